@@ -1,0 +1,33 @@
+"""The errors that a user can act on. The command line prints them without a traceback."""
+
+
+class DartError(Exception):
+    """A problem with input, settings or surroundings; the message says what to do."""
+
+
+class InputError(DartError):
+    """A file or a table holds something that cannot be trusted."""
+
+
+class StudyError(DartError):
+    """A study is invalid, or the data cannot support it."""
+
+
+class DownloadError(DartError):
+    """An operator's server did not deliver."""
+
+
+class UnreachableError(DownloadError):
+    """No connection could be made, so further requests are pointless."""
+
+
+class WarehouseError(DartError):
+    """The warehouse cannot be opened or written."""
+
+
+class WarehouseBusyError(WarehouseError):
+    """Another process holds the warehouse open."""
+
+
+class MissingInputsError(DartError):
+    """Bids cannot be made because inputs have not arrived."""

@@ -1,0 +1,1 @@
+"""Features, spike classifiers, signal rules and the walk-forward edge model."""

@@ -1,0 +1,156 @@
+"""One spike classifier per zone and side: labels, fitting, scoring, and storage as coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.errors import StudyError
+from dart_assets.forecast.features import Features, feature_names
+from dart_assets.forecast.logistic import fit_logistic, sigmoid
+from dart_assets.markets import SIDES
+from dart_assets.study import Study
+
+SIGN = {"INC": 1.0, "DEC": -1.0}
+GAMMA_GRID = {"INC": (2.0, 5.0, 8.0, 10.0, 15.0, 25.0), "DEC": (5.0, 10.0, 15.0, 30.0, 45.0, 60.0)}
+
+
+class OneClassError(StudyError):
+    """A window holds only spikes, or none."""
+
+
+def is_spike(dart: np.ndarray, side: str, gamma: float) -> np.ndarray:
+    return SIGN[side] * dart >= gamma
+
+
+def window_rows(features: Features, window: str) -> np.ndarray:
+    """The hours of the training or validation window that have every feature."""
+    first, last = getattr(features.study, window)
+    return features.hours.within(first, min(last, features.study.last_calibration_day)) & features.complete
+
+
+def check_windows(features: Features, dart: np.ndarray) -> None:
+    """Refuse a study that its data cannot support, before anything is fitted or stored."""
+    study = features.study
+    for window in ("train", "validation", "test"):
+        first, last = getattr(study, window)
+        span = features.hours.within(first, last)
+        rows = span & features.complete if window == "test" else window_rows(features, window)
+        if not rows.any():
+            raise StudyError(f"The {window} window ({first} to {last}) is empty: {_why_empty(features, span)}")
+        if window != "test":
+            for side, gamma in zip(SIDES, study.gammas, strict=True):
+                for column, zone in enumerate(study.zones):
+                    _labels(dart[rows, column], side, gamma, f"{zone} in the {window} window ({first} to {last})")
+
+
+def _why_empty(features: Features, span: np.ndarray) -> str:
+    missing = features.missing(span)
+    absent = [name for name, count in missing.items() if count == span.sum()] or list(missing)
+    if not absent:
+        return "its only day ends after the first test day's gate."
+    reason = f"no hour has all its features. Missing: {', '.join(absent[:4])}"
+    reason += f" and {len(absent) - 4} more." if len(absent) > 4 else "."
+    if all(name.startswith(("load_forecast", "load_error")) for name in absent):
+        return f"{reason} Load forecasts issued in time, and actual load, or set load_forecast = false."
+    return f"{reason} Load prices and load for those days, or change the window or the zones."
+
+
+def _labels(dart: np.ndarray, side: str, gamma: float, place: str) -> np.ndarray:
+    labels = is_spike(dart[np.isfinite(dart)], side, gamma)
+    if not len(labels):
+        raise StudyError(f"{place} is empty: no hour has both prices.")
+    if labels.all() or not labels.any():
+        key = "gamma_pos" if side == "INC" else "gamma_neg"
+        raise OneClassError(
+            f"{place} has one class only: {labels.sum()} of {len(labels)} hours are {side} spikes of ${gamma:g} "
+            f"or more. Widen the window or change {key}."
+        )
+    return labels
+
+
+@dataclass(frozen=True, eq=False)
+class SideModels:
+    """One side's classifiers: rows of coefficients (intercept last), or fitted estimators, by zone."""
+
+    side: str
+    gamma: float
+    mean: np.ndarray
+    scale: np.ndarray
+    trained: tuple[pd.Timestamp, pd.Timestamp]
+    coefficients: np.ndarray | None = None
+    estimators: Sequence[Any] = ()
+
+    def scores(self, matrix: np.ndarray) -> np.ndarray:
+        """Hours x zones. With balanced classes these rank hours; they are not probabilities."""
+        standard = (matrix - self.mean) / self.scale
+        if self.coefficients is not None:
+            return sigmoid(standard @ self.coefficients[:, :-1].T + self.coefficients[:, -1])
+        if not len(matrix):
+            return np.empty((0, len(self.estimators)))
+        return np.column_stack([estimator.predict_proba(standard)[:, 1] for estimator in self.estimators])
+
+
+def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
+    """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
+    study, rows = features.study, window_rows(features, "train")
+    matrix, outcome, times = features.matrix[rows], dart[rows], features.hours.index[rows]
+    mean, scale = matrix.mean(axis=0), matrix.std(axis=0)
+    scale[scale < 1e-9] = 1.0
+    design = np.column_stack([(matrix - mean) / scale, np.ones(len(matrix))])
+    linear = estimator is None and study.classifier == "logistic"
+    fitted = []
+    for column, zone in enumerate(study.zones):
+        known = np.isfinite(outcome[:, column])
+        labels = _labels(outcome[:, column], side, gamma, f"{zone} in the train window")
+        inputs = design if known.all() else design[known]
+        if study.smote or not linear:
+            # Imported late: scikit-learn is slow to load, and the default model does not need it.
+            from dart_assets.forecast import estimators
+        if study.smote:
+            inputs, labels = estimators.oversample(inputs, labels, f"{zone} {side}")
+        if linear:
+            fitted.append(fit_logistic(inputs, labels))
+        else:
+            fitted.append(estimators.fit(study.classifier if estimator is None else estimator, inputs[:, :-1], labels))
+    if linear:
+        return SideModels(side, gamma, mean, scale, (times[0], times[-1]), coefficients=np.array(fitted))
+    return SideModels(side, gamma, mean, scale, (times[0], times[-1]), estimators=fitted)
+
+
+def classifiers_to_frame(study: Study, models: Sequence[SideModels]) -> pd.DataFrame:
+    """The rows of `spike_classifiers`."""
+    frames = []
+    for model in models:
+        if model.coefficients is None:
+            raise StudyError("Only logistic classifiers can be stored as coefficients.")
+        for zone, coefficients in zip(study.zones, model.coefficients, strict=True):
+            columns = {
+                "zone": zone,
+                "side": model.side,
+                "gamma": float(model.gamma),
+                "feature": [*feature_names(study), "intercept"],
+                "coefficient": coefficients,
+                "mean": np.append(model.mean, 0.0),
+                "scale": np.append(model.scale, 1.0),
+                "trained_from_utc": model.trained[0],
+                "trained_to_utc": model.trained[1],
+            }
+            frames.append(pd.DataFrame(columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def classifiers_from_frame(study: Study, frame: pd.DataFrame) -> list[SideModels]:
+    names = [*feature_names(study), "intercept"]
+    indexed = frame.set_index(["side", "zone", "feature"])
+    models = []
+    for side in SIDES:
+        rows = indexed.loc[[(side, zone, name) for zone in study.zones for name in names]]
+        first = rows.iloc[0]
+        mean, scale = (rows[column].to_numpy()[: len(names) - 1] for column in ("mean", "scale"))
+        trained = (first["trained_from_utc"], first["trained_to_utc"])
+        coefficients = rows["coefficient"].to_numpy().reshape(len(study.zones), len(names))
+        models.append(SideModels(side, first["gamma"], mean, scale, trained, coefficients))
+    return models

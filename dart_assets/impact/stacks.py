@@ -1,0 +1,119 @@
+"""One hour's day-ahead supply and demand curves, and what an extra bid does to their clearing price."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import as_utc, instants
+from dart_assets.market_data import MarketData
+
+# Blocks priced beyond this take any price: they can be crossed, but cannot set a price.
+PRICE_TAKING = 90_000.0
+_HOURS_PER_READ = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Blocks in merit order: rising prices for supply, falling for demand."""
+
+    price: np.ndarray
+    cumulative_mw: np.ndarray
+
+    def price_at(self, mw: float) -> float:
+        """The price of the block that holds this MW; NaN off the curve's priced part."""
+        block = int(np.searchsorted(self.cumulative_mw, mw - 1e-6))
+        if mw <= 0 or block >= len(self.price) or abs(self.price[block]) > PRICE_TAKING:
+            return np.nan
+        return float(self.price[block])
+
+    def mw_through(self, blocks: np.ndarray) -> np.ndarray:
+        return np.append(0.0, self.cumulative_mw)[blocks]
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Without demand bids, demand is taken as fixed at what supply offers up to the published energy price."""
+
+    supply: Curve
+    demand: Curve | None
+    energy_price: float
+
+    @cached_property
+    def _crossing(self) -> tuple[float, float] | None:
+        if self.demand is None:
+            return None
+        mw, price = self._cross(self.demand, 0.0)
+        return None if np.isnan(price) else (mw, price)
+
+    @property
+    def has_demand(self) -> bool:
+        return self._crossing is not None
+
+    @cached_property
+    def clearing(self) -> tuple[float, float]:
+        """The cleared MW and price."""
+        if self._crossing:
+            return self._crossing
+        if np.isnan(self.energy_price):
+            return np.nan, np.nan
+        mw = float(self.supply.mw_through(np.searchsorted(self.supply.price, self.energy_price, "right")))
+        return mw, self.energy_price
+
+    def _cross(self, demand: Curve, extra_demand_mw: float) -> tuple[float, float]:
+        """The lowest price at which supply covers all the demand that bid above it."""
+        prices = np.union1d(self.supply.price, demand.price)
+        offered = self.supply.mw_through(np.searchsorted(self.supply.price, prices, "right"))
+        above = demand.mw_through(np.searchsorted(-demand.price, -prices, "left")) + extra_demand_mw
+        first = int(np.argmax(offered >= above - 1e-6))
+        if offered[first] < above[first] - 1e-6 or abs(prices[first]) > PRICE_TAKING:
+            return np.nan, np.nan
+        wanted = demand.mw_through(np.searchsorted(-demand.price, -prices[first], "right")) + extra_demand_mw
+        return float(min(offered[first], wanted)), float(prices[first])
+
+    def recleared_move(self, extra_demand_mw: float) -> float:
+        """The price change when demand shifts; a negative shift is extra supply. NaN off the curves."""
+        mw, price = self.clearing
+        if self.demand is not None and self.has_demand:
+            return self._cross(self.demand, extra_demand_mw)[1] - price
+        return self.supply.price_at(mw + extra_demand_mw) - price if extra_demand_mw else 0.0
+
+    def one_sided_moves(self, mw: float) -> tuple[float, float]:
+        """The paper's reading: the rise along the supply curve, and the fall along the demand curve.
+
+        Where no demand curve reaches that far, the fall is read back down the supply curve.
+        """
+        cleared, price = self.clearing
+        lower = self.demand.price_at(cleared + mw) if self.demand is not None and self.has_demand else np.nan
+        if np.isnan(lower):
+            lower = self.supply.price_at(cleared - mw)
+        return self.supply.price_at(cleared + mw) - price, price - lower
+
+
+def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -> Iterator[tuple[int, Stack]]:
+    """The stack of each of these hours that has one, with the hour's position."""
+    held = np.flatnonzero(np.isin(hours, instants(data.stack_hours)))
+    for start in range(0, len(held), _HOURS_PER_READ):
+        positions = held[start : start + _HOURS_PER_READ]
+        blocks = data.read_stacks(as_utc(hours[positions]))
+        blocks = blocks.sort_values(["interval_start_utc", "price"])
+        times, price, mw = instants(blocks["interval_start_utc"]), blocks["price"].to_numpy(), blocks["mw"].to_numpy()
+        is_supply = (blocks["side"] == "supply").to_numpy()
+        for position in positions:
+            rows = np.arange(np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right"))
+            offers, bids = rows[is_supply[rows]], rows[~is_supply[rows]][::-1]
+            demand = Curve(price[bids], mw[bids].cumsum()) if len(bids) else None
+            yield int(position), Stack(Curve(price[offers], mw[offers].cumsum()), demand, energy_prices[position])
+
+
+def realised_impact(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray) -> pd.DataFrame:
+    """Clear again each hour that has a stack and a net position. The index is the position in `hours`."""
+    traded = np.flatnonzero(np.abs(net_mw) > 1e-9)
+    records = {
+        traded[position]: (stack.clearing[1], stack.recleared_move(-net_mw[traded[position]]))
+        for position, stack in stacks_for(data, hours[traded], energy_prices[traded])
+    }
+    moves = np.array(list(records.values())).reshape(-1, 2)
+    return pd.DataFrame(moves, np.array(list(records), int), ["price", "realised_move"]).dropna()

@@ -1,0 +1,73 @@
+"""k_z, the local price impact, per zone, season and band."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import BUCKETS
+from dart_assets.impact import published
+from dart_assets.panel import Panel, row_mean
+from dart_assets.study import Study, for_zone
+
+_MIN_REGRESSION_HOURS = 24
+
+
+def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
+    """The rows of `zonal_impact`, from the training and validation windows."""
+    hours = panel.hours
+    rows = hours.within(*study.train) | hours.within(study.validation[0], study.last_calibration_day)
+    bucket, load = hours.bucket[rows], panel.load(study.zones)[rows]
+    forecast = panel.forecast(study.zones, study.timing)[rows]
+    loss, congestion = (panel.grid("day_ahead_prices", name)[rows] for name in ("loss", "congestion"))
+
+    anchor_mw = np.nan
+    if published.ANCHOR_ZONE in study.market.zones:
+        anchor_mw = row_mean(panel.load([published.ANCHOR_ZONE])[rows].T)[0]
+    by_load_origin = "by load" if np.isfinite(anchor_mw) else "by load (scaled from published LONGIL)"
+    mean_load = row_mean(load.T)
+    by_load = published.ANCHOR_K_Z * np.nan_to_num(anchor_mw, nan=published.ANCHOR_LOAD_MW)
+    by_load = by_load / np.where(mean_load > 0, mean_load, np.nan)
+
+    records = []
+    for column, zone in enumerate(study.zones):
+        has_forecast = np.isfinite(forecast[:, column]).any()
+        regressor = (forecast if has_forecast else load)[:, column]
+        paper = published.ZONAL_IMPACT.get(study.iso, {}).get(zone, np.nan)
+        for number, (season, band) in enumerate(BUCKETS):
+            inside = bucket == number
+            fit = _regress(regressor[inside], loss[inside, column], congestion[inside, column])
+            slope = fit["slope_per_1000_mw"] / 1000 if study.k_z_method == "regression" else np.nan
+            floored = slope < study.k_z_floor
+            candidates = (
+                (for_zone(study.k_z, zone) or np.nan, "study"),
+                (paper if study.impact == "published" else np.nan, "published"),
+                (study.k_z_floor if floored else np.nan, "regression (floored)"),
+                (slope, "regression"),
+                (by_load[column], by_load_origin),
+                (paper, "published (no load held)"),
+                (published.ANCHOR_K_Z, "published LONGIL value (no load held)"),
+            )
+            k_z, origin = next(candidate for candidate in candidates if np.isfinite(candidate[0]))
+            records.append(
+                {"zone": zone, "season": season, "band": band, "k_z": k_z, "origin": origin}
+                | {"floored": origin.endswith("(floored)"), "k_z_by_load": by_load[column], "k_z_published": paper}
+                | {"regressor": "forecast load" if has_forecast else "actual load"}
+                | {"mean_forecast_mw": row_mean(forecast[None, inside, column])[0]}
+                | fit
+            )
+    return pd.DataFrame(records)
+
+
+def _regress(load: np.ndarray, loss: np.ndarray, congestion: np.ndarray) -> dict[str, float]:
+    known = np.isfinite(load + loss + congestion)
+    slope = with_loss = with_congestion = np.nan
+    if known.sum() >= _MIN_REGRESSION_HOURS and load[known].std() > 0:
+        covariance = np.cov([load[known], loss[known], congestion[known]])
+        deviation = np.sqrt(np.diag(covariance))
+        slope = 1000 * (covariance[0, 1] + covariance[0, 2]) / covariance[0, 0]
+        _, with_loss, with_congestion = covariance[0] / (deviation[0] * np.where(deviation > 0, deviation, np.nan))
+    return {
+        "slope_per_1000_mw": slope,
+        "load_loss_correlation": with_loss,
+        "load_congestion_correlation": with_congestion,
+        "hours": int(known.sum()),
+    }

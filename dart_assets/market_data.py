@@ -1,0 +1,124 @@
+"""One ISO's tidy tables in memory, and the rule by which new rows join those already held."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from dart_assets import schemas
+from dart_assets.markets import Market
+from dart_assets.tables import HOURLY_TABLES
+
+# Figures closer than this are the same figure, rounded differently.
+TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6}
+
+
+@dataclass(frozen=True, eq=False)
+class MarketData:
+    """Prices and load are held whole. Bid stacks are large, so they are read by the hour."""
+
+    market: Market
+    tables: Mapping[str, pd.DataFrame]
+    stack_hours: pd.DatetimeIndex
+    read_stacks: Callable[[pd.DatetimeIndex], pd.DataFrame]
+    simulated: bool = False
+
+    @classmethod
+    def from_tables(cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False) -> "MarketData":
+        stacks = tables.get("bid_stacks", schemas.empty("bid_stacks"))
+        times = stacks["interval_start_utc"]
+        return cls(
+            market,
+            {name: tables[name] if name in tables else schemas.empty(name) for name in HOURLY_TABLES},
+            pd.DatetimeIndex(times[stacks["side"] == "supply"].unique()).sort_values(),
+            lambda hours: stacks[times.isin(hours)],
+            simulated,
+        )
+
+    def with_rows(self, incoming: Mapping[str, pd.DataFrame]) -> "MarketData":
+        """The prices and load that the warehouse would hold after taking these rows."""
+        tables = {
+            name: merge(name, held, incoming[name]).frame if name in incoming else held
+            for name, held in self.tables.items()
+        }
+        return replace(self, tables=tables)
+
+
+@dataclass(frozen=True)
+class Merged:
+    frame: pd.DataFrame
+    added: int
+    changed: int
+    touched: pd.Series
+    """The hours of the rows that are new or different."""
+
+
+def concat(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Concatenate frames with the same columns, keeping text categorical."""
+    parts = list(frames)
+    parts = [part for part in parts if len(part)] or parts[:1]
+    if len(parts) == 1:
+        return parts[0].reset_index(drop=True)
+    columns = {
+        name: union_categoricals([part[name].array for part in parts], sort_categories=True)
+        if isinstance(parts[0][name].dtype, pd.CategoricalDtype)
+        else pd.concat([part[name] for part in parts], ignore_index=True)
+        for name in parts[0]
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def row_ids(frame: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
+    """Small integers, equal where the rows agree in these columns."""
+    ids = np.zeros(len(frame), np.int64)
+    for name in columns:
+        codes, distinct = pd.factorize(frame[name])
+        ids = ids * len(distinct) + codes
+    return pd.factorize(ids)[0]
+
+
+def status_rank(frame: pd.DataFrame) -> np.ndarray:
+    if "status" not in frame:
+        return np.zeros(len(frame), np.int8)
+    return frame["status"].cat.set_categories(schemas.STATUSES).cat.codes.to_numpy()
+
+
+def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Whether pairs of rows disagree in a figure that both have."""
+    found = np.zeros(len(left), bool)
+    for name in TOLERANCE.keys() & set(frame.columns):
+        values = frame[name].to_numpy()
+        found |= np.abs(values[left] - values[right]) > TOLERANCE[name]
+    return found
+
+
+def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
+    """New keys are added and known keys corrected. Nothing else is erased, and a weaker status never wins."""
+    if held.empty:
+        return Merged(incoming, len(incoming), 0, incoming["interval_start_utc"])
+    both = concat([held, incoming])
+    ids = row_ids(both, schemas.key_columns(table))
+    held_row = np.full(ids.max() + 1, -1)
+    held_row[ids[: len(held)]] = np.arange(len(held))
+    new = np.arange(len(held), len(both))
+    old = held_row[ids[new]]
+    added, new, old = new[old < 0], new[old >= 0], old[old >= 0]
+
+    rank, detail = status_rank(both), both.notna().sum(axis=1).to_numpy()
+    changed = differs(both, old, new) & (rank[new] >= rank[old])
+    wins = changed | (rank[new] > rank[old]) | (detail[new] > detail[old])
+    keep = np.zeros(len(both), bool)
+    keep[: len(held)] = True
+    keep[old[wins]] = False
+    keep[added] = keep[new[wins]] = True
+    touched = np.concatenate([added, new[wins]])
+    if table == "bid_stacks":
+        # A curve is one figure: blocks that its new version lacks must go.
+        curve = row_ids(both, ("interval_start_utc", "side"))
+        dropped = np.isin(curve, curve[len(held) :]) & ~np.isin(ids, ids[len(held) :])
+        keep &= ~dropped
+        touched = np.concatenate([touched, np.flatnonzero(dropped)])
+    times = both["interval_start_utc"].iloc[touched]
+    return Merged(both[keep].reset_index(drop=True), len(added), int(changed.sum()), times)

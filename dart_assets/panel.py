@@ -1,0 +1,120 @@
+"""Tidy tables laid out as hours x zones arrays. What is not held is NaN."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import Hours, as_utc, instants
+from dart_assets.market_data import MarketData
+from dart_assets.markets import SYSTEM
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+
+
+def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
+    """The position in `zones` of each row's zone, or -1."""
+    return frame["zone"].astype("category").cat.set_categories(zones).cat.codes.to_numpy()
+
+
+def to_grid(frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]) -> np.ndarray:
+    """One value per row of a tidy frame, as hours x zones."""
+    rows, columns = hours.locate(frame["interval_start_utc"]), zone_columns(frame, zones)
+    wanted = (rows >= 0) & (columns >= 0)
+    grid = np.full((len(hours), len(zones)), np.nan)
+    grid[rows[wanted], columns[wanted]] = np.asarray(values, float)[wanted]
+    return grid
+
+
+def from_grid(start: np.ndarray, zones: Sequence[str], **columns: np.ndarray) -> pd.DataFrame:
+    """Hours x zones arrays as a tidy frame."""
+    keys = {
+        "interval_start_utc": as_utc(np.repeat(start, len(zones))),
+        "zone": pd.Categorical.from_codes(np.tile(np.arange(len(zones)), len(start)), zones),
+    }
+    return pd.DataFrame(keys | {name: values.reshape(-1) for name, values in columns.items()})
+
+
+def constant_text(value: str, length: int) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(length, np.int8), [value])
+
+
+def row_mean(values: np.ndarray) -> np.ndarray:
+    """The mean of what is held in each row; NaN, without a warning, where nothing is."""
+    held = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(held > 0, held, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """A market's data on one grid. Price arrays have a column for each of `zones`."""
+
+    data: MarketData
+    hours: Hours
+    zones: tuple[str, ...]
+
+    @classmethod
+    def covering(cls, data: MarketData, zones: tuple[str, ...], first: date, last: date) -> "Panel":
+        """A panel that also holds the earlier days which the first day's features read."""
+        return cls(data, Hours(data.market, first - timedelta(FEATURE_LOOKBACK_DAYS), last), zones)
+
+    def grid(self, table: str, column: str, zones: Sequence[str] | None = None) -> np.ndarray:
+        frame = self.data.tables[table]
+        return to_grid(frame, frame[column], self.hours, self.zones if zones is None else zones)
+
+    @cached_property
+    def day_ahead(self) -> np.ndarray:
+        return self.grid("day_ahead_prices", "lmp")
+
+    @cached_property
+    def real_time(self) -> np.ndarray:
+        return self.grid("real_time_prices", "lmp")
+
+    @cached_property
+    def dart(self) -> np.ndarray:
+        return self.day_ahead - self.real_time
+
+    @cached_property
+    def energy_price(self) -> np.ndarray:
+        """The day-ahead energy component, or the mean price over zones where no components are published."""
+        lmp, loss, congestion = (
+            self.grid("day_ahead_prices", name, self.data.market.zones) for name in ("lmp", "loss", "congestion")
+        )
+        energy = row_mean(lmp - loss - congestion)
+        return np.where(np.isnan(energy), row_mean(lmp), energy)
+
+    def load(self, zones: Sequence[str]) -> np.ndarray:
+        return self._pick(self.grid("actual_load", "load_mw", self._load_zones), zones)
+
+    def forecast(self, zones: Sequence[str], timing: str) -> np.ndarray:
+        """The newest forecast issued before the gate or, with the paper's timing, before the day begins."""
+        issues = self.newest_issues(timing)
+        return self._pick(to_grid(issues, issues["load_mw"], self.hours, self._load_zones), zones)
+
+    def newest_issues(self, timing: str) -> pd.DataFrame:
+        if timing not in self._issues:
+            frame = self.data.tables["load_forecasts"]
+            rows, published = self.hours.locate(frame["interval_start_utc"]), instants(frame["published_at_utc"])
+            deadline = self.hours.gate if timing == "gate" else self.hours.at(time(), 0)
+            usable = np.flatnonzero((rows >= 0) & (published < deadline[rows]))
+            cell = rows[usable] * len(self._load_zones) + zone_columns(frame, self._load_zones)[usable]
+            issued = published[usable].view(np.int64)
+            newest = np.zeros(len(self.hours) * len(self._load_zones), np.int64)
+            np.maximum.at(newest, cell, issued)
+            self._issues[timing] = frame.iloc[usable[issued == newest[cell]]]
+        return self._issues[timing]
+
+    @cached_property
+    def _issues(self) -> dict[str, pd.DataFrame]:
+        return {}
+
+    @property
+    def _load_zones(self) -> tuple[str, ...]:
+        return (*self.data.market.zones, SYSTEM)
+
+    def _pick(self, load: np.ndarray, zones: Sequence[str]) -> np.ndarray:
+        """Columns of a load grid. A system total that is not held is the sum of all zones, if all are held."""
+        load[:, -1] = np.where(np.isnan(load[:, -1]), load[:, :-1].sum(axis=1), load[:, -1])
+        return load[:, [self._load_zones.index(zone) for zone in zones]]

@@ -1,0 +1,1 @@
+"""Operator files, downloads and the simulator, each turned into tidy frames."""

@@ -1,0 +1,1 @@
+"""Sizing, clearing, settlement, attribution and bid files."""
