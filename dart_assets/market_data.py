@@ -26,7 +26,9 @@ class MarketData:
     simulated: bool = False
 
     @classmethod
-    def from_tables(cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False) -> "MarketData":
+    def from_tables(
+        cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False
+    ) -> "MarketData":
         stacks = tables.get("bid_stacks", schemas.empty("bid_stacks"))
         times = stacks["interval_start_utc"]
         return cls(

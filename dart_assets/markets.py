@@ -183,7 +183,8 @@ ERCOT = Market(
     timezone="America/Chicago",
     zone_spellings={
         **{
-            f"{prefix}_{area}": tuple(f"{area} {kind}" for kind in kinds) + tuple(f"{k} {area}" for k in kinds)
+            f"{prefix}_{area}": tuple(f"{area} {kind}" for kind in kinds)
+            + tuple(f"{k} {area}" for k in kinds)
             for prefix, kinds in (("HB", ("Hub",)), ("LZ", ("Load Zone", "Zone", "LZ")))
             for area in ("HOUSTON", "NORTH", "SOUTH", "WEST")
         },

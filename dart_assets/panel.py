@@ -19,7 +19,9 @@ def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
     return frame["zone"].astype("category").cat.set_categories(zones).cat.codes.to_numpy()
 
 
-def to_grid(frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]) -> np.ndarray:
+def to_grid(
+    frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]
+) -> np.ndarray:
     """One value per row of a tidy frame, as hours x zones."""
     rows, columns = hours.locate(frame["interval_start_utc"]), zone_columns(frame, zones)
     wanted = (rows >= 0) & (columns >= 0)
@@ -80,7 +82,8 @@ class Panel:
     def energy_price(self) -> np.ndarray:
         """The day-ahead energy component, or the mean price over zones where no components are published."""
         lmp, loss, congestion = (
-            self.grid("day_ahead_prices", name, self.data.market.zones) for name in ("lmp", "loss", "congestion")
+            self.grid("day_ahead_prices", name, self.data.market.zones)
+            for name in ("lmp", "loss", "congestion")
         )
         energy = row_mean(lmp - loss - congestion)
         return np.where(np.isnan(energy), row_mean(lmp), energy)
@@ -96,7 +99,10 @@ class Panel:
     def newest_issues(self, timing: str) -> pd.DataFrame:
         if timing not in self._issues:
             frame = self.data.tables["load_forecasts"]
-            rows, published = self.hours.locate(frame["interval_start_utc"]), instants(frame["published_at_utc"])
+            rows, published = (
+                self.hours.locate(frame["interval_start_utc"]),
+                instants(frame["published_at_utc"]),
+            )
             deadline = self.hours.gate if timing == "gate" else self.hours.at(time(), 0)
             usable = np.flatnonzero((rows >= 0) & (published < deadline[rows]))
             cell = rows[usable] * len(self._load_zones) + zone_columns(frame, self._load_zones)[usable]

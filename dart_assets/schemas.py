@@ -26,7 +26,9 @@ def _field(description: str, **checks: Any) -> Any:
 
 
 def _number(description: str, **checks: Any) -> Any:
-    return _field(description, **{"gt": -1e15, "lt": 1e15} if not checks.keys() - {"nullable"} else {}, **checks)
+    return _field(
+        description, **{"gt": -1e15, "lt": 1e15} if not checks.keys() - {"nullable"} else {}, **checks
+    )
 
 
 def _price(description: str, **checks: Any) -> Any:
@@ -141,7 +143,9 @@ class SignalRules(ZoneSide):
 
     gamma: float = _field("spike size, $/MWh", gt=0)
     cutoff: float = _field("lowest score that signals", gt=0, lt=1)
-    payoff: float = _price("mean spread where it signalled: positive for INC, negative for DEC", nullable=True)
+    payoff: float = _price(
+        "mean spread where it signalled: positive for INC, negative for DEC", nullable=True
+    )
     trades: int = _field("hours that signalled", ge=0)
     validation_pnl_usd: float = _number("P&L of those hours at 1 MWh, before fees")
     validation_auc: float = _field("area under the ROC curve", ge=0, le=1, nullable=True)
@@ -271,7 +275,9 @@ class PnlAttribution(ZoneSide):
 
     _key = ("strategy", "view", "zone", "year", "side")
     strategy: Text = _field("strategy name")
-    view: Text = _field("execution (side traded) or prediction (side signalled)", isin=("execution", "prediction"))
+    view: Text = _field(
+        "execution (side traded) or prediction (side signalled)", isin=("execution", "prediction")
+    )
     year: int = _field("local calendar year")
     active_hours: int = _field("settled hours with a position", ge=0)
     mwh: float = _field("volume", ge=0)
@@ -351,6 +357,7 @@ def _describe(table: str, frame: pd.DataFrame, failures: pd.DataFrame) -> str:
     rows = failures["index"].dropna().unique().astype(int)
     column = f" in {failures['column'].iloc[0]}" if failures["column"].nunique() == 1 else ""
     examples = "; ".join(
-        ", ".join(f"{name}={value}" for name, value in row.items()) for _, row in frame.iloc[rows[:3]].iterrows()
+        ", ".join(f"{name}={value}" for name, value in row.items())
+        for _, row in frame.iloc[rows[:3]].iterrows()
     )
     return f"{table}: {len(rows):,} rows fail the check '{check}'{column}. First: {examples}"

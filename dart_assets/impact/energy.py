@@ -22,7 +22,9 @@ def dearest_hours(hours: Hours, energy_price: np.ndarray, allowed: np.ndarray) -
     """Rows of each bucket's ten allowed hours with the highest energy price."""
     ranked = np.flatnonzero(allowed & np.isfinite(energy_price))
     ranked = ranked[np.argsort(-energy_price[ranked], kind="stable")]
-    return np.concatenate([ranked[hours.bucket[ranked] == number][:TOP_HOURS] for number in range(len(BUCKETS))])
+    return np.concatenate(
+        [ranked[hours.bucket[ranked] == number][:TOP_HOURS] for number in range(len(BUCKETS))]
+    )
 
 
 def calibration_hours(hours: Hours, study: Study) -> np.ndarray:
@@ -33,7 +35,9 @@ def calibration_hours(hours: Hours, study: Study) -> np.ndarray:
     return among(hours.day, days)
 
 
-def estimate_from_stacks(data: MarketData, hours: Hours, energy_price: np.ndarray, allowed: np.ndarray) -> pd.DataFrame:
+def estimate_from_stacks(
+    data: MarketData, hours: Hours, energy_price: np.ndarray, allowed: np.ndarray
+) -> pd.DataFrame:
     """The mean price move for a 1,000 MW shift, over each bucket's dearest hours among those with stacks."""
     allowed = allowed & np.isin(hours.start, instants(data.stack_hours))
     energy_price = energy_price.copy()
@@ -45,7 +49,10 @@ def estimate_from_stacks(data: MarketData, hours: Hours, energy_price: np.ndarra
     moves, has_demand = np.full((len(rows), len(ESTIMATES)), np.nan), np.zeros(len(rows), bool)
     for position, stack in stacks_for(data, hours.start[rows], energy_price[rows]):
         recleared = stack.recleared_move(SHIFT_MW), -stack.recleared_move(-SHIFT_MW)
-        moves[position], has_demand[position] = (*stack.one_sided_moves(SHIFT_MW), *recleared), stack.has_demand
+        moves[position], has_demand[position] = (
+            (*stack.one_sided_moves(SHIFT_MW), *recleared),
+            stack.has_demand,
+        )
 
     records = []
     for number, (season, band) in enumerate(BUCKETS):
@@ -55,7 +62,12 @@ def estimate_from_stacks(data: MarketData, hours: Hours, energy_price: np.ndarra
             curves = "supply, some demand"
         paper = published.ENERGY_IMPACT.get(data.market.key, {}).get((season, band), (np.nan, np.nan))
         records.append(
-            {"season": season, "band": band, "hours": int(used.sum()), "curves": curves if used.any() else "none"}
+            {
+                "season": season,
+                "band": band,
+                "hours": int(used.sum()),
+                "curves": curves if used.any() else "none",
+            }
             | dict(zip(ESTIMATES, row_mean(moves[used].T), strict=True))
             | {"published_buy_per_1000_mw": paper[0], "published_sell_per_1000_mw": paper[1]}
         )
@@ -70,7 +82,9 @@ def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
         )
     allowed = calibration_hours(panel.hours, study)
     table = estimate_from_stacks(panel.data, panel.hours, panel.energy_price, allowed)
-    estimated = table[[f"{study.k_e_method}_{way}_per_1000_mw" for way in ("buy", "sell")]].to_numpy() / SHIFT_MW
+    estimated = (
+        table[[f"{study.k_e_method}_{way}_per_1000_mw" for way in ("buy", "sell")]].to_numpy() / SHIFT_MW
+    )
     paper = table[["published_buy_per_1000_mw", "published_sell_per_1000_mw"]].to_numpy() / SHIFT_MW
 
     chosen = []
@@ -84,7 +98,9 @@ def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
         elif np.isfinite(paper[number]).all():
             chosen.append((*paper[number], "published (no stacks held)"))
         elif table["hours"].any():
-            chosen.append((*np.maximum(np.nanmax(estimated, axis=0), 0), "steepest other bucket (no stacks held)"))
+            chosen.append(
+                (*np.maximum(np.nanmax(estimated, axis=0), 0), "steepest other bucket (no stacks held)")
+            )
         else:
             chosen.append((np.nan, np.nan, "none"))
     return table.drop(columns="curves").join(pd.DataFrame(chosen, columns=["k_buy", "k_sell", "origin"]))

@@ -99,16 +99,27 @@ def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -
         positions = held[start : start + _HOURS_PER_READ]
         blocks = data.read_stacks(as_utc(hours[positions]))
         blocks = blocks.sort_values(["interval_start_utc", "price"])
-        times, price, mw = instants(blocks["interval_start_utc"]), blocks["price"].to_numpy(), blocks["mw"].to_numpy()
+        times, price, mw = (
+            instants(blocks["interval_start_utc"]),
+            blocks["price"].to_numpy(),
+            blocks["mw"].to_numpy(),
+        )
         is_supply = (blocks["side"] == "supply").to_numpy()
         for position in positions:
-            rows = np.arange(np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right"))
+            rows = np.arange(
+                np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right")
+            )
             offers, bids = rows[is_supply[rows]], rows[~is_supply[rows]][::-1]
             demand = Curve(price[bids], mw[bids].cumsum()) if len(bids) else None
-            yield int(position), Stack(Curve(price[offers], mw[offers].cumsum()), demand, energy_prices[position])
+            yield (
+                int(position),
+                Stack(Curve(price[offers], mw[offers].cumsum()), demand, energy_prices[position]),
+            )
 
 
-def realised_impact(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray) -> pd.DataFrame:
+def realised_impact(
+    data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray
+) -> pd.DataFrame:
     """Clear again each hour that has a stack and a net position. The index is the position in `hours`."""
     traded = np.flatnonzero(np.abs(net_mw) > 1e-9)
     records = {

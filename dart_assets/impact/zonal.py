@@ -49,7 +49,11 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
             k_z, origin = next(candidate for candidate in candidates if np.isfinite(candidate[0]))
             records.append(
                 {"zone": zone, "season": season, "band": band, "k_z": k_z, "origin": origin}
-                | {"floored": origin.endswith("(floored)"), "k_z_by_load": by_load[column], "k_z_published": paper}
+                | {
+                    "floored": origin.endswith("(floored)"),
+                    "k_z_by_load": by_load[column],
+                    "k_z_published": paper,
+                }
                 | {"regressor": "forecast load" if has_forecast else "actual load"}
                 | {"mean_forecast_mw": row_mean(forecast[None, inside, column])[0]}
                 | fit
@@ -64,7 +68,9 @@ def _regress(load: np.ndarray, loss: np.ndarray, congestion: np.ndarray) -> dict
         covariance = np.cov([load[known], loss[known], congestion[known]])
         deviation = np.sqrt(np.diag(covariance))
         slope = 1000 * (covariance[0, 1] + covariance[0, 2]) / covariance[0, 0]
-        _, with_loss, with_congestion = covariance[0] / (deviation[0] * np.where(deviation > 0, deviation, np.nan))
+        _, with_loss, with_congestion = covariance[0] / (
+            deviation[0] * np.where(deviation > 0, deviation, np.nan)
+        )
     return {
         "slope_per_1000_mw": slope,
         "load_loss_correlation": with_loss,

@@ -1,0 +1,36 @@
+"""P&L by zone, year and side. The execution view groups by the side traded, the prediction view by the side signalled."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import operating_dates
+from dart_assets.markets import Market
+
+VIEWS = ("execution", "prediction")
+
+
+def settled_trades(pnl: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """The rows with a position and an outcome, with their day and their side in each view."""
+    trades = pnl[(pnl["mw"] != 0) & pnl["pnl_usd"].notna()]
+    return trades.assign(
+        day=operating_dates(market, trades["interval_start_utc"]),
+        mwh=trades["mw"].abs(),
+        execution=pd.Categorical.from_codes((trades["mw"] > 0).to_numpy(np.int8), ["DEC", "INC"]),
+        prediction=trades["signal"],
+    )
+
+
+def attribute(pnl: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """The rows of `pnl_attribution`."""
+    trades = settled_trades(pnl, market)
+    trades["year"] = trades["day"].dt.year
+    views = [
+        trades.groupby(["strategy", "zone", "year", view], observed=True)
+        .agg(active_hours=("mwh", "size"), mwh=("mwh", "sum"), pnl_usd=("pnl_usd", "sum"))
+        .reset_index()
+        .rename(columns={view: "side"})
+        .assign(view=view)
+        .astype({"side": str})
+        for view in VIEWS
+    ]
+    return pd.concat(views, ignore_index=True)

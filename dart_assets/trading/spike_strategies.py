@@ -1,0 +1,64 @@
+"""The paper's strategies: `unit`, `optimal`, `clipped` and `restricted`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import BUCKETS
+from dart_assets.forecast.rules import SideSignals
+from dart_assets.impact.model import Impact
+from dart_assets.markets import SIDES
+from dart_assets.trading.orders import Orders
+from dart_assets.trading.sizing import closed_form
+
+
+def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals, fee: np.ndarray) -> Orders:
+    """1 MWh on every signal. Where both sides fire they cancel."""
+    mw = inc.fires.astype(float) - dec.fires
+    return _orders(rows, mw, np.where(mw > 0, inc.payoff, dec.payoff), mw, inc, dec, fee, moves_price=False)
+
+
+def sized(
+    rows: np.ndarray,
+    inc: SideSignals,
+    dec: SideSignals,
+    fee: np.ndarray,
+    impact: Impact,
+    clip: bool,
+    allowed: tuple[np.ndarray, ...] | None = None,
+) -> Orders:
+    """q* on the zones with a signal; where both sides fire, the larger edge wins.
+
+    `clip` zeroes positions that oppose their signal. `allowed` masks each side's signals before sizing.
+    """
+    inc_payoff, dec_payoff = (
+        (inc.payoff * allowed[0], dec.payoff * allowed[1]) if allowed else (inc.payoff, dec.payoff)
+    )
+    spread = np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
+    mw = closed_form(spread, spread != 0, impact)
+    if clip:
+        mw = np.where(mw * spread > 0, mw, 0.0)
+    return _orders(rows, mw, spread - impact.price_drop(mw), np.sign(spread), inc, dec, fee, moves_price=True)
+
+
+def significant(buckets: pd.DataFrame, zones: Sequence[str], bucket: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each side, the hours x zones that lie in a bucket which passed on validation."""
+    passed = buckets.set_index(["side", "season", "band", "zone"])["significant"]
+    keys = [(side, *pair, zone) for side in SIDES for pair in BUCKETS for zone in zones]
+    return tuple(passed.loc[keys].to_numpy().reshape(len(SIDES), len(BUCKETS), len(zones))[:, bucket])
+
+
+def _orders(
+    rows: np.ndarray,
+    mw: np.ndarray,
+    net_spread: np.ndarray,
+    signal: np.ndarray,
+    inc: SideSignals,
+    dec: SideSignals,
+    fee: np.ndarray,
+    moves_price: bool,
+) -> Orders:
+    gain, score = np.sign(mw) * net_spread - fee[:, None], np.where(signal > 0, inc.score, dec.score)
+    any_price = np.full((*mw.shape, 1), np.nan)
+    return Orders(rows, mw[..., None], any_price, gain[..., None], score[..., None], signal, moves_price)
