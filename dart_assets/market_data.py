@@ -30,6 +30,7 @@ class MarketData:
         cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False
     ) -> "MarketData":
         stacks = tables.get("bid_stacks", schemas.empty("bid_stacks"))
+        stacks = stacks[stacks["status"] != "partial"]
         times = stacks["interval_start_utc"]
         return cls(
             market,
@@ -72,13 +73,17 @@ def concat(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(columns, copy=False)
 
 
-def row_ids(frame: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
+def row_ids(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
     """Small integers, equal where the rows agree in these columns."""
     ids = np.zeros(len(frame), np.int64)
     for name in columns:
         codes, distinct = pd.factorize(frame[name])
         ids = ids * len(distinct) + codes
     return pd.factorize(ids)[0]
+
+
+def curve_ids(stacks: pd.DataFrame) -> np.ndarray:
+    return row_ids(stacks, ("interval_start_utc", "side"))
 
 
 def status_rank(frame: pd.DataFrame) -> np.ndarray:
@@ -102,6 +107,8 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
         return Merged(incoming, len(incoming), 0, incoming["interval_start_utc"])
     both = concat([held, incoming])
     ids = row_ids(both, schemas.key_columns(table))
+    if table == "bid_stacks":
+        return _merge_curves(both, ids, np.arange(len(both)) >= len(held))
     held_row = np.full(ids.max() + 1, -1)
     held_row[ids[: len(held)]] = np.arange(len(held))
     new = np.arange(len(held), len(both))
@@ -116,11 +123,23 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     keep[old[wins]] = False
     keep[added] = keep[new[wins]] = True
     touched = np.concatenate([added, new[wins]])
-    if table == "bid_stacks":
-        # A curve is one figure: blocks that its new version lacks must go.
-        curve = row_ids(both, ("interval_start_utc", "side"))
-        dropped = np.isin(curve, curve[len(held) :]) & ~np.isin(ids, ids[len(held) :])
-        keep &= ~dropped
-        touched = np.concatenate([touched, np.flatnonzero(dropped)])
     times = both["interval_start_utc"].iloc[touched]
     return Merged(both[keep].reset_index(drop=True), len(added), int(changed.sum()), times)
+
+
+def _merge_curves(both: pd.DataFrame, ids: np.ndarray, is_new: np.ndarray) -> Merged:
+    """A curve is one figure: a different version replaces it whole."""
+    curve, rank = curve_ids(both), status_rank(both)
+    held_rank, new_rank = np.full((2, curve.max() + 1), -1)
+    held_rank[curve[~is_new]], new_rank[curve[is_new]] = rank[~is_new], rank[is_new]
+    mw = both["mw"].to_numpy()
+    moved = np.abs(np.bincount(ids, np.where(is_new, mw, -mw)))[ids] > TOLERANCE["mw"]
+    replaced = ((new_rank > held_rank) | (new_rank == held_rank) & (np.bincount(curve, moved) > 0))[curve]
+    taken, was_held = is_new & replaced, held_rank[curve] >= 0
+    frame = both[is_new == replaced].reset_index(drop=True)
+    return Merged(
+        frame,
+        int((taken & ~was_held).sum()),
+        int((taken & was_held).sum()),
+        both["interval_start_utc"][taken],
+    )

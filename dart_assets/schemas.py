@@ -15,7 +15,7 @@ Text = pd.CategoricalDtype
 Time = Annotated[pd.DatetimeTZDtype, "us", "UTC"]
 
 # Weakest first: a figure never replaces one of a later status.
-STATUSES = ("preliminary", "derived", "final")
+STATUSES = ("partial", "preliminary", "derived", "final")
 SIGNALS = ("DEC", "none", "INC")
 # Day-ahead zones share one energy price; rounding each component to the cent leaves less than this.
 ENERGY_TOLERANCE = 0.05
@@ -36,7 +36,10 @@ def _price(description: str, **checks: Any) -> Any:
 
 
 def _status() -> Any:
-    return _field("final; derived (averaged from shorter intervals); or preliminary", isin=STATUSES)
+    return _field(
+        "final; derived (an average of shorter intervals, or open to resettlement); preliminary",
+        isin=STATUSES,
+    )
 
 
 class Table(pa.DataFrameModel):
@@ -107,6 +110,9 @@ class BidStacks(Hourly):
     side: Text = _field("supply or demand", isin=("supply", "demand"))
     price: float = _price("price of the block; -99,999 or 99,999 where it takes any price")
     mw: float = _field("width of the block", gt=0, le=1e7)
+    status: Text = _field(
+        "final; or partial, for a curve that lacks some bidders and is not used", isin=STATUSES
+    )
 
 
 class Features(ZoneHourly):
@@ -306,7 +312,11 @@ SCHEMAS: dict[str, type[Table]] = {
 
 
 class SchemaError(InputError):
-    """Rows broke a table's schema."""
+    """Rows broke a table's schema; `row` is the position of the first."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
 
 
 def key_columns(table: str) -> list[str]:
@@ -347,11 +357,11 @@ def validate(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     try:
         SCHEMAS[table].validate(frame, lazy=True, inplace=True)
     except SchemaErrors as errors:
-        raise SchemaError(_describe(table, frame, errors.failure_cases)) from None
+        raise _describe(table, frame, errors.failure_cases) from None
     return frame
 
 
-def _describe(table: str, frame: pd.DataFrame, failures: pd.DataFrame) -> str:
+def _describe(table: str, frame: pd.DataFrame, failures: pd.DataFrame) -> SchemaError:
     check = failures["check"].iloc[0]
     failures = failures[failures["check"] == check]
     rows = failures["index"].dropna().unique().astype(int)
@@ -360,4 +370,5 @@ def _describe(table: str, frame: pd.DataFrame, failures: pd.DataFrame) -> str:
         ", ".join(f"{name}={value}" for name, value in row.items())
         for _, row in frame.iloc[rows[:3]].iterrows()
     )
-    return f"{table}: {len(rows):,} rows fail the check '{check}'{column}. First: {examples}"
+    message = f"{len(rows):,} rows of {table} fail the check '{check}'{column}. First: {examples}"
+    return SchemaError(message, int(rows[0]) if len(rows) else 0)

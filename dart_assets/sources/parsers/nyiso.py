@@ -1,0 +1,178 @@
+"""NYISO's prices, load and forecasts, from its daily reports and its custom-report page.
+
+NYISO publishes LBMP = energy + losses - congestion, so congestion changes sign on the way in.
+"""
+
+import re
+from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import HOUR, as_utc, instants, operating_dates
+from dart_assets.markets import NYISO, SYSTEM, Market
+from dart_assets.sources.parsers.base import (
+    Parsed,
+    Report,
+    UnrelatedError,
+    intervals,
+    optional_numbers,
+    pick,
+    price_table,
+    rows,
+    unknown_market,
+    wide_rows,
+    zone_columns,
+    zone_rows,
+)
+from dart_assets.sources.reading.localise import local_times
+from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.reading.stamps import read_stamps
+
+LONGEST_INTERVAL_MINUTES = 15
+# The days of each forecast issue that are kept: the paper's, the gate's, and the gate's fallback.
+FORECAST_DAYS = 3
+_ASSUMED_ISSUE_TIME = time(8)
+_TIME_COLUMNS = ("timestamp", "easterndatehour", "rtdendtimestamp")
+_PRICE_COLUMNS = ("lbmpmwhr", "damzonallbmp", "twizonallbmp", "rtdzonallbmp", "rtmzonallbmp")
+_LOAD_COLUMNS = ("integratedload", "twiactualload", "load", "rtdactualload")
+# Since 2019 at least, NYISO quotes the text cells of its real-time file and nothing in its day-ahead file.
+_UNTOUCHED = {
+    table: re.compile(
+        rf"{q}Time Stamp{q},.*\n{q}\d\d/\d\d/20(19|[2-9]\d) 00:00{q},{q}CAPITL{q},61757(,-?\d+\.\d\d){{3}}"
+    )
+    for table, q in (("day_ahead_prices", ""), ("real_time_prices", '"'))
+}
+
+
+def _zones(sheet: Sheet, market: Market) -> tuple[Sheet, pd.Categorical]:
+    column = pick(sheet, "name", "zonename")
+    names = sheet.distinct(column)[1]
+    if len(names) > 100 and not any(market.zone_for(name) for name in names):
+        raise UnrelatedError("generator prices, not zones")
+    return zone_rows(sheet, column, market)
+
+
+def _prices(sheet: Sheet, market: Market) -> Parsed:
+    sheet, zones = _zones(sheet, market)
+    time_column, price_column = pick(sheet, *_TIME_COLUMNS), pick(sheet, *_PRICE_COLUMNS)
+    stamps = read_stamps(sheet, time_column)
+    times, lmp = local_times(sheet, time_column, market, zones.codes, stamps), sheet.numbers(price_column)
+    off_hour = times != times.astype("datetime64[h]")
+    if off_hour.any() and off_hour.mean() > 0.5:
+        if price_table(sheet) == "day_ahead_prices" or price_column == "damzonallbmp":
+            sheet.require(~off_hour, time_column, "is not the start of an hour.")
+        lmp = np.where(_unsettled(sheet, times, stamps.wall, stamps.has_seconds), np.nan, lmp)
+        return {"price_intervals": intervals(sheet, zones, times, lmp, 5, LONGEST_INTERVAL_MINUTES)}
+
+    table = _hourly_table(sheet, price_column)
+    if table == "real_time_prices":
+        return {table: rows(sheet, zones, times, lmp=lmp, status="final")}
+    loss = optional_numbers(sheet, "marginalcostlossesmwhr", "damzonallosses")
+    # Files from before 2017 cut the last column's name short.
+    congestion = optional_numbers(
+        sheet, "marginalcostcongestionmwhr", "marginalcostcongestionmwh", "damzonalcongestion"
+    )
+    return {table: rows(sheet, zones, times, lmp=lmp, loss=loss, congestion=0.0 - congestion)}
+
+
+def _hourly_table(sheet: Sheet, price_column: str) -> str:
+    if price_column != "lbmpmwhr":
+        return "day_ahead_prices" if price_column == "damzonallbmp" else "real_time_prices"
+    if table := price_table(sheet):
+        return table
+    for table, layout in _UNTOUCHED.items():
+        if layout.fullmatch(sheet.first_lines):
+            sheet.notes.append(
+                f"{sheet.origin}: read as {table}, going by NYISO's layout; its name does not say."
+            )
+            return table
+    raise unknown_market(sheet)
+
+
+def _unsettled(sheet: Sheet, ends: np.ndarray, wall: np.ndarray, has_seconds: bool) -> np.ndarray:
+    """Five-minute rows that cannot be weighted: a running day's advisory tail, and stamps that lost their seconds."""
+    dropped = np.zeros(len(sheet), bool)
+    for file in np.unique(sheet.file):
+        own = np.flatnonzero(sheet.file == file)
+        stamps, last = np.unique(ends[own]), wall[own].max()
+        wide = np.diff(stamps) >= np.timedelta64(LONGEST_INTERVAL_MINUTES, "m")
+        tail = int(np.cumprod(wide[::-1]).sum())
+        if tail and (last != last.astype("datetime64[D]") or tail <= 12):
+            dropped[own] = ends[own] >= stamps[-tail - 1]
+    if not has_seconds:
+        hours = (ends - np.timedelta64(1, "s")).astype("datetime64[h]")
+        repeated = pd.DataFrame(
+            {"end": ends, "zone": sheet.distinct(pick(sheet, "name", "zonename"))[0]}
+        ).duplicated()
+        irregular = (ends.astype("datetime64[m]").astype(int) % 5 != 0) | repeated.to_numpy()
+        if irregular.any():
+            dropped |= np.isin(hours, [hours[irregular], ends[irregular].astype("datetime64[h]")])
+            sheet.notes.append(
+                f"{sheet.origin}: hours with irregular intervals were left out as ambiguous, as the time stamps "
+                "have lost their seconds."
+            )
+    return dropped
+
+
+def _load(sheet: Sheet, market: Market) -> Parsed:
+    sheet, zones = _zones(sheet, market)
+    column = pick(sheet, *_LOAD_COLUMNS)
+    times, load = local_times(sheet, pick(sheet, *_TIME_COLUMNS), market, zones.codes), sheet.numbers(column)
+    if column in ("load", "rtdactualload"):
+        return {"load_readings": rows(sheet, zones, times, load_mw=load)}
+    return {"actual_load": rows(sheet, zones, times, load_mw=load, status="final")}
+
+
+def _forecast(sheet: Sheet, market: Market) -> Parsed:
+    times = local_times(sheet, "timestamp", market)
+    days = operating_dates(market, as_utc(times))
+    file_day = pd.Series(days).groupby(sheet.file).transform("min").to_numpy("datetime64[D]")
+    sheet.require(days - file_day < np.timedelta64(7, "D"), "timestamp", "lies beyond one issue's six days.")
+    issued = np.empty(len(sheet), "datetime64[s]")
+    for file, row in zip(*np.unique(sheet.file, return_index=True), strict=True):
+        issued[sheet.file == file] = _issue_time(file_day[row].item(), sheet.origins[file].modified).replace(
+            tzinfo=None
+        )
+    kept = days - file_day < np.timedelta64(FORECAST_DAYS, "D")
+    zones = {column: zone for column, zone in zone_columns(sheet, market).items() if zone != SYSTEM}
+    return {
+        "load_forecasts": wide_rows(
+            sheet.where(kept), zones, times[kept], published_at_utc=as_utc(issued[kept])
+        )
+    }
+
+
+def _issue_time(file_day: datetime, modified: datetime | None) -> datetime:
+    """A file's own time counts only between its gate and the end of its day.
+
+    NYISO has never posted one before that gate, so an earlier time comes from zipping it again somewhere west.
+    """
+    if modified is not None:
+        modified = modified if modified.tzinfo else modified.replace(tzinfo=ZoneInfo(NYISO.timezone))
+        if NYISO.gate_for(file_day) <= modified < NYISO.day_start(file_day + timedelta(1)):
+            return modified.astimezone(UTC)
+    return NYISO.at(file_day - timedelta(1), _ASSUMED_ISSUE_TIME)
+
+
+def credible_issue_times(issued: np.ndarray) -> np.ndarray:
+    """Move issue times that fall before that day's gate, as bare dates do, to the assumed time."""
+    local = as_utc(issued).tz_convert(NYISO.timezone)
+    assumed = (local.tz_localize(None).normalize() + _ASSUMED_ISSUE_TIME.hour * HOUR).tz_localize(
+        NYISO.timezone
+    )
+    return np.where(local.hour < NYISO.gate.hour, instants(assumed), issued)
+
+
+_TIME, _ZONE = "|".join(_TIME_COLUMNS), "name|zonename"
+REPORTS = (
+    Report("NYISO prices", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_PRICE_COLUMNS)}", _prices),
+    Report("NYISO load", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_LOAD_COLUMNS)}", _load),
+    Report(
+        "NYISO load forecast",
+        "nyiso",
+        "timestamp capitl|centrl|dunwod|genese|hudvl|longil|mhkvl|millwd|nyc",
+        _forecast,
+    ),
+)

@@ -1,0 +1,1 @@
+"""The reading layer that all parsers share: containers, encodings, headers, numbers and dates."""
