@@ -8,6 +8,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from dart_assets import schemas
+from dart_assets.clock import operating_dates
 from dart_assets.markets import Market
 from dart_assets.tables import HOURLY_TABLES
 
@@ -80,6 +81,31 @@ def row_ids(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
         codes, distinct = pd.factorize(frame[name])
         ids = ids * len(distinct) + codes
     return pd.factorize(ids)[0]
+
+
+def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """By operating day: rows, zones, and the share of those zones' hours that is held."""
+    if table == "bid_stacks":
+        zone, counts = 0, ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
+        cells = row_ids(frame.assign(counts=counts), ("interval_start_utc", "counts"))
+    else:
+        zone, counts, cells = (
+            frame["zone"].cat.codes.to_numpy(),
+            True,
+            row_ids(frame, ("interval_start_utc", "zone")),
+        )
+    held = ~pd.Series(cells).duplicated().to_numpy() & counts
+    rows = pd.DataFrame(
+        {"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held}
+    )
+    days = rows.groupby("day").agg(
+        row_count=("held", "size"), zones=("zone", "nunique"), held=("held", "sum")
+    )
+    days.index = pd.Index([day.date() for day in days.index], object)
+    days["coverage"] = (
+        days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
+    )
+    return days
 
 
 def curve_ids(stacks: pd.DataFrame) -> np.ndarray:

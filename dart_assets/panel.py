@@ -10,7 +10,7 @@ import pandas as pd
 
 from dart_assets.clock import Hours, as_utc, instants
 from dart_assets.market_data import MarketData
-from dart_assets.markets import SYSTEM
+from dart_assets.markets import SYSTEM, Market
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 
@@ -57,10 +57,14 @@ class Panel:
     hours: Hours
     zones: tuple[str, ...]
 
+    @staticmethod
+    def hours_covering(market: Market, first: date, last: date) -> Hours:
+        """These days, and the earlier ones that the first day's features read."""
+        return Hours(market, first - timedelta(FEATURE_LOOKBACK_DAYS), last)
+
     @classmethod
     def covering(cls, data: MarketData, zones: tuple[str, ...], first: date, last: date) -> "Panel":
-        """A panel that also holds the earlier days which the first day's features read."""
-        return cls(data, Hours(data.market, first - timedelta(FEATURE_LOOKBACK_DAYS), last), zones)
+        return cls(data, cls.hours_covering(data.market, first, last), zones)
 
     def grid(self, table: str, column: str, zones: Sequence[str] | None = None) -> np.ndarray:
         frame = self.data.tables[table]

@@ -33,3 +33,7 @@ UPSTREAM: Final[dict[str, tuple[str, ...]]] = {
 
 # A day's features read this many earlier days.
 FEATURE_LOOKBACK_DAYS: Final = 3
+
+# A report's opening tag. The warehouse swaps it to show the page's "out of date" banner.
+CURRENT_REPORT: Final = '<body data-state="current">'
+STALE_REPORT: Final = '<body data-state="stale">'

@@ -11,7 +11,7 @@ from dart_assets.errors import StudyError
 from dart_assets.forecast.features import Features, feature_names
 from dart_assets.forecast.logistic import fit_logistic, sigmoid
 from dart_assets.markets import SIDES
-from dart_assets.study import Study
+from dart_assets.study import WINDOWS, Study
 
 SIGN = {"INC": 1.0, "DEC": -1.0}
 GAMMA_GRID = {"INC": (2.0, 5.0, 8.0, 10.0, 15.0, 25.0), "DEC": (5.0, 10.0, 15.0, 30.0, 45.0, 60.0)}
@@ -31,10 +31,10 @@ def window_rows(features: Features, window: str) -> np.ndarray:
     return features.hours.within(first, min(last, features.study.last_calibration_day)) & features.complete
 
 
-def check_windows(features: Features, dart: np.ndarray) -> None:
+def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] = WINDOWS) -> None:
     """Refuse a study that its data cannot support, before anything is fitted or stored."""
     study = features.study
-    for window in ("train", "validation", "test"):
+    for window in windows:
         first, last = getattr(study, window)
         span = features.hours.within(first, last)
         rows = span & features.complete if window == "test" else window_rows(features, window)

@@ -41,6 +41,8 @@ class Edge:
     own_variance: np.ndarray
     refits: list[dict[str, Any]]
     """What each refit learned, for the record."""
+    inputs: dict[str, np.ndarray]
+    """Each part's features, for the record."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +97,8 @@ def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> Edge:
 
     common, *relative = ((_DEVIATION_RATIO * part.volatility[rows]) ** 2 for part in parts)
     own = relative[0] if relative else np.zeros_like(spread)
-    return Edge(spread, price, price_step, pass_through, common[:, 0], own, refits)
+    inputs = {part.name: part.features[rows] for part in parts}
+    return Edge(spread, price, price_step, pass_through, common[:, 0], own, refits, inputs)
 
 
 def _refit_days(days: np.ndarray, first_test_day: date) -> np.ndarray:

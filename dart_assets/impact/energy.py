@@ -18,13 +18,13 @@ TOP_HOURS = 10
 ESTIMATES = [f"{method}_{way}_per_1000_mw" for method in ("one_sided", "reclear") for way in ("buy", "sell")]
 
 
-def dearest_hours(hours: Hours, energy_price: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+def dearest_hours(
+    hours: Hours, energy_price: np.ndarray, allowed: np.ndarray, top: int = TOP_HOURS
+) -> np.ndarray:
     """Rows of each bucket's ten allowed hours with the highest energy price."""
     ranked = np.flatnonzero(allowed & np.isfinite(energy_price))
     ranked = ranked[np.argsort(-energy_price[ranked], kind="stable")]
-    return np.concatenate(
-        [ranked[hours.bucket[ranked] == number][:TOP_HOURS] for number in range(len(BUCKETS))]
-    )
+    return np.concatenate([ranked[hours.bucket[ranked] == number][:top] for number in range(len(BUCKETS))])
 
 
 def calibration_hours(hours: Hours, study: Study) -> np.ndarray:
@@ -36,7 +36,7 @@ def calibration_hours(hours: Hours, study: Study) -> np.ndarray:
 
 
 def estimate_from_stacks(
-    data: MarketData, hours: Hours, energy_price: np.ndarray, allowed: np.ndarray
+    data: MarketData, hours: Hours, energy_price: np.ndarray, allowed: np.ndarray, top: int = TOP_HOURS
 ) -> pd.DataFrame:
     """The mean price move for a 1,000 MW shift, over each bucket's dearest hours among those with stacks."""
     allowed = allowed & np.isin(hours.start, instants(data.stack_hours))
@@ -45,7 +45,7 @@ def estimate_from_stacks(
     for position, stack in stacks_for(data, hours.start[unpriced], energy_price[unpriced]):
         energy_price[unpriced[position]] = stack.clearing[1]
 
-    rows = dearest_hours(hours, energy_price, allowed)
+    rows = dearest_hours(hours, energy_price, allowed, top)
     moves, has_demand = np.full((len(rows), len(ESTIMATES)), np.nan), np.zeros(len(rows), bool)
     for position, stack in stacks_for(data, hours.start[rows], energy_price[rows]):
         recleared = stack.recleared_move(SHIFT_MW), -stack.recleared_move(-SHIFT_MW)
@@ -74,12 +74,33 @@ def estimate_from_stacks(
     return pd.DataFrame(records)
 
 
-def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
-    """The rows of `energy_impact`: the coefficients in use, their origin, and every estimate beside them."""
+def estimate_held_stacks(data: MarketData, assumed_price: float | None = None) -> pd.DataFrame:
+    """Estimates from all stacks that are held. An assumed price ranks no hour above another, so then all count."""
+    if data.stack_hours.empty:
+        raise StudyError(f"No {data.market.name} bid stacks are held.")
+    hours = Hours(data.market, *(data.market.day_of(data.stack_hours[end]) for end in (0, -1)))
+    price, top = Panel(data, hours, data.market.zones).energy_price, TOP_HOURS
+    if assumed_price is not None and np.isnan(price).any():
+        price, top = np.nan_to_num(price, nan=assumed_price), len(hours)
+    table = estimate_from_stacks(data, hours, price, np.ones(len(hours), bool), top)
+    if not table["hours"].any():
+        raise StudyError(
+            "No stack can be read: each needs its hour's day-ahead price or a demand curve to start from, and 1,000 "
+            "MW on both sides of that point. Load those prices, or assume one with --price."
+        )
+    return table
+
+
+def check_published(study: Study) -> None:
     if study.impact == "published" and study.iso not in published.ENERGY_IMPACT:
         raise StudyError(
             f"The paper has no impact coefficients for {study.market.name}. Load bid stacks, or set k_buy and k_sell."
         )
+
+
+def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
+    """The rows of `energy_impact`: the coefficients in use, their origin, and every estimate beside them."""
+    check_published(study)
     allowed = calibration_hours(panel.hours, study)
     table = estimate_from_stacks(panel.data, panel.hours, panel.energy_price, allowed)
     estimated = (

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
+from dart_assets.forecast.classifiers import check_windows
 from dart_assets.forecast.features import Features, build_features, feature_names
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
@@ -154,6 +155,7 @@ def prepare(data: MarketData, study: Study) -> tuple[Panel, Features]:
 
 def run_backtest(data: MarketData, study: Study, estimator: Any = None) -> Backtest:
     panel, features = prepare(data, study)
+    check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
     decisions = Decisions(model, panel, features, panel.hours.within(*study.test))
     tables = decisions.tables(model.strategies)

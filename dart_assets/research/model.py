@@ -61,7 +61,7 @@ class Model:
 
 def calibrate(panel: Panel, features: Features, estimator: Any = None) -> Model:
     study = features.study
-    check_windows(features, panel.dart)
+    check_windows(features, panel.dart, ("train", "validation"))
     tables = {"energy_impact": energy_impact(panel, study), "zonal_impact": zonal_impact(panel, study)}
     classifiers = fit_classifiers(features, panel.dart, estimator)
     tables["signal_rules"] = signal_rules(features, panel.dart, classifiers)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.classifiers import GAMMA_GRID
+from dart_assets.forecast.classifiers import GAMMA_GRID, check_windows
 from dart_assets.forecast.rules import fit_grid, signal_buckets, signal_rules
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
@@ -23,6 +23,7 @@ _PREFERENCE = ("optimal", "clipped", "restricted", "unit")
 def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     """P&L on validation and on test for each pair. A pair with one class in some zone's training has neither."""
     panel, features = prepare(data, study.model_copy(update={"choose_gamma": False}))
+    check_windows(features, panel.dart)
     base = calibrate(panel, features)
     strategy = base.tradable(next((name for name in _PREFERENCE if name in base.strategies), "optimal"))
     windows = {

@@ -1,0 +1,1 @@
+dart_assets/orchestration/dagster.yaml

@@ -1,0 +1,217 @@
+"""The commands and their options."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dart_assets import __version__
+from dart_assets.errors import DartError
+
+if TYPE_CHECKING:
+    from dart_assets.study import Study
+    from dart_assets.warehouse.store import Warehouse
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML file, or the built-in nyiso, isone or ercot.")
+]
+Iso = Annotated[str, typer.Option(help="nyiso, isone or ercot.")]
+Data = Annotated[
+    list[Path] | None, typer.Option("--data", metavar="PATH", help="A file or folder. May repeat.")
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key.")
+]
+Folder = Annotated[
+    Path | None,
+    typer.Option("--warehouse", metavar="DIR", help="The data folder; else DART_WAREHOUSE, or ./warehouse."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+
+def _day_option(meaning: str) -> object:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
+
+
+def _warehouse(context: typer.Context, folder: Path | None) -> "Warehouse":
+    from dart_assets.warehouse.store import Warehouse
+
+    return Warehouse.at(folder or context.obj)
+
+
+def _study(name: str, overrides: list[str] | None) -> "Study":
+    from dart_assets.study import load_study, parse_override
+
+    return load_study(name, **dict(map(parse_override, overrides or ())))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    context: typer.Context,
+    warehouse: Folder = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Virtual trading in NYISO, ISO-NE and ERCOT: from operator files to sized bids and P&L."""
+    context.obj = warehouse
+
+
+@app.command()
+def demo(context: typer.Context, warehouse: Folder = None) -> None:
+    """Run the whole pipeline on a simulated market, in the warehouse's demo folder."""
+    from dart_assets.cli import pipeline
+
+    pipeline.demo(_warehouse(context, warehouse))
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    study: StudyName,
+    data: Data = None,
+    overrides: Overrides = None,
+    download: Annotated[bool, typer.Option(help="Without --data, fetch what the warehouse lacks.")] = True,
+    warehouse: Folder = None,
+) -> None:
+    """Load, calibrate, trade and report, through Dagster."""
+    settings = _study(study, overrides)
+    from dart_assets.cli import pipeline
+
+    pipeline.run(_warehouse(context, warehouse), settings, data or [], download)
+
+
+@app.command()
+def ingest(
+    context: typer.Context,
+    iso: Iso,
+    paths: Annotated[list[Path] | None, typer.Argument(metavar="[PATH]...", help="Files or folders.")] = None,
+    start: Annotated[datetime | None, _day_option("The first day to load.")] = None,
+    end: Annotated[datetime | None, _day_option("The last day to load.")] = None,
+    table: Annotated[list[str] | None, typer.Option(help="Only this table. May repeat.")] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download again even what is held.")] = False,
+    warehouse: Folder = None,
+) -> None:
+    """Load files into the warehouse or, given none, download a range of days."""
+    from dart_assets.cli import pipeline
+
+    days = start and start.date(), end and end.date()
+    pipeline.ingest(_warehouse(context, warehouse), iso, paths or [], *days, table or [], refresh)
+
+
+@app.command()
+def backtest(
+    context: typer.Context,
+    study: StudyName,
+    data: Data = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the report and Parquet tables here.")
+    ] = None,
+    warehouse: Folder = None,
+) -> None:
+    """Calibrate and trade in memory, on files or on the warehouse, which is left unchanged."""
+    from dart_assets.cli import research
+
+    research.backtest(_study(study, overrides), data or [], _warehouse(context, warehouse), as_json, out)
+
+
+@app.command()
+def sensitivity(
+    context: typer.Context,
+    study: StudyName,
+    data: Data = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    warehouse: Folder = None,
+) -> None:
+    """P&L over the paper's 6 x 6 grid of spike sizes."""
+    from dart_assets.cli import research
+
+    research.sensitivity(_study(study, overrides), data or [], _warehouse(context, warehouse), as_json)
+
+
+@app.command()
+def impact(
+    context: typer.Context,
+    iso: Iso,
+    data: Data = None,
+    price: Annotated[
+        float | None, typer.Option(help="An energy price to assume where none is held, $/MWh.")
+    ] = None,
+    as_json: AsJson = False,
+    warehouse: Folder = None,
+) -> None:
+    """Estimate k_E from whichever bid stacks are held, without a study."""
+    from dart_assets.cli import research
+
+    research.impact(iso, data or [], _warehouse(context, warehouse), price, as_json)
+
+
+@app.command()
+def bids(
+    context: typer.Context,
+    study: StudyName,
+    day: Annotated[datetime | None, _day_option("The delivery day; by default tomorrow.")] = None,
+    overrides: Overrides = None,
+    allow_gaps: Annotated[
+        bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")
+    ] = False,
+    preview: Annotated[bool, typer.Option("--preview", help="Show the bids without issuing them.")] = False,
+    warehouse: Folder = None,
+) -> None:
+    """Write the bid file for a delivery day. Nothing is submitted."""
+    from dart_assets.cli import desk
+
+    desk.bids(
+        _warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview
+    )
+
+
+@app.command()
+def settle(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
+    """Fetch new and corrected data, and settle the bids that were issued."""
+    from dart_assets.cli import desk
+
+    desk.settle(_warehouse(context, warehouse), iso)
+
+
+@app.command()
+def status(context: typer.Context, warehouse: Folder = None) -> None:
+    """Show what is held, what is missing, and what to run next."""
+    from dart_assets.cli.status import print_status
+
+    print_status(_warehouse(context, warehouse))
+
+
+@app.command()
+def ui(
+    context: typer.Context,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
+    demo: Annotated[bool, typer.Option("--demo", help="Open the demo's warehouse.")] = False,
+    warehouse: Folder = None,
+) -> None:
+    """Start the Dagster UI and its daemon."""
+    from dart_assets.cli.console import errors
+    from dart_assets.orchestration.ui import serve
+
+    store = _warehouse(context, warehouse)
+    if demo:
+        store = store.demo
+        if not store.exists():
+            raise DartError("The demo has not been run yet. Run `dart-assets demo` first.")
+    elif store.demo.exists() and not store.exists():
+        errors.print("This warehouse is empty. To see the demo's, add --demo (or: make ui DEMO=1).")
+    raise typer.Exit(serve(store, port, errors.print))

@@ -1,0 +1,61 @@
+"""Results go to standard output; progress and errors to standard error. Text is never read as markup."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
+
+_LOG_EVERY_SECONDS = 10
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[int] = (0,)) -> None:
+    """At its full width, whatever the terminal's: a figure must never be cut short."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, heading in enumerate(header):
+        table.add_column(heading, justify="left" if position in left else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, emoji=False, width=400).print(table)
+
+
+@contextmanager
+def show_progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars with a time estimate on a terminal; elsewhere a line now and then."""
+    if not errors.is_terminal:
+        yield _line_by_line()
+        return
+    from rich import progress
+
+    columns = (*progress.Progress.get_default_columns(), progress.TimeElapsedColumn())
+    with progress.Progress(*columns, console=errors, transient=True, speed_estimate_period=300) as bars:
+        tasks: dict[str, progress.TaskID] = {}
+
+        def update(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+            bars.update(tasks[task], completed=done, total=total)
+
+        yield update
+
+
+def _line_by_line() -> Callable[[str, int, int], None]:
+    started: dict[str, float] = {}
+    last_line = time.monotonic()
+
+    def update(task: str, done: int, total: int) -> None:
+        nonlocal last_line
+        now = time.monotonic()
+        if task not in started:
+            started[task] = now
+            errors.print(f"{task} ...")
+        elif 0 < done < total and now - last_line > _LOG_EVERY_SECONDS:
+            last_line, left = now, (now - started[task]) * (total - done) / done
+            errors.print(f"{task}: {done / total:.0%}, about {left / 60:.1f} min left")
+
+    return update

@@ -1,0 +1,132 @@
+"""The commands that work in memory: `backtest`, `sensitivity` and `impact`."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from dart_assets.api import Result
+from dart_assets.cli.console import errors, output, print_table, show_progress
+from dart_assets.impact.energy import ESTIMATES, estimate_held_stacks
+from dart_assets.markets import get_market
+from dart_assets.pipeline.loading import data_for, study_days
+from dart_assets.research import sensitivity as grid
+from dart_assets.research.backtest import run_backtest
+from dart_assets.study import Study
+from dart_assets.trading.bid_files import plain_records
+from dart_assets.warehouse.store import Warehouse
+
+
+def figure(value: float | None, decimals: int = 0) -> str:
+    return "-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+
+
+def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
+    marks = " (SIMULATED data)" * summary["simulated"] + " (LOOK-AHEAD)" * summary["look_ahead"]
+    output.print(
+        f"\n{study.market.name}, test {study.test[0]} to {study.test[1]}, {study.timing} timing{marks}",
+        style="bold",
+    )
+    areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
+    output.print(f"{summary['features']} features; validation AUC {areas}\n")
+    columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
+    print_table(
+        ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"],
+        (
+            [name, *(figure(found[key], places) for key, places in columns.items())]
+            for name, found in summary["strategies"].items()
+        ),
+    )
+    output.print()
+    for note in summary["notes"]:
+        output.print(note)
+
+
+def backtest(
+    study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool, out: Path | None
+) -> None:
+    with show_progress() as progress:
+        data = data_for(study.market, paths, warehouse, study_days(study), progress, errors.print)
+        progress("Fitting and trading", 0, 1)
+        result = Result(run_backtest(data, study))
+        report = out and result.write(out)
+    if as_json:
+        print(json.dumps(result.summary, indent=2, allow_nan=False))
+    else:
+        print_summary(study, result.summary)
+    if report:
+        (errors if as_json else output).print(f"Report: {report}")
+
+
+def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool) -> None:
+    with show_progress() as progress:
+        data = data_for(study.market, paths, warehouse, study_days(study), progress, errors.print)
+        progress("Fitting 12 classifiers per zone", 0, 1)
+        result = grid.sensitivity(data, study)
+    if as_json:
+        return print(json.dumps(result, indent=2, allow_nan=False))
+    marks = " (SIMULATED data)" * result["simulated"] + " (LOOK-AHEAD)" * result["look_ahead"]
+    titles = {
+        "validation_pnl": "VALIDATION P&L, $. Cutoffs and payoffs were fitted here, which flatters every cell.",
+        "test_pnl": "TEST P&L, $. For judging robustness only: choosing a cell by it would be look-ahead.",
+    }
+    output.print(f"\n{result['strategy']} in {study.market.name}, {study.timing} timing{marks}", style="bold")
+    for key, title in titles.items():
+        rows: dict[float, dict[float, str]] = {}
+        for cell in result["cells"]:
+            rows.setdefault(cell["gamma_neg"], {})[cell["gamma_pos"]] = figure(cell[key])
+        output.print(f"\n{title}")
+        header = ["gamma_neg \\ gamma_pos", *(f"{gamma:g}" for gamma in next(iter(rows.values())))]
+        print_table(header, ([f"{gamma:g}", *cells.values()] for gamma, cells in rows.items()))
+    if best := result["best_on_validation"]:
+        output.print(
+            f"\nBest on validation: gamma_pos {best['gamma_pos']:g}, gamma_neg {best['gamma_neg']:g}."
+        )
+    if any(cell["test_pnl"] is None for cell in result["cells"]):
+        output.print("A dash marks a spike size that leaves one class only in some zone's training window.")
+    return output.print(f"k_E: {'; '.join(result['impact_origins']) or 'none, so unit size'}.")
+
+
+def impact(iso: str, paths: Sequence[Path], warehouse: Warehouse, price: float | None, as_json: bool) -> None:
+    with show_progress() as progress:
+        data = data_for(get_market(iso), paths, warehouse, None, progress, errors.print)
+        rows = plain_records(estimate_held_stacks(data, price))
+    if as_json:
+        return print(
+            json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2)
+        )
+    output.print(
+        f"\nk_E in {data.market.name}, $/MWh per 1,000 MW" + " (SIMULATED data)" * data.simulated,
+        style="bold",
+    )
+    columns = [*ESTIMATES, "published_buy_per_1000_mw", "published_sell_per_1000_mw"]
+    print_table(
+        [
+            "Season",
+            "Band",
+            "Curves",
+            "Hours",
+            "One-sided buy",
+            "sell",
+            "Re-cleared buy",
+            "sell",
+            "Published buy",
+            "sell",
+        ],
+        (
+            [
+                row["season"],
+                row["band"],
+                row["curves"],
+                str(row["hours"]),
+                *(figure(row[name], 2) for name in columns),
+            ]
+            for row in rows
+        ),
+        left=(0, 1, 2),
+    )
+    if price is not None:
+        output.print(
+            f"Hours without a held price were read at an ASSUMED energy price of ${price:g}, all of them."
+        )
+    return None

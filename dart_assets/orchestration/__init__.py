@@ -1,0 +1,1 @@
+"""The only code that imports Dagster: assets, checks, partitions, jobs, schedules, sensors and the instance."""

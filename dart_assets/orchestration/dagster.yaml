@@ -1,0 +1,25 @@
+# Copied into each warehouse's dagster/ folder when it is first used. Edit that copy to change one warehouse.
+telemetry:
+  enabled: false
+
+event_log_storage:
+  module: dart_assets.orchestration.event_log
+  class: PooledSqliteEventLogStorage
+  config:
+    base_dir:
+      env: DAGSTER_HOME
+
+# DuckDB takes one writer, so steps that write wait for the one slot of the pool "warehouse", across all runs.
+concurrency:
+  pools:
+    granularity: op
+    default_limit: 1
+
+run_monitoring:
+  enabled: true
+  free_slots_after_run_end_seconds: 30
+
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 2

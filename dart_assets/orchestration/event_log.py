@@ -1,0 +1,61 @@
+"""Dagster's consolidated SQLite event log, on connections that stay open.
+
+The stock class builds an engine, compiles its SQL and syncs the disk for every statement, which costs far more than
+our arithmetic. `dagster.yaml` selects this one; the database's layout is the same.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+import sqlalchemy
+from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
+from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+
+_BUSY_SECONDS = 60
+
+
+class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
+    @cached_property
+    def _engine(self) -> sqlalchemy.Engine:
+        engine = sqlalchemy.create_engine(
+            sqlalchemy.URL.create("sqlite", database=self.get_db_path()),
+            connect_args={"timeout": _BUSY_SECONDS, "check_same_thread": False},
+            max_overflow=-1,
+        )
+
+        @sqlalchemy.event.listens_for(engine, "connect")
+        def sync_at_checkpoints(connection: Any, _: Any) -> None:
+            # A power cut can lose the last events but not corrupt the log, and lost events are reported again.
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = NORMAL")
+
+        return engine
+
+    @contextmanager
+    def index_connection(self) -> Iterator[sqlalchemy.Connection]:
+        with self._engine.begin() as connection:
+            yield connection
+
+    def run_connection(self, run_id: str | None) -> Any:
+        return self.index_connection()
+
+    def has_table(self, table_name: str) -> bool:
+        return sqlalchemy.inspect(self._engine).has_table(table_name)
+
+    # The stock watcher waits for the main file to change, which open connections put off.
+    @cached_property
+    def _watcher(self) -> SqlPollingEventWatcher:
+        return SqlPollingEventWatcher(self)
+
+    def watch(self, run_id: str, cursor: str | None, callback: Any) -> None:
+        self._watcher.watch_run(run_id, cursor, callback)
+
+    def end_watch(self, run_id: str, handler: Any) -> None:
+        self._watcher.unwatch_run(run_id, handler)
+
+    def dispose(self) -> None:
+        if watcher := self.__dict__.pop("_watcher", None):
+            watcher.close()
+        self._engine.dispose()

@@ -1,0 +1,156 @@
+"""Market data into the warehouse by download, and for a study into memory."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from itertools import groupby
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import days_between
+from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
+from dart_assets.forecast.classifiers import check_windows
+from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
+from dart_assets.market_data import MarketData
+from dart_assets.markets import Market
+from dart_assets.panel import Panel
+from dart_assets.research.backtest import prepare
+from dart_assets.sources.download import download_table
+from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.sources.intake import Progress, quiet, read_paths
+from dart_assets.study import Study
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, HOURLY_TABLES
+from dart_assets.warehouse.frames import read_market_data
+from dart_assets.warehouse.ledger import Ledger, ledger_of
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import Change, store_market_rows
+
+OFFLINE_ADVICE = "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
+
+
+def study_days(study: Study, last: date | None = None) -> list[date]:
+    """Every day that the study reads, up to the end of its test window or another day."""
+    return days_between(study.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or study.test[1])
+
+
+def needed_tables(study: Study) -> list[str]:
+    return [table for table in HOURLY_TABLES if study.load_forecast or table != "load_forecasts"]
+
+
+def data_for(
+    market: Market,
+    paths: Sequence[Path],
+    warehouse: Warehouse,
+    days: Sequence[date] | None,
+    progress: Progress,
+    say: Callable[[str], None],
+) -> MarketData:
+    """From files if any are given, otherwise these days from the warehouse."""
+    if paths:
+        tables, intake = read_paths(market.key, paths, progress)
+        for note in intake.notes + [
+            f"Files skipped, as not reports of {market.name}: {len(intake.skipped):,}."
+        ] * bool(intake.skipped):
+            say(note)
+        return MarketData.from_tables(market, tables)
+    if not any(iso == market.key for _, iso in ledger_of(warehouse).partitions):
+        raise WarehouseError(
+            f"{warehouse.root} holds no {market.name} data. Pass files with --data PATH, or load them first "
+            "with `dart-assets ingest`."
+        )
+    return read_market_data(warehouse, market, days)
+
+
+def check_storable(study: Study) -> None:
+    if study.classifier != "logistic":
+        raise StudyError(
+            f"classifier = {study.classifier!r} is for comparisons with `dart-assets backtest`. The warehouse and "
+            "bid records keep models as coefficients, so they take only the logistic one."
+        )
+    check_published(study)
+
+
+def check_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame]) -> None:
+    """Refuse, while the warehouse is still untouched, a study that it could not run with these rows added."""
+    panel, features = prepare(
+        read_market_data(warehouse, study.market, study_days(study)).with_rows(incoming), study
+    )
+    check_windows(features, panel.dart)
+
+
+def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterable[date]) -> list[date]:
+    """Those that are posted, and either incomplete or recent enough to be corrected."""
+    market, held = fetcher.market, ledger.days(table, fetcher.market.key)
+    zones = (
+        len(market.zones) if table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES) else 1
+    )
+    settled = fetcher.today - timedelta(CORRECTION_DAYS)
+
+    def is_done(day: date) -> bool:
+        whole = day in held and held[day].good and held[day].zones >= zones
+        return whole and not fetcher.refresh and (day < settled or table == "bid_stacks")
+
+    # A forecast reaches beyond the day of its issue.
+    reach = timedelta(table == "load_forecasts")
+    return [day for day in days if not is_done(day) and fetcher.is_posted(table, day - reach)]
+
+
+def download(
+    warehouse: Warehouse, fetcher: Fetcher, wanted: Mapping[str, Iterable[date]], progress: Progress = quiet
+) -> dict[str, Change]:
+    """Fetch and store what is lacking, a year at a time (stacks a month), so that an interruption loses little."""
+    ledger = ledger_of(warehouse)
+    if ledger.simulated:
+        raise WarehouseError(f"{warehouse.root} holds simulated data, and nothing is downloaded into it.")
+    plan = {table: days_to_download(ledger, fetcher, table, sorted(days)) for table, days in wanted.items()}
+    total, done, ahead = sum(map(len, plan.values())), 0, 0.0
+    changes = dict.fromkeys(plan, Change())
+
+    def advance(days: float) -> None:
+        nonlocal ahead
+        ahead += days
+        progress(task, min(done + int(ahead), total - 1), total)
+
+    task, fetcher.advance = (
+        f"Downloading {'bid stacks' if list(plan) == ['bid_stacks'] else fetcher.market.name}",
+        advance,
+    )
+    for table, days in plan.items():
+        for _, group in groupby(
+            days, attrgetter("year", "month") if table == "bid_stacks" else attrgetter("year")
+        ):
+            batch = list(group)
+            if len(rows := download_table(fetcher, table, batch)):
+                changes[table] += store_market_rows(warehouse, fetcher.market, {table: rows})[table]
+            done, ahead = done + len(batch), 0.0
+            progress(task, done, total)
+    return changes
+
+
+def download_study(
+    warehouse: Warehouse, fetcher: Fetcher, study: Study, progress: Progress = quiet
+) -> dict[str, Change]:
+    """Prices and load for the whole study; then stacks, only for the days of the hours that k_E is read from."""
+    changes = download(warehouse, fetcher, dict.fromkeys(needed_tables(study), study_days(study)), progress)
+    if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
+        data = read_market_data(warehouse, study.market, days_between(*study.train))
+        panel = Panel.covering(data, study.zones, *study.train)
+        rows = dearest_hours(panel.hours, panel.energy_price, calibration_hours(panel.hours, study))
+        changes |= download(
+            warehouse, fetcher, {"bid_stacks": np.unique(panel.hours.day[rows]).tolist()}, progress
+        )
+    return changes
+
+
+def download_failure(fetcher: Fetcher) -> DownloadError | None:
+    """One error for all that went wrong in a round of downloads."""
+    if not fetcher.problems:
+        return None
+    if fetcher.unreachable:
+        return UnreachableError(f"{' '.join(map(str, fetcher.problems))} {OFFLINE_ADVICE}")
+    listed = "".join(f"\n  {problem}" for problem in fetcher.problems[:6])
+    return DownloadError(
+        f"Some downloads failed. What arrived is kept; run the command again to resume.{listed}"
+    )

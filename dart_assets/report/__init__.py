@@ -1,0 +1,1 @@
+"""The HTML report: one file, with its figures and their library inside."""

@@ -1,0 +1,349 @@
+"""The report's sections on what lies behind the P&L: forecasts, price impact, the spreads and other markets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import BUCKETS
+from dart_assets.impact.energy import SHIFT_MW
+from dart_assets.impact.published import ANCHOR_ZONE
+from dart_assets.markets import SIDES
+from dart_assets.report import figures
+from dart_assets.report.blocks import (
+    UNKNOWN,
+    Block,
+    Section,
+    count,
+    dollars,
+    grid,
+    number,
+    percent,
+    table,
+    text,
+    three,
+    two,
+    yes_no,
+)
+from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.research.forecast_quality import TOP_SHARE
+from dart_assets.research.spreads import MarketSummary, compare_markets
+
+_SCATTER_POINTS = 1000
+_BUCKET = {"season": ("Season", text), "band": ("Band", text)}
+
+
+def _by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Zones down, season and band across."""
+    cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(
+        ["zone", "season", "band"]
+    )[column]
+    return pd.DataFrame(
+        {f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS}
+    )
+
+
+def forecasts(diagnostics: Diagnostics) -> Section:
+    backtest, tables = diagnostics.backtest, diagnostics.tables
+    rule_columns = {"zone": ("Zone", text), "gamma": ("Spike", dollars), "cutoff": ("Cutoff", two)}
+    rule_columns |= {
+        "trades": ("Signals", count),
+        "payoff": ("Mean spread", two),
+        "validation_pnl_usd": ("P&L", dollars),
+    }
+    rule_columns |= {"validation_auc": ("AUC", three), "eligible": ("Trades", yes_no)}
+    quality_columns = {
+        "zone": ("Zone", text),
+        "precision": ("Precision", three),
+        "spike_rate": ("Base rate", three),
+    }
+    quality_columns |= {"recall": ("Recall", three), "f1": ("F1", three)}
+    quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {
+        "auc": ("AUC", three)
+    }
+    buckets = backtest.tables["signal_buckets"]
+    buckets = buckets.assign(
+        cell=[
+            f"{two(row.mean_edge)} ({row.trades}){' *' * row.significant}" if row.trades else UNKNOWN
+            for row in buckets.itertuples()
+        ]
+    )
+
+    def of(frame: pd.DataFrame, side: str) -> pd.DataFrame:
+        return frame[frame["side"] == side]
+
+    starred = "Mean $/MWh (signals). A star marks t > 2 with at least 50 signals: what restricted trades."
+    blocks = [
+        Block(f"{s} rules, on validation", table=table(of(backtest.tables["signal_rules"], s), rule_columns))
+        for s in SIDES
+    ]
+    blocks += [
+        Block(
+            f"{s} by season and band, on validation", starred, grid(_by_bucket(of(buckets, s), "cell"), str)
+        )
+        for s in SIDES
+    ]
+    blocks += [
+        Block(f"{s} signals, on test", table=table(of(tables["forecast_quality"], s), quality_columns))
+        for s in SIDES
+    ]
+    for by in ("hour", "month"):
+        for side in SIDES:
+            shares = of(tables["spike_timing"], side)
+            figure = figures.spike_timing(shares[shares["by"] == by], side, TOP_SHARE[side])
+            blocks.append(Block(f"{side} signals and spikes by {by}, on test", figure=figure))
+    trade_columns = {
+        "strategy": ("Strategy", text),
+        "side": ("Side traded", text),
+        "trades": ("Zone-hours", count),
+    }
+    trade_columns |= {"spike_rate": ("Spike", percent), "correct_sign_rate": ("Right sign", percent)}
+    divergence_columns = {
+        "side": ("Side", text),
+        "by": ("By", text),
+        "largest_spikes": ("Largest spikes", three),
+    }
+    divergence_columns |= {"all_spikes": ("All spikes", three), "all_hours": ("All hours", three)}
+    blocks += [
+        Block("What the trades met, on test", table=table(tables["trade_quality"], trade_columns)),
+        Block(
+            "Jensen-Shannon divergence from the signals",
+            "0 where two distributions agree, and at most 0.693.",
+            table(tables["timing_divergence"], divergence_columns),
+        ),
+    ]
+    introduction = (
+        f"One {backtest.study.classifier.replace('_', ' ') if backtest.estimator is None else 'custom'} classifier per "
+        "zone and side. Its scores rank hours; they are not probabilities. Cutoffs are chosen on validation, so the "
+        "validation figures flatter them."
+    )
+    return Section("forecasts", "Spike forecasts", blocks, introduction)
+
+
+def impact(diagnostics: Diagnostics) -> Section:
+    backtest, tables = diagnostics.backtest, diagnostics.tables
+    zonal = backtest.tables["zonal_impact"]
+    used = zonal.assign(
+        cell=[f"{k:.4f}{' *' * low}" for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)]
+    )
+    zones = zonal.astype({"origin": str}).groupby("zone", observed=True, as_index=False)
+    zones = zones.agg(
+        {
+            "k_z_by_load": "first",
+            "k_z_published": "first",
+            "origin": lambda names: ", ".join(sorted(set(names))),
+        }
+    )
+    zone_columns = {
+        "zone": ("Zone", text),
+        "k_z_by_load": ("By load", three),
+        "k_z_published": ("Published", three),
+    }
+    correlations = {
+        "load_loss_correlation": ("With losses", three),
+        "load_congestion_correlation": ("With congestion", three),
+    }
+    regressor = " or ".join(zonal["regressor"].unique())
+    blocks = [
+        *_energy_blocks(diagnostics),
+        *_realised_blocks(diagnostics),
+        Block(
+            "k_z in use",
+            "$/MWh per MW." + " A star marks a slope raised to the floor." * bool(zonal["floored"].any()),
+            grid(_by_bucket(used, "cell"), str),
+        ),
+        Block(
+            "Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})
+        ),
+    ]
+    if zonal["slope_per_1000_mw"].notna().any():
+        blocks += [
+            Block(
+                f"Slope of loss + congestion on {regressor}",
+                "$/MWh per 1,000 MW.",
+                grid(_by_bucket(zonal, "slope_per_1000_mw"), two),
+            ),
+            _load_scatter(diagnostics),
+            Block(
+                f"Correlation of {regressor}, mean over zones",
+                table=table(tables["load_correlations"], _BUCKET | correlations),
+            ),
+        ]
+    if zonal["mean_forecast_mw"].notna().any():
+        blocks.append(Block("Mean forecast load", "MW.", grid(_by_bucket(zonal, "mean_forecast_mw"), count)))
+    introduction = (
+        "A net position S moves every day-ahead price by k_E x S, and a zone's position q moves its own by k_z x q."
+        if backtest.model.impact
+        else "There is no k_E for this market, so everything was traded at unit size and k_z was not used."
+    )
+    return Section("impact", "Price impact", blocks, introduction)
+
+
+def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
+    def in_pairs(frame: pd.DataFrame) -> pd.DataFrame:
+        stems = (name.removesuffix("_buy_per_1000_mw") for name in frame if name.endswith("_buy_per_1000_mw"))
+        sides = {
+            stem: zip(frame[f"{stem}_buy_per_1000_mw"], frame[f"{stem}_sell_per_1000_mw"], strict=True)
+            for stem in stems
+        }
+        return frame.assign(
+            **{
+                stem: [UNKNOWN if pd.isna(buy) else f"{two(buy)} / {two(sell)}" for buy, sell in pairs]
+                for stem, pairs in sides.items()
+            }
+        )
+
+    energy = diagnostics.backtest.tables["energy_impact"].sort_values(
+        ["season", "band"], key=lambda names: names.astype(str)
+    )
+    energy = energy.assign(
+        used_buy_per_1000_mw=energy["k_buy"] * 1000, used_sell_per_1000_mw=energy["k_sell"] * 1000
+    )
+    estimates = {
+        "hours": ("Hours of stacks", count),
+        "one_sided": ("One-sided", str),
+        "reclear": ("Re-cleared", str),
+    }
+    columns = (
+        _BUCKET
+        | {"used": ("In use", str), "origin": ("Origin", text)}
+        | estimates
+        | {"published": ("Published, 2015-19", str)}
+    )
+    unit = "Buy / sell, in $/MWh per 1,000 MW."
+    blocks = [Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6)]
+    if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
+        caption = f"{unit} For comparison only: it is never used."
+        blocks.append(
+            Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6)
+        )
+    for hour, stack in (examples := diagnostics.example_stacks):
+        rise, fall = stack.one_sided_moves(SHIFT_MW)
+        caption = f"1,000 MW moves the price up {number(2, '$')(rise)} or down {number(2, '$')(fall)}."
+        figure = figures.stack_around_clearing(stack)
+        blocks.append(
+            Block(f"Curves at {hour:%Y-%m-%d %H:%M}", caption, figure=figure, width=6 // len(examples))
+        )
+    return blocks
+
+
+def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
+    backtest, moves = diagnostics.backtest, diagnostics.tables["realised_impact"]
+    if moves.empty:
+        caption = "No bid stack is held for a test hour with a sized position, so the linear model cannot be checked."
+        return [Block("Realised impact", caption, width=6)]
+    traded = list(moves["strategy"].unique())
+    strategy = backtest.model.bid_strategy if backtest.model.bid_strategy in traded else traded[0]
+    moves = moves[moves["strategy"] == strategy]
+    local = moves["interval_start_utc"].dt.tz_convert(backtest.study.market.timezone)
+    days = local.dt.tz_localize(None).dt.normalize()
+    day = backtest.daily[strategy].reindex(days.unique()).fillna(-np.inf).idxmax()
+    rows = moves[days == day].assign(hour=local.dt.strftime("%H:%M"))
+    columns = {"hour": ("Hour", text), "net_mw": ("Net MW", number(1)), "price": ("Price", two)}
+    columns |= {
+        "recleared_price": ("Re-cleared", two),
+        "realised_move": ("Move", two),
+        "linear_move": ("Linear", two),
+    }
+    columns |= {"realised_per_1000_mw": ("Per 1,000 MW", two), "dart": ("DART", two)}
+    sample = moves.sample(min(len(moves), _SCATTER_POINTS), random_state=0)
+    points = sample["linear_move"].to_numpy(), sample["realised_move"].to_numpy()
+    means = f"{two(moves['realised_move'].abs().mean())} re-cleared, {two(moves['linear_move'].abs().mean())} linear"
+    return [
+        Block(
+            f"Realised impact of {strategy} on {day:%Y-%m-%d}",
+            "Its best day among those with stacks. DART is that of the zone with the largest position.",
+            table(rows, columns),
+        ),
+        Block(
+            "Re-cleared against linear",
+            f"{len(moves):,} traded test hours have stacks. Mean size of the move, in $/MWh: {means}.",
+            figure=figures.scatter_with_line(
+                *points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"
+            ),
+        ),
+    ]
+
+
+def _load_scatter(diagnostics: Diagnostics) -> Block:
+    """The regression of one zone and bucket: Long Island's summer peak, as in the paper, where that is held."""
+    backtest, panel, study = diagnostics.backtest, diagnostics.backtest.panel, diagnostics.backtest.study
+    fits = backtest.tables["zonal_impact"].dropna(subset="slope_per_1000_mw")
+    likeness = 4 * (fits["zone"] == ANCHOR_ZONE) + 2 * (fits["season"] == "summer") + (fits["band"] == "peak")
+    fit = fits.loc[likeness.idxmax()]
+    zone = [fit["zone"]]
+    load = panel.forecast(zone, study.timing) if fit["regressor"] == "forecast load" else panel.load(zone)
+    local = sum(panel.grid("day_ahead_prices", name, zone) for name in ("loss", "congestion"))
+    rows = panel.hours.within(*study.train) | panel.hours.within(
+        study.validation[0], study.last_calibration_day
+    )
+    rows &= panel.hours.bucket == BUCKETS.index((fit["season"], fit["band"]))
+    points = pd.DataFrame(np.column_stack([load, local])[rows]).dropna()
+    slope = fit["slope_per_1000_mw"] / 1000
+    line = slope, points[1].mean() - slope * points[0].mean(), "fit to all hours"
+    x, y = points.sample(min(len(points), _SCATTER_POINTS // 2), random_state=0).to_numpy().T
+    figure = figures.scatter_with_line(x, y, line, f"{fit['regressor']}, MW", "loss + congestion, $/MWh")
+    return Block(
+        f"{fit['zone']}, {fit['season']} {text(fit['band'])}",
+        f"{len(x)} hours drawn at random.",
+        figure=figure,
+    )
+
+
+def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
+    return quantiles.assign(quantile=[f"{share:.0%}" for share in quantiles["quantile"]]).set_index(
+        "quantile"
+    )
+
+
+def spreads(diagnostics: Diagnostics) -> Section:
+    tables, width = diagnostics.tables, 6 if len(diagnostics.backtest.study.zones) > 5 else 3
+    blocks = [
+        Block("Mean by year", table=grid(tables["dart_means"].set_index("year"), two), width=width),
+        Block(
+            "Quantiles in the training window",
+            table=grid(_quantile_table(tables["dart_quantiles"]), two),
+            width=width,
+        ),
+    ]
+    if len(tables["dart_correlations"]) > 1:
+        blocks.append(
+            Block(
+                "Correlation between zones",
+                figure=figures.correlation_map(tables["dart_correlations"]),
+                width=6,
+            )
+        )
+    return Section("spreads", "The spread itself", blocks, "Day-ahead minus real-time price, in $/MWh.")
+
+
+def markets(summaries: Sequence[MarketSummary]) -> Section:
+    tables = compare_markets(list(summaries))
+    columns = {name: (name.capitalize(), text) for name in ("market", "study", "timing", "test", "strategy")}
+    columns |= {"pnl_usd": ("Net P&L", dollars), "mwh": ("MWh", count)}
+    correlations = tables["market_correlations"]
+    correlation_columns = {"market": ("Market", text), "zones_held": ("Zones", count)}
+    correlation_columns |= {"mean_between_zones": ("Mean", three), "lowest_between_zones": ("Lowest", three)}
+    correlation_columns |= {
+        name: (name.replace("with", "With"), three) for name in correlations if name.startswith("with")
+    }
+    blocks = [
+        Block(
+            "Spread quantiles",
+            "Each study's widest zone, in its training window.",
+            grid(_quantile_table(tables["market_quantiles"]), two),
+        ),
+        Block(
+            "Spread correlations",
+            "Mean and lowest between a market's zones; then between markets, over the hours that both studies cover.",
+            table(correlations, correlation_columns),
+        ),
+    ]
+    if len(tables["market_pnl"]):
+        blocks.append(Block("Test P&L", table=table(tables["market_pnl"], columns), width=6))
+    return Section(
+        "markets",
+        "Markets side by side",
+        blocks,
+        "Each market has its own study, so windows and sizes differ.",
+    )

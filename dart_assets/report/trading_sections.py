@@ -1,0 +1,149 @@
+"""The report's sections on P&L: attribution, comparison of strategies, and the unit benchmarks."""
+
+import pandas as pd
+
+from dart_assets.markets import SIDES
+from dart_assets.report import figures
+from dart_assets.report.blocks import Block, Section, count, dollars, grid, number, percent, table, text, two
+from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.trading.attribution import VIEWS, settled_trades
+
+
+def attribution(diagnostics: Diagnostics) -> Section:
+    model = diagnostics.backtest.model
+    order = sorted(model.strategies, key=lambda name: name != model.bid_strategy)
+    return Section(
+        "attribution",
+        "Where the P&L came from",
+        [],
+        "The execution view groups P&L by the side traded, the prediction view by the side forecast. They differ "
+        "where a zone takes the other side to offset the rest, and both add up to the total.",
+        {name: _strategy_blocks(diagnostics, name) for name in order},
+    )
+
+
+def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
+    backtest = diagnostics.backtest
+    trades = settled_trades(backtest.pnl_of(strategy), backtest.study.market)
+    if trades.empty:
+        return [
+            Block(
+                "No trades", f"{strategy} took no position with a known outcome in the test window.", width=6
+            )
+        ]
+    blocks = []
+    for view in VIEWS:
+        daily = pd.DataFrame(
+            {side: backtest.daily_of(trades[trades[view] == side]) for side in SIDES}, backtest.settled_days
+        )
+        figure = figures.cumulative(daily.assign(total=daily.sum(axis=1)))
+        blocks.append(Block(f"Cumulative P&L, {view} view", figure=figure))
+
+    rows = (
+        backtest.tables["pnl_attribution"].query("strategy == @strategy").astype({"zone": str, "side": str})
+    )
+    executed = rows[rows["view"] == "execution"]
+
+    def by_side(part: pd.DataFrame, index: str) -> pd.DataFrame:
+        return (
+            part.groupby([index, "side"])["pnl_usd"]
+            .sum()
+            .unstack(fill_value=0.0)
+            .reindex(columns=SIDES, fill_value=0.0)
+        )
+
+    zones = by_side(executed, "zone").join(executed.groupby("zone")[["active_hours", "mwh", "pnl_usd"]].sum())
+    zones = zones.sort_values("pnl_usd", ascending=False)
+    totals = pd.concat([zones, zones.sum().to_frame("All").T]).rename_axis("zone")
+    totals["mean_mw"] = totals["mwh"] / totals["active_hours"]
+    zone_columns = {
+        "zone": ("Zone", text),
+        "active_hours": ("Hours", count),
+        "mean_mw": ("Mean MW", number(1)),
+    }
+    zone_columns |= {side: (side, dollars) for side in SIDES} | {"pnl_usd": ("Total", dollars)}
+    years = pd.concat(
+        [by_side(rows[rows["view"] == view], "year").add_suffix(f", {view}") for view in VIEWS], axis=1
+    )
+    years["Total"] = executed.groupby("year")["pnl_usd"].sum()
+    costs = trades[["gross_usd", "impact_usd", "fee_usd", "pnl_usd", "mwh"]].sum().to_frame().T
+    cost_columns = {
+        "gross_usd": "Spread earned",
+        "impact_usd": "Less impact",
+        "fee_usd": "Less fees",
+        "pnl_usd": "Net",
+    }
+    return [
+        *blocks,
+        Block("By zone, execution view", table=table(totals.reset_index(), zone_columns)),
+        Block("By zone and side traded", figure=figures.zone_bars(zones[list(SIDES)])),
+        Block("By year", table=grid(years, dollars)),
+        Block(
+            "From gross to net",
+            table=table(
+                costs,
+                {name: (label, dollars) for name, label in cost_columns.items()} | {"mwh": ("MWh", count)},
+            ),
+        ),
+    ]
+
+
+def comparison(diagnostics: Diagnostics) -> Section:
+    headline, pairs = diagnostics.backtest.model.bid_strategy, diagnostics.tables["strategy_comparison"]
+    pairs = pairs[pairs["strategy"] == headline]
+    pairs = pairs.assign(
+        pnl_range=[
+            f"{dollars(low)} to {dollars(high)}"
+            for low, high in zip(pairs["pnl_low"], pairs["pnl_high"], strict=True)
+        ],
+        sharpe_range=[
+            f"{two(low)} to {two(high)}"
+            for low, high in zip(pairs["sharpe_low"], pairs["sharpe_high"], strict=True)
+        ],
+    )
+    columns = {
+        "against": ("Against", text),
+        "pnl_difference": ("P&L", dollars),
+        "pnl_range": ("95% interval", str),
+        "sharpe_difference": ("Sharpe", two),
+        "sharpe_range": ("95% interval", str),
+        "share_ahead": ("Ahead in", percent),
+    }
+    caption = (
+        "Paired block bootstrap: 2,000 resamples of seven-day blocks, the same for both sides of a pair. An interval "
+        "that spans zero is no evidence of a difference. The last column is the share of resamples with more P&L."
+    )
+    return Section(
+        "risk",
+        "Risk, and one strategy against another",
+        [
+            Block(f"{headline} minus each of the others", caption, table(pairs, columns)),
+            Block("Drawdown", figure=figures.drawdowns(diagnostics.backtest.daily)),
+        ],
+    )
+
+
+def unit_benchmarks(diagnostics: Diagnostics) -> Section:
+    benchmarks, charts, tables = diagnostics.tables["unit_benchmarks"], [], []
+    for side in SIDES:
+        own = benchmarks[benchmarks["side"] == side]
+        yearly = own.pivot(index="zone", columns="year", values="pnl")
+        frame = yearly.join(
+            own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]
+        ).reset_index()
+        columns = {"zone": ("Zone", text)} | {
+            year: ("Total" if year == "all" else year, dollars) for year in yearly
+        }
+        columns |= {"volatility": ("Volatility", dollars), "sharpe": ("Sharpe", two)}
+        charts.append(
+            Block(f"{side} only: cumulative P&L", figure=figures.cumulative(diagnostics.unit_daily[side]))
+        )
+        tables.append(
+            Block(
+                f"{side} only: by year",
+                table=table(frame, columns),
+                width=3 if len(yearly.columns) < 7 else 6,
+            )
+        )
+    introduction = "1 MWh on each signal of one side, net of fees and without impact. Volatility is per year."
+    return Section("unit", "Unit benchmarks by zone", [*charts, *tables], introduction)

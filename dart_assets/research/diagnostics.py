@@ -1,0 +1,100 @@
+"""Every table of the report, gathered by name."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import instants
+from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate_from_stacks
+from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
+from dart_assets.panel import to_grid
+from dart_assets.research import forecast_quality, performance, spreads
+from dart_assets.research.backtest import Backtest
+
+_EXAMPLE_STACKS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    backtest: Backtest
+
+    @cached_property
+    def daily(self) -> pd.DataFrame:
+        return performance.daily_pnl(self.backtest)
+
+    @cached_property
+    def unit_daily(self) -> pd.DataFrame:
+        return performance.unit_daily(self.backtest)
+
+    @cached_property
+    def timings(self) -> tuple[pd.DataFrame, str]:
+        return performance.timing_comparison(self.backtest)
+
+    @cached_property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        backtest, panel, study = self.backtest, self.backtest.panel, self.backtest.study
+        timing = forecast_quality.spike_timing(backtest)
+        correlations = ["load_loss_correlation", "load_congestion_correlation"]
+        by_bucket = backtest.tables["zonal_impact"].groupby(["season", "band"], observed=True)
+        return {
+            "daily_pnl": self.daily.reset_index(),
+            "performance": performance.performance(backtest, self.daily),
+            "strategy_comparison": performance.paired_comparison(self.daily),
+            "timing_comparison": self.timings[0],
+            "unit_benchmarks": performance.unit_benchmarks(self.unit_daily),
+            "forecast_quality": forecast_quality.confusion(backtest),
+            "trade_quality": forecast_quality.trade_quality(backtest),
+            "spike_timing": timing,
+            "timing_divergence": forecast_quality.timing_divergence(timing),
+            "coverage": spreads.coverage(panel, backtest.decisions.features),
+            "dart_means": spreads.dart_means(panel, study),
+            "dart_quantiles": spreads.dart_quantiles(panel, study),
+            "dart_correlations": spreads.dart_correlations(panel, study),
+            "load_correlations": by_bucket[correlations].mean().reset_index(),
+            "energy_impact_test_window": estimate_from_stacks(
+                panel.data, panel.hours, panel.energy_price, backtest.decisions.wanted
+            ),
+            "realised_impact": pd.concat(
+                map(self._realised_impact, backtest.model.strategies), ignore_index=True
+            ),
+        }
+
+    def _realised_impact(self, strategy: str) -> pd.DataFrame:
+        """Hour by hour, the energy price's move by the stack and by the linear model. Unit size has none."""
+        backtest, panel, pnl = self.backtest, self.backtest.panel, self.backtest.pnl_of(strategy)
+        mw = np.nan_to_num(to_grid(pnl, pnl["mw"], panel.hours, panel.zones))
+        by_bucket = backtest.model.impact
+        net = mw.sum(axis=1) * (strategy != "unit" and by_bucket is not None)
+        moves = realised_impact(panel.data, panel.hours.start, panel.energy_price, net)
+        rows, move = moves.index.to_numpy(), moves["realised_move"].to_numpy()
+        largest = np.abs(mw[rows]).argmax(axis=1)
+        return pd.DataFrame(
+            {
+                "strategy": strategy,
+                "interval_start_utc": panel.hours.index[rows],
+                "net_mw": net[rows],
+                "price": moves["price"].to_numpy(),
+                "recleared_price": moves["price"].to_numpy() + move,
+                "realised_move": move,
+                "linear_move": -by_bucket[panel.hours.bucket[rows]].energy_drop(net[rows])
+                if by_bucket
+                else move,
+                "realised_per_1000_mw": -1000 * move / net[rows] + 0.0,
+                "largest_zone": np.array(panel.zones)[largest],
+                "dart": panel.dart[rows, largest],
+            }
+        )
+
+    @cached_property
+    def example_stacks(self) -> list[tuple[pd.Timestamp, Stack]]:
+        """The dearest hour of up to three buckets: from those behind k_E, or else from any that are held."""
+        panel, hours = self.backtest.panel, self.backtest.panel.hours
+        held = np.isin(hours.start, instants(panel.data.stack_hours))
+        trained = held & calibration_hours(hours, self.backtest.study)
+        rows = dearest_hours(hours, panel.energy_price, trained if trained.any() else held)
+        rows = rows[np.unique(hours.bucket[rows], return_index=True)[1]]
+        rows = rows[np.argsort(-panel.energy_price[rows])][:_EXAMPLE_STACKS]
+        stacks = stacks_for(panel.data, hours.start[rows], panel.energy_price[rows])
+        return [(hours.local[rows[position]], stack) for position, stack in stacks]

@@ -1,0 +1,102 @@
+"""How well the signals found spikes in the test window, and at which hours and months."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.forecast.classifiers import SIGN, is_spike
+from dart_assets.forecast.rules import area_under_roc
+from dart_assets.research.backtest import Backtest
+
+# The share of realised spikes that the paper calls the largest.
+TOP_SHARE = {"INC": 0.05, "DEC": 0.20}
+REFERENCES = ("largest_spikes", "all_spikes", "all_hours")
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else np.nan
+
+
+def confusion(backtest: Backtest) -> pd.DataFrame:
+    """By zone and side, over hours with an outcome. An hour is predicted if its score reached the cutoff."""
+    decisions, records = backtest.decisions, []
+    dart = backtest.panel.dart[decisions.spike_rows]
+    for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
+        for column, zone in enumerate(backtest.study.zones):
+            known = np.isfinite(dart[:, column])
+            actual, predicted = (
+                is_spike(dart[known, column], model.side, model.gamma),
+                signals.reached[known, column],
+            )
+            tn, fp, fn, tp = np.bincount(2 * actual + predicted, minlength=4).tolist()
+            scores = {
+                "precision": _ratio(tp, tp + fp),
+                "recall": _ratio(tp, tp + fn),
+                "f1": _ratio(2 * tp, 2 * tp + fp + fn),
+            }
+            records.append(
+                {"side": model.side, "zone": zone, **scores, "tp": tp, "fp": fp, "fn": fn, "tn": tn}
+                | {
+                    "spike_rate": _ratio(tp + fn, known.sum()),
+                    "auc": area_under_roc(signals.score[known, column], actual),
+                }
+            )
+    return pd.DataFrame(records)
+
+
+def trade_quality(backtest: Backtest) -> pd.DataFrame:
+    """By strategy and side traded: how often the hour was a spike, and how often the spread had the right sign."""
+    records = []
+    for strategy in backtest.model.strategies:
+        pnl = backtest.pnl_of(strategy)
+        for model in backtest.model.classifiers:
+            dart = pnl.loc[SIGN[model.side] * pnl["mw"] > 0, "dart"].dropna().to_numpy()
+            records.append(
+                {
+                    "strategy": strategy,
+                    "side": model.side,
+                    "trades": len(dart),
+                    "spike_rate": _ratio(is_spike(dart, model.side, model.gamma).sum(), len(dart)),
+                    "correct_sign_rate": _ratio((SIGN[model.side] * dart > 0).sum(), len(dart)),
+                }
+            )
+    return pd.DataFrame(records)
+
+
+def spike_timing(backtest: Backtest) -> pd.DataFrame:
+    """Shares by hour of day and by month, over all zones, of signals and of what happened."""
+    decisions, hours, frames = backtest.decisions, backtest.panel.hours, []
+    dart = backtest.panel.dart[decisions.spike_rows]
+    for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
+        spikes, size = is_spike(dart, model.side, model.gamma), SIGN[model.side] * dart
+        bar = np.quantile(size[spikes], 1 - TOP_SHARE[model.side]) if spikes.any() else np.inf
+        sets = {"predicted": signals.fires & np.isfinite(dart)}
+        sets |= dict(zip(REFERENCES, (size >= bar, spikes, np.isfinite(dart)), strict=True))
+        for by, values, first, last in (("hour", hours.hour, 0, 23), ("month", hours.month, 1, 12)):
+            counts = {
+                name: np.bincount(values[decisions.spike_rows], chosen.sum(axis=1), last + 1)[first:]
+                for name, chosen in sets.items()
+            }
+            shares = {name: count / (count.sum() or np.nan) for name, count in counts.items()}
+            frames.append(
+                pd.DataFrame({"side": model.side, "by": by, "value": range(first, last + 1), **shares})
+            )
+    return pd.concat(frames, ignore_index=True)
+
+
+def jensen_shannon(one: np.ndarray, other: np.ndarray) -> float:
+    """In natural logarithms: 0 for equal distributions, at most log 2."""
+    if np.isnan(one + other).any():
+        return np.nan
+    middle = (one + other) / 2
+    return float(sum(side[side > 0] @ np.log(side[side > 0] / middle[side > 0]) for side in (one, other)) / 2)
+
+
+def timing_divergence(timing: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"side": side, "by": by}
+        | {
+            name: jensen_shannon(shares["predicted"].to_numpy(), shares[name].to_numpy())
+            for name in REFERENCES
+        }
+        for (side, by), shares in timing.groupby(["side", "by"], sort=False)
+    )

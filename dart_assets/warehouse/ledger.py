@@ -1,0 +1,95 @@
+"""What the warehouse holds: each partition's coverage and freshness, and each ISO's study."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+from dart_assets.warehouse.store import Connection, Warehouse
+
+
+class Partition(NamedTuple):
+    row_count: int
+    zones: int
+    coverage: float
+    stale: bool
+
+    @property
+    def good(self) -> bool:
+        """Whole and current: the only state that shows as materialized."""
+        return self.coverage >= 1 and not self.stale
+
+
+class StoredStudy(NamedTuple):
+    id: str
+    settings: str
+    release: str
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A snapshot. Partitions of assets that have none by day sit under the day None."""
+
+    simulated: bool = False
+    studies: Mapping[str, StoredStudy] = field(default_factory=dict)
+    partitions: Mapping[tuple[str, str], Mapping[date | None, Partition]] = field(default_factory=dict)
+
+    def days(self, asset: str, iso: str) -> dict[date, Partition]:
+        return {day: state for day, state in self.partitions.get((asset, iso), {}).items() if day}
+
+    def whole(self, asset: str, iso: str) -> Partition | None:
+        """The one partition of an asset that is not split by day."""
+        return self.partitions.get((asset, iso), {}).get(None)
+
+    def is_current(self, asset: str, iso: str) -> bool:
+        state = self.whole(asset, iso)
+        return state is not None and not state.stale
+
+    def pending(self, asset: str, iso: str, days: Iterable[date]) -> list[date]:
+        """Those of these days that were never built, or whose inputs have changed since."""
+        built = self.days(asset, iso)
+        return [day for day in days if day not in built or built[day].stale]
+
+
+def read_ledger(connection: Connection) -> Ledger:
+    partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
+    query = (
+        "SELECT asset, iso, operating_date, row_count, zones, coverage, stale FROM partitions ORDER BY ALL"
+    )
+    for asset, iso, day, *state in connection.execute(query).fetchall():
+        partitions[asset, iso][day] = Partition(*state)
+    studies = connection.execute(
+        "SELECT iso, study_id, settings, release FROM studies ORDER BY iso"
+    ).fetchall()
+    return Ledger(
+        is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions)
+    )
+
+
+def is_simulated(connection: Connection) -> bool:
+    return bool(connection.execute("SELECT simulated FROM warehouse_info").fetchall()[0][0])
+
+
+def ledger_of(warehouse: Warehouse) -> Ledger:
+    """Empty where there is no warehouse yet."""
+    if not warehouse.exists():
+        return Ledger()
+    with warehouse.reading() as connection:
+        return read_ledger(connection)
+
+
+def spans(days: Iterable[date]) -> list[tuple[date, date]]:
+    """Runs of consecutive days."""
+    runs: list[tuple[date, date]] = []
+    for day in sorted(days):
+        if runs and (day - runs[-1][1]).days == 1:
+            runs[-1] = runs[-1][0], day
+        else:
+            runs.append((day, day))
+    return runs
+
+
+def describe_days(days: Iterable[date], most: int = 3) -> str:
+    runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in spans(days)]
+    return ", ".join(runs[:most]) + f" and {len(runs) - most} more spans" * (len(runs) > most)
