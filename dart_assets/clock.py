@@ -34,7 +34,7 @@ def instants(times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
 
 def as_utc(values: np.ndarray) -> pd.DatetimeIndex:
     """The inverse of `instants`."""
-    return pd.DatetimeIndex(values.astype("datetime64[us]")).tz_localize("UTC")
+    return pd.DatetimeIndex(values.astype("datetime64[us]", copy=False)).tz_localize("UTC")
 
 
 def operating_dates(market: Market, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:

@@ -64,7 +64,7 @@ def concat(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     parts = list(frames)
     parts = [part for part in parts if len(part)] or parts[:1]
     if len(parts) == 1:
-        return parts[0].reset_index(drop=True)
+        return parts[0].set_axis(pd.RangeIndex(len(parts[0])), copy=False)
     columns = {
         name: union_categoricals([part[name].array for part in parts], sort_categories=True)
         if isinstance(parts[0][name].dtype, pd.CategoricalDtype)
@@ -76,11 +76,7 @@ def concat(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 def row_ids(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
     """Small integers, equal where the rows agree in these columns."""
-    ids = np.zeros(len(frame), np.int64)
-    for name in columns:
-        codes, distinct = pd.factorize(frame[name])
-        ids = ids * len(distinct) + codes
-    return pd.factorize(ids)[0]
+    return pd.factorize(schemas.key_codes(frame, columns))[0]
 
 
 def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,15 @@
 """One Pandera model per table. They check every write, and define the DuckDB tables and the data dictionary."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from dart_assets.clock import BANDS, HOUR, SEASONS, UTC_TIME, instants
+from dart_assets.clock import BANDS, SEASONS, UTC_TIME, instants
 from dart_assets.errors import InputError
 from dart_assets.markets import SIDES
 
@@ -19,6 +21,23 @@ STATUSES = ("partial", "preliminary", "derived", "final")
 SIGNALS = ("DEC", "none", "INC")
 # Day-ahead zones share one energy price; rounding each component to the cent leaves less than this.
 ENERGY_TOLERANCE = 0.05
+_MICROSECONDS_PER_HOUR = 3_600_000_000
+
+
+def key_codes(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
+    """Integers that are equal where the rows agree in these columns."""
+    combined = np.zeros(len(frame), np.int64)
+    for name in columns:
+        codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
+        combined *= len(distinct)
+        combined += codes
+    return combined
+
+
+def has_repeats(codes: np.ndarray) -> bool:
+    """Sorting is several times as fast as hashing here, and repeats are rare."""
+    ordered = np.sort(codes)
+    return bool((ordered[1:] == ordered[:-1]).any())
 
 
 def _field(description: str, **checks: Any) -> Any:
@@ -50,7 +69,7 @@ class Table(pa.DataFrameModel):
 
     @pa.dataframe_check(error="the same key twice")
     def unique_key(cls, frame: pd.DataFrame) -> Any:
-        return ~frame.duplicated(list(cls._key))
+        return ~frame.duplicated(list(cls._key)) if has_repeats(key_codes(frame, cls._key)) else True
 
 
 class Hourly(Table):
@@ -58,8 +77,7 @@ class Hourly(Table):
 
     @pa.check("interval_start_utc", error="not the start of an hour")
     def on_the_hour(cls, times: pd.Series) -> Any:
-        values = instants(times)
-        return pd.Series((values - values.astype("datetime64[D]")) % HOUR == 0 * HOUR, times.index)
+        return pd.Series(instants(times).view(np.int64) % _MICROSECONDS_PER_HOUR == 0, times.index)
 
 
 class ZoneHourly(Hourly):

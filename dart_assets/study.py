@@ -20,9 +20,11 @@ from pydantic import (
     model_validator,
 )
 
+from dart_assets.clock import days_between
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
 from dart_assets.markets import SYSTEM, Market, get_market
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 Strategy = Literal["unit", "optimal", "clipped", "restricted", "adaptive"]
 STRATEGIES: tuple[str, ...] = get_args(Strategy)
@@ -159,6 +161,10 @@ class Study(BaseModel):
         if self.timing == "paper":
             return self.validation[1]
         return min(self.validation[1], self.test[0] - timedelta(2))
+
+    def days(self, last: date | None = None) -> list[date]:
+        """Every day that the study reads, up to the end of its test window or another day."""
+        return days_between(self.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or self.test[1])
 
     @property
     def id(self) -> str:

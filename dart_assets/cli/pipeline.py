@@ -44,7 +44,7 @@ def demo(parent: Warehouse) -> None:
     warehouse, study = parent.demo, Study.model_validate(DEMO_STUDY)
     with show_progress() as progress:
         progress("Simulating three years of a market", 0, 1)
-        tables = simulate(study.market, loading.study_days(study)[0], study.test[1])
+        tables = simulate(study.market, study.days()[0], study.test[1])
         changes = store_market_rows(warehouse, study.market, tables, simulated=True)
         progress("Simulating three years of a market", 1, 1)
         _build(warehouse, study, changes, progress)

@@ -2,19 +2,47 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from dart_assets.api import Result
 from dart_assets.cli.console import errors, output, print_table, show_progress
+from dart_assets.errors import WarehouseError
 from dart_assets.impact.energy import ESTIMATES, estimate_held_stacks
-from dart_assets.markets import get_market
-from dart_assets.pipeline.loading import data_for, study_days
+from dart_assets.market_data import MarketData
+from dart_assets.markets import Market, get_market
 from dart_assets.research import sensitivity as grid
 from dart_assets.research.backtest import run_backtest
+from dart_assets.sources.intake import Progress, read_paths
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import plain_records
+from dart_assets.warehouse.frames import read_market_data
+from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+
+
+def _load(
+    market: Market,
+    paths: Sequence[Path],
+    warehouse: Warehouse,
+    days: Sequence[date] | None,
+    progress: Progress,
+) -> MarketData:
+    """From files if any are given, otherwise these days from the warehouse."""
+    if not paths:
+        if not any(iso == market.key for _, iso in ledger_of(warehouse).partitions):
+            raise WarehouseError(
+                f"{warehouse.root} holds no {market.name} data. Pass files with --data PATH, or load them first "
+                "with `dart-assets ingest`."
+            )
+        return read_market_data(warehouse, market, days)
+    tables, intake = read_paths(market.key, paths, progress)
+    for note in intake.notes:
+        errors.print(f"Note: {note}")
+    if intake.skipped:
+        errors.print(f"Files skipped, as not reports of {market.name}: {len(intake.skipped):,}.")
+    return MarketData.from_tables(market, tables)
 
 
 def figure(value: float | None, decimals: int = 0) -> str:
@@ -46,7 +74,7 @@ def backtest(
     study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool, out: Path | None
 ) -> None:
     with show_progress() as progress:
-        data = data_for(study.market, paths, warehouse, study_days(study), progress, errors.print)
+        data = _load(study.market, paths, warehouse, study.days(), progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
         report = out and result.write(out)
@@ -60,7 +88,7 @@ def backtest(
 
 def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool) -> None:
     with show_progress() as progress:
-        data = data_for(study.market, paths, warehouse, study_days(study), progress, errors.print)
+        data = _load(study.market, paths, warehouse, study.days(), progress)
         progress("Fitting 12 classifiers per zone", 0, 1)
         result = grid.sensitivity(data, study)
     if as_json:
@@ -89,7 +117,7 @@ def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_js
 
 def impact(iso: str, paths: Sequence[Path], warehouse: Warehouse, price: float | None, as_json: bool) -> None:
     with show_progress() as progress:
-        data = data_for(get_market(iso), paths, warehouse, None, progress, errors.print)
+        data = _load(get_market(iso), paths, warehouse, None, progress)
         rows = plain_records(estimate_held_stacks(data, price))
     if as_json:
         return print(

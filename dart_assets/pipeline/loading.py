@@ -1,10 +1,9 @@
 """Market data into the warehouse by download, and for a study into memory."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,13 @@ from dart_assets.clock import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.forecast.classifiers import check_windows
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
-from dart_assets.market_data import MarketData
-from dart_assets.markets import Market
 from dart_assets.panel import Panel
 from dart_assets.research.backtest import prepare
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
-from dart_assets.sources.intake import Progress, quiet, read_paths
+from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS, HOURLY_TABLES
+from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -30,37 +27,8 @@ from dart_assets.warehouse.writes import Change, store_market_rows
 OFFLINE_ADVICE = "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
 
 
-def study_days(study: Study, last: date | None = None) -> list[date]:
-    """Every day that the study reads, up to the end of its test window or another day."""
-    return days_between(study.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or study.test[1])
-
-
 def needed_tables(study: Study) -> list[str]:
     return [table for table in HOURLY_TABLES if study.load_forecast or table != "load_forecasts"]
-
-
-def data_for(
-    market: Market,
-    paths: Sequence[Path],
-    warehouse: Warehouse,
-    days: Sequence[date] | None,
-    progress: Progress,
-    say: Callable[[str], None],
-) -> MarketData:
-    """From files if any are given, otherwise these days from the warehouse."""
-    if paths:
-        tables, intake = read_paths(market.key, paths, progress)
-        for note in intake.notes + [
-            f"Files skipped, as not reports of {market.name}: {len(intake.skipped):,}."
-        ] * bool(intake.skipped):
-            say(note)
-        return MarketData.from_tables(market, tables)
-    if not any(iso == market.key for _, iso in ledger_of(warehouse).partitions):
-        raise WarehouseError(
-            f"{warehouse.root} holds no {market.name} data. Pass files with --data PATH, or load them first "
-            "with `dart-assets ingest`."
-        )
-    return read_market_data(warehouse, market, days)
 
 
 def check_storable(study: Study) -> None:
@@ -75,7 +43,7 @@ def check_storable(study: Study) -> None:
 def check_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame]) -> None:
     """Refuse, while the warehouse is still untouched, a study that it could not run with these rows added."""
     panel, features = prepare(
-        read_market_data(warehouse, study.market, study_days(study)).with_rows(incoming), study
+        read_market_data(warehouse, study.market, study.days()).with_rows(incoming), study
     )
     check_windows(features, panel.dart)
 
@@ -133,7 +101,7 @@ def download_study(
     warehouse: Warehouse, fetcher: Fetcher, study: Study, progress: Progress = quiet
 ) -> dict[str, Change]:
     """Prices and load for the whole study; then stacks, only for the days of the hours that k_E is read from."""
-    changes = download(warehouse, fetcher, dict.fromkeys(needed_tables(study), study_days(study)), progress)
+    changes = download(warehouse, fetcher, dict.fromkeys(needed_tables(study), study.days()), progress)
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
         data = read_market_data(warehouse, study.market, days_between(*study.train))
         panel = Panel.covering(data, study.zones, *study.train)

@@ -14,7 +14,7 @@ from dart_assets.errors import MissingInputsError, StudyError
 from dart_assets.forecast.features import Features, build_features, feature_names
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid, zone_columns
-from dart_assets.pipeline.loading import check_storable, days_to_download, needed_tables, study_days
+from dart_assets.pipeline.loading import check_storable, days_to_download, needed_tables
 from dart_assets.research.decisions import Decisions
 from dart_assets.research.model import Model, calibrate
 from dart_assets.sources.download import download_table
@@ -83,7 +83,7 @@ def _decide(warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_g
         raise MissingInputsError(
             f"The inputs for {day} are not published yet. Bids are made on the day before."
         )
-    data = read_market_data(warehouse, market, study_days(study, day))
+    data = read_market_data(warehouse, market, study.days(day))
     fetcher = Fetcher(market, warehouse.raw, now)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
     if not ledger.simulated and not (is_history and _features(data, study, day)[1].complete[-24:].all()):

@@ -24,7 +24,6 @@ from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.zonal import zonal_impact
 from dart_assets.markets import Market
 from dart_assets.panel import Panel
-from dart_assets.pipeline.loading import study_days
 from dart_assets.report.page import render_report
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.decisions import Decisions
@@ -58,7 +57,7 @@ class Inputs:
         return stored_study(self.ledger, self.iso)
 
     def panel(self, last: date) -> Panel:
-        data = read_market_data(self.warehouse, self.study.market, study_days(self.study, last))
+        data = read_market_data(self.warehouse, self.study.market, self.study.days(last))
         return Panel.covering(data, self.study.zones, self.study.train[0], last)
 
     def daily(self, table: str, days: Sequence[date]) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from dart_assets import schemas
 from dart_assets.clock import HOUR, instants
@@ -68,7 +69,8 @@ class Intake:
                 self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
                 continue
             for kind, frame in parsed.items():
-                self._frames[kind].append(frame.assign(file=frame["file"] + len(self._origins)))
+                frame.isetitem(frame.columns.get_loc("file"), frame["file"] + len(self._origins))
+                self._frames[kind].append(frame)
             self._origins += sheet.origins
             self.read |= dict.fromkeys(map(str, sheet.origins), report.name)
             self.notes += sheet.notes
@@ -124,9 +126,9 @@ class Intake:
 
     def _distinct(self, frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
         """One row per key: that of the strongest status. Rows of that status must agree."""
-        ids = row_ids(frame, key)
-        if not len(frame) or ids.max() + 1 == len(frame):
+        if not schemas.has_repeats(schemas.key_codes(frame, key)):
             return frame
+        ids = row_ids(frame, key)
         rank, detail = status_rank(frame), frame.notna().sum(axis=1).to_numpy()
         order = np.lexsort((-detail, -rank, ids))
         first = order[np.diff(ids[order], prepend=-1) > 0]
@@ -193,6 +195,8 @@ def read_paths(
         progress("Reading files", len(files), len(files))
 
     intake.add(contents())
+    # Arrow's allocator would otherwise keep the parsed files' memory for itself.
+    pa.default_memory_pool().release_unused()
     if not (tables := intake.tables()):
         reasons = [f"{name}: {reason}" for name, reason in intake.skipped.items()][:5] + intake.notes
         raise InputError(

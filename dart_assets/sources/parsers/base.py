@@ -96,12 +96,10 @@ def rows(sheet: Sheet, zones: pd.Categorical | str, times: np.ndarray, **columns
         "file": sheet.file,
         "line": sheet.line,
     }
-    frame = pd.DataFrame(
-        {
-            name: constant_text(value, len(sheet)) if isinstance(value, str) else value
-            for name, value in columns.items()
-        }
-    )
+    texts = {
+        name: constant_text(value, len(sheet)) for name, value in columns.items() if isinstance(value, str)
+    }
+    frame = pd.DataFrame(columns | texts, copy=False)
     known = frame.iloc[:, 0].notna()
     return frame if known.all() else frame[known]
 

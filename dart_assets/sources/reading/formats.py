@@ -184,7 +184,14 @@ def _read_parquet(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
             return
         if source.metadata.num_rows > MAX_ROWS:
             raise InputError(f"{file.origin}: too large. The limit for one file is {MAX_ROWS:,} rows.")
-        table = source.read().rename_columns(names)
+        texts = [
+            field.name for field in source.schema_arrow if field.type in (pa.string(), pa.large_string())
+        ]
+        table = (
+            parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts)
+            .read()
+            .rename_columns(names)
+        )
     except (pa.ArrowException, OSError, ValueError) as error:
         raise _unreadable(file, "Parquet", error) from None
     yield _sheet(table, file.origin, np.arange(1, table.num_rows + 1))

@@ -23,7 +23,7 @@ def _readings(wall: np.ndarray, market: Market) -> tuple[np.ndarray, np.ndarray]
 
 
 def _with_offset(wall: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    return wall - np.nan_to_num(offset).astype("timedelta64[m]")
+    return wall - np.nan_to_num(offset).astype("timedelta64[m]") if offset.any() else wall
 
 
 def zoned_times(sheet: Sheet, column: str) -> np.ndarray:

@@ -72,10 +72,12 @@ class Sheet:
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Codes and the trimmed texts that they stand for, so that each text is interpreted once."""
+        cells = self.table[column]
         try:
-            encoded = (
-                pc.fill_null(self.table[column].cast(pa.string()), "").combine_chunks().dictionary_encode()
-            )
+            encoded = cells.combine_chunks() if _is_encoded_text(cells) else None
+            # Codes that no row uses would pass for values that are there.
+            if encoded is None or len(pc.unique(encoded.indices)) < len(encoded.dictionary):
+                encoded = pc.fill_null(cells.cast(pa.string()), "").combine_chunks().dictionary_encode()
         except pa.ArrowException:
             raise InputError(f"{self.origin}: column {column} holds neither text nor numbers.") from None
         return encoded.indices.to_numpy(), [
@@ -154,6 +156,12 @@ class Sheet:
                 f"the file ends at {texts[codes[-1]]!r} without a line break, and may be cut off. "
                 "If it is whole, end it with a line break.",
             )
+
+
+def _is_encoded_text(cells: pa.ChunkedArray) -> bool:
+    return (
+        pa.types.is_dictionary(cells.type) and cells.type.value_type == pa.string() and not cells.null_count
+    )
 
 
 def _read_both_ways(texts: Sequence[str]) -> np.ndarray:

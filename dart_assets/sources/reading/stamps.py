@@ -45,10 +45,11 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True) -> Stamps:
     """`month_first` says that the report's publisher writes 01/02 for the second of January."""
     cells = sheet.table[column]
     if pa.types.is_timestamp(cells.type):
-        wall = cells.cast(pa.timestamp(cells.type.unit)).to_numpy().astype("datetime64[s]")
-        years = wall.astype("datetime64[Y]").astype(int) + 1970
-        sheet.require((years >= _YEARS.start) & (years < _YEARS.stop), column, "is not a plausible time.")
-        return Stamps(wall, np.full(len(wall), 0.0 if cells.type.tz else np.nan), np.zeros(len(wall), bool))
+        wall = cells.cast(pa.timestamp("us", cells.type.tz), safe=False).to_numpy()
+        first, last = (np.datetime64(str(year), "us") for year in (_YEARS.start, _YEARS.stop))
+        sheet.require((wall >= first) & (wall < last), column, "is not a plausible time.")
+        offset = np.broadcast_to(0.0 if cells.type.tz else np.nan, len(wall))
+        return Stamps(wall, offset, np.broadcast_to(False, len(wall)))
 
     codes, texts = sheet.distinct(column)
     parsed = np.array([_parse(text) for text in texts], float).reshape(-1, 6)
