@@ -27,9 +27,7 @@ class MarketData:
     simulated: bool = False
 
     @classmethod
-    def from_tables(
-        cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False
-    ) -> "MarketData":
+    def from_tables(cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False) -> "MarketData":
         stacks = tables.get("bid_stacks", schemas.empty("bid_stacks"))
         stacks = stacks[stacks["status"] != "partial"]
         times = stacks["interval_start_utc"]
@@ -80,7 +78,7 @@ def row_ids(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
 
 
 def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """By operating day: rows, zones, and the share of those zones' hours that is held."""
+    """By operating day: rows, zones, the share of their hours that is held, and whether any is preliminary."""
     if table == "bid_stacks":
         zone, counts = 0, ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
         cells = row_ids(frame.assign(counts=counts), ("interval_start_utc", "counts"))
@@ -91,16 +89,16 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
             row_ids(frame, ("interval_start_utc", "zone")),
         )
     held = ~pd.Series(cells).duplicated().to_numpy() & counts
-    rows = pd.DataFrame(
-        {"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held}
-    )
+    rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held})
+    rows["preliminary"] = (frame["status"] == "preliminary").to_numpy() if "status" in frame else False
     days = rows.groupby("day").agg(
-        row_count=("held", "size"), zones=("zone", "nunique"), held=("held", "sum")
+        preliminary=("preliminary", "max"),
+        row_count=("held", "size"),
+        zones=("zone", "nunique"),
+        held=("held", "sum"),
     )
     days.index = pd.Index([day.date() for day in days.index], object)
-    days["coverage"] = (
-        days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
-    )
+    days["coverage"] = days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
     return days
 
 

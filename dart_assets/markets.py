@@ -62,9 +62,7 @@ class Market:
     @cached_property
     def _zone_by_spelling(self) -> dict[str, str]:
         return {
-            plain(spelling): zone
-            for zone, spellings in self.zone_spellings.items()
-            for spelling in (zone, *spellings)
+            plain(spelling): zone for zone, spellings in self.zone_spellings.items() for spelling in (zone, *spellings)
         }
 
     def zone_for(self, spelling: str) -> str | None:
@@ -183,8 +181,7 @@ ERCOT = Market(
     timezone="America/Chicago",
     zone_spellings={
         **{
-            f"{prefix}_{area}": tuple(f"{area} {kind}" for kind in kinds)
-            + tuple(f"{k} {area}" for k in kinds)
+            f"{prefix}_{area}": tuple(f"{area} {kind}" for kind in kinds) + tuple(f"{k} {area}" for k in kinds)
             for prefix, kinds in (("HB", ("Hub",)), ("LZ", ("Load Zone", "Zone", "LZ")))
             for area in ("HOUSTON", "NORTH", "SOUTH", "WEST")
         },

@@ -19,9 +19,7 @@ def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
     return frame["zone"].astype("category").cat.set_categories(zones).cat.codes.to_numpy()
 
 
-def to_grid(
-    frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]
-) -> np.ndarray:
+def to_grid(frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]) -> np.ndarray:
     """One value per row of a tidy frame, as hours x zones."""
     rows, columns = hours.locate(frame["interval_start_utc"]), zone_columns(frame, zones)
     wanted = (rows >= 0) & (columns >= 0)
@@ -86,8 +84,7 @@ class Panel:
     def energy_price(self) -> np.ndarray:
         """The day-ahead energy component, or the mean price over zones where no components are published."""
         lmp, loss, congestion = (
-            self.grid("day_ahead_prices", name, self.data.market.zones)
-            for name in ("lmp", "loss", "congestion")
+            self.grid("day_ahead_prices", name, self.data.market.zones) for name in ("lmp", "loss", "congestion")
         )
         energy = row_mean(lmp - loss - congestion)
         return np.where(np.isnan(energy), row_mean(lmp), energy)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from dart_assets.clock import BANDS, SEASONS, UTC_TIME, instants
 from dart_assets.errors import InputError
 from dart_assets.markets import SIDES
 
-Text = pd.CategoricalDtype
+Text: TypeAlias = pd.CategoricalDtype
 Time = Annotated[pd.DatetimeTZDtype, "us", "UTC"]
 
 # Weakest first: a figure never replaces one of a later status.
@@ -45,9 +45,7 @@ def _field(description: str, **checks: Any) -> Any:
 
 
 def _number(description: str, **checks: Any) -> Any:
-    return _field(
-        description, **{"gt": -1e15, "lt": 1e15} if not checks.keys() - {"nullable"} else {}, **checks
-    )
+    return _field(description, **{"gt": -1e15, "lt": 1e15} if not checks.keys() - {"nullable"} else {}, **checks)
 
 
 def _price(description: str, **checks: Any) -> Any:
@@ -128,9 +126,7 @@ class BidStacks(Hourly):
     side: Text = _field("supply or demand", isin=("supply", "demand"))
     price: float = _price("price of the block; -99,999 or 99,999 where it takes any price")
     mw: float = _field("width of the block", gt=0, le=1e7)
-    status: Text = _field(
-        "final; or partial, for a curve that lacks some bidders and is not used", isin=STATUSES
-    )
+    status: Text = _field("final; or partial, for a curve that lacks some bidders and is not used", isin=STATUSES)
 
 
 class Features(ZoneHourly):
@@ -167,9 +163,7 @@ class SignalRules(ZoneSide):
 
     gamma: float = _field("spike size, $/MWh", gt=0)
     cutoff: float = _field("lowest score that signals", gt=0, lt=1)
-    payoff: float = _price(
-        "mean spread where it signalled: positive for INC, negative for DEC", nullable=True
-    )
+    payoff: float = _price("mean spread where it signalled: positive for INC, negative for DEC", nullable=True)
     trades: int = _field("hours that signalled", ge=0)
     validation_pnl_usd: float = _number("P&L of those hours at 1 MWh, before fees")
     validation_auc: float = _field("area under the ROC curve", ge=0, le=1, nullable=True)
@@ -299,9 +293,7 @@ class PnlAttribution(ZoneSide):
 
     _key = ("strategy", "view", "zone", "year", "side")
     strategy: Text = _field("strategy name")
-    view: Text = _field(
-        "execution (side traded) or prediction (side signalled)", isin=("execution", "prediction")
-    )
+    view: Text = _field("execution (side traded) or prediction (side signalled)", isin=("execution", "prediction"))
     year: int = _field("local calendar year")
     active_hours: int = _field("settled hours with a position", ge=0)
     mwh: float = _field("volume", ge=0)
@@ -385,8 +377,7 @@ def _describe(table: str, frame: pd.DataFrame, failures: pd.DataFrame) -> Schema
     rows = failures["index"].dropna().unique().astype(int)
     column = f" in {failures['column'].iloc[0]}" if failures["column"].nunique() == 1 else ""
     examples = "; ".join(
-        ", ".join(f"{name}={value}" for name, value in row.items())
-        for _, row in frame.iloc[rows[:3]].iterrows()
+        ", ".join(f"{name}={value}" for name, value in row.items()) for _, row in frame.iloc[rows[:3]].iterrows()
     )
     message = f"{len(rows):,} rows of {table} fail the check '{check}'{column}. First: {examples}"
     return SchemaError(message, int(rows[0]) if len(rows) else 0)

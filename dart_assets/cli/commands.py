@@ -13,20 +13,12 @@ if TYPE_CHECKING:
     from dart_assets.study import Study
     from dart_assets.warehouse.store import Warehouse
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-StudyName = Annotated[
-    str, typer.Argument(metavar="STUDY", help="A TOML file, or the built-in nyiso, isone or ercot.")
-]
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the built-in nyiso, isone or ercot.")]
 Iso = Annotated[str, typer.Option(help="nyiso, isone or ercot.")]
-Data = Annotated[
-    list[Path] | None, typer.Option("--data", metavar="PATH", help="A file or folder. May repeat.")
-]
-Overrides = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key.")
-]
+Data = Annotated[list[Path] | None, typer.Option("--data", metavar="PATH", help="A file or folder. May repeat.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key.")]
 Folder = Annotated[
     Path | None,
     typer.Option("--warehouse", metavar="DIR", help="The data folder; else DART_WAREHOUSE, or ./warehouse."),
@@ -60,9 +52,7 @@ def _print_version(asked: bool) -> None:
 def options(
     context: typer.Context,
     warehouse: Folder = None,
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Virtual trading in NYISO, ISO-NE and ERCOT: from operator files to sized bids and P&L."""
     context.obj = warehouse
@@ -70,7 +60,7 @@ def options(
 
 @app.command()
 def demo(context: typer.Context, warehouse: Folder = None) -> None:
-    """Run the whole pipeline on a simulated market, in the warehouse's demo folder."""
+    """Run the whole pipeline on a simulated market."""
     from dart_assets.cli import pipeline
 
     pipeline.demo(_warehouse(context, warehouse))
@@ -103,7 +93,7 @@ def ingest(
     refresh: Annotated[bool, typer.Option("--refresh", help="Download again even what is held.")] = False,
     warehouse: Folder = None,
 ) -> None:
-    """Load files into the warehouse or, given none, download a range of days."""
+    """Load files or, given none, download a range of days."""
     from dart_assets.cli import pipeline
 
     days = start and start.date(), end and end.date()
@@ -117,12 +107,10 @@ def backtest(
     data: Data = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the report and Parquet tables here.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and Parquet tables here.")] = None,
     warehouse: Folder = None,
 ) -> None:
-    """Calibrate and trade in memory, on files or on the warehouse, which is left unchanged."""
+    """Calibrate and trade in memory, storing nothing."""
     from dart_assets.cli import research
 
     research.backtest(_study(study, overrides), data or [], _warehouse(context, warehouse), as_json, out)
@@ -148,13 +136,11 @@ def impact(
     context: typer.Context,
     iso: Iso,
     data: Data = None,
-    price: Annotated[
-        float | None, typer.Option(help="An energy price to assume where none is held, $/MWh.")
-    ] = None,
+    price: Annotated[float | None, typer.Option(help="An energy price to assume where none is held, $/MWh.")] = None,
     as_json: AsJson = False,
     warehouse: Folder = None,
 ) -> None:
-    """Estimate k_E from whichever bid stacks are held, without a study."""
+    """Estimate k_E from the bid stacks that are held."""
     from dart_assets.cli import research
 
     research.impact(iso, data or [], _warehouse(context, warehouse), price, as_json)
@@ -166,23 +152,19 @@ def bids(
     study: StudyName,
     day: Annotated[datetime | None, _day_option("The delivery day; by default tomorrow.")] = None,
     overrides: Overrides = None,
-    allow_gaps: Annotated[
-        bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")
-    ] = False,
+    allow_gaps: Annotated[bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")] = False,
     preview: Annotated[bool, typer.Option("--preview", help="Show the bids without issuing them.")] = False,
     warehouse: Folder = None,
 ) -> None:
     """Write the bid file for a delivery day. Nothing is submitted."""
     from dart_assets.cli import desk
 
-    desk.bids(
-        _warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview
-    )
+    desk.bids(_warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview)
 
 
 @app.command()
 def settle(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
-    """Fetch new and corrected data, and settle the bids that were issued."""
+    """Fetch new data, and settle the issued bids."""
     from dart_assets.cli import desk
 
     desk.settle(_warehouse(context, warehouse), iso)

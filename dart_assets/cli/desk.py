@@ -26,9 +26,7 @@ def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool,
         return output.print("Preview only: nothing was issued.")
     if not is_new:
         other = " They came from other settings than these; --preview shows what these would bid."
-        output.print(
-            f"These bids were issued before, and are kept as they were.{other * (issue.study_id != study.id)}"
-        )
+        output.print(f"These bids were issued before, and are kept as they were.{other * (issue.study_id != study.id)}")
     output.print(f"Bid file: {BidFolder(warehouse.bids, market).csv_path(day)}")
 
     from dart_assets.pipeline import steps
@@ -48,9 +46,7 @@ def _print_issue(issue: Issue) -> None:
     marks = " (SIMULATED data)" * issue.simulated + " (LATE: made after the gate)" * issue.late
     output.print(f"{market.name} bids for {issue.day}, strategy {issue.strategy}{marks}", style="bold")
     if table.empty:
-        output.print(
-            "No trades: every hour was considered, and none is worth bidding. The file has only its header."
-        )
+        output.print("No trades: every hour was considered, and none is worth bidding. The file has only its header.")
     else:
         print_table(
             ["Zone", "Local", "UTC", "Side", "MW", "Limit $", "Score", "Expected $"],
@@ -69,9 +65,7 @@ def _print_issue(issue: Issue) -> None:
         )
         totals = ", ".join(f"{mw:,g} MWh {side}" for side, mw in table.groupby("side")["mw"].sum().items())
         output.print(f"{len(table):,} bids: {totals}. Expected P&L holds for a segment if it clears.")
-    origins = {
-        row["origin"] for name in ("energy_impact", "zonal_impact") for row in issue.basis["model"][name]
-    }
+    origins = {row["origin"] for name in ("energy_impact", "zonal_impact") for row in issue.basis["model"][name]}
     if "none" not in origins:
         output.print(f"Impact coefficients: {'; '.join(sorted(origins))}.")
     for warning in issue.warnings:
@@ -99,9 +93,7 @@ def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
     settled, rows = ledger.days("live_pnl", iso), []
     for day in sorted(ledger.days("issued_bids", iso))[-_DAYS_SHOWN:]:
         own, is_settled = pnl[pnl["operating_date"].dt.date == day], day in settled and settled[day].good
-        figures = (
-            [figure(own["mw"].abs().sum(), 1), figure(own["pnl_usd"].sum())] if is_settled else ["-", "-"]
-        )
+        figures = [figure(own["mw"].abs().sum(), 1), figure(own["pnl_usd"].sum())] if is_settled else ["-", "-"]
         rows.append(
             [
                 str(day),
@@ -113,6 +105,4 @@ def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
         return output.print("No bids have been issued yet.")
     print_table(["Day", "State", "Cleared MWh", "Net P&L $"], rows, left=(0, 1))
     on_time = figure(pnl.loc[~pnl["late"], "pnl_usd"].sum())
-    return output.print(
-        f"All bids made before their gate: ${on_time}" + " (SIMULATED data)" * ledger.simulated
-    )
+    return output.print(f"All bids made before their gate: ${on_time}" + " (SIMULATED data)" * ledger.simulated)

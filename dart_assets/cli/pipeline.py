@@ -151,9 +151,7 @@ def ingest(
         else:
             fetcher = Fetcher(market, warehouse.raw, utc_now(), refresh)
             if start is None:
-                raise DartError(
-                    "Give files or folders to load, or --start (and --end) to download those days."
-                )
+                raise DartError("Give files or folders to load, or --start (and --end) to download those days.")
             spans = dict.fromkeys(only or MARKET_TABLES, (start, end or max(start, fetcher.today)))
             wanted = {table: days_between(*span) for table, span in spans.items()}
             changes, failure = (
@@ -165,9 +163,7 @@ def ingest(
         _publish(warehouse, market, changes, progress)
 
     ledger = ledger_of(warehouse)
-    holdings = [
-        held for table, span in spans.items() if (held := status.holding(ledger, table, market.key, span))
-    ]
+    holdings = [held for table, span in spans.items() if (held := status.holding(ledger, table, market.key, span))]
     if not any(held.rows for held in holdings):
         raise failure or DownloadError(f"{market.name} has nothing for those days.")
     counts = ([table, *(f"{n:,}" for n in (c.added, c.changed, c.unchanged))] for table, c in changes.items())

@@ -70,9 +70,7 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
         output.print(note)
 
 
-def backtest(
-    study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool, out: Path | None
-) -> None:
+def backtest(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool, out: Path | None) -> None:
     with show_progress() as progress:
         data = _load(study.market, paths, warehouse, study.days(), progress)
         progress("Fitting and trading", 0, 1)
@@ -107,9 +105,7 @@ def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_js
         header = ["gamma_neg \\ gamma_pos", *(f"{gamma:g}" for gamma in next(iter(rows.values())))]
         print_table(header, ([f"{gamma:g}", *cells.values()] for gamma, cells in rows.items()))
     if best := result["best_on_validation"]:
-        output.print(
-            f"\nBest on validation: gamma_pos {best['gamma_pos']:g}, gamma_neg {best['gamma_neg']:g}."
-        )
+        output.print(f"\nBest on validation: gamma_pos {best['gamma_pos']:g}, gamma_neg {best['gamma_neg']:g}.")
     if any(cell["test_pnl"] is None for cell in result["cells"]):
         output.print("A dash marks a spike size that leaves one class only in some zone's training window.")
     return output.print(f"k_E: {'; '.join(result['impact_origins']) or 'none, so unit size'}.")
@@ -120,9 +116,7 @@ def impact(iso: str, paths: Sequence[Path], warehouse: Warehouse, price: float |
         data = _load(get_market(iso), paths, warehouse, None, progress)
         rows = plain_records(estimate_held_stacks(data, price))
     if as_json:
-        return print(
-            json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2)
-        )
+        return print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))
     output.print(
         f"\nk_E in {data.market.name}, $/MWh per 1,000 MW" + " (SIMULATED data)" * data.simulated,
         style="bold",
@@ -154,7 +148,5 @@ def impact(iso: str, paths: Sequence[Path], warehouse: Warehouse, price: float |
         left=(0, 1, 2),
     )
     if price is not None:
-        output.print(
-            f"Hours without a held price were read at an ASSUMED energy price of ${price:g}, all of them."
-        )
+        output.print(f"Hours without a held price were read at an ASSUMED energy price of ${price:g}.")
     return None

@@ -12,9 +12,7 @@ from dart_assets.warehouse.store import Warehouse
 
 def gaps(held: status.Holding) -> str:
     kinds = {"missing": held.missing, "incomplete": held.partial, "stale": held.stale}
-    return "; ".join(
-        f"{len(days):,} {kind} ({describe_days(days, 2)})" for kind, days in kinds.items() if days
-    )
+    return "; ".join(f"{len(days):,} {kind} ({describe_days(days, 2)})" for kind, days in kinds.items() if days)
 
 
 def print_status(warehouse: Warehouse) -> None:
@@ -25,24 +23,15 @@ def print_status(warehouse: Warehouse) -> None:
             "It is empty. Next: `dart-assets demo`, `dart-assets run nyiso`, or `dart-assets ingest --iso ISO PATH`."
         )
         if warehouse.demo.exists():
-            output.print(
-                f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}"
-            )
+            output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")
     for iso in status.held_isos(ledger):
         output.print(f"\n{MARKETS[iso].name}", style="bold")
         if study := ledger.studies.get(iso):
             settings = json.loads(study.settings)
-            windows = ", ".join(
-                "{} {} to {}".format(name, *settings[name]) for name in ("train", "validation", "test")
-            )
-            output.print(
-                f"Study {study.id}: {windows}" + " (look-ahead)" * (settings.get("timing") == "paper")
-            )
+            windows = ", ".join("{} {} to {}".format(name, *settings[name]) for name in ("train", "validation", "test"))
+            output.print(f"Study {study.id}: {windows}" + " (look-ahead)" * (settings.get("timing") == "paper"))
         holdings = status.holdings(ledger, iso)
-        rows = (
-            [held.asset, str(held.first), str(held.last), f"{held.whole:,}", f"{held.rows:,}"]
-            for held in holdings
-        )
+        rows = ([held.asset, str(held.first), str(held.last), f"{held.whole:,}", f"{held.rows:,}"] for held in holdings)
         print_table(["Table", "First day", "Last day", "Whole days", "Rows"], rows)
         for held in holdings:
             if described := gaps(held):

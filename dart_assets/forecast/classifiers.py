@@ -39,15 +39,11 @@ def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] =
         span = features.hours.within(first, last)
         rows = span & features.complete if window == "test" else window_rows(features, window)
         if not rows.any():
-            raise StudyError(
-                f"The {window} window ({first} to {last}) is empty: {_why_empty(features, span)}"
-            )
+            raise StudyError(f"The {window} window ({first} to {last}) is empty: {_why_empty(features, span)}")
         if window != "test":
             for side, gamma in zip(SIDES, study.gammas, strict=True):
                 for column, zone in enumerate(study.zones):
-                    _labels(
-                        dart[rows, column], side, gamma, f"{zone} in the {window} window ({first} to {last})"
-                    )
+                    _labels(dart[rows, column], side, gamma, f"{zone} in the {window} window ({first} to {last})")
 
 
 def _why_empty(features: Features, span: np.ndarray) -> str:
@@ -97,9 +93,7 @@ class SideModels:
         return np.column_stack([estimator.predict_proba(standard)[:, 1] for estimator in self.estimators])
 
 
-def fit_side(
-    features: Features, dart: np.ndarray, side: str, gamma: float, estimator: Any = None
-) -> SideModels:
+def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
     """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
     study, rows = features.study, window_rows(features, "train")
     matrix, outcome, times = features.matrix[rows], dart[rows], features.hours.index[rows]
@@ -120,9 +114,7 @@ def fit_side(
         if linear:
             fitted.append(fit_logistic(inputs, labels))
         else:
-            fitted.append(
-                estimators.fit(study.classifier if estimator is None else estimator, inputs[:, :-1], labels)
-            )
+            fitted.append(estimators.fit(study.classifier if estimator is None else estimator, inputs[:, :-1], labels))
     if linear:
         return SideModels(side, gamma, mean, scale, (times[0], times[-1]), coefficients=np.array(fitted))
     return SideModels(side, gamma, mean, scale, (times[0], times[-1]), estimators=fitted)

@@ -76,9 +76,7 @@ def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> Edge:
         past_spread, past_price = _predict(parts, fits, past)
         surprise = (panel.day_ahead[past] - past_price) / scale[past]
         step = _SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
-        slope = _pass_through(
-            surprise, (panel.dart[past] - past_spread) / scale[past], step, hours.day_number[past]
-        )
+        slope = _pass_through(surprise, (panel.dart[past] - past_spread) / scale[past], step, hours.day_number[past])
 
         served = refit_days == refit_day
         spread[served], price[served] = _predict(parts, fits, rows[served])
@@ -90,9 +88,7 @@ def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> Edge:
             "price_step": step.tolist(),
         }
         for part, fit in zip(parts, fits, strict=True):
-            record[part.name] = {"features": part.feature_names} | {
-                k: v.tolist() for k, v in vars(fit).items()
-            }
+            record[part.name] = {"features": part.feature_names} | {k: v.tolist() for k, v in vars(fit).items()}
         refits.append(record)
 
     common, *relative = ((_DEVIATION_RATIO * part.volatility[rows]) ** 2 for part in parts)
@@ -108,9 +104,7 @@ def _refit_days(days: np.ndarray, first_test_day: date) -> np.ndarray:
 
 
 def _predict(parts: list[Part], fits: list[_PartFit], rows: np.ndarray) -> tuple[Any, Any]:
-    spreads, prices = zip(
-        *(fit.predict(part, rows) for part, fit in zip(parts, fits, strict=True)), strict=True
-    )
+    spreads, prices = zip(*(fit.predict(part, rows) for part, fit in zip(parts, fits, strict=True)), strict=True)
     return sum(spreads), sum(prices)
 
 
@@ -131,9 +125,7 @@ def _fit_part(part: Part, rows: np.ndarray) -> _PartFit:
     variance = np.diag(np.diag(covariance) + 1e-12)
 
     def ridge(target: np.ndarray, strength: float) -> np.ndarray:
-        return np.linalg.solve(
-            covariance + strength * variance, _capped(target, _SLOPE_CAP) @ inputs / len(inputs)
-        )
+        return np.linalg.solve(covariance + strength * variance, _capped(target, _SLOPE_CAP) @ inputs / len(inputs))
 
     spread = (part.dart[rows] / part.scale[rows]).ravel()
     change = ((part.day_ahead[rows] - part.previous_day_ahead[rows]) / part.scale[rows]).ravel()

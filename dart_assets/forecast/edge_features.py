@@ -59,9 +59,7 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
 
     # Past spreads are capped: their sign persists, the size of a spike does not.
     settled = np.clip(_lag(dart, 2), -volatility, volatility)
-    this_morning = np.clip(
-        _published_early(hours, dart, study.market.real_time_prices), -volatility, volatility
-    )
+    this_morning = np.clip(_published_early(hours, dart, study.market.real_time_prices), -volatility, volatility)
     latest = np.where(np.isnan(this_morning), settled, this_morning)
     above_week = yesterday - _rolling(_lag(day_ahead, 2), 7)
     prices = {
@@ -94,9 +92,7 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     return Part(name, list(features), matrix, *scales, split(panel.dart), split(panel.day_ahead))
 
 
-def _load_features(
-    panel: Panel, study: Study, pool: Callable[[np.ndarray], np.ndarray]
-) -> dict[str, np.ndarray]:
+def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
     hours = panel.hours
 
     def positive(load: np.ndarray) -> np.ndarray:
@@ -127,11 +123,7 @@ def _calendar_features(hours: Hours) -> dict[str, np.ndarray]:
         "day_off": day_off,
         "day_off_yesterday": _lag(day_off, 1),
         "day_off_change_by_hour": (day_off - _lag(day_off, 1)) * np.cos(angle),
-        **{
-            f"hour_{wave.__name__}_{cycles}": wave(cycles * angle)
-            for cycles in (1, 2)
-            for wave in (np.sin, np.cos)
-        },
+        **{f"hour_{wave.__name__}_{cycles}": wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)},
     }
 
 

@@ -16,15 +16,11 @@ _ZONAL_KINDS = ("dart_lag_1", "dart_lag_2", "load_forecast_mw", "load_error_mw",
 
 def _zones_by_kind(study: Study) -> dict[str, tuple[str, ...]]:
     load_kinds = ("load_forecast_mw", "load_error_mw") if study.load_forecast else ("load_lag_mw",)
-    return {"dart_lag_1": study.zones, "dart_lag_2": study.zones} | dict.fromkeys(
-        load_kinds, study.load_zones
-    )
+    return {"dart_lag_1": study.zones, "dart_lag_2": study.zones} | dict.fromkeys(load_kinds, study.load_zones)
 
 
 def feature_names(study: Study) -> list[str]:
-    return [f"{kind}:{zone}" for kind, zones in _zones_by_kind(study).items() for zone in zones] + list(
-        CALENDAR
-    )
+    return [f"{kind}:{zone}" for kind, zones in _zones_by_kind(study).items() for zone in zones] + list(CALENDAR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +39,7 @@ class Features:
     def missing(self, rows: np.ndarray) -> dict[str, int]:
         """Of these hours, how many lack each feature; only features with gaps are listed."""
         counts = np.isnan(self.matrix[rows]).sum(axis=0)
-        return {
-            name: int(count) for name, count in zip(feature_names(self.study), counts, strict=True) if count
-        }
+        return {name: int(count) for name, count in zip(feature_names(self.study), counts, strict=True) if count}
 
     def to_frame(self, rows: np.ndarray) -> pd.DataFrame:
         """The rows of the `features` table. Zones with nothing at all in an hour are left out."""
@@ -59,9 +53,7 @@ class Features:
 
     @classmethod
     def from_frame(cls, study: Study, hours: Hours, frame: pd.DataFrame) -> "Features":
-        grids = {
-            kind: to_grid(frame, frame[kind], hours, zones) for kind, zones in _zones_by_kind(study).items()
-        }
+        grids = {kind: to_grid(frame, frame[kind], hours, zones) for kind, zones in _zones_by_kind(study).items()}
         return _assemble(study, hours, grids)
 
 
@@ -84,6 +76,4 @@ def build_features(panel: Panel, study: Study) -> Features:
 
 def _assemble(study: Study, hours: Hours, grids: dict[str, np.ndarray]) -> Features:
     calendar = (hours.weekend, hours.holiday, hours.hour, hours.month, hours.season == 0, hours.season == 1)
-    return Features(
-        study, hours, np.column_stack([*(grids[kind] for kind in _zones_by_kind(study)), *calendar])
-    )
+    return Features(study, hours, np.column_stack([*(grids[kind] for kind in _zones_by_kind(study)), *calendar]))

@@ -39,11 +39,7 @@ def fit_logistic(design: np.ndarray, labels: np.ndarray) -> np.ndarray:
         if gradient @ step < _TOLERANCE * count:
             return coefficients - step
         shift, length = design @ step, 1.0
-        while (
-            trial := loss(coefficients - length * step, margin - length * shift)
-        ) > current and length > 1e-9:
+        while (trial := loss(coefficients - length * step, margin - length * shift)) > current and length > 1e-9:
             length /= 2
         coefficients, margin, current = coefficients - length * step, margin - length * shift, trial
-    raise StudyError(
-        "A logistic regression did not converge. Look for extreme values in the training window."
-    )
+    raise StudyError("A logistic regression did not converge. Look for extreme values in the training window.")

@@ -31,9 +31,7 @@ def fit_classifiers(features: Features, dart: np.ndarray, estimator: Any = None)
     study, chosen = features.study, []
     for side, gamma in zip(SIDES, study.gammas, strict=True):
         if study.choose_gamma:
-            candidates = fit_grid(
-                features, dart, side, sorted({gamma, *GAMMA_GRID[side]}), estimator
-            ).values()
+            candidates = fit_grid(features, dart, side, sorted({gamma, *GAMMA_GRID[side]}), estimator).values()
             chosen.append(max(candidates, key=lambda model: _eligible_pnl(features, dart, model)))
         else:
             chosen.append(fit_side(features, dart, side, gamma, estimator))
@@ -110,9 +108,7 @@ class SideSignals:
     """The expected spread where it fires, and zero elsewhere."""
 
 
-def side_signals(
-    model: SideModels, rules: pd.DataFrame, zones: Sequence[str], matrix: np.ndarray
-) -> SideSignals:
+def side_signals(model: SideModels, rules: pd.DataFrame, zones: Sequence[str], matrix: np.ndarray) -> SideSignals:
     own = rules[rules["side"] == model.side].set_index("zone").loc[list(zones)]
     score = model.scores(matrix)
     reached = score >= own["cutoff"].to_numpy()

@@ -1,6 +1,7 @@
 """k_E, the system-wide price impact, per season and band."""
 
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,9 +19,7 @@ TOP_HOURS = 10
 ESTIMATES = [f"{method}_{way}_per_1000_mw" for method in ("one_sided", "reclear") for way in ("buy", "sell")]
 
 
-def dearest_hours(
-    hours: Hours, energy_price: np.ndarray, allowed: np.ndarray, top: int = TOP_HOURS
-) -> np.ndarray:
+def dearest_hours(hours: Hours, energy_price: np.ndarray, allowed: np.ndarray, top: int = TOP_HOURS) -> np.ndarray:
     """Rows of each bucket's ten allowed hours with the highest energy price."""
     ranked = np.flatnonzero(allowed & np.isfinite(energy_price))
     ranked = ranked[np.argsort(-energy_price[ranked], kind="stable")]
@@ -103,12 +102,10 @@ def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
     check_published(study)
     allowed = calibration_hours(panel.hours, study)
     table = estimate_from_stacks(panel.data, panel.hours, panel.energy_price, allowed)
-    estimated = (
-        table[[f"{study.k_e_method}_{way}_per_1000_mw" for way in ("buy", "sell")]].to_numpy() / SHIFT_MW
-    )
+    estimated = table[[f"{study.k_e_method}_{way}_per_1000_mw" for way in ("buy", "sell")]].to_numpy() / SHIFT_MW
     paper = table[["published_buy_per_1000_mw", "published_sell_per_1000_mw"]].to_numpy() / SHIFT_MW
 
-    chosen = []
+    chosen: list[tuple[Any, ...]] = []
     for number, row in enumerate(table.itertuples()):
         if study.k_buy is not None:
             chosen.append((study.k_buy, study.k_sell, "study"))
@@ -119,9 +116,7 @@ def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
         elif np.isfinite(paper[number]).all():
             chosen.append((*paper[number], "published (no stacks held)"))
         elif table["hours"].any():
-            chosen.append(
-                (*np.maximum(np.nanmax(estimated, axis=0), 0), "steepest other bucket (no stacks held)")
-            )
+            chosen.append((*np.maximum(np.nanmax(estimated, axis=0), 0), "steepest other bucket (no stacks held)"))
         else:
             chosen.append((np.nan, np.nan, "none"))
     return table.drop(columns="curves").join(pd.DataFrame(chosen, columns=["k_buy", "k_sell", "origin"]))

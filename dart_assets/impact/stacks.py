@@ -29,7 +29,7 @@ class Curve:
             return np.nan
         return float(self.price[block])
 
-    def mw_through(self, blocks: np.ndarray) -> np.ndarray:
+    def mw_through(self, blocks: np.ndarray | np.intp) -> np.ndarray:
         return np.append(0.0, self.cumulative_mw)[blocks]
 
 
@@ -106,9 +106,7 @@ def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -
         )
         is_supply = (blocks["side"] == "supply").to_numpy()
         for position in positions:
-            rows = np.arange(
-                np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right")
-            )
+            rows = np.arange(np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right"))
             offers, bids = rows[is_supply[rows]], rows[~is_supply[rows]][::-1]
             demand = Curve(price[bids], mw[bids].cumsum()) if len(bids) else None
             yield (
@@ -117,9 +115,7 @@ def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -
             )
 
 
-def realised_impact(
-    data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray
-) -> pd.DataFrame:
+def realised_impact(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray) -> pd.DataFrame:
     """Clear again each hour that has a stack and a net position. The index is the position in `hours`."""
     traded = np.flatnonzero(np.abs(net_mw) > 1e-9)
     records = {

@@ -68,9 +68,7 @@ def _regress(load: np.ndarray, loss: np.ndarray, congestion: np.ndarray) -> dict
         covariance = np.cov([load[known], loss[known], congestion[known]])
         deviation = np.sqrt(np.diag(covariance))
         slope = 1000 * (covariance[0, 1] + covariance[0, 2]) / covariance[0, 0]
-        _, with_loss, with_congestion = covariance[0] / (
-            deviation[0] * np.where(deviation > 0, deviation, np.nan)
-        )
+        _, with_loss, with_congestion = covariance[0] / (deviation[0] * np.where(deviation > 0, deviation, np.nan))
     return {
         "slope_per_1000_mw": slope,
         "load_loss_correlation": with_loss,

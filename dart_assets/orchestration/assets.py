@@ -53,12 +53,8 @@ def _spec(name: str, daily: dg.PartitionsDefinition) -> dg.AssetSpec:
     metadata: dict[str, Any] = {}
     description = "One HTML page on the study's test window. Its link is in each materialization."
     if name in schemas.SCHEMAS:
-        notes = {
-            column: field.description for column, field in schemas.SCHEMAS[name].to_schema().columns.items()
-        }
-        columns = [
-            dg.TableColumn(column, kind, notes.get(column)) for column, kind in sql_columns(name).items()
-        ]
+        notes = {column: field.description for column, field in schemas.SCHEMAS[name].to_schema().columns.items()}
+        columns = [dg.TableColumn(column, kind, notes.get(column)) for column, kind in sql_columns(name).items()]
         metadata = {"dagster/table_name": name, "dagster/column_schema": dg.TableSchema(columns)}
         description = schemas.SCHEMAS[name].__doc__ or ""
     return dg.AssetSpec(
@@ -73,20 +69,14 @@ def _spec(name: str, daily: dg.PartitionsDefinition) -> dg.AssetSpec:
     )
 
 
-def _declare(
-    op_name: str, names: Sequence[str], daily: dg.PartitionsDefinition
-) -> Callable[..., dg.AssetsDefinition]:
+def _declare(op_name: str, names: Sequence[str], daily: dg.PartitionsDefinition) -> Callable[..., dg.AssetsDefinition]:
     checks = [
-        dg.AssetCheckSpec(
-            "schema", asset=name, description="The table's Pandera model, run before every write."
-        )
+        dg.AssetCheckSpec("schema", asset=name, description="The table's Pandera model, run before every write.")
         for name in names
         if name in schemas.SCHEMAS
     ]
     checks += [
-        dg.AssetCheckSpec(
-            "whole_days", asset=name, description="Every day of the latest run has all its hours."
-        )
+        dg.AssetCheckSpec("whole_days", asset=name, description="Every day of the latest run has all its hours.")
         for name in names
         if name in (*HOURLY_TABLES, "features", "pnl")
     ]
@@ -110,14 +100,10 @@ def _run(
     try:
         for iso, days in selected.items():
             work(iso, days)
-        rows = sum(
-            _check_stored(desk, name, iso, days) for iso, days in partitions.items() if "schema" in checks
-        )
+        rows = sum(_check_stored(desk, name, iso, days) for iso, days in partitions.items() if "schema" in checks)
     except schemas.SchemaError as error:
         if "schema" in checks:
-            yield dg.AssetCheckResult(
-                asset_key=name, check_name="schema", passed=False, description=str(error)
-            )
+            yield dg.AssetCheckResult(asset_key=name, check_name="schema", passed=False, description=str(error))
         raise
     ledger = ledger_of(warehouse)
     for iso, days in selected.items():
@@ -152,9 +138,7 @@ def _input_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
     ) -> Iterator[Any]:
         warehouse, partitions, failures = desk.warehouse, days_by_iso(context.partition_keys), []
         ledger = ledger_of(warehouse)
-        fetchers = {
-            iso: Fetcher(get_market(iso), warehouse.raw, desk.clock(), config.refresh) for iso in partitions
-        }
+        fetchers = {iso: Fetcher(get_market(iso), warehouse.raw, desk.clock(), config.refresh) for iso in partitions}
 
         def fetch(table: str) -> Work:
             if config.download and not ledger.simulated:
@@ -165,9 +149,7 @@ def _input_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             if iso in ledger.studies:
                 steps.build_feature_days(warehouse, iso, days)
             else:
-                context.log.warning(
-                    f"{iso} has no study yet, so no features. Give it one with `dart-assets run`."
-                )
+                context.log.warning(f"{iso} has no study yet, so no features. Give it one with `dart-assets run`.")
 
         try:
             for name in INPUT_ASSETS:

@@ -43,9 +43,7 @@ def build_schedule(market: Market, desk: Desk) -> dg.ScheduleDefinition:
         day = market.day_of(moment) + timedelta(1)
         bid = moment != market.at(day - timedelta(1), SETTLEMENT_RUN)
         config = dg.RunConfig({"write_bid_file": MorningConfig(day=day.isoformat(), bid=bid)})
-        return dg.RunRequest(
-            partition_key=market.key, run_config=config, tags={"delivery_day": day.isoformat()}
-        )
+        return dg.RunRequest(partition_key=market.key, run_config=config, tags={"delivery_day": day.isoformat()})
 
     return tick
 
@@ -55,25 +53,17 @@ def overdue_bids(desk: Desk, market: Market, now: datetime) -> dg.RunRequest | N
     deadline = market.gate_for(day) - timedelta(seconds=seconds_from_environment("DART_ALERT_SECONDS", 600))
     if now < deadline or BidFolder(desk.warehouse.bids, market).is_issued(day):
         return None
-    message = (
-        f"No {market.name} bid file for {day}. The gate closes at {market.gate:%H:%M} ({market.timezone})."
-    )
+    message = f"No {market.name} bid file for {day}. The gate closes at {market.gate:%H:%M} ({market.timezone})."
     config = dg.RunConfig({"report_missing_bids": DeadlineConfig(message=message)})
-    return dg.RunRequest(
-        run_key=f"{market.key}:{day}", run_config=config, tags={"delivery_day": day.isoformat()}
-    )
+    return dg.RunRequest(run_key=f"{market.key}:{day}", run_config=config, tags={"delivery_day": day.isoformat()})
 
 
 def build_sensors(desk: Desk) -> list[dg.SensorDefinition]:
-    @dg.sensor(
-        job=missing_bid_file, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING
-    )
+    @dg.sensor(job=missing_bid_file, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
     def watchdog(context: dg.SensorEvaluationContext) -> Iterator[Any]:
         """Fails runs whose process has died, and raises the alarm when a scheduled ISO has no bid file near its gate."""
         release_dead_runs(context.instance, desk.warehouse)
-        running = {
-            state.instigator_name for state in context.instance.all_instigator_state() if state.is_running
-        }
+        running = {state.instigator_name for state in context.instance.all_instigator_state() if state.is_running}
         scheduled = (market for market in MARKETS.values() if schedule_name(market) in running)
         yield from filter(None, (overdue_bids(desk, market, desk.clock()) for market in scheduled))
 

@@ -77,9 +77,7 @@ def release_dead_runs(instance: dg.DagsterInstance, warehouse: Warehouse) -> lis
         if not _is_locked(lock) if lock.exists() else overdue:
             run = instance.get_run_by_id(run_id)
             if run and not run.is_finished:
-                instance.report_run_failed(
-                    run, "The run's process is gone. The warehouse is intact; launch it again."
-                )
+                instance.report_run_failed(run, "The run's process is gone. The warehouse is intact; launch it again.")
                 dead.append(run_id)
 
     storage = instance.event_log_storage

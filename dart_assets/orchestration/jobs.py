@@ -24,9 +24,7 @@ from dart_assets.warehouse.ledger import ledger_of
 BID_RETRIES = 3
 
 
-def _report(
-    context: dg.OpExecutionContext, desk: Desk, iso: str, asset: str, days: Sequence[date | None]
-) -> None:
+def _report(context: dg.OpExecutionContext, desk: Desk, iso: str, asset: str, days: Sequence[date | None]) -> None:
     for event in events.materializations(desk.warehouse, ledger_of(desk.warehouse), asset, iso, days):
         context.log_event(event)
 
@@ -38,20 +36,14 @@ class MorningConfig(dg.Config):
     """False leaves only the catching up."""
 
 
-@dg.op(
-    description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up."
-)
-def write_bid_file(
-    context: dg.OpExecutionContext, config: MorningConfig, desk: dg.ResourceParam[Desk]
-) -> None:
+@dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
+def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, desk: dg.ResourceParam[Desk]) -> None:
     if not config.bid:
         return
     market = get_market(context.partition_key)
     day = date.fromisoformat(config.day) if config.day else market.day_of(desk.clock()) + timedelta(1)
     wait = seconds_from_environment("DART_RETRY_SECONDS", 180)
-    is_last = context.retry_number >= BID_RETRIES or desk.clock() + timedelta(
-        seconds=2 * wait
-    ) >= market.gate_for(day)
+    is_last = context.retry_number >= BID_RETRIES or desk.clock() + timedelta(seconds=2 * wait) >= market.gate_for(day)
     try:
         study = stored_study(ledger_of(desk.warehouse), market.key)
         issue, is_new = issue_bids(desk.warehouse, study, day, desk.clock, allow_gaps=is_last)
@@ -143,8 +135,6 @@ def report_missing_bids(config: DeadlineConfig) -> None:
     raise dg.Failure(config.message)
 
 
-@dg.job(
-    tags={"dagster/priority": "20"}, description="Launched by a sensor when a gate nears without a bid file."
-)
+@dg.job(tags={"dagster/priority": "20"}, description="Launched by a sensor when a gate nears without a bid file.")
 def missing_bid_file() -> None:
     report_missing_bids()

@@ -14,9 +14,7 @@ BY_ISO = dg.StaticPartitionsDefinition(list(MARKETS))
 
 def by_iso_and_day(first_day: date = FIRST_DAY) -> dg.MultiPartitionsDefinition:
     """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears."""
-    days = dg.DailyPartitionsDefinition(
-        start_date=first_day.isoformat(), timezone="America/New_York", end_offset=2
-    )
+    days = dg.DailyPartitionsDefinition(start_date=first_day.isoformat(), timezone="America/New_York", end_offset=2)
     return dg.MultiPartitionsDefinition({"day": days, "iso": BY_ISO})
 
 

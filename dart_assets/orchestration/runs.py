@@ -43,9 +43,7 @@ class Launcher:
     def publish_market_data(self, changed: Mapping[str, Set[date]]) -> None:
         """Check and report the days that were just stored, and any that an earlier command left unreported."""
         ledger = self._ledger
-        days = {
-            table: self._unreported(ledger, [table]) | set(changed.get(table, ())) for table in MARKET_TABLES
-        }
+        days = {table: self._unreported(ledger, [table]) | set(changed.get(table, ())) for table in MARKET_TABLES}
         plan: dict[tuple[date, date], list[str]] = {}
         for table, own in days.items():
             for span in _ranges(own):
@@ -89,12 +87,7 @@ class Launcher:
             build(self.desk.warehouse, self.iso, days)
 
     def _unreported(self, ledger: Ledger, assets: Iterable[str]) -> set[date]:
-        return {
-            day
-            for asset in assets
-            for day in events.unreported(self.instance, ledger, asset, self.iso)
-            if day
-        }
+        return {day for asset in assets for day in events.unreported(self.instance, ledger, asset, self.iso) if day}
 
     def _materialize(self, assets: Sequence[str], span: tuple[date, date] | None) -> None:
         selection = dg.AssetSelection.assets(*assets)

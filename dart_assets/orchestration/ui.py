@@ -75,9 +75,7 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     ]
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
     # Schedules are remembered by where their code was loaded from, so that must not depend on the caller's folder.
-    with subprocess.Popen(
-        command, env=environment, cwd=warehouse.dagster_home, start_new_session=True
-    ) as dagster:
+    with subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home, start_new_session=True) as dagster:
         for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(stop, lambda *_: dagster.send_signal(signal.SIGINT))
         return dagster.wait()

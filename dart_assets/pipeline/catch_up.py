@@ -46,11 +46,7 @@ def catch_up(
         fetcher.notes += stacks.notes + [f"Bid stacks: {problem}" for problem in stacks.problems]
 
     def outstanding(assets: Sequence[str]) -> list[date]:
-        return [
-            day
-            for day in steps.outstanding_days(ledger_of(warehouse), study, assets, tomorrow)
-            if day <= tomorrow
-        ]
+        return [day for day in steps.outstanding_days(ledger_of(warehouse), study, assets, tomorrow) if day <= tomorrow]
 
     with warehouse.lock():
         ledger = ledger_of(warehouse)

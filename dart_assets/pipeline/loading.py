@@ -24,7 +24,9 @@ from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import Change, store_market_rows
 
-OFFLINE_ADVICE = "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
+OFFLINE_ADVICE = (
+    "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
+)
 
 
 def needed_tables(study: Study) -> list[str]:
@@ -42,22 +44,20 @@ def check_storable(study: Study) -> None:
 
 def check_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame]) -> None:
     """Refuse, while the warehouse is still untouched, a study that it could not run with these rows added."""
-    panel, features = prepare(
-        read_market_data(warehouse, study.market, study.days()).with_rows(incoming), study
-    )
+    panel, features = prepare(read_market_data(warehouse, study.market, study.days()).with_rows(incoming), study)
     check_windows(features, panel.dart)
 
 
 def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterable[date]) -> list[date]:
-    """Those that are posted, and either incomplete or recent enough to be corrected."""
+    """Those that are posted, and incomplete, awaiting final prices, or recent enough to be corrected."""
     market, held = fetcher.market, ledger.days(table, fetcher.market.key)
-    zones = (
-        len(market.zones) if table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES) else 1
-    )
+    zones = len(market.zones) if table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES) else 1
     settled = fetcher.today - timedelta(CORRECTION_DAYS)
 
     def is_done(day: date) -> bool:
         whole = day in held and held[day].good and held[day].zones >= zones
+        if whole and held[day].preliminary and table == "real_time_prices":
+            return False
         return whole and not fetcher.refresh and (day < settled or table == "bid_stacks")
 
     # A forecast reaches beyond the day of its issue.
@@ -86,9 +86,7 @@ def download(
         advance,
     )
     for table, days in plan.items():
-        for _, group in groupby(
-            days, attrgetter("year", "month") if table == "bid_stacks" else attrgetter("year")
-        ):
+        for _, group in groupby(days, attrgetter("year", "month") if table == "bid_stacks" else attrgetter("year")):
             batch = list(group)
             if len(rows := download_table(fetcher, table, batch)):
                 changes[table] += store_market_rows(warehouse, fetcher.market, {table: rows})[table]
@@ -106,9 +104,7 @@ def download_study(
         data = read_market_data(warehouse, study.market, days_between(*study.train))
         panel = Panel.covering(data, study.zones, *study.train)
         rows = dearest_hours(panel.hours, panel.energy_price, calibration_hours(panel.hours, study))
-        changes |= download(
-            warehouse, fetcher, {"bid_stacks": np.unique(panel.hours.day[rows]).tolist()}, progress
-        )
+        changes |= download(warehouse, fetcher, {"bid_stacks": np.unique(panel.hours.day[rows]).tolist()}, progress)
     return changes
 
 
@@ -119,6 +115,4 @@ def download_failure(fetcher: Fetcher) -> DownloadError | None:
     if fetcher.unreachable:
         return UnreachableError(f"{' '.join(map(str, fetcher.problems))} {OFFLINE_ADVICE}")
     listed = "".join(f"\n  {problem}" for problem in fetcher.problems[:6])
-    return DownloadError(
-        f"Some downloads failed. What arrived is kept; run the command again to resume.{listed}"
-    )
+    return DownloadError(f"Some downloads failed. What arrived is kept; run the command again to resume.{listed}")

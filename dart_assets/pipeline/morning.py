@@ -57,9 +57,7 @@ def issue_bids(
     if study.timing != "gate":
         raise StudyError('timing = "paper" uses information from after the gate, so it cannot produce bids.')
     if day < study.test[0]:
-        raise StudyError(
-            f"{day} is before the test window ({study.test[0]}), so the model has learned from it."
-        )
+        raise StudyError(f"{day} is before the test window ({study.test[0]}), so the model has learned from it.")
     check_storable(study)
     folder = BidFolder(warehouse.bids, study.market)
     with warehouse.lock(f"bids-{study.iso}"):
@@ -76,13 +74,9 @@ def issue_bids(
 def _decide(warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool) -> Issue:
     ledger, market, now = ledger_of(warehouse), study.market, clock()
     if not ledger.days("day_ahead_prices", study.iso):
-        raise StudyError(
-            f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`."
-        )
+        raise StudyError(f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`.")
     if day > market.day_of(now) + timedelta(1):
-        raise MissingInputsError(
-            f"The inputs for {day} are not published yet. Bids are made on the day before."
-        )
+        raise MissingInputsError(f"The inputs for {day} are not published yet. Bids are made on the day before.")
     data = read_market_data(warehouse, market, study.days(day))
     fetcher = Fetcher(market, warehouse.raw, now)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
@@ -135,19 +129,14 @@ def _features(data: MarketData, study: Study, day: date) -> tuple[Panel, Feature
     return panel, build_features(panel, study)
 
 
-def _model(
-    warehouse: Warehouse, ledger: Ledger, panel: Panel, features: Features, warnings: list[str]
-) -> Model:
+def _model(warehouse: Warehouse, ledger: Ledger, panel: Panel, features: Features, warnings: list[str]) -> Model:
     """The stored model if it is this study's, otherwise one fitted now and kept only in the bids' record."""
     study = features.study
     stored = ledger.studies.get(study.iso)
     if stored and stored.id == study.id and all(ledger.whole(table, study.iso) for table in MODEL_TABLES):
         with warehouse.reading() as connection:
             where = "AND study_id = ?"
-            tables = {
-                table: read_rows(connection, table, study.iso, None, where, study.id)
-                for table in MODEL_TABLES
-            }
+            tables = {table: read_rows(connection, table, study.iso, None, where, study.id) for table in MODEL_TABLES}
         if all(len(table) for table in tables.values()):
             if not all(ledger.is_current(table, study.iso) for table in MODEL_TABLES):
                 warnings.append("The stored model predates a correction of its training data. Recalibrate.")
@@ -168,16 +157,12 @@ def _absent_inputs(decisions: Decisions) -> list[str]:
         ("actual load", panel.load(study.load_zones), recent & (hours.known_at(market.actual_load) <= run)),
     ]
     if study.load_forecast:
-        expected.append(
-            ("load forecasts", panel.forecast(study.load_zones, "gate"), recent | decisions.wanted)
-        )
+        expected.append(("load forecasts", panel.forecast(study.load_zones, "gate"), recent | decisions.wanted))
     absent = []
     for name, grid, due in expected:
         days, counts = np.unique(hours.day[due & np.isnan(grid).any(axis=1)], return_counts=True)
         if len(days):
-            absent.append(
-                f"{name} for " + ", ".join(f"{d} ({n} h)" for d, n in zip(days, counts, strict=True))
-            )
+            absent.append(f"{name} for " + ", ".join(f"{d} ({n} h)" for d, n in zip(days, counts, strict=True)))
     return absent
 
 
@@ -222,7 +207,5 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         basis["edge_inputs"] = {
             name: np.where(np.isnan(grid), None, grid).tolist() for name, grid in edge.inputs.items()
         }
-        basis["edge"] = {
-            name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()
-        }
+        basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
     return basis

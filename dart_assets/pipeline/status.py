@@ -53,9 +53,7 @@ def holdings(ledger: Ledger, iso: str) -> list[Holding]:
 def outdated(ledger: Ledger, iso: str) -> list[str]:
     """The study's assets that are stale or were never built."""
     unbuilt = {asset for asset in (*MODEL_TABLES, *SUMMARY_ASSETS) if not ledger.is_current(asset, iso)}
-    stale = {
-        asset for asset in STUDY_ASSETS if any(state.stale for state in ledger.days(asset, iso).values())
-    }
+    stale = {asset for asset in STUDY_ASSETS if any(state.stale for state in ledger.days(asset, iso).values())}
     return [asset for asset in STUDY_ASSETS if asset in unbuilt | stale]
 
 

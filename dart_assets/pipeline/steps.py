@@ -137,9 +137,7 @@ def _market_summary(inputs: Inputs) -> MarketSummary:
 def _report(inputs: Inputs) -> None:
     """Write the page, and beside it the summary that `run` prints."""
     study, ledger, path = inputs.study, inputs.ledger, inputs.warehouse.report(inputs.iso)
-    current = (
-        iso for iso in ledger.studies if iso != study.iso and ledger.is_current("pnl_attribution", iso)
-    )
+    current = (iso for iso in ledger.studies if iso != study.iso and ledger.is_current("pnl_attribution", iso))
     others = [_market_summary(Inputs(inputs.warehouse, iso)) for iso in current]
     panel = inputs.panel(study.test[1])
     decisions = Decisions(inputs.model, panel, build_features(panel, study), panel.hours.within(*study.test))
@@ -204,9 +202,7 @@ def record_issued(warehouse: Warehouse, market: Market) -> None:
         folder = BidFolder(warehouse.bids, market)
         days = ledger_of(warehouse).pending("issued_bids", market.key, folder.days())
         for day in days:
-            store_days(
-                warehouse, market, {"issued_bids": folder.read(day).segments}, {"issued_bids": {day: 1.0}}
-            )
+            store_days(warehouse, market, {"issued_bids": folder.read(day).segments}, {"issued_bids": {day: 1.0}})
 
 
 def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -> None:
@@ -215,20 +211,14 @@ def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -
         inputs = Inputs(warehouse, market.key)
         if not (days := sorted(set(days) & set(inputs.ledger.days("issued_bids", market.key)))):
             return
-        panel = Panel(
-            read_market_data(warehouse, market, days), Hours(market, days[0], days[-1]), market.zones
-        )
+        panel = Panel(read_market_data(warehouse, market, days), Hours(market, days[0], days[-1]), market.zones)
         frame = settle_issued(inputs.daily("issued_bids", days), panel)
-        settled = (
-            frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
-        )
+        settled = frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
         coverage = {day: float(settled.get(pd.Timestamp(day), 1.0)) for day in days}
         store_days(warehouse, market, {"live_pnl": frame}, {"live_pnl": coverage})
 
 
-def outstanding_days(
-    ledger: Ledger, study: Study, assets: Sequence[str], last: date | None = None
-) -> list[date]:
+def outstanding_days(ledger: Ledger, study: Study, assets: Sequence[str], last: date | None = None) -> list[date]:
     """The days that these daily assets lack or hold stale, up to the end of the test window or a later day."""
     first = study.train[0] if "features" in assets else study.test[0]
     wanted = days_between(first, max(study.test[1], last or study.test[1]))

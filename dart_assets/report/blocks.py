@@ -9,6 +9,8 @@ import pandas as pd
 from dart_assets.report.figures import Figure
 
 Format = Callable[[Any], str]
+Columns = dict[Any, tuple[str, Format]]
+"""Each column to show, with its heading and format."""
 UNKNOWN = "\u2013"
 MINUS = "\u2212"
 
@@ -62,8 +64,7 @@ class Section:
     tabs: Mapping[str, Sequence[Block]] = field(default_factory=dict)
 
 
-def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> Table:
-    """`columns` maps each column to show to its heading and format."""
+def table(frame: pd.DataFrame, columns: Columns) -> Table:
     cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
     return Table(
         [heading for heading, _ in columns.values()],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dart_assets.impact.energy import SHIFT_MW
 from dart_assets.impact.stacks import PRICE_TAKING, Stack
+from dart_assets.research.forecast_quality import REFERENCES
 from dart_assets.trading.metrics import drawdown
 
 Figure = dict[str, Any]
@@ -29,9 +30,7 @@ _DOLLARS = {"tickformat": "$~s", "hoverformat": "$,.0f"}
 
 
 def _values(values: Any, decimals: int = 2) -> list[float | None]:
-    return [
-        None if np.isnan(value) else value for value in np.asarray(values, float).round(decimals).tolist()
-    ]
+    return [None if np.isnan(value) else value for value in np.asarray(values, float).round(decimals).tolist()]
 
 
 def _figure(traces: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], **layout: Any) -> Figure:
@@ -94,6 +93,8 @@ def zone_bars(by_side: pd.DataFrame) -> Figure:
 
 def spike_timing(shares: pd.DataFrame, side: str, top_share: float) -> Figure:
     x = shares["value"].tolist()
+    # Months outside the test window are gaps in the lines, not zeros.
+    shares = shares.assign(**{name: shares[name].where(shares["all_hours"] > 0) for name in REFERENCES})
     lines = {
         "largest_spikes": (f"largest {top_share:.0%} of spikes", "#1c2733", "solid"),
         "all_spikes": ("all spikes", "#6b7885", "dash"),
@@ -138,9 +139,7 @@ def correlation_map(correlations: pd.DataFrame) -> Figure:
         "zmax": 1,
         "showscale": False,
     }
-    return _figure(
-        [trace], {"type": "category"}, {"type": "category", "autorange": "reversed"}, hovermode="closest"
-    )
+    return _figure([trace], {"type": "category"}, {"type": "category", "autorange": "reversed"}, hovermode="closest")
 
 
 def stack_around_clearing(stack: Stack) -> Figure:
@@ -166,11 +165,7 @@ def stack_around_clearing(stack: Stack) -> Figure:
                     "line": line,
                 }
             )
-    on_demand = (
-        stack.demand is not None
-        and stack.has_demand
-        and np.isfinite(stack.demand.price_at(cleared + SHIFT_MW))
-    )
+    on_demand = stack.demand is not None and stack.has_demand and np.isfinite(stack.demand.price_at(cleared + SHIFT_MW))
     x_fit = _values([cleared + SHIFT_MW * (1 if on_demand else -1), cleared, cleared + SHIFT_MW], 0)
     traces.append(
         {

@@ -33,14 +33,14 @@ _SCATTER_POINTS = 1000
 _BUCKET = {"season": ("Season", text), "band": ("Band", text)}
 
 
+def _in_bucket_order(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.set_index(["season", "band"]).loc[list(BUCKETS)].reset_index()
+
+
 def _by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
     """Zones down, season and band across."""
-    cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(
-        ["zone", "season", "band"]
-    )[column]
-    return pd.DataFrame(
-        {f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS}
-    )
+    cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(["zone", "season", "band"])[column]
+    return pd.DataFrame({f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS})
 
 
 def forecasts(diagnostics: Diagnostics) -> Section:
@@ -58,9 +58,7 @@ def forecasts(diagnostics: Diagnostics) -> Section:
         "spike_rate": ("Base rate", three),
     }
     quality_columns |= {"recall": ("Recall", three), "f1": ("F1", three)}
-    quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {
-        "auc": ("AUC", three)
-    }
+    quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {"auc": ("AUC", three)}
     buckets = backtest.tables["signal_buckets"]
     buckets = buckets.assign(
         cell=[
@@ -78,14 +76,11 @@ def forecasts(diagnostics: Diagnostics) -> Section:
         for s in SIDES
     ]
     blocks += [
-        Block(
-            f"{s} by season and band, on validation", starred, grid(_by_bucket(of(buckets, s), "cell"), str)
-        )
+        Block(f"{s} by season and band, on validation", starred, grid(_by_bucket(of(buckets, s), "cell"), str))
         for s in SIDES
     ]
     blocks += [
-        Block(f"{s} signals, on test", table=table(of(tables["forecast_quality"], s), quality_columns))
-        for s in SIDES
+        Block(f"{s} signals, on test", table=table(of(tables["forecast_quality"], s), quality_columns)) for s in SIDES
     ]
     for by in ("hour", "month"):
         for side in SIDES:
@@ -123,9 +118,7 @@ def forecasts(diagnostics: Diagnostics) -> Section:
 def impact(diagnostics: Diagnostics) -> Section:
     backtest, tables = diagnostics.backtest, diagnostics.tables
     zonal = backtest.tables["zonal_impact"]
-    used = zonal.assign(
-        cell=[f"{k:.4f}{' *' * low}" for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)]
-    )
+    used = zonal.assign(cell=[f"{k:.4f}{' *' * low}" for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)])
     zones = zonal.astype({"origin": str}).groupby("zone", observed=True, as_index=False)
     zones = zones.agg(
         {
@@ -152,9 +145,7 @@ def impact(diagnostics: Diagnostics) -> Section:
             "$/MWh per MW." + " A star marks a slope raised to the floor." * bool(zonal["floored"].any()),
             grid(_by_bucket(used, "cell"), str),
         ),
-        Block(
-            "Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})
-        ),
+        Block("Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})),
     ]
     if zonal["slope_per_1000_mw"].notna().any():
         blocks += [
@@ -166,7 +157,7 @@ def impact(diagnostics: Diagnostics) -> Section:
             _load_scatter(diagnostics),
             Block(
                 f"Correlation of {regressor}, mean over zones",
-                table=table(tables["load_correlations"], _BUCKET | correlations),
+                table=table(_in_bucket_order(tables["load_correlations"]), _BUCKET | correlations),
             ),
         ]
     if zonal["mean_forecast_mw"].notna().any():
@@ -193,12 +184,8 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
             }
         )
 
-    energy = diagnostics.backtest.tables["energy_impact"].sort_values(
-        ["season", "band"], key=lambda names: names.astype(str)
-    )
-    energy = energy.assign(
-        used_buy_per_1000_mw=energy["k_buy"] * 1000, used_sell_per_1000_mw=energy["k_sell"] * 1000
-    )
+    energy = _in_bucket_order(diagnostics.backtest.tables["energy_impact"])
+    energy = energy.assign(used_buy_per_1000_mw=energy["k_buy"] * 1000, used_sell_per_1000_mw=energy["k_sell"] * 1000)
     estimates = {
         "hours": ("Hours of stacks", count),
         "one_sided": ("One-sided", str),
@@ -214,16 +201,12 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
     blocks = [Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6)]
     if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
         caption = f"{unit} For comparison only: it is never used."
-        blocks.append(
-            Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6)
-        )
+        blocks.append(Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6))
     for hour, stack in (examples := diagnostics.example_stacks):
         rise, fall = stack.one_sided_moves(SHIFT_MW)
         caption = f"1,000 MW moves the price up {number(2, '$')(rise)} or down {number(2, '$')(fall)}."
         figure = figures.stack_around_clearing(stack)
-        blocks.append(
-            Block(f"Curves at {hour:%Y-%m-%d %H:%M}", caption, figure=figure, width=6 // len(examples))
-        )
+        blocks.append(Block(f"Curves at {hour:%Y-%m-%d %H:%M}", caption, figure=figure, width=6 // len(examples)))
     return blocks
 
 
@@ -258,9 +241,7 @@ def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
         Block(
             "Re-cleared against linear",
             f"{len(moves):,} traded test hours have stacks. Mean size of the move, in $/MWh: {means}.",
-            figure=figures.scatter_with_line(
-                *points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"
-            ),
+            figure=figures.scatter_with_line(*points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"),
         ),
     ]
 
@@ -274,9 +255,7 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
     zone = [fit["zone"]]
     load = panel.forecast(zone, study.timing) if fit["regressor"] == "forecast load" else panel.load(zone)
     local = sum(panel.grid("day_ahead_prices", name, zone) for name in ("loss", "congestion"))
-    rows = panel.hours.within(*study.train) | panel.hours.within(
-        study.validation[0], study.last_calibration_day
-    )
+    rows = panel.hours.within(*study.train) | panel.hours.within(study.validation[0], study.last_calibration_day)
     rows &= panel.hours.bucket == BUCKETS.index((fit["season"], fit["band"]))
     points = pd.DataFrame(np.column_stack([load, local])[rows]).dropna()
     slope = fit["slope_per_1000_mw"] / 1000
@@ -291,9 +270,7 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
 
 
 def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
-    return quantiles.assign(quantile=[f"{share:.0%}" for share in quantiles["quantile"]]).set_index(
-        "quantile"
-    )
+    return quantiles.assign(quantile=[f"{share:.0%}" for share in quantiles["quantile"]]).set_index("quantile")
 
 
 def spreads(diagnostics: Diagnostics) -> Section:

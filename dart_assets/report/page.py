@@ -13,6 +13,7 @@ from dart_assets import __version__
 from dart_assets.report import figures, model_sections, trading_sections
 from dart_assets.report.blocks import Block, Table, count, dollars, percent, table, text, two
 from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.research.performance import BENCHMARKS
 from dart_assets.research.spreads import MarketSummary, summarise_market
 from dart_assets.tables import CURRENT_REPORT
 
@@ -52,7 +53,7 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
         settings=json.dumps(study.model_dump(mode="json"), indent=1),
         summary=summary,
         notes=notes,
-        verdict=_verdict(strategy, headline, summary),
+        verdict=_verdict(strategy, headline, summary, diagnostics.daily[list(BENCHMARKS)].sum()),
         cards=_cards(headline),
         performance=_performance(diagnostics),
         coverage=_coverage(diagnostics.tables["coverage"]),
@@ -61,7 +62,7 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
     )
 
 
-def _verdict(strategy: str, figures: pd.Series, summary: dict[str, Any]) -> tuple[str, str]:
+def _verdict(strategy: str, figures: pd.Series, summary: dict[str, Any], naive: pd.Series) -> tuple[str, str]:
     """A headline and its qualification, both from the figures alone."""
     days = summary["settled_days"]
     if not days:
@@ -81,19 +82,17 @@ def _verdict(strategy: str, figures: pd.Series, summary: dict[str, Any]) -> tupl
     if figures["pnl"] > 0:
         rest = figures["without_best_5"] / figures["pnl"]
         doubts.append(
-            f"Without its five best days it {f'keeps {rest:.0%} of that' if rest > 0 else 'makes nothing, or loses'}."
+            f"Without its five best days it {f'keeps {rest:.0%} of that' if rest > 0 else 'makes no profit'}."
         )
+    if naive.max() > figures["pnl"]:
+        doubts.append(f"The naive {naive.idxmax()} did better.")
     if days < _SHORT_TEST_DAYS:
         doubts.append("The test is shorter than a year.")
-    return f"{strategy} would have {outcome} {dollars(abs(figures['pnl']))} in {days:,} test days.", " ".join(
-        doubts
-    )
+    return f"{strategy} would have {outcome} {dollars(abs(figures['pnl']))} in {days:,} test days.", " ".join(doubts)
 
 
 def _cards(figures: pd.Series) -> list[tuple[str, str, str]]:
-    per_mwh = (
-        f"${two(figures['pnl'] / figures['mwh'])} per MWh, after costs" if figures["mwh"] else "no trades"
-    )
+    per_mwh = f"${two(figures['pnl'] / figures['mwh'])} per MWh, after costs" if figures["mwh"] else "no trades"
     return [
         ("Net P&L", dollars(figures["pnl"]), per_mwh.replace("$\u2212", "\u2212$")),
         (
@@ -112,8 +111,7 @@ def _performance(diagnostics: Diagnostics) -> Table:
     beside = timings[timings["timing"] == other].set_index("strategy")
     rows = rows.assign(
         interval=[
-            f"{two(low)} to {two(high)}"
-            for low, high in zip(rows["sharpe_low"], rows["sharpe_high"], strict=True)
+            f"{two(low)} to {two(high)}" for low, high in zip(rows["sharpe_low"], rows["sharpe_high"], strict=True)
         ],
         other_pnl=rows["strategy"].map(beside["pnl"]),
         other_sharpe=rows["strategy"].map(beside["sharpe"]),
@@ -122,9 +120,7 @@ def _performance(diagnostics: Diagnostics) -> Table:
     columns = {"strategy": ("Strategy", text), "pnl": ("Net P&L", dollars), "sharpe": ("Sharpe", two)}
     columns |= {"interval": ("95% interval", str), "max_drawdown": ("Drawdown", dollars)}
     columns |= {"without_best_5": ("Without best 5", dollars), "mwh": ("MWh", count)}
-    return table(
-        rows, columns | {"other_pnl": (f"{label} P&L", dollars), "other_sharpe": (f"{label} Sharpe", two)}
-    )
+    return table(rows, columns | {"other_pnl": (f"{label} P&L", dollars), "other_sharpe": (f"{label} Sharpe", two)})
 
 
 def _coverage(coverage: pd.DataFrame) -> Table:

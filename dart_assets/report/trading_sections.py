@@ -26,11 +26,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
     backtest = diagnostics.backtest
     trades = settled_trades(backtest.pnl_of(strategy), backtest.study.market)
     if trades.empty:
-        return [
-            Block(
-                "No trades", f"{strategy} took no position with a known outcome in the test window.", width=6
-            )
-        ]
+        return [Block("No trades", f"{strategy} took no position with a known outcome in the test window.", width=6)]
     blocks = []
     for view in VIEWS:
         daily = pd.DataFrame(
@@ -39,9 +35,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         figure = figures.cumulative(daily.assign(total=daily.sum(axis=1)))
         blocks.append(Block(f"Cumulative P&L, {view} view", figure=figure))
 
-    rows = (
-        backtest.tables["pnl_attribution"].query("strategy == @strategy").astype({"zone": str, "side": str})
-    )
+    rows = backtest.tables["pnl_attribution"].query("strategy == @strategy").astype({"zone": str, "side": str})
     executed = rows[rows["view"] == "execution"]
 
     def by_side(part: pd.DataFrame, index: str) -> pd.DataFrame:
@@ -62,9 +56,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         "mean_mw": ("Mean MW", number(1)),
     }
     zone_columns |= {side: (side, dollars) for side in SIDES} | {"pnl_usd": ("Total", dollars)}
-    years = pd.concat(
-        [by_side(rows[rows["view"] == view], "year").add_suffix(f", {view}") for view in VIEWS], axis=1
-    )
+    years = pd.concat([by_side(rows[rows["view"] == view], "year").add_suffix(f", {view}") for view in VIEWS], axis=1)
     years["Total"] = executed.groupby("year")["pnl_usd"].sum()
     costs = trades[["gross_usd", "impact_usd", "fee_usd", "pnl_usd", "mwh"]].sum().to_frame().T
     cost_columns = {
@@ -93,12 +85,10 @@ def comparison(diagnostics: Diagnostics) -> Section:
     pairs = pairs[pairs["strategy"] == headline]
     pairs = pairs.assign(
         pnl_range=[
-            f"{dollars(low)} to {dollars(high)}"
-            for low, high in zip(pairs["pnl_low"], pairs["pnl_high"], strict=True)
+            f"{dollars(low)} to {dollars(high)}" for low, high in zip(pairs["pnl_low"], pairs["pnl_high"], strict=True)
         ],
         sharpe_range=[
-            f"{two(low)} to {two(high)}"
-            for low, high in zip(pairs["sharpe_low"], pairs["sharpe_high"], strict=True)
+            f"{two(low)} to {two(high)}" for low, high in zip(pairs["sharpe_low"], pairs["sharpe_high"], strict=True)
         ],
     )
     columns = {
@@ -128,16 +118,10 @@ def unit_benchmarks(diagnostics: Diagnostics) -> Section:
     for side in SIDES:
         own = benchmarks[benchmarks["side"] == side]
         yearly = own.pivot(index="zone", columns="year", values="pnl")
-        frame = yearly.join(
-            own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]
-        ).reset_index()
-        columns = {"zone": ("Zone", text)} | {
-            year: ("Total" if year == "all" else year, dollars) for year in yearly
-        }
+        frame = yearly.join(own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]).reset_index()
+        columns = {"zone": ("Zone", text)} | {year: ("Total" if year == "all" else year, dollars) for year in yearly}
         columns |= {"volatility": ("Volatility", dollars), "sharpe": ("Sharpe", two)}
-        charts.append(
-            Block(f"{side} only: cumulative P&L", figure=figures.cumulative(diagnostics.unit_daily[side]))
-        )
+        charts.append(Block(f"{side} only: cumulative P&L", figure=figures.cumulative(diagnostics.unit_daily[side])))
         tables.append(
             Block(
                 f"{side} only: by year",
@@ -145,5 +129,8 @@ def unit_benchmarks(diagnostics: Diagnostics) -> Section:
                 width=3 if len(yearly.columns) < 7 else 6,
             )
         )
-    introduction = "1 MWh on each signal of one side, net of fees and without impact. Volatility is per year."
+    introduction = (
+        "1 MWh on each signal of one side, net of fees and without impact. Volatility is per year. "
+        "A side that did not pay on validation is not traded."
+    )
     return Section("unit", "Unit benchmarks by zone", [*charts, *tables], introduction)

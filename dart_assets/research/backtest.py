@@ -88,9 +88,7 @@ class Backtest:
             "look_ahead": study.timing == "paper",
             "simulated": self.panel.data.simulated,
             "features": len(feature_names(study)),
-            "validation_auc": {
-                s: _or_none(rules.loc[rules["side"] == s, "validation_auc"].mean()) for s in SIDES
-            },
+            "validation_auc": {s: _or_none(rules.loc[rules["side"] == s, "validation_auc"].mean()) for s in SIDES},
             "test_hours": int(wanted.sum()),
             "settled_days": len(self.settled_days),
             "bid_strategy": self.model.bid_strategy,
@@ -104,9 +102,7 @@ class Backtest:
         if self.panel.data.simulated:
             notes.append("Simulated data: these figures say nothing about any real market.")
         if study.timing == "paper":
-            notes.append(
-                "Look-ahead: the paper's timing gives the spike strategies inputs from after the gate."
-            )
+            notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
         if self.model.impact is None:
             notes.append(
                 f"Unit size only: {study.market.name} has no published impact coefficients, and no bid stacks are "
@@ -115,32 +111,22 @@ class Backtest:
         else:
             for symbol, table in (("k_E", "energy_impact"), ("k_z", "zonal_impact")):
                 origins = self.tables[table]["origin"].astype(str).value_counts(normalize=True)
-                shares = (
-                    f"{name}" + f" ({share:.0%} of rows)" * (share < 1) for name, share in origins.items()
-                )
+                shares = (f"{name}" + f" ({share:.0%} of rows)" * (share < 1) for name, share in origins.items())
                 notes.append(f"{symbol}: {'; '.join(shares)}.")
         if study.fee_per_mwh is None:
             known = study.market.fee_by_year
-            notes.append(
-                "Fees: built-in rates, not confirmed with the ISO." if known else "No fees: set fee_per_mwh."
-            )
+            notes.append("Fees: built-in rates, not confirmed with the ISO." if known else "No fees: set fee_per_mwh.")
         for count in sorted({figures["hours_bid"] for figures in strategies.values()} - {hours}):
             names = ", ".join(name for name, figures in strategies.items() if figures["hours_bid"] == count)
-            notes.append(
-                f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
-            )
+            notes.append(f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}.")
         if unpriced := (study.test[1] - study.test[0]).days + 1 - len(self.settled_days):
             notes.append(f"{unpriced:,} test days have no prices, and are left out of every figure.")
         if unsettled := max(figures["unsettled_positions"] for figures in strategies.values()):
-            notes.append(
-                f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
-            )
+            notes.append(f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out.")
         if study.settlement == "stacks":
             pnl = self.tables["pnl"]
             count = pnl.loc[pnl["recleared"], "interval_start_utc"].nunique()
-            notes.append(
-                f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact."
-            )
+            notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
         return notes
 
 

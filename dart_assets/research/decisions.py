@@ -72,9 +72,7 @@ class Decisions:
             if strategy == "unit" or impact is None:
                 orders = spike_strategies.unit(rows, inc, dec, self.fee[rows])
             else:
-                orders = spike_strategies.sized(
-                    rows, inc, dec, self.fee[rows], impact, strategy != "optimal", allowed
-                )
+                orders = spike_strategies.sized(rows, inc, dec, self.fee[rows], impact, strategy != "optimal", allowed)
         orders = within_limits(orders, study)
         return in_bid_steps(orders, study) if study.whole_mw or strategy == "adaptive" else orders
 
@@ -84,9 +82,7 @@ class Decisions:
         mw = clear(orders.mw, orders.limit, panel.day_ahead[rows], impact)
         energy_drop = np.full(len(rows), np.nan)
         if self.model.study.settlement == "stacks" and orders.moves_price:
-            moves = realised_impact(
-                panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1)
-            )
+            moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
             energy_drop[moves.index] = -moves["realised_move"]
         recleared = np.broadcast_to(np.isfinite(energy_drop)[:, None], mw.shape)
         return settle(mw, panel.dart[rows], impact, self.fee[rows], energy_drop) | {"recleared": recleared}
@@ -95,20 +91,15 @@ class Decisions:
         """`bids`, `positions` and `pnl`."""
         by_table = zip(*(self._frames(strategy) for strategy in strategies), strict=True)
         return {
-            name: schemas.conform(name, concat(frames))
-            for name, frames in zip(TRADING_TABLES, by_table, strict=True)
+            name: schemas.conform(name, concat(frames)) for name, frames in zip(TRADING_TABLES, by_table, strict=True)
         }
 
     def _frames(self, strategy: str) -> Iterator[pd.DataFrame]:
         study, start, orders = self.model.study, self.panel.hours.start, self.orders(strategy)
         inc, dec = side_totals(orders.mw)
-        frame = from_grid(
-            start[orders.rows], study.zones, bid_inc_mw=inc, bid_dec_mw=dec, **self.outcome(orders)
-        )
+        frame = from_grid(start[orders.rows], study.zones, bid_inc_mw=inc, bid_dec_mw=dec, **self.outcome(orders))
         frame["strategy"] = constant_text(strategy, len(frame))
-        frame["signal"] = pd.Categorical.from_codes(
-            orders.signal.ravel().astype(np.int8) + 1, schemas.SIGNALS
-        )
+        frame["signal"] = pd.Categorical.from_codes(orders.signal.ravel().astype(np.int8) + 1, schemas.SIGNALS)
         yield segments_frame(strategy, orders, start, study)
         yield schemas.conform("positions", frame)
         yield schemas.conform("pnl", frame)

@@ -56,9 +56,7 @@ class Diagnostics:
             "energy_impact_test_window": estimate_from_stacks(
                 panel.data, panel.hours, panel.energy_price, backtest.decisions.wanted
             ),
-            "realised_impact": pd.concat(
-                map(self._realised_impact, backtest.model.strategies), ignore_index=True
-            ),
+            "realised_impact": pd.concat(map(self._realised_impact, backtest.model.strategies), ignore_index=True),
         }
 
     def _realised_impact(self, strategy: str) -> pd.DataFrame:
@@ -78,9 +76,7 @@ class Diagnostics:
                 "price": moves["price"].to_numpy(),
                 "recleared_price": moves["price"].to_numpy() + move,
                 "realised_move": move,
-                "linear_move": -by_bucket[panel.hours.bucket[rows]].energy_drop(net[rows])
-                if by_bucket
-                else move,
+                "linear_move": -by_bucket[panel.hours.bucket[rows]].energy_drop(net[rows]) if by_bucket else move,
                 "realised_per_1000_mw": -1000 * move / net[rows] + 0.0,
                 "largest_zone": np.array(panel.zones)[largest],
                 "dart": panel.dart[rows, largest],

@@ -77,9 +77,7 @@ def spike_timing(backtest: Backtest) -> pd.DataFrame:
                 for name, chosen in sets.items()
             }
             shares = {name: count / (count.sum() or np.nan) for name, count in counts.items()}
-            frames.append(
-                pd.DataFrame({"side": model.side, "by": by, "value": range(first, last + 1), **shares})
-            )
+            frames.append(pd.DataFrame({"side": model.side, "by": by, "value": range(first, last + 1), **shares}))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -94,9 +92,6 @@ def jensen_shannon(one: np.ndarray, other: np.ndarray) -> float:
 def timing_divergence(timing: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {"side": side, "by": by}
-        | {
-            name: jensen_shannon(shares["predicted"].to_numpy(), shares[name].to_numpy())
-            for name in REFERENCES
-        }
+        | {name: jensen_shannon(shares["predicted"].to_numpy(), shares[name].to_numpy()) for name in REFERENCES}
         for (side, by), shares in timing.groupby(["side", "by"], sort=False)
     )

@@ -35,9 +35,7 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
         for gamma, models in fit_grid(features, panel.dart, side, GAMMA_GRID[side]).items():
             tables = {"signal_rules": signal_rules(features, panel.dart, [models])}
             if strategy == "restricted":
-                tables["signal_buckets"] = signal_buckets(
-                    features, panel.dart, [models], tables["signal_rules"]
-                )
+                tables["signal_buckets"] = signal_buckets(features, panel.dart, [models], tables["signal_rules"])
             fitted[side, gamma] = models, tables
 
     cells = []

@@ -23,9 +23,7 @@ def coverage(panel: Panel, features: Features) -> pd.DataFrame:
         rows = panel.hours.within(*getattr(study, window))
         held = {name: np.isfinite(grid[rows]).mean() for name, grid in grids.items()}
         lacking = int((~features.complete[rows]).sum())
-        records.append(
-            {"window": window, "hours": int(rows.sum()), **held, "hours_lacking_features": lacking}
-        )
+        records.append({"window": window, "hours": int(rows.sum()), **held, "hours_lacking_features": lacking})
     return pd.DataFrame(records)
 
 
@@ -44,9 +42,7 @@ def dart_quantiles(panel: Panel, study: Study) -> pd.DataFrame:
 def dart_correlations(panel: Panel, study: Study) -> pd.DataFrame:
     """Between all of the ISO's zones that are held, not only the study's."""
     market = Panel(panel.data, panel.hours, study.market.zones)
-    spreads = pd.DataFrame(
-        market.dart[panel.hours.within(study.train[0], study.test[1])], columns=market.zones
-    )
+    spreads = pd.DataFrame(market.dart[panel.hours.within(study.train[0], study.test[1])], columns=market.zones)
     return spreads.dropna(axis=1, how="all").corr().rename_axis("zone").reset_index()
 
 
@@ -63,9 +59,7 @@ class MarketSummary:
 
 def summarise_market(study: Study, panel: Panel, attribution: pd.DataFrame) -> MarketSummary:
     mean_dart = pd.Series(row_mean(panel.dart), panel.hours.index)
-    return MarketSummary(
-        study, dart_quantiles(panel, study), dart_correlations(panel, study), mean_dart, attribution
-    )
+    return MarketSummary(study, dart_quantiles(panel, study), dart_correlations(panel, study), mean_dart, attribution)
 
 
 def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:

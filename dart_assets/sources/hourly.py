@@ -49,9 +49,7 @@ def mean_load(readings: pd.DataFrame) -> pd.DataFrame:
     frame, time, gap = _in_order(readings)
     opens = (time % _HOUR < _READING) | (gap <= _LONGEST_OUTAGE) & (time % _HOUR < gap)
     following = np.append(gap[1:], np.iinfo(np.int32).max)
-    closes = (time % _HOUR >= _HOUR - _READING) | (following <= _LONGEST_OUTAGE) & (
-        time % _HOUR + following >= _HOUR
-    )
+    closes = (time % _HOUR >= _HOUR - _READING) | (following <= _LONGEST_OUTAGE) & (time % _HOUR + following >= _HOUR)
     summed = (
         frame.assign(hour=time // _HOUR, opens=opens, closes=closes)
         .groupby(["zone", "hour"], observed=True, as_index=False)

@@ -84,11 +84,7 @@ class Intake:
                 start = file.content[:80].decode("ascii", "replace").splitlines()[:1]
                 raise InputError(
                     f"{file.origin}: named like a report, but "
-                    + (
-                        f"it lacks that report's columns. It starts {start[0]!r}."
-                        if start
-                        else "it is empty."
-                    )
+                    + (f"it lacks that report's columns. It starts {start[0]!r}." if start else "it is empty.")
                 )
             if sheet is None:
                 self.skip(file.origin, "not a report that we read")
@@ -149,14 +145,10 @@ class Intake:
 
     def _distinct_curves(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Each hour's curve from one file alone. Other files that hold it must agree."""
-        blocks = frame.assign(
-            curve=curve_ids(frame), rank=status_rank(frame), value=frame["mw"] * frame["price"]
-        )
+        blocks = frame.assign(curve=curve_ids(frame), rank=status_rank(frame), value=frame["mw"] * frame["price"])
         blocks["row"] = np.arange(len(blocks))
         blocks = blocks[blocks["rank"] == blocks.groupby("curve")["rank"].transform("max")]
-        versions = blocks.groupby(["curve", "file"], as_index=False).agg(
-            {"mw": "sum", "value": "sum", "row": "first"}
-        )
+        versions = blocks.groupby(["curve", "file"], as_index=False).agg({"mw": "sum", "value": "sum", "row": "first"})
         best = versions.groupby("curve").transform("first")
         conflict = ~np.isclose(versions[["mw", "value"]], best[["mw", "value"]], rtol=1e-9).all(axis=1)
         if conflict.any():
@@ -165,9 +157,7 @@ class Intake:
                 f"Conflicting duplicates: {self._place(frame, one)} and {self._place(frame, other)} give different "
                 f"{frame['side'].iloc[one]} curves for {frame['interval_start_utc'].iloc[one]}. Remove one."
             )
-        return frame.iloc[
-            blocks.loc[blocks["file"] == blocks.groupby("curve")["file"].transform("min"), "row"]
-        ]
+        return frame.iloc[blocks.loc[blocks["file"] == blocks.groupby("curve")["file"].transform("min"), "row"]]
 
 
 def _batch_key(sheet: Sheet) -> object:
@@ -181,9 +171,7 @@ def _batch_key(sheet: Sheet) -> object:
     )
 
 
-def read_paths(
-    iso: str, paths: Iterable[Path], progress: Progress = quiet
-) -> tuple[dict[str, pd.DataFrame], Intake]:
+def read_paths(iso: str, paths: Iterable[Path], progress: Progress = quiet) -> tuple[dict[str, pd.DataFrame], Intake]:
     """Read files and folders. It is an error if none of them holds a row for this ISO."""
     paths, intake = list(paths), Intake(get_market(iso))
     files = list_files(paths)

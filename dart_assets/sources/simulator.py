@@ -23,15 +23,14 @@ ISSUE_TIME = time(7, 5)
 _BASE_LOAD_MW = 18_000.0
 _BLOCK_MW = 25.0
 _BLOCKS_EACH_WAY = 60
-_STACK_DAYS_PER_BUCKET = 2
 
 
 def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str, pd.DataFrame]:
-    """All five market tables. Stacks cover each year's dearest days of every season and band."""
+    """All five market tables. Stacks cover the days of each month's dearest peak and off-peak hour."""
     random, hours, zones = np.random.default_rng(seed), Hours(market, first, last), market.zones
     share = random.uniform(0.5, 2.0, len(zones))
     share /= share.sum()
-    constrained = np.linspace(0, 1, len(zones))[random.permutation(len(zones))] ** 2
+    constrained = np.roll(np.linspace(0, 1, len(zones)), len(zones) // 2 + 1) ** 2
 
     def daily(memory: float) -> np.ndarray:
         return _wander(random, hours.day_number[-1] + 1, memory)[hours.day_number]
@@ -39,17 +38,14 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
     daytime = np.sin(np.pi * np.clip((hours.hour - 5) / 19, 0, 1)) ** 1.5
     season = np.cos(4 * np.pi * (hours.local.dayofyear.to_numpy() - 20) / 365)
     shape = 0.88 + 0.2 * daytime + 0.07 * season + 0.045 * daily(0.8) - 0.05 * (hours.weekend | hours.holiday)
-    load = (
-        _BASE_LOAD_MW
-        * shape[:, None]
-        * share
-        * (1 + 0.008 * random.standard_normal((len(hours), len(zones))))
-    )
+    load = _BASE_LOAD_MW * shape[:, None] * share * (1 + 0.008 * random.standard_normal((len(hours), len(zones))))
     errors = np.cumsum([0.01 * daily(0.3) for _ in range(3)], axis=0)
     expected_mw = _BASE_LOAD_MW * shape * (1 + errors[0])
     stress = np.maximum(expected_mw / _BASE_LOAD_MW - 1.02, 0)
 
-    energy = (38 + 4 * daily(0.97) + SUPPLY_SLOPE * (expected_mw - _BASE_LOAD_MW)).round(2)
+    # Fuel moves both prices; the day-ahead market's own misjudgement moves only one.
+    misjudged = 2.5 * daily(0.0)
+    energy = (38 + 4 * daily(0.97) + misjudged + SUPPLY_SLOPE * (expected_mw - _BASE_LOAD_MW)).round(2)
     loss = (energy[:, None] * (0.08 * constrained - 0.02)).round(2)
     congestion = (120 * stress[:, None] * constrained).round(2)
     day_ahead = (energy[:, None] + loss + congestion).round(2)
@@ -59,15 +55,13 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
     spikes = (spiking * random.exponential(55, len(hours)))[:, None] * (0.5 + constrained)
     premium = (1.2 + 2.5 * daytime * (1 - 0.5 * season) + daily(0.9))[:, None] + 1.2 * constrained
     noise = 5 * _wander(random, len(hours), 0.6)[:, None] + 2.5 * random.standard_normal(load.shape)
-    surprise = SUPPLY_SLOPE * (load.sum(axis=1) - expected_mw)
+    surprise = SUPPLY_SLOPE * (load.sum(axis=1) - expected_mw) - misjudged
     real_time = (day_ahead + surprise[:, None] - premium + spikes + noise).round(2)
 
     def with_total(zonal: np.ndarray, decimals: int) -> pd.DataFrame:
         if market.zonal_load:
             return from_grid(hours.start, zones, load_mw=zonal.round(decimals))
-        return from_grid(
-            hours.start, (*zones, SYSTEM), load_mw=np.c_[zonal, zonal.sum(axis=1)].round(decimals)
-        )
+        return from_grid(hours.start, (*zones, SYSTEM), load_mw=np.c_[zonal, zonal.sum(axis=1)].round(decimals))
 
     issues = [with_total(_BASE_LOAD_MW * (shape * (1 + error))[:, None] * share, 0) for error in errors]
     for ahead, issue in enumerate(issues, start=1):
@@ -92,12 +86,14 @@ def _wander(random: np.random.Generator, length: int, memory: float) -> np.ndarr
 def _stacks(hours: Hours, energy: np.ndarray, cleared_mw: np.ndarray) -> pd.DataFrame:
     """Straight supply and demand curves, in small blocks, that cross at each hour's energy price."""
     prices = pd.DataFrame(
-        {"group": hours.year * len(BUCKETS) + hours.bucket, "day": hours.day_number, "price": energy}
+        {
+            "group": (hours.year * 12 + hours.month) * len(BUCKETS) + hours.bucket,
+            "day": hours.day_number,
+            "price": energy,
+        }
     )
     peaks = prices.groupby(["group", "day"], as_index=False)["price"].max().sort_values("price")
-    rows = np.flatnonzero(
-        np.isin(hours.day_number, peaks.groupby("group").tail(_STACK_DAYS_PER_BUCKET)["day"])
-    )
+    rows = np.flatnonzero(np.isin(hours.day_number, peaks.groupby("group").tail(1)["day"]))
     offsets = np.arange(-_BLOCKS_EACH_WAY, _BLOCKS_EACH_WAY + 1) * _BLOCK_MW
     mw = np.full((len(rows), len(offsets)), _BLOCK_MW)
     mw[:, 0] = cleared_mw[rows].round() + offsets[0]

@@ -33,8 +33,7 @@ def adaptive(rows: np.ndarray, edge: Edge, fee: np.ndarray, impact: Impact | Non
         aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
         costs = with_risk(impact, aversion, common_variance, own_variance)
         low, middle, high = (
-            constrained(spreads[..., scenario], costs, fee, lower, upper, study.max_total_mw)
-            for scenario in range(3)
+            constrained(spreads[..., scenario], costs, fee, lower, upper, study.max_total_mw) for scenario in range(3)
         )
         # A bid can only sell more as its own price rises.
         ordered = np.minimum(low, middle), middle, np.maximum(high, middle)
@@ -50,9 +49,7 @@ def adaptive(rows: np.ndarray, edge: Edge, fee: np.ndarray, impact: Impact | Non
     bounds = np.minimum(break_even, price - 1.5 * step), price - step / 2, price + step / 2
     edges = np.stack([*bounds, np.maximum(break_even, price + 1.5 * step)], axis=2)
     edges = np.where(sloped[..., None], edges, [-np.inf, -np.inf, np.inf, np.inf])
-    limit = np.clip(
-        np.where(mw > 0, edges[..., :3], edges[..., 1:]), rules.price_floor, rules.price_cap
-    ).round(2)
+    limit = np.clip(np.where(mw > 0, edges[..., :3], edges[..., 1:]), rules.price_floor, rules.price_cap).round(2)
 
     deviation = np.sqrt(common_variance[:, None] + own_variance)[..., None]
     gain = np.sign(mw) * net_spreads - fee[:, None, None]

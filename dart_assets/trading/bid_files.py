@@ -43,9 +43,7 @@ class Issue:
             {
                 "delivery_date": self.day.isoformat(),
                 "zone": bids["zone"].astype(str),
-                "interval_start_local": [
-                    time.isoformat() for time in times.dt.tz_convert(self.market.timezone)
-                ],
+                "interval_start_local": [time.isoformat() for time in times.dt.tz_convert(self.market.timezone)],
                 "interval_start_utc": [time.isoformat() for time in times],
                 "side": bids["side"].astype(str),
                 "product": bids["side"].astype(str).map(PRODUCTS),
@@ -87,8 +85,7 @@ class BidFolder:
 
     def days(self) -> list[date]:
         named = {
-            date.fromisoformat(path.name[:10])
-            for path in (self.root / self.market.key).glob("20??-[01]?-[0-3]?.*")
+            date.fromisoformat(path.name[:10]) for path in (self.root / self.market.key).glob("20??-[01]?-[0-3]?.*")
         }
         return sorted(day for day in named if self.is_issued(day))
 
@@ -99,10 +96,7 @@ class BidFolder:
             "delivery_date": issue.day.isoformat(),
             "issued_at_utc": issue.issued_at.isoformat(),
             "late": issue.late,
-            **{
-                name: getattr(issue, name)
-                for name in ("strategy", "study_id", "simulated", "warnings", "basis")
-            },
+            **{name: getattr(issue, name) for name in ("strategy", "study_id", "simulated", "warnings", "basis")},
             "segments": plain_records(issue.segments),
         }
         csv = self.csv_path(issue.day)

@@ -110,9 +110,7 @@ def segments_frame(strategy: str, orders: Orders, start: np.ndarray, study: Stud
             "segment": (mw != 0).cumsum(axis=2)[chosen],
             "side": pd.Categorical.from_codes(is_inc.astype(int), ["DEC", "INC"]),
             "mw": np.abs(mw[chosen]),
-            "price_limit": np.where(
-                np.isnan(limit), np.where(is_inc, rules.price_floor, rules.price_cap), limit
-            ),
+            "price_limit": np.where(np.isnan(limit), np.where(is_inc, rules.price_floor, rules.price_cap), limit),
             "score": orders.score[chosen],
             "expected_pnl_usd": np.abs(mw[chosen]) * orders.gain[chosen],
         }

@@ -30,9 +30,7 @@ def closed_form(spread: np.ndarray, active: np.ndarray, impact: Impact) -> np.nd
     return (spread - 2 * (k_e * net)[:, None]) * depth / 2 + 0.0
 
 
-def with_risk(
-    impact: Impact, aversion: float, common_variance: np.ndarray, own_variance: np.ndarray
-) -> Impact:
+def with_risk(impact: Impact, aversion: float, common_variance: np.ndarray, own_variance: np.ndarray) -> Impact:
     """Charge aversion x Var(P&L). With one common factor that is v S^2 + sum(v_z q_z^2): impact's own shape."""
     common = aversion * common_variance
     return Impact(impact.k_buy + common, impact.k_sell + common, impact.k_z + aversion * own_variance)
@@ -65,9 +63,7 @@ def constrained(
     return mw
 
 
-def _boxed(
-    spread: np.ndarray, impact: Impact, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray
-) -> np.ndarray:
+def _boxed(spread: np.ndarray, impact: Impact, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Given the marginal energy cost m = 2 k_E S the zones separate, and S falls as m rises: bisect on m."""
     depth, band = 0.5 / impact.k_z, fee[:, None]
 

@@ -32,9 +32,7 @@ def sized(
 
     `clip` zeroes positions that oppose their signal. `allowed` masks each side's signals before sizing.
     """
-    inc_payoff, dec_payoff = (
-        (inc.payoff * allowed[0], dec.payoff * allowed[1]) if allowed else (inc.payoff, dec.payoff)
-    )
+    inc_payoff, dec_payoff = (inc.payoff * allowed[0], dec.payoff * allowed[1]) if allowed else (inc.payoff, dec.payoff)
     spread = np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
     mw = closed_form(spread, spread != 0, impact)
     if clip:

@@ -22,9 +22,7 @@ IN_DAYS = "operating_date IN (SELECT unnest(?::DATE[]))"
 
 def _frame(connection: Connection, query: str, parameters: list[Any]) -> pd.DataFrame:
     table: pa.Table = connection.sql(query, params=parameters).to_arrow_table()
-    frame = table.to_pandas(
-        strings_to_categorical=True, date_as_object=False, self_destruct=True, split_blocks=True
-    )
+    frame = table.to_pandas(strings_to_categorical=True, date_as_object=False, self_destruct=True, split_blocks=True)
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.reorder_categories(frame[name].cat.categories.sort_values())
     for name in frame.select_dtypes("datetimetz"):
@@ -77,13 +75,13 @@ def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] 
         where = f"{usable} AND epoch_us(interval_start_utc) IN (SELECT unnest(?::BIGINT[]))"
         touched = {market.day_of(hour) for hour in hours}
         with warehouse.reading() as connection:
-            return read_rows(
-                connection, "bid_stacks", market.key, touched, where, hours.as_unit("us").asi8.tolist()
-            )
+            return read_rows(connection, "bid_stacks", market.key, touched, where, hours.as_unit("us").asi8.tolist())
 
     with warehouse.reading() as connection:
         tables = {name: read_rows(connection, name, market.key, days) for name in HOURLY_TABLES}
-        query = f"SELECT DISTINCT interval_start_utc FROM bid_stacks WHERE iso = ? AND side = 'supply' {usable} ORDER BY 1"
+        query = (
+            f"SELECT DISTINCT interval_start_utc FROM bid_stacks WHERE iso = ? AND side = 'supply' {usable} ORDER BY 1"
+        )
         stack_hours = pd.DatetimeIndex(_frame(connection, query, [market.key])["interval_start_utc"])
         return MarketData(market, tables, stack_hours, read_stacks, is_simulated(connection))
 

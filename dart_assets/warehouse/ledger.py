@@ -13,6 +13,7 @@ class Partition(NamedTuple):
     row_count: int
     zones: int
     coverage: float
+    preliminary: bool
     stale: bool
 
     @property
@@ -55,16 +56,12 @@ class Ledger:
 def read_ledger(connection: Connection) -> Ledger:
     partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
     query = (
-        "SELECT asset, iso, operating_date, row_count, zones, coverage, stale FROM partitions ORDER BY ALL"
+        "SELECT asset, iso, operating_date, row_count, zones, coverage, preliminary, stale FROM partitions ORDER BY ALL"
     )
     for asset, iso, day, *state in connection.execute(query).fetchall():
         partitions[asset, iso][day] = Partition(*state)
-    studies = connection.execute(
-        "SELECT iso, study_id, settings, release FROM studies ORDER BY iso"
-    ).fetchall()
-    return Ledger(
-        is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions)
-    )
+    studies = connection.execute("SELECT iso, study_id, settings, release FROM studies ORDER BY iso").fetchall()
+    return Ledger(is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions))
 
 
 def is_simulated(connection: Connection) -> bool:

@@ -24,9 +24,7 @@ def mark_dependents(
         for asset in assets:
             where = f"WHERE iso = ? AND NOT stale AND {condition}"
             connection.execute(f"UPDATE {asset} SET stale = true {where}", [iso, *values])
-            connection.execute(
-                f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset]
-            )
+            connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset])
 
     if days and table.endswith("prices"):
         mark(("live_pnl",), IN_DAYS, sorted(days))

@@ -149,9 +149,7 @@ class Warehouse:
             try:
                 connection = duckdb.connect(path, read_only=read_only)
             except (duckdb.IOException, duckdb.ConnectionException) as error:
-                if isinstance(error, duckdb.IOException) and "lock" not in str(error).lower().replace(
-                    "block", ""
-                ):
+                if isinstance(error, duckdb.IOException) and "lock" not in str(error).lower().replace("block", ""):
                     raise WarehouseError(f"Cannot open {self.database}: {error}") from None
                 if time.monotonic() >= deadline:
                     raise WarehouseBusyError(
@@ -168,9 +166,7 @@ class Warehouse:
         files = self.database, self.database.with_suffix(".duckdb.wal")
 
         def state() -> list[tuple[int, int] | None]:
-            return [
-                (file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None for file in files
-            ]
+            return [(file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None for file in files]
 
         for _ in range(_COPY_ATTEMPTS):
             try:

@@ -59,9 +59,7 @@ def _keep_apart(connection: Connection, warehouse: Warehouse, ledger: Ledger, si
         return
     if ledger.partitions:
         kind = "simulated" if ledger.simulated else "real"
-        raise WarehouseError(
-            f"{warehouse.root} holds {kind} data, and the two are never mixed. Use another warehouse."
-        )
+        raise WarehouseError(f"{warehouse.root} holds {kind} data, and the two are never mixed. Use another warehouse.")
     connection.execute("UPDATE warehouse_info SET simulated = ?", [simulated])
 
 
@@ -103,7 +101,13 @@ def store_days(
                 "zones": counts[:, 1],
                 "coverage": list(coverage[table].values()),
             }
-            _record(connection, table, market.key, pd.DataFrame(states, pd.Index(days, object)), stale)
+            _record(
+                connection,
+                table,
+                market.key,
+                pd.DataFrame(states | {"preliminary": False}, pd.Index(days, object)),
+                stale,
+            )
 
 
 def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFrame | None) -> None:
@@ -114,7 +118,7 @@ def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFr
             _replace(connection, study.market, asset, None, checked, study.id)
         connection.execute("DELETE FROM partitions WHERE asset = ? AND iso = ?", [asset, study.iso])
         state = [asset, study.iso, 0 if checked is None else len(checked), len(study.zones)]
-        connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false)", state)
+        connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false, false)", state)
         if asset == "pnl_attribution":
             staleness.mark_reports(connection, warehouse)
 
@@ -169,11 +173,15 @@ def _replace(
 
 def _record(connection: Connection, asset: str, iso: str, states: pd.DataFrame, stale: bool) -> None:
     days = list(states.index)
-    connection.execute(
-        f"DELETE FROM partitions WHERE asset = ? AND iso = ? AND {IN_DAYS}", [asset, iso, days]
-    )
+    connection.execute(f"DELETE FROM partitions WHERE asset = ? AND iso = ? AND {IN_DAYS}", [asset, iso, days])
     connection.execute(
         "INSERT INTO partitions SELECT ?, ?, unnest(?::DATE[]), unnest(?::BIGINT[]), unnest(?::INTEGER[]), "
-        "unnest(?::DOUBLE[]), ?",
-        [asset, iso, days, *(states[name].tolist() for name in ("row_count", "zones", "coverage")), stale],
+        "unnest(?::DOUBLE[]), unnest(?::BOOLEAN[]), ?",
+        [
+            asset,
+            iso,
+            days,
+            *(states[name].tolist() for name in ("row_count", "zones", "coverage", "preliminary")),
+            stale,
+        ],
     )

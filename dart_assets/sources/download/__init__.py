@@ -35,9 +35,7 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
                 whole = _issue_days(fetcher, rows) if by_issue else _whole_days(fetcher, table, rows)
                 pending = [day for day in pending if day not in whole]
     if not pending:
-        fetcher.notes += [
-            f"Another route made up for this: {problem}" for problem in fetcher.problems[known_problems:]
-        ]
+        fetcher.notes += [f"Another route made up for this: {problem}" for problem in fetcher.problems[known_problems:]]
         del fetcher.problems[known_problems:]
     return rows[among(operating_dates(market, rows["interval_start_utc"]), days)].reset_index(drop=True)
 

@@ -26,18 +26,14 @@ class RawCache:
             return None
         if len(content) != note["bytes"]:
             return None
-        modified, fetched = (
-            note[key] and datetime.fromisoformat(note[key]) for key in ("modified", "fetched")
-        )
+        modified, fetched = (note[key] and datetime.fromisoformat(note[key]) for key in ("modified", "fetched"))
         return SourceFile(Origin((str(self.root / name),), modified, fetched), content)
 
     def write(self, name: str, file: SourceFile, keep_replaced: bool) -> None:
         held, origin = self.read(name), file.origin
         if held is None or held.content != file.content:
             if held and keep_replaced:
-                write_atomically(
-                    self.root / "replaced" / f"{name}.{held.origin.fetched:%Y%m%dT%H%M%SZ}", held.content
-                )
+                write_atomically(self.root / "replaced" / f"{name}.{held.origin.fetched:%Y%m%dT%H%M%SZ}", held.content)
             write_atomically(self.root / name, file.content)
         note = {"bytes": len(file.content), "fetched": origin.fetched, "modified": origin.modified}
         write_atomically(self._note(name), json.dumps(note, default=datetime.isoformat).encode())

@@ -83,10 +83,7 @@ class Client:
                 self._given_up[host] = UnreachableError(f"Cannot reach {host}.")
                 raise self._given_up[host] from None
             self._failures[host] += 1
-            if (
-                self._failures[host] >= _FAILURES_BEFORE_GIVING_UP
-                or (error.retry_after or 0) > LONGEST_WAIT_SECONDS
-            ):
+            if self._failures[host] >= _FAILURES_BEFORE_GIVING_UP or (error.retry_after or 0) > LONGEST_WAIT_SECONDS:
                 self._given_up[host] = DownloadError(f"{host} keeps failing, and was asked nothing more.")
             raise DownloadError(f"{host}{parts.path}: {error}") from None
         self._failures[host] = 0
@@ -125,17 +122,13 @@ class Client:
                 if response.status_code in (408, 429) or response.status_code >= 500:
                     raise _TransientError(f"HTTP {response.status_code}", _retry_after(response))
                 if response.status_code != 200:
-                    hint = " Check the account's credentials." * (
-                        response.status_code in (400, 401) and bool(request)
-                    )
+                    hint = " Check the account's credentials." * (response.status_code in (400, 401) and bool(request))
                     raise DownloadError(f"{place}: HTTP {response.status_code}.{hint}")
                 reply = Reply(self._body(response, place), _http_date(response.headers.get("Last-Modified")))
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             # The library's own text can quote the address and its secrets, so only the kind is kept.
             unreachable = bool(error.args) and isinstance(error.args[0], urllib3.exceptions.MaxRetryError)
-            raise _TransientError(
-                f"no whole answer ({type(error).__name__})", unreachable=unreachable
-            ) from None
+            raise _TransientError(f"no whole answer ({type(error).__name__})", unreachable=unreachable) from None
         finally:
             self._last_request = time.monotonic()
         try:

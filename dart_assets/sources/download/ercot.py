@@ -60,12 +60,8 @@ def _document(number: Any, name: Any, posted: str) -> Document:
 def _public_listing(fetcher: Fetcher, report_id: int) -> list[Document]:
     def read(answer: Any) -> list[Document]:
         entries = (entry["Document"] for entry in answer["ListDocsByRptTypeRes"]["DocumentList"])
-        found = (
-            _document(entry["DocID"], entry["ConstructedName"], entry["PublishDate"]) for entry in entries
-        )
-        return sorted(
-            (each for each in found if "xml" not in each.name.lower()), key=lambda each: each.posted
-        )
+        found = (_document(entry["DocID"], entry["ConstructedName"], entry["PublishDate"]) for entry in entries)
+        return sorted((each for each in found if "xml" not in each.name.lower()), key=lambda each: each.posted)
 
     if report_id not in fetcher.memo:
         url = f"{SITE}/misapp/servlets/IceDocListJsonWS?reportTypeId={report_id}"
@@ -104,9 +100,7 @@ def _yearly_load(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
             url, name = urljoin(LOAD_PAGE, link), link.rpartition("/")[2]
             if str(year) in name and urlsplit(url).hostname == urlsplit(SITE).hostname:
                 # A year's last month is added some weeks after it ends.
-                yield Request(
-                    url, f"load/Native_Load_{year}.{name.rpartition('.')[2]}", date(year + 1, 2, 1), count
-                )
+                yield Request(url, f"load/Native_Load_{year}.{name.rpartition('.')[2]}", date(year + 1, 2, 1), count)
                 break
 
 
@@ -131,9 +125,7 @@ def _archived(product: str, choose: Choose, first_day: date = date.min) -> Route
 
         window = f"postDatetimeFrom={days[0] - timedelta(2)}T00:00:00&postDatetimeTo={days[-1] + timedelta(4)}T00:00:00"
         if (product, window) not in fetcher.memo:
-            fetcher.memo[product, window] = _archive_listing(
-                fetcher, f"{API}/archive/{product}?{window}", options
-            )
+            fetcher.memo[product, window] = _archive_listing(fetcher, f"{API}/archive/{product}?{window}", options)
         for document, share in _chosen(fetcher.memo[product, window], days, choose):
             url = f"{API}/archive/{product}?download={document.number}"
             yield Request(url, _cache_name(product, document), None, share, options)
@@ -144,8 +136,7 @@ def _archived(product: str, choose: Choose, first_day: date = date.min) -> Route
 def _archive_listing(fetcher: Fetcher, url: str, options: Callable[[], dict[str, Any]]) -> list[Document]:
     def read(answer: Any) -> tuple[int, list[Document]]:
         found = [
-            _document(each["docId"], each.get("friendlyName"), each["postDatetime"])
-            for each in answer["archives"]
+            _document(each["docId"], each.get("friendlyName"), each["postDatetime"]) for each in answer["archives"]
         ]
         return int(answer["_meta"]["totalPages"]), found
 
@@ -173,9 +164,7 @@ def _signed(fetcher: Fetcher, username: str, password: str, key: str) -> dict[st
     }
 
 
-def _chosen(
-    documents: Sequence[Document], days: Sequence[date], choose: Choose
-) -> Iterator[tuple[Document, float]]:
+def _chosen(documents: Sequence[Document], days: Sequence[date], choose: Choose) -> Iterator[tuple[Document, float]]:
     """Each document once, with the share of a day that it stands for."""
     shares: dict[Document, float] = {}
     for day in days:
@@ -185,9 +174,7 @@ def _chosen(
 
 
 def _posted_on(offset: int) -> Choose:
-    return lambda documents, day: [
-        each for each in documents if each.posted.date() == day + timedelta(offset)
-    ][-1:]
+    return lambda documents, day: [each for each in documents if each.posted.date() == day + timedelta(offset)][-1:]
 
 
 def _every_interval(documents: Sequence[Document], day: date) -> Sequence[Document]:

@@ -25,9 +25,7 @@ def _public(*files: tuple[str, str]) -> Route:
         for day in days:
             for url, name in files:
                 stamp = f"{day:%Y%m%d}"
-                yield Request(
-                    url.replace("{}", stamp), name.format(stamp), day, 1 / len(files), after_cookie_page
-                )
+                yield Request(url.replace("{}", stamp), name.format(stamp), day, 1 / len(files), after_cookie_page)
 
     return route
 
@@ -62,14 +60,10 @@ ROUTES = {
         _public(_report("rt-lmp/lmp_rt_prelim_{}.csv")),
     ],
     "actual_load": [
-        _web_services(
-            "hourlysysload/day/{}", *(f"realtimehourlydemand/day/{{}}/location/{id_}" for id_ in _ZONE_IDS)
-        ),
+        _web_services("hourlysysload/day/{}", *(f"realtimehourlydemand/day/{{}}/location/{id_}" for id_ in _ZONE_IDS)),
         _public(_FIVE_MINUTE_LOAD),
     ],
-    "load_forecasts": [
-        _web_services("hourlyloadforecast/all/day/{}", "reliabilityregionloadforecast/day/{}/all")
-    ],
+    "load_forecasts": [_web_services("hourlyloadforecast/all/day/{}", "reliabilityregionloadforecast/day/{}/all")],
     "bid_stacks": [
         _public(
             _report("da-energy-offer/hbdayaheadenergyoffer_{}.csv"),

@@ -96,9 +96,7 @@ def rows(sheet: Sheet, zones: pd.Categorical | str, times: np.ndarray, **columns
         "file": sheet.file,
         "line": sheet.line,
     }
-    texts = {
-        name: constant_text(value, len(sheet)) for name, value in columns.items() if isinstance(value, str)
-    }
+    texts = {name: constant_text(value, len(sheet)) for name, value in columns.items() if isinstance(value, str)}
     frame = pd.DataFrame(columns | texts, copy=False)
     known = frame.iloc[:, 0].notna()
     return frame if known.all() else frame[known]
@@ -106,16 +104,12 @@ def rows(sheet: Sheet, zones: pd.Categorical | str, times: np.ndarray, **columns
 
 def zone_columns(sheet: Sheet, market: Market) -> dict[str, str]:
     """The zone of each column that is named after one."""
-    return {
-        name: zone for name in sheet.table.column_names if "_" not in name and (zone := market.zone_for(name))
-    }
+    return {name: zone for name in sheet.table.column_names if "_" not in name and (zone := market.zone_for(name))}
 
 
 def wide_rows(sheet: Sheet, zones: dict[str, str], times: np.ndarray, **columns: Any) -> pd.DataFrame:
     """Load from a sheet with a column per zone."""
-    return concat(
-        rows(sheet, zone, times, load_mw=sheet.numbers(column), **columns) for column, zone in zones.items()
-    )
+    return concat(rows(sheet, zone, times, load_mw=sheet.numbers(column), **columns) for column, zone in zones.items())
 
 
 def intervals(
@@ -136,9 +130,7 @@ def numbered(sheet: Sheet, *patterns: str) -> list[np.ndarray]:
     count = 0
     while all(sheet.find(pattern.format(count + 1)) for pattern in patterns):
         count += 1
-    return [
-        np.column_stack([sheet.numbers(pattern.format(n + 1)) for n in range(count)]) for pattern in patterns
-    ]
+    return [np.column_stack([sheet.numbers(pattern.format(n + 1)) for n in range(count)]) for pattern in patterns]
 
 
 def once_each(sheet: Sheet, key: Sequence[np.ndarray], figures: np.ndarray) -> np.ndarray:
@@ -149,9 +141,7 @@ def once_each(sheet: Sheet, key: Sequence[np.ndarray], figures: np.ndarray) -> n
     same = np.isclose(figures[repeated], figures[first[repeated]], equal_nan=True).all(axis=1)
     if not same.all():
         row = repeated[same.argmin()]
-        sheet.fail(
-            row, f"a conflicting duplicate of line {sheet.line[first[row]]}: the same bidder and hour."
-        )
+        sheet.fail(row, f"a conflicting duplicate of line {sheet.line[first[row]]}: the same bidder and hour.")
     return first == np.arange(len(ids))
 
 
@@ -169,8 +159,6 @@ def curve(
             "price": price[row, segment].round(2) + 0.0,
         }
     ).assign(mw=mw[row, segment], line=sheet.line[row])
-    summed = blocks.groupby(["file", "interval_start_utc", "price"], as_index=False).agg(
-        {"mw": "sum", "line": "min"}
-    )
+    summed = blocks.groupby(["file", "interval_start_utc", "price"], as_index=False).agg({"mw": "sum", "line": "min"})
     summed = summed.assign(mw=summed["mw"].round(6)).query("mw != 0")
     return summed.assign(side=constant_text(side, len(summed)), status=constant_text(status, len(summed)))

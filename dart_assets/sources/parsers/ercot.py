@@ -32,9 +32,7 @@ _DATES, _POINTS = ("deliverydate", "operday"), ("settlementpointname", "settleme
 
 
 def _hours(sheet: Sheet, market: Market, series: np.ndarray | None = None) -> np.ndarray:
-    return hour_ending_times(
-        sheet, pick(sheet, *_DATES), pick(sheet, "hourending", "deliveryhour"), market, series
-    )
+    return hour_ending_times(sheet, pick(sheet, *_DATES), pick(sheet, "hourending", "deliveryhour"), market, series)
 
 
 def _day_ahead(sheet: Sheet, market: Market) -> Parsed:
@@ -88,9 +86,7 @@ def _forecast(sheet: Sheet, market: Market) -> Parsed:
     kept = operating_dates(market, as_utc(times)) <= np.datetime64(wall.date()) + _FORECAST_DAYS
     published = pd.DatetimeIndex([issued]).as_unit("us").repeat(kept.sum())
     return {
-        "load_forecasts": wide_rows(
-            sheet.where(kept), _load_columns(sheet), times[kept], published_at_utc=published
-        )
+        "load_forecasts": wide_rows(sheet.where(kept), _load_columns(sheet), times[kept], published_at_utc=published)
     }
 
 
@@ -110,9 +106,7 @@ def _aggregate_curve(sheet: Sheet, market: Market) -> Parsed:
     by_hour = points.sort_values(["price", "total"]).groupby(["file", "time"])["total"]
     rise = by_hour.last() - by_hour.first()
     if not rise.any() or (rise.max() > 0 > rise.min()):
-        raise InputError(
-            f"{sheet.origin}: ambiguous, as MW neither rise (supply) nor fall (demand) with price."
-        )
+        raise InputError(f"{sheet.origin}: ambiguous, as MW neither rise (supply) nor fall (demand) with price.")
     side = "supply" if rise.max() > 0 else "demand"
     ordered = points.sort_values(["price", "total"], ascending=[side == "supply", True])
     width = ordered.groupby(["file", "time"])["total"].diff().fillna(ordered["total"]).sort_index().to_numpy()

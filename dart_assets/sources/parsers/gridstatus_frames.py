@@ -43,9 +43,7 @@ def _one_market(sheet: Sheet, market: Market, label: str) -> Parsed:
         sheet.numbers(pick(sheet, "lmp", "spp")),
         int((end - start).max() // np.timedelta64(1, "m")),
     )
-    sheet.require(
-        (end > start) & (end - start <= HOUR), "intervalend", "does not end an interval of up to an hour."
-    )
+    sheet.require((end > start) & (end - start <= HOUR), "intervalend", "does not end an interval of up to an hour.")
     if minutes < 60:
         longest = minutes
         if market.key == "nyiso":
@@ -94,11 +92,7 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
     extra: dict[str, object] = {"status": "final"} if is_hourly else {}
     if is_forecast:
         issued = zoned_times(sheet, published or "forecasttime")
-        extra = {
-            "published_at_utc": as_utc(
-                nyiso.credible_issue_times(issued) if market.key == "nyiso" else issued
-            )
-        }
+        extra = {"published_at_utc": as_utc(nyiso.credible_issue_times(issued) if market.key == "nyiso" else issued)}
     if long:
         frame = rows(sheet, zones, times, load_mw=sheet.numbers(pick(sheet, *_SYSTEM_COLUMNS)), **extra)
     else:

@@ -51,16 +51,12 @@ def _yearly_sheet(sheet: Sheet, market: Market) -> Parsed:
     names = [sheet.title.split("\n")[0], *re.split(r"[^A-Za-z]+", sheet.origin.name)[::-1]]
     zone = SYSTEM if sheet.find("systemload") else next(filter(None, map(market.zone_for, names)), None)
     if zone is None:
-        raise InputError(
-            f"{sheet.origin}: nothing says which zone this sheet is. Put the zone in the file's name."
-        )
+        raise InputError(f"{sheet.origin}: nothing says which zone this sheet is. Put the zone in the file's name.")
     hour = pick(sheet, "hrend", "hour")
     sheet = sheet.where(~_made_up_hours(sheet, hour, market))
     times = hour_ending_times(sheet, "date", hour, market)
     # Metered load is settled again for months, so a workbook is never the last word.
-    load = rows(
-        sheet, zone, times, load_mw=sheet.numbers(pick(sheet, "rtdemand", "demand")), status="derived"
-    )
+    load = rows(sheet, zone, times, load_mw=sheet.numbers(pick(sheet, "rtdemand", "demand")), status="derived")
     if zone == SYSTEM:
         return {"actual_load": load}
     components = {"loss": optional_numbers(sheet, "damlc"), "congestion": optional_numbers(sheet, "dacc")}
@@ -87,9 +83,7 @@ def _web_load(sheet: Sheet, market: Market) -> Parsed:
     """For the system, native load: it leaves out pumping, as the forecast and the workbooks do."""
     sheet, zones = zone_rows(sheet, "location", market, nodes=True)
     load = sheet.numbers(pick(sheet, "nativeload", "load"))
-    return {
-        "actual_load": rows(sheet, zones, zoned_times(sheet, "begindate"), load_mw=load, status="preliminary")
-    }
+    return {"actual_load": rows(sheet, zones, zoned_times(sheet, "begindate"), load_mw=load, status="preliminary")}
 
 
 def _five_minute_load(sheet: Sheet, market: Market) -> Parsed:
@@ -102,11 +96,7 @@ def _web_forecast(sheet: Sheet, market: Market) -> Parsed:
     if sheet.find("reliabilityregion"):
         sheet, zones = zone_rows(sheet, "reliabilityregion", market)
     times, published = zoned_times(sheet, "begindate"), as_utc(zoned_times(sheet, "creationdate"))
-    return {
-        "load_forecasts": rows(
-            sheet, zones, times, load_mw=sheet.numbers("loadmw"), published_at_utc=published
-        )
-    }
+    return {"load_forecasts": rows(sheet, zones, times, load_mw=sheet.numbers("loadmw"), published_at_utc=published)}
 
 
 def _bid_hours(sheet: Sheet, market: Market) -> np.ndarray:

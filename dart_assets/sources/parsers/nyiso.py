@@ -84,9 +84,7 @@ def _hourly_table(sheet: Sheet, price_column: str) -> str:
         return table
     for table, layout in _UNTOUCHED.items():
         if layout.fullmatch(sheet.first_lines):
-            sheet.notes.append(
-                f"{sheet.origin}: read as {table}, going by NYISO's layout; its name does not say."
-            )
+            sheet.notes.append(f"{sheet.origin}: read as {table}, going by NYISO's layout; its name does not say.")
             return table
     raise unknown_market(sheet)
 
@@ -103,9 +101,7 @@ def _unsettled(sheet: Sheet, ends: np.ndarray, wall: np.ndarray, has_seconds: bo
             dropped[own] = ends[own] >= stamps[-tail - 1]
     if not has_seconds:
         hours = (ends - np.timedelta64(1, "s")).astype("datetime64[h]")
-        repeated = pd.DataFrame(
-            {"end": ends, "zone": sheet.distinct(pick(sheet, "name", "zonename"))[0]}
-        ).duplicated()
+        repeated = pd.DataFrame({"end": ends, "zone": sheet.distinct(pick(sheet, "name", "zonename"))[0]}).duplicated()
         irregular = (ends.astype("datetime64[m]").astype(int) % 5 != 0) | repeated.to_numpy()
         if irregular.any():
             dropped |= np.isin(hours, [hours[irregular], ends[irregular].astype("datetime64[h]")])
@@ -137,11 +133,7 @@ def _forecast(sheet: Sheet, market: Market) -> Parsed:
         )
     kept = days - file_day < np.timedelta64(FORECAST_DAYS, "D")
     zones = {column: zone for column, zone in zone_columns(sheet, market).items() if zone != SYSTEM}
-    return {
-        "load_forecasts": wide_rows(
-            sheet.where(kept), zones, times[kept], published_at_utc=as_utc(issued[kept])
-        )
-    }
+    return {"load_forecasts": wide_rows(sheet.where(kept), zones, times[kept], published_at_utc=as_utc(issued[kept]))}
 
 
 def _issue_time(file_day: datetime, modified: datetime | None) -> datetime:
@@ -159,9 +151,7 @@ def _issue_time(file_day: datetime, modified: datetime | None) -> datetime:
 def credible_issue_times(issued: np.ndarray) -> np.ndarray:
     """Move issue times that fall before that day's gate, as bare dates do, to the assumed time."""
     local = as_utc(issued).tz_convert(NYISO.timezone)
-    assumed = (local.tz_localize(None).normalize() + _ASSUMED_ISSUE_TIME.hour * HOUR).tz_localize(
-        NYISO.timezone
-    )
+    assumed = (local.tz_localize(None).normalize() + _ASSUMED_ISSUE_TIME.hour * HOUR).tz_localize(NYISO.timezone)
     return np.where(local.hour < NYISO.gate.hour, instants(assumed), issued)
 
 

@@ -57,22 +57,14 @@ def _load_bids(sheet: Sheet, market: Market) -> Parsed:
     fixed = sheet.numbers("fixedmw")
     virtual = np.isnan(fixed) & np.isnan(sheet.numbers("forecastmw"))
     if virtual.any():
-        sheet.notes.append(
-            f"{sheet.origin}: {virtual.sum():,} virtual bids were left out; their side is not marked."
-        )
+        sheet.notes.append(f"{sheet.origin}: {virtual.sum():,} virtual bids were left out; their side is not marked.")
     capped, caps = numbered(sheet, "pricecap{}mw", "pricecap{}dollar")
     mw = np.where(virtual[:, None], 0.0, np.column_stack([fixed, capped]))
-    return {
-        "bid_stacks": curve(
-            sheet, times, "demand", np.column_stack([np.full(len(sheet), ANY_PRICE), caps]), mw
-        )
-    }
+    return {"bid_stacks": curve(sheet, times, "demand", np.column_stack([np.full(len(sheet), ANY_PRICE), caps]), mw)}
 
 
 REPORTS = (
-    Report(
-        "NYISO generator bids", "nyiso", "maskedgenid datetime upperoperlimit dispatchmw1", _generator_bids
-    ),
+    Report("NYISO generator bids", "nyiso", "maskedgenid datetime upperoperlimit dispatchmw1", _generator_bids),
     Report(
         "NYISO load bids",
         "nyiso",

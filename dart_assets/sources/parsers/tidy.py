@@ -61,9 +61,7 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
         published = as_utc(zoned_times(sheet, "publishedatutc"))
         return {"load_forecasts": rows(sheet, zones, times, load_mw=load, published_at_utc=published)}
     if len(sheet) and "forecast" in sheet.origin.name.lower():
-        sheet.fail(
-            0, "forecasts need the column published_at_utc, or nothing says what was known at the gate."
-        )
+        sheet.fail(0, "forecasts need the column published_at_utc, or nothing says what was known at the gate.")
     return {"actual_load": rows(sheet, zones, times, load_mw=load, status=_status(sheet))}
 
 

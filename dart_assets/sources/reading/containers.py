@@ -107,9 +107,7 @@ def unpack(file: SourceFile, skip: Skip) -> Iterator[SourceFile]:
 
 def _check_size(origin: Origin, size: int) -> None:
     if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{origin}: too large. The limit for one file, unpacked, is {MAX_FILE_BYTES // MEGABYTE} MB."
-        )
+        raise InputError(f"{origin}: too large. The limit for one file, unpacked, is {MAX_FILE_BYTES // MEGABYTE} MB.")
 
 
 def _reason_to_skip(origin: Origin, head: bytes) -> str | None:
@@ -141,9 +139,7 @@ class _Unpacker:
             yield from self._gzip(file) if file.content.startswith(GZIP) else self._zip(file)
         except _ZIP_ERRORS as error:
             if origin.named_as_report or _REPORT_NAME.search(file.content[:200].decode("latin-1")):
-                raise InputError(
-                    f"{origin}: the archive is cut off or damaged ({error}). Fetch it again."
-                ) from None
+                raise InputError(f"{origin}: the archive is cut off or damaged ({error}). Fetch it again.") from None
             self.skip(origin, f"an archive that cannot be opened ({error})")
 
     def _gzip(self, file: SourceFile) -> Iterator[SourceFile]:

@@ -55,9 +55,7 @@ def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) ->
         return sheet
     if table.column_names[0] == "h":
         codes, kinds = sheet.distinct("h")
-        sheet.require(
-            np.isin(np.char.upper(kinds), ["C", "H", "D", "T", ""])[codes], "h", "is not a kind of row."
-        )
+        sheet.require(np.isin(np.char.upper(kinds), ["C", "H", "D", "T", ""])[codes], "h", "is not a kind of row.")
         return sheet.where(sheet.among("h", "D"))
     name = next(name for name in table.column_names if "_" not in name)
     codes, texts = sheet.distinct(name)
@@ -97,12 +95,7 @@ def _read_csv(file: SourceFile, head: str, recognise: Recognise) -> Iterator[She
         return
     number, delimiter, names = header
     content = file.content
-    if (
-        not content.isascii()
-        or b"\0" in content
-        or b"\n" not in content[:_HEAD_BYTES]
-        or content.endswith(b"\x1a")
-    ):
+    if not content.isascii() or b"\0" in content or b"\n" not in content[:_HEAD_BYTES] or content.endswith(b"\x1a"):
         content = decode_text(content).encode()
     start = 0
     for _ in range(number + 1):
@@ -142,25 +135,17 @@ def _parse_body(
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
         # A space before an opening quote leaves the quotes in the cell, which only the slower reader mends.
-        if not any(
-            cell.lstrip().startswith('"') for row in table.slice(0, 2).to_pylist() for cell in row.values()
-        ):
+        if not any(cell.lstrip().startswith('"') for row in table.slice(0, 2).to_pylist() for cell in row.values()):
             return table, np.arange(table.num_rows) + first_line
     except pa.ArrowInvalid:
         pass
 
-    reader = csv.reader(
-        io.StringIO(decode_text(bytes(body))), delimiter=delimiter, skipinitialspace=True, strict=False
-    )
+    reader = csv.reader(io.StringIO(decode_text(bytes(body))), delimiter=delimiter, skipinitialspace=True, strict=False)
     named = max(at for at, name in enumerate(names) if not name.startswith("_")) + 1
     rows, lines = [], []
     try:
         for row in reader:
-            if (
-                not "".join(row).strip()
-                or row[0].startswith("#")
-                or (names[0] == "h" and row[0] in ("C", "T"))
-            ):
+            if not "".join(row).strip() or row[0].startswith("#") or (names[0] == "h" and row[0] in ("C", "T")):
                 continue
             if len(row) < named or "".join(row[named:]).strip():
                 raise csv.Error(f"{len(row)} cells where the header has {named}")
@@ -184,14 +169,8 @@ def _read_parquet(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
             return
         if source.metadata.num_rows > MAX_ROWS:
             raise InputError(f"{file.origin}: too large. The limit for one file is {MAX_ROWS:,} rows.")
-        texts = [
-            field.name for field in source.schema_arrow if field.type in (pa.string(), pa.large_string())
-        ]
-        table = (
-            parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts)
-            .read()
-            .rename_columns(names)
-        )
+        texts = [field.name for field in source.schema_arrow if field.type in (pa.string(), pa.large_string())]
+        table = parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts).read().rename_columns(names)
     except (pa.ArrowException, OSError, ValueError) as error:
         raise _unreadable(file, "Parquet", error) from None
     yield _sheet(table, file.origin, np.arange(1, table.num_rows + 1))
@@ -210,9 +189,7 @@ def _read_workbook(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         for title in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            headers = (
-                at for at, row in enumerate(rows[:_HEADER_SEARCH_ROWS]) if recognise(column_names(row))
-            )
+            headers = (at for at, row in enumerate(rows[:_HEADER_SEARCH_ROWS]) if recognise(column_names(row)))
             if (number := next(headers, None)) is not None:
                 cells = [[_cell_text(cell) for cell in row] for row in rows[number + 1 :]]
                 above = (" ".join(map(str, row)) for row in rows[:number])
@@ -243,7 +220,5 @@ def _read_json(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
     keys = list(dict.fromkeys(key for record in records for key in record))
     if recognise(column_names(keys)):
         cells = [[record.get(key) for key in keys] for record in records]
-        rows = [
-            [_cell_text(cell.get("$") if isinstance(cell, dict) else cell) for cell in row] for row in cells
-        ]
+        rows = [[_cell_text(cell.get("$") if isinstance(cell, dict) else cell) for cell in row] for row in cells]
         yield _sheet(_table(column_names(keys), rows), file.origin, np.arange(1, len(rows) + 1), title=title)

@@ -45,16 +45,12 @@ def local_times(
     offset = stamps.offset
     if marker := sheet.find("timezone", f"{column}timezone"):
         codes, texts = sheet.distinct(marker)
-        sheet.require(
-            np.array([not t or t.upper() in OFFSETS for t in texts])[codes], marker, "is not a time zone."
-        )
+        sheet.require(np.array([not t or t.upper() in OFFSETS for t in texts])[codes], marker, "is not a time zone.")
         offset = np.array([OFFSETS.get(text.upper(), np.nan) for text in texts])[codes]
     earlier, later = _readings(stamps.wall, market)
     stated, exact = np.isfinite(offset), _with_offset(stamps.wall, offset)
     if marker:
-        sheet.require(
-            ~stated | (exact == earlier) | (exact == later), marker, "was not in force at that time."
-        )
+        sheet.require(~stated | (exact == earlier) | (exact == later), marker, "was not in force at that time.")
     sheet.require(stated | ~np.isnat(earlier), column, "does not exist: the clocks skipped that hour.")
     repeat = _repeats_by_order(sheet, column, stamps.wall, ~stated & (earlier != later), series)
     return np.where(stated, exact, np.where(repeat, later, earlier))
@@ -76,9 +72,7 @@ def hour_ending_times(
     wall = np.where(np.isnat(_readings(wall, market)[0]), wall - HOUR, wall).astype("datetime64[s]")
     earlier, later = _readings(wall, market)
     place = hour_column or day_column
-    sheet.require(
-        ~repeat | (earlier != later), place, "is marked as repeated on a day without a repeated hour."
-    )
+    sheet.require(~repeat | (earlier != later), place, "is marked as repeated on a day without a repeated hour.")
     if not flag and not repeat.any() and series is not None:
         repeat = _repeats_by_order(sheet, place, wall, earlier != later, series)
     return np.where(repeat, later, earlier)
@@ -106,9 +100,7 @@ def _repeats_by_order(
             turns = np.flatnonzero(inside & (step <= 0))
             if len(turns) > 1:
                 turns = np.flatnonzero(inside & (step < 0))
-            stops_inside = (
-                not len(turns) and ambiguous[run[-1]] and not ambiguous[run[0]] and step[inside].all()
-            )
+            stops_inside = not len(turns) and ambiguous[run[-1]] and not ambiguous[run[0]] and step[inside].all()
             if (step[~inside] < 0).any() or not (len(turns) == 1 or stops_inside):
                 sheet.fail(
                     run[ambiguous[run]][0],

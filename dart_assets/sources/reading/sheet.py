@@ -54,9 +54,7 @@ class Sheet:
     def where(self, keep: np.ndarray) -> "Sheet":
         if keep.all():
             return self
-        return replace(
-            self, table=self.table.filter(pa.array(keep)), file=self.file[keep], line=self.line[keep]
-        )
+        return replace(self, table=self.table.filter(pa.array(keep)), file=self.file[keep], line=self.line[keep])
 
     def fail(self, row: int, cause: str) -> NoReturn:
         place = "line" if self.delimiter else "row"
@@ -66,9 +64,7 @@ class Sheet:
         """Fail at the first row that is not good, quoting its cell."""
         if not good.all():
             row = int(np.argmin(good))
-            self.fail(
-                row, f"{str(self.table[column][row].as_py() or '').strip()[:60]!r} in column {column} {cause}"
-            )
+            self.fail(row, f"{str(self.table[column][row].as_py() or '').strip()[:60]!r} in column {column} {cause}")
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Codes and the trimmed texts that they stand for, so that each text is interpreted once."""
@@ -80,9 +76,7 @@ class Sheet:
                 encoded = pc.fill_null(cells.cast(pa.string()), "").combine_chunks().dictionary_encode()
         except pa.ArrowException:
             raise InputError(f"{self.origin}: column {column} holds neither text nor numbers.") from None
-        return encoded.indices.to_numpy(), [
-            text.strip().lstrip("'") for text in encoded.dictionary.to_pylist()
-        ]
+        return encoded.indices.to_numpy(), [text.strip().lstrip("'") for text in encoded.dictionary.to_pylist()]
 
     def among(self, column: str, *words: str) -> np.ndarray:
         codes, texts = self.distinct(column)
@@ -148,9 +142,7 @@ class Sheet:
         has_fraction = any(re.search(r"[.,]", text) for text in texts)
         tails = [re.search(r"(?<=[.,])\d*$" if has_fraction else r"\d*$", text) for text in texts]
         lengths = np.array([len(tail.group()) if tail else 0 for tail in tails])
-        if lengths[codes[-1]] < (
-            min(lengths.max(), _DECIMALS_THAT_MATTER) if has_fraction else lengths.max()
-        ):
+        if lengths[codes[-1]] < (min(lengths.max(), _DECIMALS_THAT_MATTER) if has_fraction else lengths.max()):
             self.fail(
                 len(self) - 1,
                 f"the file ends at {texts[codes[-1]]!r} without a line break, and may be cut off. "
@@ -159,9 +151,7 @@ class Sheet:
 
 
 def _is_encoded_text(cells: pa.ChunkedArray) -> bool:
-    return (
-        pa.types.is_dictionary(cells.type) and cells.type.value_type == pa.string() and not cells.null_count
-    )
+    return pa.types.is_dictionary(cells.type) and cells.type.value_type == pa.string() and not cells.null_count
 
 
 def _read_both_ways(texts: Sequence[str]) -> np.ndarray:

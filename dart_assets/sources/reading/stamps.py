@@ -61,9 +61,7 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True) -> Stamps:
         for file in np.unique(sheet.file):
             own = sheet.file == file
             used = pd.unique(codes[own])
-            if _is_day_first(
-                sheet, column, own, as_written[used], swapped[used], texts[used[0]], month_first
-            ):
+            if _is_day_first(sheet, column, own, as_written[used], swapped[used], texts[used[0]], month_first):
                 days[own] = swapped[codes[own]]
     wall = (days * 86400 + seconds[codes]).astype(np.int64).astype("datetime64[s]")
     return Stamps(wall, offset[codes], repeat[codes] > 0, bool(has_seconds.any()))
@@ -87,9 +85,7 @@ def _is_day_first(
         return not possible[0]
     name = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name)
     runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in (as_written, swapped)]
-    named = [
-        str(np.datetime64(int(days.min()), "D")).replace("-", "") in name for days in (as_written, swapped)
-    ]
+    named = [str(np.datetime64(int(days.min()), "D")).replace("-", "") in name for days in (as_written, swapped)]
     for evidence in (runs, named):
         if evidence[0] != evidence[1]:
             return bool(evidence[1])
@@ -158,11 +154,7 @@ def _parse_time(text: str) -> tuple[float, float, bool, bool]:
     valid = minutes < 60 and seconds < 60 and (not half or 1 <= hour <= 12)
     hour = hour % 12 + 12 * (half == "P") if half else hour
     total = hour * 3600 + minutes * 60 + seconds
-    offset = (
-        int(f"{sign}1") * (int(zone_hours) * 60 + int(zone_minutes or 0))
-        if sign
-        else OFFSETS.get(zone, np.nan)
-    )
+    offset = int(f"{sign}1") * (int(zone_hours) * 60 + int(zone_minutes or 0)) if sign else OFFSETS.get(zone, np.nan)
     return total if valid and total <= 86400 else np.nan, offset, zone == "DST", second is not None
 
 
@@ -171,9 +163,7 @@ def read_hour_ending(sheet: Sheet, column: str) -> tuple[np.ndarray, np.ndarray]
     codes, texts = sheet.distinct(column)
     hours = np.array([_hour_ending(text.upper()) for text in texts])[codes]
     sheet.require((hours >= 1) & (hours <= 24) & (hours % 1 == 0), column, "is not an hour from 1 to 24.")
-    return hours.astype(int), np.array([text.upper().endswith(("X", "*", "DST")) for text in texts], bool)[
-        codes
-    ]
+    return hours.astype(int), np.array([text.upper().endswith(("X", "*", "DST")) for text in texts], bool)[codes]
 
 
 def _hour_ending(text: str) -> float:
