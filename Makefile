@@ -1,0 +1,42 @@
+# Each target sets up .venv first, so Python 3.11+ and make are all that is needed.
+PYTHON ?= python3
+STUDY ?= nyiso
+BIN := .venv/bin
+
+.PHONY: demo run ui test lint wheel-check
+
+demo: .venv/.installed
+	$(BIN)/dart-assets demo
+
+run: .venv/.installed
+	$(BIN)/dart-assets run $(STUDY)
+
+ui: .venv/.installed
+	$(BIN)/dart-assets ui $(if $(DEMO),--demo)
+
+# Two workers with one thread each: more threads only fight over the cores.
+test: .venv/.installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/.installed-dev
+	$(BIN)/python .ci/check_install.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv; the first time takes a minute or two."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv, with the development tools; the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev]'
+	@touch $@ .venv/.installed

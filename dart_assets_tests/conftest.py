@@ -1,0 +1,144 @@
+import os
+import shutil
+import socket
+import sys
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from dart_assets.cli import main
+from dart_assets.markets import NYISO
+from dart_assets.warehouse.store import Warehouse
+from dart_assets_tests.support import cases
+from dart_assets_tests.support.mirror import Mirror, NyisoSite
+from dart_assets_tests.support.replay import LiveDesk
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+REAL_DATA = Path(os.environ.get("DART_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_outside_world():
+    """Downloads go to a port that we hold and nobody answers, unless a test starts a mirror."""
+    with socket.socket() as unanswered, pytest.MonkeyPatch.context() as patch:
+        unanswered.bind(("127.0.0.1", 0))
+        for name in list(os.environ):
+            if name.startswith(("DART_", "DAGSTER_", "ISONE_", "ERCOT_")) or name.lower().endswith("_proxy"):
+                patch.delenv(name)
+        patch.setenv("DART_MIRROR_URL", f"http://127.0.0.1:{unanswered.getsockname()[1]}")
+        patch.setenv("DART_HTTP_PAUSE", "0")
+        patch.setenv("DART_RETRY_SECONDS", "0")
+        yield
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    with Mirror() as server:
+        monkeypatch.setenv("DART_MIRROR_URL", server.url)
+        yield server
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if not REAL_DATA.is_dir():
+        pytest.skip("real market data is not here; DART_TEST_DATA names its folder")
+    return REAL_DATA
+
+
+@pytest.fixture
+def warehouse(tmp_path):
+    return Warehouse(tmp_path / "warehouse", patience_seconds=0.2)
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+def invoke(*arguments):
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(SystemExit) as stopped:
+        patch.setattr(sys, "argv", ["dart-assets", *map(str, arguments)])
+        main()
+    return stopped.value.code
+
+
+@pytest.fixture
+def cli(capsys, warehouse):
+    """Runs a command on the test's warehouse. A traceback fails the test."""
+
+    def run(*arguments, status=0):
+        outcome = Outcome(invoke("--warehouse", warehouse.root, *arguments), *capsys.readouterr())
+        assert outcome.status == status, outcome.err
+        return outcome
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def study_file(tmp_path_factory):
+    return cases.write_study(tmp_path_factory.mktemp("study") / "short.toml", cases.SHORT)
+
+
+@pytest.fixture(scope="session")
+def table_folder(tmp_path_factory):
+    return cases.write_tables(tmp_path_factory.mktemp("tables"), cases.simulated())
+
+
+@pytest.fixture(scope="session")
+def _finished_run(tmp_path_factory, study_file, table_folder):
+    folder = tmp_path_factory.mktemp("finished")
+    assert invoke("run", study_file, "--data", table_folder, "--warehouse", folder) == 0
+    return folder
+
+
+@pytest.fixture
+def finished(_finished_run, warehouse):
+    """The test's warehouse, after `run` of the short study."""
+    shutil.copytree(_finished_run, warehouse.root)
+    return warehouse
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from dart_assets_tests.support.browser import chromium_path, open_browser
+
+    if not chromium_path():
+        pytest.skip("Chromium is not on PATH")
+    with open_browser() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="session")
+def finished_tables(_finished_run):
+    return cases.contents(_finished_run)
+
+
+@pytest.fixture(scope="session")
+def _run_until_march(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("live")
+    study = cases.write_study(folder / "study.toml", cases.LIVE)
+    tables = cases.write_tables(folder / "tables", cases.until(cases.simulated(), NYISO, date(2024, 3, 3)))
+    assert invoke("run", study, "--data", tables, "--warehouse", folder / "warehouse") == 0
+    return folder / "warehouse"
+
+
+@pytest.fixture
+def live(_run_until_march, warehouse, mirror):
+    """A desk whose warehouse ends on 3 March 2024, and a mirror that has the days after."""
+    shutil.copytree(_run_until_march, warehouse.root)
+    mirror.site = NyisoSite.of(cases.simulated())
+    return LiveDesk(warehouse, mirror.site)

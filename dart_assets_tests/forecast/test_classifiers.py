@@ -1,0 +1,162 @@
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import roc_auc_score
+
+from dart_assets.errors import StudyError
+from dart_assets.forecast import classifiers, rules
+from dart_assets.forecast.features import Features, feature_names
+from dart_assets.forecast.logistic import fit_logistic
+from dart_assets.research.backtest import prepare, run_backtest
+from dart_assets.study import load_study
+from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import TIME
+
+
+def prepared(tables=None, **changes):
+    study = cases.short_study(**changes)
+    return prepare(cases.as_data(study, tables or cases.simulated()), study)
+
+
+def test_feature_counts_are_the_papers():
+    counts = [
+        len(feature_names(study))
+        for study in (load_study("nyiso"), load_study("ercot"), load_study("isone", load_forecast=True))
+    ]
+    assert counts == [50, 9, 10]
+
+
+@pytest.mark.parametrize(("timing", "lags", "issue_day"), [("gate", (2, 3), 18), ("paper", (1, 2), 19)])
+def test_each_feature_is_the_figure_that_its_timing_names(timing, lags, issue_day):
+    tables, (_, features) = cases.simulated(), prepared(timing=timing)
+    hour = pd.Timestamp("2024-02-20T22:00Z")
+
+    def held(table, days_back):
+        return tables[table][
+            (tables[table][TIME] == hour - pd.Timedelta(days=days_back)) & (tables[table]["zone"] == "NYC")
+        ]
+
+    def forecast(days_back):
+        issues = held("load_forecasts", days_back)
+        return issues.loc[issues["published_at_utc"].dt.day == issue_day - days_back, "load_mw"].item()
+
+    row = dict(zip(feature_names(features.study), features.matrix[features.hours.index == hour][0], strict=True))
+    spreads = [
+        held("day_ahead_prices", lag)["lmp"].item() - held("real_time_prices", lag)["lmp"].item() for lag in lags
+    ]
+    assert [row["dart_lag_1:NYC"], row["dart_lag_2:NYC"]] == spreads
+    assert row["load_forecast_mw:NYC"] == forecast(0)
+    assert row["load_error_mw:NYC"] == held("actual_load", lags[0])["load_mw"].item() - forecast(lags[0])
+    assert [row[name] for name in ("weekend", "holiday", "hour", "month", "winter", "summer")] == [
+        0,
+        0,
+        17,
+        2,
+        1,
+        0,
+    ]
+
+
+def test_a_forecast_issued_at_the_gate_itself_is_too_late():
+    tables, hour = dict(cases.simulated()), pd.Timestamp("2024-02-20T22:00Z")
+    issues = tables["load_forecasts"]
+    at_gate = (
+        issues[issues[TIME] == hour]
+        .drop_duplicates("zone")
+        .assign(load_mw=-1.0, published_at_utc=pd.Timestamp("2024-02-19T10:00Z"))
+    )
+    tables["load_forecasts"] = pd.concat([issues, at_gate])
+    np.testing.assert_array_equal(prepared(tables)[1].matrix, prepared()[1].matrix)
+
+
+def test_features_survive_their_table():
+    _, features = prepared(load_level="system")
+    frame = features.to_frame(np.ones(len(features.hours), bool))
+    np.testing.assert_array_equal(Features.from_frame(features.study, features.hours, frame).matrix, features.matrix)
+
+
+@pytest.mark.parametrize("spike_share", [0.3, 0.01])
+def test_our_newton_solver_is_scikit_learns_model(spike_share):
+    random = np.random.default_rng(0)
+    inputs = random.standard_t(3, (3000, 6))
+    inputs[:, 5] = inputs[:, 4] + 1e-3 * inputs[:, 5]
+    margin = inputs[:, 0] - 2 * inputs[:, 4] + random.logistic(size=3000)
+    labels = margin > np.quantile(margin, 1 - spike_share)
+    theirs = LogisticRegression(class_weight="balanced", solver="newton-cholesky", tol=1e-12).fit(inputs, labels)
+    ours = fit_logistic(np.column_stack([inputs, np.ones(3000)]), labels)
+    np.testing.assert_allclose(ours, [*theirs.coef_[0], *theirs.intercept_], atol=1e-4)
+    tied = inputs[:, 0].round()
+    assert rules.area_under_roc(tied, labels) == pytest.approx(roc_auc_score(labels, tied))
+
+
+def test_the_cutoff_is_the_best_on_validation_and_the_payoff_its_mean_spread():
+    panel, features = prepared()
+    models = rules.fit_classifiers(features, panel.dart)
+    table = rules.signal_rules(features, panel.dart, models).set_index(["side", "zone"])
+    rows = panel.hours.within(date(2024, 2, 11), date(2024, 3, 2))
+    for model, sign in zip(models, (1, -1), strict=True):
+        score, dart, rule = (
+            model.scores(features.matrix[rows])[:, 1],
+            panel.dart[rows, 1],
+            table.loc[model.side, "NYC"],
+        )
+        best = max(sign * dart[score >= cutoff / 100].sum() for cutoff in range(50, 100, 5))
+        assert rule["validation_pnl_usd"] == pytest.approx(best)
+        assert rule["eligible"] == (best > 0)
+        assert rule["trades"] == (score >= rule["cutoff"]).sum()
+        assert np.nan_to_num(rule["payoff"]) * rule["trades"] == pytest.approx(sign * best)
+
+
+def test_buckets_need_both_a_t_statistic_and_fifty_trades():
+    study, tables = cases.long_case(strategies=["unit"])
+    result = run_backtest(cases.as_data(study, tables), study).tables
+    buckets = result["signal_buckets"]
+    assert buckets["significant"].equals((buckets["t_statistic"] > 2) & (buckets["trades"] >= 50))
+    assert 0 < buckets["significant"].sum() < len(buckets) == 3 * 2 * 6
+    assert buckets["trades"].sum() == result["signal_rules"]["trades"].sum()
+
+
+def test_fixed_cutoffs_and_spike_sizes_chosen_on_validation():
+    def fitted(**changes):
+        panel, features = prepared(**changes)
+        return rules.signal_rules(features, panel.dart, rules.fit_classifiers(features, panel.dart)).set_index("side")
+
+    fixed = fitted(cutoff_inc=0.61, cutoff_dec={"NYC": 0.72})
+    assert (set(fixed.loc["INC", "cutoff"]), fixed.loc["DEC", "cutoff"].iloc[1]) == ({0.61}, 0.72)
+    earned = {
+        gamma: fitted(gamma_pos=gamma).loc["INC", "validation_pnl_usd"].clip(0).sum() for gamma in (2, 5, 8, 10, 15)
+    }
+    assert earned[fitted(choose_gamma=True).loc["INC", "gamma"].iloc[0]] == max(earned.values())
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"smote": True}, *({"classifier": name} for name in ("random_forest", "boosted_trees", "network"))],
+)
+def test_other_classifiers_are_repeatable_and_differ_from_the_default(change):
+    def scores(**changes):
+        panel, features = prepared(zones=["NYC"], **changes)
+        return classifiers.fit_side(features, panel.dart, "DEC", 8).scores(features.matrix[features.complete])
+
+    np.testing.assert_allclose(scores(**change), scores(**change))
+    assert np.abs(scores(**change) - scores()).max() > 0.01
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"gamma_neg": 5000}, "LONGIL in the train window .* one class only: 0 of .* DEC spikes"),
+        (
+            {"test": ["2030-01-01", "2030-01-31"]},
+            r"test window \(2030-01-01 to 2030-01-31\) is empty.*dart_lag_1:LONGIL",
+        ),
+        ({"train": ["2020-01-01", "2020-01-31"]}, "train window .* is empty"),
+    ],
+)
+def test_windows_that_cannot_support_a_study_are_named(change, message):
+    panel, features = prepared(**change)
+    with pytest.raises(StudyError, match=message):
+        classifiers.check_windows(features, panel.dart)

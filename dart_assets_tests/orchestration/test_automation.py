@@ -1,0 +1,66 @@
+import json
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+import pytest
+
+from dart_assets.markets import MARKETS, NYISO
+from dart_assets.orchestration.automation import build_schedule, build_sensors, overdue_bids
+from dart_assets.orchestration.factory import build_definitions
+from dart_assets.orchestration.instance import open_instance
+from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
+from dart_assets.orchestration.resources import Desk
+from dart_assets.pipeline.alerts import notify
+from dart_assets_tests.support import cases
+
+DAY = date(2024, 3, 7)
+
+
+@pytest.mark.parametrize("market", MARKETS.values())
+def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
+    schedule = build_schedule(market, Desk(warehouse))
+    repository = build_definitions(Desk(warehouse)).get_repository_def()
+    assert schedule.execution_timezone == market.timezone
+    ticks = [
+        datetime(2024, 3, 10, *map(int, cron.split()[1::-1]), tzinfo=ZoneInfo(market.timezone))
+        for cron in schedule.cron_schedule
+    ]
+    assert ticks[0] + BID_RETRIES * timedelta(minutes=3) < market.gate_for(date(2024, 3, 11)) - timedelta(minutes=10)
+    for moment, bid in zip(ticks, (True, False), strict=True):
+        (request,) = schedule.evaluate_tick(
+            dg.build_schedule_context(scheduled_execution_time=moment, repository_def=repository)
+        ).run_requests
+        assert (request.partition_key, request.run_config["ops"]["write_bid_file"]["config"]) == (
+            market.key,
+            {"day": "2024-03-11", "bid": bid},
+        )
+
+
+def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):
+    desk, eve = Desk(live.warehouse), DAY - timedelta(1)
+    assert overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 49))) is None
+    request = overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50)))
+    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
+    mirror.faults["/hook"] = [(500, b"", {}), (200, b"ok", {})]
+    with open_instance(live.warehouse) as instance:
+        result = missing_bid_file.execute_in_process(request.run_config | cases.QUIET, instance, raise_on_error=False)
+        context = dg.build_run_status_sensor_context(
+            "failure_webhook", result.get_run_failure_event(), instance, result.dagster_run
+        )
+        build_sensors(desk)[1](context.for_run_failure())
+    assert len(mirror.posts) == 2 and "No NYISO bid file for 2024-03-07" in json.loads(mirror.posts[-1][1])["text"]
+    assert live.run(DAY).success and overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50))) is None
+
+
+def test_a_schedule_that_is_off_raises_no_alarm(warehouse):
+    watchdog = build_sensors(Desk(warehouse, lambda: NYISO.at(DAY, time(12))))[0]
+    with open_instance(warehouse) as instance:
+        assert list(watchdog(dg.build_sensor_context(instance))) == []
+
+
+def test_a_broken_webhook_warns_without_its_address(mirror, monkeypatch):
+    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/secret-token")
+    monkeypatch.setattr("time.sleep", lambda _: None)
+    notify("hello", (warnings := []).append)
+    assert warnings == ["The webhook could not be called (HTTPError)."]

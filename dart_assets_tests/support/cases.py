@@ -1,0 +1,129 @@
+"""Small simulated markets and studies, and ways to run and compare the product, shared by tests and benchmarks."""
+
+import json
+from datetime import date, timedelta
+from functools import cache
+from pathlib import Path
+
+import dagster as dg
+import pandas as pd
+
+from dart_assets import read_table, schemas
+from dart_assets.market_data import MarketData
+from dart_assets.markets import get_market
+from dart_assets.orchestration.factory import build_definitions
+from dart_assets.orchestration.instance import open_instance
+from dart_assets.orchestration.resources import Desk
+from dart_assets.sources.simulator import simulate
+from dart_assets.study import Study
+
+TIME = "interval_start_utc"
+SPRING, AUTUMN = date(2024, 3, 10), date(2024, 11, 3)
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+SHORT = {
+    "iso": "nyiso",
+    "zones": ["LONGIL", "NYC", "WEST"],
+    "train": ["2024-01-04", "2024-02-10"],
+    "validation": ["2024-02-11", "2024-03-03"],
+    "test": ["2024-03-04", "2024-03-14"],
+    "gamma_neg": 8,
+    "impact": "published",
+    "fee_per_mwh": 0.1,
+}
+LIVE = SHORT | {"validation": ["2024-02-11", "2024-02-29"], "test": ["2024-03-01", "2024-03-03"]}
+LONG = {
+    "train": ["2023-01-04", "2023-09-30"],
+    "validation": ["2023-10-01", "2024-02-29"],
+    "test": ["2024-03-01", "2024-11-10"],
+}
+
+
+@cache
+def simulated(iso="nyiso", first=date(2024, 1, 1), last=date(2024, 3, 16)):
+    """Shared between tests: copy a frame before changing it."""
+    tables = simulate(get_market(iso), first, last, seed=3)
+    if iso == "ercot":
+        tables["day_ahead_prices"][["loss", "congestion"]] = float("nan")
+    return tables
+
+
+def short_study(**changes):
+    return Study(**SHORT | changes)
+
+
+def long_case(iso="nyiso", **changes):
+    """Nearly two years, with both clock changes in the test window."""
+    zones = get_market(iso).zones[3:6]
+    study = Study(**{"iso": iso, "zones": zones, "gamma_neg": 10, "fee_per_mwh": 0.1} | LONG | changes)
+    return study, simulated(iso, date(2023, 1, 1), date(2024, 11, 10))
+
+
+def as_data(study, tables):
+    return MarketData.from_tables(study.market, tables)
+
+
+def until(tables, market, last_day):
+    return {name: frame[frame[TIME] < market.day_start(last_day + timedelta(1))] for name, frame in tables.items()}
+
+
+def write_tables(folder, tables):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, frame in tables.items():
+        frame.to_parquet(folder / f"{name}.parquet", index=False)
+    return folder
+
+
+def write_study(path, settings):
+    Path(path).write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+    return path
+
+
+def in_order(table, frame):
+    """The schema's columns in key order, with plain text, for comparing."""
+    frame = schemas.conform(table, frame)
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes("category"), str))
+    return frame.sort_values(schemas.key_columns(table), ignore_index=True)
+
+
+def assert_same(table, one, other, ignore=(), tolerance=1e-7):
+    one, other = (in_order(table, frame).drop(columns=list(ignore), errors="ignore") for frame in (one, other))
+    pd.testing.assert_frame_equal(one, other, atol=tolerance, rtol=0, obj=table)
+
+
+def contents(warehouse, tables=tuple(schemas.SCHEMAS)):
+    return {table: read_table(table, warehouse=warehouse) for table in tables}
+
+
+def assert_same_contents(one, other):
+    for table in one:
+        pd.testing.assert_frame_equal(one[table], other[table], check_categorical=False, obj=table)
+
+
+def run_morning(warehouse, now, iso="nyiso", bid=True):
+    """The job that the schedule launches, at a given time."""
+    job = build_definitions(Desk(warehouse, lambda: now)).resolve_job_def("morning")
+    with open_instance(warehouse) as instance:
+        config = QUIET | {"ops": {"write_bid_file": {"config": {"bid": bid}}}}
+        return job.execute_in_process(config, instance, iso, raise_on_error=False)
+
+
+def backfill(warehouse, assets, first, last, iso="nyiso", **load_config):
+    """One range run of daily assets, as the UI launches it."""
+    job = dg.define_asset_job("backfill", dg.AssetSelection.assets(*assets))
+    definitions = dg.Definitions.merge(build_definitions(Desk(warehouse)), dg.Definitions(jobs=[job]))
+    tags = {
+        "dagster/asset_partition_range_start": f"{first}|{iso}",
+        "dagster/asset_partition_range_end": f"{last}|{iso}",
+    }
+    config = QUIET | ({"ops": {"load_inputs": {"config": load_config}}} if load_config else {})
+    with open_instance(warehouse) as instance:
+        return definitions.resolve_job_def("backfill").execute_in_process(
+            config, instance, tags=tags, raise_on_error=False
+        )
+
+
+def green(warehouse, asset, iso="nyiso"):
+    """The partitions that Dagster shows as materialized: days, or the ISO."""
+    with open_instance(warehouse) as instance:
+        keys = instance.get_materialized_partitions(dg.AssetKey(asset))
+    return {date.fromisoformat(key[:10]) if "|" in key else key for key in keys if key.endswith(iso)}

@@ -1,0 +1,54 @@
+"""A short form of benchmarks/crash_drill.py: one kill inside a write for each kind of run, and a full disk."""
+
+import shutil
+from datetime import date
+
+from dart_assets.markets import NYISO
+from dart_assets.tables import HOURLY_TABLES
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import store_market_rows
+from dart_assets_tests.support import cases, processes
+from dart_assets_tests.support.mirror import NyisoSite
+
+
+def is_writing(warehouse):
+    log = warehouse.database.with_suffix(".duckdb.wal")
+    return lambda: log.exists()
+
+
+def assert_recovers(warehouse, command, expected):
+    assert processes.kill_when(command, is_writing(warehouse))
+    processes.assert_sound(warehouse)
+    assert processes.complete(command).returncode == 0
+    cases.assert_same_contents(expected, cases.contents(warehouse.root, expected))
+    assert processes.pool_is_free(warehouse)
+
+
+def test_a_killed_ingest_and_a_full_disk(warehouse, finished_tables, table_folder):
+    store_market_rows(warehouse, NYISO, cases.until(cases.simulated(), NYISO, date(2024, 1, 2)))
+    before, command = (
+        cases.contents(warehouse.root),
+        processes.command(warehouse, "ingest", "--iso", "nyiso", table_folder),
+    )
+    full = processes.complete(command, file_size_limit=200_000)
+    assert (full.returncode, "disk full" in full.stderr, "Traceback" in full.stderr) == (1, True, False)
+    cases.assert_same_contents(before, cases.contents(warehouse.root))
+    assert_recovers(warehouse, command, {name: finished_tables[name] for name in HOURLY_TABLES})
+    assert len(cases.green(warehouse, "actual_load")) == 76
+
+
+def test_a_killed_backfill_leaves_no_slot_stuck(warehouse, mirror, finished_tables):
+    mirror.site = NyisoSite.of(cases.simulated())
+    command = processes.backfill_command(warehouse, ["day_ahead_prices"], "2024-01-01", "2024-03-16")
+    assert_recovers(warehouse, command, {"day_ahead_prices": finished_tables["day_ahead_prices"]})
+
+
+def test_a_killed_morning(live, tmp_path):
+    now = live.morning_of(date(2024, 3, 6))
+    undisturbed = Warehouse(shutil.copytree(live.warehouse.root, tmp_path / "undisturbed"))
+    assert cases.run_morning(undisturbed, now).success
+    assert_recovers(live.warehouse, processes.morning_command(live.warehouse, now), cases.contents(undisturbed.root))
+    assert (
+        len({(warehouse.bids / "nyiso/2024-03-06.csv").read_bytes() for warehouse in (live.warehouse, undisturbed)})
+        == 1
+    )
