@@ -49,6 +49,12 @@ class LoadConfig(dg.Config):
     """Fetch every day again, even from files that the cache holds as final."""
 
 
+def _dependency(name: str, parent: str) -> dg.AssetDep:
+    """Most days have no stacks, and some studies no forecasts, so a backfill of a model must not wait for them."""
+    is_optional = name not in DAILY_ASSETS and parent in ("bid_stacks", "load_forecasts")
+    return dg.AssetDep(parent, partition_mapping=dg.SpecificPartitionsPartitionMapping([]) if is_optional else None)
+
+
 def _spec(name: str, daily: dg.PartitionsDefinition) -> dg.AssetSpec:
     metadata: dict[str, Any] = {}
     description = "One HTML page on the study's test window. Its link is in each materialization."
@@ -59,7 +65,7 @@ def _spec(name: str, daily: dg.PartitionsDefinition) -> dg.AssetSpec:
         description = schemas.SCHEMAS[name].__doc__ or ""
     return dg.AssetSpec(
         name,
-        deps=UPSTREAM[name],
+        deps=[_dependency(name, parent) for parent in UPSTREAM[name]],
         description=description,
         metadata=metadata,
         skippable=True,
@@ -177,6 +183,10 @@ def _trading_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         selected = [name for name in TRADING_TABLES if dg.AssetKey(name) in context.selected_asset_keys]
 
         def build_all(iso: str, days: list[date]) -> None:
+            # A backfill through the models reaches every day of the ISO, whichever days it started from.
+            if lacking := ledger_of(desk.warehouse).pending("features", iso, days):
+                steps.build_feature_days(desk.warehouse, iso, lacking)
+                events.log(context, desk.warehouse, "features", iso, lacking)
             steps.build_trading_days(desk.warehouse, iso, days, selected)
 
         for name in TRADING_TABLES:

@@ -61,7 +61,7 @@ def overdue_bids(desk: Desk, market: Market, now: datetime) -> dg.RunRequest | N
 def build_sensors(desk: Desk) -> list[dg.SensorDefinition]:
     @dg.sensor(job=missing_bid_file, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
     def watchdog(context: dg.SensorEvaluationContext) -> Iterator[Any]:
-        """Fails runs whose process has died, and raises the alarm when a scheduled ISO has no bid file near its gate."""
+        """Fails runs whose process has died, and raises the alarm if a scheduled ISO nears its gate unbid."""
         release_dead_runs(context.instance, desk.warehouse)
         running = {state.instigator_name for state in context.instance.all_instigator_state() if state.is_running}
         scheduled = (market for market in MARKETS.values() if schedule_name(market) in running)

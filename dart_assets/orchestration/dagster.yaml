@@ -2,6 +2,9 @@
 telemetry:
   enabled: false
 
+nux:
+  enabled: false
+
 event_log_storage:
   module: dart_assets.orchestration.event_log
   class: PooledSqliteEventLogStorage

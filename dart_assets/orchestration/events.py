@@ -4,7 +4,7 @@ An asset's output would turn every partition of its run green, so steps return n
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -56,6 +56,17 @@ def materializations(
                 rows = read_rows(connection, asset, iso, None if day is None else [day])
             metadata["preview"] = _preview(rows, _PREVIEW_ROWS if day else _MODEL_PREVIEW_ROWS)
         yield dg.AssetMaterialization(asset, partition=partition_key(iso, day), metadata=metadata)
+
+
+def log(
+    context: dg.OpExecutionContext | dg.AssetExecutionContext,
+    warehouse: Warehouse,
+    asset: str,
+    iso: str,
+    days: Sequence[date | None],
+) -> None:
+    for event in materializations(warehouse, ledger_of(warehouse), asset, iso, days) if days else ():
+        context.log_event(event)
 
 
 def coverage_check(ledger: Ledger, asset: str, days_by_iso: Mapping[str, list[date]]) -> dg.AssetCheckResult:

@@ -1,6 +1,5 @@
 """The morning job, which bids and then catches up; the recalibration job; and the alarm for missing bids."""
 
-from collections.abc import Sequence
 from datetime import date, timedelta
 
 import dagster as dg
@@ -22,11 +21,6 @@ from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
 
 BID_RETRIES = 3
-
-
-def _report(context: dg.OpExecutionContext, desk: Desk, iso: str, asset: str, days: Sequence[date | None]) -> None:
-    for event in events.materializations(desk.warehouse, ledger_of(desk.warehouse), asset, iso, days):
-        context.log_event(event)
 
 
 class MorningConfig(dg.Config):
@@ -76,7 +70,7 @@ def catch_up_warehouse(context: dg.OpExecutionContext, desk: dg.ResourceParam[De
     iso = context.partition_key
     try:
         notes, failure = catch_up(
-            desk.warehouse, iso, desk.clock(), lambda asset, days: _report(context, desk, iso, asset, days)
+            desk.warehouse, iso, desk.clock(), lambda asset, days: events.log(context, desk.warehouse, asset, iso, days)
         )
     except WarehouseBusyError as error:
         notes, failure = [f"{error} The next run will catch up."], None
@@ -106,17 +100,17 @@ def recalibrate(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) ->
         study = stored_study(ledger_of(warehouse), iso)
         if days := steps.outstanding_days(ledger_of(warehouse), study, ["features"]):
             steps.build_feature_days(warehouse, iso, days)
-            _report(context, desk, iso, "features", days)
+            events.log(context, warehouse, "features", iso, days)
         for asset in MODEL_TABLES:
             steps.build_whole(warehouse, iso, asset)
-            _report(context, desk, iso, asset, [None])
+            events.log(context, desk.warehouse, asset, iso, [None])
         if days := steps.outstanding_days(ledger_of(warehouse), study, TRADING_TABLES):
             steps.build_trading_days(warehouse, iso, days)
             for asset in TRADING_TABLES:
-                _report(context, desk, iso, asset, days)
+                events.log(context, desk.warehouse, asset, iso, days)
         for asset in SUMMARY_ASSETS:
             steps.build_whole(warehouse, iso, asset)
-            _report(context, desk, iso, asset, [None])
+            events.log(context, desk.warehouse, asset, iso, [None])
         steps.refresh_reports(warehouse)
         events.reconcile(context.instance, warehouse)
 

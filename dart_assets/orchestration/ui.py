@@ -74,8 +74,13 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         str(port),
     ]
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
+    # A job started in the background ignores SIGINT, and Dagster would inherit that and never stop.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Schedules are remembered by where their code was loaded from, so that must not depend on the caller's folder.
-    with subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home, start_new_session=True) as dagster:
+    with subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home) as dagster:
         for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(stop, lambda *_: dagster.send_signal(signal.SIGINT))
+        if sys.stdin and sys.stdin.isatty():
+            # A terminal's Ctrl-C reaches Dagster by itself, and a second one would cut its shutdown short.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
         return dagster.wait()

@@ -205,7 +205,7 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         grids = {name: getattr(edge, name) for name in ("spread", "price", "price_step")}
         basis["edge_model"] = edge.refits
         basis["edge_inputs"] = {
-            name: np.where(np.isnan(grid), None, grid).tolist() for name, grid in edge.inputs.items()
+            name: plain_records(pd.DataFrame(grid.reshape(-1, grid.shape[-1]))) for name, grid in edge.inputs.items()
         }
         basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
     return basis

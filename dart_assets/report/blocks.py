@@ -64,7 +64,7 @@ class Section:
     tabs: Mapping[str, Sequence[Block]] = field(default_factory=dict)
 
 
-def table(frame: pd.DataFrame, columns: Columns) -> Table:
+def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> Table:
     cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
     return Table(
         [heading for heading, _ in columns.values()],

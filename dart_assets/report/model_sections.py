@@ -13,6 +13,7 @@ from dart_assets.report import figures
 from dart_assets.report.blocks import (
     UNKNOWN,
     Block,
+    Columns,
     Section,
     count,
     dollars,
@@ -186,17 +187,13 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
 
     energy = _in_bucket_order(diagnostics.backtest.tables["energy_impact"])
     energy = energy.assign(used_buy_per_1000_mw=energy["k_buy"] * 1000, used_sell_per_1000_mw=energy["k_sell"] * 1000)
-    estimates = {
+    estimates: Columns = {
         "hours": ("Hours of stacks", count),
         "one_sided": ("One-sided", str),
         "reclear": ("Re-cleared", str),
     }
-    columns = (
-        _BUCKET
-        | {"used": ("In use", str), "origin": ("Origin", text)}
-        | estimates
-        | {"published": ("Published, 2015-19", str)}
-    )
+    columns: Columns = {**_BUCKET, "used": ("In use", str), "origin": ("Origin", text), **estimates}
+    columns["published"] = ("Published, 2015-19", str)
     unit = "Buy / sell, in $/MWh per 1,000 MW."
     blocks = [Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6)]
     if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
@@ -296,10 +293,10 @@ def spreads(diagnostics: Diagnostics) -> Section:
 
 def markets(summaries: Sequence[MarketSummary]) -> Section:
     tables = compare_markets(list(summaries))
-    columns = {name: (name.capitalize(), text) for name in ("market", "study", "timing", "test", "strategy")}
+    columns: Columns = {name: (name.capitalize(), text) for name in ("market", "study", "timing", "test", "strategy")}
     columns |= {"pnl_usd": ("Net P&L", dollars), "mwh": ("MWh", count)}
     correlations = tables["market_correlations"]
-    correlation_columns = {"market": ("Market", text), "zones_held": ("Zones", count)}
+    correlation_columns: Columns = {"market": ("Market", text), "zones_held": ("Zones", count)}
     correlation_columns |= {"mean_between_zones": ("Mean", three), "lowest_between_zones": ("Lowest", three)}
     correlation_columns |= {
         name: (name.replace("with", "With"), three) for name in correlations if name.startswith("with")

@@ -35,7 +35,7 @@ def time_weighted_prices(intervals: pd.DataFrame) -> pd.DataFrame:
     length, hour = np.where(gap <= longest, gap, nominal), (end - 1) // _HOUR
     inside = np.minimum(length, end - hour * _HOUR)
     before = frame.assign(hour=hour - 1, seconds=length - inside).query("seconds > 0")
-    parts = pd.concat([frame.assign(hour=hour, seconds=inside), before])
+    parts = pd.concat([frame.assign(hour=hour, seconds=inside), before]).dropna(subset="lmp")
     summed = (
         parts.assign(amount=parts["lmp"] * parts["seconds"])
         .groupby(["zone", "hour"], observed=True, as_index=False)

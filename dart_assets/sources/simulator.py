@@ -50,8 +50,9 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
     congestion = (120 * stress[:, None] * constrained).round(2)
     day_ahead = (energy[:, None] + loss + congestion).round(2)
 
-    stressed_spell = daily(0.75) + 10 * stress > 1.6
-    spiking = _wander(random, len(hours), 0.7) > np.where(stressed_spell, 2.6 - 1.5 * daytime, 2.5)
+    # The bar for a spike drops as load rises, and for days at a time in a stressed spell.
+    bar = 2.7 - 9 * np.maximum(expected_mw / _BASE_LOAD_MW - 1.0, 0) - 0.6 * (daily(0.8) > 1)
+    spiking = _wander(random, len(hours), 0.7) > bar
     spikes = (spiking * random.exponential(55, len(hours)))[:, None] * (0.5 + constrained)
     premium = (1.2 + 2.5 * daytime * (1 - 0.5 * season) + daily(0.9))[:, None] + 1.2 * constrained
     noise = 5 * _wander(random, len(hours), 0.6)[:, None] + 2.5 * random.standard_normal(load.shape)

@@ -1,4 +1,4 @@
-"""P&L by zone, year and side. The execution view groups by the side traded, the prediction view by the side signalled."""
+"""P&L by zone, year and side: the side traded (execution view), or the side signalled (prediction view)."""
 
 import numpy as np
 import pandas as pd

@@ -15,6 +15,7 @@ from dart_assets.markets import Market
 
 PRODUCTS = {"INC": "virtual supply", "DEC": "virtual demand"}
 _RECORD_FORMAT = 1
+_RECORDED = ("strategy", "study_id", "simulated", "warnings", "basis")
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,7 @@ class BidFolder:
             "delivery_date": issue.day.isoformat(),
             "issued_at_utc": issue.issued_at.isoformat(),
             "late": issue.late,
-            **{name: getattr(issue, name) for name in ("strategy", "study_id", "simulated", "warnings", "basis")},
+            **{name: getattr(issue, name) for name in _RECORDED},
             "segments": plain_records(issue.segments),
         }
         csv = self.csv_path(issue.day)
@@ -119,15 +120,8 @@ class BidFolder:
             segments = pd.DataFrame(record["segments"], columns=list(schemas.column_types("issued_bids")))
             for name in ("interval_start_utc", "issued_at_utc"):
                 segments[name] = pd.to_datetime(segments[name], utc=True)
-            details = (record[name] for name in ("strategy", "study_id", "simulated", "warnings"))
+            details = {name: record[name] for name in _RECORDED}
             issued_at = datetime.fromisoformat(record["issued_at_utc"])
-            return Issue(
-                self.market,
-                day,
-                issued_at,
-                *details,
-                schemas.conform("issued_bids", segments),
-                record["basis"],
-            )
+            return Issue(self.market, day, issued_at, segments=schemas.conform("issued_bids", segments), **details)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise DartError(f"{path} is damaged ({error!r}). Restore it from a backup.") from None

@@ -15,7 +15,9 @@ _SQL_TYPES = {
 
 _BOOKKEEPING = """
 CREATE TABLE warehouse_info (format_version INTEGER NOT NULL, simulated BOOLEAN NOT NULL);
-CREATE TABLE studies (iso VARCHAR NOT NULL, study_id VARCHAR NOT NULL, settings VARCHAR NOT NULL, release VARCHAR NOT NULL);
+CREATE TABLE studies (
+    iso VARCHAR NOT NULL, study_id VARCHAR NOT NULL, settings VARCHAR NOT NULL, release VARCHAR NOT NULL
+);
 CREATE TABLE partitions (
     asset VARCHAR NOT NULL, iso VARCHAR NOT NULL, operating_date DATE,
     row_count BIGINT NOT NULL, zones INTEGER NOT NULL, coverage DOUBLE NOT NULL,

@@ -32,7 +32,8 @@ def workbook(sheets):
 
 
 def test_nyiso_congestion_changes_sign_and_external_places_are_dropped(read):
-    rows = "07/02/2024 00:00,LONGIL,1,52.00,2.00,-20.00\n07/02/2024 00:00,WEST,2,29.00,-1.00,0.00\n07/02/2024 00:00,PJM,3,1,1,1\n"
+    rows = "07/02/2024 00:00,LONGIL,1,52.00,2.00,-20.00\n07/02/2024 00:00,WEST,2,29.00,-1.00,0.00\n"
+    rows += "07/02/2024 00:00,PJM,3,1,1,1\n"
     prices = read({"20240702damlbmp_zone.csv": HEADER + rows})["day_ahead_prices"]
     assert prices[["zone", "lmp", "loss", "congestion"]].values.tolist() == [
         ["LONGIL", 52, 2, 20],
@@ -51,6 +52,12 @@ FIRST_HOUR = {f"{minute // 60:02}:{minute % 60:02}:00": 10 for minute in range(5
 def test_five_minute_prices_are_weighted_by_their_seconds(read):
     prices = dict(sorted((FIRST_HOUR | {"00:30:36": 1010}).items()))
     assert read({"x.csv": five_minute_file(prices)})["real_time_prices"]["lmp"].tolist() == [20]
+
+
+def test_a_blank_five_minute_price_costs_its_hour_and_is_not_filled_from_the_next(read):
+    second_hour = {f"{minute // 60:02}:{minute % 60:02}:00": 20 for minute in range(65, 125, 5)}
+    parsed = read({"x.csv": five_minute_file(FIRST_HOUR | {"00:30:00": ""} | second_hour)})
+    assert parsed["real_time_prices"]["lmp"].tolist() == [20]
 
 
 def test_a_running_days_unfinished_hour_and_advisory_rows_are_dropped(read):
@@ -125,6 +132,8 @@ def test_generator_bids_by_schedule_type(read):
     parsed = read({"x.csv": files.genbids([*units, units[0]])})
     assert blocks(parsed) == [[-99_999, 470], [10, 50], [20, 70], [40, 30]]
     assert str(parsed["bid_stacks"][TIME].iloc[0]) == "2019-12-01 05:00:00+00:00"
+    backwards = files.lines(row.split(",")[::-1] for row in files.genbids(units).decode().splitlines())
+    assert blocks(read({"x.csv": backwards})) == blocks(parsed)
     with pytest.raises(InputError, match="line 3: a conflicting duplicate of line 2"):
         read({"x.csv": files.genbids([units[0], (1, HOUR, "DAM", 90, 3, "", [(50, 11)])])})
 

@@ -67,6 +67,7 @@ VARIANTS = {
     "letter case and spaces": saved(header=[f" {name.upper()} " for name in HEADER]),
     "zone spellings": saved(zone=lambda name: LONG_NAMES.get(name, name.lower())),
     "sorted by zone": saved(sorted(ROWS, key=lambda row: row[1])),
+    "units and total rows": saved([["", "", "", "$/MWh", "$/MWh", "$/MWh"], *ROWS, ["Total", "", "", "1", "2", "3"]]),
     "pasted twice": CLEAN + CLEAN,
     "gzip": gzip.compress(CLEAN),
     "workbook": workbook(
@@ -106,7 +107,7 @@ DOUBTS = {
         "day-ahead and real-time prices have the same columns",
     ),
     "unknown zone": (NAME, with_cell(1, "ATLANTIS"), "line 5: 'ATLANTIS' in column name is an unknown zone"),
-    "not a number": (NAME, with_cell(3, "12..5"), "line 5: '12..5' in column lbmpmwhr is not a number"),
+    "not a number": (NAME, with_cell(3, "12..5"), "line 5: '12..5' in column lbmpusdmwhr is not a number"),
     "infinite": (NAME, with_cell(3, "inf"), "line 5.*not a finite number"),
     "mixed marks": (NAME, with_cell(3, "12,5"), "line 5.*another decimal mark"),
     "not a date": (NAME, with_cell(0, "13/13/2024 00:00"), "line 5.*not a date"),

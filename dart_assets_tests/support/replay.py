@@ -33,7 +33,7 @@ class LiveDesk:
 
     def assert_matches(self, backtest, days):
         """Issued bids, stored positions and live P&L are the backtest's, and every day is settled."""
-        strategy = backtest.model.bid_strategy
+        own = f"strategy == '{backtest.model.bid_strategy}'"
         first, end = NYISO.day_start(days[0]), NYISO.day_start(days[-1] + timedelta(1))
         expected = {
             name: frame[frame[cases.TIME].between(first, end, "left")]
@@ -41,9 +41,9 @@ class LiveDesk:
             if cases.TIME in frame
         }
         issued, live = self.table("issued_bids", days), self.table("live_pnl", days)
-        cases.assert_same("bids", issued, expected["bids"].query("strategy == @strategy"), tolerance=1e-5)
+        cases.assert_same("bids", issued, expected["bids"].query(own), tolerance=1e-5)
         cases.assert_same("positions", self.table("positions", days), expected["positions"])
         assert sum(len(pd.read_csv(self.bid_file(day))) for day in days) == len(issued) > 0
         assert not issued["late"].any() and live["pnl_usd"].notna().all()
         assert cases.green(self.warehouse, "live_pnl") >= set(days)
-        assert abs(live["pnl_usd"].sum() - expected["pnl"].query("strategy == @strategy")["pnl_usd"].sum()) < 1e-6
+        assert abs(live["pnl_usd"].sum() - expected["pnl"].query(own)["pnl_usd"].sum()) < 1e-6

@@ -104,7 +104,8 @@ def test_a_new_warehouse_has_the_layout_of_a_migrated_one(format_1, tmp_path):
         with warehouse.writing() as connection:
             layouts.append(
                 connection.execute(
-                    "SELECT table_name, column_name, data_type FROM duckdb_columns() WHERE NOT internal ORDER BY table_name, column_index"
+                    "SELECT table_name, column_name, data_type FROM duckdb_columns() "
+                    "WHERE NOT internal ORDER BY table_name, column_index"
                 ).fetchall()
             )
     assert layouts[0] == layouts[1]

@@ -1,4 +1,4 @@
-"""ERCOT's routes: yearly workbooks, the last days' public documents, and the API's archive for those with an account."""
+"""ERCOT's routes: yearly workbooks, the last days' public documents, and, with an account, the API's archive."""
 
 import json
 import re
@@ -140,7 +140,8 @@ def _archive_listing(fetcher: Fetcher, url: str, options: Callable[[], dict[str,
         ]
         return int(answer["_meta"]["totalPages"]), found
 
-    documents, page, pages = [], 0, 1
+    documents: list[Document] = []
+    page, pages = 0, 1
     while page < pages:
         page += 1
         pages, found = _json(fetcher, f"{url}&size=1000&page={page}", read, **options()) or (0, [])

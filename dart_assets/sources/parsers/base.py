@@ -121,8 +121,8 @@ def intervals(
     longest: int | None = None,
 ) -> pd.DataFrame:
     """Prices stamped at their interval's end. An interval reaches back to the stamp before, up to `longest` minutes."""
-    lengths = {"minutes": np.int8(minutes), "longest": np.int8(longest or minutes)}
-    return rows(sheet, zones, ends, lmp=lmp, **lengths)
+    # Blank prices are kept: their stamps stop the next price from reaching back over them.
+    return rows(sheet, zones, ends, minutes=np.int8(minutes), longest=np.int8(longest or minutes), lmp=lmp)
 
 
 def numbered(sheet: Sheet, *patterns: str) -> list[np.ndarray]:

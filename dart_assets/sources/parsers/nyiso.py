@@ -35,7 +35,16 @@ LONGEST_INTERVAL_MINUTES = 15
 FORECAST_DAYS = 3
 _ASSUMED_ISSUE_TIME = time(8)
 _TIME_COLUMNS = ("timestamp", "easterndatehour", "rtdendtimestamp")
-_PRICE_COLUMNS = ("lbmpmwhr", "damzonallbmp", "twizonallbmp", "rtdzonallbmp", "rtmzonallbmp")
+_PRICE_COLUMNS = (
+    "lbmpusdmwhr",
+    "lbmpusdmwh",
+    "lbmpmwhr",
+    "lbmp",
+    "damzonallbmp",
+    "twizonallbmp",
+    "rtdzonallbmp",
+    "rtmzonallbmp",
+)
 _LOAD_COLUMNS = ("integratedload", "twiactualload", "load", "rtdactualload")
 # Since 2019 at least, NYISO quotes the text cells of its real-time file and nothing in its day-ahead file.
 _UNTOUCHED = {
@@ -69,16 +78,18 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
     table = _hourly_table(sheet, price_column)
     if table == "real_time_prices":
         return {table: rows(sheet, zones, times, lmp=lmp, status="final")}
-    loss = optional_numbers(sheet, "marginalcostlossesmwhr", "damzonallosses")
-    # Files from before 2017 cut the last column's name short.
-    congestion = optional_numbers(
-        sheet, "marginalcostcongestionmwhr", "marginalcostcongestionmwh", "damzonalcongestion"
-    )
+    loss = optional_numbers(sheet, *_component("losses"))
+    congestion = optional_numbers(sheet, *_component("congestion"))
     return {table: rows(sheet, zones, times, lmp=lmp, loss=loss, congestion=0.0 - congestion)}
 
 
+def _component(name: str) -> list[str]:
+    """Older files cut the unit short, and people drop it."""
+    return [f"damzonal{name}", *(f"marginalcost{name}{unit}" for unit in ("usdmwhr", "usdmwh", "mwhr", ""))]
+
+
 def _hourly_table(sheet: Sheet, price_column: str) -> str:
-    if price_column != "lbmpmwhr":
+    if not price_column.startswith("lbmp"):
         return "day_ahead_prices" if price_column == "damzonallbmp" else "real_time_prices"
     if table := price_table(sheet):
         return table

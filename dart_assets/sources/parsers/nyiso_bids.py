@@ -30,12 +30,7 @@ def _generator_bids(sheet: Sheet, market: Market) -> Parsed:
     """Dispatch MW are cumulative. Minimum generation is priced with the first block; its own cost is not counted."""
     sheet, times = _day_ahead_rows(sheet)
     limit, kind = sheet.numbers("upperoperlimit"), optional_numbers(sheet, "bidschdtypeid")
-    # Without its dollar sign, the name of each price column is "Dispatch MW" again; the second of each is the price.
-    reach = numbered(sheet, "dispatchmw{}")[0]
-    prices = [name for name in sheet.table.column_names if name.startswith("dispatchmw") and "_" in name]
-    if len(prices) != reach.shape[1]:
-        sheet.fail(0, "the Dispatch MW and Dispatch $/MW columns do not pair up.")
-    price = np.column_stack([sheet.numbers(name) for name in prices])
+    reach, price = numbered(sheet, "dispatchmw{}", "dispatchusdmw{}")
 
     quarters = np.column_stack([optional_numbers(sheet, f"selfcommitmw{quarter}") for quarter in range(1, 5)])
     stated = np.isfinite(quarters).sum(axis=1)
@@ -64,7 +59,12 @@ def _load_bids(sheet: Sheet, market: Market) -> Parsed:
 
 
 REPORTS = (
-    Report("NYISO generator bids", "nyiso", "maskedgenid datetime upperoperlimit dispatchmw1", _generator_bids),
+    Report(
+        "NYISO generator bids",
+        "nyiso",
+        "maskedgenid datetime upperoperlimit dispatchmw1 dispatchusdmw1",
+        _generator_bids,
+    ),
     Report(
         "NYISO load bids",
         "nyiso",

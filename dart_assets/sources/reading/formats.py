@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache, reduce
 from typing import Any
@@ -25,6 +26,7 @@ from dart_assets.sources.reading.sheet import Sheet
 MAX_ROWS = 50_000_000
 _HEADER_SEARCH_ROWS = 50
 _HEAD_BYTES = 16_384
+_SUMMARY_WORDS = ("total", "totals", "grandtotal", "sum", "average")
 _TRAILER = re.compile(rb'"?T"?[,;\t|]|"?(#|[A-Za-z][^,;\t|]*"?[,;\t|]*$)')
 
 Recognise = Callable[[Sequence[str]], bool]
@@ -44,16 +46,17 @@ def read_sheets(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
 
 def column_names(cells: Sequence[Any]) -> list[str]:
     """Plain names. A blank or repeated one gets its position, so that it can never be chosen by mistake."""
-    names = [plain(str(cell)) for cell in cells]
+    names = [plain(str(cell).replace("$", "usd")) for cell in cells]
     return [name if name and name not in names[:at] else f"{name}_{at}" for at, name in enumerate(names)]
 
 
 def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) -> Sheet:
-    """A sheet without its empty rows, repeated headers, and ISO-NE's rows that are not data."""
+    """A sheet without empty rows, repeated headers, a row of units or totals, and ISO-NE's rows that are not data."""
     sheet = Sheet(table, [origin], np.zeros(len(line), np.int32), line.astype(np.int32), **details)
     if not table.num_rows or not all(pa.types.is_string(column.type) for column in table.columns):
         return sheet
-    if table.column_names[0] == "h":
+    if "h" in table.column_names:
+        sheet = replace(sheet, trailer="T") if sheet.among("h", "T").any() else sheet
         codes, kinds = sheet.distinct("h")
         sheet.require(np.isin(np.char.upper(kinds), ["C", "H", "D", "T", ""])[codes], "h", "is not a kind of row.")
         return sheet.where(sheet.among("h", "D"))
@@ -63,6 +66,10 @@ def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) ->
     if junk.any():
         blank = reduce(pc.and_, (pc.equal(pc.utf8_trim_whitespace(column), "") for column in table.columns))
         junk &= blank.to_numpy() | np.array([bool(text) for text in texts])[codes]
+    first, last = ([cell.strip() for cell in table.slice(at, 1).to_pylist()[0].values()] for at in (0, len(sheet) - 1))
+    junk[0] |= not re.search(r"\d", "".join(first)) and len(sheet) > 1
+    # "Total" is also a name for the system's load, but then its row is full.
+    junk[-1] |= plain(last[0]) in _SUMMARY_WORDS and (name != "zone" or not all(last))
     return sheet.where(~junk)
 
 
@@ -195,8 +202,7 @@ def _read_workbook(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
                 above = (" ".join(map(str, row)) for row in rows[:number])
                 origin = Origin((*file.origin.names, title), file.origin.modified, file.origin.fetched)
                 table, line = _table(column_names(rows[number]), cells), np.arange(len(cells)) + number + 2
-                trailer = next((",".join(row) for row in cells[-3:] if row[0] == "T"), "")
-                yield _sheet(table, origin, line, title="\n".join([title, *above]), trailer=trailer)
+                yield _sheet(table, origin, line, title="\n".join([title, *above]))
     except CalamineError as error:
         # Old Word files and installers share the old workbook's container.
         if file.content.startswith(ZIP) or file.origin.named_as_report:

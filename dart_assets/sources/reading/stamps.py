@@ -19,7 +19,8 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = {name[:3].upper(): number for number, name in enumerate(calendar.month_name) if name}
 _DATE = re.compile(
     r"(?:(?:MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? +)?"
-    r"(\d{1,4}([-/.]) ?\d{1,2}\2 ?(?:\d{4}|\d{1,2})|\d{8}|\d{1,2}(?:ST|ND|RD|TH|\.)?[- /]?[A-Z]{3,9}\.?,?[- /]?(?:\d{4}|\d{2})"
+    r"(\d{1,4}([-/.]) ?\d{1,2}\2 ?(?:\d{4}|\d{1,2})|\d{8}"
+    r"|\d{1,2}(?:ST|ND|RD|TH|\.)?[- /]?[A-Z]{3,9}\.?,?[- /]?(?:\d{4}|\d{2})"
     r"|[A-Z]{3,9}\.?[- ]\d{1,2}(?:ST|ND|RD|TH)?,?[- ]\d{4})(?!\d)[T :,_]*(.*)",
     re.ASCII,
 )
@@ -83,10 +84,12 @@ def _is_day_first(
         sheet.fail(row, f"column {column} mixes month-first and day-first dates.")
     if not all(possible) or (as_written == swapped).all():
         return not possible[0]
-    name = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name)
-    runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in (as_written, swapped)]
-    named = [str(np.datetime64(int(days.min()), "D")).replace("-", "") in name for days in (as_written, swapped)]
-    for evidence in (runs, named):
+    name, readings = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name), (as_written, swapped)
+    firsts = [date(1970, 1, 1) + timedelta(int(days.min())) for days in readings]
+    runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in readings]
+    # Some reports are named after the day before or after the one that they hold, or after its month.
+    named = [[f"{first + timedelta(shift):%Y%m%d}" in name for first in firsts] for shift in (0, 1, -1)]
+    for evidence in (runs, *named, [f"{first:%Y%m}" in name for first in firsts]):
         if evidence[0] != evidence[1]:
             return bool(evidence[1])
     if not (month_first and sheet.delimiter in ",\t" and _OPERATOR_DATE.match(example)):

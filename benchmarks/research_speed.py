@@ -1,0 +1,34 @@
+"""`backtest` against a plain script, and the sensitivity grid against 36 backtests.
+
+Usage: python -m benchmarks.research_speed [TABLES_FOLDER]     NYISO's tidy Parquet tables; by default simulated
+"""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+from benchmarks.measuring import dart_assets, measure, workplace
+from dart_assets_tests.support import cases
+
+HERE = Path(__file__).parent
+STUDY = HERE.parent / "examples/studies/nyiso-11.toml"
+
+with workplace() as (folder, _):
+    tables = (
+        sys.argv[1]
+        if sys.argv[1:]
+        else cases.write_tables(folder, cases.simulated("nyiso", date(2017, 1, 1), date(2024, 6, 30)))
+    )
+    print("Data:", tables if sys.argv[1:] else "simulated")
+    plain = measure([sys.executable, HERE / "plain_script.py", tables, STUDY], repeats=3)
+    four = measure(
+        dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=unit,optimal,clipped,restricted"), 3
+    )
+    five = measure(dart_assets("backtest", STUDY, "--data", tables), repeats=3)
+    grid = measure(dart_assets("sensitivity", STUDY, "--data", tables), repeats=2)
+print(f"plain script: {plain}")
+for name, cost in (("the paper's four strategies", four), ("with adaptive too", five)):
+    print(
+        f"backtest, {name}: {cost}; {cost.seconds / plain.seconds:.2f} x time, {cost.megabytes / plain.megabytes:.2f} x memory"
+    )
+print(f"sensitivity: {grid}; {grid.seconds / (36 * four.seconds):.3f} x the time of 36 backtests")
