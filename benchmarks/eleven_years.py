@@ -39,6 +39,5 @@ with workplace() as (folder, mirror):
     windows = "train=[2015-01-01, 2015-08-31]", "validation=[2015-09-01, 2015-12-31]", "test=[2016-01-01, 2025-12-31]"
     settings = [part for window in windows for part in ("--set", window)]
     cost = measure(dart_assets("backtest", "nyiso", *settings, "--out", folder / "out", "--warehouse", warehouse.root))
-    print(
-        f"a ten-year test window with its report: {cost}; {(folder / 'out/report.html').stat().st_size / 1e6:.1f} MB page"
-    )
+    page = (folder / "out/report.html").stat().st_size
+    print(f"a ten-year test window with its report: {cost}; {page / 1e6:.1f} MB page")

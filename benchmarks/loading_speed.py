@@ -9,6 +9,7 @@ import time
 import warnings
 import zipfile
 from collections.abc import Callable
+from contextlib import redirect_stderr
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -44,7 +45,7 @@ with workplace() as (folder, mirror):
     mirror.site = lambda path, _: served.get(path.rpartition("/")[2])
 
     warnings.simplefilter("ignore")
-    with gridstatus_on(mirror.url) as iso:
+    with gridstatus_on(mirror.url) as iso, redirect_stderr(io.StringIO()):
         span = {"date": "2019-01-01", "end": "2020-01-01"}
         rows: list[int] = []
         theirs = seconds(lambda: rows.append(len(iso.get_lmp(**span, market="DAY_AHEAD_HOURLY"))))
@@ -58,6 +59,5 @@ with workplace() as (folder, mirror):
     print(f"reading and checking the zips: {ours:.1f} s; {theirs / ours:.1f} x as fast")
     print(f"downloading, caching and checking them: {fetched:.1f} s; {theirs / fetched:.1f} x as fast")
     for bids in given.glob("*genbids_csv.zip") if given else ():
-        print(
-            f"{bids.name}, read by a whole process: {measure(dart_assets('impact', '--iso', 'nyiso', '--data', bids, '--price', 30))}"
-        )
+        cost = measure(dart_assets("impact", "--iso", "nyiso", "--data", bids, "--price", 30))
+        print(f"{bids.name}, read by a whole process: {cost}")

@@ -28,7 +28,6 @@ with workplace() as (folder, _):
     grid = measure(dart_assets("sensitivity", STUDY, "--data", tables), repeats=2)
 print(f"plain script: {plain}")
 for name, cost in (("the paper's four strategies", four), ("with adaptive too", five)):
-    print(
-        f"backtest, {name}: {cost}; {cost.seconds / plain.seconds:.2f} x time, {cost.megabytes / plain.megabytes:.2f} x memory"
-    )
+    times, memory = cost.seconds / plain.seconds, cost.megabytes / plain.megabytes
+    print(f"backtest, {name}: {cost}; {times:.2f} x time, {memory:.2f} x memory")
 print(f"sensitivity: {grid}; {grid.seconds / (36 * four.seconds):.3f} x the time of 36 backtests")

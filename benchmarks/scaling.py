@@ -36,10 +36,20 @@ def cost(zones: int, days: int, strategies: list[str]) -> tuple[float, float]:
     return seconds, peak / 2**20
 
 
+def arithmetic(zones: int, days: int) -> dict[str, float]:
+    """Multiplications, in proportion: a fit costs rows x features^2, and each classifier reads every zone."""
+    refits = [2 * days / 3 + 91 * quarter for quarter in range(-(-days // 3 // 91))]
+    return {"classifiers": 2 * zones * days * (4 * zones + 6) ** 2, "edge refits": zones * sum(refits)}
+
+
 cost(3, 200, ["unit"])
+SIZES = {"10 x the hours": (11, 7300), "10 x the zones": (110, 730)}
+for name, size in SIZES.items():
+    work = ", ".join(f"{part} {amount / arithmetic(11, 730)[part]:.0f} x" for part, amount in arithmetic(*size).items())
+    print(f"{name} is 10 x the data, and in arithmetic: {work}")
 for strategies in (["unit", "optimal", "clipped", "restricted"], ["adaptive"]):
     base = cost(11, 730, strategies)
     print(f"{', '.join(strategies)}: 11 zones and 2 years take {base[0]:.1f} s, {base[1]:.0f} MB")
-    for name, size in (("10 x the hours", (11, 7300)), ("10 x the zones", (110, 730))):
+    for name, size in SIZES.items():
         seconds, megabytes = cost(*size, strategies)
         print(f"  {name}: {seconds / base[0]:.1f} x time, {megabytes / base[1]:.1f} x memory")

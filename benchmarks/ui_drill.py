@@ -87,6 +87,7 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
     }
     for name, path in pages.items():
         visit(page, path, pictures / f"{name}.png")
+        assert "Not Evaluated" not in page.inner_text("body"), name
 
 
 def main(pictures: Path) -> None:
@@ -109,7 +110,7 @@ def main(pictures: Path) -> None:
         )
         with (pictures / "server.log").open("w") as log:
             server = subprocess.Popen(processes.command(warehouse, "ui", "--port", PORT), stdout=log, stderr=log)
-        page = browser.new_page(viewport={"width": 1700, "height": 950})
+        page = browser.new_page(viewport={"width": 1700, "height": 950}, device_scale_factor=1.5)
         try:
             wait_for("the webserver", lambda: "Serving dagster-webserver" in (pictures / "server.log").read_text())
             drill(page, warehouse, mirror, pictures)

@@ -8,8 +8,9 @@ import dagster as dg
 
 from dart_assets import schemas
 from dart_assets.errors import DartError
-from dart_assets.markets import get_market
+from dart_assets.markets import MARKETS, get_market
 from dart_assets.orchestration import events
+from dart_assets.orchestration.checks import DESCRIPTIONS, check_names, failed_schema, run_checks
 from dart_assets.orchestration.instance import POOL
 from dart_assets.orchestration.partitions import BY_ISO, days_by_iso
 from dart_assets.orchestration.resources import Desk
@@ -18,14 +19,12 @@ from dart_assets.pipeline.loading import download, download_failure
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import (
     DAILY_ASSETS,
-    HOURLY_TABLES,
     MARKET_TABLES,
     MODEL_TABLES,
     SUMMARY_ASSETS,
     TRADING_TABLES,
     UPSTREAM,
 )
-from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
 
@@ -37,7 +36,6 @@ GROUPS = {
     "live": ("issued_bids", "live_pnl"),
 }
 INPUT_ASSETS = (*MARKET_TABLES, "features")
-_DAYS_PER_CHECK = {"bid_stacks": 31}
 
 Work = Callable[[str, list[date]], object]
 
@@ -77,14 +75,9 @@ def _spec(name: str, daily: dg.PartitionsDefinition) -> dg.AssetSpec:
 
 def _declare(op_name: str, names: Sequence[str], daily: dg.PartitionsDefinition) -> Callable[..., dg.AssetsDefinition]:
     checks = [
-        dg.AssetCheckSpec("schema", asset=name, description="The table's Pandera model, run before every write.")
+        dg.AssetCheckSpec(check, asset=name, description=DESCRIPTIONS[check])
         for name in names
-        if name in schemas.SCHEMAS
-    ]
-    checks += [
-        dg.AssetCheckSpec("whole_days", asset=name, description="Every day of the latest run has all its hours.")
-        for name in names
-        if name in (*HOURLY_TABLES, "features", "pnl")
+        for check in check_names(name)
     ]
     return dg.multi_asset(
         name=op_name,
@@ -99,17 +92,16 @@ def _declare(op_name: str, names: Sequence[str], daily: dg.PartitionsDefinition)
 def _run(
     context: dg.AssetExecutionContext, desk: Desk, name: str, partitions: Mapping[str, list[Any]], work: Work
 ) -> Iterator[Any]:
-    """Do an asset's work if it is selected, check what is then stored, and report its partitions."""
+    """Do an asset's work if it is selected, report its partitions, and check what is then stored."""
     key, warehouse = dg.AssetKey(name), desk.warehouse
     checks = {check.name for check in context.selected_asset_check_keys if check.asset_key == key}
     selected = partitions if key in context.selected_asset_keys else {}
     try:
         for iso, days in selected.items():
             work(iso, days)
-        rows = sum(_check_stored(desk, name, iso, days) for iso, days in partitions.items() if "schema" in checks)
     except schemas.SchemaError as error:
         if "schema" in checks:
-            yield dg.AssetCheckResult(asset_key=name, check_name="schema", passed=False, description=str(error))
+            yield failed_schema(name, error)
         raise
     ledger = ledger_of(warehouse)
     for iso, days in selected.items():
@@ -118,21 +110,7 @@ def _run(
                 context.log_event(event)
             else:
                 yield dg.MaterializeResult(asset_key=name, metadata=event.metadata)
-    if "schema" in checks:
-        yield dg.AssetCheckResult(asset_key=name, check_name="schema", passed=True, metadata={"rows": rows})
-    if "whole_days" in checks:
-        yield events.coverage_check(ledger, name, partitions)
-
-
-def _check_stored(desk: Desk, table: str, iso: str, days: list[Any]) -> int:
-    if not desk.warehouse.exists():
-        return 0
-    size, rows = _DAYS_PER_CHECK.get(table, 366), 0
-    with desk.warehouse.reading() as connection:
-        for start in range(0, len(days), size):
-            batch = days[start : start + size] if table in DAILY_ASSETS else None
-            rows += len(schemas.validate(table, read_rows(connection, table, iso, batch)))
-    return rows
+    yield from run_checks(warehouse, ledger, name, partitions, checks)
 
 
 def _input_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
@@ -186,7 +164,7 @@ def _trading_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
             # A backfill through the models reaches every day of the ISO, whichever days it started from.
             if lacking := ledger_of(desk.warehouse).pending("features", iso, days):
                 steps.build_feature_days(desk.warehouse, iso, lacking)
-                events.log(context, desk.warehouse, "features", iso, lacking)
+                events.report(context.instance, desk.warehouse, "features", iso, lacking, context.log_event)
             steps.build_trading_days(desk.warehouse, iso, days, selected)
 
         for name in TRADING_TABLES:
@@ -217,6 +195,13 @@ def _whole_asset(name: str, daily: dg.PartitionsDefinition) -> dg.AssetsDefiniti
         yield from _run(context, desk, name, {context.partition_key: [None]}, work)
 
     return build
+
+
+@dg.asset_check(asset="issued_bids", name="schema", description=DESCRIPTIONS["schema"])
+def issued_bids_schema(desk: dg.ResourceParam[Desk]) -> dg.AssetCheckResult:
+    ledger = ledger_of(desk.warehouse)
+    issued = {iso: list(ledger.days("issued_bids", iso)) for iso in MARKETS}
+    return next(run_checks(desk.warehouse, ledger, "issued_bids", issued, {"schema"}))
 
 
 def build_assets(daily: dg.PartitionsDefinition) -> list[dg.AssetsDefinition | dg.AssetSpec]:

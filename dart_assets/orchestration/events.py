@@ -4,17 +4,18 @@ An asset's output would turn every partition of its run green, so steps return n
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from typing import Any
 
 import dagster as dg
 import pandas as pd
 
+from dart_assets.orchestration.checks import check_names, run_checks
 from dart_assets.orchestration.partitions import partition_key
 from dart_assets.tables import UPSTREAM
 from dart_assets.warehouse.frames import read_rows
-from dart_assets.warehouse.ledger import Ledger, Partition, describe_days, ledger_of
+from dart_assets.warehouse.ledger import Ledger, Partition, ledger_of
 from dart_assets.warehouse.store import Warehouse
 
 _PREVIEW_ROWS = 5
@@ -58,32 +59,28 @@ def materializations(
         yield dg.AssetMaterialization(asset, partition=partition_key(iso, day), metadata=metadata)
 
 
-def log(
-    context: dg.OpExecutionContext | dg.AssetExecutionContext,
+def report(
+    instance: dg.DagsterInstance,
     warehouse: Warehouse,
     asset: str,
     iso: str,
     days: Sequence[date | None],
+    emit: Callable[[dg.AssetMaterialization], None] | None = None,
 ) -> None:
-    for event in materializations(warehouse, ledger_of(warehouse), asset, iso, days) if days else ():
-        context.log_event(event)
+    """Report partitions that were built outside their asset's own step; `emit` ties the events to a run.
 
-
-def coverage_check(ledger: Ledger, asset: str, days_by_iso: Mapping[str, list[date]]) -> dg.AssetCheckResult:
-    """A warning that names the days which are incomplete or absent."""
-    gaps = {}
-    for iso, days in days_by_iso.items():
-        held = ledger.days(asset, iso)
-        gaps[f"{iso}: incomplete"] = [day for day in days if day in held and 0 < held[day].coverage < 1]
-        gaps[f"{iso}: absent"] = [day for day in days if day not in held or not held[day].coverage]
-    listed = {label: describe_days(days, most=20) for label, days in gaps.items() if days}
-    return dg.AssetCheckResult(
-        asset_key=asset,
-        check_name="whole_days",
-        passed=not listed,
-        severity=dg.AssetCheckSeverity.WARN,
-        metadata=listed,
-    )
+    Their checks follow, as the UI hides a check that is older than the asset's latest materialization.
+    """
+    if not days:
+        return
+    ledger = ledger_of(warehouse)
+    for event in materializations(warehouse, ledger, asset, iso, days):
+        (emit or instance.report_runless_asset_event)(event)
+    for result in run_checks(warehouse, ledger, asset, {iso: days}, set(check_names(asset))):
+        outcome = {
+            name: getattr(result, name) for name in ("check_name", "passed", "metadata", "severity", "description")
+        }
+        instance.report_runless_asset_event(dg.AssetCheckEvaluation(asset_key=dg.AssetKey(asset), **outcome))
 
 
 def _good_keys(ledger: Ledger, asset: str) -> dict[str, tuple[str, date | None]]:
@@ -118,7 +115,4 @@ def reconcile(instance: dg.DagsterInstance, warehouse: Warehouse, report_new: bo
                 continue
             lacking = [good[key] for key in sorted(good.keys() - shown)]
             for iso in {iso for iso, _ in lacking}:
-                for event in materializations(
-                    warehouse, ledger, asset, iso, [day for own, day in lacking if own == iso]
-                ):
-                    instance.report_runless_asset_event(event)
+                report(instance, warehouse, asset, iso, [day for own, day in lacking if own == iso])

@@ -5,7 +5,7 @@ from datetime import date
 import dagster as dg
 
 from dart_assets.markets import MARKETS
-from dart_assets.orchestration.assets import build_assets
+from dart_assets.orchestration.assets import build_assets, issued_bids_schema
 from dart_assets.orchestration.automation import build_schedule, build_sensors
 from dart_assets.orchestration.jobs import missing_bid_file, morning, recalibration
 from dart_assets.orchestration.partitions import FIRST_DAY, by_iso_and_day
@@ -24,6 +24,7 @@ def first_partition_day(desk: Desk) -> date:
 def build_definitions(desk: Desk) -> dg.Definitions:
     return dg.Definitions(
         assets=build_assets(by_iso_and_day(first_partition_day(desk))),
+        asset_checks=[issued_bids_schema],
         jobs=[morning, recalibration, missing_bid_file],
         schedules=[build_schedule(market, desk) for market in MARKETS.values()],
         sensors=build_sensors(desk),

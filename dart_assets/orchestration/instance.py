@@ -9,7 +9,9 @@ from pathlib import Path
 
 import dagster as dg
 import filelock
+import sqlalchemy
 
+from dart_assets.errors import WarehouseError
 from dart_assets.files import write_atomically
 from dart_assets.warehouse.store import Warehouse
 
@@ -39,6 +41,10 @@ def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
             instance = dg.DagsterInstance.get()
         with instance:
             yield instance
+    except sqlalchemy.exc.OperationalError as error:
+        raise WarehouseError(
+            f"Cannot write Dagster's history in {warehouse.dagster_home}: {error.orig}. The data is intact."
+        ) from None
     finally:
         if previous is None:
             del os.environ["DAGSTER_HOME"]

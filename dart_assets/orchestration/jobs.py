@@ -1,5 +1,6 @@
 """The morning job, which bids and then catches up; the recalibration job; and the alarm for missing bids."""
 
+from collections.abc import Callable, Sequence
 from datetime import date, timedelta
 
 import dagster as dg
@@ -21,6 +22,12 @@ from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
 
 BID_RETRIES = 3
+
+
+def _reporter(context: dg.OpExecutionContext, desk: Desk) -> Callable[[str, Sequence[date | None]], None]:
+    return lambda asset, days: events.report(
+        context.instance, desk.warehouse, asset, context.partition_key, days, context.log_event
+    )
 
 
 class MorningConfig(dg.Config):
@@ -69,9 +76,7 @@ def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, desk: 
 def catch_up_warehouse(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
     iso = context.partition_key
     try:
-        notes, failure = catch_up(
-            desk.warehouse, iso, desk.clock(), lambda asset, days: events.log(context, desk.warehouse, asset, iso, days)
-        )
+        notes, failure = catch_up(desk.warehouse, iso, desk.clock(), _reporter(context, desk))
     except WarehouseBusyError as error:
         notes, failure = [f"{error} The next run will catch up."], None
     events.reconcile(context.instance, desk.warehouse)
@@ -95,22 +100,22 @@ def morning() -> None:
     description="Refit the ISO's models on its study's windows, and rebuild all that follows from them.",
 )
 def recalibrate(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
-    warehouse, iso = desk.warehouse, context.partition_key
+    warehouse, iso, built = desk.warehouse, context.partition_key, _reporter(context, desk)
     with warehouse.lock():
         study = stored_study(ledger_of(warehouse), iso)
         if days := steps.outstanding_days(ledger_of(warehouse), study, ["features"]):
             steps.build_feature_days(warehouse, iso, days)
-            events.log(context, warehouse, "features", iso, days)
+            built("features", days)
         for asset in MODEL_TABLES:
             steps.build_whole(warehouse, iso, asset)
-            events.log(context, desk.warehouse, asset, iso, [None])
+            built(asset, [None])
         if days := steps.outstanding_days(ledger_of(warehouse), study, TRADING_TABLES):
             steps.build_trading_days(warehouse, iso, days)
             for asset in TRADING_TABLES:
-                events.log(context, desk.warehouse, asset, iso, days)
+                built(asset, days)
         for asset in SUMMARY_ASSETS:
             steps.build_whole(warehouse, iso, asset)
-            events.log(context, desk.warehouse, asset, iso, [None])
+            built(asset, [None])
         steps.refresh_reports(warehouse)
         events.reconcile(context.instance, warehouse)
 

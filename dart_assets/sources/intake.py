@@ -21,7 +21,7 @@ from dart_assets.sources.hourly import mean_load, time_weighted_prices
 from dart_assets.sources.parsers import recognise
 from dart_assets.sources.parsers.base import UnrelatedError
 from dart_assets.sources.reading.containers import Origin, SourceFile, list_files, open_path
-from dart_assets.sources.reading.formats import read_sheets
+from dart_assets.sources.reading.formats import data_rows, read_sheets
 from dart_assets.sources.reading.sheet import Sheet, join
 from dart_assets.tables import MARKET_TABLES
 
@@ -56,7 +56,7 @@ class Intake:
 
     def add(self, files: Iterable[SourceFile]) -> None:
         for _, alike in groupby(self._sheets(files), _batch_key):
-            sheet = join(list(alike))
+            sheet = data_rows(join(list(alike)))
             report = recognise(sheet.table.column_names)
             assert report is not None
             try:

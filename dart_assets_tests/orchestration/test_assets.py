@@ -37,7 +37,7 @@ def test_the_definitions_load_with_checks_and_a_pool(warehouse):
     graph = definitions.resolve_asset_graph()
     assert {key.to_user_string() for key in graph.get_all_asset_keys()} == set(UPSTREAM)
     checked = {key.asset_key.to_user_string() for key in graph.asset_check_keys if key.name == "schema"}
-    assert checked == set(schemas.SCHEMAS) - {"issued_bids"}
+    assert checked == set(schemas.SCHEMAS)
     assert {asset.op.pool for asset in definitions.assets if isinstance(asset, dg.AssetsDefinition)} == {POOL}
     with open_instance(warehouse) as instance:
         assert (instance.telemetry_enabled, instance.global_op_concurrency_default_limit) == (False, 1)
@@ -87,6 +87,15 @@ def test_days_without_whole_data_are_not_green(warehouse, mirror):
     assert (checks["schema"].passed, checks["whole_days"].passed) == (True, False)
     gaps = {label: value.value for label, value in checks["whole_days"].metadata.items()}
     assert gaps == {"nyiso: incomplete": "2024-03-10", "nyiso: absent": "2024-03-11"}
+
+
+def test_checks_still_show_after_a_morning_has_added_days(live):
+    assert live.run(SPRING).success
+    with open_instance(live.warehouse) as instance:
+        for asset in map(dg.AssetKey, ("real_time_prices", "positions", "issued_bids")):
+            check = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(asset, "schema"))
+            assert check.event.timestamp > instance.get_latest_materialization_event(asset).timestamp
+            assert check.evaluation.passed and check.evaluation.metadata["rows"].value > 0
 
 
 def test_rows_that_fail_their_check_are_not_written_and_the_check_names_them(finished, finished_tables, monkeypatch):

@@ -10,8 +10,10 @@ from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
+from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support import operator_files as files
+from dart_assets_tests.support.mirror import ErcotSite, IsoneSite
 
 DAY = date(2024, 3, 7)
 
@@ -77,7 +79,7 @@ def test_missing_prices_fail_loudly(live, strategy):
     ):
         issue(live, bid_strategy=strategy)
     assert not live.bid_file(DAY).exists()
-    partial = issue(live, allow_gaps=True, bid_strategy=strategy)
+    partial = issue(live, allow_gaps=True, bid_strategy=strategy, cutoff_inc=0.05)
     assert "cannot be bid" in partial.warnings[-1] and partial.segments[cases.TIME].max() < NYISO.at(DAY, time(13))
 
 
@@ -129,3 +131,20 @@ def test_stacks_are_fetched_when_they_come_out(live, mirror):
     assert [path for path in mirror.requests if "genbids" in path] == [
         "/public/csv/biddata/20231101biddata_genbids_csv.zip"
     ]
+
+
+@pytest.mark.parametrize("iso", ["isone", "ercot"])
+def test_the_other_markets_mornings_bid_what_their_backtest_does(warehouse, mirror, iso):
+    tables, day = cases.simulated(iso), cases.SPRING + timedelta(1)
+    study = Study(
+        **cases.LIVE | {"iso": iso, "zones": [], "impact": "estimated", "gamma_pos": 5, "load_forecast": False}
+    )
+    study = study.model_copy(update={"k_buy": 0.001, "k_sell": 0.001, "k_z": 0.005})
+    market = study.market
+    store_market_rows(warehouse, market, cases.until(tables, market, date(2024, 3, 8)))
+    mirror.site = IsoneSite(tables) if iso == "isone" else ErcotSite(tables, [], days_between(date(2024, 3, 9), day))
+    issued, _ = issue_bids(warehouse, study, day, lambda: market.at(cases.SPRING, market.morning_run))
+    longer = study.model_copy(update={"test": (study.test[0], day), "strategies": ("adaptive",)})
+    bids = run_backtest(cases.as_data(study, tables), longer).tables["bids"]
+    cases.assert_same("bids", issued.segments, files.of_day(bids, market, day), tolerance=1e-5)
+    assert (len(issued.segments) > 0, issued.late, len(issued.warnings)) == (True, False, 1)

@@ -6,7 +6,7 @@ an hour, which are averaged once all files are read. Every row carries the `file
 
 import re
 from collections.abc import Callable, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 
 from dart_assets.clock import as_utc
 from dart_assets.errors import InputError
-from dart_assets.market_data import concat, row_ids
+from dart_assets.market_data import row_ids
 from dart_assets.markets import Market, plain
 from dart_assets.panel import constant_text
 from dart_assets.sources.reading.sheet import Sheet, categorical
@@ -109,7 +109,14 @@ def zone_columns(sheet: Sheet, market: Market) -> dict[str, str]:
 
 def wide_rows(sheet: Sheet, zones: dict[str, str], times: np.ndarray, **columns: Any) -> pd.DataFrame:
     """Load from a sheet with a column per zone."""
-    return concat(rows(sheet, zone, times, load_mw=sheet.numbers(column), **columns) for column, zone in zones.items())
+    load, again = (
+        np.concatenate([sheet.numbers(column) for column in zones]),
+        np.tile(np.arange(len(sheet)), len(zones)),
+    )
+    long = replace(sheet, table=sheet.table.select([0]).take(again), file=sheet.file[again], line=sheet.line[again])
+    names = categorical(np.arange(len(zones)).repeat(len(sheet)), list(zones.values()))
+    columns = {name: value if isinstance(value, str) else value[again] for name, value in columns.items()}
+    return rows(long, names, times[again], load_mw=load, **columns)
 
 
 def intervals(

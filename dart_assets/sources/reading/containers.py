@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from dart_assets.errors import InputError
@@ -50,9 +51,9 @@ class Origin:
     def __str__(self) -> str:
         return " > ".join(self.names)
 
-    @property
+    @cached_property
     def name(self) -> str:
-        return PurePosixPath(self.names[-1].replace("\\", "/")).name
+        return self.names[-1].replace("\\", "/").rpartition("/")[2]
 
     @property
     def hints(self) -> list[str]:

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from functools import lru_cache, reduce
@@ -51,14 +52,17 @@ def column_names(cells: Sequence[Any]) -> list[str]:
 
 
 def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) -> Sheet:
-    """A sheet without empty rows, repeated headers, a row of units or totals, and ISO-NE's rows that are not data."""
-    sheet = Sheet(table, [origin], np.zeros(len(line), np.int32), line.astype(np.int32), **details)
-    if not table.num_rows or not all(pa.types.is_string(column.type) for column in table.columns):
+    return Sheet(table, [origin], np.zeros(len(line), np.int32), line.astype(np.int32), **details)
+
+
+def data_rows(sheet: Sheet) -> Sheet:
+    """Without empty rows, repeated headers, rows of units or totals, and ISO-NE's rows that are not data."""
+    table = sheet.table
+    if not len(sheet) or not all(pa.types.is_string(field.type) for field in table.schema):
         return sheet
-    if "h" in table.column_names:
+    if sheet.find("h"):
+        sheet.require(sheet.among("h", "C", "H", "D", "T", ""), "h", "is not a kind of row.")
         sheet = replace(sheet, trailer="T") if sheet.among("h", "T").any() else sheet
-        codes, kinds = sheet.distinct("h")
-        sheet.require(np.isin(np.char.upper(kinds), ["C", "H", "D", "T", ""])[codes], "h", "is not a kind of row.")
         return sheet.where(sheet.among("h", "D"))
     name = next(name for name in table.column_names if "_" not in name)
     codes, texts = sheet.distinct(name)
@@ -66,10 +70,13 @@ def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) ->
     if junk.any():
         blank = reduce(pc.and_, (pc.equal(pc.utf8_trim_whitespace(column), "") for column in table.columns))
         junk &= blank.to_numpy() | np.array([bool(text) for text in texts])[codes]
-    first, last = ([cell.strip() for cell in table.slice(at, 1).to_pylist()[0].values()] for at in (0, len(sheet) - 1))
-    junk[0] |= not re.search(r"\d", "".join(first)) and len(sheet) > 1
-    # "Total" is also a name for the system's load, but then its row is full.
-    junk[-1] |= plain(last[0]) in _SUMMARY_WORDS and (name != "zone" or not all(last))
+    firsts = np.flatnonzero(np.diff(sheet.file, prepend=-1))
+    lasts = np.append(firsts[1:], len(sheet)) - 1
+    for at, row in zip(firsts, table.take(firsts).to_pylist(), strict=True):
+        junk[at] |= len(sheet) > 1 and not re.search(r"\d", "".join(row.values()))
+    for at, row in zip(lasts, table.take(lasts).to_pylist(), strict=True):
+        # "Total" is also a name for the system's load, but then its row is full.
+        junk[at] |= plain(row[table.column_names[0]]) in _SUMMARY_WORDS and (name != "zone" or not all(row.values()))
     return sheet.where(~junk)
 
 
@@ -131,21 +138,23 @@ def _read_csv(file: SourceFile, head: str, recognise: Recognise) -> Iterator[She
     )
 
 
+@lru_cache(maxsize=64)
+def _options(names: tuple[str, ...], delimiter: str, use_threads: bool) -> tuple[Any, ...]:
+    return (
+        arrow_csv.ReadOptions(column_names=names, use_threads=use_threads),
+        arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+
+
 def _parse_body(
     body: memoryview, names: list[str], delimiter: str, origin: Origin, first_line: int
 ) -> tuple[pa.Table, np.ndarray]:
-    try:
-        table = arrow_csv.read_csv(
-            pa.BufferReader(body),
-            arrow_csv.ReadOptions(column_names=names, use_threads=len(body) > 2**22),
-            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-        # A space before an opening quote leaves the quotes in the cell, which only the slower reader mends.
-        if not any(cell.lstrip().startswith('"') for row in table.slice(0, 2).to_pylist() for cell in row.values()):
+    # A space before an opening quote would leave the quotes in the cell, which only the slower reader mends.
+    if f'{delimiter} "'.encode() not in bytes(body[:1000]):
+        with suppress(pa.ArrowInvalid):
+            table = arrow_csv.read_csv(pa.BufferReader(body), *_options(tuple(names), delimiter, len(body) > 2**22))
             return table, np.arange(table.num_rows) + first_line
-    except pa.ArrowInvalid:
-        pass
 
     reader = csv.reader(io.StringIO(decode_text(bytes(body))), delimiter=delimiter, skipinitialspace=True, strict=False)
     named = max(at for at, name in enumerate(names) if not name.startswith("_")) + 1
