@@ -121,6 +121,13 @@ def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndar
     return found
 
 
+def without_stray_components(prices: pd.DataFrame, stray: pd.Series) -> pd.DataFrame:
+    """Components that do not add up become missing. The price itself, which is what settles, is kept."""
+    return (
+        prices.assign(**{name: prices[name].mask(stray) for name in ("loss", "congestion")}) if stray.any() else prices
+    )
+
+
 def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     """New keys are added and known keys corrected. Nothing else is erased, and a weaker status never wins."""
     if held.empty:
@@ -144,7 +151,11 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     keep[added] = keep[new[wins]] = True
     touched = np.concatenate([added, new[wins]])
     times = both["interval_start_utc"].iloc[touched]
-    return Merged(both[keep].reset_index(drop=True), len(added), int(changed.sum()), times)
+    frame = both[keep].reset_index(drop=True)
+    if table == "day_ahead_prices":
+        # Some zones may have been corrected and others not yet.
+        frame = without_stray_components(frame, schemas.energy_disagrees(frame))
+    return Merged(frame, len(added), int(changed.sum()), times)
 
 
 def _merge_curves(both: pd.DataFrame, ids: np.ndarray, is_new: np.ndarray) -> Merged:

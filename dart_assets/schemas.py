@@ -40,6 +40,18 @@ def has_repeats(codes: np.ndarray) -> bool:
     return bool((ordered[1:] == ordered[:-1]).any())
 
 
+def energy_disagrees(prices: pd.DataFrame, congestion_sign: int = 1) -> pd.Series:
+    """The rows that stray from their hour's energy price, in hours where zones do not share one."""
+    energy = prices["lmp"] - prices["loss"] - congestion_sign * prices["congestion"]
+    by_hour = energy.groupby(prices["interval_start_utc"])
+    disagrees = by_hour.transform("max") - by_hour.transform("min") > ENERGY_TOLERANCE + 1e-9
+    return (
+        disagrees & ((energy - by_hour.transform("median")).abs() > ENERGY_TOLERANCE / 2)
+        if disagrees.any()
+        else disagrees
+    )
+
+
 def _field(description: str, **checks: Any) -> Any:
     return pa.Field(description=description, **checks)
 
@@ -92,9 +104,7 @@ class DayAheadPrices(ZoneHourly):
 
     @pa.dataframe_check(error="lmp - loss - congestion differs between zones: is congestion's sign reversed?")
     def one_energy_price(cls, frame: pd.DataFrame) -> Any:
-        energy = frame["lmp"] - frame["loss"] - frame["congestion"]
-        lowest = energy.groupby(frame["interval_start_utc"]).transform("min")
-        return ~(energy - lowest > ENERGY_TOLERANCE + 1e-9)
+        return ~energy_disagrees(frame)
 
 
 class RealTimePrices(ZoneHourly):

@@ -38,6 +38,13 @@ def test_the_same_price_without_components_keeps_those_held():
         assert merge("day_ahead_prices", held, incoming).frame["loss"].tolist() == [1]
 
 
+def test_one_zones_correction_does_not_clash_with_the_others():
+    held = table("day_ahead_prices", zone=["NYC", "WEST", "NORTH"], lmp=10.0, loss=0.0, congestion=0.0)
+    merged = merge("day_ahead_prices", held, held[:1].assign(lmp=12.0)).frame
+    assert schemas.validate("day_ahead_prices", merged).dropna()["lmp"].tolist() == [10, 10]
+    assert merged["lmp"].max() == 12
+
+
 def test_a_curve_is_replaced_whole_and_leaves_the_other_side():
     held = table("bid_stacks", side=["supply", "supply", "demand"], price=[1.0, 2.0, 9.0], mw=5.0, status="final")
     newer = table("bid_stacks", side=["supply"], price=[1.0], mw=5.0, status="final")

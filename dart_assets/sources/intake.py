@@ -15,7 +15,15 @@ import pyarrow as pa
 from dart_assets import schemas
 from dart_assets.clock import HOUR, instants
 from dart_assets.errors import InputError
-from dart_assets.market_data import TOLERANCE, concat, curve_ids, differs, row_ids, status_rank
+from dart_assets.market_data import (
+    TOLERANCE,
+    concat,
+    curve_ids,
+    differs,
+    row_ids,
+    status_rank,
+    without_stray_components,
+)
 from dart_assets.markets import Market, get_market
 from dart_assets.sources.hourly import mean_load, time_weighted_prices
 from dart_assets.sources.parsers import recognise
@@ -104,6 +112,8 @@ class Intake:
                 frame = self._distinct_curves(frame)
             else:
                 frame = self._distinct(frame, schemas.key_columns(table))
+            if table == "day_ahead_prices":
+                frame = self._consistent(frame)
             try:
                 tables[table] = schemas.validate(table, frame)
             except schemas.SchemaError as error:
@@ -119,6 +129,17 @@ class Intake:
         as_of = instants(pd.DatetimeIndex([origin.fetched or now for origin in self._origins], tz="UTC"))
         finished = instants(frame["interval_start_utc"]) + HOUR <= as_of[frame["file"]]
         return frame if finished.all() else frame[finished]
+
+    def _consistent(self, prices: pd.DataFrame) -> pd.DataFrame:
+        """A reversed sign is left for the schema to refuse. A few stray components must not cost a month of prices."""
+        stray = schemas.energy_disagrees(prices)
+        if not stray.any() or (stray & schemas.energy_disagrees(prices, congestion_sign=-1)).sum() < stray.sum() / 2:
+            return prices
+        self.notes.append(
+            f"{self._place(prices, int(stray.argmax()))}: lmp - loss - congestion differs from the other zones' in "
+            f"{stray.sum():,} rows, from here on. Their prices were kept and their components left out. Check them."
+        )
+        return without_stray_components(prices, stray)
 
     def _distinct(self, frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
         """One row per key: that of the strongest status. Rows of that status must agree."""

@@ -66,3 +66,16 @@ def test_our_routes_are_those_that_gridstatus_uses():
     assert {name: (p.folder, date.fromisoformat(p.first_date)) for name, p in postings.items()} == nyiso.POSTING_FOLDERS
     theirs = gridstatus.nyiso.OASIS_POSTINGS_URL, ercot_api.PUBLIC_BASE_URL, ercot_api.TOKEN_URL
     assert theirs == (nyiso.POSTINGS, ercot.API, ercot.TOKEN_URL)
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_system_load_is_taken_only_from_this_isos_frames(read, form):
+    def frame(timezone, mw):
+        saved = pd.DataFrame({"Interval Start": [pd.Timestamp("2024-07-02T12:00Z").tz_convert(timezone)], "Load": mw})
+        return saved.to_csv() if form == "csv" else saved.to_parquet()
+
+    given = {"ours": frame("US/Eastern", 1), "texas": frame("US/Central", 2), "pjm_load": frame("US/Eastern", 3)}
+    assert read(given | {"expenses.csv": "time,total\n2024-07-02 12:00,9\n"}, "isone")["actual_load"][
+        "load_mw"
+    ].tolist() == [1]
+    assert len(read.intake.skipped) == 3

@@ -181,6 +181,16 @@ def test_two_files_that_disagree_are_both_named(read):
         read({f"a/{NAME}": CLEAN, f"b/{NAME}": with_cell(3, "1.00")})
 
 
+def test_a_reversed_congestion_sign_is_refused_and_a_stray_component_only_dropped(read):
+    congested = PRICES.assign(congestion=PRICES["zone"].cat.codes * 1.0)
+    congested["lmp"] += congested["congestion"] - PRICES["congestion"]
+    with pytest.raises(InputError, match=r"line \d+.*sign reversed"):
+        read({"day_ahead_prices.csv": tidy(congested.eval("congestion = -congestion"))})
+    prices = read({NAME: with_cell(3, "1.00")})[TABLE]
+    assert prices.loc[prices["loss"].isna(), "lmp"].tolist() == [1]
+    assert "line 5" in read.intake.notes[0]
+
+
 def test_nothing_to_read_is_an_error(read):
     with pytest.raises(InputError, match=r"(?s)No NYISO rows.*notes\.txt"):
         read({"notes.txt": "hello"})

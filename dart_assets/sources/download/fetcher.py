@@ -96,8 +96,9 @@ class Fetcher:
             return {}
         if trust_cache or any(request.name in self._from_cache for request in requests):
             intake.add(self._files(requests, trust_cache and not self.refresh, intake))
+        tables = intake.tables()
         self.notes += intake.notes
-        return intake.tables()
+        return tables
 
     def _files(self, requests: Iterable[Request], trust_cache: bool, intake: Intake) -> Iterator[SourceFile]:
         cache = RawCache(self.cache_folder / self.market.key)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from dart_assets.clock import HOUR, as_utc
 from dart_assets.market_data import concat
-from dart_assets.markets import SYSTEM, Market
+from dart_assets.markets import MARKETS, SYSTEM, Market, plain
 from dart_assets.sources.parsers import nyiso
 from dart_assets.sources.parsers.base import (
     Parsed,
@@ -23,8 +23,10 @@ from dart_assets.sources.parsers.base import (
 )
 from dart_assets.sources.reading.localise import zoned_times
 from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.reading.stamps import read_stamps
 
 _SYSTEM_COLUMNS = ("nativeload", "load", "loadforecast", "systemtotal", "total", "ercot", "nyiso")
+_ISO_NAMES = (*MARKETS, "caiso", "ieso", "miso", "pjm")
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
@@ -76,7 +78,20 @@ def _without_weighted_twins(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
     return frame[~frame["zone"].str.startswith("LZ_")]
 
 
+def _check_market(sheet: Sheet, market: Market) -> None:
+    """A bare load column names no zone, so only its clock and its name can show that it is another ISO's."""
+    column = pick(sheet, "intervalstart", "time")
+    stamps, zone = read_stamps(sheet, column), getattr(sheet.table[column].type, "tz", None)
+    moment = as_utc(zoned_times(sheet, column)[:1])[0]
+    offset = moment.tz_convert(zone).utcoffset() if zone else pd.Timedelta(minutes=stamps.offset[0])
+    words = plain(sheet.origin.name) + " ".join(sheet.table.column_names)
+    named = {iso for iso in _ISO_NAMES if iso in words}
+    if (offset and offset != moment.tz_convert(market.timezone).utcoffset()) or (named and market.key not in named):
+        raise UnrelatedError(f"the load of another ISO than {market.name}")
+
+
 def _load(sheet: Sheet, market: Market) -> Parsed:
+    _check_market(sheet, market)
     published = sheet.find("publishtime")
     long = sheet.find("zone", "location") if sheet.find("load", "loadforecast") else None
     if long:
@@ -106,5 +121,6 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
 
 REPORTS = (
     Report("gridstatus prices", None, "intervalstart intervalend location lmp|spp", _prices),
-    Report("gridstatus load", None, f"intervalstart|time {'|'.join(_SYSTEM_COLUMNS)}", _load),
+    Report("gridstatus load", None, f"intervalstart {'|'.join(_SYSTEM_COLUMNS)}", _load),
+    Report("gridstatus load", "nyiso", "time load capitl longil", _load),
 )
