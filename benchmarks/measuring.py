@@ -61,6 +61,7 @@ def workplace() -> Iterator[tuple[Path, Mirror]]:
 
 def long_site(tables: dict[str, pd.DataFrame]) -> NyisoSite:
     """Years of NYISO files, written from a month's rows at a time to keep that quick."""
+    first_day = NYISO.day_of(tables["day_ahead_prices"][operator_files.TIME].min())
 
     @lru_cache(maxsize=2)
     def month_of(first: date) -> dict[str, pd.DataFrame]:
@@ -68,7 +69,7 @@ def long_site(tables: dict[str, pd.DataFrame]) -> NyisoSite:
 
     @cache
     def daily(report: str, day: date) -> bytes | None:
-        if report in ("pal", "realtime_zone"):
+        if report in ("pal", "realtime_zone") or day < first_day:
             return None
         content = operator_files.NYISO_REPORTS[report](month_of(day.replace(day=1)), day)
         return content if content.count(b"\n") > 1 else None

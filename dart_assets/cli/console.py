@@ -44,6 +44,10 @@ def show_progress() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
+def _in_words(seconds: float) -> str:
+    return "under a minute" if seconds < 60 else f"about {seconds / 60:.0f} min"
+
+
 def _line_by_line() -> Callable[[str, int, int], None]:
     started: dict[str, float] = {}
     last_line = time.monotonic()
@@ -56,6 +60,6 @@ def _line_by_line() -> Callable[[str, int, int], None]:
             errors.print(f"{task} ...")
         elif 0 < done < total and now - last_line > _LOG_EVERY_SECONDS:
             last_line, left = now, (now - started[task]) * (total - done) / done
-            errors.print(f"{task}: {done / total:.0%}, about {left / 60:.1f} min left")
+            errors.print(f"{task}: {done / total:.0%}, {_in_words(left)} left")
 
     return update

@@ -48,10 +48,13 @@ class Launcher:
         for table, own in days.items():
             for span in _ranges(own):
                 plan.setdefault(span, []).append(table)
-        for done, (span, tables) in enumerate(plan.items()):
-            self.progress("Checking market data", done, len(plan))
+        effort = {span: _JOIN_DAYS + (span[1] - span[0]).days * len(tables) for span, tables in plan.items()}
+        done, total = 0, sum(effort.values())
+        for span, tables in plan.items():
+            self.progress("Checking market data", done, total)
             self._materialize(tables, span)
-            self.progress("Checking market data", done + 1, len(plan))
+            done += effort[span]
+            self.progress("Checking market data", done, total)
 
     def build_study(self, study: Study) -> None:
         stages = (("features",), MODEL_TABLES, TRADING_TABLES, SUMMARY_ASSETS)

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from dart_assets.clock import BUCKETS
 from dart_assets.report.figures import Figure
 
 Format = Callable[[Any], str]
@@ -77,3 +78,9 @@ def grid(frame: pd.DataFrame, write: Format) -> Table:
     """A frame whose index labels its rows, and whose cells are all of one kind."""
     labels = {name: (str(name).capitalize(), text) for name in frame.index.names}
     return table(frame.reset_index(), labels | {name: (text(name), write) for name in frame.columns})
+
+
+def by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Zones down, season and band across."""
+    cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(["zone", "season", "band"])[column]
+    return pd.DataFrame({f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS})

@@ -10,7 +10,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from dart_assets import __version__
-from dart_assets.report import figures, model_sections, trading_sections
+from dart_assets.report import figures, forecast_section, impact_section, spread_sections, trading_sections
 from dart_assets.report.blocks import Block, Table, count, dollars, percent, table, text, two
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.performance import BENCHMARKS
@@ -28,13 +28,13 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
         trading_sections.attribution(diagnostics),
         trading_sections.comparison(diagnostics),
         trading_sections.unit_benchmarks(diagnostics),
-        model_sections.forecasts(diagnostics),
-        model_sections.impact(diagnostics),
-        model_sections.spreads(diagnostics),
+        forecast_section.forecasts(diagnostics),
+        impact_section.impact(diagnostics),
+        spread_sections.spreads(diagnostics),
     ]
     if other_markets:
         own = summarise_market(study, backtest.panel, backtest.tables["pnl_attribution"])
-        sections.append(model_sections.markets([own, *other_markets]))
+        sections.append(spread_sections.markets([own, *other_markets]))
     notes = summary["notes"]
     if reason := diagnostics.timings[1]:
         notes = [*notes, f"The other timing cannot be shown. {reason}"]

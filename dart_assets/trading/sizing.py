@@ -12,11 +12,6 @@ from dart_assets.impact.model import Impact
 _BISECTIONS = 48
 
 
-def expected_pnl(mw: np.ndarray, spread: np.ndarray, impact: Impact) -> np.ndarray:
-    """F(q), by zone."""
-    return mw * (spread - impact.price_drop(mw))
-
-
 def closed_form(spread: np.ndarray, active: np.ndarray, impact: Impact) -> np.ndarray:
     """The paper's q* over the active zones: q_z = (x_z - 2 k_E S) / (2 k_z), with S = (N / 2) / (1 + k_E H).
 

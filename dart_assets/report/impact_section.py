@@ -1,6 +1,4 @@
-"""The report's sections on what lies behind the P&L: forecasts, price impact, the spreads and other markets."""
-
-from collections.abc import Sequence
+"""The report's section on price impact: k_E, k_z, and the linear model against re-cleared stacks."""
 
 import numpy as np
 import pandas as pd
@@ -8,27 +6,22 @@ import pandas as pd
 from dart_assets.clock import BUCKETS
 from dart_assets.impact.energy import SHIFT_MW
 from dart_assets.impact.published import ANCHOR_ZONE
-from dart_assets.markets import SIDES
 from dart_assets.report import figures
 from dart_assets.report.blocks import (
     UNKNOWN,
     Block,
     Columns,
     Section,
+    by_bucket,
     count,
-    dollars,
     grid,
     number,
-    percent,
     table,
     text,
     three,
     two,
-    yes_no,
 )
 from dart_assets.research.diagnostics import Diagnostics
-from dart_assets.research.forecast_quality import TOP_SHARE
-from dart_assets.research.spreads import MarketSummary, compare_markets
 
 _SCATTER_POINTS = 1000
 _BUCKET = {"season": ("Season", text), "band": ("Band", text)}
@@ -36,84 +29,6 @@ _BUCKET = {"season": ("Season", text), "band": ("Band", text)}
 
 def _in_bucket_order(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_index(["season", "band"]).loc[list(BUCKETS)].reset_index()
-
-
-def _by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Zones down, season and band across."""
-    cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(["zone", "season", "band"])[column]
-    return pd.DataFrame({f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS})
-
-
-def forecasts(diagnostics: Diagnostics) -> Section:
-    backtest, tables = diagnostics.backtest, diagnostics.tables
-    rule_columns = {"zone": ("Zone", text), "gamma": ("Spike", dollars), "cutoff": ("Cutoff", two)}
-    rule_columns |= {
-        "trades": ("Signals", count),
-        "payoff": ("Mean spread", two),
-        "validation_pnl_usd": ("P&L", dollars),
-    }
-    rule_columns |= {"validation_auc": ("AUC", three), "eligible": ("Trades", yes_no)}
-    quality_columns = {
-        "zone": ("Zone", text),
-        "precision": ("Precision", three),
-        "spike_rate": ("Base rate", three),
-    }
-    quality_columns |= {"recall": ("Recall", three), "f1": ("F1", three)}
-    quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {"auc": ("AUC", three)}
-    buckets = backtest.tables["signal_buckets"]
-    buckets = buckets.assign(
-        cell=[
-            f"{two(row.mean_edge)} ({row.trades}){' *' * row.significant}" if row.trades else UNKNOWN
-            for row in buckets.itertuples()
-        ]
-    )
-
-    def of(frame: pd.DataFrame, side: str) -> pd.DataFrame:
-        return frame[frame["side"] == side]
-
-    starred = "Mean $/MWh (signals). A star marks t > 2 with at least 50 signals: what restricted trades."
-    blocks = [
-        Block(f"{s} rules, on validation", table=table(of(backtest.tables["signal_rules"], s), rule_columns))
-        for s in SIDES
-    ]
-    blocks += [
-        Block(f"{s} by season and band, on validation", starred, grid(_by_bucket(of(buckets, s), "cell"), str))
-        for s in SIDES
-    ]
-    blocks += [
-        Block(f"{s} signals, on test", table=table(of(tables["forecast_quality"], s), quality_columns)) for s in SIDES
-    ]
-    for by in ("hour", "month"):
-        for side in SIDES:
-            shares = of(tables["spike_timing"], side)
-            figure = figures.spike_timing(shares[shares["by"] == by], side, TOP_SHARE[side])
-            blocks.append(Block(f"{side} signals and spikes by {by}, on test", figure=figure))
-    trade_columns = {
-        "strategy": ("Strategy", text),
-        "side": ("Side traded", text),
-        "trades": ("Zone-hours", count),
-    }
-    trade_columns |= {"spike_rate": ("Spike", percent), "correct_sign_rate": ("Right sign", percent)}
-    divergence_columns = {
-        "side": ("Side", text),
-        "by": ("By", text),
-        "largest_spikes": ("Largest spikes", three),
-    }
-    divergence_columns |= {"all_spikes": ("All spikes", three), "all_hours": ("All hours", three)}
-    blocks += [
-        Block("What the trades met, on test", table=table(tables["trade_quality"], trade_columns)),
-        Block(
-            "Jensen-Shannon divergence from the signals",
-            "0 where two distributions agree, and at most 0.693.",
-            table(tables["timing_divergence"], divergence_columns),
-        ),
-    ]
-    introduction = (
-        f"One {backtest.study.classifier.replace('_', ' ') if backtest.estimator is None else 'custom'} classifier per "
-        "zone and side. Its scores rank hours; they are not probabilities. Cutoffs are chosen on validation, so the "
-        "validation figures flatter them."
-    )
-    return Section("forecasts", "Spike forecasts", blocks, introduction)
 
 
 def impact(diagnostics: Diagnostics) -> Section:
@@ -144,7 +59,7 @@ def impact(diagnostics: Diagnostics) -> Section:
         Block(
             "k_z in use",
             "$/MWh per MW." + " A star marks a slope raised to the floor." * bool(zonal["floored"].any()),
-            grid(_by_bucket(used, "cell"), str),
+            grid(by_bucket(used, "cell"), str),
         ),
         Block("Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})),
     ]
@@ -153,7 +68,7 @@ def impact(diagnostics: Diagnostics) -> Section:
             Block(
                 f"Slope of loss + congestion on {regressor}",
                 "$/MWh per 1,000 MW.",
-                grid(_by_bucket(zonal, "slope_per_1000_mw"), two),
+                grid(by_bucket(zonal, "slope_per_1000_mw"), two),
             ),
             _load_scatter(diagnostics),
             Block(
@@ -162,7 +77,7 @@ def impact(diagnostics: Diagnostics) -> Section:
             ),
         ]
     if zonal["mean_forecast_mw"].notna().any():
-        blocks.append(Block("Mean forecast load", "MW.", grid(_by_bucket(zonal, "mean_forecast_mw"), count)))
+        blocks.append(Block("Mean forecast load", "MW.", grid(by_bucket(zonal, "mean_forecast_mw"), count)))
     introduction = (
         "A net position S moves every day-ahead price by k_E x S, and a zone's position q moves its own by k_z x q."
         if backtest.model.impact
@@ -263,61 +178,4 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
         f"{fit['zone']}, {fit['season']} {text(fit['band'])}",
         f"{len(x)} hours drawn at random.",
         figure=figure,
-    )
-
-
-def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
-    return quantiles.assign(quantile=[f"{share:.0%}" for share in quantiles["quantile"]]).set_index("quantile")
-
-
-def spreads(diagnostics: Diagnostics) -> Section:
-    tables, width = diagnostics.tables, 6 if len(diagnostics.backtest.study.zones) > 5 else 3
-    blocks = [
-        Block("Mean by year", table=grid(tables["dart_means"].set_index("year"), two), width=width),
-        Block(
-            "Quantiles in the training window",
-            table=grid(_quantile_table(tables["dart_quantiles"]), two),
-            width=width,
-        ),
-    ]
-    if len(tables["dart_correlations"]) > 1:
-        blocks.append(
-            Block(
-                "Correlation between zones",
-                figure=figures.correlation_map(tables["dart_correlations"]),
-                width=6,
-            )
-        )
-    return Section("spreads", "The spread itself", blocks, "Day-ahead minus real-time price, in $/MWh.")
-
-
-def markets(summaries: Sequence[MarketSummary]) -> Section:
-    tables = compare_markets(list(summaries))
-    columns: Columns = {name: (name.capitalize(), text) for name in ("market", "study", "timing", "test", "strategy")}
-    columns |= {"pnl_usd": ("Net P&L", dollars), "mwh": ("MWh", count)}
-    correlations = tables["market_correlations"]
-    correlation_columns: Columns = {"market": ("Market", text), "zones_held": ("Zones", count)}
-    correlation_columns |= {"mean_between_zones": ("Mean", three), "lowest_between_zones": ("Lowest", three)}
-    correlation_columns |= {
-        name: (name.replace("with", "With"), three) for name in correlations if name.startswith("with")
-    }
-    blocks = [
-        Block(
-            "Spread quantiles",
-            "Each study's widest zone, in its training window.",
-            grid(_quantile_table(tables["market_quantiles"]), two),
-        ),
-        Block(
-            "Spread correlations",
-            "Mean and lowest between a market's zones; then between markets, over the hours that both studies cover.",
-            table(correlations, correlation_columns),
-        ),
-    ]
-    if len(tables["market_pnl"]):
-        blocks.append(Block("Test P&L", table=table(tables["market_pnl"], columns), width=6))
-    return Section(
-        "markets",
-        "Markets side by side",
-        blocks,
-        "Each market has its own study, so windows and sizes differ.",
     )

@@ -1,0 +1,78 @@
+"""The report's sections on the spread itself, in this market and beside the others."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from dart_assets.report import figures
+from dart_assets.report.blocks import (
+    Block,
+    Columns,
+    Section,
+    count,
+    dollars,
+    grid,
+    table,
+    text,
+    three,
+    two,
+)
+from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.research.spreads import MarketSummary, compare_markets
+
+
+def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
+    return quantiles.assign(quantile=[f"{share:.0%}" for share in quantiles["quantile"]]).set_index("quantile")
+
+
+def spreads(diagnostics: Diagnostics) -> Section:
+    tables, width = diagnostics.tables, 6 if len(diagnostics.backtest.study.zones) > 5 else 3
+    blocks = [
+        Block("Mean by year", table=grid(tables["dart_means"].set_index("year"), two), width=width),
+        Block(
+            "Quantiles in the training window",
+            table=grid(_quantile_table(tables["dart_quantiles"]), two),
+            width=width,
+        ),
+    ]
+    if len(tables["dart_correlations"]) > 1:
+        blocks.append(
+            Block(
+                "Correlation between zones",
+                figure=figures.correlation_map(tables["dart_correlations"]),
+                width=6,
+            )
+        )
+    return Section("spreads", "The spread itself", blocks, "Day-ahead minus real-time price, in $/MWh.")
+
+
+def markets(summaries: Sequence[MarketSummary]) -> Section:
+    tables = compare_markets(list(summaries))
+    columns: Columns = {name: (name.capitalize(), text) for name in ("market", "study", "timing", "test", "strategy")}
+    columns |= {"pnl_usd": ("Net P&L", dollars), "mwh": ("MWh", count)}
+    correlations = tables["market_correlations"]
+    correlation_columns: Columns = {"market": ("Market", text), "zones_held": ("Zones", count)}
+    correlation_columns |= {"mean_between_zones": ("Mean", three), "lowest_between_zones": ("Lowest", three)}
+    correlation_columns |= {
+        name: (name.replace("with", "With"), three) for name in correlations if name.startswith("with")
+    }
+    blocks = [
+        Block(
+            "Spread quantiles",
+            "Each study's widest zone, in its training window.",
+            grid(_quantile_table(tables["market_quantiles"]), two),
+        ),
+        Block(
+            "Spread correlations",
+            "Mean and lowest between a market's zones; then between markets, over the hours that both studies cover.",
+            table(correlations, correlation_columns),
+        ),
+    ]
+    if len(tables["market_pnl"]):
+        blocks.append(Block("Test P&L", table=table(tables["market_pnl"], columns), width=6))
+    return Section(
+        "markets",
+        "Markets side by side",
+        blocks,
+        "Each market has its own study, so windows and sizes differ.",
+    )
