@@ -89,6 +89,9 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
         visit(page, path, pictures / f"{name}.png")
         assert "Not Evaluated" not in page.inner_text("body"), name
 
+    page.set_viewport_size({"width": 2900, "height": 1500})
+    visit(page, pages["lineage"], pictures / "lineage_in_detail.png")
+
 
 def main(pictures: Path) -> None:
     pictures.mkdir(parents=True, exist_ok=True)

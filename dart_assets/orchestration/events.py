@@ -10,6 +10,7 @@ from typing import Any
 
 import dagster as dg
 import pandas as pd
+from dagster._core.definitions.asset_checks.asset_check_evaluation import AssetCheckEvaluationTargetMaterializationData
 
 from dart_assets.orchestration.checks import check_names, run_checks
 from dart_assets.orchestration.partitions import partition_key
@@ -69,18 +70,32 @@ def report(
 ) -> None:
     """Report partitions that were built outside their asset's own step; `emit` ties the events to a run.
 
-    Their checks follow, as the UI hides a check that is older than the asset's latest materialization.
+    Their checks follow, and name the asset's latest materialization: the UI hides any that do not.
     """
     if not days:
         return
     ledger = ledger_of(warehouse)
     for event in materializations(warehouse, ledger, asset, iso, days):
         (emit or instance.report_runless_asset_event)(event)
+    target = _latest_materialization(instance, asset)
     for result in run_checks(warehouse, ledger, asset, {iso: days}, set(check_names(asset))):
         outcome = {
             name: getattr(result, name) for name in ("check_name", "passed", "metadata", "severity", "description")
         }
-        instance.report_runless_asset_event(dg.AssetCheckEvaluation(asset_key=dg.AssetKey(asset), **outcome))
+        instance.report_runless_asset_event(
+            dg.AssetCheckEvaluation(asset_key=dg.AssetKey(asset), target_materialization_data=target, **outcome)
+        )
+
+
+def _latest_materialization(
+    instance: dg.DagsterInstance, asset: str
+) -> AssetCheckEvaluationTargetMaterializationData | None:
+    records = instance.fetch_materializations(dg.AssetKey(asset), limit=1).records
+    if not records:
+        return None
+    return AssetCheckEvaluationTargetMaterializationData(
+        storage_id=records[0].storage_id, run_id=records[0].run_id, timestamp=records[0].timestamp
+    )
 
 
 def _good_keys(ledger: Ledger, asset: str) -> dict[str, tuple[str, date | None]]:

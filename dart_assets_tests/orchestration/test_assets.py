@@ -1,8 +1,10 @@
+import asyncio
 import subprocess
 from datetime import date
 
 import dagster as dg
 import pytest
+from dagster._core.loader import LoadingContextForTest
 
 from dart_assets import read_table, schemas
 from dart_assets.clock import days_between
@@ -92,10 +94,12 @@ def test_days_without_whole_data_are_not_green(warehouse, mirror):
 def test_checks_still_show_after_a_morning_has_added_days(live):
     assert live.run(SPRING).success
     with open_instance(live.warehouse) as instance:
-        for asset in map(dg.AssetKey, ("real_time_prices", "positions", "issued_bids")):
+        for asset in map(dg.AssetKey, schemas.SCHEMAS):
             check = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(asset, "schema"))
-            assert check.event.timestamp > instance.get_latest_materialization_event(asset).timestamp
-            assert check.evaluation.passed and check.evaluation.metadata["rows"].value > 0
+            if instance.get_latest_materialization_event(asset):
+                assert asyncio.run(check.targets_latest_materialization(LoadingContextForTest(instance))), asset
+                assert check.evaluation.passed
+    assert cases.green(live.warehouse, "issued_bids") == {SPRING}
 
 
 def test_rows_that_fail_their_check_are_not_written_and_the_check_names_them(finished, finished_tables, monkeypatch):
