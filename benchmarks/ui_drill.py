@@ -79,7 +79,6 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
     wait_for("the alarm for ERCOT, which has no study", lambda: "No ERCOT bid file" in str(mirror.posts))
 
     pages = {
-        "lineage": "/asset-groups?expanded=" + ",".join(f"global@global:{group}" for group in GROUPS),
         "partitions": f"/assets/day_ahead_prices?view=partitions&partition={ago(2)}|nyiso",
         "checks": "/assets/day_ahead_prices?view=checks&checkDetail=whole_days",
         "report": "/assets/report",
@@ -90,7 +89,8 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
         assert "Not Evaluated" not in page.inner_text("body"), name
 
     page.set_viewport_size({"width": 2900, "height": 1500})
-    visit(page, pages["lineage"], pictures / "lineage_in_detail.png")
+    groups = ",".join(f"global@global:{group}" for group in GROUPS)
+    visit(page, f"/asset-groups?expanded={groups}", pictures / "lineage.png")
 
 
 def main(pictures: Path) -> None:
