@@ -134,7 +134,7 @@ def correlation_map(correlations: pd.DataFrame) -> Figure:
         "y": list(matrix.index),
         "z": [_values(row, 3) for row in matrix.to_numpy()],
         "texttemplate": "%{z:.2f}",
-        "colorscale": [[0, "#ffffff"], [1, "#1f6fb2"]],
+        "colorscale": [[0, "#ffffff"], [1, "#7db4e0"]],
         "zmin": 0,
         "zmax": 1,
         "showscale": False,

@@ -32,8 +32,17 @@ def _in_bucket_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def impact(diagnostics: Diagnostics) -> Section:
-    backtest, tables = diagnostics.backtest, diagnostics.tables
-    zonal = backtest.tables["zonal_impact"]
+    blocks = _energy_blocks(diagnostics)
+    introduction = "There is no k_E for this market, so everything was traded at unit size, without impact."
+    if diagnostics.backtest.model.impact:
+        blocks += _realised_blocks(diagnostics) + _zonal_blocks(diagnostics.backtest.tables["zonal_impact"])
+        introduction = (
+            "A net position S moves every day-ahead price by k_E x S, and a zone's position q moves its own by k_z x q."
+        )
+    return Section("impact", "Price impact", blocks + _load_blocks(diagnostics), introduction)
+
+
+def _zonal_blocks(zonal: pd.DataFrame) -> list[Block]:
     used = zonal.assign(cell=[f"{k:.4f}{' *' * low}" for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)])
     zones = zonal.astype({"origin": str}).groupby("zone", observed=True, as_index=False)
     zones = zones.agg(
@@ -48,14 +57,7 @@ def impact(diagnostics: Diagnostics) -> Section:
         "k_z_by_load": ("By load", three),
         "k_z_published": ("Published", three),
     }
-    correlations = {
-        "load_loss_correlation": ("With losses", three),
-        "load_congestion_correlation": ("With congestion", three),
-    }
-    regressor = " or ".join(zonal["regressor"].unique())
-    blocks = [
-        *_energy_blocks(diagnostics),
-        *_realised_blocks(diagnostics),
+    return [
         Block(
             "k_z in use",
             "$/MWh per MW." + " A star marks a slope raised to the floor." * bool(zonal["floored"].any()),
@@ -63,6 +65,15 @@ def impact(diagnostics: Diagnostics) -> Section:
         ),
         Block("Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})),
     ]
+
+
+def _load_blocks(diagnostics: Diagnostics) -> list[Block]:
+    zonal, blocks = diagnostics.backtest.tables["zonal_impact"], []
+    correlations = {
+        "load_loss_correlation": ("With losses", three),
+        "load_congestion_correlation": ("With congestion", three),
+    }
+    regressor = " or ".join(zonal["regressor"].unique())
     if zonal["slope_per_1000_mw"].notna().any():
         blocks += [
             Block(
@@ -73,17 +84,12 @@ def impact(diagnostics: Diagnostics) -> Section:
             _load_scatter(diagnostics),
             Block(
                 f"Correlation of {regressor}, mean over zones",
-                table=table(_in_bucket_order(tables["load_correlations"]), _BUCKET | correlations),
+                table=table(_in_bucket_order(diagnostics.tables["load_correlations"]), _BUCKET | correlations),
             ),
         ]
     if zonal["mean_forecast_mw"].notna().any():
         blocks.append(Block("Mean forecast load", "MW.", grid(by_bucket(zonal, "mean_forecast_mw"), count)))
-    introduction = (
-        "A net position S moves every day-ahead price by k_E x S, and a zone's position q moves its own by k_z x q."
-        if backtest.model.impact
-        else "There is no k_E for this market, so everything was traded at unit size and k_z was not used."
-    )
-    return Section("impact", "Price impact", blocks, introduction)
+    return blocks
 
 
 def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:

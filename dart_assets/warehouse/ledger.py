@@ -89,4 +89,4 @@ def spans(days: Iterable[date]) -> list[tuple[date, date]]:
 
 def describe_days(days: Iterable[date], most: int = 3) -> str:
     runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in spans(days)]
-    return ", ".join(runs[:most]) + f" and {len(runs) - most} more spans" * (len(runs) > most)
+    return ", ".join(runs[:most]) + f" and {len(runs) - most} more" * (len(runs) > most)

@@ -68,6 +68,15 @@ def test_a_study_with_nothing_to_show_still_has_a_page(change, headline):
     assert headline in render_report(Diagnostics(backtest(strategies=["optimal"], **change)))
 
 
+def test_no_k_z_is_shown_as_in_use_at_unit_size():
+    study, tables = cases.long_case("ercot", strategies=["unit"])
+    without_stacks = tables | {"bid_stacks": tables["bid_stacks"][:0]}
+    pages = [
+        render_report(Diagnostics(run_backtest(cases.as_data(study, held), study))) for held in (tables, without_stacks)
+    ]
+    assert ["k_z in use" in page for page in pages] == [True, False]
+
+
 def test_text_stays_text(monkeypatch):
     result = backtest(strategies=["unit"])
     monkeypatch.setattr(type(result), "_notes", lambda *_: ["<img src=x>"])
