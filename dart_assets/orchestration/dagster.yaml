@@ -8,9 +8,6 @@ nux:
 event_log_storage:
   module: dart_assets.orchestration.event_log
   class: PooledSqliteEventLogStorage
-  config:
-    base_dir:
-      env: DAGSTER_HOME
 
 # DuckDB takes one writer, so steps that write wait for the one slot of the pool "warehouse", across all runs.
 concurrency:

@@ -17,6 +17,19 @@ _BUSY_SECONDS = 60
 
 
 class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
+    """It opens in its instance's folder, which `dagster.yaml` cannot name: a plain `dagster dev` makes one up."""
+
+    def __init__(self, inst_data: Any = None) -> None:
+        self._inst_data = inst_data
+
+    @classmethod
+    def config_type(cls) -> dict[str, Any]:
+        return {}
+
+    def register_instance(self, instance: Any) -> None:
+        super().__init__(instance.root_directory, self._inst_data)
+        super().register_instance(instance)
+
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:
         engine = sqlalchemy.create_engine(

@@ -1,6 +1,5 @@
 """The Dagster instance that lives in a warehouse, and recovery from runs whose process was killed."""
 
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,23 +32,17 @@ def prepare_home(warehouse: Warehouse) -> Path:
 
 @contextmanager
 def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
-    previous = os.environ.get("DAGSTER_HOME")
-    os.environ["DAGSTER_HOME"] = str(prepare_home(warehouse))
+    home = prepare_home(warehouse)
     try:
         # Two first uses at once would both try to create Dagster's tables.
         with warehouse.lock("dagster"):
-            instance = dg.DagsterInstance.get()
+            instance = dg.DagsterInstance.from_config(str(home))
         with instance:
             yield instance
     except sqlalchemy.exc.OperationalError as error:
         raise WarehouseError(
             f"Cannot write Dagster's history in {warehouse.dagster_home}: {error.orig}. The data is intact."
         ) from None
-    finally:
-        if previous is None:
-            del os.environ["DAGSTER_HOME"]
-        else:
-            os.environ["DAGSTER_HOME"] = previous
 
 
 def _run_lock(warehouse: Warehouse, run_id: str) -> Path:

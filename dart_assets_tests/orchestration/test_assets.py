@@ -1,6 +1,9 @@
 import asyncio
+import shutil
 import subprocess
+import sys
 from datetime import date
+from pathlib import Path
 
 import dagster as dg
 import pytest
@@ -43,6 +46,15 @@ def test_the_definitions_load_with_checks_and_a_pool(warehouse):
     assert {asset.op.pool for asset in definitions.assets if isinstance(asset, dg.AssetsDefinition)} == {POOL}
     with open_instance(warehouse) as instance:
         assert (instance.telemetry_enabled, instance.global_op_concurrency_default_limit) == (False, 1)
+
+
+def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
+    monkeypatch.delenv("DAGSTER_HOME", raising=False)
+    for name in ("workspace.yaml", "dagster.yaml"):
+        shutil.copy(Path(__file__).parents[2] / name, tmp_path)
+    command = [sys.executable, "-m", "dagster", "definitions", "validate"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 def test_run_and_backtest_agree(finished):
