@@ -1,5 +1,6 @@
 """The Dagster instance that lives in a warehouse, and recovery from runs whose process was killed."""
 
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,22 +22,27 @@ _UNFINISHED = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED, dg.
 _held_locks: dict[str, filelock.BaseFileLock] = {}
 
 
-def prepare_home(warehouse: Warehouse) -> Path:
-    home = warehouse.dagster_home
+def _load_instance(warehouse: Warehouse) -> dg.DagsterInstance:
+    """Dagster never finishes tables that it was killed while creating, so such a first use starts over."""
+    home, unfinished = warehouse.dagster_home, warehouse.root / ".dagster.unfinished"
+    if unfinished.exists() or not home.exists():
+        write_atomically(unfinished, b"")
+        shutil.rmtree(home, ignore_errors=True)
     if not (home / "dagster.yaml").exists():
         write_atomically(
             home / "dagster.yaml", files("dart_assets.orchestration").joinpath("dagster.yaml").read_bytes()
         )
-    return home
+    instance = dg.DagsterInstance.from_config(str(home))
+    unfinished.unlink(missing_ok=True)
+    return instance
 
 
 @contextmanager
 def open_instance(warehouse: Warehouse) -> Iterator[dg.DagsterInstance]:
-    home = prepare_home(warehouse)
     try:
         # Two first uses at once would both try to create Dagster's tables.
         with warehouse.lock("dagster"):
-            instance = dg.DagsterInstance.from_config(str(home))
+            instance = _load_instance(warehouse)
         with instance:
             yield instance
     except sqlalchemy.exc.OperationalError as error:

@@ -3,6 +3,9 @@
 import shutil
 from datetime import date
 
+import pytest
+from dagster._core.storage.event_log.schema import SqlEventLogStorageMetadata
+
 from dart_assets.markets import NYISO
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.store import Warehouse
@@ -52,3 +55,14 @@ def test_a_killed_morning(live, tmp_path):
         len({(warehouse.bids / "nyiso/2024-03-06.csv").read_bytes() for warehouse in (live.warehouse, undisturbed)})
         == 1
     )
+
+
+def test_a_history_that_was_half_created_is_made_again(warehouse, monkeypatch, cli, table_folder):
+    def die(*_, **__):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(SqlEventLogStorageMetadata, "create_all", die)
+        cases.green(warehouse, "actual_load")
+    cli("ingest", "--iso", "nyiso", table_folder)
+    assert cases.SPRING in cases.green(warehouse, "actual_load")
