@@ -78,7 +78,9 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
     wait_for("the warehouse catching up", lambda: cases.green(warehouse, "issued_bids"))
     wait_for("the alarm for ERCOT, which has no study", lambda: "No ERCOT bid file" in str(mirror.posts))
 
+    page.set_viewport_size({"width": 2900, "height": 1500})
     pages = {
+        "lineage": "/asset-groups?expanded=" + ",".join(f"global@global:{group}" for group in GROUPS),
         "partitions": f"/assets/day_ahead_prices?view=partitions&partition={ago(2)}|nyiso",
         "checks": "/assets/day_ahead_prices?view=checks&checkDetail=whole_days",
         "report": "/assets/report",
@@ -87,10 +89,6 @@ def drill(page: Page, warehouse: Warehouse, mirror: Mirror, pictures: Path) -> N
     for name, path in pages.items():
         visit(page, path, pictures / f"{name}.png")
         assert "Not Evaluated" not in page.inner_text("body"), name
-
-    page.set_viewport_size({"width": 2900, "height": 1500})
-    groups = ",".join(f"global@global:{group}" for group in GROUPS)
-    visit(page, f"/asset-groups?expanded={groups}", pictures / "lineage.png")
 
 
 def main(pictures: Path) -> None:

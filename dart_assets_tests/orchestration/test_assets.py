@@ -52,8 +52,8 @@ def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.delenv("DAGSTER_HOME", raising=False)
     for name in ("workspace.yaml", "dagster.yaml"):
         shutil.copy(Path(__file__).parents[2] / name, tmp_path)
-    command = [sys.executable, "-m", "dagster", "definitions", "validate"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    monkeypatch.chdir(tmp_path)
+    done = processes.complete([sys.executable, "-m", "dagster", "definitions", "validate"])
     assert done.returncode == 0, done.stderr
 
 
@@ -111,6 +111,9 @@ def test_checks_still_show_after_a_morning_has_added_days(live):
             if instance.get_latest_materialization_event(asset):
                 assert asyncio.run(check.targets_latest_materialization(LoadingContextForTest(instance))), asset
                 assert check.evaluation.passed
+            if asset.to_user_string() in ("real_time_prices", "positions", "issued_bids"):
+                assert check.event.timestamp > instance.get_latest_materialization_event(asset).timestamp
+                assert check.evaluation.metadata["rows"].value > 0
     assert cases.green(live.warehouse, "issued_bids") == {SPRING}
 
 
