@@ -112,8 +112,9 @@ def finished(_finished_run, warehouse):
     return warehouse
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def browser():
+    """Closed after each test: an open browser keeps an event loop running, which breaks asyncio in later tests."""
     from dart_assets_tests.support.browser import chromium_path, open_browser
 
     if not chromium_path():
