@@ -52,7 +52,7 @@ with workplace() as (folder, mirror):
         theirs += seconds(lambda: rows.append(len(iso.get_zonal_load_hourly(**span))))
         theirs += seconds(lambda: rows.append(len(iso.get_zonal_load_forecast(**span))))
     assert rows[1] == 8760 * 11, "gridstatus dropped days"
-    ours = seconds(lambda: read_paths("nyiso", [folder / name for name in NAMES]))
+    ours = seconds(lambda: read_paths(NYISO, [folder / name for name in NAMES]))
     fetcher = Fetcher(NYISO, folder / "raw", datetime.now(UTC))
     fetched = seconds(lambda: [download_table(fetcher, table, DAYS[2:]) for table in REPORTS.values()])
     print(f"gridstatus: {theirs:.1f} s")

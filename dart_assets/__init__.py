@@ -8,7 +8,7 @@ from dart_assets.errors import DartError
 if TYPE_CHECKING:
     from dart_assets.api import Result, backtest, load_data, load_study, read_table
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["DartError", "Result", "backtest", "load_data", "load_study", "read_table"]
 
 

@@ -12,13 +12,14 @@ from dart_assets.clock import operating_dates
 from dart_assets.markets import Market
 from dart_assets.tables import HOURLY_TABLES
 
+HELD_WHOLE = (*HOURLY_TABLES, "drivers")
 # Figures closer than this are the same figure, rounded differently.
-TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6}
+TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6, "value": 1e-9}
 
 
 @dataclass(frozen=True, eq=False)
 class MarketData:
-    """Prices and load are held whole. Bid stacks are large, so they are read by the hour."""
+    """Prices, load and drivers are held whole. Bid stacks are large, so they are read by the hour."""
 
     market: Market
     tables: Mapping[str, pd.DataFrame]
@@ -33,7 +34,7 @@ class MarketData:
         times = stacks["interval_start_utc"]
         return cls(
             market,
-            {name: tables[name] if name in tables else schemas.empty(name) for name in HOURLY_TABLES},
+            {name: tables[name] if name in tables else schemas.empty(name) for name in HELD_WHOLE},
             pd.DatetimeIndex(times[stacks["side"] == "supply"].unique()).sort_values(),
             lambda hours: stacks[times.isin(hours)],
             simulated,
@@ -83,11 +84,8 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
         zone, counts = 0, ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
         cells = row_ids(frame.assign(counts=counts), ("interval_start_utc", "counts"))
     else:
-        zone, counts, cells = (
-            frame["zone"].cat.codes.to_numpy(),
-            True,
-            row_ids(frame, ("interval_start_utc", "zone")),
-        )
+        series = "name" if table == "drivers" else "zone"
+        zone, counts, cells = frame[series].cat.codes.to_numpy(), True, row_ids(frame, ("interval_start_utc", series))
     held = ~pd.Series(cells).duplicated().to_numpy() & counts
     rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held})
     rows["preliminary"] = (frame["status"] == "preliminary").to_numpy() if "status" in frame else False
@@ -99,7 +97,8 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
     )
     days.index = pd.Index([day.date() for day in days.index], object)
     days["coverage"] = days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
-    return days
+    # A driver may have one value a day, or fewer.
+    return days.assign(coverage=1.0) if table == "drivers" else days
 
 
 def curve_ids(stacks: pd.DataFrame) -> np.ndarray:

@@ -87,7 +87,9 @@ class Panel:
             self.grid("day_ahead_prices", name, self.data.market.zones) for name in ("lmp", "loss", "congestion")
         )
         energy = row_mean(lmp - loss - congestion)
-        return np.where(np.isnan(energy), row_mean(lmp), energy)
+        energy = np.where(np.isnan(energy), row_mean(lmp), energy)
+        # A user who trades nodes may hold no zone's prices at all.
+        return np.where(np.isnan(energy), row_mean(self.day_ahead), energy)
 
     def load(self, zones: Sequence[str]) -> np.ndarray:
         return self._pick(self.grid("actual_load", "load_mw", self._load_zones), zones)
@@ -119,9 +121,9 @@ class Panel:
 
     @property
     def _load_zones(self) -> tuple[str, ...]:
-        return (*self.data.market.zones, SYSTEM)
+        return (*dict.fromkeys(self.data.market.zones + self.zones), SYSTEM)
 
     def _pick(self, load: np.ndarray, zones: Sequence[str]) -> np.ndarray:
         """Columns of a load grid. A system total that is not held is the sum of all zones, if all are held."""
-        load[:, -1] = np.where(np.isnan(load[:, -1]), load[:, :-1].sum(axis=1), load[:, -1])
+        load[:, -1] = np.where(np.isnan(load[:, -1]), load[:, : len(self.data.market.zones)].sum(axis=1), load[:, -1])
         return load[:, [self._load_zones.index(zone) for zone in zones]]

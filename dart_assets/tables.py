@@ -3,16 +3,17 @@
 from typing import Final
 
 HOURLY_TABLES: Final = ("day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts")
-MARKET_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
+DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
+MARKET_TABLES: Final = (*DOWNLOADED_TABLES, "drivers")
 MODEL_TABLES: Final = ("spike_classifiers", "signal_rules", "signal_buckets", "energy_impact", "zonal_impact")
 TRADING_TABLES: Final = ("bids", "positions", "pnl")
 SUMMARY_ASSETS: Final = ("pnl_attribution", "report")
 
 # Built for one study, and dropped when the ISO's study changes.
-STUDY_ASSETS: Final = ("features", *MODEL_TABLES, *TRADING_TABLES, *SUMMARY_ASSETS)
+STUDY_ASSETS: Final = ("features", *MODEL_TABLES, "spread_forecasts", "bid_intents", *TRADING_TABLES, *SUMMARY_ASSETS)
 # The record of real mornings, which outlives every study.
 LIVE_TABLES: Final = ("issued_bids", "live_pnl")
-DAILY_ASSETS: Final = (*MARKET_TABLES, "features", *TRADING_TABLES, *LIVE_TABLES)
+DAILY_ASSETS: Final = (*MARKET_TABLES, "features", "spread_forecasts", "bid_intents", *TRADING_TABLES, *LIVE_TABLES)
 
 UPSTREAM: Final[dict[str, tuple[str, ...]]] = {
     **dict.fromkeys(MARKET_TABLES, ()),

@@ -45,7 +45,7 @@ pytestmark = pytest.mark.xdist_group("real data")
 
 @cache
 def read(folder, iso, kind):
-    return read_paths(iso, [folder / iso / kind])
+    return read_paths(get_market(iso), [folder / iso / kind])
 
 
 def backtest(folder, name, **changes):

@@ -23,6 +23,10 @@ Folder = Annotated[
     Path | None,
     typer.Option("--warehouse", metavar="DIR", help="The data folder; else DART_WAREHOUSE, or ./warehouse."),
 ]
+Layout = Annotated[Path | None, typer.Option(metavar="FILE", help="Describes a table of your own making.")]
+Source = Annotated[
+    str | None, typer.Option(metavar="auto|direct|gridstatus", help="Who downloads; else DART_SOURCE, or auto.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 
@@ -71,15 +75,17 @@ def run(
     context: typer.Context,
     study: StudyName,
     data: Data = None,
+    layout: Layout = None,
     overrides: Overrides = None,
     download: Annotated[bool, typer.Option(help="Without --data, fetch what the warehouse lacks.")] = True,
+    source: Source = None,
     warehouse: Folder = None,
 ) -> None:
     """Load, calibrate, trade and report, through Dagster."""
     settings = _study(study, overrides)
     from dart_assets.cli import pipeline
 
-    pipeline.run(_warehouse(context, warehouse), settings, data or [], download)
+    pipeline.run(_warehouse(context, warehouse), settings, data or [], download, layout, source)
 
 
 @app.command()
@@ -91,13 +97,28 @@ def ingest(
     end: Annotated[datetime | None, _day_option("The last day to load.")] = None,
     table: Annotated[list[str] | None, typer.Option(help="Only this table. May repeat.")] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Download again even what is held.")] = False,
+    source: Source = None,
+    layout: Layout = None,
+    node: Annotated[list[str] | None, typer.Option(help="Keep this hub's or node's prices too. May repeat.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say how each file would be read; store nothing.")] = False,
     warehouse: Folder = None,
 ) -> None:
     """Load files or, given none, download a range of days."""
-    from dart_assets.cli import pipeline
+    from dart_assets.cli.ingest import ingest
 
     days = start and start.date(), end and end.date()
-    pipeline.ingest(_warehouse(context, warehouse), iso, paths or [], *days, table or [], refresh)
+    ingest(
+        _warehouse(context, warehouse),
+        iso,
+        paths or [],
+        *days,
+        table or [],
+        refresh,
+        source,
+        layout,
+        node or [],
+        dry_run,
+    )
 
 
 @app.command()
@@ -105,6 +126,7 @@ def backtest(
     context: typer.Context,
     study: StudyName,
     data: Data = None,
+    layout: Layout = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the report and Parquet tables here.")] = None,
@@ -113,7 +135,7 @@ def backtest(
     """Calibrate and trade in memory, storing nothing."""
     from dart_assets.cli import research
 
-    research.backtest(_study(study, overrides), data or [], _warehouse(context, warehouse), as_json, out)
+    research.backtest(_study(study, overrides), data or [], layout, _warehouse(context, warehouse), as_json, out)
 
 
 @app.command()
@@ -121,6 +143,7 @@ def sensitivity(
     context: typer.Context,
     study: StudyName,
     data: Data = None,
+    layout: Layout = None,
     overrides: Overrides = None,
     as_json: AsJson = False,
     warehouse: Folder = None,
@@ -128,7 +151,7 @@ def sensitivity(
     """P&L over the paper's 6 x 6 grid of spike sizes."""
     from dart_assets.cli import research
 
-    research.sensitivity(_study(study, overrides), data or [], _warehouse(context, warehouse), as_json)
+    research.sensitivity(_study(study, overrides), data or [], layout, _warehouse(context, warehouse), as_json)
 
 
 @app.command()
@@ -136,6 +159,7 @@ def impact(
     context: typer.Context,
     iso: Iso,
     data: Data = None,
+    layout: Layout = None,
     price: Annotated[float | None, typer.Option(help="An energy price to assume where none is held, $/MWh.")] = None,
     as_json: AsJson = False,
     warehouse: Folder = None,
@@ -143,7 +167,7 @@ def impact(
     """Estimate k_E from the bid stacks that are held."""
     from dart_assets.cli import research
 
-    research.impact(iso, data or [], _warehouse(context, warehouse), price, as_json)
+    research.impact(iso, data or [], layout, _warehouse(context, warehouse), price, as_json)
 
 
 @app.command()
@@ -154,20 +178,38 @@ def bids(
     overrides: Overrides = None,
     allow_gaps: Annotated[bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")] = False,
     preview: Annotated[bool, typer.Option("--preview", help="Show the bids without issuing them.")] = False,
+    reissue: Annotated[bool, typer.Option("--reissue", help="Replace the day's bids, before the gate.")] = False,
     warehouse: Folder = None,
 ) -> None:
     """Write the bid file for a delivery day. Nothing is submitted."""
     from dart_assets.cli import desk
 
-    desk.bids(_warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview)
+    desk.bids(
+        _warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview, reissue
+    )
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    iso: Iso,
+    day: Annotated[datetime | None, _day_option("The delivery day; by default tomorrow.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; else beside the bid file.")] = None,
+    overrides: Overrides = None,
+    warehouse: Folder = None,
+) -> None:
+    """Write a day's issued bids in the operator's upload format. Nothing is submitted."""
+    from dart_assets.cli import desk
+
+    desk.export(_warehouse(context, warehouse), iso, day and day.date(), out, overrides or [])
 
 
 @app.command()
 def settle(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
     """Fetch new data, and settle the issued bids."""
-    from dart_assets.cli import desk
+    from dart_assets.cli.settle import settle
 
-    desk.settle(_warehouse(context, warehouse), iso)
+    settle(_warehouse(context, warehouse), iso)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""The desk's daily commands: `bids` and `settle`."""
+"""The desk's daily commands: `bids` and `export`."""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -6,18 +6,13 @@ from datetime import date, timedelta
 from dart_assets.cli.console import errors, output, print_table
 from dart_assets.cli.research import figure
 from dart_assets.errors import WarehouseError
-from dart_assets.markets import get_market
 from dart_assets.pipeline.morning import issue_bids, utc_now
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder, Issue
-from dart_assets.warehouse.frames import read_stored
-from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
-_DAYS_SHOWN = 14
 
-
-def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool) -> None:
+def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool, reissue: bool) -> None:
     market = study.market
     day = day or market.day_of(utc_now()) + timedelta(1)
     issue, is_new = issue_bids(warehouse, study, day, utc_now, allow_gaps, preview)
@@ -29,13 +24,13 @@ def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool,
         output.print(f"These bids were issued before, and are kept as they were.{other * (issue.study_id != study.id)}")
     output.print(f"Bid file: {BidFolder(warehouse.bids, market).csv_path(day)}")
 
-    from dart_assets.pipeline import steps
+    from dart_assets.pipeline import issued
 
     try:
         impatient = replace(warehouse, patience_seconds=1)
         with impatient.lock(timeout=1):
-            steps.record_issued(impatient, market)
-            steps.build_live_pnl(impatient, market, [day])
+            issued.record_issued(impatient, market)
+            issued.build_live_pnl(impatient, market, [day])
     except WarehouseError:
         errors.print("The warehouse cannot be written just now. It will record these bids on its next run.")
     return None
@@ -70,39 +65,3 @@ def _print_issue(issue: Issue) -> None:
         output.print(f"Impact coefficients: {'; '.join(sorted(origins))}.")
     for warning in issue.warnings:
         output.print(f"Warning: {warning}")
-
-
-def settle(warehouse: Warehouse, iso: str) -> None:
-    from dart_assets.orchestration.instance import open_instance
-    from dart_assets.orchestration.resources import Desk
-    from dart_assets.orchestration.runs import Launcher
-
-    market = get_market(iso)
-    warehouse.require()
-    try:
-        with open_instance(warehouse) as instance:
-            Launcher(Desk(warehouse), instance, market.key).catch_up()
-    finally:
-        _print_live_pnl(warehouse, market.key)
-
-
-def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
-    ledger = ledger_of(warehouse)
-    with warehouse.reading() as connection:
-        pnl = read_stored(connection, "live_pnl", iso, None, None)
-    settled, rows = ledger.days("live_pnl", iso), []
-    for day in sorted(ledger.days("issued_bids", iso))[-_DAYS_SHOWN:]:
-        own, is_settled = pnl[pnl["operating_date"].dt.date == day], day in settled and settled[day].good
-        figures = [figure(own["mw"].abs().sum(), 1), figure(own["pnl_usd"].sum())] if is_settled else ["-", "-"]
-        rows.append(
-            [
-                str(day),
-                ("settled" if is_settled else "awaiting prices") + ", late" * bool(own["late"].any()),
-                *figures,
-            ]
-        )
-    if not rows:
-        return output.print("No bids have been issued yet.")
-    print_table(["Day", "State", "Cleared MWh", "Net P&L $"], rows, left=(0, 1))
-    on_time = figure(pnl.loc[~pnl["late"], "pnl_usd"].sum())
-    return output.print(f"All bids made before their gate: ${on_time}" + " (SIMULATED data)" * ledger.simulated)

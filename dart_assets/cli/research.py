@@ -11,7 +11,7 @@ from dart_assets.cli.console import errors, output, print_table, show_progress
 from dart_assets.errors import WarehouseError
 from dart_assets.impact.energy import ESTIMATES, estimate_held_stacks
 from dart_assets.market_data import MarketData
-from dart_assets.markets import Market, get_market
+from dart_assets.markets import Market
 from dart_assets.research import sensitivity as grid
 from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.intake import Progress, read_paths
@@ -20,11 +20,13 @@ from dart_assets.trading.bid_files import plain_records
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import market_in
 
 
 def _load(
     market: Market,
     paths: Sequence[Path],
+    layout: Path | None,
     warehouse: Warehouse,
     days: Sequence[date] | None,
     progress: Progress,
@@ -37,7 +39,7 @@ def _load(
                 "with `dart-assets ingest`."
             )
         return read_market_data(warehouse, market, days)
-    tables, intake = read_paths(market.key, paths, progress)
+    tables, intake = read_paths(market, paths, progress, layout)
     for note in intake.notes:
         errors.print(f"Note: {note}")
     if intake.skipped:
@@ -70,9 +72,11 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
         output.print(note)
 
 
-def backtest(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool, out: Path | None) -> None:
+def backtest(
+    study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool, out: Path | None
+) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, warehouse, study.days(), progress)
+        data = _load(study.market, paths, layout, warehouse, study.days(), progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
         report = out and result.write(out)
@@ -84,9 +88,9 @@ def backtest(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json:
         (errors if as_json else output).print(f"Report: {report}")
 
 
-def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_json: bool) -> None:
+def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, warehouse, study.days(), progress)
+        data = _load(study.market, paths, layout, warehouse, study.days(), progress)
         progress("Fitting 12 classifiers per zone", 0, 1)
         result = grid.sensitivity(data, study)
     if as_json:
@@ -111,9 +115,11 @@ def sensitivity(study: Study, paths: Sequence[Path], warehouse: Warehouse, as_js
     return output.print(f"k_E: {'; '.join(result['impact_origins']) or 'none, so unit size'}.")
 
 
-def impact(iso: str, paths: Sequence[Path], warehouse: Warehouse, price: float | None, as_json: bool) -> None:
+def impact(
+    iso: str, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, price: float | None, as_json: bool
+) -> None:
     with show_progress() as progress:
-        data = _load(get_market(iso), paths, warehouse, None, progress)
+        data = _load(market_in(warehouse, iso), paths, layout, warehouse, None, progress)
         rows = plain_records(estimate_held_stacks(data, price))
     if as_json:
         return print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))

@@ -125,7 +125,7 @@ def _input_assets(daily: dg.PartitionsDefinition) -> dg.AssetsDefinition:
         fetchers = {iso: Fetcher(get_market(iso), warehouse.raw, desk.clock(), config.refresh) for iso in partitions}
 
         def fetch(table: str) -> Work:
-            if config.download and not ledger.simulated:
+            if config.download and not ledger.simulated and table != "drivers":
                 return lambda iso, days: download(warehouse, fetchers[iso], {table: days})
             return lambda iso, days: None
 

@@ -10,8 +10,8 @@ from dart_assets.orchestration.automation import build_schedule, build_sensors
 from dart_assets.orchestration.jobs import missing_bid_file, morning, recalibration
 from dart_assets.orchestration.partitions import FIRST_DAY, by_iso_and_day
 from dart_assets.orchestration.resources import Desk, desk_resource
-from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.studies import stored_study
 
 
 def first_partition_day(desk: Desk) -> date:

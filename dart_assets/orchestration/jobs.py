@@ -18,8 +18,8 @@ from dart_assets.pipeline.morning import issue_bids
 from dart_assets.sources.download.client import seconds_from_environment
 from dart_assets.tables import MODEL_TABLES, SUMMARY_ASSETS, TRADING_TABLES
 from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.studies import stored_study
 
 BID_RETRIES = 3
 

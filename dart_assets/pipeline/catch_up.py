@@ -11,9 +11,9 @@ from dart_assets.pipeline.loading import download, download_failure, needed_tabl
 from dart_assets.pipeline.morning import days_to_refresh
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import MODEL_TABLES, TRADING_TABLES
-from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import stored_study
 
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10

@@ -10,7 +10,7 @@ import pandas as pd
 
 from dart_assets.clock import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
-from dart_assets.forecast.classifiers import check_windows
+from dart_assets.forecast.spikes.classifiers import check_windows
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
 from dart_assets.research.backtest import prepare

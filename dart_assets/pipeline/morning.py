@@ -11,18 +11,19 @@ import pandas as pd
 from dart_assets import __version__, schemas
 from dart_assets.clock import days_between, instants
 from dart_assets.errors import MissingInputsError, StudyError
-from dart_assets.forecast.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spreads import forecast_spreads
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid, zone_columns
 from dart_assets.pipeline.loading import check_storable, days_to_download, needed_tables
-from dart_assets.research.decisions import Decisions
-from dart_assets.research.model import Model, calibrate
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS, MODEL_TABLES
 from dart_assets.trading.bid_files import BidFolder, Issue, plain_records
-from dart_assets.trading.orders import Orders, segments_frame
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import Model, calibrate
+from dart_assets.trading.orders import Orders
 from dart_assets.warehouse.frames import read_market_data, read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -88,7 +89,10 @@ def _decide(warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_g
     panel, features = _features(data, study, day)
     warnings = [f"Download failed: {problem}" for problem in fetcher.problems]
     model = _model(warehouse, ledger, panel, features, warnings)
-    decisions = Decisions(model, panel, features, panel.hours.within(day, day))
+    wanted_hours = panel.hours.within(day, day)
+    names = {model.bid_strategy} & set(study.spread_strategies)
+    forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted_hours), names, explain=True)
+    decisions = Decisions(model, panel, features, wanted_hours, forecasts)
     orders, absent = decisions.orders(model.bid_strategy), _absent_inputs(decisions)
 
     if lacking := market.hours_in(day) - len(orders.rows):
@@ -184,7 +188,7 @@ def _forecast_fallback(decisions: Decisions) -> list[str]:
 def _with_terms(decisions: Decisions, orders: Orders) -> pd.DataFrame:
     """The segments, each with the costs that it will settle at, whatever is recalibrated later."""
     panel, impact = decisions.panel, decisions.settlement_impact(orders)
-    segments = segments_frame(decisions.model.bid_strategy, orders, panel.hours.start, decisions.model.study)
+    segments = decisions.bid_tables([decisions.model.bid_strategy])["bids"]
     rows = panel.hours.locate(segments["interval_start_utc"])
     hour, zone = np.searchsorted(orders.rows, rows), zone_columns(segments, panel.zones)
     terms = {"k_buy": impact.k_buy[hour], "k_sell": impact.k_sell[hour], "k_z": impact.k_z[hour, zone]}
@@ -200,12 +204,8 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         "model": {name: plain_records(table) for name, table in model.tables.items()},
         "features": plain_records(features.assign(interval_start_utc=panel.hours.index[wanted])),
     }
-    if model.bid_strategy == "adaptive":
-        edge = decisions.edge
+    if edge := decisions.forecasts.get(model.bid_strategy):
         grids = {name: getattr(edge, name) for name in ("spread", "price", "price_step")}
-        basis["edge_model"] = edge.refits
-        basis["edge_inputs"] = {
-            name: plain_records(pd.DataFrame(grid.reshape(-1, grid.shape[-1]))) for name, grid in edge.inputs.items()
-        }
+        basis["edge_model"] = edge.record
         basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
     return basis

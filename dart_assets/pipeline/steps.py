@@ -9,35 +9,36 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours, among, days_between, operating_dates
+from dart_assets.clock import Hours, among, days_between
 from dart_assets.errors import WarehouseError
 from dart_assets.files import write_atomically
-from dart_assets.forecast import rules
-from dart_assets.forecast.classifiers import (
+from dart_assets.forecast.spikes import rules
+from dart_assets.forecast.spikes.classifiers import (
     SideModels,
     check_windows,
     classifiers_from_frame,
     classifiers_to_frame,
 )
-from dart_assets.forecast.features import Features, build_features
+from dart_assets.forecast.spikes.features import Features, build_features
+from dart_assets.forecast.spreads import forecast_spreads
 from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.zonal import zonal_impact
-from dart_assets.markets import Market
 from dart_assets.panel import Panel
+from dart_assets.pipeline.issued import build_live_pnl as build_live_pnl
+from dart_assets.pipeline.issued import record_issued as record_issued
 from dart_assets.report.page import render_report
 from dart_assets.research.backtest import Backtest
-from dart_assets.research.decisions import Decisions
 from dart_assets.research.diagnostics import Diagnostics
-from dart_assets.research.model import Model
 from dart_assets.research.spreads import MarketSummary, summarise_market
 from dart_assets.study import Study
 from dart_assets.tables import MODEL_TABLES, TRADING_TABLES, UPSTREAM
 from dart_assets.trading.attribution import attribute
-from dart_assets.trading.bid_files import BidFolder
-from dart_assets.trading.live import settle_issued
-from dart_assets.warehouse.frames import read_market_data, read_rows, stored_study
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import Model
+from dart_assets.warehouse.frames import read_market_data, read_rows
 from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import stored_study
 from dart_assets.warehouse.writes import store_days, store_whole
 
 
@@ -183,7 +184,9 @@ def build_trading_days(
             return
         panel = inputs.panel(max(days))
         features = Features.from_frame(study, panel.hours, inputs.daily("features", days))
-        frames = Decisions(model, panel, features, among(panel.hours.day, days)).tables(model.strategies)
+        wanted = among(panel.hours.day, days)
+        forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted), study.spread_strategies)
+        frames = Decisions(model, panel, features, wanted, forecasts).tables(model.strategies)
 
         def coverage(counted: pd.DataFrame) -> dict[date, float]:
             rows = np.bincount(panel.hours.locate(counted["interval_start_utc"]), minlength=len(panel.hours))
@@ -194,28 +197,6 @@ def build_trading_days(
         frames = {table: frames[table] for table in tables}
         shares = {"bids": bid, "positions": bid, "pnl": settled}
         store_days(warehouse, study.market, frames, shares, study.id, inputs.any_stale(MODEL_TABLES))
-
-
-def record_issued(warehouse: Warehouse, market: Market) -> None:
-    """Copy the bid files that the warehouse has not seen into `issued_bids`."""
-    with warehouse.lock():
-        folder = BidFolder(warehouse.bids, market)
-        days = ledger_of(warehouse).pending("issued_bids", market.key, folder.days())
-        for day in days:
-            store_days(warehouse, market, {"issued_bids": folder.read(day).segments}, {"issued_bids": {day: 1.0}})
-
-
-def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -> None:
-    """Settle those of these days for which bids were issued."""
-    with warehouse.lock():
-        inputs = Inputs(warehouse, market.key)
-        if not (days := sorted(set(days) & set(inputs.ledger.days("issued_bids", market.key)))):
-            return
-        panel = Panel(read_market_data(warehouse, market, days), Hours(market, days[0], days[-1]), market.zones)
-        frame = settle_issued(inputs.daily("issued_bids", days), panel)
-        settled = frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
-        coverage = {day: float(settled.get(pd.Timestamp(day), 1.0)) for day in days}
-        store_days(warehouse, market, {"live_pnl": frame}, {"live_pnl": coverage})
 
 
 def outstanding_days(ledger: Ledger, study: Study, assets: Sequence[str], last: date | None = None) -> list[date]:

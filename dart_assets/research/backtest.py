@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.classifiers import check_windows
-from dart_assets.forecast.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.classifiers import check_windows
+from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spreads import forecast_spreads, forecasts_to_frame
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
-from dart_assets.research.decisions import Decisions
-from dart_assets.research.model import Model, calibrate
 from dart_assets.study import Study
 from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import Model, calibrate
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +115,7 @@ class Backtest:
                 shares = (f"{name}" + f" ({share:.0%} of rows)" * (share < 1) for name, share in origins.items())
                 notes.append(f"{symbol}: {'; '.join(shares)}.")
         if study.fee_per_mwh is None:
-            known = study.market.fee_by_year
+            known = study.market.fees.by_year
             notes.append("Fees: built-in rates, not confirmed with the ISO." if known else "No fees: set fee_per_mwh.")
         for count in sorted({figures["hours_bid"] for figures in strategies.values()} - {hours}):
             names = ", ".join(name for name, figures in strategies.items() if figures["hours_bid"] == count)
@@ -139,12 +140,16 @@ def prepare(data: MarketData, study: Study) -> tuple[Panel, Features]:
     return panel, build_features(panel, study)
 
 
-def run_backtest(data: MarketData, study: Study, estimator: Any = None) -> Backtest:
+def run_backtest(
+    data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
+) -> Backtest:
     panel, features = prepare(data, study)
     check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
-    decisions = Decisions(model, panel, features, panel.hours.within(*study.test))
-    tables = decisions.tables(model.strategies)
+    wanted = panel.hours.within(*study.test)
+    forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted), study.spread_strategies, forecasters)
+    decisions = Decisions(model, panel, features, wanted, forecasts)
+    tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)
     checked = {name: schemas.validate(name, table) for name, table in tables.items()}
     return Backtest(decisions, {**model.tables, **checked}, estimator)

@@ -4,17 +4,16 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.classifiers import GAMMA_GRID, check_windows
-from dart_assets.forecast.rules import fit_grid, signal_buckets, signal_rules
+from dart_assets.forecast.spikes.classifiers import GAMMA_GRID, check_windows
+from dart_assets.forecast.spikes.rules import fit_grid, signal_buckets, signal_rules
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.research.backtest import prepare
-from dart_assets.research.decisions import Decisions
-from dart_assets.research.model import calibrate
 from dart_assets.study import Study
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import calibrate
 
 # The paper's grid is of `optimal`; a study that leaves it out gets the first of these that it lists.
 _PREFERENCE = ("optimal", "clipped", "restricted", "unit")
@@ -47,7 +46,7 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
             model = replace(base, classifiers=[inc, dec], tables={**base.tables, **tables})
             for name, wanted in windows.items():
                 decisions = Decisions(model, panel, features, wanted)
-                cell[name] = float(np.nansum(decisions.outcome(decisions.orders(strategy))["pnl_usd"]))
+                cell[name] = float(decisions.tables([strategy])["pnl"]["pnl_usd"].sum())
         cells.append(cell)
     best = max(
         (cell for cell in cells if cell["validation_pnl"] is not None),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.features import Features
+from dart_assets.forecast.spikes.features import Features
 from dart_assets.panel import Panel, row_mean
 from dart_assets.study import WINDOWS, Study
 

@@ -7,7 +7,7 @@ from pandera.errors import SchemaErrors
 
 from dart_assets.clock import UTC_TIME
 from dart_assets.errors import InputError
-from dart_assets.schemas.models import SCHEMAS
+from dart_assets.schemas.catalog import SCHEMAS
 
 
 class SchemaError(InputError):

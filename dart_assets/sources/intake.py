@@ -24,7 +24,7 @@ from dart_assets.market_data import (
     status_rank,
     without_stray_components,
 )
-from dart_assets.markets import Market, get_market
+from dart_assets.markets import Market
 from dart_assets.sources.hourly import mean_load, time_weighted_prices
 from dart_assets.sources.parsers import recognise
 from dart_assets.sources.parsers.base import UnrelatedError
@@ -192,9 +192,11 @@ def _batch_key(sheet: Sheet) -> object:
     )
 
 
-def read_paths(iso: str, paths: Iterable[Path], progress: Progress = quiet) -> tuple[dict[str, pd.DataFrame], Intake]:
+def read_paths(
+    market: Market, paths: Iterable[Path], progress: Progress = quiet, layout: Path | None = None
+) -> tuple[dict[str, pd.DataFrame], Intake]:
     """Read files and folders. It is an error if none of them holds a row for this ISO."""
-    paths, intake = list(paths), Intake(get_market(iso))
+    paths, intake = list(paths), Intake(market)
     files = list_files(paths)
 
     def contents() -> Iterator[SourceFile]:

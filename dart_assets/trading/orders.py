@@ -19,9 +19,9 @@ class Orders:
     rows: np.ndarray
     mw: np.ndarray
     limit: np.ndarray
-    """NaN takes any price."""
-    gain: np.ndarray
-    """Expected $ per MWh, net of impact and fees."""
+    """NaN or an infinite limit takes any price."""
+    spread: np.ndarray
+    """The spread expected in each segment's price scenario, from low to high, before impact and fees."""
     score: np.ndarray
     signal: np.ndarray
     """Hours x zones: the sign of the side forecast."""
@@ -96,12 +96,26 @@ def clear(mw: np.ndarray, limit: np.ndarray, day_ahead: np.ndarray, impact: Impa
     return np.where(unknown[:, None] & (mw != 0).any(axis=2), np.nan, cleared.sum(axis=2))
 
 
-def segments_frame(strategy: str, orders: Orders, start: np.ndarray, study: Study) -> pd.DataFrame:
-    """The rows of `bids`. A bid that takes any price is limited at the ISO's floor or cap."""
-    rules: BidRules = study.market.bid_rules
+def written_limits(orders: Orders, rules: BidRules) -> np.ndarray:
+    """A bid that takes any price is limited at the ISO's floor or cap."""
+    any_price = np.where(orders.mw > 0, rules.price_floor, rules.price_cap)
+    return np.where(np.isnan(orders.limit), any_price, np.clip(orders.limit, rules.price_floor, rules.price_cap))
+
+
+def expected_gain(mw: np.ndarray, spread: np.ndarray, impact: Impact, fee: np.ndarray) -> np.ndarray:
+    """$ per MWh of each segment, net of the impact of all that clears in its price scenario."""
+    held = np.maximum(mw, 0).cumsum(axis=2) + np.minimum(mw, 0)[..., ::-1].cumsum(axis=2)[..., ::-1]
+    drop = np.stack([impact.price_drop(held[..., scenario]) for scenario in range(mw.shape[2])], axis=2)
+    return np.sign(mw) * (spread - drop) - fee[:, None, None]
+
+
+def segments_frame(
+    strategy: str, orders: Orders, start: np.ndarray, study: Study, impact: Impact, fee: np.ndarray
+) -> pd.DataFrame:
+    """The rows of `bids`."""
     mw = in_bid_steps(orders, study).mw
     chosen = hour, zone, _ = np.nonzero(mw)
-    is_inc, limit = mw[chosen] > 0, orders.limit[chosen]
+    is_inc = mw[chosen] > 0
     return pd.DataFrame(
         {
             "strategy": constant_text(strategy, len(hour)),
@@ -110,8 +124,8 @@ def segments_frame(strategy: str, orders: Orders, start: np.ndarray, study: Stud
             "segment": (mw != 0).cumsum(axis=2)[chosen],
             "side": pd.Categorical.from_codes(is_inc.astype(int), ["DEC", "INC"]),
             "mw": np.abs(mw[chosen]),
-            "price_limit": np.where(np.isnan(limit), np.where(is_inc, rules.price_floor, rules.price_cap), limit),
+            "price_limit": written_limits(orders, study.market.bid_rules)[chosen],
             "score": orders.score[chosen],
-            "expected_pnl_usd": np.abs(mw[chosen]) * orders.gain[chosen],
+            "expected_pnl_usd": np.abs(mw[chosen]) * expected_gain(mw, orders.spread, impact, fee)[chosen],
         }
     )

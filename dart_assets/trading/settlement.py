@@ -16,7 +16,7 @@ def hourly_fee(study: Study, hours: Hours) -> np.ndarray:
     if study.fee_per_mwh is not None:
         return np.full(len(hours), float(study.fee_per_mwh))
     years, position = np.unique(hours.year, return_inverse=True)
-    return np.array([study.market.fee(year) for year in years])[position]
+    return np.array([study.market.fees.rate(year) for year in years])[position]
 
 
 def settle(

@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import BUCKETS
-from dart_assets.forecast.rules import SideSignals
+from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.model import Impact
 from dart_assets.markets import SIDES
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.sizing import closed_form
 
 
-def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals, fee: np.ndarray) -> Orders:
+def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals) -> Orders:
     """1 MWh on every signal. Where both sides fire they cancel."""
     mw = inc.fires.astype(float) - dec.fires
-    return _orders(rows, mw, np.where(mw > 0, inc.payoff, dec.payoff), mw, inc, dec, fee, moves_price=False)
+    return _orders(rows, mw, np.where(mw > 0, inc.payoff, dec.payoff), mw, inc, dec, moves_price=False)
 
 
 def sized(
     rows: np.ndarray,
     inc: SideSignals,
     dec: SideSignals,
-    fee: np.ndarray,
     impact: Impact,
     clip: bool,
     allowed: tuple[np.ndarray, ...] | None = None,
@@ -37,7 +36,7 @@ def sized(
     mw = closed_form(spread, spread != 0, impact)
     if clip:
         mw = np.where(mw * spread > 0, mw, 0.0)
-    return _orders(rows, mw, spread - impact.price_drop(mw), np.sign(spread), inc, dec, fee, moves_price=True)
+    return _orders(rows, mw, spread, np.sign(spread), inc, dec, moves_price=True)
 
 
 def significant(buckets: pd.DataFrame, zones: Sequence[str], bucket: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -50,13 +49,12 @@ def significant(buckets: pd.DataFrame, zones: Sequence[str], bucket: np.ndarray)
 def _orders(
     rows: np.ndarray,
     mw: np.ndarray,
-    net_spread: np.ndarray,
+    spread: np.ndarray,
     signal: np.ndarray,
     inc: SideSignals,
     dec: SideSignals,
-    fee: np.ndarray,
     moves_price: bool,
 ) -> Orders:
-    gain, score = np.sign(mw) * net_spread - fee[:, None], np.where(signal > 0, inc.score, dec.score)
+    score = np.where(signal > 0, inc.score, dec.score)
     any_price = np.full((*mw.shape, 1), np.nan)
-    return Orders(rows, mw[..., None], any_price, gain[..., None], score[..., None], signal, moves_price)
+    return Orders(rows, mw[..., None], any_price, spread[..., None], score[..., None], signal, moves_price)

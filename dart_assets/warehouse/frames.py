@@ -1,6 +1,5 @@
 """Stored tables read as frames."""
 
-import json
 from collections.abc import Iterable
 from datetime import date
 from typing import Any
@@ -9,12 +8,11 @@ import pandas as pd
 import pyarrow as pa
 
 from dart_assets import schemas
-from dart_assets.errors import StudyError, WarehouseError
+from dart_assets.errors import WarehouseError
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
-from dart_assets.study import Study
 from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES
-from dart_assets.warehouse.ledger import Ledger, is_simulated
+from dart_assets.warehouse.ledger import is_simulated
 from dart_assets.warehouse.store import Connection, Warehouse
 
 IN_DAYS = "operating_date IN (SELECT unnest(?::DATE[]))"
@@ -79,14 +77,10 @@ def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] 
 
     with warehouse.reading() as connection:
         tables = {name: read_rows(connection, name, market.key, days) for name in HOURLY_TABLES}
+        # A driver's last value may be much older than the days asked for.
+        tables["drivers"] = read_rows(connection, "drivers", market.key)
         query = (
             f"SELECT DISTINCT interval_start_utc FROM bid_stacks WHERE iso = ? AND side = 'supply' {usable} ORDER BY 1"
         )
         stack_hours = pd.DatetimeIndex(_frame(connection, query, [market.key])["interval_start_utc"])
         return MarketData(market, tables, stack_hours, read_stacks, is_simulated(connection))
-
-
-def stored_study(ledger: Ledger, iso: str) -> Study:
-    if iso not in ledger.studies:
-        raise StudyError(f"The warehouse has no study for {iso}. Give it one with `dart-assets run STUDY`.")
-    return Study(**json.loads(ledger.studies[iso].settings))

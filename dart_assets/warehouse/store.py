@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,12 +13,11 @@ import duckdb
 import filelock
 
 from dart_assets.errors import WarehouseBusyError, WarehouseError
+from dart_assets.warehouse.migrations import MIGRATIONS
 
 Connection = duckdb.DuckDBPyConnection
 
-FORMAT_VERSION = 1
-# MIGRATIONS[n] turns format n into format n + 1, inside one transaction.
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+FORMAT_VERSION = 2
 
 _READ_PATIENCE_SECONDS = 0.3
 _POLL_SECONDS = 0.1
@@ -69,6 +68,9 @@ class Warehouse:
 
     def report(self, iso: str) -> Path:
         return self.reports / f"{iso}.html"
+
+    def study_file(self, iso: str) -> Path:
+        return self.root / "studies" / f"{iso}.toml"
 
     def exists(self) -> bool:
         return self.database.exists()
@@ -200,5 +202,5 @@ class Warehouse:
 
     def _migrate(self, connection: Connection) -> None:
         for version in range(self._format(connection), FORMAT_VERSION):
-            MIGRATIONS[version](connection)
+            connection.execute(MIGRATIONS[version])
             connection.execute("UPDATE warehouse_info SET format_version = ?", [version + 1])

@@ -16,10 +16,11 @@ from dart_assets.markets import Market
 from dart_assets.study import Study
 from dart_assets.tables import STUDY_ASSETS
 from dart_assets.warehouse import staleness
-from dart_assets.warehouse.frames import IN_DAYS, read_rows, stored_study
+from dart_assets.warehouse.frames import IN_DAYS, read_rows
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import Ledger, ledger_of, read_ledger
 from dart_assets.warehouse.store import Connection, Warehouse
+from dart_assets.warehouse.studies import stored_study
 
 # Rows merged at a time, which bounds memory.
 _BATCH_ROWS = 1_000_000

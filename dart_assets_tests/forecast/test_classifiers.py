@@ -7,9 +7,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast import classifiers, rules
-from dart_assets.forecast.features import Features, feature_names
-from dart_assets.forecast.logistic import fit_logistic
+from dart_assets.forecast.spikes import classifiers, rules
+from dart_assets.forecast.spikes.features import Features, feature_names
+from dart_assets.forecast.spikes.logistic import fit_logistic
 from dart_assets.research.backtest import prepare, run_backtest
 from dart_assets.study import load_study
 from dart_assets_tests.support import cases

@@ -118,7 +118,7 @@ def test_checks_still_show_after_a_morning_has_added_days(live):
 
 
 def test_rows_that_fail_their_check_are_not_written_and_the_check_names_them(finished, finished_tables, monkeypatch):
-    from dart_assets.research import decisions
+    from dart_assets.trading import outcomes as decisions
 
     settle = decisions.settle
     monkeypatch.setattr(decisions, "settle", lambda *given: (found := settle(*given)) | {"pnl_usd": -found["pnl_usd"]})

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from dart_assets.markets import get_market
 from dart_assets.sources.intake import read_paths
 from dart_assets_tests.support import cases
 
@@ -19,7 +20,7 @@ def read(tmp_path_factory):
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        tables, reader.intake = read_paths(iso, [folder])
+        tables, reader.intake = read_paths(get_market(iso), [folder])
         return tables
 
     return reader

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.rules import SideSignals
+from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.model import Impact
 from dart_assets.trading import metrics, spike_strategies
 from dart_assets.trading.orders import Orders, clear, in_bid_steps, side_totals, within_limits

@@ -11,8 +11,8 @@ from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse import store
-from dart_assets.warehouse.frames import stored_study
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.studies import stored_study
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME

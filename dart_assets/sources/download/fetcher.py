@@ -46,6 +46,10 @@ class Fetcher:
     now: datetime
     refresh: bool = False
     """Ask again even for files that the cache holds as final."""
+    source: str | None = None
+    """auto, direct or gridstatus. None leaves the choice to DART_SOURCE."""
+    deadline: datetime | None = None
+    """When the rows must be here, on the clock of `now`: a morning's gate."""
     advance: Callable[[float], None] = lambda days: None
     problems: list[DownloadError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

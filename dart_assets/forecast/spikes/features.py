@@ -47,7 +47,7 @@ class Features:
         chosen = self.matrix[rows]
         grids = {kind: np.full((len(chosen), len(zones)), np.nan) for kind in _ZONAL_KINDS}
         for column, name in enumerate(feature_names(self.study)[: -len(CALENDAR)]):
-            kind, zone = name.split(":")
+            kind, zone = name.split(":", 1)
             grids[kind][:, zones.index(zone)] = chosen[:, column]
         return from_grid(self.hours.start[rows], zones, **grids).dropna(subset=list(_ZONAL_KINDS), how="all")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import BUCKETS
-from dart_assets.forecast.classifiers import (
+from dart_assets.forecast.spikes.classifiers import (
     GAMMA_GRID,
     SIGN,
     OneClassError,
@@ -17,7 +17,7 @@ from dart_assets.forecast.classifiers import (
     is_spike,
     window_rows,
 )
-from dart_assets.forecast.features import Features
+from dart_assets.forecast.spikes.features import Features
 from dart_assets.markets import SIDES
 from dart_assets.study import for_zone
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from dart_assets.forecast.edge_features import Part, build_parts
+from dart_assets.forecast.spreads.forecast import SpreadForecast
+from dart_assets.forecast.spreads.ridge_features import Part, build_parts
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -30,22 +31,6 @@ _DEVIATION_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Edge:
-    """Hours x zones, in $/MWh; NaN where an input or enough history is missing."""
-
-    spread: np.ndarray
-    price: np.ndarray
-    price_step: np.ndarray
-    pass_through: np.ndarray
-    common_variance: np.ndarray
-    own_variance: np.ndarray
-    refits: list[dict[str, Any]]
-    """What each refit learned, for the record."""
-    inputs: dict[str, np.ndarray]
-    """Each part's features, for the record."""
-
-
-@dataclass(frozen=True, eq=False)
 class _PartFit:
     low: np.ndarray
     high: np.ndarray
@@ -59,7 +44,7 @@ class _PartFit:
         return scaled[..., 0] * scale, part.previous_day_ahead[rows] + scaled[..., 1] * scale
 
 
-def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> Edge:
+def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> SpreadForecast:
     """The edge for the given grid rows. Each quarter's model learns from the days that ended before its first gate."""
     hours, parts = panel.hours, build_parts(panel, study)
     scale = np.sqrt(sum(part.scale**2 for part in parts))
@@ -93,8 +78,7 @@ def forecast_edge(panel: Panel, study: Study, rows: np.ndarray) -> Edge:
 
     common, *relative = ((_DEVIATION_RATIO * part.volatility[rows]) ** 2 for part in parts)
     own = relative[0] if relative else np.zeros_like(spread)
-    inputs = {part.name: part.features[rows] for part in parts}
-    return Edge(spread, price, price_step, pass_through, common[:, 0], own, refits, inputs)
+    return SpreadForecast(rows, spread, price, price_step, pass_through, common[:, 0], own, {"refits": refits})
 
 
 def _refit_days(days: np.ndarray, first_test_day: date) -> np.ndarray:

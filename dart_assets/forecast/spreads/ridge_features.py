@@ -130,6 +130,8 @@ def _calendar_features(hours: Hours) -> dict[str, np.ndarray]:
 def _published_early(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
     """The day before's values, where they are published by that day's morning run."""
     published = hours.known_at(rule) <= hours.at(hours.market.morning_run, 0)
+    # In ISO-NE the ridge reads whole days only: a study's `adaptive` results must not move between releases.
+    published &= hours.market.key != "isone"
     return _lag(np.where(published[hours.row_by_day_and_hour][:, :, None], cube, np.nan), 1)
 
 

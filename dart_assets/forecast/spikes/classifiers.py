@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast.features import Features, feature_names
-from dart_assets.forecast.logistic import fit_logistic, sigmoid
+from dart_assets.forecast.spikes.features import Features, feature_names
+from dart_assets.forecast.spikes.logistic import fit_logistic, sigmoid
 from dart_assets.markets import SIDES
 from dart_assets.study import WINDOWS, Study
 
@@ -108,7 +108,7 @@ def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, esti
         inputs = design if known.all() else design[known]
         if study.smote or not linear:
             # Imported late: scikit-learn is slow to load, and the default model does not need it.
-            from dart_assets.forecast import estimators
+            from dart_assets.forecast.spikes import estimators
         if study.smote:
             inputs, labels = estimators.oversample(inputs, labels, f"{zone} {side}")
         if linear:

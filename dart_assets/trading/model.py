@@ -8,19 +8,19 @@ from typing import Any
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.classifiers import (
+from dart_assets.forecast.spikes.classifiers import (
     SideModels,
     check_windows,
     classifiers_from_frame,
     classifiers_to_frame,
 )
-from dart_assets.forecast.features import Features
-from dart_assets.forecast.rules import fit_classifiers, signal_buckets, signal_rules
+from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.rules import fit_classifiers, signal_buckets, signal_rules
 from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.model import Impact
 from dart_assets.impact.zonal import zonal_impact
 from dart_assets.panel import Panel
-from dart_assets.study import STRATEGIES, Study
+from dart_assets.study import Study
 
 NEED_IMPACT = ("optimal", "clipped", "restricted")
 # The strategy behind bids and the report's headline, unless the study names one: the first that it trades.
@@ -50,13 +50,13 @@ class Model:
 
     @property
     def strategies(self) -> list[str]:
-        return list(dict.fromkeys(map(self.tradable, self.study.strategies or STRATEGIES)))
+        return list(dict.fromkeys(map(self.tradable, self.study.traded)))
 
     @property
     def bid_strategy(self) -> str:
         if self.study.bid_strategy:
             return self.tradable(self.study.bid_strategy)
-        return next(name for name in PREFERENCE if name in self.strategies)
+        return next((name for name in PREFERENCE if name in self.strategies), self.strategies[0])
 
 
 def calibrate(panel: Panel, features: Features, estimator: Any = None) -> Model:

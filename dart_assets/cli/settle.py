@@ -1,0 +1,46 @@
+"""The `settle` command: catch up, and show what the issued bids made."""
+
+from dart_assets.cli.console import output, print_table
+from dart_assets.cli.research import figure
+from dart_assets.markets import get_market
+from dart_assets.warehouse.frames import read_stored
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.store import Warehouse
+
+_DAYS_SHOWN = 14
+
+
+def settle(warehouse: Warehouse, iso: str) -> None:
+    from dart_assets.orchestration.instance import open_instance
+    from dart_assets.orchestration.resources import Desk
+    from dart_assets.orchestration.runs import Launcher
+
+    market = get_market(iso)
+    warehouse.require()
+    try:
+        with open_instance(warehouse) as instance:
+            Launcher(Desk(warehouse), instance, market.key).catch_up()
+    finally:
+        _print_live_pnl(warehouse, market.key)
+
+
+def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
+    ledger = ledger_of(warehouse)
+    with warehouse.reading() as connection:
+        pnl = read_stored(connection, "live_pnl", iso, None, None)
+    settled, rows = ledger.days("live_pnl", iso), []
+    for day in sorted(ledger.days("issued_bids", iso))[-_DAYS_SHOWN:]:
+        own, is_settled = pnl[pnl["operating_date"].dt.date == day], day in settled and settled[day].good
+        figures = [figure(own["mw"].abs().sum(), 1), figure(own["pnl_usd"].sum())] if is_settled else ["-", "-"]
+        rows.append(
+            [
+                str(day),
+                ("settled" if is_settled else "awaiting prices") + ", late" * bool(own["late"].any()),
+                *figures,
+            ]
+        )
+    if not rows:
+        return output.print("No bids have been issued yet.")
+    print_table(["Day", "State", "Cleared MWh", "Net P&L $"], rows, left=(0, 1))
+    on_time = figure(pnl.loc[~pnl["late"], "pnl_usd"].sum())
+    return output.print(f"All bids made before their gate: ${on_time}" + " (SIMULATED data)" * ledger.simulated)

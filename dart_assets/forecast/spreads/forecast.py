@@ -1,0 +1,53 @@
+"""What every forecaster of the spread gives, as arrays and as rows of `spread_forecasts`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dart_assets import schemas
+from dart_assets.market_data import concat
+from dart_assets.panel import Panel, constant_text, from_grid, to_grid
+
+_BY_ZONE = ("spread", "price", "price_step", "pass_through", "own_variance")
+
+
+@dataclass(frozen=True, eq=False)
+class SpreadForecast:
+    """Hours x zones in $/MWh, for the grid rows `rows`; NaN where an input or enough history is missing."""
+
+    rows: np.ndarray
+    spread: np.ndarray
+    price: np.ndarray
+    price_step: np.ndarray
+    pass_through: np.ndarray
+    common_variance: np.ndarray
+    """One value per hour."""
+    own_variance: np.ndarray
+    record: Mapping[str, Any] = field(default_factory=dict)
+    """What the forecaster learned, as plain values for the bids' record. It is not stored in the table."""
+    notes: tuple[str, ...] = ()
+    """What the user must be told, such as days on which the forecaster had too little history."""
+    reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The parts of `spread`, each under a name that a trader can read. Given only if asked for."""
+
+
+def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) -> pd.DataFrame:
+    frames = [schemas.empty("spread_forecasts")]
+    for name, forecast in forecasts.items():
+        grids = {column: getattr(forecast, column) for column in _BY_ZONE}
+        grids["common_variance"] = np.broadcast_to(forecast.common_variance[:, None], forecast.spread.shape)
+        frame = from_grid(panel.hours.start[forecast.rows], panel.zones, **grids).dropna()
+        frames.append(schemas.conform("spread_forecasts", frame.assign(forecaster=constant_text(name, len(frame)))))
+    return concat(frames)
+
+
+def forecast_from_frame(frame: pd.DataFrame, name: str, panel: Panel, rows: np.ndarray) -> SpreadForecast:
+    own = frame[frame["forecaster"] == name]
+    grids = {
+        column: to_grid(own, own[column], panel.hours, panel.zones)[rows] for column in (*_BY_ZONE, "common_variance")
+    }
+    common_variance = np.fmax.reduce(grids.pop("common_variance"), axis=1)
+    return SpreadForecast(rows, common_variance=common_variance, **{column: grids[column] for column in _BY_ZONE})

@@ -1,0 +1,112 @@
+"""What we need to know of a market: its zones, clock, gate, publication delays and peak hours."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+from dart_assets.markets.terms import BidRules, Fees
+
+SYSTEM = "SYSTEM"
+SIDES = ("INC", "DEC")
+
+
+@dataclass(frozen=True)
+class Publication:
+    """An hourly figure becomes known `delay` after its hour ends, or after its day ends."""
+
+    delay: timedelta
+    whole_day: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """One ISO. Times of day are local, on the day before delivery."""
+
+    key: str
+    name: str
+    timezone: str
+    zone_spellings: Mapping[str, tuple[str, ...]]
+    gate: time
+    morning_run: time
+    day_ahead_posted: time
+    real_time_prices: Publication
+    actual_load: Publication
+    stack_delay_months: int
+    stack_delay_days: int
+    peak_hours: range
+    zonal_load: bool
+    gamma_pos: float
+    gamma_neg: float
+    bid_rules: BidRules
+    fees: Fees = field(default_factory=Fees)
+    other_locations: tuple[str, ...] = ()
+    """Places that stand beside the zones in the operator's reports."""
+    has_nodes: bool = False
+    """Whether virtuals may also clear at hubs and nodes that are not among the zones."""
+    node_spellings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    nodes: frozenset[str] = frozenset()
+    """The hubs and nodes that are wanted beside the zones. A report lists a thousand, so the others are passed over."""
+
+    @cached_property
+    def zones(self) -> tuple[str, ...]:
+        return tuple(zone for zone in self.zone_spellings if zone != SYSTEM)
+
+    @cached_property
+    def _zone_by_spelling(self) -> dict[str, str]:
+        return {
+            plain(spelling): zone for zone, spellings in self.zone_spellings.items() for spelling in (zone, *spellings)
+        }
+
+    @cached_property
+    def _node_by_spelling(self) -> dict[str, str]:
+        return {plain(spelling): node for node, spellings in self.node_spellings.items() for spelling in spellings}
+
+    def location_for(self, spelling: str) -> str | None:
+        """Our name for a zone or, where the market has them, for any hub or node."""
+        if zone := self._zone_by_spelling.get(plain(spelling)):
+            return zone
+        if not self.has_nodes or not plain(spelling):
+            return None
+        # Punctuation tells nodes apart, so only letter case and spacing are evened out.
+        return self._node_by_spelling.get(plain(spelling)) or " ".join(spelling.upper().split())
+
+    def zone_for(self, spelling: str) -> str | None:
+        """Our name for any usual spelling of a zone, or of a node that is wanted."""
+        name = self.location_for(spelling)
+        return name if name in self.zone_spellings or name in self.nodes else None
+
+    def with_nodes(self, spellings: Iterable[str]) -> "Market":
+        """The same market, with these locations wanted too."""
+        names = {name for name in map(self.location_for, spellings) if name} - self.zone_spellings.keys()
+        return self if names <= self.nodes else replace(self, nodes=self.nodes | names)
+
+    def at(self, day: date, local_time: time) -> datetime:
+        """A local day and time of day, in UTC."""
+        return datetime.combine(day, local_time, ZoneInfo(self.timezone)).astimezone(UTC)
+
+    def day_start(self, day: date) -> datetime:
+        return self.at(day, time())
+
+    def day_of(self, moment: datetime) -> date:
+        return moment.astimezone(ZoneInfo(self.timezone)).date()
+
+    def hours_in(self, day: date) -> int:
+        return (self.day_start(day + timedelta(1)) - self.day_start(day)) // timedelta(hours=1)
+
+    def gate_for(self, delivery_day: date) -> datetime:
+        return self.at(delivery_day - timedelta(1), self.gate)
+
+    def stacks_posted(self, day: date) -> date:
+        """The first day on which a day's bid stacks are surely public."""
+        if self.stack_delay_months:
+            year, month = divmod(day.year * 12 + day.month - 1 + self.stack_delay_months, 12)
+            day = date(year, month + 1, 1)
+        return day + timedelta(self.stack_delay_days)
+
+
+def plain(name: str) -> str:
+    """A name without letter case, spaces or punctuation."""
+    return re.sub(r"[^a-z0-9]", "", name.lower())

@@ -1,0 +1,85 @@
+"""The tables of a study's bids and of what they made."""
+
+from typing import Any, ClassVar
+
+import pandas as pd
+import pandera.pandas as pa
+
+from dart_assets.markets import SIDES
+from dart_assets.schemas.base import (
+    SIGNALS,
+    Text,
+    ZoneHourly,
+    ZoneSide,
+    column,
+    number_column,
+    price_column,
+)
+
+
+class Traded(ZoneHourly):
+    _key: ClassVar[tuple[str, ...]] = ("strategy", "interval_start_utc", "zone")
+    strategy: Text = column("strategy name")
+
+
+class Bids(Traded):
+    """One row is a bid segment as it would be submitted, in the ISO's MW steps."""
+
+    _key = ("strategy", "interval_start_utc", "zone", "segment")
+    segment: int = column("1 to 3 within a zone and hour", ge=1, le=3)
+    side: Text = column("INC (virtual supply) or DEC (virtual demand)", isin=SIDES)
+    mw: float = column("size of this segment alone", gt=0)
+    price_limit: float = price_column("an INC clears above it, a DEC below it")
+    score: float = number_column("spike score; for adaptive, expected spread over its deviation", nullable=True)
+    expected_pnl_usd: float = number_column("if the segment clears, net of impact and fees", nullable=True)
+
+
+class BidIntents(Traded):
+    """One row is a zone and hour that a strategy could have bid, whether it did or not. It is stored with `bids`."""
+
+    signal: Text = column("the side forecast: INC, DEC or none", isin=SIGNALS)
+    fractional_mw: float = number_column(
+        "the paper's q* before rounding; null unless that is what settles", nullable=True
+    )
+
+
+class Positions(Traded):
+    """One row is a strategy's position in a zone, for every hour that could be bid."""
+
+    mw: float = number_column("cleared: positive INC, negative DEC; null while clearing is unknown", nullable=True)
+    bid_inc_mw: float = column("INC bid, over all segments", ge=0)
+    bid_dec_mw: float = column("DEC bid, over all segments", ge=0)
+    signal: Text = column("the side forecast: INC, DEC or none", isin=SIGNALS)
+
+
+class Settled(Traded):
+    mw: float = number_column("cleared: positive INC, negative DEC", nullable=True)
+    dart: float = number_column("day-ahead minus real-time price, $/MWh", nullable=True)
+    gross_usd: float = number_column("mw x dart", nullable=True)
+    impact_usd: float = number_column("cost of moving the price", nullable=True)
+    fee_usd: float = column("fees", ge=0, nullable=True)
+    pnl_usd: float = number_column("gross - impact - fee; null until both prices are known", nullable=True)
+
+    @pa.dataframe_check(error="pnl_usd is not mw x dart - impact - fee")
+    def adds_up(cls, frame: pd.DataFrame) -> Any:
+        expected = frame["mw"] * frame["dart"] - frame["impact_usd"] - frame["fee_usd"]
+        return ~((frame["pnl_usd"] - expected).abs() > 1e-4)
+
+
+class Pnl(Settled):
+    """One row is the outcome of one row of positions."""
+
+    signal: Text = column("the side forecast: INC, DEC or none", isin=SIGNALS)
+    recleared: bool = column("whether energy impact came from clearing the hour's bid stack again")
+
+
+class PnlAttribution(ZoneSide):
+    """One row is a strategy's test P&L for a zone, year and side, in one view."""
+
+    _key = ("strategy", "view", "zone", "year", "side")
+    strategy: Text = column("strategy name")
+    view: Text = column("execution (side traded) or prediction (side signalled)", isin=("execution", "prediction"))
+    year: int = column("local calendar year")
+    active_hours: int = column("settled hours with a position", ge=0)
+    mwh: float = column("volume", ge=0)
+    pnl_usd: float = number_column("net of impact and fees")

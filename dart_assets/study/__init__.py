@@ -1,0 +1,18 @@
+"""A study's settings, and the files that hold them."""
+
+from dart_assets.study.files import BUILT_IN, KEYS, load_study, parse_override, study_from, with_forecasters
+from dart_assets.study.model import SPIKE_STRATEGIES, STRATEGIES, WINDOWS, Study, for_zone
+
+__all__ = [
+    "BUILT_IN",
+    "KEYS",
+    "SPIKE_STRATEGIES",
+    "STRATEGIES",
+    "WINDOWS",
+    "Study",
+    "for_zone",
+    "load_study",
+    "parse_override",
+    "study_from",
+    "with_forecasters",
+]

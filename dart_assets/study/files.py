@@ -1,0 +1,105 @@
+"""Studies read from TOML files, and the built-in ones."""
+
+import difflib
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import (
+    ValidationError,
+)
+
+from dart_assets.errors import StudyError
+from dart_assets.files import decode_text
+from dart_assets.study.model import WINDOWS, Study
+
+KEYS = [field.alias or name for name, field in Study.model_fields.items()]
+_TABLES = ("market", "credit", "upload")
+
+_SHORT_WINDOWS = {
+    "train": ("2018-01-01", "2022-12-31"),
+    "validation": ("2023-01-01", "2023-12-31"),
+    "test": ("2024-01-01", "2025-12-31"),
+}
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "nyiso": {
+        "iso": "nyiso",
+        "train": ("2015-01-01", "2019-12-31"),
+        "validation": ("2020-01-01", "2021-12-31"),
+        "test": ("2022-01-01", "2025-12-31"),
+    },
+    # Forecast history needs an account in these two markets, so they run on lagged load unless told otherwise.
+    "isone": {"iso": "isone", "zones": ["ME"], "load_forecast": False, **_SHORT_WINDOWS},
+    "ercot": {"iso": "ercot", "zones": ["HB_WEST"], "load_forecast": False, **_SHORT_WINDOWS},
+}
+
+
+def load_study(source: str | Path, /, **overrides: Any) -> Study:
+    """Read a TOML file, or take the built-in `nyiso`, `isone` or `ercot`. Keywords override its keys."""
+    settings = BUILT_IN.get(str(source).lower().replace("-", "")) or _read_toml(Path(source))
+    return study_from({**settings, **overrides}, str(source))
+
+
+def with_forecasters(study: Study, names: Iterable[str]) -> Study:
+    """The study, trading also these forecasters, which the caller holds in memory."""
+    names = list(names)
+    settings = json.loads(study.to_json()) | {
+        "forecasters": dict.fromkeys(names, "memory:estimator") | study.forecasters
+    }
+    if study.strategies:
+        settings["strategies"] = list(dict.fromkeys([*study.strategies, *names]))
+    return study_from(settings, "backtest")
+
+
+def study_from(settings: Mapping[str, Any], source: str) -> Study:
+    """A study from its keys. An error names `source`, each bad key, and the cause."""
+    try:
+        return Study(**settings)
+    except ValidationError as error:
+        # A key that takes a number or a table fails once for each form; the first says enough.
+        problems = {problem["loc"][:1]: _describe(problem) for problem in reversed(error.errors())}
+        raise StudyError(f"{source}: {'; '.join(reversed(problems.values()))}") from None
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split `key=value`, where the value is TOML or a bare word."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise StudyError(f"--set {text!r} is not of the form key=value.")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = decode_text(path.read_bytes())
+    except OSError as error:
+        raise StudyError(
+            f"Cannot read the study {path}: {error.strerror}. Give a TOML file, or one of: {', '.join(BUILT_IN)}."
+        ) from None
+    # Word processors and web pages leave curly quotes and hard spaces.
+    text = text.translate(str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' "))
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(f"{path} is not valid TOML: {error}") from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = str(problem["loc"][0]) if problem["loc"] else ""
+    if key in _TABLES:
+        key = ".".join(map(str, problem["loc"][:2]))
+    if problem["type"] == "extra_forbidden":
+        close = difflib.get_close_matches(key.lower(), KEYS, n=1)
+        return f"unknown key {key!r}" + (f" (did you mean {close[0]!r}?)" if close else "")
+    if problem["type"] == "value_error":
+        return (f"{key}: " if key else "") + problem["msg"].removeprefix("Value error, ")
+    if key in WINDOWS:
+        return f"{key} needs a first and a last date, such as [2020-01-01, 2020-12-31]"
+    if problem["type"] == "missing":
+        return f"the key {key!r} is missing"
+    return f"{key}: {problem['msg'].lower()}, not {problem['input']!r}"

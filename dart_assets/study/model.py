@@ -1,0 +1,243 @@
+"""A study: which market, zones and windows, and every modelling choice."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from datetime import date, timedelta
+from functools import cache
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from dart_assets.clock import days_between
+from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
+from dart_assets.study.costs import CreditSettings, FeeSetting
+from dart_assets.study.own_market import OwnMarket
+from dart_assets.study.upload import UploadSettings
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+
+SPIKE_STRATEGIES = ("unit", "optimal", "clipped", "restricted")
+DEFAULT_STRATEGIES = (*SPIKE_STRATEGIES, "adaptive")
+STRATEGIES = (*DEFAULT_STRATEGIES, "ensemble")
+# A report sets these beside the strategies.
+_BENCHMARKS = ("always_inc", "always_dec", "operating_date")
+WINDOWS = ("train", "validation", "test")
+
+Day = Annotated[date, Field(ge=date(1999, 1, 1), le=date(2099, 12, 31))]
+Positive = Annotated[float, Field(gt=0, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, strict=True)]
+Cutoff = Annotated[float, Field(gt=0, lt=1, strict=True)]
+
+
+class Study(BaseModel):
+    """The settings of one piece of research. Each field is a key of the study file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+    own_market: OwnMarket | None = Field(default=None, alias="market")
+    iso: str
+    zones: tuple[str, ...] = Field(default=(), validate_default=True)
+    train: tuple[Day, Day]
+    validation: tuple[Day, Day]
+    test: tuple[Day, Day]
+    timing: Literal["gate", "paper"] = "gate"
+    load_forecast: bool = True
+    load_level: Literal["zone", "system"] | None = None
+
+    gamma_pos: Positive | None = None
+    gamma_neg: Positive | None = None
+    choose_gamma: bool = False
+    cutoff_inc: Cutoff | dict[str, Cutoff] | None = None
+    cutoff_dec: Cutoff | dict[str, Cutoff] | None = None
+    classifier: Literal["logistic", "random_forest", "boosted_trees", "network"] = "logistic"
+    smote: bool = False
+
+    impact: Literal["estimated", "published"] = "estimated"
+    k_e_method: Literal["one_sided", "reclear"] = "one_sided"
+    k_z_method: Literal["load", "regression"] = "load"
+    k_z_floor: Positive = 0.005
+    k_buy: NotNegative | None = None
+    k_sell: NotNegative | None = None
+    k_z: Positive | dict[str, Positive] | None = None
+    settlement: Literal["linear", "stacks"] = "linear"
+    fee_per_mwh: FeeSetting | None = None
+
+    drivers: tuple[str, ...] = ()
+    forecasters: dict[str, str] = {}
+    strategies: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    bid_strategy: str | None = None
+    sides: Annotated[tuple[Literal["INC", "DEC"], ...], Field(min_length=1)] = ("INC", "DEC")
+    max_zone_mw: Positive | dict[str, NotNegative] | None = None
+    max_total_mw: Positive | None = None
+    whole_mw: bool = False
+    risk_aversion: NotNegative | None = None
+    price_limits: bool = True
+    max_daily_loss_usd: Positive | None = None
+    max_credit_usd: Positive | None = None
+    max_dec_price: Annotated[float, Field(strict=True)] | None = None
+    credit: CreditSettings = CreditSettings()
+    upload: UploadSettings = UploadSettings()
+
+    @field_validator("iso")
+    @classmethod
+    def _known_iso(cls, name: str, info: ValidationInfo) -> str:
+        # An invalid [market] is absent here, and has its own error.
+        if info.data.get("own_market", True) is None:
+            if plain(name) not in MARKETS:
+                raise ValueError(
+                    f"Unknown ISO {name!r}. Choose one of: {', '.join(MARKETS)}. "
+                    "For another market, describe it in a [market] table"
+                )
+        elif plain(name) in MARKETS:
+            raise ValueError(f"{name!r} is built in, so it takes no [market] table")
+        elif not re.fullmatch(r"[A-Za-z][A-Za-z0-9 _-]{0,30}", name):
+            raise ValueError(f"{name!r} must start with a letter, and hold at most 31 letters and digits")
+        return plain(name)
+
+    @field_validator("zones", "strategies", "sides", "drivers", mode="before")
+    @classmethod
+    def _bare_words_as_list(cls, value: Any) -> Any:
+        return [word.strip() for word in value.strip("[]").split(",")] if isinstance(value, str) else value
+
+    @field_validator("zones")
+    @classmethod
+    def _known_zones(cls, zones: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if not (market := _market_so_far(info)):
+            return zones
+        return tuple(sorted({_location(market, zone) for zone in zones})) or market.zones
+
+    @field_validator("cutoff_inc", "cutoff_dec", "k_z", "max_zone_mw")
+    @classmethod
+    def _known_zone_keys(cls, value: Any, info: ValidationInfo) -> Any:
+        if not isinstance(value, dict) or not (market := _market_so_far(info)):
+            return value
+        by_zone = {_location(market, zone): number for zone, number in value.items()}
+        # Any name could be a node, so only this catches a misspelt limit.
+        if unknown := by_zone.keys() - {*market.zones, *info.data.get("zones", by_zone)}:
+            raise ValueError(f"unknown zone {min(unknown)!r}; it is not among the study's zones")
+        return by_zone
+
+    @field_validator("drivers")
+    @classmethod
+    def _each_driver_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(names))
+
+    @field_validator("forecasters")
+    @classmethod
+    def _usable_forecasters(cls, forecasters: dict[str, str]) -> dict[str, str]:
+        for name, source in forecasters.items():
+            if name in (*STRATEGIES, *_BENCHMARKS):
+                raise ValueError(f"the name {name!r} is taken; choose another")
+            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
+                raise ValueError(f"the name {name!r} must start with a letter, and hold only letters, digits, _ and -")
+            if not re.fullmatch(r"[\w.]+:[\w.]+", source):
+                raise ValueError(f'{name} must be given as "module:attribute", not {source!r}')
+        # Sorted, as in the stored settings, so that a study lists its strategies alike wherever it was read from.
+        return dict(sorted(forecasters.items()))
+
+    @field_validator("strategies", "bid_strategy")
+    @classmethod
+    def _known_strategies(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is None or "forecasters" not in info.data:
+            return value
+        known = (*STRATEGIES, *info.data["forecasters"])
+        for name in [value] if isinstance(value, str) else value:
+            if name not in known:
+                raise ValueError(f"unknown strategy {name!r}; choose from {', '.join(known)}, or add it to forecasters")
+        return value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in WINDOWS:
+            first, last = getattr(self, name)
+            if first > last:
+                raise ValueError(f"the {name} window is empty: it starts on {first} and ends on {last}")
+        for earlier, later in pairwise(WINDOWS):
+            ends, starts = getattr(self, earlier)[1], getattr(self, later)[0]
+            if ends >= starts:
+                raise ValueError(
+                    f"the windows overlap or are out of order: {earlier} ends on {ends}, {later} starts on {starts}"
+                )
+        if (self.k_buy is None) != (self.k_sell is None):
+            raise ValueError("give both k_buy and k_sell, or neither")
+        if self.bid_strategy and self.strategies and self.bid_strategy not in self.strategies:
+            raise ValueError(f"bid_strategy {self.bid_strategy!r} is not among strategies")
+        return self
+
+    @property
+    def market(self) -> Market:
+        """With the study's hubs and nodes among the locations that are wanted."""
+        return _market(self.iso, self.own_market, self.zones)
+
+    @property
+    def traded(self) -> tuple[str, ...]:
+        """The strategies that the study names, or else the default ones and its own forecasters."""
+        unnamed = (*DEFAULT_STRATEGIES, *filter(None, [self.bid_strategy]), *self.forecasters)
+        return tuple(dict.fromkeys(self.strategies or unnamed))
+
+    @property
+    def spread_strategies(self) -> tuple[str, ...]:
+        """Those that trade on a forecast of the spread. Each has a forecaster of its own name."""
+        return tuple(name for name in self.traded if name not in SPIKE_STRATEGIES)
+
+    @property
+    def load_zones(self) -> tuple[str, ...]:
+        """Whose load the features read."""
+        zonal = self.market.zonal_load if self.load_level is None else self.load_level == "zone"
+        return self.zones if zonal else (SYSTEM,)
+
+    @property
+    def gammas(self) -> tuple[float, float]:
+        """The spike sizes for INC and DEC."""
+        return self.gamma_pos or self.market.gamma_pos, self.gamma_neg or self.market.gamma_neg
+
+    @property
+    def last_calibration_day(self) -> date:
+        """The first test day's gate closes the day before it, so that day's outcomes cannot be learned from."""
+        if self.timing == "paper":
+            return self.validation[1]
+        return min(self.validation[1], self.test[0] - timedelta(2))
+
+    def days(self, last: date | None = None) -> list[date]:
+        """Every day that the study reads, up to the end of its test window or another day."""
+        return days_between(self.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or self.test[1])
+
+    @property
+    def id(self) -> str:
+        """A short hash of the settings that bear on results. Defaults are left out, so a new key does not move it."""
+        settings = self.model_copy(update={"upload": UploadSettings()}).to_json()
+        return hashlib.sha256(settings.encode()).hexdigest()[:12]
+
+    def to_json(self) -> str:
+        return json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+
+
+@cache
+def _market(iso: str, own: OwnMarket | None, locations: tuple[str, ...] = ()) -> Market:
+    return own.build(iso) if own else get_market(iso).with_nodes(locations)
+
+
+def _market_so_far(info: ValidationInfo) -> Market | None:
+    """None if the keys that settle it are themselves invalid."""
+    return _market(info.data["iso"], info.data["own_market"]) if {"iso", "own_market"} <= info.data.keys() else None
+
+
+def _location(market: Market, spelling: str) -> str:
+    name = market.location_for(spelling)
+    if name is None or name == SYSTEM:
+        raise ValueError(f"unknown zone {spelling!r}; {market.name} has {', '.join(market.zones)}")
+    return name
+
+
+def for_zone(setting: float | Mapping[str, float] | None, zone: str) -> float | None:
+    """The value of a key that is either one number or a table by zone."""
+    return setting.get(zone) if isinstance(setting, Mapping) else setting

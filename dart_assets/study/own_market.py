@@ -1,0 +1,70 @@
+"""The study's [market] table: a market that we do not ship, described by its user."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from dart_assets.markets import SYSTEM, BidRules, Market, Publication, plain
+
+_TIME_TO_BID = timedelta(minutes=45)
+# We know nothing of its reports, so a day's outcomes count as known only once the day is over.
+_AFTER_THE_DAY = Publication(timedelta(), whole_day=True)
+
+
+class OwnMarket(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    timezone: str
+    gate: Annotated[time, Field(ge=time(4))]
+    zones: Annotated[tuple[str, ...], Field(min_length=1)]
+    step_mw: Annotated[float, Field(gt=0)] = 0.1
+    min_mw: Annotated[float, Field(gt=0)] = 0.1
+    price_floor: Annotated[float, Field(ge=-100_000)] = -150
+    price_cap: Annotated[float, Field(le=100_000)] = 1000
+
+    @field_validator("timezone")
+    @classmethod
+    def _whole_hours_from_utc(cls, name: str) -> str:
+        try:
+            offsets = [datetime(2024, month, 1, tzinfo=ZoneInfo(name)).utcoffset() for month in (1, 7)]
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone such as America/Los_Angeles") from None
+        if any(offset and offset % timedelta(hours=1) for offset in offsets):
+            raise ValueError(f"{name} is not a whole number of hours from UTC, which hourly tables need")
+        return name
+
+    @field_validator("zones")
+    @classmethod
+    def _distinct_names(cls, zones: tuple[str, ...]) -> tuple[str, ...]:
+        names = ["", plain(SYSTEM), "total", *map(plain, zones)]
+        if len(set(names)) < len(names):
+            raise ValueError("each zone needs a name of its own, other than SYSTEM and Total")
+        return zones
+
+    @model_validator(mode="after")
+    def _floor_below_cap(self) -> Self:
+        if self.price_floor >= self.price_cap:
+            raise ValueError("price_floor must be below price_cap")
+        return self
+
+    def build(self, key: str) -> Market:
+        return Market(
+            key=key,
+            name=key.upper(),
+            timezone=self.timezone,
+            zone_spellings={**dict.fromkeys(sorted(self.zones), ()), SYSTEM: ("Total",)},
+            gate=self.gate,
+            morning_run=(datetime.combine(date(2024, 1, 1), self.gate) - _TIME_TO_BID).time(),
+            day_ahead_posted=time(23),
+            real_time_prices=_AFTER_THE_DAY,
+            actual_load=_AFTER_THE_DAY,
+            stack_delay_months=4,
+            stack_delay_days=4,
+            peak_hours=range(6, 22),
+            zonal_load=False,
+            gamma_pos=10,
+            gamma_neg=10,
+            bid_rules=BidRules(self.step_mw, self.min_mw, 999, self.price_floor, self.price_cap),
+        )

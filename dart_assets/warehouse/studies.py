@@ -1,0 +1,52 @@
+"""Each ISO's study: the one that its file asks for, and the one that the stored results come from."""
+
+import json
+
+from dart_assets.errors import StudyError
+from dart_assets.markets import MARKETS, Market, get_market, plain
+from dart_assets.study import BUILT_IN, Study, load_study
+from dart_assets.warehouse.ledger import Ledger, ledger_of
+from dart_assets.warehouse.store import Warehouse
+
+
+def stored_study(ledger: Ledger, iso: str) -> Study:
+    """The working study: the stored models are its own, and the morning bids with it."""
+    if iso not in ledger.studies:
+        raise StudyError(
+            f"The warehouse has not built a study for {iso} yet. Press Materialize all in the UI, or use "
+            "`dart-assets run STUDY`."
+        )
+    return Study(**json.loads(ledger.studies[iso].settings))
+
+
+def wanted_study(warehouse: Warehouse, iso: str) -> Study:
+    """The study that the graph builds: the ISO's file, else the stored study, else the built-in one."""
+    path = warehouse.study_file(iso)
+    if path.exists():
+        study = load_study(path)
+        if study.iso != iso:
+            raise StudyError(f"{path}: iso is {study.iso!r}, but the file's name says {iso!r}.")
+        return study
+    ledger = ledger_of(warehouse)
+    if iso in ledger.studies:
+        return stored_study(ledger, iso)
+    if iso not in BUILT_IN:
+        raise StudyError(
+            f"Unknown ISO {iso!r}. Choose one of: {', '.join(MARKETS)}. "
+            f"For a market of your own, put its study, with a [market] table, in {path}."
+        )
+    return load_study(iso)
+
+
+def market_in(warehouse: Warehouse, iso: str) -> Market:
+    """The market as this warehouse knows it: with its studies' nodes, or as a study describes it."""
+    key, ledger = plain(iso), ledger_of(warehouse)
+    stored = stored_study(ledger, key) if key in ledger.studies else None
+    try:
+        market = wanted_study(warehouse, key).market
+    except StudyError:
+        # A broken study file must not stop data from being loaded, or bids from being settled.
+        if stored is None and key not in MARKETS:
+            raise
+        market = stored.market if stored else get_market(key)
+    return market.with_nodes(stored.zones if stored else ())
