@@ -72,6 +72,9 @@ class BidFolder:
     def csv_path(self, day: date) -> Path:
         return self.root / self.market.key / f"{day}.csv"
 
+    def sheet_path(self, day: date) -> Path:
+        return self.csv_path(day).with_suffix(".html")
+
     def _record_path(self, day: date) -> Path:
         """A record is written as a draft, then the bid file, then the draft is renamed.
 
