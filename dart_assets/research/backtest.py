@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.spikes.classifiers import check_windows
 from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.windows import check_windows
 from dart_assets.forecast.spreads import forecast_spreads, forecasts_to_frame
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.spikes.classifiers import SIGN, is_spike
 from dart_assets.forecast.spikes.rules import area_under_roc
+from dart_assets.forecast.spikes.windows import SIGN, is_spike
 from dart_assets.research.backtest import Backtest
 
 # The share of realised spikes that the paper calls the largest.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast.spikes.classifiers import SIGN
+from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.markets import SIDES
 from dart_assets.research.backtest import Backtest, run_backtest
 from dart_assets.trading import metrics

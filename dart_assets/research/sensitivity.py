@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from dart_assets.forecast.spikes.classifiers import GAMMA_GRID, check_windows
+from dart_assets.forecast.spikes.classifiers import GAMMA_GRID
 from dart_assets.forecast.spikes.rules import fit_grid, signal_buckets, signal_rules
+from dart_assets.forecast.spikes.windows import check_windows
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.research.backtest import prepare

@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.spikes.classifiers import (
-    SideModels,
-    check_windows,
-    classifiers_from_frame,
-    classifiers_to_frame,
-)
+from dart_assets.errors import StudyError
+from dart_assets.forecast.spikes.classifiers import SideModels, classifiers_from_frame, classifiers_to_frame
 from dart_assets.forecast.spikes.features import Features
 from dart_assets.forecast.spikes.rules import fit_classifiers, signal_buckets, signal_rules
+from dart_assets.forecast.spikes.windows import CALIBRATION_WINDOWS, check_spike_windows, check_windows, trades_spikes
 from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.model import Impact
 from dart_assets.impact.zonal import zonal_impact
@@ -25,11 +23,16 @@ from dart_assets.study import Study
 NEED_IMPACT = ("optimal", "clipped", "restricted")
 # The strategy behind bids and the report's headline, unless the study names one: the first that it trades.
 PREFERENCE = ("adaptive", "clipped", "restricted", "optimal", "unit")
+# The classifiers' cost grows with the square of the locations, so beyond this many they are fitted only to be traded.
+_MOST_ZONES_TO_DESCRIBE = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`tables` holds the model tables by name; `spike_classifiers` is absent for classifiers that are not linear."""
+    """`tables` holds the model tables by name; `spike_classifiers` is absent for classifiers that are not linear.
+
+    A study that trades no spike strategy may have no classifiers, and then their three tables have no rows.
+    """
 
     study: Study
     classifiers: list[SideModels]
@@ -59,13 +62,57 @@ class Model:
         return next((name for name in PREFERENCE if name in self.strategies), self.strategies[0])
 
 
+def classifier_table(features: Features, dart: np.ndarray) -> pd.DataFrame:
+    """The rows of `spike_classifiers`."""
+    return schemas.validate("spike_classifiers", classifiers_to_frame(features.study, _classifiers(features, dart)))
+
+
+def rule_table(features: Features, dart: np.ndarray, classifiers_frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `signal_rules`."""
+    classifiers = classifiers_from_frame(features.study, classifiers_frame)
+    return schemas.validate("signal_rules", signal_rules(features, dart, classifiers))
+
+
+def bucket_table(
+    features: Features, dart: np.ndarray, classifiers_frame: pd.DataFrame, rules_frame: pd.DataFrame
+) -> pd.DataFrame:
+    """The rows of `signal_buckets`."""
+    classifiers = classifiers_from_frame(features.study, classifiers_frame)
+    return schemas.validate("signal_buckets", signal_buckets(features, dart, classifiers, rules_frame))
+
+
 def calibrate(panel: Panel, features: Features, estimator: Any = None) -> Model:
+    """Every model table at once, in memory, where the classifiers need not be linear."""
     study = features.study
-    check_windows(features, panel.dart, ("train", "validation"))
+    classifiers = _classifiers(features, panel.dart, estimator)
     tables = {"energy_impact": energy_impact(panel, study), "zonal_impact": zonal_impact(panel, study)}
-    classifiers = fit_classifiers(features, panel.dart, estimator)
     tables["signal_rules"] = signal_rules(features, panel.dart, classifiers)
     tables["signal_buckets"] = signal_buckets(features, panel.dart, classifiers, tables["signal_rules"])
-    if classifiers[0].coefficients is not None:
+    if all(side.coefficients is not None for side in classifiers):
         tables["spike_classifiers"] = classifiers_to_frame(study, classifiers)
     return Model(study, classifiers, {name: schemas.validate(name, table) for name, table in tables.items()})
+
+
+def _classifiers(features: Features, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
+    """Both sides' classifiers, or none.
+
+    They are fitted where they trade, or the user has brought one. A study of `adaptive` alone has them too if its
+    data allows, since its summary and report have always set them beside it.
+    """
+    study = features.study
+    check_windows(features, dart, CALIBRATION_WINDOWS)
+    if trades_spikes(study):
+        return fit_classifiers(features, dart, estimator)
+    if estimator is None and not _describes_spikes(study):
+        return []
+    try:
+        check_spike_windows(features, dart, CALIBRATION_WINDOWS)
+        return fit_classifiers(features, dart, estimator)
+    except StudyError:
+        if estimator is not None:
+            raise
+        return []
+
+
+def _describes_spikes(study: Study) -> bool:
+    return study.traded == ("adaptive",) and len(study.zones) <= _MOST_ZONES_TO_DESCRIBE

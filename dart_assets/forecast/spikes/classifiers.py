@@ -1,4 +1,4 @@
-"""One spike classifier per zone and side: labels, fitting, scoring, and storage as coefficients."""
+"""One spike classifier per zone and side: fitting, scoring, and storage as coefficients."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,68 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dart_assets import schemas
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.features import Features, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic, sigmoid
+from dart_assets.forecast.spikes.windows import check_windows as check_windows
+from dart_assets.forecast.spikes.windows import spike_labels, window_rows
 from dart_assets.markets import SIDES
-from dart_assets.study import WINDOWS, Study
+from dart_assets.study import Study
 
-SIGN = {"INC": 1.0, "DEC": -1.0}
 GAMMA_GRID = {"INC": (2.0, 5.0, 8.0, 10.0, 15.0, 25.0), "DEC": (5.0, 10.0, 15.0, 30.0, 45.0, 60.0)}
-
-
-class OneClassError(StudyError):
-    """A window holds only spikes, or none."""
-
-
-def is_spike(dart: np.ndarray, side: str, gamma: float) -> np.ndarray:
-    return SIGN[side] * dart >= gamma
-
-
-def window_rows(features: Features, window: str) -> np.ndarray:
-    """The hours of the training or validation window that have every feature."""
-    first, last = getattr(features.study, window)
-    return features.hours.within(first, min(last, features.study.last_calibration_day)) & features.complete
-
-
-def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] = WINDOWS) -> None:
-    """Refuse a study that its data cannot support, before anything is fitted or stored."""
-    study = features.study
-    for window in windows:
-        first, last = getattr(study, window)
-        span = features.hours.within(first, last)
-        rows = span & features.complete if window == "test" else window_rows(features, window)
-        if not rows.any():
-            raise StudyError(f"The {window} window ({first} to {last}) is empty: {_why_empty(features, span)}")
-        if window != "test":
-            for side, gamma in zip(SIDES, study.gammas, strict=True):
-                for column, zone in enumerate(study.zones):
-                    _labels(dart[rows, column], side, gamma, f"{zone} in the {window} window ({first} to {last})")
-
-
-def _why_empty(features: Features, span: np.ndarray) -> str:
-    missing = features.missing(span)
-    absent = [name for name, count in missing.items() if count == span.sum()] or list(missing)
-    if not absent:
-        return "its only day ends after the first test day's gate."
-    reason = f"no hour has all its features. Missing: {', '.join(absent[:4])}"
-    reason += f" and {len(absent) - 4} more." if len(absent) > 4 else "."
-    if all(name.startswith(("load_forecast", "load_error")) for name in absent):
-        return f"{reason} Load forecasts issued in time, and actual load, or set load_forecast = false."
-    return f"{reason} Load prices and load for those days, or change the window or the zones."
-
-
-def _labels(dart: np.ndarray, side: str, gamma: float, place: str) -> np.ndarray:
-    labels = is_spike(dart[np.isfinite(dart)], side, gamma)
-    if not len(labels):
-        raise StudyError(f"{place} is empty: no hour has both prices.")
-    if labels.all() or not labels.any():
-        key = "gamma_pos" if side == "INC" else "gamma_neg"
-        raise OneClassError(
-            f"{place} has one class only: {labels.sum()} of {len(labels)} hours are {side} spikes of ${gamma:g} "
-            f"or more. Widen the window or change {key}."
-        )
-    return labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +52,7 @@ def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, esti
     fitted = []
     for column, zone in enumerate(study.zones):
         known = np.isfinite(outcome[:, column])
-        labels = _labels(outcome[:, column], side, gamma, f"{zone} in the train window")
+        labels = spike_labels(outcome[:, column], side, gamma, f"{zone} in the train window")
         inputs = design if known.all() else design[known]
         if study.smote or not linear:
             # Imported late: scikit-learn is slow to load, and the default model does not need it.
@@ -139,10 +87,12 @@ def classifiers_to_frame(study: Study, models: Sequence[SideModels]) -> pd.DataF
                 "trained_to_utc": model.trained[1],
             }
             frames.append(pd.DataFrame(columns))
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True) if frames else schemas.empty("spike_classifiers")
 
 
 def classifiers_from_frame(study: Study, frame: pd.DataFrame) -> list[SideModels]:
+    if frame.empty:
+        return []
     names = [*feature_names(study), "intercept"]
     indexed = frame.set_index(["side", "zone", "feature"])
     models = []

@@ -30,6 +30,13 @@ class Features:
     study: Study
     hours: Hours
     matrix: np.ndarray
+    locations_held: tuple[str, ...] = ()
+    """Every location that the data has prices for, so that an error can offer them in place of a misspelt one."""
+
+    @property
+    def spread_lags(self) -> np.ndarray:
+        """The columns that need prices only."""
+        return self.matrix[:, : 2 * len(self.study.zones)]
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -54,7 +61,7 @@ class Features:
     @classmethod
     def from_frame(cls, study: Study, hours: Hours, frame: pd.DataFrame) -> "Features":
         grids = {kind: to_grid(frame, frame[kind], hours, zones) for kind, zones in _zones_by_kind(study).items()}
-        return _assemble(study, hours, grids)
+        return _assemble(study, hours, grids, frame.loc[frame["dart_lag_1"].notna(), "zone"])
 
 
 def build_features(panel: Panel, study: Study) -> Features:
@@ -71,9 +78,10 @@ def build_features(panel: Panel, study: Study) -> Features:
         grids |= {"load_forecast_mw": forecast, "load_error_mw": take(load - forecast, first_lag)}
     else:
         grids["load_lag_mw"] = take(load, first_lag)
-    return _assemble(study, hours, grids)
+    return _assemble(study, hours, grids, panel.data.tables["day_ahead_prices"]["zone"])
 
 
-def _assemble(study: Study, hours: Hours, grids: dict[str, np.ndarray]) -> Features:
+def _assemble(study: Study, hours: Hours, grids: dict[str, np.ndarray], priced: pd.Series) -> Features:
     calendar = (hours.weekend, hours.holiday, hours.hour, hours.month, hours.season == 0, hours.season == 1)
-    return Features(study, hours, np.column_stack([*(grids[kind] for kind in _zones_by_kind(study)), *calendar]))
+    matrix = np.column_stack([*(grids[kind] for kind in _zones_by_kind(study)), *calendar])
+    return Features(study, hours, matrix, tuple(priced.unique()))

@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dart_assets import schemas
 from dart_assets.clock import BUCKETS
-from dart_assets.forecast.spikes.classifiers import (
-    GAMMA_GRID,
-    SIGN,
-    OneClassError,
-    SideModels,
-    fit_side,
-    is_spike,
-    window_rows,
-)
+from dart_assets.forecast.spikes.classifiers import GAMMA_GRID, SideModels, fit_side
 from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.windows import SIGN, OneClassError, is_spike, window_rows
 from dart_assets.markets import SIDES
 from dart_assets.study import for_zone
 
@@ -84,7 +78,7 @@ def signal_rules(features: Features, dart: np.ndarray, models: Sequence[SideMode
                     "eligible": bool(pnl[best] > 0) and model.side in study.sides,
                 }
             )
-    return pd.DataFrame(records)
+    return pd.DataFrame(records) if records else schemas.empty("signal_rules")
 
 
 def area_under_roc(scores: np.ndarray, labels: np.ndarray) -> float:
@@ -142,4 +136,4 @@ def signal_buckets(
                         "significant": bool(t_statistic > MIN_T_STATISTIC and len(edge) >= MIN_BUCKET_TRADES),
                     }
                 )
-    return pd.DataFrame(records)
+    return pd.DataFrame(records) if records else schemas.empty("signal_buckets")
