@@ -1,8 +1,10 @@
-"""The `adaptive` strategy: an expected edge turned into up to three price-limited segments.
+"""Any forecast of the spread, turned into up to three price-limited segments per zone and hour.
 
-The optimum is found for a low, an expected and a high day-ahead price. Each differs from its neighbour by one
-segment, limited halfway between the two prices.
+The best position is found for a low, an expected and a high day-ahead price. Each differs from its neighbour by one
+segment, limited halfway between the two prices. Arrays are hours x zones, with those three scenarios as a last axis.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,46 +12,89 @@ from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.impact.model import Impact
 from dart_assets.study import Study
 from dart_assets.trading.orders import Orders, zone_limits
-from dart_assets.trading.sizing import constrained, with_risk
+from dart_assets.trading.sizing import constrained, in_proportion, with_risk
 
 DEFAULT_RISK_AVERSION = 1e-5
 _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
-def forecast_orders(edge: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study) -> Orders:
-    """`impact` and `fee` are for the forecast's rows. Hours without an edge in every zone are left out."""
-    known = np.isfinite(edge.spread + edge.price + edge.price_step).all(axis=1)
-    spread, price, step, fee = edge.spread[known], edge.price[known], edge.price_step[known], fee[known]
-    slope = edge.pass_through[known] * study.price_limits
-    common_variance, own_variance = edge.common_variance[known], edge.own_variance[known]
-    spreads = spread[..., None] + (slope * step)[..., None] * _SCENARIOS
-    lower, upper = zone_limits(study)
+@dataclass(frozen=True, eq=False)
+class _Outlook:
+    """A forecast's hours with something to bid on. A zone without a forecast has zeros, and no room for a position."""
 
+    known: np.ndarray
+    spread: np.ndarray
+    price: np.ndarray
+    price_step: np.ndarray
+    pass_through: np.ndarray
+    common_variance: np.ndarray
+    own_variance: np.ndarray
+    edge_per_mw: np.ndarray
+
+    @property
+    def scenario_spreads(self) -> np.ndarray:
+        return self.spread[..., None] + (self.pass_through * self.price_step)[..., None] * _SCENARIOS
+
+
+def forecast_orders(forecast: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study) -> Orders:
+    """`impact` and `fee` are for the forecast's rows. Hours without a forecast for any zone are left out."""
+    hours, outlook = _outlook(forecast, study)
+    spreads = outlook.scenario_spreads
+    positions = _best_positions(outlook, fee[hours], None if impact is None else impact[hours], study)
+    mw = _segments(positions)
+    deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
+    signal = np.where(outlook.known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
+    limits = _price_limits(outlook, mw)
+    return Orders(forecast.rows[hours], mw, limits, spreads, spreads / deviation, signal, impact is not None)
+
+
+def _outlook(forecast: SpreadForecast, study: Study) -> tuple[np.ndarray, _Outlook]:
+    """The positions among the forecast's rows of the hours that are kept, and the outlook for them."""
+    known = np.isfinite(forecast.spread + forecast.price + forecast.price_step)
+    hours = np.flatnonzero(known.any(axis=1))
+
+    def kept(grid: np.ndarray) -> np.ndarray:
+        return np.where(known[hours], grid[hours], 0.0)
+
+    return hours, _Outlook(
+        known[hours],
+        kept(forecast.spread),
+        kept(forecast.price),
+        kept(forecast.price_step),
+        kept(forecast.pass_through if study.price_limits else np.zeros(known.shape)),
+        forecast.common_variance[hours],
+        kept(forecast.own_variance),
+        kept(forecast.edge_per_mw),
+    )
+
+
+def _best_positions(outlook: _Outlook, fee: np.ndarray, impact: Impact | None, study: Study) -> np.ndarray:
+    """The MW to hold in each price scenario."""
+    lower, upper = (np.where(outlook.known, limit, 0.0) for limit in zone_limits(study))
+    scenarios = np.moveaxis(outlook.scenario_spreads, 2, 0)
     if impact is None:
-        levels = np.sign(spreads) * (np.abs(spreads) > fee[:, None, None])
-        levels = np.clip(levels, lower[:, None], upper[:, None])
+        low, middle, high = (in_proportion(spread, outlook.edge_per_mw, fee, lower, upper) for spread in scenarios)
     else:
-        impact = impact[known]
         aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
-        costs = with_risk(impact, aversion, common_variance, own_variance)
-        low, middle, high = (
-            constrained(spreads[..., scenario], costs, fee, lower, upper, study.max_total_mw) for scenario in range(3)
-        )
-        # A bid can only sell more as its own price rises.
-        ordered = np.minimum(low, middle), middle, np.maximum(high, middle)
-        levels = np.stack(ordered, axis=2)
+        costs = with_risk(impact, aversion, outlook.common_variance, outlook.own_variance)
+        low, middle, high = (constrained(spread, costs, fee, lower, upper) for spread in scenarios)
+    # A bid can only sell more as its own price rises.
+    return np.stack([np.minimum(low, middle), middle, np.maximum(high, middle)], axis=2)
 
-    inc = np.diff(np.maximum(levels, 0), axis=2, prepend=0)
-    dec = -np.diff(np.maximum(-levels, 0), axis=2, append=0)
-    mw = inc - dec
+
+def _segments(positions: np.ndarray) -> np.ndarray:
+    """Signed MW that add up to each scenario's position: INCs clear from their scenario up, DECs from theirs down."""
+    inc = np.diff(np.maximum(positions, 0), axis=2, prepend=0)
+    dec = -np.diff(np.maximum(-positions, 0), axis=2, append=0)
+    return inc - dec
+
+
+def _price_limits(outlook: _Outlook, mw: np.ndarray) -> np.ndarray:
+    """Each segment's limit. Where the spread does not depend on the price, it is infinite: the bid takes any price."""
+    price, step, depends = outlook.price, outlook.price_step, outlook.pass_through > 0
     # What is held in every scenario still stops where the edge is gone, if that lies beyond them.
-    sloped = slope > 0
-    break_even = price - spread / np.where(sloped, slope, np.nan)
-    bounds = np.minimum(break_even, price - 1.5 * step), price - step / 2, price + step / 2
-    edges = np.stack([*bounds, np.maximum(break_even, price + 1.5 * step)], axis=2)
-    edges = np.where(sloped[..., None], edges, [-np.inf, -np.inf, np.inf, np.inf])
-    limit = np.where(mw > 0, edges[..., :3], edges[..., 1:]).round(2)
-
-    deviation = np.sqrt(common_variance[:, None] + own_variance)[..., None]
-    signal = np.where(spread >= 0, 1.0, -1.0)
-    return Orders(edge.rows[known], mw, limit, spreads, spreads / deviation, signal, moves_price=impact is not None)
+    break_even = price - outlook.spread / np.where(depends, outlook.pass_through, np.nan)
+    lowest, highest = np.minimum(break_even, price - 1.5 * step), np.maximum(break_even, price + 1.5 * step)
+    borders = np.stack([lowest, price - step / 2, price + step / 2, highest], axis=2)
+    borders = np.where(depends[..., None], borders, [-np.inf, -np.inf, np.inf, np.inf])
+    return np.where(mw > 0, borders[..., :3], borders[..., 1:]).round(2)

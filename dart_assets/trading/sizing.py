@@ -10,6 +10,8 @@ import numpy as np
 from dart_assets.impact.model import Impact
 
 _BISECTIONS = 48
+# Without impact coefficients nothing says what size would cost, so positions stay too small to move a price.
+MAX_MW_WITHOUT_IMPACT = 5
 
 
 def closed_form(spread: np.ndarray, active: np.ndarray, impact: Impact) -> np.ndarray:
@@ -31,35 +33,23 @@ def with_risk(impact: Impact, aversion: float, common_variance: np.ndarray, own_
     return Impact(impact.k_buy + common, impact.k_sell + common, impact.k_z + aversion * own_variance)
 
 
-def constrained(
-    spread: np.ndarray,
-    impact: Impact,
-    fee: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
-    max_total_mw: float | None = None,
+def in_proportion(
+    spread: np.ndarray, edge_per_mw: np.ndarray, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:
-    """Maximise F(q) - fee sum|q_z|, with lower <= q <= upper (which must admit 0) and sum|q_z| <= max_total_mw.
+    """Whole MW in proportion to the edge after fees. Where `edge_per_mw` is zero, 1 MW on any such edge."""
+    edge = np.maximum(np.abs(spread) - fee[:, None], 0)
+    proportional = np.round(edge / np.where(edge_per_mw > 0, edge_per_mw, np.nan))
+    size = np.where(edge_per_mw > 0, np.minimum(proportional, MAX_MW_WITHOUT_IMPACT), np.sign(edge))
+    return np.clip(np.sign(spread) * size, lower, upper)
 
-    The total limit acts as an extra fee, searched for only in the hours where it binds.
+
+def constrained(
+    spread: np.ndarray, impact: Impact, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> np.ndarray:
+    """Maximise F(q) - fee sum|q_z|, with lower <= q <= upper (which must admit 0).
+
+    Given the marginal energy cost m = 2 k_E S the zones separate, and S falls as m rises: bisect on m.
     """
-    lower, upper = np.broadcast_to(lower, spread.shape), np.broadcast_to(upper, spread.shape)
-    mw = _boxed(spread, impact, fee, lower, upper)
-    if max_total_mw is None:
-        return mw
-    rows = np.flatnonzero(np.abs(mw).sum(axis=1) > max_total_mw)
-    spread, impact, fee, lower, upper = spread[rows], impact[rows], fee[rows], lower[rows], upper[rows]
-    low, high = np.zeros(len(rows)), np.abs(spread).max(axis=1)
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        over = np.abs(_boxed(spread, impact, fee + middle, lower, upper)).sum(axis=1) > max_total_mw
-        low, high = np.where(over, middle, low), np.where(over, high, middle)
-    mw[rows] = _boxed(spread, impact, fee + high, lower, upper)
-    return mw
-
-
-def _boxed(spread: np.ndarray, impact: Impact, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Given the marginal energy cost m = 2 k_E S the zones separate, and S falls as m rises: bisect on m."""
     depth, band = 0.5 / impact.k_z, fee[:, None]
 
     def positions(marginal: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ def problems(seed, hours=60, zones=5):
     return random, random.normal(0, 15, (hours, zones)), impact
 
 
-def numerical(x, k_buy, k_sell, k_z, lower, upper, fee=0.0, total=1e9, covariance=None):
+def numerical(x, k_buy, k_sell, k_z, lower, upper, fee=0.0, covariance=None):
     """An independent optimum, over INC and DEC amounts apart so that the problem is smooth."""
     zones = len(x)
 
@@ -26,13 +26,11 @@ def numerical(x, k_buy, k_sell, k_z, lower, upper, fee=0.0, total=1e9, covarianc
         return -(x @ q - (k_sell if q.sum() > 0 else k_buy) * q.sum() ** 2 - k_z @ q**2 - fee * amounts.sum() - risk)
 
     bounds = [(0, high) for high in (*upper, *-lower)]
-    limit = {"type": "ineq", "fun": lambda amounts: total - amounts.sum()}
     found = minimize(
         loss,
         np.zeros(2 * zones),
         method="SLSQP",
         bounds=bounds,
-        constraints=[limit] * (total < 1e9),
         options={"ftol": 1e-11, "maxiter": 500},
         jac="3-point",
     )
@@ -58,8 +56,7 @@ def test_the_closed_form_is_the_numerical_optimum(regime):
         np.testing.assert_allclose(q[hour], expected, atol=0.02)
 
 
-@pytest.mark.parametrize("total", [None, 60.0])
-def test_fees_sides_limits_and_risk_give_the_numerical_optimum(total):
+def test_fees_sides_limits_and_risk_give_the_numerical_optimum():
     random, x, impact = problems(2)
     lower, upper = (sign * random.choice([0, 25, 999], x.shape).astype(float) for sign in (-1, 1))
     fee, common, own = (
@@ -67,8 +64,7 @@ def test_fees_sides_limits_and_risk_give_the_numerical_optimum(total):
         random.uniform(50, 900, len(x)),
         random.uniform(10, 400, x.shape),
     )
-    q = sizing.constrained(x, sizing.with_risk(impact, 1e-4, common, own), fee, lower, upper, total)
-    assert total is None or np.isclose(np.abs(q).sum(axis=1), total).sum() > 10
+    q = sizing.constrained(x, sizing.with_risk(impact, 1e-4, common, own), fee, lower, upper)
     for h in range(len(x)):
         covariance = 1e-4 * (common[h] + np.diag(own[h]))
         expected = numerical(
@@ -79,7 +75,6 @@ def test_fees_sides_limits_and_risk_give_the_numerical_optimum(total):
             lower[h],
             upper[h],
             fee[h],
-            total or 1e9,
             covariance,
         )
         np.testing.assert_allclose(q[h], expected, atol=0.02)
@@ -88,3 +83,13 @@ def test_fees_sides_limits_and_risk_give_the_numerical_optimum(total):
 def test_an_hour_without_signals_has_no_position():
     _, x, impact = problems(3)
     assert not sizing.closed_form(x, np.zeros(x.shape, bool), impact).any()
+
+
+def test_without_impact_size_is_whole_mw_in_proportion_to_the_edge_after_fees():
+    spread, room = np.array([[0.4, 1.4, 1.6, -4.5, 90.0, -90.0]]), np.array([9, 9, 9, 9, 9, 3.0])
+
+    def sizes(edge_per_mw):
+        return sizing.in_proportion(spread, np.full(spread.shape, edge_per_mw), np.array([0.5]), -room, room).tolist()
+
+    assert sizes(2.0) == [[0, 0, 1, -2, 5, -3]]
+    assert sizes(0.0) == [[0, 1, 1, -1, 1, -1]]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dart_assets.forecast.spreads.adaptive import adaptive_forecast
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecast_from_frame, forecasts_to_frame
-from dart_assets.forecast.spreads.ridge import forecast_edge
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -22,4 +22,4 @@ def forecast_spreads(
     explain: bool = False,
 ) -> dict[str, SpreadForecast]:
     """These forecasters' spreads for the grid rows `rows`. `estimators` stand in for those that the study names."""
-    return {name: forecast_edge(panel, study, rows) for name in names}
+    return {name: adaptive_forecast(panel, study, rows, explain) for name in names}

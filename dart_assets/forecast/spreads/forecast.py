@@ -11,7 +11,9 @@ from dart_assets import schemas
 from dart_assets.market_data import concat
 from dart_assets.panel import Panel, constant_text, from_grid, to_grid
 
-_BY_ZONE = ("spread", "price", "price_step", "pass_through", "own_variance")
+_BY_ZONE = ("spread", "price", "price_step", "pass_through", "own_variance", "edge_per_mw")
+# A spread's standard deviation is about twice its mean absolute value.
+_DEVIATION_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +28,23 @@ class SpreadForecast:
     common_variance: np.ndarray
     """One value per hour."""
     own_variance: np.ndarray
+    edge_per_mw: np.ndarray
+    """Without impact coefficients, the edge that earns each MW of a bid. Zero bids 1 MW on any edge."""
     record: Mapping[str, Any] = field(default_factory=dict)
     """What the forecaster learned, as plain values for the bids' record. It is not stored in the table."""
     notes: tuple[str, ...] = ()
     """What the user must be told, such as days on which the forecaster had too little history."""
     reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The parts of `spread`, each under a name that a trader can read. Given only if asked for."""
+
+
+def variance_of(mean_absolute_spread: np.ndarray) -> np.ndarray:
+    return (_DEVIATION_RATIO * mean_absolute_spread) ** 2
+
+
+def plain_values(values: np.ndarray) -> list[Any]:
+    """Nested lists for a record, with None where JSON has no number."""
+    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
 
 
 def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) -> pd.DataFrame:

@@ -1,17 +1,16 @@
-"""Inputs to the edge model, from what is public when the morning run starts.
+"""The inputs of `adaptive`, from what is public when the morning run starts.
 
 Spreads are split in two parts that behave differently: the mean over zones, and each zone's difference from it.
-Work is done on cubes of days x 24 x zones, in which day D's slice may read day-ahead prices through D-1, and
-real-time prices and load through D-2 and the hours of D-1 that are published by the morning run.
+An hour in which any zone lacks an input is neither learned from nor traded.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from dart_assets.clock import Hours
+from dart_assets.forecast.spreads.cubes import daily, first_held, lag, published_early, rolling, smooth
 from dart_assets.markets import Publication
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -50,29 +49,29 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     hours = panel.hours
     slots = hours.row_by_day_and_hour
     day_ahead, dart = split(panel.day_ahead[slots]), split(panel.dart[slots])
-    yesterday = _lag(day_ahead, 1)
-    level = np.abs(_lag(_common(panel.day_ahead[slots]), 1))
-    level = np.maximum((level + _daily(level)) / 2, _MIN_PRICE_LEVEL)
-    volatility = _rolling(np.abs(_lag(dart, 2)), 28)
-    volatility = (_smooth(volatility) + _daily(volatility)) / 2 + _MIN_VOLATILITY
+    yesterday = lag(day_ahead, 1)
+    level = np.abs(lag(_common(panel.day_ahead[slots]), 1))
+    level = np.maximum((level + daily(level)) / 2, _MIN_PRICE_LEVEL)
+    volatility = rolling(np.abs(lag(dart, 2)), 28)
+    volatility = (smooth(volatility) + daily(volatility)) / 2 + _MIN_VOLATILITY
     scale = np.sqrt(level * volatility)
 
     # Past spreads are capped: their sign persists, the size of a spike does not.
-    settled = np.clip(_lag(dart, 2), -volatility, volatility)
+    settled = np.clip(lag(dart, 2), -volatility, volatility)
     this_morning = np.clip(_published_early(hours, dart, study.market.real_time_prices), -volatility, volatility)
-    latest = np.where(np.isnan(this_morning), settled, this_morning)
-    above_week = yesterday - _rolling(_lag(day_ahead, 2), 7)
+    latest = first_held(this_morning, settled)
+    above_week = yesterday - rolling(lag(day_ahead, 2), 7)
     prices = {
-        **{f"spread_{days}_days": _smooth(_rolling(settled, days)) for days in (7, 28, 91)},
-        "spread_7_days_all_hours": _daily(_rolling(settled, 7)),
-        "spread_latest": _smooth(latest),
-        "spread_latest_all_hours": _daily(latest),
-        "spread_this_morning": np.nan_to_num(_daily(this_morning)),
+        **{f"spread_{days}_days": smooth(rolling(settled, days)) for days in (7, 28, 91)},
+        "spread_7_days_all_hours": daily(rolling(settled, 7)),
+        "spread_latest": smooth(latest),
+        "spread_latest_all_hours": daily(latest),
+        "spread_this_morning": np.nan_to_num(daily(this_morning)),
         "day_ahead_above_week": above_week,
-        "day_ahead_above_week_all_hours": _daily(above_week),
-        "day_ahead_above_month": yesterday - _rolling(_lag(day_ahead, 2), 28),
-        "day_ahead_change": _daily(yesterday - _lag(day_ahead, 2)),
-        "day_ahead_shape": yesterday - _daily(yesterday),
+        "day_ahead_above_week_all_hours": daily(above_week),
+        "day_ahead_above_month": yesterday - rolling(lag(day_ahead, 2), 28),
+        "day_ahead_change": daily(yesterday - lag(day_ahead, 2)),
+        "day_ahead_shape": yesterday - daily(yesterday),
     }
     if name == "relative":
         prices["day_ahead_basis"] = yesterday
@@ -99,19 +98,18 @@ def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.n
         return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
 
     def latest(cube: np.ndarray) -> np.ndarray:
-        early = _published_early(hours, cube, study.market.actual_load)
-        return np.where(np.isnan(early), _lag(cube, 2), early)
+        return first_held(_published_early(hours, cube, study.market.actual_load), lag(cube, 2))
 
     load = positive(panel.load(study.load_zones))
-    week, month = _rolling(_lag(load, 2), 7), _daily(_rolling(_lag(load, 2), 28))
-    features = {"load_trend": _daily(latest(load) / week) - 1, "load_shape": week / month - 1}
+    week, month = rolling(lag(load, 2), 7), daily(rolling(lag(load, 2), 28))
+    features = {"load_trend": daily(latest(load) / week) - 1, "load_shape": week / month - 1}
     if study.load_forecast:
         forecast = positive(panel.forecast(study.load_zones, "gate"))
         features |= {
             "forecast_above_week": forecast / week - 1,
-            "forecast_change": forecast / _lag(forecast, 1) - 1,
+            "forecast_change": forecast / lag(forecast, 1) - 1,
             "forecast_stress": np.maximum(forecast / month - _STRESS_RATIO, 0),
-            "forecast_error": _daily(latest(load / forecast - 1)),
+            "forecast_error": daily(latest(load / forecast - 1)),
         }
     return features
 
@@ -121,18 +119,17 @@ def _calendar_features(hours: Hours) -> dict[str, np.ndarray]:
     angle = np.arange(24)[None, :, None] * np.pi / 12
     return {
         "day_off": day_off,
-        "day_off_yesterday": _lag(day_off, 1),
-        "day_off_change_by_hour": (day_off - _lag(day_off, 1)) * np.cos(angle),
+        "day_off_yesterday": lag(day_off, 1),
+        "day_off_change_by_hour": (day_off - lag(day_off, 1)) * np.cos(angle),
         **{f"hour_{wave.__name__}_{cycles}": wave(cycles * angle) for cycles in (1, 2) for wave in (np.sin, np.cos)},
     }
 
 
 def _published_early(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
-    """The day before's values, where they are published by that day's morning run."""
-    published = hours.known_at(rule) <= hours.at(hours.market.morning_run, 0)
     # In ISO-NE the ridge reads whole days only: a study's `adaptive` results must not move between releases.
-    published &= hours.market.key != "isone"
-    return _lag(np.where(published[hours.row_by_day_and_hour][:, :, None], cube, np.nan), 1)
+    if hours.market.key == "isone":
+        return np.full_like(cube, np.nan)
+    return published_early(hours, cube, rule)
 
 
 def _common(values: np.ndarray) -> np.ndarray:
@@ -141,29 +138,3 @@ def _common(values: np.ndarray) -> np.ndarray:
 
 def _relative(values: np.ndarray) -> np.ndarray:
     return values - _common(values)
-
-
-def _lag(cube: np.ndarray, days: int) -> np.ndarray:
-    lagged = np.full_like(cube, np.nan)
-    lagged[days:] = cube[:-days]
-    return lagged
-
-
-def _rolling(cube: np.ndarray, days: int) -> np.ndarray:
-    table = pd.DataFrame(cube.reshape(len(cube), -1))
-    return table.rolling(days, min_periods=min(days // 2, 7)).mean().to_numpy().reshape(cube.shape)
-
-
-def _mean(values: np.ndarray, axis: int) -> np.ndarray:
-    held = np.isfinite(values).sum(axis=axis, keepdims=True)
-    return np.nansum(values, axis=axis, keepdims=True) / np.where(held > 0, held, np.nan)
-
-
-def _daily(cube: np.ndarray) -> np.ndarray:
-    return _mean(cube, axis=1)
-
-
-def _smooth(cube: np.ndarray) -> np.ndarray:
-    """The mean of each hour and its neighbours in the same day."""
-    padded = np.concatenate([cube[:, :1], cube, cube[:, -1:]], axis=1)
-    return _mean(np.stack([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]]), axis=0)[0]

@@ -1,0 +1,116 @@
+"""The forecaster behind `adaptive`: a ridge regression for each part of the spread, refitted every quarter."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dart_assets.forecast.spreads.adaptive_features import Part, build_parts
+from dart_assets.forecast.spreads.forecast import SpreadForecast, plain_values, variance_of
+from dart_assets.forecast.spreads.history import (
+    MIN_HISTORY_DAYS,
+    OUTCOME_LAG_DAYS,
+    period_starts,
+    short_history_notes,
+)
+from dart_assets.forecast.spreads.reasons import ridge_reasons
+from dart_assets.forecast.spreads.ridge import SCENARIO_WIDTH, RidgeFit, fit_ridge, pass_through
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+
+_LAG = np.timedelta64(OUTCOME_LAG_DAYS, "D")
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    fits: list[RidgeFit]
+    hours: int
+    price_step: np.ndarray
+    """By zone, in units of the scale."""
+    pass_through: float
+
+
+def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: bool) -> SpreadForecast:
+    """Each quarter's model learns from the days that ended before its first gate."""
+    hours, parts = panel.hours, build_parts(panel, study)
+    scale = np.sqrt(sum(part.scale**2 for part in parts))
+    usable = np.logical_and.reduce([np.isfinite(part.features).all(axis=(1, 2)) for part in parts])
+    usable &= np.isfinite(scale + panel.dart).all(axis=1)
+    spread, price, price_step, slope = np.full((4, len(rows), len(study.zones)), np.nan)
+    reasons: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape))
+
+    days, first_day = hours.day[rows], _first_day_with_history(hours.day[usable])
+    is_ready = days >= first_day
+    refit_days = np.maximum(period_starts(days, 3), np.maximum(np.datetime64(study.test[0]), first_day))
+    records = []
+    for refit_day in np.unique(refit_days[is_ready]):
+        refit = _refit(panel, parts, scale, np.flatnonzero(usable & (hours.day <= refit_day - _LAG)))
+        served = is_ready & (refit_days == refit_day)
+        spread[served], price[served] = _predict(parts, refit.fits, rows[served])
+        price_step[served], slope[served] = refit.price_step * scale[rows[served]], refit.pass_through
+        records.append({"refit_day": str(refit_day)} | _record(refit, parts))
+        if explain:
+            for part, fit in zip(parts, refit.fits, strict=True):
+                for words, term in ridge_reasons(fit, part.feature_names, part.features[rows[served]]).items():
+                    reasons[words][served] += term * part.scale[rows[served]]
+
+    record: dict[str, Any] = {"refits": records}
+    if explain:
+        record["inputs"] = {part.name: _plain_inputs(part, rows) for part in parts}
+    common, *relative = (variance_of(part.volatility[rows]) for part in parts)
+    return SpreadForecast(
+        rows,
+        spread,
+        price,
+        price_step,
+        slope,
+        common_variance=common[:, 0],
+        own_variance=relative[0] if relative else np.zeros_like(spread),
+        edge_per_mw=np.zeros_like(spread),
+        record=record,
+        notes=short_history_notes("adaptive", days[~is_ready]),
+        reasons={words: np.where(np.isnan(spread), np.nan, term) for words, term in reasons.items()},
+    )
+
+
+def _first_day_with_history(usable_hours: np.ndarray) -> np.datetime64:
+    """`usable_hours` gives the day of each hour that can be learned from."""
+    needed = 24 * MIN_HISTORY_DAYS
+    return usable_hours[needed - 1] + _LAG if len(usable_hours) >= needed else np.datetime64("9999-12-31")
+
+
+def _refit(panel: Panel, parts: list[Part], scale: np.ndarray, past: np.ndarray) -> _Refit:
+    fits = [_fit_part(part, past) for part in parts]
+    spread, price = _predict(parts, fits, past)
+    surprise, residual = (panel.day_ahead[past] - price) / scale[past], (panel.dart[past] - spread) / scale[past]
+    step = SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
+    return _Refit(fits, len(past), step, pass_through(surprise, residual, step, panel.hours.day_number[past]))
+
+
+def _fit_part(part: Part, rows: np.ndarray) -> RidgeFit:
+    scale, change = part.scale[rows], part.day_ahead[rows] - part.previous_day_ahead[rows]
+    return fit_ridge(part.features[rows], part.dart[rows] / scale, change / scale, days=len(rows) / 24)
+
+
+def _predict(parts: list[Part], fits: list[RidgeFit], rows: np.ndarray) -> tuple[Any, Any]:
+    """The spread and the day-ahead price, each the sum of its parts."""
+    spreads, prices = [], []
+    for part, fit in zip(parts, fits, strict=True):
+        moves = fit.predict(part.features[rows]) * part.scale[rows][..., None]
+        spreads.append(moves[..., 0])
+        prices.append(part.previous_day_ahead[rows] + moves[..., 1])
+    return sum(spreads), sum(prices)
+
+
+def _record(refit: _Refit, parts: list[Part]) -> dict[str, Any]:
+    record = {"hours": refit.hours, "pass_through": refit.pass_through, "price_step": refit.price_step.tolist()}
+    for part, fit in zip(parts, refit.fits, strict=True):
+        record[part.name] = {"features": part.feature_names} | fit.record()
+    return record
+
+
+def _plain_inputs(part: Part, rows: np.ndarray) -> list[dict[str, float | None]]:
+    """One entry per hour and column of the part, keyed by the position of the feature."""
+    inputs = plain_values(part.features[rows].reshape(-1, len(part.feature_names)))
+    return [{str(position): value for position, value in enumerate(row)} for row in inputs]

@@ -1,0 +1,61 @@
+"""The user's own series, as each gate saw them."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import Hours, instants
+from dart_assets.errors import StudyError
+from dart_assets.panel import Panel
+
+# A value is carried forward for a week, or for twice the time that its series last took to bring a new one.
+_CARRY_HOURS = 7 * 24
+
+
+def driver_at_gates(panel: Panel, name: str) -> np.ndarray:
+    """One value per hour: that of the latest interval not after it, in the newest issue from before the hour's gate."""
+    hours = panel.hours
+    issues = _issues(panel, name).sort_values(["interval_start_utc", "published_at_utc"])
+    first_open_row = np.searchsorted(hours.gate, instants(issues["published_at_utc"]), side="right")
+    seen_from = np.maximum(hours.locate(issues["interval_start_utc"]), first_open_row)
+    # The issues are in order of preference, so the best one seen so far is the one in the highest position.
+    best = np.full(len(hours) + 1, -1)
+    np.maximum.at(best, seen_from, np.arange(len(issues)))
+    best = np.maximum.accumulate(best[:-1])
+    return np.where(_is_fresh(best), issues["value"].to_numpy()[best], np.nan)
+
+
+def late_share(panel: Panel, name: str) -> float:
+    """The share of the series' issues that come after the morning run and yet before the gate."""
+    hours = panel.hours
+    published = instants(_issues(panel, name)["published_at_utc"])
+    after_run = np.searchsorted(hours.at(hours.market.morning_run, -1), published, side="left")
+    return float((after_run > np.searchsorted(hours.gate, published, side="right")).mean())
+
+
+def _issues(panel: Panel, name: str) -> pd.DataFrame:
+    table = panel.data.tables["drivers"]
+    issues = table[table["name"] == name]
+    issues = issues[panel.hours.locate(issues["interval_start_utc"]) >= 0]
+    if issues.empty:
+        raise StudyError(_not_held(name, table, panel.hours))
+    return issues
+
+
+def _not_held(name: str, table: pd.DataFrame, hours: Hours) -> str:
+    others = sorted(set(table["name"].unique()) - {name})
+    return (
+        f"The study names the driver {name!r}, but the table drivers holds no value of it from {hours.first_day} to "
+        f"{hours.last_day}. Load it, or take it out of the study's drivers. "
+        f"Other drivers held: {', '.join(others) or 'none'}."
+    )
+
+
+def _is_fresh(best: np.ndarray) -> np.ndarray:
+    """Whether each hour has a value, and its series has not fallen silent since."""
+    is_new = np.diff(best, prepend=-1) > 0
+    arrivals = np.flatnonzero(is_new)
+    if not len(arrivals):
+        return is_new
+    lasts = np.maximum(2 * np.diff(arrivals, prepend=arrivals[0]), _CARRY_HOURS)
+    expires = (arrivals + lasts)[is_new.cumsum() - 1]
+    return (best >= 0) & (np.arange(len(best)) < expires)

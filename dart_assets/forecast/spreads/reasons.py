@@ -1,0 +1,31 @@
+"""A forecast split into parts that add up to it, each under words that a trader can read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dart_assets.forecast.spreads.ridge import RidgeFit
+
+USUAL_SPREAD = "Long-run average spread"
+# The first prefix that a feature's name starts with decides.
+_WORDS_BY_PREFIX = {
+    ("spread_latest", "spread_this_morning"): "Latest real-time prices",
+    ("spread_",): "Spreads of past weeks and months",
+    ("day_ahead_",): "Last day-ahead prices against usual",
+    ("load_", "forecast_"): "Load",
+    ("day_off", "hour_"): "Hour and kind of day",
+}
+
+
+def driver_words(name: str) -> str:
+    return f"Driver {name}"
+
+
+def ridge_reasons(fit: RidgeFit, names: Sequence[str], inputs: np.ndarray) -> dict[str, np.ndarray]:
+    """In units of the scale. The last axis of `inputs` is the feature."""
+    terms = fit.spread_terms(inputs)
+    reasons = {USUAL_SPREAD: np.full(terms.shape[:-1], fit.predict(fit.centre)[0])}
+    for column, name in enumerate(names):
+        words = next(words for prefixes, words in _WORDS_BY_PREFIX.items() if name.startswith(prefixes))
+        reasons[words] = reasons.get(words, 0.0) + terms[..., column]
+    return reasons
