@@ -31,7 +31,7 @@ class Impact:
     def none(cls, hours: int, zones: int) -> "Impact":
         return cls(np.zeros(hours), np.zeros(hours), np.zeros((hours, zones)))
 
-    def __getitem__(self, rows: np.ndarray) -> "Impact":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Impact":
         return Impact(self.k_buy[rows], self.k_sell[rows], self.k_z[rows])
 
     def energy_drop(self, net_mw: np.ndarray) -> np.ndarray:

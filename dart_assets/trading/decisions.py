@@ -1,7 +1,7 @@
 """From a model and features to bids, positions and P&L. The backtest, the assets and the morning run all come here."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,11 +16,15 @@ from dart_assets.market_data import concat
 from dart_assets.panel import Panel, constant_text, from_grid
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import spike_strategies
+from dart_assets.trading.fees import SideFees, hourly_fees
 from dart_assets.trading.forecast_orders import forecast_orders
+from dart_assets.trading.limit_use import limit_notes, limit_use
+from dart_assets.trading.limits import Limits
 from dart_assets.trading.model import Model
-from dart_assets.trading.orders import Orders, in_bid_steps, segments_frame, within_limits
+from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
-from dart_assets.trading.settlement import hourly_fee
+
+_CONTINUOUS = ("optimal", "clipped", "restricted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +49,13 @@ class Decisions:
         return [side_signals(side, rules, self.model.study.zones, matrix) for side in self.model.classifiers]
 
     @cached_property
+    def fees(self) -> SideFees:
+        return hourly_fees(self.model.study, self.panel.hours)
+
+    @cached_property
     def fee(self) -> np.ndarray:
-        return hourly_fee(self.model.study, self.panel.hours)
+        """The mean of the two sides' fees."""
+        return (self.fees.inc + self.fees.dec) / 2
 
     def impact_at(self, rows: np.ndarray) -> Impact | None:
         return None if self.model.impact is None else self.model.impact[self.panel.hours.bucket[rows]]
@@ -56,34 +65,25 @@ class Decisions:
         return impact or Impact.none(len(orders.rows), len(self.panel.zones))
 
     def orders(self, strategy: str) -> Orders:
-        """Bids, from nothing that became known after each hour's gate (unless the timing is the paper's)."""
-        study = self.model.study
-        if strategy not in SPIKE_STRATEGIES:
-            forecast = self.forecasts[strategy]
-            orders = forecast_orders(forecast, self.fee[forecast.rows], self.impact_at(forecast.rows), study)
-        else:
-            rows, (inc, dec) = self.spike_rows, self.signals
-            impact, allowed = self.impact_at(rows), None
-            if strategy == "restricted":
-                buckets = self.model.tables["signal_buckets"]
-                allowed = spike_strategies.significant(buckets, study.zones, self.panel.hours.bucket[rows])
-            if strategy == "unit" or impact is None:
-                orders = spike_strategies.unit(rows, inc, dec)
-            else:
-                orders = spike_strategies.sized(rows, inc, dec, impact, strategy != "optimal", allowed)
-        orders = within_limits(orders, study)
-        return in_bid_steps(orders, study) if not is_fractional(study, strategy) else orders
+        """Bids as they are written, from nothing that became known after the gate (unless timing is the paper's)."""
+        return self._limits(strategy).in_steps.orders
+
+    def limit_use(self, strategy: str) -> pd.DataFrame:
+        return limit_use(self._limits(strategy).in_steps, self.panel.hours, self.model.study)
+
+    def limit_notes(self, strategy: str) -> list[str]:
+        return limit_notes(strategy, self._limits(strategy).in_steps, self.panel.hours, self.model.study)
 
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`."""
-        study, start = self.model.study, self.panel.hours.start
-        bids, intents = [], []
+        study, hours = self.model.study, self.panel.hours
+        bids, intents = [schemas.empty("bids")], [schemas.empty("bid_intents")]
         for strategy in strategies:
-            orders = self.orders(strategy)
-            costs = self.settlement_impact(orders), self.fee[orders.rows]
-            bids.append(schemas.conform("bids", segments_frame(strategy, orders, start, study, *costs)))
-            fractional = orders.mw[..., 0] if is_fractional(study, strategy) else np.full(orders.signal.shape, np.nan)
-            frame = from_grid(start[orders.rows], study.zones, fractional_mw=fractional)
+            limits, orders = self._limits(strategy), self.orders(strategy)
+            segments = segments_frame(strategy, orders, hours, study.zones, limits.impact, limits.fees)
+            bids.append(schemas.conform("bids", segments))
+            fractional = limits.scaled() if is_fractional(study, strategy) else np.full(orders.signal.shape, np.nan)
+            frame = from_grid(hours.start[orders.rows], study.zones, fractional_mw=fractional)
             frame["strategy"] = constant_text(strategy, len(frame))
             frame["signal"] = pd.Categorical.from_codes(orders.signal.ravel().astype(np.int8) + 1, schemas.SIGNALS)
             intents.append(schemas.conform("bid_intents", frame))
@@ -96,6 +96,38 @@ class Decisions:
         tables["pnl"] = settle_positions(tables["positions"], *terms)
         return tables
 
+    @cached_property
+    def _limits_by_strategy(self) -> dict[str, Limits]:
+        return {}
+
+    def _limits(self, strategy: str) -> Limits:
+        if strategy not in self._limits_by_strategy:
+            wanted = self._on_spikes(strategy) if strategy in SPIKE_STRATEGIES else self._on_forecast(strategy)
+            costs = self.settlement_impact(wanted), self.fees[wanted.rows]
+            self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, *costs)
+        return self._limits_by_strategy[strategy]
+
+    def _on_spikes(self, strategy: str) -> Orders:
+        rows, (inc, dec) = self.spike_rows, self.signals
+        impact, allowed = self.impact_at(rows), None
+        if strategy == "unit" or impact is None:
+            return spike_strategies.unit(rows, inc, dec)
+        if strategy == "restricted":
+            buckets = self.model.tables["signal_buckets"]
+            allowed = spike_strategies.significant(buckets, self.panel.zones, self.panel.hours.bucket[rows])
+        return spike_strategies.sized(rows, inc, dec, impact, strategy != "optimal", allowed)
+
+    def _on_forecast(self, strategy: str) -> Orders:
+        """Sizing knows one fee. Two are the same as their mean, with the spread shifted by half their difference."""
+        forecast, shift = self.forecasts[strategy], self.fees.inc - self.fee
+        rows = forecast.rows
+        shifted = replace(forecast, spread=forecast.spread - shift[rows, None])
+        # The hour's total is rationed later, in whole steps and over all segments.
+        study = self.model.study.model_copy(update={"max_total_mw": None})
+        orders = forecast_orders(shifted, self.fee[rows], self.impact_at(rows), study)
+        return replace(orders, spread=orders.spread + shift[orders.rows, None, None])
+
 
 def is_fractional(study: Study, strategy: str) -> bool:
-    return strategy in SPIKE_STRATEGIES and not study.whole_mw
+    """Whether positions and P&L are those of the paper's continuous q*, and not of the bids as written."""
+    return strategy in _CONTINUOUS and not study.whole_mw

@@ -1,4 +1,4 @@
-"""From the `bids` table to `positions`, and from `positions` to `pnl`."""
+"""From rows of `bids` to `positions`, and from `positions` to `pnl`. `impact` is by bucket throughout."""
 
 import numpy as np
 import pandas as pd
@@ -7,56 +7,98 @@ from dart_assets import schemas
 from dart_assets.impact.model import Impact
 from dart_assets.impact.stacks import realised_impact
 from dart_assets.market_data import concat
-from dart_assets.panel import Panel, to_grid, zone_columns
+from dart_assets.panel import Panel, from_grid, to_grid, zone_columns
 from dart_assets.study import Study
-from dart_assets.trading.orders import clear, side_totals
-from dart_assets.trading.settlement import hourly_fee, settle
+from dart_assets.trading.book import Book, cells_of, recorded_terms, rows_of
+from dart_assets.trading.fees import hourly_fees
+from dart_assets.trading.orders import side_totals
+from dart_assets.trading.settlement import settle
 
 
-def _cells(frame: pd.DataFrame, rows: np.ndarray, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    return np.searchsorted(rows, panel.hours.locate(frame["interval_start_utc"])), zone_columns(frame, panel.zones)
-
-
-def _impact(strategy: str, by_bucket: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
-    if strategy == "unit" or by_bucket is None:
+def settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
+    """For these grid rows. `unit` is settled without impact."""
+    if strategy == "unit" or impact is None:
         return Impact.none(len(rows), len(panel.zones))
-    return by_bucket[panel.hours.bucket[rows]]
+    return impact[panel.hours.bucket[rows]]
 
 
 def clear_bids(
     bids: pd.DataFrame, intents: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None
 ) -> pd.DataFrame:
-    """The rows of `positions`, one for each of `intents`. `impact` is by bucket."""
+    """The rows of `positions`, one for each of `intents`."""
     frames = [schemas.empty("positions")]
     for strategy, own in intents.groupby("strategy", observed=True, sort=False):
-        rows = np.unique(panel.hours.locate(own["interval_start_utc"]))
-        mw, limit = np.zeros((len(rows), len(panel.zones), 3)), np.full((len(rows), len(panel.zones), 3), np.nan)
-        cells = _cells(own, rows, panel)
+        rows = rows_of(own, panel)
+        cells = cells_of(own, rows, panel)
         if own["fractional_mw"].notna().any():
-            mw[*cells, 0] = own["fractional_mw"]
+            book = _fractional_book(own, rows, panel, study)
         else:
-            segments = bids[bids["strategy"] == strategy]
-            place = *_cells(segments, rows, panel), segments["segment"].to_numpy() - 1
-            mw[place] = np.where(segments["side"] == "INC", segments["mw"], -segments["mw"])
-            limit[place] = segments["price_limit"]
-        cleared = clear(mw, limit, panel.day_ahead[rows], _impact(strategy, impact, panel, rows))
-        inc, dec = side_totals(mw)
+            book = Book.of(bids[bids["strategy"] == strategy], panel, rows)
+        cleared = book.cleared(panel, settlement_impact(strategy, impact, panel, rows)).sum(axis=2)
+        inc, dec = side_totals(book.mw)
         frame = own.assign(mw=cleared[cells], bid_inc_mw=inc[cells], bid_dec_mw=dec[cells])
         frames.append(schemas.conform("positions", frame))
     return concat(frames)
 
 
+def _fractional_book(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, study: Study) -> Book:
+    """The paper's q* clears at any price, even past the ISO's floor and cap, unless the study limits its DECs."""
+    mw = np.nan_to_num(to_grid(intents, intents["fractional_mw"], panel.hours, panel.zones)[rows, :, None])
+    highest_dec_price = np.inf if study.max_dec_price is None else study.max_dec_price
+    return Book(rows, mw, np.where(mw > 0, -np.inf, highest_dec_price))
+
+
 def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
-    """The rows of `pnl`, one for each of `positions`. `impact` is by bucket."""
-    frames, fee = [schemas.empty("pnl")], hourly_fee(study, panel.hours)
+    """The rows of `pnl`, one for each of `positions`."""
+    frames, fees = [schemas.empty("pnl")], hourly_fees(study, panel.hours)
     for strategy, own in positions.groupby("strategy", observed=True, sort=False):
-        rows = np.unique(panel.hours.locate(own["interval_start_utc"]))
-        mw, energy_drop = to_grid(own, own["mw"], panel.hours, panel.zones)[rows], np.full(len(rows), np.nan)
+        rows = rows_of(own, panel)
+        cells = cells_of(own, rows, panel)
+        mw, energy_drop = np.zeros((len(rows), len(panel.zones))), np.full(len(rows), np.nan)
+        mw[cells] = own["mw"]
         if study.settlement == "stacks" and strategy != "unit" and impact is not None:
             moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
             energy_drop[moves.index] = -moves["realised_move"]
-        money = settle(mw, panel.dart[rows], _impact(strategy, impact, panel, rows), fee[rows], energy_drop)
-        cells = _cells(own, rows, panel)
+        hourly_impact = settlement_impact(strategy, impact, panel, rows)
+        money = settle(mw, panel.dart[rows], hourly_impact, fees[rows].on(mw), energy_drop)
         columns = {name: grid[cells] for name, grid in money.items()}
         frames.append(schemas.conform("pnl", own.assign(**columns, recleared=np.isfinite(energy_drop)[cells[0]])))
     return concat(frames)
+
+
+def pnl_as_written(
+    bids: pd.DataFrame, intents: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None
+) -> pd.DataFrame:
+    """Rows like those of `pnl`, from the bids alone. They differ from it only for a fractional strategy."""
+    positions = clear_bids(bids, intents.assign(fractional_mw=np.nan), panel, study, impact)
+    return settle_positions(positions, panel, study, impact)
+
+
+def with_terms(bids: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
+    """Rows of `bids`, each with the impact coefficients and the fee that it settles at."""
+    rows, fees = panel.hours.locate(bids["interval_start_utc"]), hourly_fees(study, panel.hours)
+    k_buy, k_sell, k_z = np.zeros((3, len(bids)))
+    for strategy, own in bids.groupby("strategy", observed=True).indices.items():
+        costs = settlement_impact(strategy, impact, panel, rows[own])
+        k_buy[own], k_sell[own] = costs.k_buy, costs.k_sell
+        k_z[own] = costs.k_z[np.arange(len(own)), zone_columns(bids, panel.zones)[own]]
+    fee = np.where(bids["side"] == "INC", fees.inc[rows], fees.dec[rows])
+    return bids.assign(k_buy=k_buy, k_sell=k_sell, k_z=k_z, fee_per_mwh=fee)
+
+
+def settle_with_terms(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """The money columns of each zone and hour that was bid, from one strategy's rows as `with_terms` gives them."""
+    book = Book.of(bids, panel)
+    impact, fees = recorded_terms(bids, book, panel)
+    cleared = book.cleared(panel, impact).sum(axis=2)
+    money = settle(cleared, panel.dart[book.rows], impact, fees.on(cleared))
+    frame = from_grid(panel.hours.start[book.rows], panel.zones, **money)
+    return frame[book.mw.any(axis=2).ravel()].reset_index(drop=True)
+
+
+def cleared_segments(bids: pd.DataFrame, panel: Panel) -> pd.Series:
+    """For each row that `settle_with_terms` takes: 1 if it cleared, 0 if not, and NaN while that is unknown."""
+    book = Book.of(bids, panel)
+    cleared = book.cleared(panel, recorded_terms(bids, book, panel)[0])
+    cleared = np.where(np.isnan(panel.day_ahead[book.rows, :, None]), np.nan, np.abs(np.sign(cleared)))
+    return pd.Series(cleared[*cells_of(bids, book.rows, panel), bids["segment"].to_numpy(int) - 1], bids.index)

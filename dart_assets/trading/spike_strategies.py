@@ -15,7 +15,7 @@ from dart_assets.trading.sizing import closed_form
 
 def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals) -> Orders:
     """1 MWh on every signal. Where both sides fire they cancel."""
-    mw = inc.fires.astype(float) - dec.fires
+    mw = np.where(inc.fires, 1.0, 0.0) - np.where(dec.fires, 1.0, 0.0)
     return _orders(rows, mw, np.where(mw > 0, inc.payoff, dec.payoff), mw, inc, dec, moves_price=False)
 
 
@@ -31,7 +31,9 @@ def sized(
 
     `clip` zeroes positions that oppose their signal. `allowed` masks each side's signals before sizing.
     """
-    inc_payoff, dec_payoff = (inc.payoff * allowed[0], dec.payoff * allowed[1]) if allowed else (inc.payoff, dec.payoff)
+    inc_payoff, dec_payoff = inc.payoff, dec.payoff
+    if allowed is not None:
+        inc_payoff, dec_payoff = np.where(allowed[0], inc_payoff, 0.0), np.where(allowed[1], dec_payoff, 0.0)
     spread = np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
     mw = closed_form(spread, spread != 0, impact)
     if clip:

@@ -1,18 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
-from dart_assets.clock import Hours
 from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.model import Impact
 from dart_assets.trading import metrics, spike_strategies
-from dart_assets.trading.orders import Orders, clear, in_bid_steps, side_totals, within_limits
-from dart_assets.trading.settlement import hourly_fee, settle
-from dart_assets_tests.support import cases
+from dart_assets.trading.settlement import clear, settle
 
 IMPACT = Impact(np.array([0.01]), np.array([0.03]), np.array([[0.05, 0.1]]))
-FEE = np.array([0.5])
+FEE = np.full((1, 2), 0.5)
 
 
 def test_signs_worked_by_hand():
@@ -31,12 +26,6 @@ def test_an_unknown_price_leaves_the_outcome_unknown_but_still_moves_the_market(
     assert (pnl[0], np.isnan(pnl[1])) == (pytest.approx(68.2), True)
 
 
-def test_default_fees_follow_the_year():
-    study = cases.short_study(fee_per_mwh=None)
-    fees = hourly_fee(study, Hours(study.market, study.train[0].replace(2019), study.train[0].replace(2028)))
-    assert (fees[0], fees[-1], len(set(fees))) == (0.106, 0.212, 7)
-
-
 def signals(*payoffs):
     payoff = np.array([payoffs], float)
     return SideSignals(np.full(payoff.shape, 0.9), payoff != 0, payoff != 0, payoff)
@@ -44,11 +33,15 @@ def signals(*payoffs):
 
 def test_the_larger_edge_wins_and_clipping_removes_what_opposes_its_signal():
     rows, inc, dec = np.array([0]), signals(2, 0), signals(-40, -0.5)
-    optimal, clipped = (spike_strategies.sized(rows, inc, dec, FEE, IMPACT, clip).mw[0, :, 0] for clip in (False, True))
+    optimal, clipped = (spike_strategies.sized(rows, inc, dec, IMPACT, clip).mw[0, :, 0] for clip in (False, True))
     assert (optimal[0] < 0 < optimal[1], clipped.tolist()) == (True, [optimal[0], 0])
-    assert spike_strategies.unit(rows, inc, dec, FEE).mw[0, :, 0].tolist() == [0, -1]
-    alone = spike_strategies.sized(rows, inc, dec, FEE, IMPACT, True, (np.array([[1, 1]]), np.array([[0, 0]])))
+    assert spike_strategies.unit(rows, inc, dec).mw[0, :, 0].tolist() == [0, -1]
+    alone = spike_strategies.sized(rows, inc, dec, IMPACT, True, (np.full((1, 2), True), np.full((1, 2), False)))
     assert alone.mw[0, :, 0] == pytest.approx([2 / (2 * (0.03 + 0.05)), 0])
+
+
+def positions(mw, limit, day_ahead):
+    return clear(mw, limit, np.array([day_ahead]), IMPACT, np.abs(limit) >= 1000).sum(axis=2)
 
 
 @pytest.mark.parametrize(
@@ -58,25 +51,24 @@ def test_the_larger_edge_wins_and_clipping_removes_what_opposes_its_signal():
 def test_a_segment_clears_only_if_the_price_after_our_impact_passes_its_limit(price, cleared):
     # 10 MW of INC lower the price by 0.8 and 20 MW by 1.6; 10 MW of DEC raise it by 0.6.
     mw, limit = np.array([[[-10.0, 10, 10], [0, 0, 0]]]), np.array([[[20.0, 30, 40], [0, 0, 0]]])
-    np.testing.assert_array_equal(clear(mw, limit, np.array([[price, 25.0]]), IMPACT), [[cleared, 0]])
+    np.testing.assert_array_equal(positions(mw, limit, [price, 25.0]), [[cleared, 0]])
 
 
 def test_our_own_impact_never_helps_a_bid_to_clear():
     mw, limit = np.array([[[1.0], [-500]]]), np.array([[[31.0], [999]]])
-    assert clear(mw, limit, np.array([[30.0, 30]]), IMPACT).tolist() == [[0, -500]]
+    assert positions(mw, limit, [30.0, 30]).tolist() == [[0, -500]]
 
 
-@given(st.integers(0, 1000), st.sampled_from(["nyiso", "isone", "ercot"]), st.floats(1, 60), st.floats(1, 90))
-def test_bids_keep_to_limits_and_to_the_isos_steps(seed, iso, zone_mw, total_mw):
-    study, _ = cases.long_case(iso, max_zone_mw=zone_mw, max_total_mw=total_mw)
-    wanted = np.random.default_rng(seed).normal(0, 15, (20, 3, 3))
-    mw = in_bid_steps(
-        within_limits(Orders(np.arange(20), wanted, wanted, wanted, wanted, wanted, True), study), study
-    ).mw
-    worst, rules = np.maximum(*side_totals(mw)), study.market.bid_rules
-    assert worst.max() <= zone_mw + 1e-5 and worst.sum(axis=1).max() <= total_mw + 1e-5
-    assert (mw * wanted >= 0).all() and (np.abs(mw[mw != 0]) >= rules.min_mw).all()
-    np.testing.assert_allclose(mw / rules.step_mw, (mw / rules.step_mw).round(), atol=1e-6)
+def test_a_bid_at_the_cap_does_not_clear_past_it():
+    mw, limit = np.array([[[-1.0], [1]]]), np.array([[[1000.0], [-1000]]])
+    assert positions(mw, limit, [1000.01, -1200]).tolist() == [[0, 0]]
+    assert positions(mw, limit, [999, -999]).tolist() == [[-1, 1]]
+
+
+def test_a_missing_price_leaves_the_hour_unknown_unless_the_bids_there_take_any_price():
+    mw = np.array([[[-1.0], [1]]])
+    assert np.isnan(positions(mw, np.array([[[50.0], [20]]]), [np.nan, 30])).all()
+    assert positions(mw, np.array([[[1000.0], [20]]]), [np.nan, 30]).tolist() == [[-1, 1]]
 
 
 def test_metrics_worked_by_hand():

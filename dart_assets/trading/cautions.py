@@ -1,0 +1,59 @@
+"""Warnings, as sentences, about bids whose results would flatter them."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.markets import ISONE, NYISO, SIDES, SYSTEM
+from dart_assets.markets.terms import CLEARED_SHARE_OF_LOAD, NYISO_CLEARED_MW
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+from dart_assets.trading.fees import rates_in_test
+
+_LARGE_SHARE_OF_MARKET = 0.1
+_LARGE_SHARE_OF_ZONE = 0.5
+_ADVICE = "Bids this large may move prices more than is modelled"
+
+
+def fee_warnings(study: Study) -> list[str]:
+    free = [side for side in study.sides if min(rates_in_test(study, side)) == 0]
+    if study.iso != ISONE.key or not free:
+        return []
+    return [
+        f"ISO-NE's {' and '.join(free)} bids are traded at no fee, but its uplift charges on virtuals can exceed the "
+        "whole edge. Set fee_per_mwh from your statements or from ISO-NE's daily NCPC rates."
+    ]
+
+
+def volume_warnings(bids: pd.DataFrame, panel: Panel) -> list[str]:
+    """Whether one strategy's bids are large beside all traders' cleared virtuals, in the market or else in a zone."""
+    market, warnings = panel.hours.market, []
+    for side in SIDES:
+        own = bids[bids["side"] == side]
+        if own.empty:
+            continue
+        usual, source = _usual_volume(side, panel)
+        in_zone = own.groupby(["interval_start_utc", "zone"], observed=True)["mw"].sum()
+        in_market, usual_in_zone = in_zone.groupby("interval_start_utc").sum(), usual / len(market.zones)
+        if large := int((in_market > _LARGE_SHARE_OF_MARKET * usual).sum()):
+            warnings.append(
+                f"{side} bids reach {in_market.max():,.0f} MW in an hour, which is {in_market.max() / usual:.0%} of "
+                f"the {usual:,.0f} MW that all traders clear on that side ({source}). They pass "
+                f"{_LARGE_SHARE_OF_MARKET:.0%} in {large:,} of the {len(in_market):,} hours with such bids. "
+                f"{_ADVICE}: consider a lower max_total_mw."
+            )
+        elif in_zone.max() > _LARGE_SHARE_OF_ZONE * usual_in_zone:
+            warnings.append(
+                f"{side} bids reach {in_zone.max():,.0f} MW in an hour at {in_zone.idxmax()[1]}, while all traders "
+                f"clear about {usual_in_zone:,.0f} MW on that side in an average zone ({source}). "
+                f"{_ADVICE}: consider a lower max_zone_mw."
+            )
+    return warnings
+
+
+def _usual_volume(side: str, panel: Panel) -> tuple[float, str]:
+    """The MW of virtuals that clear on one side in an hour, and where the figure is from. NaN if there is none."""
+    if panel.hours.market.key == NYISO.key:
+        return NYISO_CLEARED_MW[side], "NYISO's mean for 2024, second-hand"
+    load = pd.Series(panel.load([SYSTEM])[:, 0]).mean()
+    source = f"a guess: {CLEARED_SHARE_OF_LOAD:.0%} of mean load, as in NYISO and PJM"
+    return CLEARED_SHARE_OF_LOAD * load if load > 0 else np.nan, source

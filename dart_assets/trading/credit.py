@@ -1,0 +1,166 @@
+"""An estimate of the credit that one delivery day's bids tie up, by each ISO's rule as far as that is known."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import BANDS
+from dart_assets.markets import ERCOT, NYISO
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+from dart_assets.trading.book import Book, day_slices
+from dart_assets.trading.past_days import DAYS_UNTIL_KNOWN
+
+_NYISO_RULE_CHANGED = np.datetime64("2023-09-12")
+_ERCOT_DAYS = 30
+# A percentile of fewer prices than this gives way to that of all the zone's hours.
+_LEAST_PRICES = 20
+_LEAST_ZONE_HOURS = 7 * 24
+
+
+def _percentile(values: np.ndarray, percent: float, least: int = _LEAST_PRICES) -> np.ndarray:
+    """Along the first axis, of what is held. NaN where that is fewer than `least` values."""
+    # np.nanpercentile gives the same, but loops over the columns in Python.
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    held, ordered = np.isfinite(values).sum(axis=0), np.sort(values, axis=0)
+    rank = np.maximum(held - 1, 0)[None] * percent / 100
+    below, above = (np.take_along_axis(ordered, end(rank).astype(int), axis=0) for end in (np.floor, np.ceil))
+    return np.where(held >= least, (below + (above - below) * (rank % 1))[0], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Credit:
+    """Credit rates from the prices since the study's first day that are known at each gate."""
+
+    panel: Panel
+    study: Study
+    _by_month: dict[tuple, np.ndarray] = field(default_factory=dict)
+
+    def by_day(self, book: Book) -> pd.Series:
+        days = day_slices(self.panel.hours, book.rows)
+        totals = [self.total(book.mw[day], self.per_mwh(book[day])) for day in days.values()]
+        index = pd.DatetimeIndex(list(days), name="operating_date").as_unit("ns")
+        return pd.Series(totals, index, dtype=float, name="credit_usd")
+
+    def per_mwh(self, book: Book) -> np.ndarray:
+        """$ for each MW of a single day's segments. NaN where a zone has too little history."""
+        inc, dec = self._ercot(book) if self.study.iso == ERCOT.key else self._by_group(book.rows)
+        settings = self.study.credit
+        inc = inc if settings.inc_per_mwh is None else settings.inc_per_mwh
+        dec = dec if settings.dec_per_mwh is None else settings.dec_per_mwh
+        return np.maximum(np.where(book.mw > 0, inc, dec), 0)
+
+    def total(self, mw: np.ndarray, per_mwh: np.ndarray) -> float:
+        """Of a day's signed MW. NYISO counts only the larger side of a zone and hour."""
+        inc, dec = (np.where(side, np.abs(mw) * per_mwh, 0).sum(axis=2) for side in (mw > 0, mw < 0))
+        return float((np.maximum(inc, dec) if self.study.iso == NYISO.key else inc + dec).sum())
+
+    def _ercot(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
+        """INC: e3 P_dp(max(RT - DA, 0)). DEC at price p: A + e1 (p - A), with A = min(p, P_d(DA))."""
+        hours, settings = self.panel.hours, self.study.credit
+        day = hours.day[book.rows[0]]
+        known = self._known_before(day, _ERCOT_DAYS)
+        same_hours = hours.row_by_day_and_hour[np.unique(hours.day_number[known])][:, hours.hour[book.rows]]
+
+        def recent(values: np.ndarray, percent: float) -> np.ndarray:
+            return self._or_all_hours(_percentile(values[same_hours], percent), values, percent, day)[..., None]
+
+        usual_price = np.minimum(book.limit, recent(self.panel.day_ahead, settings.d))
+        dec = np.where(book.limit > 0, usual_price + settings.e1 * (book.limit - usual_price), 0)
+        return settings.e3 * recent(self._losses[0], settings.dp), dec
+
+    def _by_group(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A percentile of each side's loss in the hour's group. It is set once a month, from the months before."""
+        day = self.panel.hours.day[rows[0]]
+        month = day.astype("datetime64[M]").astype("datetime64[D]")
+        rates = []
+        for side, (percent, blended) in enumerate(self._percentiles(day)):
+            keys = [(month, side, percent, blended, group) for group in self._group[rows]]
+            for key in set(keys) - self._by_month.keys():
+                self._by_month[key] = self._group_rate(*key)
+            of_group = np.stack([self._by_month[key] for key in keys])
+            rates.append(self._or_all_hours(of_group, self._losses[side], percent, day)[..., None])
+        return rates[0], rates[1]
+
+    def _percentiles(self, day: np.datetime64) -> list[tuple[float, bool]]:
+        """For INC and DEC: the percentile, and whether the last year and the last five are blended."""
+        if self.study.iso != NYISO.key:
+            return [(self.study.credit.percentile, True)] * 2
+        return [(98, True), (97, True)] if day >= _NYISO_RULE_CHANGED else [(97, False)] * 2
+
+    def _group_rate(self, month: np.datetime64, side: int, percent: float, blended: bool, group: int) -> np.ndarray:
+        def over(days: int | None) -> np.ndarray:
+            known = self._known_before(month, days)
+            return _percentile(self._losses[side][known][self._group[known] == group], percent)
+
+        if not blended:
+            return over(None)
+        one_year, five_years = over(365), over(5 * 365)
+        return np.where(np.isnan(one_year), five_years, one_year / 3 + 2 * five_years / 3)
+
+    def _or_all_hours(self, rates: np.ndarray, values: np.ndarray, percent: float, day: np.datetime64) -> np.ndarray:
+        if not np.isnan(rates).any():
+            return rates
+        known = values[self._known_before(day)]
+        return np.where(np.isnan(rates), _percentile(known, percent, _LEAST_ZONE_HOURS), rates)
+
+    def _known_before(self, day: np.datetime64, days: int | None = None) -> slice:
+        """The grid rows of the last `days` days that are known at this day's gate."""
+        end, first = day - DAYS_UNTIL_KNOWN + 1, np.datetime64(self.study.train[0])
+        start = first if days is None else max(first, end - days)
+        return slice(*np.searchsorted(self.panel.hours.day, [start, end]))
+
+    @cached_property
+    def _losses(self) -> tuple[np.ndarray, np.ndarray]:
+        """What 1 MW of INC, and of DEC, lost in each hour and zone; zero where it gained."""
+        return np.maximum(-self.panel.dart, 0), np.maximum(self.panel.dart, 0)
+
+    @cached_property
+    def _group(self) -> np.ndarray:
+        """In NYISO, one number for each season, kind of day and block of hours. Elsewhere, peak or off-peak."""
+        hours, starts = self.panel.hours, self.study.credit.hour_blocks
+        if self.study.iso != NYISO.key:
+            return hours.bucket % len(BANDS)
+        season = np.select([np.isin(hours.month, (12, 1, 2)), np.isin(hours.month, (5, 6, 7, 8))], [0, 1], 2)
+        day_off = (hours.weekend | hours.holiday).astype(int)
+        # The last block runs past midnight.
+        block = np.searchsorted(starts, hours.hour, side="right") % len(starts)
+        return np.ravel_multi_index((season, day_off, block), (3, 2, len(starts)))
+
+
+def credit_by_day(bids: pd.DataFrame, panel: Panel, study: Study) -> pd.Series:
+    """Estimated $ for each day of one strategy's bids. NaN where a zone that is bid has too little history."""
+    return Credit(panel, study).by_day(Book.of(bids, panel))
+
+
+def credit_rule(study: Study) -> str:
+    """How the estimate is made, in words."""
+    settings, own_rates = study.credit, {"INC": study.credit.inc_per_mwh, "DEC": study.credit.dec_per_mwh}
+    own = [f"Each {side} MWh takes the study's ${rate:,.2f}." for side, rate in own_rates.items() if rate is not None]
+    if len(own) == len(own_rates):
+        rule = []
+    elif study.iso == NYISO.key:
+        rule = [
+            "It follows a second-hand account of NYISO's rule: each MWh takes the 98th (INC) or 97th (DEC) percentile "
+            "of past losses in its zone, season, kind of day and block of hours (the 97th on both sides before "
+            "12 September 2023), and only the larger side of a zone and hour counts. The blocks are a guess "
+            "(credit.hour_blocks). NYISO holds credit for two days at once."
+        ]
+    elif study.iso == ERCOT.key:
+        rule = [
+            "It follows ERCOT's formulas over the same hour of the last 30 days: a DEC takes its price limit, with the "
+            f"part above percentile {settings.d:g} of day-ahead prices weighted by {settings.e1:g}; an INC takes "
+            f"{settings.e3:g} times percentile {settings.dp:g} of past losses. These four numbers are settings "
+            "(credit.d, e1, e3 and dp) whose defaults are not confirmed."
+        ]
+    else:
+        rule = [
+            f"{study.market.name}'s formula is not known here, so a stand-in is used: each MWh takes percentile "
+            f"{settings.percentile:g} of past losses at its location, on or off peak. Set credit.inc_per_mwh and "
+            "credit.dec_per_mwh to use the operator's own rates."
+        ]
+    scope = "An estimate for one delivery day's bids, without other days' bids or unpaid losses."
+    return " ".join([scope, *rule, *own])

@@ -1,0 +1,79 @@
+"""What the limits did on each day, as a table and as sentences."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import Hours
+from dart_assets.study import Study
+from dart_assets.trading.limits import Limited
+from dart_assets.trading.orders import side_totals, zone_limits
+from dart_assets.trading.rationing import TOLERANCE
+
+_COLUMNS = {
+    "operating_date": "datetime64[ns]",
+    "limit": object,
+    "allowed": float,
+    "used": float,
+    "cut_mwh": float,
+    "binds": bool,
+}
+
+
+def limit_use(limited: Limited, hours: Hours, study: Study) -> pd.DataFrame:
+    """A row for each day and each limit that is set, and for the ISO's own limit on a zone if that took effect.
+
+    `used` is in the limit's unit: the fullest zone's or hour's MW, the highest DEC price, or the day's estimate in $.
+    A limit binds if it changed a bid, or if the bids stand at it.
+    """
+    days, parts = hours.day[limited.orders.rows], []
+    for key, cut in limited.cut.items():
+        is_set = getattr(study, key) is not None
+        if len(days) and (is_set or cut.any()):
+            use = _use_by_day(key, limited, days, study)
+            use["cut_mwh"] = pd.Series(cut.sum(axis=1)).groupby(days).sum().to_numpy()
+            use["binds"] = (use["cut_mwh"] > 0) | (use["used"] > use["allowed"] - TOLERANCE)
+            parts.append(use.assign(operating_date=np.unique(days), limit=key))
+    frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(_COLUMNS))
+    return frame[list(_COLUMNS)].astype(_COLUMNS)
+
+
+def _use_by_day(key: str, limited: Limited, days: np.ndarray, study: Study) -> pd.DataFrame:
+    mw, allowed = limited.orders.mw, getattr(study, key)
+    if key in limited.used_usd:
+        return pd.DataFrame({"allowed": allowed, "used": limited.used_usd[key]})
+    if key == "max_zone_mw":
+        lower, upper = zone_limits(study)
+        by_zone = pd.DataFrame(np.maximum(*side_totals(mw))).groupby(days).max().to_numpy()
+        limits = np.maximum(upper, -lower)
+        fullest = np.where(limits > 0, by_zone / np.maximum(limits, TOLERANCE), -1).argmax(axis=1)
+        return pd.DataFrame({"allowed": limits[fullest], "used": by_zone[np.arange(len(by_zone)), fullest]})
+    if key == "max_total_mw":
+        hourly = np.abs(mw).sum(axis=(1, 2))
+    else:
+        hourly = np.fmax.reduce(np.where(mw < 0, limited.orders.limit, np.nan), axis=(1, 2))
+    return pd.DataFrame({"allowed": allowed, "used": pd.Series(hourly).groupby(days).max().to_numpy()})
+
+
+def limit_notes(strategy: str, limited: Limited, hours: Hours, study: Study) -> list[str]:
+    """The bids that are missing for a reason that the user would not expect."""
+    days, notes = hours.day[limited.orders.rows], []
+    for key, unjudged in limited.unjudged.items():
+        if unjudged.any():
+            zones = ", ".join(zone for zone, dropped in zip(study.zones, unjudged.any(axis=0), strict=True) if dropped)
+            notes.append(
+                f"{strategy} did not bid {zones} on {_some_days(days[unjudged.any(axis=1)])}: too few past prices are "
+                f"held to estimate what {key} allows."
+            )
+    with_bids = days[limited.orders.mw.any(axis=(1, 2))]
+    cuts = {key: cut.any(axis=1) & ~np.isin(days, with_bids) for key, cut in limited.cut.items()}
+    for key, unjudged in limited.unjudged.items():
+        cuts[key] &= ~unjudged.any(axis=1)
+    if keys := [key for key, hourly in cuts.items() if hourly.any()]:
+        emptied = days[np.any([cuts[key] for key in keys], axis=0)]
+        notes.append(f"{strategy} had no room for even one bid on {_some_days(emptied)}, under {' and '.join(keys)}.")
+    return notes
+
+
+def _some_days(days: np.ndarray) -> str:
+    first, *others = np.unique(days)
+    return f"{len(others) + 1:,} days between {first} and {others[-1]}" if others else str(first)

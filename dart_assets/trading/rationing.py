@@ -1,0 +1,93 @@
+"""Whole MW steps handed out best first, until a limit is used up. Every limit on size works through `ration`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dart_assets.impact.model import Impact
+from dart_assets.trading.fees import SideFees
+from dart_assets.trading.orders import price_drops
+
+TOLERANCE = 1e-6
+# The threshold is sought as TOLERANCE x sinh(u), which is equally precise at every order of magnitude and either sign.
+_WIDEST = 40.0
+_BISECTIONS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Ladder:
+    """The steps that each segment wants, and what each one adds to expected P&L."""
+
+    steps: np.ndarray
+    top: np.ndarray
+    """$ per MW at a size of zero."""
+    decline: np.ndarray
+    """How much less each further step is worth."""
+    least: int
+    """A segment gets no steps, or at least this many."""
+
+    def part(self, index: np.ndarray | slice, groups: int) -> "Ladder":
+        """Some entries of the first axes, as groups x segments."""
+        arrays = (array[index].reshape(groups, -1) for array in (self.steps, self.top, self.decline))
+        return Ladder(next(arrays), next(arrays), next(arrays), self.least)
+
+    def worth_of_next(self, steps: np.ndarray) -> np.ndarray:
+        return self.top - self.decline * (steps + 0.5)
+
+    def steps_above(self, worth: np.ndarray) -> np.ndarray:
+        steps = np.minimum(np.floor((self.top - worth) / self.decline + 0.5), self.steps)
+        return np.where(steps >= self.least, steps, 0.0)
+
+
+def worth_per_mw(mw: np.ndarray, spread: np.ndarray, impact: Impact, fees: SideFees) -> tuple[np.ndarray, np.ndarray]:
+    """What each segment's first and last MW add to expected P&L, with the price scenarios taken as equally likely.
+
+    The last MW is valued with all the hour's other bids in place. The first is valued alone or, if that is more, with
+    the others: a position that only offsets their impact is worth nothing alone.
+    """
+
+    def over_scenarios(values: np.ndarray) -> np.ndarray:
+        from_here_up, from_here_down = values[..., ::-1].cumsum(axis=2)[..., ::-1], values.cumsum(axis=2)
+        return np.where(mw > 0, from_here_up, from_here_down) / mw.shape[2]
+
+    chance = over_scenarios(np.ones(mw.shape))
+    alone = np.sign(mw) * over_scenarios(np.nan_to_num(spread)) - chance * fees.on(mw)
+    last = alone - 2 * np.sign(mw) * over_scenarios(price_drops(mw, impact))
+    return np.maximum(alone, last + 2 * chance * impact.k_z[..., None] * np.abs(mw)), last
+
+
+def ration(
+    ladder: Ladder, cost: np.ndarray | float, used: Callable[[np.ndarray], np.ndarray], allowed: np.ndarray | float
+) -> np.ndarray:
+    """The steps that each segment keeps, so that no group of the ladder uses more than is allowed.
+
+    `used` measures each group's steps exactly. `cost` is about what one step uses; steps rank by worth over cost.
+    """
+    cost = np.maximum(cost, TOLERANCE)
+    ladder = replace(ladder, top=ladder.top / cost, decline=np.maximum(ladder.decline / cost, 1e-15))
+    allowed = np.asarray(allowed) + TOLERANCE
+
+    kept, too_many = np.zeros(ladder.steps.shape), ladder.steps
+    low, high = np.full((len(kept), 1), -_WIDEST), np.full((len(kept), 1), _WIDEST)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        steps = ladder.steps_above(TOLERANCE * np.sinh(middle))
+        fits = (used(steps) <= allowed)[:, None]
+        low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+        kept, too_many = np.where(fits, steps, kept), np.where(fits, too_many, steps)
+
+    # Steps of equal worth, or one that is too large, leave room. It goes to the best segment that still fits.
+    groups, in_play, room = np.arange(len(kept)), kept < ladder.steps, allowed - used(kept)
+    while True:
+        offer = np.minimum(kept + np.floor(room[:, None] / cost), np.where(too_many > kept, too_many, ladder.steps))
+        candidates = in_play & (offer > kept) & (offer >= ladder.least)
+        if not candidates.any():
+            return kept
+        best = groups, np.where(candidates, ladder.worth_of_next(kept), -np.inf).argmax(axis=1)
+        steps = kept.copy()
+        steps[best] = np.where(candidates[best], offer[best], kept[best])
+        left = allowed - used(steps)
+        fits = left >= 0
+        kept, room = np.where(fits[:, None], steps, kept), np.where(fits, left, room)
+        in_play[best] &= fits
