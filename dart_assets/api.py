@@ -10,6 +10,7 @@ import pandas as pd
 
 from dart_assets.errors import DartError, StudyError
 from dart_assets.market_data import MarketData
+from dart_assets.markets import MARKETS, plain
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
 from dart_assets.sources.intake import read_paths
@@ -22,14 +23,41 @@ from dart_assets.warehouse.studies import market_in
 __all__ = ["Result", "backtest", "load_data", "load_study", "read_table"]
 
 
-def load_data(iso: str | Study, *paths: str | Path, warehouse: str | Path | None = None) -> MarketData:
-    """One ISO's data from files and folders or, given none, from the warehouse. `.tables` holds prices and load."""
-    store = Warehouse.at(warehouse)
-    market = iso.market if isinstance(iso, Study) else market_in(store, iso)
-    if paths:
-        return MarketData.from_tables(market, read_paths(market, map(Path, paths))[0])
-    store.require()
-    return read_market_data(store, market)
+def load_data(
+    iso: str | Study,
+    *paths: str | Path,
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    layout: str | Path | None = None,
+    warehouse: str | Path | None = None,
+) -> MarketData:
+    """One ISO's data from files, folders and frames or, given none of those, from the warehouse.
+
+    `iso` may be a study, whose own market and nodes are then known. `tables` holds tidy frames by the name of their
+    table, and `layout` is a file that describes a table of your own making. Tables that were skipped, and notes on how
+    others were read, come as a warning.
+    """
+    if not paths and tables is None:
+        if layout is not None:
+            raise DartError("A layout describes files, and none were given.")
+        store = Warehouse.at(warehouse)
+        market = iso.market if isinstance(iso, Study) else market_in(store, iso)
+        store.require()
+        return read_market_data(store, market)
+    if tables is not None and not isinstance(tables, Mapping):
+        raise DartError('tables must hold frames by name, as in tables={"day_ahead_prices": frame}.')
+    if isinstance(iso, Study):
+        market = iso.market
+    else:
+        market = (
+            MARKETS[plain(iso)]
+            if warehouse is None and plain(iso) in MARKETS
+            else market_in(Warehouse.at(warehouse), iso)
+        )
+    files = [Path(path).expanduser() for path in paths]
+    found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
+    if remarks := intake.remarks():
+        warnings.warn("\n".join(remarks), stacklevel=2)
+    return MarketData.from_tables(market, found)
 
 
 def backtest(

@@ -9,12 +9,16 @@ from pandas.api.types import union_categoricals
 
 from dart_assets import schemas
 from dart_assets.clock import operating_dates
-from dart_assets.markets import Market
+from dart_assets.markets import MARKETS, Market
+from dart_assets.schemas.base import ENERGY_TOLERANCE
 from dart_assets.tables import HOURLY_TABLES
 
 HELD_WHOLE = (*HOURLY_TABLES, "drivers")
 # Figures closer than this are the same figure, rounded differently.
 TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6, "value": 1e-9}
+# Weakest first. The operator's own hourly price, even a preliminary one, outranks our average of shorter intervals.
+_PRICE_STATUSES = ("partial", "derived", "preliminary", "final")
+_SHIPPED_ZONES = [zone for market in MARKETS.values() for zone in market.zones]
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +110,11 @@ def curve_ids(stacks: pd.DataFrame) -> np.ndarray:
 
 
 def status_rank(frame: pd.DataFrame) -> np.ndarray:
+    """Higher for the figure that is to be believed."""
     if "status" not in frame:
         return np.zeros(len(frame), np.int8)
-    return frame["status"].cat.set_categories(schemas.STATUSES).cat.codes.to_numpy()
+    order = _PRICE_STATUSES if "lmp" in frame else schemas.STATUSES
+    return frame["status"].cat.set_categories(order).cat.codes.to_numpy()
 
 
 def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -118,6 +124,18 @@ def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndar
         values = frame[name].to_numpy()
         found |= np.abs(values[left] - values[right]) > TOLERANCE[name]
     return found
+
+
+def stray_components(prices: pd.DataFrame) -> pd.Series:
+    """The rows whose components do not give their hour's energy price. The zones set it, and nodes cannot outvote them."""
+    stray = schemas.energy_disagrees(prices)
+    is_zone = prices["zone"].isin(_SHIPPED_ZONES)
+    if not stray.any() or is_zone.all():
+        return stray
+    energy = prices["lmp"] - prices["loss"] - prices["congestion"]
+    of_zones = energy.where(is_zone).groupby(prices["interval_start_utc"]).transform("median")
+    stray_nodes = ~is_zone & ((energy - of_zones).abs() > ENERGY_TOLERANCE / 2)
+    return stray_nodes | schemas.energy_disagrees(without_stray_components(prices, stray_nodes))
 
 
 def without_stray_components(prices: pd.DataFrame, stray: pd.Series) -> pd.DataFrame:
@@ -153,7 +171,7 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     frame = both[keep].reset_index(drop=True)
     if table == "day_ahead_prices":
         # Some zones may have been corrected and others not yet.
-        frame = without_stray_components(frame, schemas.energy_disagrees(frame))
+        frame = without_stray_components(frame, stray_components(frame))
     return Merged(frame, len(added), int(changed.sum()), times)
 
 

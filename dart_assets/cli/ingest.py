@@ -45,8 +45,11 @@ def ingest(
         raise StudyError(f"--start {start} is after --end {end}.")
     with show_progress() as progress:
         if paths:
-            tables, intake = read_paths(market, paths, progress, layout)
+            tables, intake = read_paths(market, paths, progress, layout, raw=warehouse.raw)
             print_intake(intake)
+            intake.keep_corrections()
+            if not tables:
+                return
             tables, spans = _select(market, tables, only or MARKET_TABLES, start, end)
             changes = store_market_rows(warehouse, market, tables)
             tables.clear()
@@ -70,7 +73,9 @@ def ingest(
         raise failure or DownloadError(f"{market.name} has nothing for those days.")
     counts = ([table, *(f"{n:,}" for n in (c.added, c.changed, c.unchanged))] for table, c in changes.items())
     print_table(["Table", "Rows added", "Changed", "Unchanged"], counts)
-    lines = [f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if gaps(held)]
+    lines = [
+        f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if held.asset != "drivers" and gaps(held)
+    ]
     output.print("\n".join(lines) or "No gaps in these days.")
     output.print(f"Next: {status.next_step(ledger, market.key)}")
     if failure:

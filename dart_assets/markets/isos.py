@@ -13,6 +13,12 @@ def _nyiso_zone(letter: str, ptid: int, *names: str) -> tuple[str, ...]:
     return (letter, f"Zone {letter}", str(ptid), *names, *lettered, *suffixed)
 
 
+def _massachusetts(*parts: str) -> tuple[str, ...]:
+    return tuple(
+        f"{part}{ending} {state}" for part in parts for ending in ("", "ern") for state in ("Mass", "Massachusetts")
+    )
+
+
 NYISO = Market(
     key="nyiso",
     name="NYISO",
@@ -54,17 +60,30 @@ ISONE = Market(
     zone_spellings={
         "CT": (".Z.CONNECTICUT", "Connecticut", "4004"),
         "ME": (".Z.MAINE", "Maine", "4001"),
-        "NEMASS": (".Z.NEMASSBOST", "NEMASSBOST", "NEMA", "NEMA/Boston", "Boston", "4008"),
+        "NEMASS": (
+            ".Z.NEMASSBOST",
+            "NEMASSBOST",
+            "NEMA",
+            "NEMA/Boston",
+            "Boston",
+            "4008",
+            *_massachusetts("Northeast"),
+        ),
         "NH": (".Z.NEWHAMPSHIRE", "New Hampshire", "4002"),
         "RI": (".Z.RHODEISLAND", "Rhode Island", "4005"),
-        "SEMASS": (".Z.SEMASS", "SEMA", "4006"),
+        "SEMASS": (".Z.SEMASS", "SEMA", "4006", *_massachusetts("Southeast")),
         "VT": (".Z.VERMONT", "Vermont", "4003"),
-        "WCMASS": (".Z.WCMASS", "WCMA", "4007"),
+        "WCMASS": (
+            ".Z.WCMASS",
+            "WCMA",
+            "4007",
+            *_massachusetts("West Central", "Western Central", "Western and Central"),
+        ),
         SYSTEM: ("NEPOOL AREA", "ISO NE CA", "ISO-NE", "Total"),
     },
     other_locations=(".H.INTERNAL_HUB",),
     has_nodes=True,
-    node_spellings={".H.INTERNAL_HUB": (".H.INTERNAL_HUB", "Internal Hub", "Hub", "4000")},
+    node_spellings={".H.INTERNAL_HUB": (".H.INTERNAL_HUB", "Internal Hub", "Mass Hub", "Hub", "4000")},
     gate=time(10, 30),
     morning_run=time(9, 45),
     day_ahead_posted=time(13, 30),
@@ -94,6 +113,15 @@ ERCOT = Market(
     },
     other_locations=("HB_BUSAVG", "HB_HUBAVG", "HB_PAN", "LZ_AEN", "LZ_CPS", "LZ_LCRA", "LZ_RAYBN"),
     has_nodes=True,
+    node_spellings={
+        "HB_BUSAVG": ("HB_BUSAVG", "Bus Average", "Bus Average Hub"),
+        "HB_HUBAVG": ("HB_HUBAVG", "Hub Average", "Hub Average Hub"),
+        "HB_PAN": ("HB_PAN", "Panhandle", "Panhandle Hub"),
+        "LZ_AEN": ("LZ_AEN", "AEN", "Austin Energy"),
+        "LZ_CPS": ("LZ_CPS", "CPS", "CPS Energy"),
+        "LZ_LCRA": ("LZ_LCRA", "LCRA", "Lower Colorado River Authority"),
+        "LZ_RAYBN": ("LZ_RAYBN", "RAYBN", "Rayburn"),
+    },
     gate=time(10),
     morning_run=time(9, 35),
     day_ahead_posted=time(13, 30),

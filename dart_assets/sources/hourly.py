@@ -20,10 +20,10 @@ def _in_order(frame: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray, np.ndarray
     return frame, seconds, np.where(same_zone, np.diff(seconds, prepend=0), np.iinfo(np.int32).max)
 
 
-def _hours(summed: pd.DataFrame, column: str, values: pd.Series) -> pd.DataFrame:
+def _hours(summed: pd.DataFrame, column: str, values: pd.Series, status: str) -> pd.DataFrame:
     return summed[["zone", "file", "line"]].assign(
         interval_start_utc=as_utc(summed["hour"].to_numpy().astype("datetime64[h]")),
-        status=constant_text("derived", len(summed)),
+        status=constant_text(status, len(summed)),
         **{column: values},
     )
 
@@ -42,10 +42,10 @@ def time_weighted_prices(intervals: pd.DataFrame) -> pd.DataFrame:
         .agg({"amount": "sum", "seconds": "sum", "file": "first", "line": "first"})
         .query(f"seconds == {_HOUR}")
     )
-    return _hours(summed, "lmp", (summed["amount"] / _HOUR).round(4))
+    return _hours(summed, "lmp", (summed["amount"] / _HOUR).round(4), "derived")
 
 
-def mean_load(readings: pd.DataFrame) -> pd.DataFrame:
+def mean_load(readings: pd.DataFrame, status: str) -> pd.DataFrame:
     frame, time, gap = _in_order(readings)
     opens = (time % _HOUR < _READING) | (gap <= _LONGEST_OUTAGE) & (time % _HOUR < gap)
     following = np.append(gap[1:], np.iinfo(np.int32).max)
@@ -56,4 +56,4 @@ def mean_load(readings: pd.DataFrame) -> pd.DataFrame:
         .agg({"load_mw": "mean", "opens": "max", "closes": "max", "file": "first", "line": "first"})
         .query("opens and closes")
     )
-    return _hours(summed, "load_mw", summed["load_mw"].round(4))
+    return _hours(summed, "load_mw", summed["load_mw"].round(4), status)

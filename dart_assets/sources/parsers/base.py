@@ -1,11 +1,11 @@
-"""What all parsers share: the report record, zone names, and builders for their output.
+"""What all parsers share: the report record, and builders for their output.
 
-A parser returns frames by kind. A kind is a table, or `price_intervals` and `load_readings` for figures shorter than
-an hour, which are averaged once all files are read. Every row carries the `file` and `line` that it came from.
+A parser returns frames by kind. A kind is a table, or something that is settled only once all files are read:
+`price_intervals` and `load_readings`, which are shorter than an hour, `price_corrections`, and `minimum_energy`.
+Every row carries the `file` and `line` that it came from.
 """
 
-import re
-from collections.abc import Callable, Sequence, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,24 +14,16 @@ import pandas as pd
 
 from dart_assets.clock import as_utc
 from dart_assets.errors import InputError
-from dart_assets.market_data import row_ids
-from dart_assets.markets import Market, plain
+from dart_assets.market_data import concat, row_ids
+from dart_assets.markets import Market
 from dart_assets.panel import constant_text
-from dart_assets.sources.reading.sheet import Sheet, categorical
+from dart_assets.schemas.base import ENERGY_TOLERANCE
+from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, categorical
 
 # The price of a block that takes any price: minus this for supply, plus this for demand.
 ANY_PRICE = 99_999.0
 
 Parsed = dict[str, pd.DataFrame]
-
-_PRICE_WORDS = {
-    "day_ahead_prices": re.compile(r"damlbmp|dalmp|day[-_ ]?ahead|(?<![a-z])dam?(?![a-z])", re.IGNORECASE),
-    "real_time_prices": re.compile(r"rtlbmp|real[-_ ]?time|(?<![a-z])rtm?(?![a-z])", re.IGNORECASE),
-}
-
-
-class UnrelatedError(Exception):
-    """The sheet has a report's columns, but nothing that we keep. It is listed as skipped."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +33,26 @@ class Report:
     columns: str
     """Required columns, between spaces; `a|b` takes either."""
     parse: Callable[[Sheet, Market], Parsed]
+    evidence: Callable[[Sheet], bool] = lambda sheet: True
+    """Whether a sheet with those columns really is this report. If not, it may be a table of the user's own making."""
 
     def matches(self, present: Set[str]) -> bool:
         return all(not present.isdisjoint(options.split("|")) for options in self.columns.split())
+
+
+def unwanted(iso: str, columns: str, reason: str) -> Report:
+    """A report that is easily taken for one of ours, and is always skipped."""
+
+    def refuse(sheet: Sheet, market: Market) -> Parsed:
+        raise UnrelatedError(reason)
+
+    return Report(reason, iso, columns, refuse)
+
+
+def combine(parts: Iterable[Parsed]) -> Parsed:
+    parts = list(parts)
+    kinds = dict.fromkeys(kind for part in parts for kind in part)
+    return {kind: concat(part[kind] for part in parts if kind in part) for kind in kinds}
 
 
 def pick(sheet: Sheet, *columns: str) -> str:
@@ -53,34 +62,21 @@ def pick(sheet: Sheet, *columns: str) -> str:
     raise InputError(f"{sheet.origin}: the column {columns[0]} is missing.")
 
 
-def price_table(sheet: Sheet, *evidence: str) -> str | None:
-    """Day-ahead or real-time, from the first of these texts, then the title and names, that says only one."""
-    for text in (*evidence, sheet.title, *sheet.origin.hints):
-        said = [table for table, words in _PRICE_WORDS.items() if words.search(text)]
-        if len(said) == 1:
-            return said[0]
-    return None
-
-
-def unknown_market(sheet: Sheet) -> InputError:
-    return InputError(
-        f"{sheet.origin}: ambiguous, as day-ahead and real-time prices have the same columns and nothing says which "
-        "these are. Put day_ahead or real_time in the name of the file or its folder."
+def components(sheet: Sheet, lmp: np.ndarray) -> dict[str, np.ndarray]:
+    """Loss and congestion. An energy column shows where congestion still has NYISO's sign, as in old gridstatus."""
+    loss, congestion, energy = (optional_numbers(sheet, name) for name in ("loss", "congestion", "energy"))
+    rest = lmp - energy - loss
+    reversed_sign = (np.abs(rest + congestion) <= ENERGY_TOLERANCE) & (
+        np.abs(rest + congestion) < np.abs(rest - congestion)
     )
-
-
-def zone_rows(sheet: Sheet, column: str, market: Market, nodes: bool = False) -> tuple[Sheet, pd.Categorical]:
-    """The rows of the market's zones. With `nodes`, the report lists other places too, and any name may be passed."""
-    codes, texts = sheet.distinct(column)
-    zones = categorical(codes, [market.zone_for(text) for text in texts])
-    known = zones.codes >= 0
-    if nodes and not known.any():
-        raise UnrelatedError(f"none of {market.name}'s zones")
-    if not nodes:
-        others = {plain(name) for name in market.other_locations}
-        cause = f"is an unknown zone. {market.name} has: {', '.join(market.zones)}."
-        sheet.require(known | np.array([plain(text) in others for text in texts], bool)[codes], column, cause)
-    return sheet.where(known), zones[known]
+    # Rounding alone can make a cent or two of congestion look reversed.
+    if (reversed_sign & (np.abs(congestion) > ENERGY_TOLERANCE)).any():
+        congestion = np.where(reversed_sign, -congestion, congestion)
+        sheet.notes.append(
+            f"{sheet.origin}: the sign of congestion was reversed in {reversed_sign.sum():,} rows, where the energy "
+            "column shows that it had been subtracted."
+        )
+    return {"loss": loss, "congestion": congestion}
 
 
 def optional_numbers(sheet: Sheet, *columns: str) -> np.ndarray:
@@ -100,11 +96,6 @@ def rows(sheet: Sheet, zones: pd.Categorical | str, times: np.ndarray, **columns
     frame = pd.DataFrame(columns | texts, copy=False)
     known = frame.iloc[:, 0].notna()
     return frame if known.all() else frame[known]
-
-
-def zone_columns(sheet: Sheet, market: Market) -> dict[str, str]:
-    """The zone of each column that is named after one."""
-    return {name: zone for name in sheet.table.column_names if "_" not in name and (zone := market.zone_for(name))}
 
 
 def wide_rows(sheet: Sheet, zones: dict[str, str], times: np.ndarray, **columns: Any) -> pd.DataFrame:
@@ -130,6 +121,17 @@ def intervals(
     """Prices stamped at their interval's end. An interval reaches back to the stamp before, up to `longest` minutes."""
     # Blank prices are kept: their stamps stop the next price from reaching back over them.
     return rows(sheet, zones, ends, minutes=np.int8(minutes), longest=np.int8(longest or minutes), lmp=lmp)
+
+
+def corrections(
+    sheet: Sheet, zones: pd.Categorical, starts: np.ndarray, ends: np.ndarray, issued: np.ndarray
+) -> pd.DataFrame:
+    """ERCOT's corrected prices: day-ahead where the interval is an hour, and real-time where it is a quarter."""
+    corrected = sheet.numbers("sppcorrected")
+    frame = rows(
+        sheet, zones, starts, spp_corrected=corrected, interval_end=as_utc(ends), price_correction_time=as_utc(issued)
+    )
+    return frame.rename(columns={"zone": "location", "interval_start_utc": "interval_start"})
 
 
 def numbered(sheet: Sheet, *patterns: str) -> list[np.ndarray]:

@@ -1,8 +1,11 @@
 """ISO New England's daily reports, yearly workbooks and web services."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from dart_assets.clock import as_utc, operating_dates
 from dart_assets.errors import InputError
@@ -12,38 +15,76 @@ from dart_assets.sources.parsers.base import (
     Parsed,
     Report,
     curve,
+    intervals,
     numbered,
     once_each,
     optional_numbers,
     pick,
-    price_table,
     rows,
-    unknown_market,
-    zone_rows,
 )
+from dart_assets.sources.parsers.evidence import (
+    DAY_AHEAD,
+    REAL_TIME,
+    labels,
+    market_said,
+    price_table,
+    refuse_look_alike,
+    unknown_market,
+)
+from dart_assets.sources.parsers.locations import zone_rows
 from dart_assets.sources.reading.localise import hour_ending_times, local_times, zoned_times
-from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 from dart_assets.sources.reading.stamps import read_hour_ending, read_stamps
+
+# The web services' nested location, as the usual ways of saving JSON as CSV name it.
+_LOCATIONS = ("locationname", "location", "locationusd", "usd", "locationid", "locationlocid", "locid")
+_FIVE_MINUTES = re.compile(r"(five|(?<!\d)5)[-_ ]?min", re.IGNORECASE)
+
+
+def _located_rows(sheet: Sheet, market: Market) -> tuple[Sheet, pd.Categorical]:
+    column = pick(sheet, *_LOCATIONS)
+    codes, texts = sheet.distinct(column)
+    if texts and texts[0].startswith("{"):
+        names = [found[1] if (found := re.search(r"""\$['"]: ?['"]([^'"]*)""", text)) else text for text in texts]
+        position = sheet.table.column_names.index(column)
+        sheet = replace(sheet, table=sheet.table.set_column(position, column, pa.array(names).take(codes)))
+    return zone_rows(sheet, column, market, nodes=True)
+
+
+def _is_five_minute(sheet: Sheet, times: np.ndarray) -> bool:
+    """By its stamps; a single stamp on the hour needs the title or the name."""
+    if (times != times.astype("datetime64[h]")).any():
+        return True
+    return len(np.unique(times)) == 1 and any(map(_FIVE_MINUTES.search, labels(sheet)))
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
-    sheet, zones = zone_rows(sheet, pick(sheet, "locationname", "location"), market, nodes=True)
-    is_report = sheet.find("hourending")
-    times = (
-        hour_ending_times(sheet, "date", "hourending", market, zones.codes)
-        if is_report
-        else zoned_times(sheet, "begindate")
-    )
-    lmp, table = sheet.numbers(pick(sheet, "locationalmarginalprice", "lmptotal")), price_table(sheet)
-    if table is None:
+    sheet, zones = _located_rows(sheet, market)
+    lmp = sheet.numbers(pick(sheet, "locationalmarginalprice", "lmptotal", "lmp"))
+    if sheet.find("begindate"):
+        times = zoned_times(sheet, "begindate")
+        if _is_five_minute(sheet, times):
+            return {"price_intervals": intervals(sheet, zones, times + np.timedelta64(5, "m"), lmp, 5)}
+    else:
+        times = hour_ending_times(sheet, "date", "hourending", market, zones.codes)
+    if (table := price_table(sheet)) is None:
         raise unknown_market(sheet)
-    if table == "real_time_prices":
-        said = f"{sheet.title} {sheet.origin.name}".lower()
-        status = "final" if "final" in said and "prelim" not in said else "preliminary"
+    if table == REAL_TIME:
+        named = f"{sheet.title} {sheet.origin.name}".lower()
+        status = "final" if "final" in named and "prelim" not in named else "preliminary"
         return {table: rows(sheet, zones, times, lmp=lmp, status=status)}
-    loss = optional_numbers(sheet, "marginallosscomponent", "losscomponent")
-    congestion = optional_numbers(sheet, "congestioncomponent")
+    loss = optional_numbers(sheet, "marginallosscomponent", "losscomponent", "loss")
+    congestion = optional_numbers(sheet, "congestioncomponent", "congestion")
     return {table: rows(sheet, zones, times, lmp=lmp, loss=loss, congestion=congestion)}
+
+
+def _is_preliminary_report(sheet: Sheet) -> bool:
+    """Its columns have such plain names that anyone's table may have them."""
+    return bool(sheet.find("h")) or "lmp_rt_" in sheet.origin.name.lower()
+
+
+def _is_yearly_sheet(sheet: Sheet) -> bool:
+    return not sheet.find("zone", "loadzone", *_LOCATIONS)
 
 
 def _yearly_sheet(sheet: Sheet, market: Market) -> Parsed:
@@ -79,11 +120,36 @@ def _made_up_hours(sheet: Sheet, hour_column: str, market: Market) -> np.ndarray
     return made_up
 
 
+def refuse_cleared_demand(sheet: Sheet) -> None:
+    """Zonal demand has the same columns whether it was metered, or cleared in the day-ahead market."""
+    if sheet.find("nativeload"):
+        return
+    named = market_said(*labels(sheet))
+    if named == DAY_AHEAD:
+        raise UnrelatedError("demand cleared in the day-ahead market, not actual load")
+    says_load = any(re.search("load|actual", label, re.IGNORECASE) for label in labels(sheet))
+    if not (named or says_load or price_table(sheet) == REAL_TIME):
+        raise UnrelatedError(
+            "actual load and demand cleared in the day-ahead market have the same columns, and nothing says which "
+            "this is. If it is actual load, put real_time in its name"
+        )
+
+
 def _web_load(sheet: Sheet, market: Market) -> Parsed:
     """For the system, native load: it leaves out pumping, as the forecast and the workbooks do."""
-    sheet, zones = zone_rows(sheet, "location", market, nodes=True)
-    load = sheet.numbers(pick(sheet, "nativeload", "load"))
-    return {"actual_load": rows(sheet, zones, zoned_times(sheet, "begindate"), load_mw=load, status="preliminary")}
+    refuse_cleared_demand(sheet)
+    refuse_look_alike(sheet, "actual_load")
+    zones = SYSTEM
+    if sheet.find(*_LOCATIONS):
+        sheet, zones = _located_rows(sheet, market)
+    times, load = zoned_times(sheet, "begindate"), sheet.numbers(pick(sheet, "nativeload", "load"))
+    if _is_five_minute(sheet, times):
+        return {"load_readings": rows(sheet, zones, times, load_mw=load)}
+    return {"actual_load": rows(sheet, zones, times, load_mw=load, status="preliminary")}
+
+
+def _is_five_minute_load(sheet: Sheet) -> bool:
+    return bool(sheet.find("h")) or _is_five_minute(sheet, read_stamps(sheet, "datetime").wall)
 
 
 def _five_minute_load(sheet: Sheet, market: Market) -> Parsed:
@@ -92,15 +158,18 @@ def _five_minute_load(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _web_forecast(sheet: Sheet, market: Market) -> Parsed:
+    refuse_look_alike(sheet, "load_forecasts")
     zones = SYSTEM
     if sheet.find("reliabilityregion"):
         sheet, zones = zone_rows(sheet, "reliabilityregion", market)
-    times, published = zoned_times(sheet, "begindate"), as_utc(zoned_times(sheet, "creationdate"))
+    times, published = zoned_times(sheet, "begindate"), as_utc(zoned_times(sheet, "creationdate", exact=True))
     return {"load_forecasts": rows(sheet, zones, times, load_mw=sheet.numbers("loadmw"), published_at_utc=published)}
 
 
 def _bid_hours(sheet: Sheet, market: Market) -> np.ndarray:
     """A curve from part of a report would be wrong rather than missing, so the closing row must be there."""
+    if market_said(*labels(sheet)) == REAL_TIME:
+        raise UnrelatedError("real-time offers, not the day-ahead stack")
     times = hour_ending_times(sheet, "day", pick(sheet, "tradinginterval", "hour", "hourending"), market)
     if sheet.find("h") and not re.match(r'\s*"?T\b', sheet.trailer, re.IGNORECASE):
         day = operating_dates(market, as_utc(times[:1]))[0]
@@ -111,8 +180,9 @@ def _bid_hours(sheet: Sheet, market: Market) -> np.ndarray:
 def _offers(sheet: Sheet, market: Market) -> Parsed:
     times = _bid_hours(sheet, market)
     price, widths = numbered(sheet, "segment{}price", "segment{}mw")
-    available = ~sheet.among("unitstatus", "UNAVAILABLE") if sheet.find("unitstatus") else True
-    limit = np.maximum(sheet.numbers("economicmaximum"), 0) * available
+    limit = np.maximum(sheet.numbers("economicmaximum"), 0)
+    if sheet.find("unitstatus"):
+        limit[sheet.among("unitstatus", "UNAVAILABLE")] = 0
     mw = np.diff(np.fmin(np.nancumsum(widths, axis=1), limit[:, None]), axis=1, prepend=0)
     mw[~once_each(sheet, [sheet.distinct("maskedassetid")[0], times], np.hstack([mw, price]))] = 0
     return {"bid_stacks": curve(sheet, times, "supply", price, mw)}
@@ -124,18 +194,27 @@ def _demand_bids(sheet: Sheet, market: Market) -> Parsed:
     sheet.require(sheet.among("bidtype", "FIXED", "PRICE", "DEC", "INC"), "bidtype", "is not a bid type.")
     price, mw = numbered(sheet, "segment{}price", "segment{}mw")
     price[sheet.among("bidtype", "FIXED")] = ANY_PRICE
-    displaced = np.nansum(mw, axis=1) * sheet.among("bidtype", "INC")
+    displaced = np.where(sheet.among("bidtype", "INC"), np.nansum(mw, axis=1), 0)
     price, mw = np.column_stack([price, np.full(len(sheet), ANY_PRICE)]), np.column_stack([mw, -displaced])
     return {"bid_stacks": curve(sheet, times, "demand", price, mw)}
 
 
 _SEGMENTS = "day tradinginterval|hour|hourending segment1price segment1mw"
+_LOCATION = "|".join(_LOCATIONS)
 REPORTS = (
     Report("ISO-NE prices", "isone", "date hourending locationname locationalmarginalprice", _prices),
-    Report("ISO-NE web-service prices", "isone", "begindate location lmptotal", _prices),
-    Report("ISO-NE yearly workbook", "isone", "date hrend|hour rtdemand|demand dalmp rtlmp", _yearly_sheet),
-    Report("ISO-NE web-service load", "isone", "begindate location load", _web_load),
-    Report("ISO-NE five-minute load", "isone", "datetime nativeload", _five_minute_load),
+    Report("ISO-NE prices", "isone", "date hourending location lmp", _prices, _is_preliminary_report),
+    Report("ISO-NE web-service prices", "isone", f"begindate {_LOCATION} lmptotal", _prices),
+    Report(
+        "ISO-NE yearly workbook",
+        "isone",
+        "date hrend|hour rtdemand|demand dalmp rtlmp",
+        _yearly_sheet,
+        _is_yearly_sheet,
+    ),
+    Report("ISO-NE web-service load", "isone", f"begindate {_LOCATION} load", _web_load),
+    Report("ISO-NE web-service load", "isone", "begindate nativeload", _web_load),
+    Report("ISO-NE five-minute load", "isone", "datetime nativeload", _five_minute_load, _is_five_minute_load),
     Report("ISO-NE web-service forecast", "isone", "begindate creationdate loadmw", _web_forecast),
     Report("ISO-NE offers", "isone", f"{_SEGMENTS} maskedassetid economicmaximum", _offers),
     Report("ISO-NE demand bids", "isone", f"{_SEGMENTS} bidtype", _demand_bids),

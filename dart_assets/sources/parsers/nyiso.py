@@ -11,26 +11,24 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import HOUR, as_utc, instants, operating_dates
-from dart_assets.markets import NYISO, SYSTEM, Market
-from dart_assets.sources.parsers.base import (
-    Parsed,
-    Report,
-    UnrelatedError,
-    intervals,
-    optional_numbers,
-    pick,
+from dart_assets.markets import NYISO, Market
+from dart_assets.sources.parsers.base import Parsed, Report, intervals, optional_numbers, pick, rows, wide_rows
+from dart_assets.sources.parsers.evidence import (
+    PRICE_WORDS,
+    labels,
+    like_load,
     price_table,
-    rows,
+    refuse_look_alike,
+    said,
     unknown_market,
-    wide_rows,
-    zone_columns,
-    zone_rows,
 )
+from dart_assets.sources.parsers.locations import listed, zone_columns, zone_rows
 from dart_assets.sources.reading.localise import local_times
-from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 from dart_assets.sources.reading.stamps import read_stamps
 
 LONGEST_INTERVAL_MINUTES = 15
+ADVISORY = "advisory 15-minute prices, which do not settle"
 # The days of each forecast issue that are kept: the paper's, the gate's, and the gate's fallback.
 FORECAST_DAYS = 3
 _ASSUMED_ISSUE_TIME = time(8)
@@ -57,13 +55,13 @@ _UNTOUCHED = {
 
 def _zones(sheet: Sheet, market: Market) -> tuple[Sheet, pd.Categorical]:
     column = pick(sheet, "name", "zonename")
-    names = sheet.distinct(column)[1]
-    if len(names) > 100 and not any(market.zone_for(name) for name in names):
-        raise UnrelatedError("generator prices, not zones")
+    if re.search(r"(lbmp|realtime)_gen", sheet.origin.name, re.IGNORECASE):
+        raise UnrelatedError(f"generator prices, not zones: {listed(sheet.texts(column))}")
     return zone_rows(sheet, column, market)
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
+    refuse_look_alike(sheet, "prices")
     sheet, zones = _zones(sheet, market)
     time_column, price_column = pick(sheet, *_TIME_COLUMNS), pick(sheet, *_PRICE_COLUMNS)
     stamps = read_stamps(sheet, time_column)
@@ -72,6 +70,8 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
     if off_hour.any() and off_hour.mean() > 0.5:
         if price_table(sheet) == "day_ahead_prices" or price_column == "damzonallbmp":
             sheet.require(~off_hour, time_column, "is not the start of an hour.")
+        if _is_quarter_hourly(times):
+            raise UnrelatedError(ADVISORY)
         lmp = np.where(_unsettled(sheet, times, stamps.wall, stamps.has_seconds), np.nan, lmp)
         return {"price_intervals": intervals(sheet, zones, times, lmp, 5, LONGEST_INTERVAL_MINUTES)}
 
@@ -81,6 +81,11 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
     loss = optional_numbers(sheet, *_component("losses"))
     congestion = optional_numbers(sheet, *_component("congestion"))
     return {table: rows(sheet, zones, times, lmp=lmp, loss=loss, congestion=0.0 - congestion)}
+
+
+def _is_quarter_hourly(times: np.ndarray) -> bool:
+    """The look-ahead report has the five-minute report's columns. Less than an hour of stamps proves nothing."""
+    return not (times.astype("datetime64[s]").view(np.int64) % 900).any() and len(np.unique(times)) >= 4
 
 
 def _component(name: str) -> list[str]:
@@ -123,13 +128,37 @@ def _unsettled(sheet: Sheet, ends: np.ndarray, wall: np.ndarray, has_seconds: bo
     return dropped
 
 
+def _is_load_report(sheet: Sheet) -> bool:
+    """NYISO's column `Load` holds five-minute readings. People give the same name to hourly load."""
+    if pick(sheet, *_LOAD_COLUMNS) != "load":
+        return True
+    wall = read_stamps(sheet, pick(sheet, *_TIME_COLUMNS)).wall if _is_like_a_report(sheet) else None
+    return wall is not None and (len(np.unique(wall)) < 2 or bool((wall != wall.astype("datetime64[h]")).any()))
+
+
+def _is_like_a_report(sheet: Sheet) -> bool:
+    return bool(sheet.find("ptid", "timezone")) or sheet.headers.get("timestamp", "").lower() == "time stamp"
+
+
 def _load(sheet: Sheet, market: Market) -> Parsed:
+    refuse_look_alike(sheet, "actual_load")
     sheet, zones = _zones(sheet, market)
     column = pick(sheet, *_LOAD_COLUMNS)
     times, load = local_times(sheet, pick(sheet, *_TIME_COLUMNS), market, zones.codes), sheet.numbers(column)
     if column in ("load", "rtdactualload"):
         return {"load_readings": rows(sheet, zones, times, load_mw=load)}
     return {"actual_load": rows(sheet, zones, times, load_mw=load, status="final")}
+
+
+def _is_forecast(sheet: Sheet) -> bool:
+    """Anyone's table may have a column per zone. The forecast has its name, or else its total and its spelling."""
+    if any("isolf" in label.lower() for label in labels(sheet)):
+        return True
+    found = said(sheet)
+    if not sheet.find("nyiso") or found & {*PRICE_WORDS, "actual", "rt"} or sheet.find("publishtime", "publishedatutc"):
+        return False
+    is_named = "forecast" in found or "isolf" in str(sheet.origin).lower() or "Capitl" in sheet.headers.values()
+    return is_named and like_load(sheet.numbers("nyiso")) and len(sheet) <= 7 * 25 * len(sheet.origins)
 
 
 def _forecast(sheet: Sheet, market: Market) -> Parsed:
@@ -143,7 +172,7 @@ def _forecast(sheet: Sheet, market: Market) -> Parsed:
             tzinfo=None
         )
     kept = days - file_day < np.timedelta64(FORECAST_DAYS, "D")
-    zones = {column: zone for column, zone in zone_columns(sheet, market).items() if zone != SYSTEM}
+    zones = zone_columns(sheet, market)
     return {"load_forecasts": wide_rows(sheet.where(kept), zones, times[kept], published_at_utc=as_utc(issued[kept]))}
 
 
@@ -169,11 +198,12 @@ def credible_issue_times(issued: np.ndarray) -> np.ndarray:
 _TIME, _ZONE = "|".join(_TIME_COLUMNS), "name|zonename"
 REPORTS = (
     Report("NYISO prices", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_PRICE_COLUMNS)}", _prices),
-    Report("NYISO load", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_LOAD_COLUMNS)}", _load),
+    Report("NYISO load", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_LOAD_COLUMNS)}", _load, _is_load_report),
     Report(
         "NYISO load forecast",
         "nyiso",
         "timestamp capitl|centrl|dunwod|genese|hudvl|longil|mhkvl|millwd|nyc",
         _forecast,
+        _is_forecast,
     ),
 )

@@ -1,4 +1,6 @@
-"""Our own tidy tables, as Parquet or CSV."""
+"""Our own tidy tables, as files or as frames in memory."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,21 +9,22 @@ from dart_assets.clock import as_utc
 from dart_assets.market_data import concat
 from dart_assets.markets import Market, plain
 from dart_assets.schemas import STATUSES
-from dart_assets.sources.parsers.base import (
-    Parsed,
-    Report,
-    UnrelatedError,
-    curve,
-    optional_numbers,
+from dart_assets.sources.parsers.base import Parsed, Report, components, curve, rows
+from dart_assets.sources.parsers.evidence import (
+    DAY_AHEAD,
+    REAL_TIME,
+    TABLE_WORDS,
+    market_said,
     price_table,
-    rows,
+    refuse_look_alike,
+    said,
     unknown_market,
-    zone_rows,
 )
+from dart_assets.sources.parsers.locations import own_price_rows, refuse_other_iso, zone_rows
 from dart_assets.sources.reading.localise import zoned_times
-from dart_assets.sources.reading.sheet import Sheet, categorical
+from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, categorical
 
-_TIME = "intervalstartutc"
+_TIME, _PUBLISHED = "intervalstartutc", "publishedatutc"
 
 
 def _own_rows(sheet: Sheet, market: Market) -> Sheet:
@@ -42,27 +45,61 @@ def _status(sheet: Sheet) -> pd.Categorical | str:
     return categorical(codes, [text.lower() if text.lower() in STATUSES else "final" for text in texts])
 
 
-def _prices(sheet: Sheet, market: Market) -> Parsed:
-    sheet, zones = zone_rows(_own_rows(sheet, market), "zone", market)
+def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
+    sheet, zones = own_price_rows(_own_rows(sheet, market), "zone", market)
     times, lmp = zoned_times(sheet, _TIME), sheet.numbers("lmp")
-    table = price_table(sheet) or (sheet.find("loss", "congestion") and "day_ahead_prices")
-    if not table:
+    details = {"status": _status(sheet)} if table == REAL_TIME else components(sheet, lmp)
+    return {table: rows(sheet, zones, times, lmp=lmp, **details)}
+
+
+def _is_one_market(sheet: Sheet) -> bool:
+    return not (sheet.find("market") and market_said(*sheet.texts("market")))
+
+
+def _prices(sheet: Sheet, market: Market) -> Parsed:
+    refuse_look_alike(sheet, "prices")
+    table = price_table(sheet) or (DAY_AHEAD if sheet.find("loss", "congestion") else None)
+    parsed = _price_rows(table or REAL_TIME, sheet, market)
+    # Only now, so that another ISO's file is skipped and stops nothing.
+    if table is None:
         raise unknown_market(sheet)
-    if table == "real_time_prices":
-        return {table: rows(sheet, zones, times, lmp=lmp, status=_status(sheet))}
-    components = {name: optional_numbers(sheet, name) for name in ("loss", "congestion")}
-    return {table: rows(sheet, zones, times, lmp=lmp, **components)}
+    return parsed
+
+
+def _published(sheet: Sheet) -> pd.DatetimeIndex:
+    if not sheet.find(_PUBLISHED):
+        sheet.fail(0, "the column published_at_utc is missing, so nothing says what was known at the gate.")
+    return as_utc(zoned_times(sheet, _PUBLISHED, exact=True))
+
+
+def _load_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
+    sheet = _own_rows(sheet, market)
+    if not sheet.find("iso"):
+        refuse_other_iso(sheet, sheet.texts("zone"), market, is_load=True)
+    sheet, zones = zone_rows(sheet, "zone", market)
+    times, load = zoned_times(sheet, _TIME), sheet.numbers("loadmw")
+    details = {"status": _status(sheet)} if table == "actual_load" else {"published_at_utc": _published(sheet)}
+    return {table: rows(sheet, zones, times, load_mw=load, **details)}
 
 
 def _load(sheet: Sheet, market: Market) -> Parsed:
-    sheet, zones = zone_rows(_own_rows(sheet, market), "zone", market)
-    times, load = zoned_times(sheet, _TIME), sheet.numbers("loadmw")
-    if sheet.find("publishedatutc"):
-        published = as_utc(zoned_times(sheet, "publishedatutc"))
-        return {"load_forecasts": rows(sheet, zones, times, load_mw=load, published_at_utc=published)}
-    if len(sheet) and "forecast" in sheet.origin.name.lower():
-        sheet.fail(0, "forecasts need the column published_at_utc, or nothing says what was known at the gate.")
-    return {"actual_load": rows(sheet, zones, times, load_mw=load, status=_status(sheet))}
+    table = "load_forecasts" if sheet.find(_PUBLISHED) or "forecast" in said(sheet) else "actual_load"
+    refuse_look_alike(sheet, table)
+    return _load_rows(table, sheet, market)
+
+
+def _is_drivers(sheet: Sheet) -> bool:
+    """A long table of prices or load may have a name and a value too."""
+    return bool(sheet.find(_PUBLISHED)) or "driver" in str(sheet.origin).lower() or not said(sheet) & TABLE_WORDS
+
+
+def _drivers(sheet: Sheet, market: Market) -> Parsed:
+    sheet = _own_rows(sheet, market)
+    codes, texts = sheet.distinct("name")
+    sheet.require(np.array([bool(text) for text in texts])[codes], "name", "is blank: each driver needs a name.")
+    published, times = _published(sheet), zoned_times(sheet, _TIME)
+    frame = rows(sheet, categorical(codes, texts), times, value=sheet.numbers("value"), published_at_utc=published)
+    return {"drivers": frame.rename(columns={"zone": "name"})}
 
 
 def _stacks(sheet: Sheet, market: Market) -> Parsed:
@@ -80,7 +117,23 @@ def _stacks(sheet: Sheet, market: Market) -> Parsed:
 
 
 REPORTS = (
-    Report("tidy prices", None, f"zone {_TIME} lmp", _prices),
+    Report("tidy prices", None, f"zone {_TIME} lmp", _prices, _is_one_market),
     Report("tidy load", None, f"zone {_TIME} loadmw", _load),
-    Report("tidy bid stacks", None, f"{_TIME} side price mw", _stacks),
+    Report(
+        "tidy bid stacks", None, f"{_TIME} side price mw", _stacks, lambda sheet: not sheet.find("zone", "strategy")
+    ),
+    Report("tidy drivers", None, f"name {_TIME} value", _drivers, _is_drivers),
 )
+# For a frame whose table is stated: the columns that it must have, and its parser.
+BY_TABLE = {
+    DAY_AHEAD: (("zone", "interval_start_utc", "lmp"), partial(_price_rows, DAY_AHEAD)),
+    REAL_TIME: (("zone", "interval_start_utc", "lmp"), partial(_price_rows, REAL_TIME)),
+    "actual_load": (("zone", "interval_start_utc", "load_mw"), partial(_load_rows, "actual_load")),
+    "load_forecasts": (
+        ("zone", "interval_start_utc", "published_at_utc", "load_mw"),
+        partial(_load_rows, "load_forecasts"),
+    ),
+    "bid_stacks": (("interval_start_utc", "side", "price", "mw"), _stacks),
+    "drivers": (("name", "interval_start_utc", "published_at_utc", "value"), _drivers),
+}
+OPTIONAL_COLUMNS = ("iso", "status", "loss", "congestion", "energy")

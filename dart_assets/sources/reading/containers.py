@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import re
+import struct
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,8 @@ MAX_UNPACKED_BYTES = 8192 * MEGABYTE
 MAX_MEMBERS = 100_000
 MAX_NESTING = 5
 
+HIDDEN, NOT_A_TABLE = "a hidden or system file", "not a table"
+
 ZIP, GZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0"
 _OTHER_BINARY = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\x7fELF", b"MZ", b"Rar!", b"7z\xbc\xaf")
 _ZIP_ERRORS = (
@@ -31,12 +34,17 @@ _ZIP_ERRORS = (
     RuntimeError,
     ValueError,
 )
-# A file with such a name that cannot be read is an error; any other is merely skipped.
-_REPORT_NAME = re.compile(
-    r"\d{8}(damlbmp_zone|rtlbmp_zone|realtime_zone|isolf|pal|biddata_(gen|load)bids)|WW_DALMP|lmp_rt_|hbdayahead"
-    r"|smd_hourly|Native_Load|LZHBSPP|^(day_ahead_prices|real_time_prices|actual_load|load_forecasts|bid_stacks)\b",
-    re.IGNORECASE,
+_REPORT_STEM = (
+    r"\d{8}(damlbmp_zone|rtlbmp_zone|realtime_zone|isolf|pal|palIntegrated|biddata_(gen|load)bids)(_csv)?"
+    r"|(WW_DALMP_ISO|lmp_rt_(final|prelim)|hbdayahead(energyoffer|demandbid))_\d{8}"
+    r"|\d{4}_smd_hourly|Native_Load_\d{4}|[\w.]*LZHBSPP_\d{4}"
+    r"|day_ahead_prices|real_time_prices|actual_load|load_forecasts|bid_stacks"
 )
+# A file with just such a name that cannot be read is an error; any other is merely skipped.
+_REPORT_NAME = re.compile(rf"({_REPORT_STEM})( ?\(\d+\))?(\.(csv|tsv|json|parquet|xlsx?|zip|gz))*", re.IGNORECASE)
+# A zip member's own header: signature, flags, checksum, packed and unpacked size, and the lengths of two fields.
+_LOCAL_HEADER = struct.Struct("<4s2xH6xIIIHH")
+_SIZES_FOLLOW_THE_DATA, _SIZE_IS_ELSEWHERE = 0x08, 0xFFFFFFFF
 
 
 @dataclass(frozen=True)
@@ -63,8 +71,7 @@ class Origin:
 
     @property
     def named_as_report(self) -> bool:
-        is_note = self.name.lower().endswith((".md", ".txt", ".pdf", ".png", ".py", ".ipynb", ".sha256"))
-        return bool(_REPORT_NAME.search(self.name)) and not is_note
+        return bool(_REPORT_NAME.fullmatch(self.name))
 
 
 @dataclass(frozen=True)
@@ -113,11 +120,11 @@ def _check_size(origin: Origin, size: int) -> None:
 
 def _reason_to_skip(origin: Origin, head: bytes) -> str | None:
     if origin.name.startswith((".", "~$")) or "__MACOSX" in origin.names[-1]:
-        return "a hidden or system file"
+        return HIDDEN
     if head.startswith((ZIP, GZIP, PARQUET, OLD_EXCEL)) or origin.named_as_report:
         return None
     if head.startswith(_OTHER_BINARY) or b"\0\0\0\0" in head or sum(0 < byte < 9 for byte in head) > 8:
-        return "not a table"
+        return NOT_A_TABLE
     return None
 
 
@@ -139,7 +146,7 @@ class _Unpacker:
         try:
             yield from self._gzip(file) if file.content.startswith(GZIP) else self._zip(file)
         except _ZIP_ERRORS as error:
-            if origin.named_as_report or _REPORT_NAME.search(file.content[:200].decode("latin-1")):
+            if origin.named_as_report or re.search(_REPORT_STEM, file.content[:200].decode("latin-1"), re.IGNORECASE):
                 raise InputError(f"{origin}: the archive is cut off or damaged ({error}). Fetch it again.") from None
             self.skip(origin, f"an archive that cannot be opened ({error})")
 
@@ -152,7 +159,7 @@ class _Unpacker:
 
     def _zip(self, file: SourceFile) -> Iterator[SourceFile]:
         archive = zipfile.ZipFile(io.BytesIO(file.content))
-        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [_mended(member, file.content) for member in archive.infolist() if not member.is_dir()]
         # Declared sizes can be trusted: zipfile stops reading at them.
         self._count(file.origin, [member.file_size for member in members])
         names = {member.filename for member in members}
@@ -161,7 +168,7 @@ class _Unpacker:
             yield file
             return
         if "[Content_Types].xml" in names:
-            return self.skip(file.origin, "not a table")
+            return self.skip(file.origin, NOT_A_TABLE)
         origins = [
             replace(file.origin, names=(*file.origin.names, member.filename), modified=_member_time(member))
             for member in members
@@ -186,6 +193,21 @@ class _Unpacker:
                 f"{origin}: too large. The limit for one archive is {MAX_UNPACKED_BYTES // MEGABYTE // 1024} GB "
                 f"unpacked, in {MAX_MEMBERS:,} files."
             )
+
+
+def _mended(member: zipfile.ZipInfo, archive: bytes) -> zipfile.ZipInfo:
+    """ERCOT has posted archives whose directory has a wrong checksum and sizes. The member's own header is then right.
+
+    The content must still match that header's checksum.
+    """
+    start = member.header_offset
+    if not 0 <= start <= len(archive) - _LOCAL_HEADER.size:
+        return member
+    signature, flags, checksum, packed, unpacked, *fields = _LOCAL_HEADER.unpack_from(archive, start)
+    states_sizes = signature == ZIP and not flags & _SIZES_FOLLOW_THE_DATA and unpacked != _SIZE_IS_ELSEWHERE
+    if states_sizes and archive.startswith(b"PK", start + _LOCAL_HEADER.size + sum(fields) + packed):
+        member.CRC, member.compress_size, member.file_size = checksum, packed, unpacked
+    return member
 
 
 def _member_time(member: zipfile.ZipInfo) -> datetime | None:

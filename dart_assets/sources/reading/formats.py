@@ -1,8 +1,10 @@
-"""CSV, workbooks, Parquet and JSON, each read into sheets. The header is the first row that a parser recognises."""
+"""CSV, workbooks, Parquet, JSON and web pages, each read into sheets.
+
+The header is the first row that a parser or a layout knows. Failing that, it is the first that looks like one.
+"""
 
 import csv
 import io
-import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -22,37 +24,66 @@ from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.markets import plain
 from dart_assets.sources.reading.containers import OLD_EXCEL, PARQUET, ZIP, Origin, SourceFile
-from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.reading.documents import MAX_CELLS, Grid, html_grids, json_grids
+from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
+from dart_assets.sources.reading.stamps import is_stamp
 
 MAX_ROWS = 50_000_000
 _HEADER_SEARCH_ROWS = 50
-_HEAD_BYTES = 16_384
+_HEAD_BYTES = 65_536
 _SUMMARY_WORDS = ("total", "totals", "grandtotal", "sum", "average")
 _TRAILER = re.compile(rb'"?T"?[,;\t|]|"?(#|[A-Za-z][^,;\t|]*"?[,;\t|]*$)')
+_PROSE = (".md", ".rst", ".py", ".r", ".sql", ".toml", ".yaml", ".yml", ".ipynb", ".log", ".xml", ".js", ".css")
+# A damaged file with such a name was probably meant to be read, so it is an error. Any other is skipped.
+_MARKET_NAME = re.compile(r"price|lb?mp|spp|load|forecast|bid|driver|ahead|real.?time|iso|ercot", re.IGNORECASE)
 
 Recognise = Callable[[Sequence[str]], bool]
 
 
 def read_sheets(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
-    """The sheets whose header `recognise` accepts."""
+    """A file's tables. `recognise` says whether a row of plain names is a header that we know."""
     if file.content.startswith(PARQUET):
         return _read_parquet(file, recognise)
     if file.content.startswith((ZIP, OLD_EXCEL)):
         return _read_workbook(file, recognise)
     head = decode_text(file.content[:_HEAD_BYTES])
     if head.lstrip().startswith(("{", "[")):
-        return _read_json(file, recognise)
+        return _read_json(file, head, recognise)
+    if head.lstrip().startswith("<"):
+        return _from_grids(html_grids(decode_text(file.content), file.origin), file.origin, recognise)
     return _read_csv(file, head, recognise)
 
 
-def column_names(cells: Sequence[Any]) -> list[str]:
-    """Plain names. A blank or repeated one gets its position, so that it can never be chosen by mistake."""
-    names = [plain(str(cell).replace("$", "usd")) for cell in cells]
-    return [name if name and name not in names[:at] else f"{name}_{at}" for at, name in enumerate(names)]
+def plain_column(header: str) -> str:
+    return plain(header.replace("$", "usd"))
 
 
-def _sheet(table: pa.Table, origin: Origin, line: np.ndarray, **details: Any) -> Sheet:
-    return Sheet(table, [origin], np.zeros(len(line), np.int32), line.astype(np.int32), **details)
+def headers_of(cells: Sequence[Any]) -> dict[str, str]:
+    """Headers by their plain names. A blank or repeated one gets its position, so that it is never chosen by mistake."""
+    headers: dict[str, str] = {}
+    for at, cell in enumerate(cells):
+        name = plain_column(text := _cell_text(cell).strip())
+        headers[name if name and name not in headers else f"{name}_{at}"] = text
+    return headers
+
+
+def make_sheet(table: pa.Table, origin: Origin, line: np.ndarray, headers: dict[str, str], **details: Any) -> Sheet:
+    return Sheet(table, [origin], np.zeros(len(line), np.int32), line.astype(np.int32), headers, **details)
+
+
+def _likely_header(rows: Sequence[Sequence[str]]) -> int | None:
+    """The first row of names that is about as wide as the first row of figures under it."""
+    filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
+    dated = (at for at, cells in enumerate(filled) if len(cells) > 1 and any(map(is_stamp, cells[:8])))
+    numeric = (at for at, cells in enumerate(filled) if len(cells) > 1 and re.fullmatch(r"[-\d.,]+", cells[-1]))
+    for figures in (*dated, *numeric):
+        width = max(len(cells) for cells in filled[figures : figures + 5])
+        for at, cells in enumerate(filled[:figures]):
+            is_wide = len(cells) >= width - 1 and (len(cells) > 1 or (len(rows[at]) > 1 and not rows[at][0].strip()))
+            if is_wide and not any(map(is_stamp, cells[:8])) and re.search("[A-Za-z]", "".join(cells)):
+                # A title may be nearly as wide as a narrow table.
+                return max(range(at, figures), key=lambda row: len(filled[row]))
+    return None
 
 
 def data_rows(sheet: Sheet) -> Sheet:
@@ -60,11 +91,11 @@ def data_rows(sheet: Sheet) -> Sheet:
     table = sheet.table
     if not len(sheet) or not all(pa.types.is_string(field.type) for field in table.schema):
         return sheet
-    if sheet.find("h"):
+    if sheet.find("h") and sheet.among("h", "D", "H").any():
         sheet.require(sheet.among("h", "C", "H", "D", "T", ""), "h", "is not a kind of row.")
         sheet = replace(sheet, trailer="T") if sheet.among("h", "T").any() else sheet
         return sheet.where(sheet.among("h", "D"))
-    name = next(name for name in table.column_names if "_" not in name)
+    name = next((name for name in table.column_names if "_" not in name), table.column_names[0])
     codes, texts = sheet.distinct(name)
     junk = np.array([not text or (text[0].isalpha() and plain(text) == name) for text in texts])[codes]
     if junk.any():
@@ -75,8 +106,9 @@ def data_rows(sheet: Sheet) -> Sheet:
     for at, row in zip(firsts, table.take(firsts).to_pylist(), strict=True):
         junk[at] |= len(sheet) > 1 and not re.search(r"\d", "".join(row.values()))
     for at, row in zip(lasts, table.take(lasts).to_pylist(), strict=True):
-        # "Total" is also a name for the system's load, but then its row is full.
-        junk[at] |= plain(row[table.column_names[0]]) in _SUMMARY_WORDS and (name != "zone" or not all(row.values()))
+        # "Total" is also a name for the system's load, or for a driver, but then its row is full.
+        is_series = name in ("zone", "name", "location") and all(row.values())
+        junk[at] |= plain(row[table.column_names[0]]) in _SUMMARY_WORDS and not is_series
     return sheet.where(~junk)
 
 
@@ -85,29 +117,40 @@ def _table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> pa.Table:
     return pa.table([pa.array(column, pa.string()) for column in columns], names=names)
 
 
-@lru_cache(maxsize=256)
-def _split_header(line: str) -> list[tuple[str, list[str]]]:
+def _split(line: str, delimiter: str) -> list[str]:
     try:
-        return [
-            (delimiter, column_names(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))))
-            for delimiter in ",;\t|"
-            if delimiter in line
-        ]
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return []
 
 
+@lru_cache(maxsize=256)
+def _split_header(line: str) -> list[tuple[str, dict[str, str]]]:
+    return [(delimiter, headers_of(_split(line, delimiter))) for delimiter in ",;\t|" if delimiter in line]
+
+
 def _read_csv(file: SourceFile, head: str, recognise: Recognise) -> Iterator[Sheet]:
     lines = head.split("\n", _HEADER_SEARCH_ROWS)[:_HEADER_SEARCH_ROWS]
-    headers = (
-        (number, delimiter, names)
-        for number, line in enumerate(lines)
-        for delimiter, names in _split_header(line)
-        if recognise(names)
-    )
-    if not (header := next(headers, None)):
+    for number, line in enumerate(lines):
+        for delimiter, headers in _split_header(line):
+            if recognise(list(headers)):
+                yield _csv_sheet(file, lines, number, delimiter, headers)
+                return
+    if file.origin.name.lower().endswith(_PROSE):
         return
-    number, delimiter, names = header
+    # Commas come last, as they also occur inside the numbers of files with another delimiter.
+    for delimiter in "\t;|,":
+        rows = [_split(line, delimiter) for line in lines]
+        if (header := _likely_header(rows)) is not None:
+            try:
+                yield _csv_sheet(file, lines, header, delimiter, headers_of(rows[header]))
+            except InputError as error:
+                raise UnrelatedError(str(error).removeprefix(f"{file.origin}, ")) from None
+            return
+
+
+def _csv_sheet(file: SourceFile, lines: list[str], number: int, delimiter: str, headers: dict[str, str]) -> Sheet:
+    names = list(headers)
     content = file.content
     if not content.isascii() or b"\0" in content or b"\n" not in content[:_HEAD_BYTES] or content.endswith(b"\x1a"):
         content = decode_text(content).encode()
@@ -126,10 +169,11 @@ def _read_csv(file: SourceFile, head: str, recognise: Recognise) -> Iterator[She
 
     table, line = _parse_body(memoryview(content)[start:end], names, delimiter, file.origin, number + 2)
     open_ended = end > start and content[end - 1] not in b'\n\r"'
-    yield _sheet(
+    return make_sheet(
         table,
         file.origin,
         line,
+        headers,
         delimiter=delimiter,
         title="\n".join(lines[:number]),
         first_lines="\n".join(lines[number : number + 2]),
@@ -157,11 +201,11 @@ def _parse_body(
             return table, np.arange(table.num_rows) + first_line
 
     reader = csv.reader(io.StringIO(decode_text(bytes(body))), delimiter=delimiter, skipinitialspace=True, strict=False)
-    named = max(at for at, name in enumerate(names) if not name.startswith("_")) + 1
+    named = max((at for at, name in enumerate(names) if not name.startswith("_")), default=0) + 1
     rows, lines = [], []
     try:
         for row in reader:
-            if not "".join(row).strip() or row[0].startswith("#") or (names[0] == "h" and row[0] in ("C", "T")):
+            if not "".join(row).strip() or row[0].startswith("#") or (names[0] == "h" and row[0] in ("C", "H", "T")):
                 continue
             if len(row) < named or "".join(row[named:]).strip():
                 raise csv.Error(f"{len(row)} cells where the header has {named}")
@@ -173,23 +217,26 @@ def _parse_body(
     return _table(names, rows), np.array(lines, int)
 
 
-def _unreadable(file: SourceFile, kind: str, error: Exception) -> InputError:
-    return InputError(f"{file.origin}: this {kind} file is cut off or damaged ({str(error)[:120]}).")
+def _unreadable(file: SourceFile, kind: str, error: Exception) -> Exception:
+    cause = f"this {kind} file is cut off or damaged ({str(error)[:120]})"
+    is_wanted = file.origin.named_as_report or _MARKET_NAME.search(file.origin.name)
+    return InputError(f"{file.origin}: {cause}.") if is_wanted else UnrelatedError(cause)
 
 
 def _read_parquet(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
     try:
         source = parquet.ParquetFile(pa.BufferReader(file.content))
-        names = column_names(source.schema_arrow.names)
-        if not recognise(names):
-            return
-        if source.metadata.num_rows > MAX_ROWS:
+        headers, rows = headers_of(source.schema_arrow.names), source.metadata.num_rows
+        if not recognise(list(headers)) and rows * len(headers) > MAX_CELLS:
+            raise UnrelatedError(f"too large to look into without a layout. The limit is {MAX_CELLS:,} cells")
+        if rows > MAX_ROWS:
             raise InputError(f"{file.origin}: too large. The limit for one file is {MAX_ROWS:,} rows.")
         texts = [field.name for field in source.schema_arrow if field.type in (pa.string(), pa.large_string())]
-        table = parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts).read().rename_columns(names)
+        table = parquet.ParquetFile(pa.BufferReader(file.content), read_dictionary=texts).read()
     except (pa.ArrowException, OSError, ValueError) as error:
         raise _unreadable(file, "Parquet", error) from None
-    yield _sheet(table, file.origin, np.arange(1, table.num_rows + 1))
+    if headers:
+        yield make_sheet(table.rename_columns(list(headers)), file.origin, np.arange(1, rows + 1), headers)
 
 
 def _cell_text(cell: Any) -> str:
@@ -204,36 +251,36 @@ def _read_workbook(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         for title in workbook.sheet_names:
-            rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            headers = (at for at, row in enumerate(rows[:_HEADER_SEARCH_ROWS]) if recognise(column_names(row)))
-            if (number := next(headers, None)) is not None:
-                cells = [[_cell_text(cell) for cell in row] for row in rows[number + 1 :]]
-                above = (" ".join(map(str, row)) for row in rows[:number])
-                origin = Origin((*file.origin.names, title), file.origin.modified, file.origin.fetched)
-                table, line = _table(column_names(rows[number]), cells), np.arange(len(cells)) + number + 2
-                yield _sheet(table, origin, line, title="\n".join([title, *above]))
+            grid = Grid(title, workbook.get_sheet_by_name(title).to_python(skip_empty_area=False))
+            yield from _from_grids([grid], replace(file.origin, names=(*file.origin.names, title)), recognise)
     except CalamineError as error:
         # Old Word files and installers share the old workbook's container.
         if file.content.startswith(ZIP) or file.origin.named_as_report:
             raise _unreadable(file, "workbook", error) from None
 
 
-def _read_json(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
-    """A list of records, however deeply it is wrapped in objects of one key, as ISO-NE's web services do."""
-    text = decode_text(file.content)
+def _read_json(file: SourceFile, head: str, recognise: Recognise) -> Iterator[Sheet]:
     try:
-        records, title = json.loads(text), ""
+        grids = json_grids(decode_text(file.content), file.origin)
     except (ValueError, RecursionError) as error:
-        if "BeginDate" in text[:500]:
-            raise _unreadable(file, "JSON", error) from None
-        return
-    while isinstance(records, dict) and len(records) == 1:
-        ((title, records),) = records.items()
-    records = [records] if isinstance(records, dict) else records
-    if not (isinstance(records, list) and records and all(isinstance(record, dict) for record in records)):
-        return
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    if recognise(column_names(keys)):
-        cells = [[record.get(key) for key in keys] for record in records]
-        rows = [[_cell_text(cell.get("$") if isinstance(cell, dict) else cell) for cell in row] for row in cells]
-        yield _sheet(_table(column_names(keys), rows), file.origin, np.arange(1, len(rows) + 1), title=title)
+        if re.search(r'BeginDate|"_meta"|interval_start', head[:500]):
+            raise InputError(f"{file.origin}: this JSON file is cut off or damaged ({str(error)[:120]}).") from None
+        # A CSV file's first header may be in brackets.
+        return _read_csv(file, head, recognise) if re.match(r"\s*\[\w", head) else iter(())
+    return _from_grids(grids, file.origin, recognise)
+
+
+def _from_grids(grids: Sequence[Grid], origin: Origin, recognise: Recognise) -> Iterator[Sheet]:
+    for grid in grids:
+        head = [[_cell_text(cell) for cell in row] for row in grid.rows[:_HEADER_SEARCH_ROWS]]
+        known = (at for at, row in enumerate(head) if recognise(list(headers_of(row))))
+        number = 0 if grid.is_records else next(known, None)
+        if number is None and (number := _likely_header(head)) is None:
+            continue
+        headers, cells = (
+            headers_of(head[number]),
+            [[_cell_text(cell) for cell in row] for row in grid.rows[number + 1 :]],
+        )
+        line = np.arange(len(cells)) + (1 if grid.is_records else number + 2)
+        title = "\n".join([grid.title, *(" ".join(row) for row in head[:number])])
+        yield make_sheet(_table(list(headers), cells), origin, line, headers, title=title, is_page=grid.is_page)

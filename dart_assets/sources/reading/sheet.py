@@ -1,7 +1,7 @@
 """A table of cells that remembers each row's file and line, and reads its numbers as people write them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
@@ -21,6 +21,10 @@ _COMMA = re.compile(r"[+-]?(([1-9]\d{0,2}(\.\d{3})+|\d+)(,\d*)?|,\d+)([eE][+-]?\
 _DECIMALS_THAT_MATTER = 4
 
 
+class UnrelatedError(Exception):
+    """The file holds nothing that we can be sure to keep. It is listed as skipped, with this reason."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Rows of one report, from one file or several alike. Column names are lower-case letters and digits."""
@@ -29,6 +33,8 @@ class Sheet:
     origins: Sequence[Origin]
     file: np.ndarray
     line: np.ndarray
+    headers: Mapping[str, str]
+    """Each column's name as it was written."""
     delimiter: str = ""
     """Empty for formats with typed cells."""
     title: str = ""
@@ -38,7 +44,13 @@ class Sheet:
     trailer: str = ""
     open_ended: tuple[str, int] | None = None
     """The column and line of a last cell that no line break follows."""
+    is_page: bool = False
+    """Whether it is one of several pages of a web service's answer."""
+    day_first: bool | None = None
+    """The order of day and month, where a layout states it."""
     notes: list[str] = field(default_factory=list)
+    passed_over: set[str] = field(default_factory=set)
+    """The hubs and nodes that it lists and that were not wanted."""
 
     def __len__(self) -> int:
         return self.table.num_rows
@@ -55,6 +67,9 @@ class Sheet:
         if keep.all():
             return self
         return replace(self, table=self.table.filter(pa.array(keep)), file=self.file[keep], line=self.line[keep])
+
+    def take(self, rows: np.ndarray) -> "Sheet":
+        return replace(self, table=self.table.take(rows), file=self.file[rows], line=self.line[rows])
 
     def fail(self, row: int, cause: str) -> NoReturn:
         place = "line" if self.delimiter else "row"
@@ -77,6 +92,9 @@ class Sheet:
         except pa.ArrowException:
             raise InputError(f"{self.origin}: column {column} holds neither text nor numbers.") from None
         return encoded.indices.to_numpy(), [text.strip().lstrip("'") for text in encoded.dictionary.to_pylist()]
+
+    def texts(self, column: str) -> list[str]:
+        return self.distinct(column)[1]
 
     def among(self, column: str, *words: str) -> np.ndarray:
         codes, texts = self.distinct(column)

@@ -14,6 +14,7 @@ from dart_assets.sources.reading.sheet import Sheet
 
 # Minutes east of UTC.
 OFFSETS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -300, "EDT": -240, "CST": -360, "CDT": -300}
+OFFSETS |= {"MST": -420, "MDT": -360, "PST": -480, "PDT": -420}
 _YEARS = range(1990, 2100)
 _EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = {name[:3].upper(): number for number, name in enumerate(calendar.month_name) if name}
@@ -25,11 +26,13 @@ _DATE = re.compile(
     re.ASCII,
 )
 _TIME = re.compile(
-    r"(?:(\d{1,2})[:.](\d{2})(?:[:.](\d{2})(?:[.,]\d+)?)?|(\d{1,2})(?= ?[AP]\.?M))? ?(?:([AP])\.?M\.?)? ?"
-    r"(?:(Z|UTC|GMT|[EC][SD]T|DST)|([+-])(\d{2})(?::?(\d{2}))?)?",
+    r"(?:(\d{1,2})[:.](\d{2})(?:[:.](\d{2}(?:[.,]\d+)?))?|(\d{1,2})(?= ?[AP]\.?M))? ?(?:([AP])\.?M\.?)? ?"
+    r"(?:(Z|UTC|GMT|[ECMP][SD]T|DST)|([+-])(\d{2})(?::?(\d{2}))?)?",
     re.ASCII,
 )
 _OPERATOR_DATE = re.compile(r"\d{1,2}/\d{1,2}/\d{2}")
+# Excel puts 24:00 on its first day.
+_CLOCK_DECORATION = re.compile(r"^(H[EB] ?|1/1/1900 |1900-01-01 )| ?(X|\*|DST)$")
 _NO_DAY = np.iinfo(np.int32).min
 
 
@@ -42,15 +45,18 @@ class Stamps:
     has_seconds: bool = True
 
 
-def read_stamps(sheet: Sheet, column: str, month_first: bool = True) -> Stamps:
-    """`month_first` says that the report's publisher writes 01/02 for the second of January."""
+def read_stamps(sheet: Sheet, column: str, month_first: bool = True, exact: bool = False) -> Stamps:
+    """`month_first` says that the report's publisher writes 01/02 for the second of January.
+
+    Stamps are rounded to the second unless they must be `exact`, as a time of publication must.
+    """
     cells = sheet.table[column]
     if pa.types.is_timestamp(cells.type):
         wall = cells.cast(pa.timestamp("us", cells.type.tz), safe=False).to_numpy()
         first, last = (np.datetime64(str(year), "us") for year in (_YEARS.start, _YEARS.stop))
         sheet.require((wall >= first) & (wall < last), column, "is not a plausible time.")
         offset = np.broadcast_to(0.0 if cells.type.tz else np.nan, len(wall))
-        return Stamps(wall, offset, np.broadcast_to(False, len(wall)))
+        return Stamps(wall if exact else _rounded(wall), offset, np.broadcast_to(False, len(wall)))
 
     codes, texts = sheet.distinct(column)
     parsed = np.array([_parse(text) for text in texts], float).reshape(-1, 6)
@@ -64,8 +70,26 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True) -> Stamps:
             used = pd.unique(codes[own])
             if _is_day_first(sheet, column, own, as_written[used], swapped[used], texts[used[0]], month_first):
                 days[own] = swapped[codes[own]]
-    wall = (days * 86400 + seconds[codes]).astype(np.int64).astype("datetime64[s]")
+    clock = np.rint(seconds * 1e6).astype("datetime64[us]")
+    since_midnight = (clock if exact else _rounded(clock).astype("datetime64[s]")) - np.datetime64(0, "s")
+    wall = days.astype(np.int64).astype("datetime64[D]") + since_midnight[codes]
     return Stamps(wall, offset[codes], repeat[codes] > 0, bool(has_seconds.any()))
+
+
+def _rounded(times: np.ndarray) -> np.ndarray:
+    """Spreadsheets hold times as fractions of a day, so 02:00 comes back as 01:59:59.997, or cut to 01:59:59."""
+    microseconds = times.view(np.int64)
+    if not (microseconds % 60_000_000).any():
+        return times
+    second, hour = 1_000_000, 3_600_000_000
+    is_hourly = ((microseconds + second) % hour <= 2 * second).all()
+    unit = hour if is_hourly else second
+    return ((microseconds + unit // 2) // unit * unit).view("datetime64[us]")
+
+
+def is_stamp(text: str) -> bool:
+    """Whether a text is written as a date. A bare number is not, though a spreadsheet may mean one by it."""
+    return bool(_DATE.fullmatch(text.upper())) and max(_parse(text)[:2]) != _NO_DAY
 
 
 def _is_day_first(
@@ -80,6 +104,10 @@ def _is_day_first(
     """Decide one file's order: by impossible dates, a run of days, its name, and last its publisher's habit."""
     row = int(own.argmax())
     possible = [(days != _NO_DAY).all() for days in (as_written, swapped)]
+    if sheet.day_first is not None:
+        if not possible[sheet.day_first]:
+            sheet.fail(row, f"column {column} does not have the order of day and month that the layout states.")
+        return sheet.day_first
     if not any(possible):
         sheet.fail(row, f"column {column} mixes month-first and day-first dates.")
     if not all(possible) or (as_written == swapped).all():
@@ -123,7 +151,7 @@ def _parse(text: str) -> tuple[float, ...]:
 
 
 def _day_number(year: int, month: int, day: int) -> int:
-    year += 2000 * (year < 100)
+    year = year + 2000 if year < 100 else year
     try:
         return (date(year, month, day) - date(1970, 1, 1)).days if year in _YEARS else _NO_DAY
     except ValueError:
@@ -153,25 +181,43 @@ def _parse_time(text: str) -> tuple[float, float, bool, bool]:
     if not (match := _TIME.fullmatch(text)):
         return np.nan, np.nan, False, False
     hour_text, minute, second, bare_hour, half, zone, sign, zone_hours, zone_minutes = match.groups()
-    hour, minutes, seconds = int(hour_text or bare_hour or 0), int(minute or 0), int(second or 0)
+    hour, minutes, seconds = (
+        int(hour_text or bare_hour or 0),
+        int(minute or 0),
+        float((second or "0").replace(",", ".")),
+    )
     valid = minutes < 60 and seconds < 60 and (not half or 1 <= hour <= 12)
-    hour = hour % 12 + 12 * (half == "P") if half else hour
+    if half:
+        hour = hour % 12 + (12 if half == "P" else 0)
     total = hour * 3600 + minutes * 60 + seconds
     offset = int(f"{sign}1") * (int(zone_hours) * 60 + int(zone_minutes or 0)) if sign else OFFSETS.get(zone, np.nan)
-    return total if valid and total <= 86400 else np.nan, offset, zone == "DST", second is not None
+    return total if valid and total <= 86401 else np.nan, offset, zone == "DST", second is not None
 
 
 def read_hour_ending(sheet: Sheet, column: str) -> tuple[np.ndarray, np.ndarray]:
-    """Hours 1 to 24, and whether each is marked as the repeated one (02X)."""
+    """Hours 1 to 25, and whether each is marked as the repeated one (02X)."""
+    minutes, repeated = read_clock(sheet, column)
+    # Excel shows 24:00 as midnight.
     codes, texts = sheet.distinct(column)
-    hours = np.array([_hour_ending(text.upper()) for text in texts])[codes]
-    sheet.require((hours >= 1) & (hours <= 24) & (hours % 1 == 0), column, "is not an hour from 1 to 24.")
-    return hours.astype(int), np.array([text.upper().endswith(("X", "*", "DST")) for text in texts], bool)[codes]
+    is_midnight = (minutes == 0) & np.array([":" in text for text in texts], bool)[codes]
+    hours = np.where(is_midnight, 24, minutes / 60)
+    sheet.require((hours >= 1) & (hours <= 25) & (hours % 1 == 0), column, "is not an hour from 1 to 24.")
+    return hours.astype(int), repeated
 
 
-def _hour_ending(text: str) -> float:
-    # Excel shows 24:00 as midnight, on its own or on its first day.
-    text = re.sub(r"^(HE ?|1/1/1900 |1900-01-01 )| ?(X|\*|DST)$", "", text)
-    if re.fullmatch(r"\d{1,2}([.,]0+)?", text, re.ASCII):
-        return float(text.replace(",", "."))
-    return (_parse_time(text)[0] / 3600 or 24) if text else np.nan
+def read_clock(sheet: Sheet, column: str) -> tuple[np.ndarray, np.ndarray]:
+    """Minutes since midnight, or NaN, from 7, HE07, 07:00 or 0700; and whether each is marked as repeated."""
+    codes, texts = sheet.distinct(column)
+    bare = [_CLOCK_DECORATION.sub("", text.upper()) for text in texts]
+    has_minutes = any(re.fullmatch(r"\d{3}[05]|[1-9]\d[05]", text, re.ASCII) for text in bare)
+    minutes = np.array([_minutes(text, has_minutes) for text in bare], float)
+    return minutes[codes], np.array([text.upper().endswith(("X", "*", "DST")) for text in texts], bool)[codes]
+
+
+def _minutes(text: str, has_minutes: bool) -> float:
+    if whole := re.fullmatch(r"(\d{1,4})([.,]0+)?", text, re.ASCII):
+        hours, minutes = divmod(int(whole[1]), 100) if has_minutes else (int(whole[1]), 0)
+        return hours * 60 + minutes if minutes < 60 else np.nan
+    if text == "25:00":
+        return 25 * 60
+    return np.rint(_parse_time(text)[0]) / 60 if text else np.nan
