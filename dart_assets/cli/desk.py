@@ -2,66 +2,171 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from pathlib import Path
+
+import pandas as pd
 
 from dart_assets.cli.console import errors, output, print_table
-from dart_assets.cli.research import figure
-from dart_assets.errors import WarehouseError
-from dart_assets.pipeline.morning import issue_bids, utc_now
+from dart_assets.desk import upload, words
+from dart_assets.desk.changes import cancellation_advice, mwh_by_side, to_cancel
+from dart_assets.desk.outlook import Outlook
+from dart_assets.errors import DartError, WarehouseError
+from dart_assets.markets import Market
+from dart_assets.pipeline import issued
+from dart_assets.pipeline.morning import run_morning, utc_now
 from dart_assets.study import Study
+from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import market_in, wanted_study
+
+_LOCATIONS_NAMED = 4
 
 
 def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool, reissue: bool) -> None:
-    market = study.market
-    day = day or market.day_of(utc_now()) + timedelta(1)
-    issue, is_new = issue_bids(warehouse, study, day, utc_now, allow_gaps, preview)
-    _print_issue(issue)
+    market, folder = study.market, BidFolder(warehouse.bids, study.market)
+    day = day or _tomorrow(market)
+    morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue)
+    issue = morning.issue
+    _print_heading(issue)
+    if preview and len(issue.segments):
+        _print_bids(issue)
+    _print_summary(issue, morning.outlook)
+    for warning in morning.all_warnings:
+        output.print(f"Warning: {warning}")
     if preview:
-        return output.print("Preview only: nothing was issued.")
-    if not is_new:
-        other = " They came from other settings than these; --preview shows what these would bid."
-        output.print(f"These bids were issued before, and are kept as they were.{other * (issue.study_id != study.id)}")
-    output.print(f"Bid file: {BidFolder(warehouse.bids, market).csv_path(day)}")
+        output.print("Preview only: nothing was issued.")
+        return
+    if not morning.is_new:
+        _print_kept(issue, study)
+    output.print(f"Bid file: {folder.csv_path(day)}")
+    if folder.sheet_path(day).exists():
+        output.print(f"Morning sheet: {folder.sheet_path(day)}")
+    _print_upload_files(market, morning.upload_files)
+    if replaced := folder.replaced_folders(day):
+        output.print(f"Replaced bids: {replaced[-1]}")
+    _record(warehouse, market, day)
 
-    from dart_assets.pipeline import issued
 
+def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, overrides: list[str]) -> None:
+    market = market_in(warehouse, iso)
+    folder, day = BidFolder(warehouse.bids, market), day or _tomorrow(market)
+    settings = wanted_study(warehouse, market.key).upload
+    if out and out.exists() and not out.is_dir():
+        raise DartError(f"--out {out} is a file. Give a folder.")
+    if not folder.path.exists():
+        warehouse.require()
+    with warehouse.lock(folder.lock_name):
+        if not (folder.is_issued(day) or issued.recover_record(warehouse, folder, day)):
+            raise DartError(
+                f"No {market.name} bids were issued for {day}. Issue them with `dart-assets bids STUDY --day {day}`."
+            )
+        for warning in folder.repair(day):
+            output.print(f"Warning: {warning}")
+        issue = folder.read(day)
+        if settings == UploadSettings():
+            # The bids may have come from a study that was never stored in the warehouse.
+            settings = UploadSettings(**issue.basis.get("study", {}).get("upload", {}))
+        settings = upload.with_overrides(settings, overrides)
+        files = upload.write_upload_files(issue, settings, out or folder.path)
+    _print_heading(issue)
+    _print_upload_files(market, files)
+    if folder.replaced_folders(day):
+        cancel = to_cancel(issue, folder.replaced(day), settings)
+        output.print("\n  ".join([f"Warning: {cancellation_advice(issue, cancel)}", *cancel]))
+
+
+def _tomorrow(market: Market) -> date:
+    return market.day_of(utc_now()) + timedelta(1)
+
+
+def _record(warehouse: Warehouse, market: Market, day: date) -> None:
+    """The bids are out, so nothing here may keep the user waiting or look like a failure to bid."""
+    impatient = replace(warehouse, patience_seconds=1)
     try:
-        impatient = replace(warehouse, patience_seconds=1)
         with impatient.lock(timeout=1):
-            issued.record_issued(impatient, market)
-            issued.build_live_pnl(impatient, market, [day])
+            written = issued.record_issued(impatient, market)
+            unsettled = ledger_of(impatient).pending("live_pnl", market.key, [day])
+            issued.build_live_pnl(impatient, market, {*written, *unsettled})
     except WarehouseError:
         errors.print("The warehouse cannot be written just now. It will record these bids on its next run.")
-    return None
+    except DartError as error:
+        errors.print(f"Warning: {error}")
 
 
-def _print_issue(issue: Issue) -> None:
-    market, table = issue.market, issue.table()
-    marks = " (SIMULATED data)" * issue.simulated + " (LATE: made after the gate)" * issue.late
-    output.print(f"{market.name} bids for {issue.day}, strategy {issue.strategy}{marks}", style="bold")
-    if table.empty:
-        output.print("No trades: every hour was considered, and none is worth bidding. The file has only its header.")
+def _print_heading(issue: Issue) -> None:
+    heading = f"{issue.market.name} bids for {issue.day}, strategy {issue.strategy}"
+    if issue.simulated:
+        heading += " (SIMULATED data)"
+    if issue.late:
+        heading += " (LATE: made after the gate)"
+    output.print(heading, style="bold")
+    output.print(words.time_to_gate(issue.market, issue.day, utc_now()))
+
+
+def _print_bids(issue: Issue) -> None:
+    print_table(
+        ["Zone", "Local", "UTC", "Side", "MW", "Limit $", "Score", "Expected $"],
+        (
+            [
+                row.zone,
+                row.interval_start_local[11:16],
+                row.interval_start_utc[5:16].replace("T", " "),
+                f"{row.side} / {row.product}",
+                f"{row.mw:g}",
+                *(
+                    "-" if pd.isna(value) else f"{value:,.2f}"
+                    for value in (row.price_limit, row.score, row.expected_pnl_usd)
+                ),
+            ]
+            for row in issue.table().itertuples()
+        ),
+        left=(0, 1, 2, 3),
+    )
+
+
+def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
+    segments, lines = issue.segments, {}
+    if segments.empty:
+        output.print("No trades: no hour that was considered is worth bidding. The file has only its header.")
     else:
-        print_table(
-            ["Zone", "Local", "UTC", "Side", "MW", "Limit $", "Score", "Expected $"],
-            (
-                [
-                    row.zone,
-                    row.interval_start_local[11:16],
-                    row.interval_start_utc[5:16].replace("T", " "),
-                    f"{row.side} / {row.product}",
-                    f"{row.mw:g}",
-                    *(figure(value, 2) for value in (row.price_limit, row.score, row.expected_pnl_usd)),
-                ]
-                for row in table.itertuples()
-            ),
-            left=(0, 1, 2, 3),
-        )
-        totals = ", ".join(f"{mw:,g} MWh {side}" for side, mw in table.groupby("side")["mw"].sum().items())
-        output.print(f"{len(table):,} bids: {totals}. Expected P&L holds for a segment if it clears.")
-    origins = {row["origin"] for name in ("energy_impact", "zonal_impact") for row in issue.basis["model"][name]}
-    if "none" not in origins:
-        output.print(f"Impact coefficients: {'; '.join(sorted(origins))}.")
-    for warning in issue.warnings:
-        output.print(f"Warning: {warning}")
+        largest = segments.groupby(["zone", "side"], observed=True)["mw"].sum().nlargest(_LOCATIONS_NAMED)
+        lines = {
+            "Bids": f"{len(segments):,}: {_volume(issue)}",
+            "Largest": ", ".join(f"{zone} {side} {words.quantity(mw)} MWh" for (zone, side), mw in largest.items()),
+            "Expected P&L": f"{words.dollars(segments['expected_pnl_usd'].sum())} if every bid clears",
+        }
+    if outlook and len(segments):
+        lines["Worst past day"] = f"{outlook.worst_day}, of {words.counted(len(outlook.past_days), 'day')} replayed"
+        lines["Credit (estimate)"] = words.dollars(outlook.credit)
+    if outlook:
+        lines["Limits that bind"] = outlook.binding
+    if outlook and outlook.previous:
+        lines[f"Bid for {outlook.previous.day}"] = _volume(outlook.previous)
+    for label, text in lines.items():
+        output.print(f"  {label:<20}{text}")
+    if origins := issue.impact_origins:
+        output.print(f"Impact coefficients: {'; '.join(origins)}.")
+    for note in issue.basis.get("notes", ()):
+        output.print(f"Note: {note}")
+
+
+def _volume(issue: Issue) -> str:
+    return ", ".join(f"{words.quantity(mwh)} MWh {side}" for side, mwh in mwh_by_side(issue).items())
+
+
+def _print_kept(issue: Issue, study: Study) -> None:
+    message = "These bids were issued before, and are kept as they were."
+    if issue.study_id != study.id:
+        message += " They came from other settings than these; --preview shows what these would bid."
+    if utc_now() < issue.market.gate_for(issue.day):
+        message += " --reissue replaces them."
+    output.print(message)
+
+
+def _print_upload_files(market: Market, files: dict[Path, int]) -> None:
+    for path, count in files.items():
+        output.print(f"Upload file: {path} ({words.counted(count, 'bid') if count else 'no bids: do not upload it'})")
+    if files:
+        output.print(f"{upload.CAVEATS[market.key]} Nothing was submitted.")

@@ -53,6 +53,13 @@ class Issue:
     def late(self) -> bool:
         return self.issued_at >= self.market.gate_for(self.day)
 
+    @property
+    def impact_origins(self) -> list[str]:
+        """Where the impact coefficients came from; empty if the bids were made without any."""
+        model = self.basis.get("model", {})
+        origins = {row["origin"] for name in ("energy_impact", "zonal_impact") for row in model.get(name, ())}
+        return [] if "none" in origins else sorted(origins)
+
     def table(self) -> pd.DataFrame:
         """The bid file's rows."""
         bids = self.segments.astype({"zone": str, "side": str}).sort_values(["interval_start_utc", "zone", "segment"])

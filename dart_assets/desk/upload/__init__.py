@@ -1,7 +1,6 @@
 """A day's issued bids in the operator's own format. Nothing is submitted, and no password is written."""
 
 from collections.abc import Iterable
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +49,6 @@ def write_upload_files(issue: Issue, settings: UploadSettings, folder: Path) -> 
     for leftover in set(folder.glob(f"{stem}-[id][ne]c-[0-9]*.xml")) - files.keys():
         leftover.unlink()
     return {path: file.bids for path, file in files.items()}
-
-
-def upload_files_in(folder: Path, market: Market, day: date) -> list[Path]:
-    return sorted(folder.glob(f"{day}-{market.key}*"))
 
 
 def with_overrides(settings: UploadSettings, overrides: Iterable[str]) -> UploadSettings:

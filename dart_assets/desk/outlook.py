@@ -1,0 +1,96 @@
+"""What a day's bids put at stake, from what was known at their gate. The sheet and the summary both show it."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.desk import words
+from dart_assets.errors import DartError
+from dart_assets.market_data import MarketData
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.live import panel_for
+from dart_assets.trading.outcomes import cleared_segments, settle_with_terms
+from dart_assets.trading.past_days import on_past_days
+
+RECENT_DAYS = 20
+_LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    issue: Issue
+    study: Study
+    previous: Issue | None
+    """The bids of the last day before this one that has any on record."""
+    past_days: pd.Series
+    """What these bids would have made, by past day."""
+    credit: float
+    recent: pd.DataFrame
+    """By earlier day of issued bids: `expected` of the segments that cleared, and `made`; NaN until it settles."""
+
+    @property
+    def expected(self) -> float:
+        """If every segment clears."""
+        return float(self.issue.segments["expected_pnl_usd"].sum())
+
+    @property
+    def limits(self) -> pd.DataFrame | None:
+        """A row for each limit that is set, or None where the record does not say."""
+        rows = self.issue.basis.get("limits")
+        return None if rows is None else pd.DataFrame(rows, columns=_LIMIT_COLUMNS)
+
+    @property
+    def binding(self) -> str:
+        if self.limits is None:
+            return "not recorded"
+        if self.limits.empty:
+            return "no limit is set"
+        return ", ".join(self.limits.loc[self.limits["binds"], "limit"]) or "none"
+
+    @property
+    def worst_day(self) -> str:
+        if self.past_days.empty:
+            return "no past day has the prices"
+        return f"{words.dollars(self.past_days.min())} on {self.past_days.idxmin():%Y-%m-%d}"
+
+
+def assess(issue: Issue, study: Study, data: MarketData, folder: BidFolder) -> Outlook:
+    """`study` is the one behind the bids, and `data` holds its history."""
+    earlier = _earlier_issues(folder, issue.day)
+    past_days, credit = pd.Series(index=pd.DatetimeIndex([]), dtype=float), 0.0
+    if len(issue.segments):
+        panel = Panel.covering(data, study.zones, study.train[0], issue.day)
+        replayed = on_past_days(issue.segments, panel)
+        past_days = replayed["pnl_usd"].set_axis(pd.DatetimeIndex(replayed["operating_date"]))
+        credit = float(credit_by_day(issue.segments, panel, study).sum(skipna=False))
+    # The day before delivery is not over at the gate.
+    over = [bids for bids in earlier if bids.day < issue.day - timedelta(1)]
+    recent = pd.DataFrame(
+        [_outcome(bids, data) for bids in over], [bids.day for bids in over], ["expected", "made", "late"]
+    )
+    return Outlook(issue, study, earlier[-1] if earlier else None, past_days, credit, recent)
+
+
+def _earlier_issues(folder: BidFolder, day: date) -> list[Issue]:
+    issues = []
+    for earlier in [issued for issued in folder.days() if issued < day][-RECENT_DAYS - 1 :]:
+        # An old day's damaged record must not cost today's sheet.
+        with suppress(DartError):
+            issues.append(folder.read(earlier))
+    return issues
+
+
+def _outcome(issue: Issue, data: MarketData) -> tuple[float, float, bool]:
+    bids = issue.segments
+    if bids.empty:
+        return 0.0, 0.0, issue.late
+    panel = panel_for(bids, data)
+    made = settle_with_terms(bids, panel)["pnl_usd"].sum(skipna=False)
+    expected = bids.loc[cleared_segments(bids, panel) == 1, "expected_pnl_usd"].sum()
+    return (np.nan if np.isnan(made) else expected), made, issue.late

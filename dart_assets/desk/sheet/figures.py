@@ -1,0 +1,121 @@
+"""The sheet's Plotly figures."""
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from dart_assets.desk import words
+from dart_assets.markets import SIDES
+
+_INC, _DEC, _GAIN, _LOSS, _GREY = "#1f6fb2", "#d9691e", "#0b6e4f", "#b3261e", "#9aa5af"
+_MOST_LOCATIONS = 12
+_ROW_PIXELS = 16
+_DAY_MILLISECONDS = 86_400_000
+_DOLLARS = {"tickformat": "$,.0f", "hoverformat": "$,.0f", "gridcolor": "#e8ecef", "zerolinecolor": _GREY}
+
+
+def locations_shown(*grids: pd.DataFrame) -> list[str]:
+    """Those with the most MWh in any of these grids, in alphabetical order."""
+    mwh = pd.concat([grid.abs().sum(axis=1) for grid in grids]).groupby("zone").sum()
+    return sorted(mwh.nlargest(_MOST_LOCATIONS).index)
+
+
+def volume(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
+    """INC and DEC have rows of their own, since a zone may bid both in one hour, at different prices."""
+    grid = _rows(mw, shown)
+    is_inc = grid.index.get_level_values("side") == "INC"
+    colours = np.where(is_inc[:, None], grid, -grid)
+    return _heatmap(grid, colours, (_DEC, _INC), grid.map(words.quantity))
+
+
+def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
+    grid = _rows(mw, shown)
+    labels = grid.map(lambda value: f"{'+' if value > 0 else ''}{words.quantity(value)}")
+    return _heatmap(grid, grid.to_numpy(), ("#7b4fa3", _GAIN), labels)
+
+
+def past_days(pnl: pd.Series) -> go.Figure:
+    """Each day is a spike from zero. Bars would vanish once there are more days than pixels."""
+    daily = pnl.asfreq("D").round()
+    figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "date"}, hovermode="x")
+    figure.add_scatter(
+        x0=f"{daily.index[0]:%Y-%m-%d}",
+        dx=_DAY_MILLISECONDS,
+        y=daily.tolist(),
+        mode="lines",
+        line={"width": 1, "color": "#33475b", "shape": "hvh"},
+        name="",
+    )
+    worst = {"x": f"{daily.idxmin():%Y-%m-%d}", "y": daily.min()}
+    figure.add_scatter(x=[worst["x"]], y=[worst["y"]], mode="markers", marker_color=_LOSS, name="worst")
+    return figure
+
+
+def recent(days: pd.DataFrame) -> go.Figure:
+    labels = [f"{day:%d %b}{' (late)' if late else ''}" for day, late in days["late"].items()]
+    legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0}
+    figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "category"}, hovermode="x unified", legend=legend)
+    figure.add_bar(x=labels, y=days["expected"].round(2).tolist(), name="expected", marker_color=_GREY)
+    figure.add_bar(x=labels, y=days["made"].round(2).tolist(), name="made", marker_color="#33475b")
+    return figure.update_layout(showlegend=True)
+
+
+def _rows(mw: pd.DataFrame, shown: list[str]) -> pd.DataFrame:
+    """Both sides of each location shown, and the other locations added together."""
+    zones = mw.index.get_level_values("zone")
+    names = zones.where(zones.isin(shown), "all others")
+    order = shown if zones.isin(shown).all() else [*shown, "all others"]
+    rows = pd.MultiIndex.from_product([order, SIDES], names=["zone", "side"])
+    return mw.groupby([names, mw.index.get_level_values("side")]).sum().reindex(rows, fill_value=0.0)
+
+
+def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], labels: pd.DataFrame) -> go.Figure:
+    rows = [f"{_as_text(zone)} {side}" for zone, side in grid.index]
+    reach = max(float(np.abs(colours).max()), 1.0)
+    height = max(_ROW_PIXELS * len(rows), 60) + 30
+    axis = {"type": "category", "showgrid": False, "fixedrange": True, "dtick": 1, "tickfont_size": 10}
+    figure = _figure(height, xaxis=axis | {"side": "top", "tickangle": 0}, yaxis=axis | {"autorange": "reversed"})
+    figure.add_heatmap(
+        x=list(grid.columns),
+        y=rows,
+        z=colours.round(1).tolist(),
+        text=labels.where(grid != 0, "").to_numpy().tolist(),
+        texttemplate="%{text}",
+        textfont_size=9,
+        hovertemplate="%{y}, hour %{x}: %{text} MW<extra></extra>",
+        colorscale=[[0, ends[0]], [0.5, "#f7f8f9"], [1, ends[1]]],
+        zmin=-reach,
+        zmax=reach,
+        showscale=False,
+        xgap=1,
+        ygap=1,
+    )
+    for boundary in range(len(SIDES), len(rows), len(SIDES)):
+        figure.add_shape(
+            type="line",
+            xref="paper",
+            x0=0,
+            x1=1,
+            y0=boundary - 0.5,
+            y1=boundary - 0.5,
+            line={"width": 1, "color": _GREY},
+        )
+    return figure
+
+
+def _as_text(name: str) -> str:
+    """Plotly reads a few HTML tags in labels, links among them."""
+    return name.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def _figure(height: int, **layout: object) -> go.Figure:
+    figure = go.Figure(
+        layout={
+            "template": "none",
+            "height": height,
+            "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#33475b"},
+            "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
+            "showlegend": False,
+        }
+    )
+    return figure.update_layout(**layout).update_xaxes(automargin=True).update_yaxes(automargin=True)

@@ -1,0 +1,125 @@
+"""The sheet's page, and the room that a folder of them takes."""
+
+import json
+import os
+import re
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+from dart_assets import __version__
+from dart_assets.desk import changes, upload, words
+from dart_assets.desk.outlook import Outlook
+from dart_assets.desk.reasons import Position
+from dart_assets.desk.sheet import figures
+from dart_assets.files import write_atomically
+from dart_assets.study import SPIKE_STRATEGIES
+from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.credit import credit_rule
+from dart_assets.trading.fees import fee_note
+
+# plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
+SELF_CONTAINED_SHEETS = 14
+_INLINE_PLOTLY = re.compile(r'<script id="plotly">(.*?plotly\.js v([\w.-]+).*?)</script>', re.DOTALL)
+_LEAST_BYTES_WITH_PLOTLY = 1_000_000
+_WORST_DAYS_SHOWN = 5
+_DAYS_FOR_ONE_IN_A_HUNDRED = 100
+
+
+def write_sheet(
+    folder: BidFolder,
+    outlook: Outlook,
+    positions: Sequence[Position] | None,
+    warnings: Sequence[str],
+    cancel: Sequence[str] | None,
+    upload_files: Sequence[Path],
+) -> None:
+    """`positions` is None where the reasons are not known, and `cancel` unless these bids replace others."""
+    issue = outlook.issue
+    gate = issue.market.gate_for(issue.day)
+    page = _template().render(
+        issue=issue,
+        market=issue.market,
+        outlook=outlook,
+        gate=gate,
+        issued_when=(
+            f"at {words.local_time(issue.market, issue.issued_at)}"
+            if issue.late
+            else f"{words.duration(gate - issue.issued_at)} before it"
+        ),
+        warnings=[*issue.warnings, *warnings],
+        cancel=cancel,
+        cancel_advice=None if cancel is None else changes.cancellation_advice(issue, cancel),
+        mwh=changes.mwh_by_side(issue),
+        previous_mwh=outlook.previous and changes.mwh_by_side(outlook.previous),
+        figures=_figures(outlook),
+        worst_days=outlook.past_days.nsmallest(_WORST_DAYS_SHOWN),
+        one_in_a_hundred=_one_in_a_hundred(outlook.past_days),
+        settled=outlook.recent.dropna(),
+        positions=positions,
+        follows_spikes=issue.strategy in SPIKE_STRATEGIES,
+        credit_rule=credit_rule(outlook.study),
+        fee_note=fee_note(outlook.study),
+        files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
+        upload_caveat=upload.CAVEATS[issue.market.key] if upload_files else "",
+        style=_asset("page.css"),
+        plotly=get_plotlyjs(),
+        version=__version__,
+    )
+    write_atomically(folder.sheet_path(issue.day), page.encode())
+    _slim_older_sheets(folder.path)
+
+
+def _asset(name: str) -> str:
+    return files("dart_assets.desk.sheet").joinpath(name).read_text("utf-8")
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters |= {"dollars": words.dollars, "quantity": words.quantity, "counted": words.counted}
+    environment.globals |= {"local_time": words.local_time}
+    return environment.from_string(_asset("page.html"))
+
+
+def _figures(outlook: Outlook) -> dict[str, Any]:
+    """Those for which there is something to draw."""
+    issue, previous = outlook.issue, outlook.previous
+    mw = changes.mw_by_hour(issue)
+    moved = changes.change_by_hour(issue, previous) if previous else mw.iloc[:0]
+    shown = figures.locations_shown(mw, moved)
+    drawn: dict[str, go.Figure] = {}
+    if len(mw):
+        drawn["volume"] = figures.volume(mw, shown)
+    if moved.to_numpy().any():
+        drawn["change"] = figures.change(moved, shown)
+    if len(outlook.past_days):
+        drawn["past"] = figures.past_days(outlook.past_days)
+    if len(settled := outlook.recent.dropna()):
+        drawn["recent"] = figures.recent(settled)
+    return {name: json.loads(figure.to_json()) for name, figure in drawn.items()}
+
+
+def _one_in_a_hundred(past_days: pd.Series) -> float | None:
+    return float(past_days.quantile(0.01)) if len(past_days) >= _DAYS_FOR_ONE_IN_A_HUNDRED else None
+
+
+def _slim_older_sheets(folder: Path) -> None:
+    """Move their plotly.js into one file in the folder, which they then load. They still need no network."""
+    whole = [path for path in folder.rglob("20??-??-??.html") if path.stat().st_size > _LEAST_BYTES_WITH_PLOTLY]
+    for path in sorted(whole, key=lambda path: path.stat().st_mtime_ns)[:-SELF_CONTAINED_SHEETS]:
+        page = path.read_text("utf-8")
+        if found := _INLINE_PLOTLY.search(page):
+            script = folder / f"plotly-{found[2]}.min.js"
+            if not script.exists():
+                write_atomically(script, found[1].encode())
+            link = f'<script src="{Path(os.path.relpath(script, path.parent)).as_posix()}" charset="utf-8"></script>'
+            write_atomically(path, f"{page[: found.start()]}{link}{page[found.end() :]}".encode())

@@ -1,0 +1,60 @@
+"""How sums, times and lists are written on the sheet and in the summary."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from dart_assets.clock import Hours
+from dart_assets.markets import Market
+
+
+def dollars(amount: float, decimals: int = 0) -> str:
+    if pd.isna(amount):
+        return "unknown"
+    return f"{'-' if round(amount, decimals) < 0 else ''}${abs(amount):,.{decimals}f}"
+
+
+def quantity(mw: float) -> str:
+    return f"{mw:,.1f}".removesuffix(".0")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Sequence[str], most: int) -> str:
+    shown, rest = ", ".join(names[:most]), len(names) - most
+    return f"{shown} and {rest} more" if rest > 0 else shown
+
+
+def local_time(market: Market, moment: datetime) -> str:
+    return f"{moment.astimezone(ZoneInfo(market.timezone)):%Y-%m-%d %H:%M %Z}"
+
+
+def duration(span: timedelta) -> str:
+    hours, minutes = divmod(span // timedelta(minutes=1), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def time_to_gate(market: Market, day: date, now: datetime) -> str:
+    gate = market.gate_for(day)
+    if now >= gate:
+        return f"The gate closed at {local_time(market, gate)}."
+    return f"The gate closes in {duration(gate - now)}, at {local_time(market, gate)}."
+
+
+def hour_labels(market: Market, day: date) -> pd.Series:
+    """The local hour at which each of the day's hours begins, by its UTC time. A repeated hour is `01*`."""
+    hours = Hours(market, day, day)
+    labels = pd.Series([f"{hour:02d}" for hour in hours.hour], hours.index)
+    return labels.mask(labels.duplicated(), labels + "*")
+
+
+def hour_spans(market: Market, day: date, starts: Iterable[pd.Timestamp]) -> str:
+    """Some of a day's hours, such as `00-05, 17`."""
+    labels = hour_labels(market, day)
+    chosen = labels.index.isin(list(starts))
+    runs = labels[chosen].groupby((~chosen).cumsum()[chosen])
+    return ", ".join(run.iloc[0] if len(run) == 1 else f"{run.iloc[0]}-{run.iloc[-1]}" for _, run in runs)

@@ -1,0 +1,119 @@
+"""From a morning's inputs to one day's bids, by the code that the backtest uses, and the record of how."""
+
+import json
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dart_assets import __version__, schemas
+from dart_assets.errors import MissingInputsError
+from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.windows import trades_spikes
+from dart_assets.forecast.spreads import forecast_spreads
+from dart_assets.markets import MARKETS
+from dart_assets.panel import Panel
+from dart_assets.pipeline.morning_inputs import Inputs, absent_inputs, old_load_forecast, stale_drivers
+from dart_assets.study import SPIKE_STRATEGIES, Study
+from dart_assets.tables import MODEL_TABLES
+from dart_assets.trading.bid_files import Issue, plain_records
+from dart_assets.trading.cautions import fee_warnings, volume_warnings
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import Model, calibrate
+from dart_assets.trading.outcomes import with_terms
+from dart_assets.warehouse.frames import read_rows
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.store import Warehouse
+
+Clock = Callable[[], datetime]
+
+
+def decide(
+    warehouse: Warehouse, study: Study, day: date, inputs: Inputs, clock: Clock, allow_gaps: bool
+) -> tuple[Issue, Decisions]:
+    """The day's bids, stamped with the time at which they were ready. Nothing is written."""
+    market, panel = study.market, Panel.covering(inputs.data, study.zones, study.train[0], day)
+    features, wanted = build_features(panel, study), panel.hours.within(day, day)
+    model, model_warnings = _model(warehouse, panel, features)
+    strategy = model.bid_strategy
+    forecasters = [] if strategy in SPIKE_STRATEGIES else [strategy]
+    forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted), forecasters, explain=True)
+    decisions = Decisions(model, panel, features, wanted, forecasts)
+    bids = decisions.bid_tables([strategy])["bids"]
+
+    warnings = [*inputs.warnings, *model_warnings]
+    for forecast in forecasts.values():
+        warnings += forecast.notes
+    warnings += decisions.limit_notes(strategy)
+    warnings += _gaps(decisions, day, allow_gaps, [*warnings, *inputs.notes])
+    warnings += old_load_forecast(panel, study, day)
+    if strategy not in (*SPIKE_STRATEGIES, "adaptive"):
+        warnings += stale_drivers(inputs.data, study, day, clock())
+    warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
+
+    basis, issued_at = _basis(decisions) | {"notes": inputs.notes}, clock()
+    segments = with_terms(bids, panel, study, model.impact).assign(
+        issued_at_utc=pd.Timestamp(issued_at).tz_convert("UTC").floor("s"),
+        late=issued_at >= market.gate_for(day),
+        study_id=study.id,
+    )
+    segments = schemas.validate("issued_bids", segments)
+    issue = Issue(market, day, issued_at, strategy, study.id, inputs.data.simulated, warnings, segments, basis)
+    return issue, decisions
+
+
+def _model(warehouse: Warehouse, panel: Panel, features: Features) -> tuple[Model, list[str]]:
+    """The stored model if it is this study's, otherwise one fitted now and kept only in the bids' record."""
+    study, ledger = features.study, ledger_of(warehouse)
+    stored = ledger.studies.get(study.iso)
+    if stored and stored.id == study.id and all(ledger.whole(table, study.iso) for table in MODEL_TABLES):
+        with warehouse.reading() as connection:
+            where = "AND study_id = ?"
+            tables = {table: read_rows(connection, table, study.iso, None, where, study.id) for table in MODEL_TABLES}
+        # The rows may have been dropped since the ledger was read.
+        needed = MODEL_TABLES if trades_spikes(study) else ("energy_impact", "zonal_impact")
+        if all(len(tables[table]) for table in needed):
+            is_current = all(ledger.is_current(table, study.iso) for table in MODEL_TABLES)
+            stale = [] if is_current else ["The stored model predates a correction of its training data. Recalibrate."]
+            return Model.from_tables(study, tables), stale
+    return calibrate(panel, features), ["The warehouse holds no model of this study, so one was fitted for these bids."]
+
+
+def _gaps(decisions: Decisions, day: date, allow_gaps: bool, context: list[str]) -> list[str]:
+    """A warning of inputs that are absent, or an error if they cost hours that may not be left out."""
+    study, strategy = decisions.model.study, decisions.model.bid_strategy
+    absent = "; ".join(absent_inputs(decisions.panel.data, study, day, strategy))
+    hours, bid = study.market.hours_in(day), len(decisions.orders(strategy).rows)
+    if bid == hours:
+        return [f"Bid without these late inputs, using the hours before them: {absent}."] if absent else []
+    message = f"{hours - bid} of {hours} hours of {day} cannot be bid. Missing: {absent or 'recent history'}."
+    if bid and allow_gaps:
+        return [message]
+    advice = []
+    if absent and study.iso not in MARKETS:
+        advice.append(f"Nothing is downloaded for {study.market.name}: load its data with `dart-assets ingest`.")
+    if bid:
+        advice.append("Pass --allow-gaps to bid the other hours.")
+    raise MissingInputsError(" ".join([message, *context, *advice, "No bid file was written."]))
+
+
+def _basis(decisions: Decisions) -> dict[str, Any]:
+    model, panel, wanted = decisions.model, decisions.panel, decisions.wanted
+    features = pd.DataFrame(decisions.features.matrix[wanted], columns=feature_names(model.study))
+    basis = {
+        "release": __version__,
+        "study": json.loads(model.study.to_json()),
+        "model": {name: plain_records(table) for name, table in model.tables.items()},
+        "features": plain_records(features.assign(interval_start_utc=panel.hours.index[wanted])),
+        "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),
+    }
+    if forecast := decisions.forecasts.get(model.bid_strategy):
+        grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step")}
+        basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
+        if model.bid_strategy == "adaptive":
+            basis |= {"edge_model": forecast.record["refits"], "edge_inputs": forecast.record["inputs"]}
+        else:
+            basis["edge_model"] = dict(forecast.record)
+    return basis

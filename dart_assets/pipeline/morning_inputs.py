@@ -1,0 +1,134 @@
+"""What a morning bids from: the warehouse's history, what has come out since, and word of what is late or stale."""
+
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import days_between, instants
+from dart_assets.market_data import MarketData
+from dart_assets.markets import MARKETS
+from dart_assets.panel import Panel, to_grid
+from dart_assets.pipeline.loading import days_to_download, needed_tables
+from dart_assets.sources.download import download_table
+from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.study import SPIKE_STRATEGIES, Study
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+from dart_assets.warehouse.frames import read_market_data
+from dart_assets.warehouse.ledger import Ledger
+from dart_assets.warehouse.store import Warehouse
+
+# The most history that a morning fetches before it bids; the catch-up that follows fetches the rest.
+_MAX_CATCH_UP_DAYS = 100
+_GAP_SEARCH_DAYS = 30
+_ZONES_NAMED = 3
+# A driver is stale once it has been silent for this multiple of its usual long pause, such as a weekend.
+_STALE_PAUSES = 1.5
+_PAUSES_SAMPLED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    data: MarketData
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """What is worth knowing but needs no action, such as which source served."""
+
+
+def days_to_refresh(ledger: Ledger, iso: str, last: date) -> list[date]:
+    """The last month, for corrections and gaps, and everything since the last whole day of real-time prices."""
+    whole = [day for day, state in ledger.days("real_time_prices", iso).items() if state.good and day <= last]
+    start = last - timedelta(_GAP_SEARCH_DAYS)
+    return days_between(min(start, max(whole, default=start) - timedelta(CORRECTION_DAYS)), last)
+
+
+def held_inputs(warehouse: Warehouse, study: Study, day: date) -> Inputs:
+    return Inputs(read_market_data(warehouse, study.market, study.days(day)))
+
+
+def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> Inputs:
+    """The held data with what can be downloaded. The downloads go to the cache, and the catch-up stores them."""
+    market, held = study.market, held_inputs(warehouse, study, day)
+    if ledger.simulated or market.key not in MARKETS:
+        return held
+    is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
+    if is_history and not any(absent_inputs(held.data, study, day, strategy) for strategy in study.traded):
+        return held
+    gate = market.gate_for(day)
+    fetcher = Fetcher(market, warehouse.raw, now, deadline=gate if now < gate else None)
+    days = days_to_refresh(ledger, study.iso, day)[-_MAX_CATCH_UP_DAYS:]
+    fetched = {
+        table: download_table(fetcher, table, days_to_download(ledger, fetcher, table, days))
+        for table in needed_tables(study)
+    }
+    failures = [f"Download failed: {problem}" for problem in fetcher.problems]
+    return Inputs(held.data.with_rows(fetched), failures, list(dict.fromkeys(fetcher.notes)))
+
+
+def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:
+    """The recent figures that the strategy reads, that should be public by the morning run, and that are not held."""
+    market, panel = study.market, Panel.covering(data, study.zones, day, day)
+    hours, eve = panel.hours, day - timedelta(1)
+    whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
+    recent = whole_days if strategy in SPIKE_STRATEGIES else whole_days | hours.within(eve, eve)
+    outcomes = whole_days if (strategy, market.key) == ("adaptive", "isone") else recent
+    run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]
+    expected = [
+        ("day-ahead prices", panel.day_ahead, study.zones, recent),
+        ("real-time prices", panel.real_time, study.zones, outcomes & (hours.known_at(market.real_time_prices) <= run)),
+        (
+            "actual load",
+            panel.load(study.load_zones),
+            study.load_zones,
+            outcomes & (hours.known_at(market.actual_load) <= run),
+        ),
+    ]
+    if study.load_forecast:
+        forecast = panel.forecast(study.load_zones, "gate")
+        expected.append(("load forecasts", forecast, study.load_zones, recent | hours.within(day, day)))
+    absent = []
+    for name, grid, zones, due in expected:
+        gaps = np.isnan(grid) & due[:, None]
+        days, counts = np.unique(hours.day[gaps.any(axis=1)], return_counts=True)
+        if len(days):
+            when = ", ".join(f"{gap_day} ({count} h)" for gap_day, count in zip(days, counts, strict=True))
+            absent.append(f"{name} for {when}{_where(zones, gaps.any(axis=0))}")
+    return absent
+
+
+def _where(zones: tuple[str, ...], lacking: np.ndarray) -> str:
+    if lacking.all():
+        return ""
+    names = [zone for zone, lacks in zip(zones, lacking, strict=True) if lacks]
+    more = f" and {len(names) - _ZONES_NAMED} more" if len(names) > _ZONES_NAMED else ""
+    return f" at {', '.join(names[:_ZONES_NAMED])}{more}"
+
+
+def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
+    """An issue comes at least daily, so one more than a day older than the gate means that the newest is missing."""
+    if not study.load_forecast:
+        return []
+    issues = panel.newest_issues("gate")
+    published = instants(issues["published_at_utc"]).astype("datetime64[s]").astype(float)
+    used = to_grid(issues, published, panel.hours, study.load_zones)[panel.hours.within(day, day)]
+    oldest, gate = np.nanmin(used, initial=np.inf), study.market.gate_for(day)
+    if gate.timestamp() - oldest <= timedelta(hours=25).total_seconds():
+        return []
+    issued = pd.Timestamp(oldest, unit="s", tz="UTC").tz_convert(study.market.timezone)
+    return [f"The newest load forecast is missing; the issue of {issued:%Y-%m-%d %H:%M} was used instead."]
+
+
+def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> list[str]:
+    """Each driver is judged by its own rhythm, as one may come hourly and another on trading days only."""
+    drivers, moment, warnings = data.tables["drivers"], min(now, study.market.gate_for(day)), []
+    for name in study.drivers:
+        times = drivers.loc[(drivers["name"] == name) & (drivers["published_at_utc"] < moment), "published_at_utc"]
+        pauses = times.drop_duplicates().sort_values().diff().dropna().tail(_PAUSES_SAMPLED)
+        if len(pauses) and moment - times.max() > max(_STALE_PAUSES * pauses.quantile(0.9), timedelta(1)):
+            newest = times.max().tz_convert(study.market.timezone)
+            warnings.append(
+                f"The driver {name!r} is stale: nothing has been published since {newest:%Y-%m-%d %H:%M}. "
+                "Load its newer values with `dart-assets ingest`."
+            )
+    return warnings
