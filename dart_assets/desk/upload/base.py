@@ -35,7 +35,7 @@ def checked_bids(issue: Issue, mw_decimals: int) -> pd.DataFrame:
         start=bids["interval_start_utc"].dt.tz_convert(market.timezone),
         price_limit=bids["price_limit"].round(2) + 0.0,
     ).sort_values(["zone", "side", "interval_start_utc", "segment"])
-    mw, floor, cap = bids["mw"], rules.price_floor, rules.price_cap
+    mw, ((floor,), (cap,)) = bids["mw"], rules.price_range(np.array([issue.day], "datetime64[D]"))
     rules_broken = {
         f"is not in steps of {10.0**-mw_decimals:g} MW": (mw - mw.round(mw_decimals)).abs() > _LEAST_DIFFERENCE,
         f"is under {rules.min_mw:g} MW": ~(mw >= rules.min_mw - _LEAST_DIFFERENCE),

@@ -1,0 +1,23 @@
+import shutil
+
+import pytest
+
+from dart_assets.markets import NYISO
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import store_market_rows
+from dart_assets_tests.desk.issues import SmallDesk
+from dart_assets_tests.support import cases
+
+
+@pytest.fixture(scope="session")
+def _simulated_history(tmp_path_factory):
+    warehouse = Warehouse(tmp_path_factory.mktemp("history"))
+    tables = {name: rows for name, rows in cases.simulated().items() if name != "bid_stacks"}
+    store_market_rows(warehouse, NYISO, tables, simulated=True)
+    return warehouse.root
+
+
+@pytest.fixture
+def desk(_simulated_history, warehouse):
+    shutil.copytree(_simulated_history, warehouse.root)
+    return SmallDesk(warehouse, cases.LIVE | {"max_zone_mw": 20})

@@ -1,0 +1,125 @@
+"""Lost records and `--reissue`, from the bid file through to what settles."""
+
+from datetime import timedelta
+
+import pytest
+
+from dart_assets.desk.changes import to_cancel
+from dart_assets.errors import DartError, StudyError
+from dart_assets.markets import ERCOT, NYISO
+from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.study.upload import UploadSettings
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
+from dart_assets_tests.support import cases
+
+GATE = NYISO.gate_for(DAY)
+BUSES = {
+    "user_id": "desk",
+    "inc_buses": {"LONGIL": 1, "NYC": 2, "WEST": 3},
+    "dec_buses": {"LONGIL": 4, "NYC": 5, "WEST": 6},
+}
+
+
+def catch_up(desk):
+    written = record_issued(desk.warehouse, NYISO)
+    build_live_pnl(desk.warehouse, NYISO, ledger_of(desk.warehouse).pending("live_pnl", "nyiso", [DAY]))
+    return written
+
+
+def test_only_the_last_bids_settle_and_the_others_are_kept(desk):
+    first = desk.issue(upload=BUSES)
+    assert catch_up(desk) == [DAY] and catch_up(desk) == []
+    originals = {path.name: content for path, content in desk.files().items()}
+    assert len(originals) == 4 and set(first.segments["side"]) == {"INC", "DEC"}
+
+    desk.issue(reissue=True, upload=BUSES, max_zone_mw=3)
+    last = desk.issue(reissue=True, upload=BUSES, sides=["INC"])
+    assert "must be cancelled: DEC at" in last.warnings[-1]
+    assert catch_up(desk) == [DAY]
+    assert bids_in(desk.table("issued_bids")) == desk.file_bids() == bids_in(last.segments) != bids_in(first.segments)
+    settled = desk.table("live_pnl")
+    assert settled["mw"].min() >= 0 and settled["mw"].sum() > 0 and not settled["stale"].any()
+
+    oldest, second = desk.folder.replaced_folders(DAY)
+    assert {path.name: path.read_bytes() for path in oldest.iterdir()} == originals and second.name == f"{DAY}.2"
+    assert 'id="cancel"' in desk.folder.sheet_path(DAY).read_text()
+    upload = (desk.folder.path / f"{DAY}-nyiso-SIMULATED.txt").read_text().splitlines()[4:]
+    assert {row.split(",")[0] for row in upload} <= {"1", "2", "3"} and upload
+
+
+def test_a_reissue_that_is_late_or_fails_changes_nothing(desk):
+    desk.issue()
+    before = desk.files()
+    with pytest.raises(DartError, match="cannot be reissued. The gate closed at 2024-03-06 05:00 EST"):
+        desk.issue(reissue=True, clock=lambda: GATE, max_zone_mw=3)
+    times = iter([GATE - timedelta(seconds=1)] * 2)
+    with pytest.raises(DartError, match="cannot be reissued"):
+        desk.issue(reissue=True, clock=lambda: next(times, GATE), max_zone_mw=3)
+    with pytest.raises(StudyError, match="one class only"):
+        desk.issue(reissue=True, gamma_neg=5000)
+    assert desk.files() == before
+
+
+@pytest.mark.parametrize("lost", [(".json",), (".json", ".csv")])
+def test_a_lost_record_comes_back_from_the_warehouse(desk, lost):
+    issued = desk.issue()
+    catch_up(desk)
+    content = desk.folder.csv_path(DAY).read_bytes()
+    for suffix in (*lost, ".html"):
+        desk.folder.csv_path(DAY).with_suffix(suffix).unlink()
+    again = desk.issue(sides=["INC"])
+    assert desk.folder.csv_path(DAY).read_bytes() == content and desk.folder.sheet_path(DAY).exists()
+    assert len(again.warnings) == 1 and "rebuilt from the warehouse" in again.warnings[0]
+    cases.assert_same("issued_bids", desk.folder.read(DAY).segments, issued.segments)
+    assert catch_up(desk) == []
+
+
+def test_a_file_that_nothing_else_knows_of_is_replaced_only_on_request(desk):
+    desk.issue()
+    desk.folder.record_path(DAY).unlink()
+    before, content = desk.files(), desk.folder.csv_path(DAY).read_bytes()
+    with pytest.raises(DartError, match=r"2024-03-07\.json is gone.*--reissue"):
+        desk.issue(max_zone_mw=3)
+    assert desk.files() == before and "lost its record" in desk.folder.problems()[0]
+
+    new = desk.issue(reissue=True, max_zone_mw=3)
+    assert desk.file_bids() == bids_in(new.segments) and any("no record" in warning for warning in new.warnings)
+    assert (desk.folder.replaced_folders(DAY)[0] / f"{DAY}.csv").read_bytes() == content
+
+
+def test_replaced_bids_in_the_warehouse_never_pass_for_the_last(desk):
+    desk.issue()
+    catch_up(desk)
+    desk.issue(reissue=True, max_zone_mw=3)
+    for path in (desk.folder.record_path(DAY), desk.folder.csv_path(DAY)):
+        path.unlink()
+        with pytest.raises(DartError, match="the warehouse does not hold those bids"):
+            desk.issue()
+
+
+def test_a_reissue_reaches_the_table_however_late_and_a_damaged_day_blocks_no_other(desk):
+    later = [DAY + timedelta(offset) for offset in range(1, 16)]
+    for day in (DAY, *later):
+        desk.folder.write(issue_of(NYISO, day, [(0, "NYC", "INC", 5, 20)]))
+    desk.folder.record_path(later[0]).write_text("")
+    with pytest.raises(DartError, match="is damaged"):
+        record_issued(desk.warehouse, NYISO)
+    desk.folder.record_path(later[0]).unlink()
+    desk.folder.write(issue_of(NYISO, DAY, []))
+    assert record_issued(desk.warehouse, NYISO) == [DAY]
+    assert desk.table("issued_bids")["operating_date"].dt.date.tolist() == later[1:]
+
+
+def test_what_must_be_cancelled():
+    def cancel(market, zone, **settings):
+        first = issue_of(market, DAY, [(hour, zone, "DEC", 2, 30) for hour in (3, 4, 5, 9)])
+        second = issue_of(market, DAY, [(0, zone, "INC", 2, 30), (0, zone, "INC", 1, 35)])
+        last = issue_of(market, DAY, [(0, zone, "INC", 4, 31)])
+        return to_cancel(last, [first, second], UploadSettings(**settings))
+
+    assert cancel(NYISO, "NYC") == ["DEC at NYC (hours 03-05, 09)"]
+    assert cancel(ERCOT, "HB_WEST", qse="QDESK") == [
+        "QDESK.20240307.EB.HB_WEST.DEC-1",
+        "QDESK.20240307.EOO.HB_WEST.INC-2",
+    ]

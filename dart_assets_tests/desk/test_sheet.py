@@ -1,0 +1,131 @@
+import os
+import re
+import shutil
+from datetime import timedelta
+
+import pandas as pd
+import pytest
+
+from dart_assets.desk import changes, words
+from dart_assets.desk.outlook import assess
+from dart_assets.desk.sheet import page, write_sheet
+from dart_assets.market_data import MarketData
+from dart_assets.markets import NYISO
+from dart_assets.pipeline import morning
+from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.study import Study
+from dart_assets.trading.bid_files import BidFolder
+from dart_assets_tests.desk.issues import DAY, issue_of
+from dart_assets_tests.support import cases
+
+TIME = cases.TIME
+
+
+def opened(browser, path, now=None):
+    """The page, which may neither fail nor ask for anything but files."""
+    tab, faults = browser.new_page(), []
+    tab.on("pageerror", faults.append)
+    tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+    if now:
+        tab.clock.set_fixed_time(now)
+    tab.goto(path.as_uri())
+    assert faults == [] and tab.locator(".figure").count() == tab.locator(".js-plotly-plot").count()
+    return tab
+
+
+def section(path, name):
+    return re.search(rf'<section[^>]* id="{name}".*?</section>', path.read_text(), re.DOTALL)[0]
+
+
+def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, tmp_path):
+    for back in (3, 2, 1):
+        desk.issue(DAY - timedelta(back))
+    issue = desk.issue(max_zone_mw=4, max_credit_usd=1e7)
+    record_issued(desk.warehouse, NYISO)
+    build_live_pnl(desk.warehouse, NYISO, [DAY - timedelta(3), DAY - timedelta(2)])
+    alone = shutil.copy(desk.folder.sheet_path(DAY), tmp_path / "sheet.html")
+    tab = opened(browser, alone, NYISO.gate_for(DAY) - timedelta(minutes=42))
+
+    def text(name):
+        return tab.inner_text(f"#{name}")
+
+    assert "42 min to the gate" in text("gate") and "Issued 55 min before it" in text("gate")
+    assert "SIMULATED" in tab.inner_text("header") and "fitted for these bids" in text("warnings")
+    assert tab.locator(".js-plotly-plot").count() == 4 and "other settings" in text("change")
+    drawn = tab.evaluate("document.querySelector('#volume .figure').data[0].z")
+    assert sum(abs(mw) for row in drawn for mw in row) == issue.segments["mw"].sum()
+    assert words.dollars(issue.segments["expected_pnl_usd"].sum()) in text("expected")
+    assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
+    assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
+    assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"))
+    assert f"2 settled days they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())}," in text("recent")
+
+
+def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
+    study, tables, folder = Study(**cases.LIVE), cases.simulated(), BidFolder(tmp_path, NYISO)
+    day_ahead, real_time = (
+        tables[name].query("zone == 'NYC'").set_index(TIME)["lmp"].tz_convert(NYISO.timezone).at_time("17:00")
+        for name in ("day_ahead_prices", "real_time_prices")
+    )
+    limit, before = round(day_ahead.median(), 2), DAY - timedelta(2)
+    folder.write(issue_of(NYISO, before, [(17, "NYC", "INC", 2, -1000), (17, "NYC", "INC", 9, 999)]))
+    issue = issue_of(NYISO, DAY, [(17, "NYC", "DEC", 3, limit)])
+    outlook = assess(issue, study, cases.as_data(study, tables), folder)
+
+    made = (3 * (real_time - day_ahead)).where(day_ahead < limit, 0)[: str(before)]
+    assert outlook.past_days.tolist() == pytest.approx(made.tolist())
+    assert outlook.worst_day == f"{words.dollars(made.min())} on {made.idxmin().date()}"
+    spread = (day_ahead - real_time)[f"{before} 17:00"]
+    assert outlook.recent.loc[before, ["expected", "made"]].tolist() == pytest.approx([1.25, 2 * spread])
+
+
+def test_change_is_by_local_hour_across_a_clock_change():
+    before = issue_of(NYISO, cases.AUTUMN - timedelta(1), [(1, "NYC", "INC", 5, 0), (7, "WEST", "DEC", 2, 0)])
+    now = issue_of(NYISO, cases.AUTUMN, [(1, "NYC", "INC", 4, 0), (2, "NYC", "INC", 3, 0), (8, "WEST", "DEC", 2, 0)])
+    moved = changes.change_by_hour(now, before).stack()
+    assert moved[moved != 0].to_dict() == {("NYC", "INC", "01"): -1, ("NYC", "INC", "01*"): 3}
+
+
+def test_a_spike_strategy_has_its_classifiers_reasons(desk):
+    desk.issue(bid_strategy="clipped", cutoff_inc=0.3, cutoff_dec=0.3)
+    reasons = section(desk.folder.sheet_path(DAY), "reasons")
+    assert re.search(r"(INC|DEC) score 0\.\d\d", reasons) and re.search(r"the load forecast \([+-]\d", reasons)
+
+
+def test_a_day_without_bids_says_so(desk):
+    desk.issue(DAY - timedelta(1))
+    issue = desk.issue(fee_per_mwh=500)
+    sheet = desk.folder.sheet_path(DAY)
+    assert issue.segments.empty and "No trades" in section(sheet, "volume") and "figure" in section(sheet, "change")
+
+
+def test_a_sheet_that_fails_costs_nothing_but_a_warning_and_is_drawn_next_time(desk, monkeypatch):
+    def fail(*_):
+        assert desk.folder.is_issued(DAY) and desk.folder.csv_path(DAY).exists(), "the bids come first"
+        raise ZeroDivisionError("no ink")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(morning, "assess", fail)
+        assert desk.issue().warnings[-1] == "The morning sheet could not be drawn. ZeroDivisionError: no ink"
+    assert not desk.folder.sheet_path(DAY).exists() and len(desk.file_bids())
+    assert not any("no ink" in warning for warning in desk.issue(sides=["INC"]).warnings)
+    assert "spread $" in section(desk.folder.sheet_path(DAY), "reasons")
+
+
+def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_path, monkeypatch):
+    hostile = ["<img src=x onerror=throw(1)>", "</script><a href='http://127.0.0.1:9'>x</a>"]
+    zones = [*hostile, *(f"N{number}" for number in range(12))]
+    own = {"timezone": "America/Denver", "gate": "10:00", "zones": zones}
+    study = Study(**cases.LIVE | {"iso": "mine", "zones": [], "market": own})
+    folder, data = BidFolder(tmp_path, study.market), MarketData.from_tables(study.market, {})
+    monkeypatch.setattr(page, "SELF_CONTAINED_SHEETS", 1)
+    days = [DAY, DAY + timedelta(1)]
+    for day in days:
+        issue = issue_of(study.market, day, [(0, zone, "INC", 9 if zone in hostile else 1, 0) for zone in zones])
+        write_sheet(folder, assess(issue, study, data, folder), None, hostile, hostile, [])
+        os.utime(folder.sheet_path(day), (0, pd.Timestamp(day).timestamp()))
+    older, newer = (folder.sheet_path(day) for day in days)
+    assert 100 * older.stat().st_size < newer.stat().st_size
+    tab = opened(browser, older)
+    assert tab.locator("main img, main a").count() == 0 and all(text in tab.inner_text("#warnings") for text in hostile)
+    assert {f"{hostile[1]} INC", "all others INC"} <= set(tab.locator("#volume .ytick").all_text_contents())
