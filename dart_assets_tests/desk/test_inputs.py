@@ -51,7 +51,10 @@ PLAIN = cases.LIVE | {"load_forecast": False, "impact": "estimated", "strategies
 
 
 def test_a_node_is_bid_exported_and_settled_after_its_study_is_gone(warehouse):
-    desk, tables = SmallDesk(warehouse, PLAIN | {"iso": "ercot", "zones": ["A_RN"]}), relabelled("ercot", {"HB_WEST": "A_RN"})
+    desk, tables = (
+        SmallDesk(warehouse, PLAIN | {"iso": "ercot", "zones": ["A_RN"]}),
+        relabelled("ercot", {"HB_WEST": "A_RN"}),
+    )
     store_market_rows(warehouse, desk.study().market, tables, simulated=True)
     assert_bids_as_backtest(desk, tables)
     assert any("<sp>A_RN</sp>" in path.read_text() for path in desk.folder.path.glob("*.xml"))

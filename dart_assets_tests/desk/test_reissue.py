@@ -51,7 +51,7 @@ def test_only_the_last_bids_settle_and_the_others_are_kept(desk):
 def test_a_reissue_that_is_late_or_fails_changes_nothing(desk):
     desk.issue()
     before = desk.files()
-    with pytest.raises(DartError, match="cannot be reissued. The gate closed at 2024-03-06 05:00 EST"):
+    with pytest.raises(DartError, match=r"cannot be reissued\. The gate closed at 2024-03-06 05:00 EST"):
         desk.issue(reissue=True, clock=lambda: GATE, max_zone_mw=3)
     times = iter([GATE - timedelta(seconds=1)] * 2)
     with pytest.raises(DartError, match="cannot be reissued"):

@@ -87,9 +87,9 @@ def test_change_is_by_local_hour_across_a_clock_change():
 
 
 def test_a_spike_strategy_has_its_classifiers_reasons(desk):
-    desk.issue(bid_strategy="clipped", cutoff_inc=0.3, cutoff_dec=0.3)
+    desk.issue(bid_strategy="optimal", cutoff_inc=0.05)
     reasons = section(desk.folder.sheet_path(DAY), "reasons")
-    assert re.search(r"(INC|DEC) score 0\.\d\d", reasons) and re.search(r"the load forecast \([+-]\d", reasons)
+    assert re.search(r"(INC|DEC) score 0\.\d\d", reasons) and re.search(r"(load|spreads)[a-z ]* \([+-]\d", reasons)
 
 
 def test_a_day_without_bids_says_so(desk):

@@ -59,7 +59,10 @@ def read_ercot(paths, day):
             for curve in bid.findall(f"{EWS}{curve_tag}"):
                 start, end = central_time(curve, "startTime"), central_time(curve, "endTime")
                 assert free_from <= start == end - timedelta(hours=1) and end <= central_time(bid, "endTime")
-                assert [curve.findtext(f"{EWS}{tag}") for tag in ("curveStyle", "multiHourBlock")] == ["VARIABLE", "false"]
+                assert [curve.findtext(f"{EWS}{tag}") for tag in ("curveStyle", "multiHourBlock")] == [
+                    "VARIABLE",
+                    "false",
+                ]
                 ((mw, price),) = ([value.text for value in point] for point in curve.findall(f"{EWS}CurveData"))
                 assert re.fullmatch(r"[1-9]\d*\.\d", mw) and re.fullmatch(r"-?\d+\.\d\d", price)
                 free_from = end
@@ -84,13 +87,22 @@ def read_isone(paths, day):
         for hour in bid.findall(f"{EMARKET}HourlyProfile/{EMARKET}HourlyBid"):
             assert (np.diff([float(point.get("price")) for point in hour]) > 0).all()
             for point in hour:
-                yield datetime.fromisoformat(hour.get("time")), zone, side, float(point.get("MW")), float(point.get("price"))
+                yield (
+                    datetime.fromisoformat(hour.get("time")),
+                    zone,
+                    side,
+                    float(point.get("MW")),
+                    float(point.get("price")),
+                )
 
 
 def read_nyiso(paths, day):
     (path,) = paths
     *lines, end = path.read_bytes().decode().split("\r\n")
-    assert (lines[:4], end) == (["BID_TYPE=LOAD_BID&", "USERID=desk1&", "PASSWORD=&", f"DATA_ROWS={len(lines) - 4}&"], "")
+    assert (lines[:4], end) == (
+        ["BID_TYPE=LOAD_BID&", "USERID=desk1&", "PASSWORD=&", f"DATA_ROWS={len(lines) - 4}&"],
+        "",
+    )
     assert max(Counter(tuple(line.split(",")[:2]) for line in lines[4:]).values(), default=1) == 1
     for fields in (line.split(",") for line in lines[4:]):
         assert len(fields) == 15 and not any(fields[2:4] + fields[10:])
@@ -124,7 +136,9 @@ def test_ercots_files_pass_its_schema(real_data, tmp_path):
         pytest.skip("ERCOT's schemas or xmllint are not here")
 
     def is_valid(*paths):
-        return subprocess.run(["xmllint", "--nonet", "--noout", "--schema", schema, *paths], check=False).returncode == 0
+        return (
+            subprocess.run(["xmllint", "--nonet", "--noout", "--schema", schema, *paths], check=False).returncode == 0
+        )
 
     issues = [busy_day(ERCOT, SPRING), busy_day(ERCOT, AUTUMN), issue_of(ERCOT, DAY, [], simulated=True)]
     paths = [path for issue in issues for path in write_upload_files(issue, SETTINGS, tmp_path)]
