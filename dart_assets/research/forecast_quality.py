@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy.spatial.distance import jensenshannon
+from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 
 from dart_assets.forecast.spikes.rules import area_under_roc
 from dart_assets.forecast.spikes.windows import SIGN, is_spike
@@ -10,6 +12,8 @@ from dart_assets.research.backtest import Backtest
 # The share of realised spikes that the paper calls the largest.
 TOP_SHARE = {"INC": 0.05, "DEC": 0.20}
 REFERENCES = ("largest_spikes", "all_spikes", "all_hours")
+_RATIOS = ("precision", "recall", "f1")
+_COUNTS = ("tp", "fp", "fn", "tn")
 
 
 def _ratio(part: float, whole: float) -> float:
@@ -23,24 +27,25 @@ def confusion(backtest: Backtest) -> pd.DataFrame:
     for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
         for column, zone in enumerate(backtest.study.zones):
             known = np.isfinite(dart[:, column])
-            actual, predicted = (
-                is_spike(dart[known, column], model.side, model.gamma),
-                signals.reached[known, column],
-            )
-            tn, fp, fn, tp = np.bincount(2 * actual + predicted, minlength=4).tolist()
-            scores = {
-                "precision": _ratio(tp, tp + fp),
-                "recall": _ratio(tp, tp + fn),
-                "f1": _ratio(2 * tp, 2 * tp + fp + fn),
-            }
-            records.append(
-                {"side": model.side, "zone": zone, **scores, "tp": tp, "fp": fp, "fn": fn, "tn": tn}
-                | {
-                    "spike_rate": _ratio(tp + fn, known.sum()),
-                    "auc": area_under_roc(signals.score[known, column], actual),
-                }
-            )
-    return pd.DataFrame(records)
+            actual = is_spike(dart[known, column], model.side, model.gamma)
+            scores = _classifier_scores(actual, signals.reached[known, column], signals.score[known, column])
+            records.append({"side": model.side, "zone": zone, **scores})
+    return pd.DataFrame(records, columns=["side", "zone", *_RATIOS, *_COUNTS, "spike_rate", "auc"])
+
+
+def _classifier_scores(actual: np.ndarray, predicted: np.ndarray, score: np.ndarray) -> dict[str, float]:
+    if not len(actual):
+        return dict.fromkeys(_COUNTS, 0)
+    tn, fp, fn, tp = confusion_matrix(actual, predicted, labels=[False, True]).ravel()
+    precision, recall, f1, _ = precision_recall_fscore_support(
+        actual, predicted, average="binary", zero_division=np.nan
+    )
+    return {
+        **dict(zip(_RATIOS, (precision, recall, f1), strict=True)),
+        **dict(zip(_COUNTS, (tp, fp, fn, tn), strict=True)),
+        "spike_rate": actual.mean(),
+        "auc": area_under_roc(score, actual),
+    }
 
 
 def trade_quality(backtest: Backtest) -> pd.DataFrame:
@@ -59,7 +64,7 @@ def trade_quality(backtest: Backtest) -> pd.DataFrame:
                     "correct_sign_rate": _ratio((SIGN[model.side] * dart > 0).sum(), len(dart)),
                 }
             )
-    return pd.DataFrame(records)
+    return pd.DataFrame(records, columns=["strategy", "side", "trades", "spike_rate", "correct_sign_rate"])
 
 
 def spike_timing(backtest: Backtest) -> pd.DataFrame:
@@ -78,20 +83,20 @@ def spike_timing(backtest: Backtest) -> pd.DataFrame:
             }
             shares = {name: count / (count.sum() or np.nan) for name, count in counts.items()}
             frames.append(pd.DataFrame({"side": model.side, "by": by, "value": range(first, last + 1), **shares}))
+    if not frames:
+        return pd.DataFrame(columns=["side", "by", "value", "predicted", *REFERENCES])
     return pd.concat(frames, ignore_index=True)
 
 
 def jensen_shannon(one: np.ndarray, other: np.ndarray) -> float:
     """In natural logarithms: 0 for equal distributions, at most log 2."""
-    if np.isnan(one + other).any():
-        return np.nan
-    middle = (one + other) / 2
-    return float(sum(side[side > 0] @ np.log(side[side > 0] / middle[side > 0]) for side in (one, other)) / 2)
+    return np.nan if np.isnan(one + other).any() else float(jensenshannon(one, other) ** 2)
 
 
 def timing_divergence(timing: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
+    records = [
         {"side": side, "by": by}
         | {name: jensen_shannon(shares["predicted"].to_numpy(), shares[name].to_numpy()) for name in REFERENCES}
         for (side, by), shares in timing.groupby(["side", "by"], sort=False)
-    )
+    ]
+    return pd.DataFrame(records, columns=["side", "by", *REFERENCES])

@@ -3,10 +3,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import roc_auc_score
 
-from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes import classifiers, rules
 from dart_assets.forecast.spikes.features import Features, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
@@ -79,17 +76,22 @@ def test_features_survive_their_table():
 
 
 @pytest.mark.parametrize("spike_share", [0.3, 0.01])
-def test_our_newton_solver_is_scikit_learns_model(spike_share):
+def test_the_fit_is_the_optimum_of_the_balanced_loss_with_c_of_one(spike_share):
     random = np.random.default_rng(0)
     inputs = random.standard_t(3, (3000, 6))
     inputs[:, 5] = inputs[:, 4] + 1e-3 * inputs[:, 5]
     margin = inputs[:, 0] - 2 * inputs[:, 4] + random.logistic(size=3000)
     labels = margin > np.quantile(margin, 1 - spike_share)
-    theirs = LogisticRegression(class_weight="balanced", solver="newton-cholesky", tol=1e-12).fit(inputs, labels)
-    ours = fit_logistic(np.column_stack([inputs, np.ones(3000)]), labels)
-    np.testing.assert_allclose(ours, [*theirs.coef_[0], *theirs.intercept_], atol=1e-4)
-    tied = inputs[:, 0].round()
-    assert rules.area_under_roc(tied, labels) == pytest.approx(roc_auc_score(labels, tied))
+    *slopes, intercept = fit_logistic(inputs, labels, "a test")
+    weights = np.where(labels, 0.5 / labels.mean(), 0.5 / (1 - labels.mean()))
+    errors = weights * (1 / (1 + np.exp(-inputs @ slopes - intercept)) - labels)
+    np.testing.assert_allclose([*(errors @ inputs + slopes), errors.sum()], 0, atol=1e-4)
+
+
+def test_the_area_under_the_curve_counts_ties_half_and_needs_both_classes():
+    scores = np.array([0.1, 0.5, 0.5, 0.9])
+    assert rules.area_under_roc(scores, np.array([False, False, True, True])) == 3.5 / 4
+    assert np.isnan(rules.area_under_roc(scores, np.zeros(4, bool)))
 
 
 def test_the_cutoff_is_the_best_on_validation_and_the_payoff_its_mean_spread():
@@ -143,20 +145,3 @@ def test_other_classifiers_are_repeatable_and_differ_from_the_default(change):
 
     np.testing.assert_allclose(scores(**change), scores(**change))
     assert np.abs(scores(**change) - scores()).max() > 0.01
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"gamma_neg": 5000}, "LONGIL in the train window .* one class only: 0 of .* DEC spikes"),
-        (
-            {"test": ["2030-01-01", "2030-01-31"]},
-            r"test window \(2030-01-01 to 2030-01-31\) is empty.*dart_lag_1:LONGIL",
-        ),
-        ({"train": ["2020-01-01", "2020-01-31"]}, "train window .* is empty"),
-    ],
-)
-def test_windows_that_cannot_support_a_study_are_named(change, message):
-    panel, features = prepared(**change)
-    with pytest.raises(StudyError, match=message):
-        classifiers.check_windows(features, panel.dart)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
+from sklearn.preprocessing import StandardScaler
 
 from dart_assets import schemas
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.features import Features, feature_names
-from dart_assets.forecast.spikes.logistic import fit_logistic, sigmoid
+from dart_assets.forecast.spikes.logistic import fit_logistic
 from dart_assets.forecast.spikes.windows import check_windows as check_windows
 from dart_assets.forecast.spikes.windows import spike_labels, window_rows
 from dart_assets.markets import SIDES
@@ -35,7 +37,7 @@ class SideModels:
         """Hours x zones. With balanced classes these rank hours; they are not probabilities."""
         standard = (matrix - self.mean) / self.scale
         if self.coefficients is not None:
-            return sigmoid(standard @ self.coefficients[:, :-1].T + self.coefficients[:, -1])
+            return expit(standard @ self.coefficients[:, :-1].T + self.coefficients[:, -1])
         if not len(matrix):
             return np.empty((0, len(self.estimators)))
         return np.column_stack([estimator.predict_proba(standard)[:, 1] for estimator in self.estimators])
@@ -45,27 +47,24 @@ def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, esti
     """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
     study, rows = features.study, window_rows(features, "train")
     matrix, outcome, times = features.matrix[rows], dart[rows], features.hours.index[rows]
-    mean, scale = matrix.mean(axis=0), matrix.std(axis=0)
-    scale[scale < 1e-9] = 1.0
-    design = np.column_stack([(matrix - mean) / scale, np.ones(len(matrix))])
+    scaler = StandardScaler().fit(matrix)
+    standard, fitted = scaler.transform(matrix), []
     linear = estimator is None and study.classifier == "logistic"
-    fitted = []
+    if study.smote or not linear:
+        # Imported only here, as forests, networks and SMOTE are slow to load.
+        from dart_assets.forecast.spikes import estimators
     for column, zone in enumerate(study.zones):
         known = np.isfinite(outcome[:, column])
         labels = spike_labels(outcome[:, column], side, gamma, f"{zone} in the train window")
-        inputs = design if known.all() else design[known]
-        if study.smote or not linear:
-            # Imported late: scikit-learn is slow to load, and the default model does not need it.
-            from dart_assets.forecast.spikes import estimators
+        inputs = standard if known.all() else standard[known]
         if study.smote:
             inputs, labels = estimators.oversample(inputs, labels, f"{zone} {side}")
         if linear:
-            fitted.append(fit_logistic(inputs, labels))
+            fitted.append(fit_logistic(inputs, labels, f"{zone} {side}"))
         else:
-            fitted.append(estimators.fit(study.classifier if estimator is None else estimator, inputs[:, :-1], labels))
-    if linear:
-        return SideModels(side, gamma, mean, scale, (times[0], times[-1]), coefficients=np.array(fitted))
-    return SideModels(side, gamma, mean, scale, (times[0], times[-1]), estimators=fitted)
+            fitted.append(estimators.fit(study.classifier if estimator is None else estimator, inputs, labels))
+    shared = side, gamma, scaler.mean_, scaler.scale_, (times[0], times[-1])
+    return SideModels(*shared, coefficients=np.array(fitted)) if linear else SideModels(*shared, estimators=fitted)
 
 
 def classifiers_to_frame(study: Study, models: Sequence[SideModels]) -> pd.DataFrame:

@@ -1,45 +1,24 @@
-"""Logistic regression by Newton's method.
+"""The paper's classifier, fitted by scikit-learn and kept as coefficients, so that a table can hold it."""
 
-It gives scikit-learn's `LogisticRegression(C=1, class_weight="balanced")`, as a test checks. It is here because
-importing scikit-learn takes longer than fitting all of a study's models.
-"""
+import warnings
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 
 from dart_assets.errors import StudyError
 
-_MAX_STEPS = 100
-_TOLERANCE = 1e-7
+# At scikit-learn's usual 1e-4, coefficients are off by up to 0.03, which is enough to move a zone's cutoff.
+_TOLERANCE = 1e-8
 
 
-def sigmoid(margin: np.ndarray) -> np.ndarray:
-    return 0.5 + 0.5 * np.tanh(0.5 * margin)
-
-
-def fit_logistic(design: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Minimise sum(w * log_loss) + |b|^2 / 2. The design's last column is the intercept's, and goes unpenalised."""
-    count, width = design.shape
-    spikes = labels.sum()
-    weights = np.where(labels, count / (2 * spikes), count / (2 * (count - spikes)))
-    penalty = np.append(np.ones(width - 1), 0.0)
-    # The Hessian only steers the search, so single precision halves its cost without moving the optimum.
-    coarse = design.astype(np.float32)
-
-    def loss(coefficients: np.ndarray, margin: np.ndarray) -> float:
-        log_loss = np.log1p(np.exp(-np.abs(margin))) + np.maximum(margin, 0) - labels * margin
-        return float(weights @ log_loss + 0.5 * penalty @ coefficients**2)
-
-    coefficients, margin = np.zeros(width), np.zeros(count)
-    current = loss(coefficients, margin)
-    for _ in range(_MAX_STEPS):
-        score = sigmoid(margin)
-        gradient = design.T @ (weights * (score - labels)) + penalty * coefficients
-        scaled = coarse * np.sqrt(weights * score * (1 - score)).astype(np.float32)[:, None]
-        step = np.linalg.solve(scaled.T @ scaled + np.diag(penalty), gradient)
-        if gradient @ step < _TOLERANCE * count:
-            return coefficients - step
-        shift, length = design @ step, 1.0
-        while (trial := loss(coefficients - length * step, margin - length * shift)) > current and length > 1e-9:
-            length /= 2
-        coefficients, margin, current = coefficients - length * step, margin - length * shift, trial
-    raise StudyError("A logistic regression did not converge. Look for extreme values in the training window.")
+def fit_logistic(inputs: np.ndarray, labels: np.ndarray, place: str) -> np.ndarray:
+    """The coefficients of a logistic regression with C = 1 and balanced classes. The intercept comes last."""
+    model = LogisticRegression(class_weight="balanced", solver="newton-cholesky", tol=_TOLERANCE)
+    with warnings.catch_warnings():
+        # Where Newton's method stalls, scikit-learn says so and goes on with L-BFGS. Only the outcome matters here.
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model.fit(inputs, labels)
+    if model.n_iter_[0] >= model.max_iter:
+        raise StudyError(f"The classifier of {place} did not converge. Look for extreme values in the training window.")
+    return np.append(model.coef_[0], model.intercept_)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import roc_auc_score
 
 from dart_assets import schemas
 from dart_assets.clock import BUCKETS
@@ -82,12 +83,8 @@ def signal_rules(features: Features, dart: np.ndarray, models: Sequence[SideMode
 
 
 def area_under_roc(scores: np.ndarray, labels: np.ndarray) -> float:
-    """The chance that a spike outscores an ordinary hour; ties count half."""
-    spikes, ordinary = scores[labels], np.sort(scores[~labels])
-    if not len(spikes) or not len(ordinary):
-        return np.nan
-    below = np.searchsorted(ordinary, spikes, "left") + np.searchsorted(ordinary, spikes, "right")
-    return float(below.mean() / (2 * len(ordinary)))
+    """The chance that a spike outscores an ordinary hour. It is undefined unless both occur."""
+    return float(roc_auc_score(labels, scores)) if 0 < labels.sum() < len(labels) else np.nan
 
 
 @dataclass(frozen=True, eq=False)
