@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dart_assets.files import write_atomically
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.diagnostics import Diagnostics
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class Result:
@@ -25,13 +28,21 @@ class Result:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """The model's tables, then `bids`, `positions`, `pnl` and `pnl_attribution`."""
+        """The model's tables, the spread forecasts, and the tables from `bids` to `pnl_attribution`."""
         return self._backtest.tables
 
     @property
     def diagnostics(self) -> Mapping[str, pd.DataFrame]:
         """The report's tables. They are computed when first asked for."""
         return self._diagnostics.tables
+
+    @cached_property
+    def figures(self) -> Mapping[str, "Figure"]:
+        """The report's Plotly figures by name, such as `cumulative_pnl` and `calibration/adaptive`."""
+        # Imported only when asked for, so that a backtest without a report does not wait for Plotly to load.
+        from dart_assets.report.page import report_figures
+
+        return report_figures(self._diagnostics)
 
     def write(self, folder: str | Path) -> Path:
         """Write each table as Parquet, and the report, whose path is returned."""

@@ -40,10 +40,8 @@ def _load(
             )
         return read_market_data(warehouse, market, days)
     tables, intake = read_paths(market, paths, progress, layout)
-    for note in intake.notes:
-        errors.print(f"Note: {note}")
-    if intake.skipped:
-        errors.print(f"Files skipped, as not reports of {market.name}: {len(intake.skipped):,}.")
+    for line in intake.remarks():
+        errors.print(line)
     return MarketData.from_tables(market, tables)
 
 
@@ -51,22 +49,31 @@ def figure(value: float | None, decimals: int = 0) -> str:
     return "-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
+def _marks(simulated: bool, look_ahead: bool = False) -> str:
+    marks = {" (SIMULATED data)": simulated, " (LOOK-AHEAD)": look_ahead}
+    return "".join(mark for mark, applies in marks.items() if applies)
+
+
 def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
-    marks = " (SIMULATED data)" * summary["simulated"] + " (LOOK-AHEAD)" * summary["look_ahead"]
+    marks = _marks(summary["simulated"], summary["look_ahead"])
     output.print(
         f"\n{study.market.name}, test {study.test[0]} to {study.test[1]}, {study.timing} timing{marks}",
         style="bold",
     )
-    areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
-    output.print(f"{summary['features']} features; validation AUC {areas}\n")
+    if any(area is not None for area in summary["validation_auc"].values()):
+        areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
+        output.print(f"{summary['features']} features; validation AUC {areas}")
+    output.print()
     columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
-    print_table(
-        ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"],
-        (
-            [name, *(figure(found[key], places) for key, places in columns.items())]
-            for name, found in summary["strategies"].items()
-        ),
-    )
+    header, rows = ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"], []
+    # A summary that an earlier release stored does not say which strategies are fractional.
+    fractional = [name for name, found in summary["strategies"].items() if found.get("fractional")]
+    for name, found in summary["strategies"].items():
+        row = [name, *(figure(found[key], places) for key, places in columns.items())]
+        if name in fractional:
+            row = [f"{name} (fractional)", *row[1:], figure(found["bids_pnl"])]
+        rows.append(row)
+    print_table([*header, "Its bids $"] if fractional else header, rows)
     output.print()
     for note in summary["notes"]:
         output.print(note)
@@ -94,13 +101,15 @@ def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, wareho
         progress("Fitting 12 classifiers per zone", 0, 1)
         result = grid.sensitivity(data, study)
     if as_json:
-        return print(json.dumps(result, indent=2, allow_nan=False))
-    marks = " (SIMULATED data)" * result["simulated"] + " (LOOK-AHEAD)" * result["look_ahead"]
+        print(json.dumps(result, indent=2, allow_nan=False))
+        return
+    marks = _marks(result["simulated"], result["look_ahead"])
     titles = {
         "validation_pnl": "VALIDATION P&L, $. Cutoffs and payoffs were fitted here, which flatters every cell.",
         "test_pnl": "TEST P&L, $. For judging robustness only: choosing a cell by it would be look-ahead.",
     }
-    output.print(f"\n{result['strategy']} in {study.market.name}, {study.timing} timing{marks}", style="bold")
+    strategy = f"{result['strategy']} (fractional)" if result["fractional"] else result["strategy"]
+    output.print(f"\n{strategy} in {study.market.name}, {study.timing} timing{marks}", style="bold")
     for key, title in titles.items():
         rows: dict[float, dict[float, str]] = {}
         for cell in result["cells"]:
@@ -112,7 +121,7 @@ def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, wareho
         output.print(f"\nBest on validation: gamma_pos {best['gamma_pos']:g}, gamma_neg {best['gamma_neg']:g}.")
     if any(cell["test_pnl"] is None for cell in result["cells"]):
         output.print("A dash marks a spike size that leaves one class only in some zone's training window.")
-    return output.print(f"k_E: {'; '.join(result['impact_origins']) or 'none, so unit size'}.")
+    output.print(f"k_E: {'; '.join(result['impact_origins']) or 'none, so unit size'}.")
 
 
 def impact(
@@ -122,9 +131,10 @@ def impact(
         data = _load(market_in(warehouse, iso), paths, layout, warehouse, None, progress)
         rows = plain_records(estimate_held_stacks(data, price))
     if as_json:
-        return print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))
+        print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))
+        return
     output.print(
-        f"\nk_E in {data.market.name}, $/MWh per 1,000 MW" + " (SIMULATED data)" * data.simulated,
+        f"\nk_E in {data.market.name}, $/MWh per 1,000 MW{_marks(data.simulated)}",
         style="bold",
     )
     columns = [*ESTIMATES, "published_buy_per_1000_mw", "published_sell_per_1000_mw"]
@@ -155,4 +165,3 @@ def impact(
     )
     if price is not None:
         output.print(f"Hours without a held price were read at an ASSUMED energy price of ${price:g}.")
-    return None

@@ -1,19 +1,21 @@
-"""The pieces that the page is laid out from, and how figures are written in them."""
+"""The pieces that the page is laid out from, and how numbers are written in them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+import plotly.graph_objects as go
 
 from dart_assets.clock import BUCKETS
-from dart_assets.report.figures import Figure
 
 Format = Callable[[Any], str]
 Columns = dict[Any, tuple[str, Format]]
 """Each column to show, with its heading and format."""
 UNKNOWN = "\u2013"
 MINUS = "\u2212"
+# Beyond this many zones, a chart shows a selection, and a table lists them downward.
+MOST_ZONES_ACROSS = 11
 
 
 def number(decimals: int, prefix: str = "", suffix: str = "", scale: float = 1.0) -> Format:
@@ -21,21 +23,36 @@ def number(decimals: int, prefix: str = "", suffix: str = "", scale: float = 1.0
         if pd.isna(value):
             return UNKNOWN
         rounded = round(value * scale, decimals)
-        return f"{MINUS * bool(rounded < 0)}{prefix}{abs(rounded):,.{decimals}f}{suffix}"
+        sign = MINUS if rounded < 0 else ""
+        return f"{sign}{prefix}{abs(rounded):,.{decimals}f}{suffix}"
 
     return write
 
 
-dollars, count, two, three = number(0, "$"), number(0), number(2), number(3)
+dollars, cents, count, two, three = number(0, "$"), number(2, "$"), number(0), number(2), number(3)
 percent = number(1, suffix="%", scale=100)
 
 
 def text(value: Any) -> str:
-    return UNKNOWN if pd.isna(value) else str(value).replace("off_peak", "off-peak")
+    return UNKNOWN if pd.isna(value) else str(value)
+
+
+def band(value: Any) -> str:
+    return str(value).replace("_", "-")
 
 
 def yes_no(value: Any) -> str:
     return "yes" if value else "no"
+
+
+def starred(cell: str, star: bool) -> str:
+    return f"{cell} *" if star else cell
+
+
+def ranges(lows: pd.Series, highs: pd.Series, write: Format) -> list[str]:
+    return [
+        UNKNOWN if pd.isna(low) else f"{write(low)} to {write(high)}" for low, high in zip(lows, highs, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
@@ -47,22 +64,29 @@ class Table:
 
 @dataclass(frozen=True)
 class Block:
-    """A titled table or figure. `width` is in sixths of the page."""
+    """A titled table or figure. `width` is in sixths of the page, and `name` is a figure's key in `Result.figures`."""
 
     title: str
     caption: str = ""
     table: Table | None = None
-    figure: Figure | None = None
+    figure: go.Figure | None = None
+    name: str = ""
     width: int = 3
 
 
 @dataclass(frozen=True)
 class Section:
+    """`key` is also its link's text in the page's header."""
+
     key: str
     title: str
     blocks: Sequence[Block]
     introduction: str = ""
     tabs: Mapping[str, Sequence[Block]] = field(default_factory=dict)
+
+    def every_block(self) -> Iterator[Block]:
+        for blocks in (*self.tabs.values(), self.blocks):
+            yield from blocks
 
 
 def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> Table:
@@ -70,17 +94,19 @@ def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> Tab
     return Table(
         [heading for heading, _ in columns.values()],
         [list(row) for row in zip(*cells, strict=True)],
-        [write in (text, yes_no) for _, write in columns.values()],
+        [write in (text, band, yes_no) for _, write in columns.values()],
     )
 
 
 def grid(frame: pd.DataFrame, write: Format) -> Table:
     """A frame whose index labels its rows, and whose cells are all of one kind."""
-    labels = {name: (str(name).capitalize(), text) for name in frame.index.names}
-    return table(frame.reset_index(), labels | {name: (text(name), write) for name in frame.columns})
+    header = [str(frame.index.name).capitalize(), *map(text, frame.columns)]
+    rows = [[text(name), *map(write, cells)] for name, cells in zip(frame.index, frame.to_numpy(), strict=True)]
+    return Table(header, rows, [True] + [False] * len(frame.columns))
 
 
 def by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
     """Zones down, season and band across."""
     cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(["zone", "season", "band"])[column]
-    return pd.DataFrame({f"{season} {band}": cells.xs((season, band), level=[1, 2]) for season, band in BUCKETS})
+    by_name = {f"{bucket[0]} {band(bucket[1])}": cells.xs(bucket, level=[1, 2]) for bucket in BUCKETS}
+    return pd.DataFrame(by_name).sort_index()

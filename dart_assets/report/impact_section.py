@@ -12,10 +12,13 @@ from dart_assets.report.blocks import (
     Block,
     Columns,
     Section,
+    band,
     by_bucket,
+    cents,
     count,
     grid,
     number,
+    starred,
     table,
     text,
     three,
@@ -24,7 +27,7 @@ from dart_assets.report.blocks import (
 from dart_assets.research.diagnostics import Diagnostics
 
 _SCATTER_POINTS = 1000
-_BUCKET = {"season": ("Season", text), "band": ("Band", text)}
+_BUCKET = {"season": ("Season", text), "band": ("Band", band)}
 
 
 def _in_bucket_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -33,7 +36,7 @@ def _in_bucket_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 def impact(diagnostics: Diagnostics) -> Section:
     blocks = _energy_blocks(diagnostics)
-    introduction = "There is no k_E for this market, so everything was traded at unit size, without impact."
+    introduction = "There is no k_E for this market, so positions are small, and were settled without impact."
     if diagnostics.backtest.model.impact:
         blocks += _realised_blocks(diagnostics) + _zonal_blocks(diagnostics.backtest.tables["zonal_impact"])
         introduction = (
@@ -43,8 +46,8 @@ def impact(diagnostics: Diagnostics) -> Section:
 
 
 def _zonal_blocks(zonal: pd.DataFrame) -> list[Block]:
-    used = zonal.assign(cell=[f"{k:.4f}{' *' * low}" for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)])
-    zones = zonal.astype({"origin": str}).groupby("zone", observed=True, as_index=False)
+    used = zonal.assign(cell=[starred(f"{k:.4f}", low) for k, low in zip(zonal["k_z"], zonal["floored"], strict=True)])
+    zones = zonal.astype({"zone": str, "origin": str}).groupby("zone", as_index=False)
     zones = zones.agg(
         {
             "k_z_by_load": "first",
@@ -60,7 +63,7 @@ def _zonal_blocks(zonal: pd.DataFrame) -> list[Block]:
     return [
         Block(
             "k_z in use",
-            "$/MWh per MW." + " A star marks a slope raised to the floor." * bool(zonal["floored"].any()),
+            "$/MWh per MW. A star marks a slope raised to the floor." if zonal["floored"].any() else "$/MWh per MW.",
             grid(by_bucket(used, "cell"), str),
         ),
         Block("Where k_z came from", "$/MWh per MW.", table(zones, zone_columns | {"origin": ("In use", text)})),
@@ -73,7 +76,7 @@ def _load_blocks(diagnostics: Diagnostics) -> list[Block]:
         "load_loss_correlation": ("With losses", three),
         "load_congestion_correlation": ("With congestion", three),
     }
-    regressor = " or ".join(zonal["regressor"].unique())
+    regressor = " or ".join(sorted(set(zonal["regressor"])))
     if zonal["slope_per_1000_mw"].notna().any():
         blocks += [
             Block(
@@ -120,11 +123,12 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
     if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
         caption = f"{unit} For comparison only: it is never used."
         blocks.append(Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6))
-    for hour, stack in (examples := diagnostics.example_stacks):
+    examples = diagnostics.example_stacks
+    for rank, (hour, stack) in enumerate(examples, start=1):
         rise, fall = stack.one_sided_moves(SHIFT_MW)
-        caption = f"1,000 MW moves the price up {number(2, '$')(rise)} or down {number(2, '$')(fall)}."
-        figure = figures.stack_around_clearing(stack)
-        blocks.append(Block(f"Curves at {hour:%Y-%m-%d %H:%M}", caption, figure=figure, width=6 // len(examples)))
+        caption = f"1,000 MW moves the price up {cents(rise)} or down {cents(fall)}."
+        title, figure = f"Curves at {hour:%Y-%m-%d %H:%M}", figures.stack_around_clearing(stack)
+        blocks.append(Block(title, caption, figure=figure, name=f"bid_curves/{rank}", width=6 // len(examples)))
     return blocks
 
 
@@ -160,6 +164,7 @@ def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
             "Re-cleared against linear",
             f"{len(moves):,} traded test hours have stacks. Mean size of the move, in $/MWh: {means}.",
             figure=figures.scatter_with_line(*points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"),
+            name="realised_impact",
         ),
     ]
 
@@ -168,8 +173,10 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
     """The regression of one zone and bucket: Long Island's summer peak, as in the paper, where that is held."""
     backtest, panel, study = diagnostics.backtest, diagnostics.backtest.panel, diagnostics.backtest.study
     fits = backtest.tables["zonal_impact"].dropna(subset="slope_per_1000_mw")
-    likeness = 4 * (fits["zone"] == ANCHOR_ZONE) + 2 * (fits["season"] == "summer") + (fits["band"] == "peak")
-    fit = fits.loc[likeness.idxmax()]
+    for column, preferred in (("zone", ANCHOR_ZONE), ("season", "summer"), ("band", "peak")):
+        held = set(fits[column])
+        fits = fits[fits[column] == (preferred if preferred in held else min(held))]
+    fit = fits.iloc[0]
     zone = [fit["zone"]]
     load = panel.forecast(zone, study.timing) if fit["regressor"] == "forecast load" else panel.load(zone)
     local = sum(panel.grid("day_ahead_prices", name, zone) for name in ("loss", "congestion"))
@@ -181,7 +188,8 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
     x, y = points.sample(min(len(points), _SCATTER_POINTS // 2), random_state=0).to_numpy().T
     figure = figures.scatter_with_line(x, y, line, f"{fit['regressor']}, MW", "loss + congestion, $/MWh")
     return Block(
-        f"{fit['zone']}, {fit['season']} {text(fit['band'])}",
+        f"{fit['zone']}, {fit['season']} {band(fit['band'])}",
         f"{len(x)} hours drawn at random.",
         figure=figure,
+        name="load_regression",
     )

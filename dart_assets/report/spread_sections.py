@@ -6,6 +6,7 @@ import pandas as pd
 
 from dart_assets.report import figures
 from dart_assets.report.blocks import (
+    MOST_ZONES_ACROSS,
     Block,
     Columns,
     Section,
@@ -26,20 +27,21 @@ def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
 
 
 def spreads(diagnostics: Diagnostics) -> Section:
-    tables, width = diagnostics.tables, 6 if len(diagnostics.backtest.study.zones) > 5 else 3
+    tables, zones = diagnostics.tables, len(diagnostics.backtest.study.zones)
+    means, quantiles = tables["dart_means"].set_index("year"), _quantile_table(tables["dart_quantiles"])
+    if zones > MOST_ZONES_ACROSS:
+        means, quantiles = means.T.rename_axis("zone"), quantiles.T.rename_axis("zone")
+    width = 6 if zones > 5 else 3
     blocks = [
-        Block("Mean by year", table=grid(tables["dart_means"].set_index("year"), two), width=width),
-        Block(
-            "Quantiles in the training window",
-            table=grid(_quantile_table(tables["dart_quantiles"]), two),
-            width=width,
-        ),
+        Block("Mean by year", table=grid(means, two), width=width),
+        Block("Quantiles in the training window", table=grid(quantiles, two), width=width),
     ]
     if len(tables["dart_correlations"]) > 1:
         blocks.append(
             Block(
                 "Correlation between zones",
                 figure=figures.correlation_map(tables["dart_correlations"]),
+                name="zone_correlations",
                 width=6,
             )
         )

@@ -4,8 +4,22 @@ import pandas as pd
 
 from dart_assets.markets import SIDES
 from dart_assets.report import figures
-from dart_assets.report.blocks import Block, Section, count, dollars, grid, number, percent, table, text, two
+from dart_assets.report.blocks import (
+    MOST_ZONES_ACROSS,
+    Block,
+    Section,
+    count,
+    dollars,
+    grid,
+    number,
+    percent,
+    ranges,
+    table,
+    text,
+    two,
+)
 from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.research.intervals import INTERVAL_RULE
 from dart_assets.trading.attribution import VIEWS, settled_trades
 
 
@@ -33,9 +47,9 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
             {side: backtest.daily_of(trades[trades[view] == side]) for side in SIDES}, backtest.settled_days
         )
         figure = figures.cumulative(daily.assign(total=daily.sum(axis=1)))
-        blocks.append(Block(f"Cumulative P&L, {view} view", figure=figure))
+        blocks.append(Block(f"Cumulative P&L of {strategy}, {view} view", figure=figure, name=f"{view}_pnl/{strategy}"))
 
-    rows = backtest.tables["pnl_attribution"].query("strategy == @strategy").astype({"zone": str, "side": str})
+    rows = backtest.rows_of("pnl_attribution", strategy).astype({"zone": str, "side": str})
     executed = rows[rows["view"] == "execution"]
 
     def by_side(part: pd.DataFrame, index: str) -> pd.DataFrame:
@@ -65,13 +79,15 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         "fee_usd": "Less fees",
         "pnl_usd": "Net",
     }
+    caption = "These are fractional MW." if backtest.summary()["strategies"][strategy]["fractional"] else ""
     return [
         *blocks,
         Block("By zone, execution view", table=table(totals.reset_index(), zone_columns)),
-        Block("By zone and side traded", figure=figures.zone_bars(zones[list(SIDES)])),
+        _zone_chart(strategy, zones[list(SIDES)]),
         Block("By year", table=grid(years, dollars)),
         Block(
             "From gross to net",
+            caption,
             table=table(
                 costs,
                 {name: (label, dollars) for name, label in cost_columns.items()} | {"mwh": ("MWh", count)},
@@ -80,16 +96,22 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
     ]
 
 
+def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
+    """`by_side` runs from the best zone to the worst."""
+    caption = ""
+    if len(by_side) > 2 * MOST_ZONES_ACROSS:
+        caption = f"The best and the worst {MOST_ZONES_ACROSS} of {len(by_side):,} locations."
+        by_side = pd.concat([by_side.head(MOST_ZONES_ACROSS), by_side.tail(MOST_ZONES_ACROSS)])
+    title = f"P&L of {strategy} by zone and side traded"
+    return Block(title, caption, figure=figures.zone_bars(by_side), name=f"zone_pnl/{strategy}")
+
+
 def comparison(diagnostics: Diagnostics) -> Section:
     headline, pairs = diagnostics.backtest.model.bid_strategy, diagnostics.tables["strategy_comparison"]
     pairs = pairs[pairs["strategy"] == headline]
     pairs = pairs.assign(
-        pnl_range=[
-            f"{dollars(low)} to {dollars(high)}" for low, high in zip(pairs["pnl_low"], pairs["pnl_high"], strict=True)
-        ],
-        sharpe_range=[
-            f"{two(low)} to {two(high)}" for low, high in zip(pairs["sharpe_low"], pairs["sharpe_high"], strict=True)
-        ],
+        pnl_range=ranges(pairs["pnl_low"], pairs["pnl_high"], dollars),
+        sharpe_range=ranges(pairs["sharpe_low"], pairs["sharpe_high"], two),
     )
     columns = {
         "against": ("Against", text),
@@ -100,15 +122,15 @@ def comparison(diagnostics: Diagnostics) -> Section:
         "share_ahead": ("Ahead in", percent),
     }
     caption = (
-        "Paired block bootstrap: 2,000 resamples of seven-day blocks, the same for both sides of a pair. An interval "
-        "that spans zero is no evidence of a difference. The last column is the share of resamples with more P&L."
+        f"{INTERVAL_RULE} Both sides of a pair get the same resampled days. An interval that spans zero is no "
+        "evidence of a difference. The last column is the share of resamples with more P&L."
     )
     return Section(
         "risk",
         "Risk, and one strategy against another",
         [
             Block(f"{headline} minus each of the others", caption, table(pairs, columns)),
-            Block("Drawdown", figure=figures.drawdowns(diagnostics.backtest.daily)),
+            Block("Drawdown", figure=figures.drawdowns(diagnostics.backtest.daily), name="drawdown"),
         ],
     )
 
@@ -121,7 +143,7 @@ def unit_benchmarks(diagnostics: Diagnostics) -> Section:
         frame = yearly.join(own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]).reset_index()
         columns = {"zone": ("Zone", text)} | {year: ("Total" if year == "all" else year, dollars) for year in yearly}
         columns |= {"volatility": ("Volatility", dollars), "sharpe": ("Sharpe", two)}
-        charts.append(Block(f"{side} only: cumulative P&L", figure=figures.cumulative(diagnostics.unit_daily[side])))
+        charts.append(_unit_chart(side, diagnostics.unit_daily[side]))
         tables.append(
             Block(
                 f"{side} only: by year",
@@ -134,3 +156,11 @@ def unit_benchmarks(diagnostics: Diagnostics) -> Section:
         "A side that did not pay on validation is not traded."
     )
     return Section("unit", "Unit benchmarks by zone", [*charts, *tables], introduction)
+
+
+def _unit_chart(side: str, daily: pd.DataFrame) -> Block:
+    caption = ""
+    if len(daily.columns) > MOST_ZONES_ACROSS:
+        caption = f"The {MOST_ZONES_ACROSS} of {len(daily.columns):,} locations that gained or lost the most."
+        daily = daily[daily.sum().abs().nlargest(MOST_ZONES_ACROSS).index]
+    return Block(f"{side} only: cumulative P&L", caption, figure=figures.cumulative(daily), name=f"unit_pnl/{side}")

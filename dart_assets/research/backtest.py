@@ -1,6 +1,7 @@
 """The research loop: calibrate, trade the test window, and sum it up."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,11 +16,13 @@ from dart_assets.forecast.spreads import forecast_spreads, forecasts_to_frame
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
+from dart_assets.research.notes import summary_notes
 from dart_assets.study import Study
 from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
-from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.decisions import Decisions, is_fractional
 from dart_assets.trading.model import Model, calibrate
+from dart_assets.trading.outcomes import pnl_as_written
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,9 @@ class Backtest:
     decisions: Decisions
     tables: Mapping[str, pd.DataFrame]
     estimator: Any = None
+    """The user's own spike classifier."""
+    forecasters: Mapping[str, Any] | None = None
+    """The user's forecasters that are held in memory, and so cannot be imported by name."""
 
     @property
     def model(self) -> Model:
@@ -57,8 +63,11 @@ class Backtest:
     def daily_of(self, pnl: pd.DataFrame) -> np.ndarray:
         return self.by_day(self.panel.hours.locate(pnl["interval_start_utc"]), pnl["pnl_usd"].to_numpy())
 
+    def rows_of(self, table: str, strategy: str) -> pd.DataFrame:
+        return self.tables[table][self.tables[table]["strategy"] == strategy]
+
     def pnl_of(self, strategy: str) -> pd.DataFrame:
-        return self.tables["pnl"][self.tables["pnl"]["strategy"] == strategy]
+        return self.rows_of("pnl", strategy)
 
     @cached_property
     def daily(self) -> pd.DataFrame:
@@ -67,21 +76,29 @@ class Backtest:
             {name: self.daily_of(self.pnl_of(name)) for name in self.model.strategies}, self.settled_days
         )
 
+    @cached_property
+    def _bids_pnl(self) -> dict[str, pd.DataFrame]:
+        """For each fractional strategy, rows like those of `pnl` from its bids as written."""
+        terms = self.panel, self.study, self.model.impact
+        return {
+            name: pnl_as_written(self.rows_of("bids", name), self.rows_of("bid_intents", name), *terms)
+            for name in self.model.strategies
+            if is_fractional(self.study, name)
+        }
+
+    @cached_property
+    def bids_daily(self) -> pd.DataFrame:
+        """What the bids would make. It differs from `daily` only for the fractional strategies."""
+        return self.daily.assign(**{name: self.daily_of(pnl) for name, pnl in self._bids_pnl.items()})
+
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON; what is undefined is None."""
-        study, rules, wanted = self.study, self.tables["signal_rules"], self.decisions.wanted
-        strategies = {}
-        for name in self.model.strategies:
-            pnl = self.pnl_of(name)
-            settled = pnl["pnl_usd"].notna()
-            strategies[name] = {
-                key: _or_none(value) for key, value in metrics.summarise(self.daily[name].to_numpy()).items()
-            }
-            strategies[name] |= {
-                "mwh": float(pnl.loc[settled, "mw"].abs().sum()),
-                "hours_bid": len(pnl) // len(study.zones),
-                "unsettled_positions": int((~settled & (pnl["mw"] != 0)).sum()),
-            }
+        """Plain values, ready for JSON; what is undefined is None. Each caller gets a copy of its own."""
+        return deepcopy(self._summary)
+
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        study, rules, days = self.study, self.tables["signal_rules"], len(self.settled_days)
+        strategies = {name: self._figures(name) for name in self.model.strategies}
         return {
             "iso": study.iso,
             "study_id": study.id,
@@ -90,45 +107,32 @@ class Backtest:
             "simulated": self.panel.data.simulated,
             "features": len(feature_names(study)),
             "validation_auc": {s: _or_none(rules.loc[rules["side"] == s, "validation_auc"].mean()) for s in SIDES},
-            "test_hours": int(wanted.sum()),
-            "settled_days": len(self.settled_days),
+            "test_hours": int(self.decisions.wanted.sum()),
+            "settled_days": days,
             "bid_strategy": self.model.bid_strategy,
             "strategies": strategies,
-            "notes": self._notes(strategies),
+            "notes": summary_notes(self.decisions, self.tables, strategies, days),
         }
 
-    def _notes(self, strategies: Mapping[str, Mapping[str, Any]]) -> list[str]:
-        """What a reader must know before believing the figures."""
-        study, notes, hours = self.study, [], int(self.decisions.wanted.sum())
-        if self.panel.data.simulated:
-            notes.append("Simulated data: these figures say nothing about any real market.")
-        if study.timing == "paper":
-            notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
-        if self.model.impact is None:
-            notes.append(
-                f"Unit size only: {study.market.name} has no published impact coefficients, and no bid stacks are "
-                "held for the training window. Load stacks, or set k_buy and k_sell."
-            )
-        else:
-            for symbol, table in (("k_E", "energy_impact"), ("k_z", "zonal_impact")):
-                origins = self.tables[table]["origin"].astype(str).value_counts(normalize=True)
-                shares = (f"{name}" + f" ({share:.0%} of rows)" * (share < 1) for name, share in origins.items())
-                notes.append(f"{symbol}: {'; '.join(shares)}.")
-        if study.fee_per_mwh is None:
-            known = study.market.fees.by_year
-            notes.append("Fees: built-in rates, not confirmed with the ISO." if known else "No fees: set fee_per_mwh.")
-        for count in sorted({figures["hours_bid"] for figures in strategies.values()} - {hours}):
-            names = ", ".join(name for name, figures in strategies.items() if figures["hours_bid"] == count)
-            notes.append(f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}.")
-        if unpriced := (study.test[1] - study.test[0]).days + 1 - len(self.settled_days):
-            notes.append(f"{unpriced:,} test days have no prices, and are left out of every figure.")
-        if unsettled := max(figures["unsettled_positions"] for figures in strategies.values()):
-            notes.append(f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out.")
-        if study.settlement == "stacks":
-            pnl = self.tables["pnl"]
-            count = pnl.loc[pnl["recleared"], "interval_start_utc"].nunique()
-            notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
-        return notes
+    def _figures(self, strategy: str) -> dict[str, Any]:
+        pnl, bids_daily, limit = self.pnl_of(strategy), self.bids_daily[strategy], self.study.max_daily_loss_usd
+        settled, mwh = pnl["pnl_usd"].notna(), _settled_mwh(pnl)
+        before_fees = (pnl["pnl_usd"] + pnl["fee_usd"]).sum()
+        return {
+            **{key: _or_none(value) for key, value in metrics.summarise(self.daily[strategy].to_numpy()).items()},
+            "mwh": mwh,
+            "hours_bid": pnl["interval_start_utc"].nunique(),
+            "unsettled_positions": int((~settled & (pnl["mw"] != 0)).sum()),
+            "fractional": strategy in self._bids_pnl,
+            "bids_pnl": float(bids_daily.to_numpy().sum()),
+            "bids_mwh": _settled_mwh(self._bids_pnl.get(strategy, pnl)),
+            "break_even_fee_per_mwh": float(before_fees / mwh) if mwh else None,
+            "loss_limit_breaches": None if limit is None else int((bids_daily < -limit).sum()),
+        }
+
+
+def _settled_mwh(pnl: pd.DataFrame) -> float:
+    return float(pnl.loc[pnl["pnl_usd"].notna(), "mw"].abs().sum())
 
 
 def _or_none(value: float) -> float | None:
@@ -152,4 +156,4 @@ def run_backtest(
     tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)
     checked = {name: schemas.validate(name, table) for name, table in tables.items()}
-    return Backtest(decisions, {**model.tables, **checked}, estimator)
+    return Backtest(decisions, {**model.tables, **checked}, estimator, forecasters)

@@ -10,8 +10,9 @@ from dart_assets.clock import instants
 from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate_from_stacks
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
-from dart_assets.research import forecast_quality, performance, spreads
+from dart_assets.research import exposure, forecast_quality, performance, spread_quality, spreads
 from dart_assets.research.backtest import Backtest
+from dart_assets.research.intervals import Bootstrap
 
 _EXAMPLE_STACKS = 3
 
@@ -33,17 +34,29 @@ class Diagnostics:
         return performance.timing_comparison(self.backtest)
 
     @cached_property
+    def credit(self) -> pd.DataFrame:
+        return exposure.daily_credit(self.backtest)
+
+    @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         backtest, panel, study = self.backtest, self.backtest.panel, self.backtest.study
+        bootstrap = Bootstrap(len(self.daily))
         timing = forecast_quality.spike_timing(backtest)
         correlations = ["load_loss_correlation", "load_congestion_correlation"]
         by_bucket = backtest.tables["zonal_impact"].groupby(["season", "band"], observed=True)
         return {
             "daily_pnl": self.daily.reset_index(),
-            "performance": performance.performance(backtest, self.daily),
-            "strategy_comparison": performance.paired_comparison(self.daily),
+            "performance": performance.performance(backtest, self.daily, bootstrap),
+            "strategy_comparison": performance.paired_comparison(self.daily, bootstrap),
             "timing_comparison": self.timings[0],
             "unit_benchmarks": performance.unit_benchmarks(self.unit_daily),
+            "exposure": exposure.exposure(backtest, self.credit),
+            "daily_credit": self.credit.reset_index(),
+            "loss_breaches": exposure.loss_breaches(backtest),
+            "binding_limits": exposure.binding_limits(backtest),
+            "spread_skill": spread_quality.skill(backtest),
+            "spread_calibration": spread_quality.calibration(backtest),
+            **self._insights(),
             "forecast_quality": forecast_quality.confusion(backtest),
             "trade_quality": forecast_quality.trade_quality(backtest),
             "spike_timing": timing,
@@ -59,12 +72,24 @@ class Diagnostics:
             "realised_impact": pd.concat(map(self._realised_impact, backtest.model.strategies), ignore_index=True),
         }
 
+    def _insights(self) -> dict[str, pd.DataFrame]:
+        """Each forecaster's members and drivers, where it has any."""
+        weights: list[dict] = []
+        drivers: list[dict] = []
+        return {
+            "member_weights": pd.DataFrame(weights, columns=["forecaster", "day", "part", "member", "weight"]),
+            "driver_effects": pd.DataFrame(
+                drivers, columns=["forecaster", "driver", "hours_known", "mean_effect", "skill_added"]
+            ),
+        }
+
     def _realised_impact(self, strategy: str) -> pd.DataFrame:
         """Hour by hour, the energy price's move by the stack and by the linear model. Unit size has none."""
         backtest, panel, pnl = self.backtest, self.backtest.panel, self.backtest.pnl_of(strategy)
         mw = np.nan_to_num(to_grid(pnl, pnl["mw"], panel.hours, panel.zones))
         by_bucket = backtest.model.impact
-        net = mw.sum(axis=1) * (strategy != "unit" and by_bucket is not None)
+        moves_price = strategy != "unit" and by_bucket is not None
+        net = mw.sum(axis=1) if moves_price else np.zeros(len(mw))
         moves = realised_impact(panel.data, panel.hours.start, panel.energy_price, net)
         rows, move = moves.index.to_numpy(), moves["realised_move"].to_numpy()
         largest = np.abs(mw[rows]).argmax(axis=1)

@@ -1,22 +1,26 @@
 """Would it have made money, and was that luck? Strategies beside naive benchmarks, look-ahead and each other."""
 
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 import pandas as pd
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast.spikes.windows import SIGN
-from dart_assets.markets import SIDES
-from dart_assets.research.backtest import Backtest, run_backtest
+from dart_assets.forecast.spikes.features import build_features
+from dart_assets.forecast.spikes.windows import SIGN, check_windows
+from dart_assets.research.backtest import Backtest
+from dart_assets.research.intervals import Bootstrap
+from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import metrics
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.model import calibrate
 
 BENCHMARKS = {"always_inc": "INC", "always_dec": "DEC"}
 
 
 def _unit_edges(backtest: Backtest, side: str, rows: np.ndarray) -> np.ndarray:
     """What 1 MWh on one side earns in each hour and zone, net of fees."""
-    return SIGN[side] * backtest.panel.dart[rows] - backtest.decisions.fee[rows, None]
+    return SIGN[side] * backtest.panel.dart[rows] - backtest.decisions.fees.of(side)[rows, None]
 
 
 def daily_pnl(backtest: Backtest) -> pd.DataFrame:
@@ -29,90 +33,99 @@ def daily_pnl(backtest: Backtest) -> pd.DataFrame:
     return backtest.daily.assign(**naive)
 
 
-def performance(backtest: Backtest, daily: pd.DataFrame) -> pd.DataFrame:
-    resamples, figures = metrics.resampled_days(len(daily)), backtest.summary()["strategies"]
+def performance(backtest: Backtest, daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
+    figures = backtest.summary()["strategies"]
     naive_mwh = float(np.isfinite(backtest.panel.dart[backtest.decisions.wanted]).sum())
     records = []
     for name in daily:
         series = daily[name].to_numpy()
-        low, high = metrics.interval(metrics.sharpe(series[resamples]))
+        found = metrics.summarise(series)
+        interval = _interval("sharpe", found["sharpe"], bootstrap.sharpe_margin(series))
         mwh = figures[name]["mwh"] if name in figures else naive_mwh
-        records.append(
-            {
-                "strategy": name,
-                **metrics.summarise(series),
-                "sharpe_low": low,
-                "sharpe_high": high,
-                "mwh": mwh,
-            }
-        )
+        records.append({"strategy": name, **found, **interval, "mwh": mwh})
     return pd.DataFrame(records)
 
 
-def paired_comparison(daily: pd.DataFrame) -> pd.DataFrame:
-    """Differences between series under the same resampled days, so that shared luck cancels."""
-    resamples = metrics.resampled_days(len(daily))
-    totals, sharpes = {}, {}
-    for name in daily:
-        series = daily[name].to_numpy()
-        totals[name], sharpes[name] = series[resamples].sum(axis=1), metrics.sharpe(series[resamples])
+def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
+    """Each series less each other one."""
+    series = {name: daily[name].to_numpy() for name in daily}
+    margins = {}
+    for one, other in combinations(series, 2):
+        margins[one, other] = margins[other, one] = (
+            bootstrap.total_margin(series[one] - series[other]),
+            bootstrap.sharpe_margin(series[one], series[other]),
+        )
     records = []
-    for one, other in permutations(daily, 2):
-        pnl_low, pnl_high = metrics.interval(totals[one] - totals[other])
-        sharpe_low, sharpe_high = metrics.interval(sharpes[one] - sharpes[other])
+    for one, other in permutations(series, 2):
+        ahead, (pnl_margin, sharpe_margin) = series[one] - series[other], margins[one, other]
+        sharpe = float(metrics.sharpe(series[one]) - metrics.sharpe(series[other]))
         records.append(
             {
                 "strategy": one,
                 "against": other,
-                "pnl_difference": daily[one].sum() - daily[other].sum(),
-                "pnl_low": pnl_low,
-                "pnl_high": pnl_high,
-                "sharpe_difference": float(
-                    metrics.sharpe(daily[one].to_numpy()) - metrics.sharpe(daily[other].to_numpy())
-                ),
-                "sharpe_low": sharpe_low,
-                "sharpe_high": sharpe_high,
-                "share_ahead": float((totals[one] > totals[other]).mean()),
+                "pnl_difference": ahead.sum(),
+                **_interval("pnl", ahead.sum(), pnl_margin),
+                "sharpe_difference": sharpe,
+                **_interval("sharpe", sharpe, sharpe_margin),
+                "share_ahead": bootstrap.share_positive(ahead),
             }
         )
     return pd.DataFrame(records)
 
 
+def _interval(name: str, estimate: float, margin: float) -> dict[str, float]:
+    return {f"{name}_low": estimate - margin, f"{name}_high": estimate + margin}
+
+
 def timing_comparison(backtest: Backtest) -> tuple[pd.DataFrame, str]:
     """The spike strategies under both timings, and the reason if the other timing cannot be run."""
-    study, runs, reason = backtest.study, [backtest], ""
-    names = tuple(name for name in backtest.model.strategies if name != "adaptive") or ("unit",)
-    for timing in ("gate", "paper"):
-        if timing != study.timing or names[0] not in backtest.daily:
+    study, reason = backtest.study, ""
+    names = tuple(name for name in backtest.model.strategies if name in SPIKE_STRATEGIES)
+    runs = {study.timing: backtest} if names else {}
+    if backtest.model.classifiers:
+        # A study that has classifiers but does not trade them is compared at unit size.
+        names = names or ("unit",)
+        for timing in (timing for timing in ("gate", "paper") if timing not in runs):
             variant = study.model_copy(update={"timing": timing, "strategies": names, "bid_strategy": None})
             try:
-                runs.append(run_backtest(backtest.panel.data, variant, backtest.estimator))
+                runs[timing] = _pnl_only(backtest, variant)
             except StudyError as error:
                 reason = str(error)
     records = [
-        {"strategy": name, "timing": run.study.timing, **metrics.summarise(run.daily[name].to_numpy())}
-        for run in runs
+        {"strategy": name, "timing": timing, **metrics.summarise(run.daily[name].to_numpy())}
+        for timing, run in runs.items()
         for name in names
         if name in run.daily
     ]
-    return pd.DataFrame(records), reason
+    return pd.DataFrame(records, columns=["strategy", "timing", *metrics.FIGURES]), reason
+
+
+def _pnl_only(backtest: Backtest, variant: Study) -> Backtest:
+    """The same hours and prices under other settings, without the tables that a comparison does not read."""
+    panel = backtest.panel
+    features = build_features(panel, variant)
+    check_windows(features, panel.dart, ["test"])
+    model = calibrate(panel, features, backtest.estimator)
+    decisions = Decisions(model, panel, features, backtest.decisions.wanted)
+    return Backtest(decisions, decisions.tables(model.strategies))
 
 
 def unit_daily(backtest: Backtest) -> pd.DataFrame:
     """Daily P&L of each zone's INC-only and DEC-only benchmark. Columns are (side, zone)."""
     decisions, series = backtest.decisions, {}
-    for side, signals in zip(SIDES, decisions.signals, strict=True):
-        edges = np.where(signals.fires, _unit_edges(backtest, side, decisions.spike_rows), 0.0)
+    for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
+        edges = np.where(signals.fires, _unit_edges(backtest, model.side, decisions.spike_rows), 0.0)
         for column, zone in enumerate(backtest.study.zones):
-            series[side, zone] = backtest.by_day(decisions.spike_rows, edges[:, column])
+            series[model.side, zone] = backtest.by_day(decisions.spike_rows, edges[:, column])
     return pd.DataFrame(series, backtest.settled_days)
 
 
 def unit_benchmarks(daily: pd.DataFrame) -> pd.DataFrame:
     """By side, zone and year; the year "all" is the whole test window."""
     periods = {str(year): days for year, days in daily.groupby(daily.index.year)} | {"all": daily}
-    return pd.DataFrame(
+    records = [
         {"side": side, "zone": zone, "year": year, **metrics.summarise(days[side, zone].to_numpy())}
         for side, zone in daily
         for year, days in periods.items()
-    )
+    ]
+    return pd.DataFrame(records, columns=["side", "zone", "year", *metrics.FIGURES])

@@ -13,7 +13,7 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.research.backtest import prepare
 from dart_assets.study import Study
-from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.decisions import Decisions, is_fractional
 from dart_assets.trading.model import calibrate
 
 # The paper's grid is of `optimal`; a study that leaves it out gets the first of these that it lists.
@@ -22,10 +22,12 @@ _PREFERENCE = ("optimal", "clipped", "restricted", "unit")
 
 def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     """P&L on validation and on test for each pair. A pair with one class in some zone's training has neither."""
-    panel, features = prepare(data, study.model_copy(update={"choose_gamma": False}))
+    wanted_strategy = next((name for name in _PREFERENCE if name in study.traded), "optimal")
+    changes = {"choose_gamma": False, "strategies": (wanted_strategy,), "bid_strategy": None}
+    panel, features = prepare(data, study.model_copy(update=changes))
     check_windows(features, panel.dart)
     base = calibrate(panel, features)
-    strategy = base.tradable(next((name for name in _PREFERENCE if name in base.strategies), "optimal"))
+    strategy = base.tradable(wanted_strategy)
     windows = {
         "validation_pnl": panel.hours.within(study.validation[0], study.last_calibration_day),
         "test_pnl": panel.hours.within(*study.test),
@@ -57,6 +59,7 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     return {
         "iso": study.iso,
         "strategy": strategy,
+        "fractional": is_fractional(study, strategy),
         "timing": study.timing,
         "look_ahead": study.timing == "paper",
         "simulated": data.simulated,

@@ -40,8 +40,8 @@ def dart_quantiles(panel: Panel, study: Study) -> pd.DataFrame:
 
 
 def dart_correlations(panel: Panel, study: Study) -> pd.DataFrame:
-    """Between all of the ISO's zones that are held, not only the study's."""
-    market = Panel(panel.data, panel.hours, study.market.zones)
+    """Between the study's locations and all of the ISO's zones that are held."""
+    market = Panel(panel.data, panel.hours, tuple(dict.fromkeys(study.market.zones + study.zones)))
     spreads = pd.DataFrame(market.dart[panel.hours.within(study.train[0], study.test[1])], columns=market.zones)
     return spreads.dropna(axis=1, how="all").corr().rename_axis("zone").reset_index()
 
@@ -80,8 +80,8 @@ def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:
         }
         correlations.append({"market": name, **within, **between[name].add_prefix("with ")})
         executed = market.attribution[market.attribution["view"] == "execution"]
-        totals = executed.groupby("strategy", observed=True)[["pnl_usd", "mwh"]].sum().reset_index()
-        timing = study.timing + " (look-ahead)" * (study.timing == "paper")
+        totals = executed.astype({"strategy": str}).groupby("strategy")[["pnl_usd", "mwh"]].sum().reset_index()
+        timing = "paper (look-ahead)" if study.timing == "paper" else study.timing
         about = {"market": name, "study": study.id, "timing": timing, "test": "{} to {}".format(*study.test)}
         pnl += [about | row for row in totals.to_dict("records")]
     return {

@@ -3,8 +3,7 @@
 import numpy as np
 
 DAYS_PER_YEAR = 365
-BLOCK_DAYS = 7
-RESAMPLES = 2000
+FIGURES = ("pnl", "sharpe", "without_best_5", "max_drawdown", "volatility")
 
 
 def sharpe(daily: np.ndarray) -> np.ndarray:
@@ -29,18 +28,3 @@ def summarise(daily: np.ndarray) -> dict[str, float]:
         "max_drawdown": float(drawdown(daily).max(initial=0.0)),
         "volatility": float(daily.std(ddof=1) * np.sqrt(DAYS_PER_YEAR)) if len(daily) > 1 else np.nan,
     }
-
-
-def resampled_days(days: int) -> np.ndarray:
-    """Resamples x days: a circular block bootstrap, as spikes come in runs. Seeded, so every series gets the same."""
-    starts = np.random.default_rng(0).integers(max(days, 1), size=(RESAMPLES, -(-days // BLOCK_DAYS), 1))
-    return ((starts + np.arange(BLOCK_DAYS)) % max(days, 1)).reshape(RESAMPLES, -1)[:, :days]
-
-
-def interval(samples: np.ndarray) -> tuple[float, float]:
-    """The central 95% of bootstrap samples."""
-    known = samples[np.isfinite(samples)]
-    if not len(known):
-        return np.nan, np.nan
-    low, high = np.quantile(known, [0.025, 0.975])
-    return float(low), float(high)

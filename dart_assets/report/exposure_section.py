@@ -1,0 +1,64 @@
+"""The report's section on what the bids would ask of a desk: credit, losses, fees and limits."""
+
+from dart_assets.report import figures
+from dart_assets.report.blocks import Block, Columns, Section, cents, count, dollars, number, percent, table, text
+from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.trading.credit import credit_rule
+
+
+def exposure(diagnostics: Diagnostics) -> Section:
+    blocks = [_overview(diagnostics), _credit(diagnostics), *_breaches(diagnostics), *_limits(diagnostics)]
+    return Section("limits", "Credit, fees and limits", blocks)
+
+
+def _overview(diagnostics: Diagnostics) -> Block:
+    rows = diagnostics.tables["exposure"]
+    columns: Columns = {
+        "strategy": ("Strategy", text),
+        "peak_credit_usd": ("Peak credit (estimate)", dollars),
+        "yearly_return_on_credit": ("Yearly return on it", number(0, suffix="%", scale=100)),
+        "worst_day_usd": ("Worst day", dollars),
+        "break_even_fee_per_mwh": ("Break-even fee", cents),
+    }
+    if rows["days_without_estimate"].any():
+        columns["days_without_estimate"] = ("Days without an estimate", count)
+    caption = (
+        "The return is a year's mean P&L of the bids over their peak credit. A desk needs more capital than that, to "
+        "pay its losses. The break-even fee is the whole fee per cleared MWh at which the same trades would net "
+        "nothing; below zero, they lose even without fees."
+    )
+    return Block("Peak credit, and the fee that breaks even", caption, table(rows, columns))
+
+
+def _credit(diagnostics: Diagnostics) -> Block:
+    study, strategy = diagnostics.backtest.study, diagnostics.backtest.model.bid_strategy
+    figure = figures.against_limit(diagnostics.credit[strategy], "credit", study.max_credit_usd)
+    return Block(f"Estimated credit of {strategy}, by day", credit_rule(study), figure=figure, name="credit")
+
+
+def _breaches(diagnostics: Diagnostics) -> list[Block]:
+    backtest, breaches = diagnostics.backtest, diagnostics.tables["loss_breaches"]
+    if (limit := backtest.study.max_daily_loss_usd) is None:
+        return []
+    strategy, days = backtest.model.bid_strategy, len(backtest.settled_days)
+    own = breaches[breaches["strategy"] == strategy]
+    share = percent(len(own) / days if days else None)
+    caption = (
+        f"Its bids lost more than {dollars(limit)} on {len(own):,} of {days:,} days ({share}). The limit aims at one "
+        "day in a hundred. It is an estimate from past spreads, and no guarantee."
+    )
+    figure = figures.against_limit(backtest.bids_daily[strategy], "net P&L", -limit)
+    blocks = [Block(f"Daily P&L of {strategy} against the loss limit", caption, figure=figure, name="loss_limit")]
+    if len(breaches):
+        columns: Columns = {"day": ("Day", text), "strategy": ("Strategy", text), "pnl_usd": ("Net P&L", dollars)}
+        rows = breaches.assign(day=breaches["operating_date"].dt.date)
+        blocks.append(Block("Breaches of the loss limit, worst first", table=table(rows, columns)))
+    return blocks
+
+
+def _limits(diagnostics: Diagnostics) -> list[Block]:
+    if (rows := diagnostics.tables["binding_limits"]).empty:
+        return []
+    columns: Columns = {"strategy": ("Strategy", text), "limit": ("Limit", text)}
+    columns |= {"days_bound": ("Days on which it bound", count), "cut_mwh": ("MWh cut or repriced", count)}
+    return [Block("How often each limit bound", table=table(rows, columns))]

@@ -1,0 +1,57 @@
+"""A backtest in a desk's terms: the credit that it used, its losses past the limit, and the limits that bound."""
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.research.backtest import Backtest
+from dart_assets.research.notes import sets_limits
+from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.metrics import DAYS_PER_YEAR
+
+
+def daily_credit(backtest: Backtest) -> pd.DataFrame:
+    """Estimated $, days x strategies. Zero without bids; NaN where there is too little history for an estimate."""
+    days = pd.date_range(*backtest.study.test, name="operating_date")
+    return pd.DataFrame(
+        {
+            name: credit_by_day(backtest.rows_of("bids", name), backtest.panel, backtest.study).reindex(
+                days, fill_value=0.0
+            )
+            for name in backtest.model.strategies
+        }
+    )
+
+
+def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
+    """By strategy. Credit is taken by bids, so its return and the worst day are those of the bids as written."""
+    records, figures = [], backtest.summary()["strategies"]
+    for name in backtest.model.strategies:
+        daily, peak = backtest.bids_daily[name], credit[name].max()
+        records.append(
+            {
+                "strategy": name,
+                "peak_credit_usd": peak,
+                "days_without_estimate": int(credit[name].isna().sum()),
+                "yearly_return_on_credit": daily.mean() * DAYS_PER_YEAR / peak if peak > 0 else np.nan,
+                "worst_day_usd": daily.min(),
+                "break_even_fee_per_mwh": figures[name]["break_even_fee_per_mwh"],
+            }
+        )
+    return pd.DataFrame(records).astype({"break_even_fee_per_mwh": float})
+
+
+def loss_breaches(backtest: Backtest) -> pd.DataFrame:
+    """Each day on which a strategy's bids lost more than `max_daily_loss_usd`, the worst first."""
+    limit = backtest.study.max_daily_loss_usd or np.inf
+    days = backtest.bids_daily.reset_index().melt("operating_date", var_name="strategy", value_name="pnl_usd")
+    return days[days["pnl_usd"] < -limit].sort_values("pnl_usd", kind="stable", ignore_index=True)
+
+
+def binding_limits(backtest: Backtest) -> pd.DataFrame:
+    """For each strategy and limit that the study sets, on how many days it bound and how much it took away."""
+    records = []
+    if sets_limits(backtest.study):
+        for name in backtest.model.strategies:
+            for limit, days in backtest.decisions.limit_use(name).groupby("limit", observed=True, sort=False):
+                records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum()))
+    return pd.DataFrame(records, columns=["strategy", "limit", "days_bound", "cut_mwh"])

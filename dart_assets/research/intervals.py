@@ -1,0 +1,93 @@
+"""95% intervals for total P&L, the Sharpe ratio, and differences of either between two strategies.
+
+Each is a symmetric, studentised circular block bootstrap. Blocks, because spikes come in runs. Studentised, because
+plain percentiles are far too narrow where a few days make most of the P&L. docs/method.md gives the measured coverage.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dart_assets.trading.metrics import DAYS_PER_YEAR
+
+BLOCK_DAYS = 7
+RESAMPLES = 2000
+LEVEL = 0.95
+# With fewer days than these, the bootstrap has too few distinct blocks to learn the tails from.
+MIN_DAYS = 90
+MIN_ACTIVE_DAYS = 20
+INTERVAL_RULE = (
+    f"Intervals are from a block bootstrap. One is shown only with at least {MIN_DAYS} test days, of which "
+    f"{MIN_ACTIVE_DAYS} have a gain or a loss; with fewer, it would be too narrow."
+)
+
+
+def why_no_interval(daily: np.ndarray) -> str:
+    """Empty if this series of daily P&L can have an interval."""
+    if len(daily) < MIN_DAYS:
+        return f"an interval needs {MIN_DAYS} test days, and there are {len(daily)}"
+    if (active := np.count_nonzero(daily)) < MIN_ACTIVE_DAYS:
+        return f"an interval needs {MIN_ACTIVE_DAYS} days with a gain or a loss, and there are {active}"
+    return "" if daily.std() > 0 else "its P&L never varies"
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Seeded resamples of a test window, the same for every series, so that shared luck cancels in a difference.
+
+    A margin is half an interval's width. It is NaN wherever `why_no_interval` gives a reason.
+    """
+
+    days: int
+
+    def total_margin(self, daily: np.ndarray) -> float:
+        return np.nan if why_no_interval(daily) else self.days * self._mean_margin(daily)
+
+    def sharpe_margin(self, daily: np.ndarray, against: np.ndarray | None = None) -> float:
+        """Of one series' Sharpe ratio or, given a second, of the first's less the second's."""
+        needed = [daily] if against is None else [daily, against, daily - against]
+        if any(map(why_no_interval, needed)):
+            return np.nan
+        influences = _sharpe_influences(daily)
+        if against is not None:
+            influences -= _sharpe_influences(against)
+        return max(map(self._mean_margin, influences)) * np.sqrt(DAYS_PER_YEAR)
+
+    def share_positive(self, daily: np.ndarray) -> float:
+        """The share of resamples whose total is above zero."""
+        return np.nan if why_no_interval(daily) else float((self._weights @ _block_means(daily) > 0).mean())
+
+    @property
+    def _blocks(self) -> int:
+        return self.days // BLOCK_DAYS
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        """Resamples x days: the share of each resample's blocks that start on that day."""
+        starts = np.random.default_rng(0).integers(self.days, size=(RESAMPLES, self._blocks))
+        cells = starts + self.days * np.arange(RESAMPLES)[:, None]
+        return np.bincount(cells.ravel(), minlength=RESAMPLES * self.days).reshape(RESAMPLES, -1) / self._blocks
+
+    def _mean_margin(self, daily: np.ndarray) -> float:
+        blocks = _block_means(daily - daily.mean())
+        if not (error := blocks.std()):
+            return 0.0
+        means = self._weights @ blocks
+        errors = np.sqrt(np.maximum(self._weights @ blocks**2 - means**2, 1e-12 * error**2))
+        return float(np.quantile(np.abs(means) / errors, LEVEL) * error)
+
+
+def _block_means(daily: np.ndarray) -> np.ndarray:
+    """The mean of the block that starts on each day, wrapping round at the end."""
+    return np.convolve(np.append(daily, daily[: BLOCK_DAYS - 1]), np.full(BLOCK_DAYS, 1 / BLOCK_DAYS), "valid")
+
+
+def _sharpe_influences(daily: np.ndarray) -> np.ndarray:
+    """Two readings of how far each day moves the Sharpe ratio: through the mean alone, and through the deviation too.
+
+    The second is the delta method's. One huge day halves it, and so would pass for skill; hence the wider one counts.
+    """
+    deviation = daily.std(ddof=1)
+    standard, ratio = (daily - daily.mean()) / deviation, daily.mean() / deviation
+    return np.array([standard, standard - ratio / 2 * standard**2])

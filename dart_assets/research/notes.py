@@ -1,0 +1,118 @@
+"""What a reader must know before believing a backtest's figures, as the sentences of its summary."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from dart_assets.study import Study
+from dart_assets.trading.cautions import fee_warnings, volume_warnings
+from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.fees import fee_note
+from dart_assets.trading.model import Model
+
+Figures = Mapping[str, Mapping[str, Any]]
+"""The summary's figures, by strategy."""
+_PUBLISHED_YEARS = (2015, 2019)
+_IMPACT_TABLES = {"k_E": "energy_impact", "k_z": "zonal_impact"}
+
+
+def sets_limits(study: Study) -> bool:
+    """To ask what the limits did can mean sizing every bid again, which a study without any is spared."""
+    limits = (
+        study.max_zone_mw,
+        study.max_total_mw,
+        study.max_dec_price,
+        study.max_credit_usd,
+        study.max_daily_loss_usd,
+    )
+    return any(limit is not None for limit in limits)
+
+
+def summary_notes(
+    decisions: Decisions, tables: Mapping[str, pd.DataFrame], figures: Figures, settled_days: int
+) -> list[str]:
+    model, study, notes = decisions.model, decisions.model.study, []
+    if decisions.panel.data.simulated:
+        notes.append("Simulated data: these figures say nothing about any real market.")
+    if study.timing == "paper":
+        notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
+    notes += [*_impact_notes(model), fee_note(study), *fee_warnings(study)]
+    notes += _gap_notes(decisions, figures, settled_days)
+    for forecast in decisions.forecasts.values():
+        notes += forecast.notes
+    if study.settlement == "stacks":
+        count = tables["pnl"].loc[tables["pnl"]["recleared"], "interval_start_utc"].nunique()
+        notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
+    if fractional := [name for name, found in figures.items() if found["fractional"]]:
+        notes.append(
+            f"Fractional: the results of {', '.join(fractional)} settle the paper's unrounded MW, which cannot be "
+            "bid. What the bids would make is shown beside them; whole_mw = true settles the bids alone."
+        )
+    notes += _limit_notes(decisions, figures, settled_days)
+    notes += _volume_notes(decisions, tables["bids"])
+    return list(dict.fromkeys(notes))
+
+
+def _impact_notes(model: Model) -> Iterator[str]:
+    study = model.study
+    if model.impact is None:
+        opening = "No price impact" if "ensemble" in study.traded else "Unit size only"
+        yield (
+            f"{opening}: {study.market.name} has no published impact coefficients, and no bid stacks are held for "
+            "the training window. Load stacks, or set k_buy and k_sell."
+        )
+        return
+    from_the_paper = []
+    for symbol, table in _IMPACT_TABLES.items():
+        shares = model.tables[table]["origin"].astype(str).value_counts(normalize=True).sort_index()
+        origins = [name if share == 1 else f"{name} ({share:.0%} of rows)" for name, share in shares.items()]
+        yield f"{symbol}: {'; '.join(origins)}."
+        if any(map(_rests_on_the_paper, shares.index)):
+            from_the_paper.append(symbol)
+    first, last = _PUBLISHED_YEARS
+    if from_the_paper and study.test[0].year <= last:
+        relation = "overlaps" if study.test[1].year >= first else "comes before"
+        yield (
+            f"The published impact coefficients behind {' and '.join(from_the_paper)} come from 2015-19, and the test "
+            f"window {relation} those years. Its sizes and impact costs use figures that were not known at the time."
+        )
+
+
+def _rests_on_the_paper(origin: str) -> bool:
+    """k_z by load is scaled from the paper's value for Long Island."""
+    return origin.startswith(("published", "by load"))
+
+
+def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
+    study, hours = decisions.model.study, int(decisions.wanted.sum())
+    for count in sorted({found["hours_bid"] for found in figures.values()} - {hours}):
+        names = ", ".join(name for name, found in figures.items() if found["hours_bid"] == count)
+        yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
+    if unpriced := (study.test[1] - study.test[0]).days + 1 - settled_days:
+        yield f"{unpriced:,} test days have no prices, and are left out of every figure."
+    if unsettled := max(found["unsettled_positions"] for found in figures.values()):
+        yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
+
+
+def _limit_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
+    study = decisions.model.study
+    if sets_limits(study):
+        for name in figures:
+            yield from decisions.limit_notes(name)
+    if (limit := study.max_daily_loss_usd) is not None:
+        breaches = ", ".join(f"{name} {found['loss_limit_breaches']:,}" for name, found in figures.items())
+        yield (
+            f"max_daily_loss_usd is an estimate, and no guarantee. Of {settled_days:,} days, these many lost more "
+            f"than ${limit:,.0f}: {breaches}."
+        )
+
+
+def _volume_notes(decisions: Decisions, bids: pd.DataFrame) -> Iterator[str]:
+    """The warnings in full for the strategy that bids, and the names of the others that would get one."""
+    model = decisions.model
+    warnings = {name: volume_warnings(bids[bids["strategy"] == name], decisions.panel) for name in model.strategies}
+    for warning in warnings.pop(model.bid_strategy):
+        yield f"{model.bid_strategy}: {warning}"
+    if others := [name for name, found in warnings.items() if found]:
+        yield f"At times the bids of {', '.join(others)} are a large share of the virtual volume that really clears."
