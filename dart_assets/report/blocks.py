@@ -49,6 +49,12 @@ def starred(cell: str, star: bool) -> str:
     return f"{cell} *" if star else cell
 
 
+def strategy_labels(names: pd.Series, summary: Mapping[str, Any]) -> list[str]:
+    """Results that no bids could have made are marked in every table that lists them."""
+    fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
+    return [f"{name} (fractional)" if name in fractional else name for name in names]
+
+
 def ranges(lows: pd.Series, highs: pd.Series, write: Format) -> list[str]:
     return [
         UNKNOWN if pd.isna(low) else f"{write(low)} to {write(high)}" for low, high in zip(lows, highs, strict=True)

@@ -1,7 +1,19 @@
 """The report's section on what the bids would ask of a desk: credit, losses, fees and limits."""
 
 from dart_assets.report import figures
-from dart_assets.report.blocks import Block, Columns, Section, cents, count, dollars, number, percent, table, text
+from dart_assets.report.blocks import (
+    Block,
+    Columns,
+    Section,
+    cents,
+    count,
+    dollars,
+    number,
+    percent,
+    strategy_labels,
+    table,
+    text,
+)
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.credit import credit_rule
 
@@ -13,6 +25,7 @@ def exposure(diagnostics: Diagnostics) -> Section:
 
 def _overview(diagnostics: Diagnostics) -> Block:
     rows = diagnostics.tables["exposure"]
+    rows = rows.assign(strategy=strategy_labels(rows["strategy"], diagnostics.backtest.summary()))
     columns: Columns = {
         "strategy": ("Strategy", text),
         "peak_credit_usd": ("Peak credit (estimate)", dollars),
@@ -23,9 +36,9 @@ def _overview(diagnostics: Diagnostics) -> Block:
     if rows["days_without_estimate"].any():
         columns["days_without_estimate"] = ("Days without an estimate", count)
     caption = (
-        "The return is a year's mean P&L of the bids over their peak credit. A desk needs more capital than that, to "
-        "pay its losses. The break-even fee is the whole fee per cleared MWh at which the same trades would net "
-        "nothing; below zero, they lose even without fees."
+        "Credit, its return and the worst day are those of the bids as written. The return is a year's mean P&L over "
+        "the peak credit, though a desk needs more capital than that to pay its losses. The break-even fee is the "
+        "whole fee per cleared MWh at which the same trades would net nothing; below zero, they lose without any."
     )
     return Block("Peak credit, and the fee that breaks even", caption, table(rows, columns))
 

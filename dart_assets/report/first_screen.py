@@ -15,6 +15,7 @@ from dart_assets.report.blocks import (
     dollars,
     percent,
     ranges,
+    strategy_labels,
     table,
     text,
     two,
@@ -113,7 +114,7 @@ class FirstScreen:
         rows, beside, fractional = self.diagnostics.tables["performance"], self.other_timing, self._fractional
         names = rows["strategy"]
         rows = rows.assign(
-            strategy=[f"{name} (fractional)" if name in fractional else name for name in names],
+            strategy=strategy_labels(names, self.diagnostics.backtest.summary()),
             bids_pnl=names.map(fractional),
             interval=ranges(rows["sharpe_low"], rows["sharpe_high"], two),
             other_pnl=names.map(beside["pnl"]),

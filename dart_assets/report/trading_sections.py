@@ -12,8 +12,8 @@ from dart_assets.report.blocks import (
     dollars,
     grid,
     number,
-    percent,
     ranges,
+    strategy_labels,
     table,
     text,
     two,
@@ -110,6 +110,7 @@ def comparison(diagnostics: Diagnostics) -> Section:
     headline, pairs = diagnostics.backtest.model.bid_strategy, diagnostics.tables["strategy_comparison"]
     pairs = pairs[pairs["strategy"] == headline]
     pairs = pairs.assign(
+        against=strategy_labels(pairs["against"], diagnostics.backtest.summary()),
         pnl_range=ranges(pairs["pnl_low"], pairs["pnl_high"], dollars),
         sharpe_range=ranges(pairs["sharpe_low"], pairs["sharpe_high"], two),
     )
@@ -119,11 +120,10 @@ def comparison(diagnostics: Diagnostics) -> Section:
         "pnl_range": ("95% interval", str),
         "sharpe_difference": ("Sharpe", two),
         "sharpe_range": ("95% interval", str),
-        "share_ahead": ("Ahead in", percent),
     }
     caption = (
         f"{INTERVAL_RULE} Both sides of a pair get the same resampled days. An interval that spans zero is no "
-        "evidence of a difference. The last column is the share of resamples with more P&L."
+        "evidence of a difference."
     )
     return Section(
         "risk",

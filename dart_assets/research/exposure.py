@@ -5,21 +5,18 @@ import pandas as pd
 
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.notes import sets_limits
-from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.book import Book
+from dart_assets.trading.credit import Credit
 from dart_assets.trading.metrics import DAYS_PER_YEAR
 
 
 def daily_credit(backtest: Backtest) -> pd.DataFrame:
     """Estimated $, days x strategies. Zero without bids; NaN where there is too little history for an estimate."""
     days = pd.date_range(*backtest.study.test, name="operating_date")
-    return pd.DataFrame(
-        {
-            name: credit_by_day(backtest.rows_of("bids", name), backtest.panel, backtest.study).reindex(
-                days, fill_value=0.0
-            )
-            for name in backtest.model.strategies
-        }
-    )
+    # One `Credit` serves every strategy, since working out its rates is most of the cost.
+    credit = Credit(backtest.panel, backtest.study)
+    books = {name: Book.of(backtest.rows_of("bids", name), backtest.panel) for name in backtest.model.strategies}
+    return pd.DataFrame({name: credit.by_day(book).reindex(days, fill_value=0.0) for name, book in books.items()})
 
 
 def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:

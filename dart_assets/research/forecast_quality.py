@@ -36,7 +36,8 @@ def confusion(backtest: Backtest) -> pd.DataFrame:
 def _classifier_scores(actual: np.ndarray, predicted: np.ndarray, score: np.ndarray) -> dict[str, float]:
     if not len(actual):
         return dict.fromkeys(_COUNTS, 0)
-    tn, fp, fn, tp = confusion_matrix(actual, predicted, labels=[False, True]).ravel()
+    actual, predicted = actual.astype(np.int8), predicted.astype(np.int8)
+    tn, fp, fn, tp = confusion_matrix(actual, predicted, labels=[0, 1]).ravel()
     precision, recall, f1, _ = precision_recall_fscore_support(
         actual, predicted, average="binary", zero_division=np.nan
     )

@@ -47,7 +47,7 @@ def summary_notes(
     if fractional := [name for name, found in figures.items() if found["fractional"]]:
         notes.append(
             f"Fractional: the results of {', '.join(fractional)} settle the paper's unrounded MW, which cannot be "
-            "bid. What the bids would make is shown beside them; whole_mw = true settles the bids alone."
+            "bid. Set whole_mw = true to settle their bids instead."
         )
     notes += _limit_notes(decisions, figures, settled_days)
     notes += _volume_notes(decisions, tables["bids"])
