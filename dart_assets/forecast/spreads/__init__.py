@@ -1,12 +1,21 @@
-"""Forecasts of the expected spread: features, walk-forward refits and forecasters."""
+"""Forecasts of the expected spread: features, walk-forward refits and forecasters.
+
+A day's forecast depends only on what was published before its gate, and never on which other days are asked for.
+"""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dart_assets.forecast.spreads.adaptive import adaptive_forecast
+from dart_assets.forecast.spreads.ensemble import ensemble_forecast
+from dart_assets.forecast.spreads.features import Features
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecast_from_frame, forecasts_to_frame
+from dart_assets.forecast.spreads.notes import forecast_notes
+from dart_assets.forecast.spreads.own import as_regressor, import_source, own_forecast
+from dart_assets.forecast.spreads.track import Track
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -22,4 +31,20 @@ def forecast_spreads(
     explain: bool = False,
 ) -> dict[str, SpreadForecast]:
     """These forecasters' spreads for the grid rows `rows`. `estimators` stand in for those that the study names."""
-    return {name: adaptive_forecast(panel, study, rows, explain) for name in names}
+    names, given = list(names), estimators or {}
+    # Before any fitting, so that a misspelt module fails at once.
+    regressors = {
+        name: as_regressor(name, given[name] if name in given else import_source(name, study.forecasters[name]))
+        for name in names
+        if name in study.forecasters
+    }
+    track, forecasts = Track(Features(panel, study), rows), {}
+    for name in names:
+        if name == "adaptive":
+            forecast = adaptive_forecast(panel, study, rows, explain)
+        elif name == "ensemble":
+            forecast = ensemble_forecast(track, explain)
+        else:
+            forecast = own_forecast(track, name, regressors[name], explain)
+        forecasts[name] = replace(forecast, notes=forecast_notes(panel, study, name, forecast))
+    return forecasts

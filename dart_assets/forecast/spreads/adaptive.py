@@ -12,7 +12,6 @@ from dart_assets.forecast.spreads.history import (
     MIN_HISTORY_DAYS,
     OUTCOME_LAG_DAYS,
     period_starts,
-    short_history_notes,
 )
 from dart_assets.forecast.spreads.reasons import ridge_reasons
 from dart_assets.forecast.spreads.ridge import SCENARIO_WIDTH, RidgeFit, fit_ridge, pass_through
@@ -35,12 +34,11 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
     """Each quarter's model learns from the days that ended before its first gate."""
     hours, parts = panel.hours, build_parts(panel, study)
     scale = np.sqrt(sum(part.scale**2 for part in parts))
-    usable = np.logical_and.reduce([np.isfinite(part.features).all(axis=(1, 2)) for part in parts])
-    usable &= np.isfinite(scale + panel.dart).all(axis=1)
+    usable = _usable(panel, parts)
     spread, price, price_step, slope = np.full((4, len(rows), len(study.zones)), np.nan)
     reasons: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape))
 
-    days, first_day = hours.day[rows], _first_day_with_history(hours.day[usable])
+    days, first_day = hours.day[rows], _first_day(hours.day[usable])
     is_ready = days >= first_day
     refit_days = np.maximum(period_starts(days, 3), np.maximum(np.datetime64(study.test[0]), first_day))
     records = []
@@ -52,7 +50,7 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
         records.append({"refit_day": str(refit_day)} | _record(refit, parts))
         if explain:
             for part, fit in zip(parts, refit.fits, strict=True):
-                for words, term in ridge_reasons(fit, part.feature_names, part.features[rows[served]]).items():
+                for words, term in ridge_reasons(fit, part.feature_names, part.features[rows[served]], {}).items():
                     reasons[words][served] += term * part.scale[rows[served]]
 
     record: dict[str, Any] = {"refits": records}
@@ -69,12 +67,21 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
         own_variance=relative[0] if relative else np.zeros_like(spread),
         edge_per_mw=np.zeros_like(spread),
         record=record,
-        notes=short_history_notes("adaptive", days[~is_ready]),
         reasons={words: np.where(np.isnan(spread), np.nan, term) for words, term in reasons.items()},
     )
 
 
-def _first_day_with_history(usable_hours: np.ndarray) -> np.datetime64:
+def first_day_with_history(panel: Panel, study: Study) -> np.datetime64:
+    return _first_day(panel.hours.day[_usable(panel, build_parts(panel, study))])
+
+
+def _usable(panel: Panel, parts: list[Part]) -> np.ndarray:
+    """The hours that can be learned from."""
+    has_inputs = [np.isfinite(part.features).all(axis=(1, 2)) & np.isfinite(part.scale).all(axis=1) for part in parts]
+    return np.logical_and.reduce(has_inputs) & np.isfinite(panel.dart).all(axis=1)
+
+
+def _first_day(usable_hours: np.ndarray) -> np.datetime64:
     """`usable_hours` gives the day of each hour that can be learned from."""
     needed = 24 * MIN_HISTORY_DAYS
     return usable_hours[needed - 1] + _LAG if len(usable_hours) >= needed else np.datetime64("9999-12-31")

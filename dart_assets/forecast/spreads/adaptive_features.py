@@ -11,15 +11,11 @@ import numpy as np
 
 from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.cubes import daily, first_held, lag, published_early, rolling, smooth
+from dart_assets.forecast.spreads.features import STRESS_RATIO
+from dart_assets.forecast.spreads.parts import MIN_PRICE_LEVEL, MIN_VOLATILITY
 from dart_assets.markets import Publication
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-
-# Floors, in $/MWh, that keep a quiet month from shrinking the scale to nothing.
-_MIN_PRICE_LEVEL = 5.0
-_MIN_VOLATILITY = 0.5
-# Forecast load above this multiple of the month's mean counts as stress.
-_STRESS_RATIO = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +47,9 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     day_ahead, dart = split(panel.day_ahead[slots]), split(panel.dart[slots])
     yesterday = lag(day_ahead, 1)
     level = np.abs(lag(_common(panel.day_ahead[slots]), 1))
-    level = np.maximum((level + daily(level)) / 2, _MIN_PRICE_LEVEL)
+    level = np.maximum((level + daily(level)) / 2, MIN_PRICE_LEVEL)
     volatility = rolling(np.abs(lag(dart, 2)), 28)
-    volatility = (smooth(volatility) + daily(volatility)) / 2 + _MIN_VOLATILITY
+    volatility = (smooth(volatility) + daily(volatility)) / 2 + MIN_VOLATILITY
     scale = np.sqrt(level * volatility)
 
     # Past spreads are capped: their sign persists, the size of a spike does not.
@@ -108,7 +104,7 @@ def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.n
         features |= {
             "forecast_above_week": forecast / week - 1,
             "forecast_change": forecast / lag(forecast, 1) - 1,
-            "forecast_stress": np.maximum(forecast / month - _STRESS_RATIO, 0),
+            "forecast_stress": np.maximum(forecast / month - STRESS_RATIO, 0),
             "forecast_error": daily(latest(load / forecast - 1)),
         }
     return features

@@ -24,12 +24,13 @@ def driver_at_gates(panel: Panel, name: str) -> np.ndarray:
     return np.where(_is_fresh(best), issues["value"].to_numpy()[best], np.nan)
 
 
-def late_share(panel: Panel, name: str) -> float:
-    """The share of the series' issues that come after the morning run and yet before the gate."""
+def often_misses_the_morning(panel: Panel, name: str) -> bool:
+    """Whether a tenth of the gates that see a new issue see one that came after their morning run."""
     hours = panel.hours
-    published = instants(_issues(panel, name)["published_at_utc"])
-    after_run = np.searchsorted(hours.at(hours.market.morning_run, -1), published, side="left")
-    return float((after_run > np.searchsorted(hours.gate, published, side="right")).mean())
+    published = np.unique(instants(_issues(panel, name)["published_at_utc"]))
+    next_run = np.searchsorted(hours.at(hours.market.morning_run, -1), published, side="left")
+    next_gate = np.searchsorted(hours.gate, published, side="right")
+    return 10 * len(np.unique(next_gate[next_run > next_gate])) >= len(np.unique(next_gate))
 
 
 def _issues(panel: Panel, name: str) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""How much history a forecaster needs, when it is refitted, and what the user is told where it has too little."""
+"""How much history a forecaster needs, and when it is refitted."""
 
 import numpy as np
 
@@ -24,21 +24,3 @@ def refit_positions(days: np.ndarray, has_outcomes: np.ndarray, months: int) -> 
         return np.full(len(days), -1)
     is_refit = np.isin(positions, early) | ((period_starts(days, months) == days) & (positions > early[0]))
     return np.maximum.accumulate(np.where(is_refit, positions, -1))
-
-
-def short_history_notes(name: str, idle_days: np.ndarray) -> tuple[str, ...]:
-    if not len(idle_days):
-        return ()
-    return (
-        f"{name} does not bid {day_span(idle_days)}: it needs {MIN_HISTORY_DAYS} days of history with prices and "
-        "inputs, counted from the start of the training window, and has fewer until then.",
-    )
-
-
-def day_span(days: np.ndarray) -> str:
-    """Days in words, to follow a verb."""
-    days = np.unique(days)
-    if len(days) == 1:
-        return f"on {days[0]}"
-    is_unbroken = (days[-1] - days[0]).astype(int) + 1 == len(days)
-    return f"from {days[0]} to {days[-1]}" if is_unbroken else f"on {len(days):,} days between {days[0]} and {days[-1]}"

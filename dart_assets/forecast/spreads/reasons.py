@@ -1,6 +1,6 @@
 """A forecast split into parts that add up to it, each under words that a trader can read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,8 @@ _WORDS_BY_PREFIX = {
     ("spread_",): "Spreads of past weeks and months",
     ("day_ahead_",): "Last day-ahead prices against usual",
     ("load_", "forecast_"): "Load",
-    ("day_off", "hour_"): "Hour and kind of day",
+    ("volatility_",): "Recent volatility",
+    ("day_off", "hour_", "season_", "wave_"): "Hour, day and season",
 }
 
 
@@ -21,11 +22,17 @@ def driver_words(name: str) -> str:
     return f"Driver {name}"
 
 
-def ridge_reasons(fit: RidgeFit, names: Sequence[str], inputs: np.ndarray) -> dict[str, np.ndarray]:
-    """In units of the scale. The last axis of `inputs` is the feature."""
+def ridge_reasons(
+    fit: RidgeFit, names: Sequence[str], inputs: np.ndarray, drivers: Mapping[str, str]
+) -> dict[str, np.ndarray]:
+    """In units of the scale. The last axis of `inputs` is the feature; `drivers` gives those behind features."""
     terms = fit.spread_terms(inputs)
     reasons = {USUAL_SPREAD: np.full(terms.shape[:-1], fit.predict(fit.centre)[0])}
     for column, name in enumerate(names):
-        words = next(words for prefixes, words in _WORDS_BY_PREFIX.items() if name.startswith(prefixes))
+        words = driver_words(drivers[name]) if name in drivers else _words_for(name)
         reasons[words] = reasons.get(words, 0.0) + terms[..., column]
     return reasons
+
+
+def _words_for(feature: str) -> str:
+    return next(words for prefixes, words in _WORDS_BY_PREFIX.items() if feature.startswith(prefixes))

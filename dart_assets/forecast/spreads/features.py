@@ -1,0 +1,232 @@
+"""The inputs of `ensemble` and of the user's own forecasters, as named cubes. Prices are in units of the scale."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dart_assets.clock import Hours
+from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, published_early, rolling, smooth
+from dart_assets.forecast.spreads.drivers import driver_at_gates
+from dart_assets.forecast.spreads.parts import MIN_VOLATILITY, Part, Parts, common, relative, whole
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+
+Cubes = Iterator[tuple[str, np.ndarray]]
+
+# Outcomes are capped at this many scales, so that no model learns one spike by heart.
+OUTCOME_CAP = 6.0
+# Forecast load above this multiple of the month's mean counts as stress.
+STRESS_RATIO = 1.15
+# What a pooled model is told of how a zone stands against the others.
+_AGAINST_OTHER_ZONES = ("spread_7_days", "spread_28_days", "spread_year", "spread_latest", "day_ahead_above_week")
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A part and its features. NaN is a feature that is not known."""
+
+    part: Part
+    cubes: Mapping[str, np.ndarray]
+    drivers: Mapping[str, str] = field(default_factory=dict)
+    """The driver behind each feature that has one."""
+
+    def without(self, *prefixes: str) -> "Inputs":
+        kept = {name: cube for name, cube in self.cubes.items() if not name.startswith(prefixes)}
+        return Inputs(self.part, kept, self.drivers)
+
+    def matrix(self, cells: np.ndarray) -> np.ndarray:
+        """Cells x features, for flat positions in the part's cubes."""
+        place = np.unravel_index(cells, self.part.dart.shape)
+        shapes = {cube.shape for cube in self.cubes.values()}
+        positions = {shape: np.ravel_multi_index(place, shape, mode="clip") for shape in shapes}
+        matrix = np.empty((len(cells), len(self.cubes)), order="F")
+        for column, cube in enumerate(self.cubes.values()):
+            matrix[:, column] = cube.take(positions[cube.shape])
+        return matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A study's inputs, built once for all its forecasters."""
+
+    panel: Panel
+    study: Study
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts.of(self.panel)
+
+    @cached_property
+    def pieces(self) -> list[Inputs]:
+        shared, *others = self.parts.pieces
+        inputs = [self._with_surroundings(shared, _compact(_prices(shared), self._load(common)))]
+        for part in others:
+            cubes = _compact(_prices(part), iter([("day_ahead_basis", part.last_day_ahead / part.scale)]))
+            if self.study.load_zones == self.study.zones:
+                cubes |= {name: relative(cube) for name, cube in self._zonal_load.items()}
+            inputs.append(Inputs(part, cubes))
+        return inputs
+
+    @cached_property
+    def pooled(self) -> Inputs:
+        """For one model of the whole spread, over all zones."""
+        if len(self.pieces) == 1:
+            return self.pieces[0]
+        part, apart = self.parts.whole, self.pieces[1]
+        cubes = _compact(_prices(part), iter([("day_ahead_basis", apart.part.last_day_ahead / part.scale)]))
+        cubes |= {f"{name}_relative": apart.cubes[name] for name in _AGAINST_OTHER_ZONES}
+        return self._with_surroundings(part, cubes | self._zonal_load)
+
+    def _with_surroundings(self, part: Part, cubes: dict[str, np.ndarray]) -> Inputs:
+        cubes, drivers = cubes | _compact(_calendar(part.hours)), {}
+        for driver, own in self._drivers.items():
+            cubes |= own
+            drivers |= dict.fromkeys(own, driver)
+        return Inputs(part, cubes, drivers)
+
+    @cached_property
+    def _drivers(self) -> dict[str, dict[str, np.ndarray]]:
+        return {name: dict(_driver(self.panel, name)) for name in self.study.drivers}
+
+    @cached_property
+    def _zonal_load(self) -> dict[str, np.ndarray]:
+        return _compact(self._load(whole))
+
+    def _load(self, pool: Callable[[np.ndarray], np.ndarray]) -> Cubes:
+        hours, study = self.panel.hours, self.study
+
+        def positive(load: np.ndarray) -> np.ndarray:
+            return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
+
+        def latest(cube: np.ndarray) -> np.ndarray:
+            return first_held(published_early(hours, cube, study.market.actual_load), lag(cube, 2))
+
+        load = positive(self.panel.load(study.load_zones))
+        past = lag(load, 2)
+        week, month, year = rolling(past, 7), daily(rolling(past, 28)), rolling(daily(past), 365)
+        yield "load_trend", daily(latest(load) / week) - 1
+        yield "load_shape", week / month - 1
+        yield "load_above_year", latest(load) / year - 1
+        yield "load_this_morning", daily(published_early(hours, load, study.market.actual_load) / past) - 1
+        if study.load_forecast:
+            forecast = positive(self.panel.forecast(study.load_zones, "gate"))
+            yield "forecast_above_week", forecast / week - 1
+            yield "forecast_above_year", forecast / year - 1
+            yield "forecast_change", forecast / lag(forecast, 1) - 1
+            yield "forecast_stress", np.maximum(forecast / month - STRESS_RATIO, 0)
+            yield "forecast_error", daily(latest(load / forecast - 1))
+
+
+def _compact(*groups: Cubes) -> dict[str, np.ndarray]:
+    return {name: np.ascontiguousarray(cube, np.float32) for group in groups for name, cube in group}
+
+
+def _prices(part: Part) -> Cubes:
+    for group in (_past_spreads(part), _last_day_ahead(part)):
+        for name, dollars in group:
+            yield name, dollars / part.scale
+    yield from _long_run(part)
+    yield from _conditions(part)
+
+
+def _past_spreads(part: Part) -> Cubes:
+    """In $/MWh. Spreads are capped: their sign persists, the size of a spike does not."""
+    typical = part.volatility
+    past = np.clip(lag(part.dart, 2), -typical, typical)
+    for days in (3, 7, 14, 28, 91):
+        yield f"spread_{days}_days", smooth(rolling(past, days))
+    yield "spread_7_days_all_hours", rolling(daily(past), 7)
+    yield "spread_28_days_this_hour", rolling(past, 28)
+    yield "spread_week_ago", smooth(lag(past, 5))
+
+    early = published_early(part.hours, part.dart, part.hours.market.real_time_prices)
+    this_morning = np.clip(early, -typical, typical)
+    latest = first_held(this_morning, past)
+    hours_after = np.isfinite(early)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    yield "spread_latest", smooth(latest)
+    yield "spread_latest_all_hours", daily(latest)
+    yield "spread_latest_evening", mean_of_held(past[:, 18:], axis=1)
+    yield (
+        "spread_latest_two_hours",
+        daily(np.where(hours_after <= 2, np.clip(early, -3 * typical, 3 * typical), np.nan)),
+    )
+    yield "spread_this_morning", daily(this_morning)
+
+
+def _last_day_ahead(part: Part) -> Cubes:
+    """In $/MWh: D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape."""
+    last, before, past = part.last_day_ahead, lag(part.day_ahead, 2), lag(part.dart, 2)
+    capped = np.clip(past, -OUTCOME_CAP * part.scale, OUTCOME_CAP * part.scale)
+    for period, days in (("week", 7), ("month", 28)):
+        above = last - rolling(before, days)
+        yield f"day_ahead_above_{period}", above
+        yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(capped, days))
+        if period == "week":
+            yield "day_ahead_above_week_all_hours", daily(above)
+    yield "spread_28_days_all_hours", rolling(daily(capped), 28)
+    real_time = before - np.clip(past, -3 * part.volatility, 3 * part.volatility)
+    yield "day_ahead_above_real_time", last - smooth(real_time)
+    yield "day_ahead_above_real_time_all_hours", daily(last - real_time)
+    yield "day_ahead_change", last - before
+    yield "day_ahead_change_all_hours", daily(last - before)
+    yield "day_ahead_shape", last - daily(last)
+    yield "day_ahead_ramp", np.gradient(last, axis=1)
+    yield "day_ahead_drift", mean_of_held(last[:, 20:], axis=1) - mean_of_held(last[:, :4], axis=1)
+    kink = last - smooth(last)
+    yield "day_ahead_kink", kink
+    yield "day_ahead_kink_7_days", rolling(kink, 7)
+
+
+def _long_run(part: Part) -> Cubes:
+    past = lag(part.dart, 2) / part.scale
+    capped, typical = np.clip(past, -OUTCOME_CAP, OUTCOME_CAP), part.volatility / part.scale
+    yield "spread_quarter", smooth(rolling(capped, 91))
+    yield "spread_year", rolling(capped, 365)
+    yield "spread_year_without_spikes", rolling(np.clip(past, -typical, typical), 365)
+    yield "spread_sign_56_days", rolling(np.sign(past), 56)
+    # The two months around this date, one and two years ago.
+    season = rolling(np.clip(past, -4, 4), 60)
+    yield "spread_same_season", smooth(mean_of_held(np.stack([lag(season, 333), lag(season, 698)]), axis=0)[0])
+
+
+def _conditions(part: Part) -> Cubes:
+    last, typical, level = part.last_day_ahead, daily(part.volatility), daily(part.level)
+    yield "volatility_to_price", np.log(part.volatility / part.level)
+    yield "volatility_now", np.log((part.volatility_now + MIN_VOLATILITY) / typical)
+    yield "volatility_of_hour", part.volatility / typical
+    yield "day_ahead_above_year", np.log(level / rolling(level, 365))
+    yield "day_ahead_range", np.sqrt(daily((last - daily(last)) ** 2)) / daily(part.scale)
+
+
+def _calendar(hours: Hours) -> Cubes:
+    def by_day(values: np.ndarray) -> np.ndarray:
+        return values[hours.row_by_day_and_hour[:, :1, None]].astype(float)
+
+    day_off, hour = by_day(hours.weekend | hours.holiday), np.arange(24.0)[None, :, None]
+    year = by_day(hours.local.dayofyear.to_numpy()) * 2 * np.pi / 365.25
+    yield "hour", hour
+    yield "day_of_week", by_day(hours.local.dayofweek.to_numpy())
+    yield "day_off", day_off
+    yield "day_off_yesterday", lag(day_off, 1)
+    seasons = {"sin": np.sin(year), "cos": np.cos(year)}
+    yield from ((f"season_{name}", wave) for name, wave in seasons.items())
+
+    # A linear model needs waves and their products to see what a tree reads from the hour and the season.
+    waves = {f"{wave.__name__}_{n}": wave(n * hour * np.pi / 12) for n in (1, 2) for wave in (np.sin, np.cos)}
+    for name, wave in waves.items():
+        yield f"wave_hour_{name}", wave
+        yield from ((f"wave_hour_{name}_season_{other}", wave * season) for other, season in seasons.items())
+    yield "wave_season_sin_2", np.sin(2 * year)
+    yield "wave_season_cos_2", np.cos(2 * year)
+    yield "wave_hour_cos_1_season_cos_2", waves["cos_1"] * np.cos(2 * year)
+    yield "wave_hour_cos_1_day_off_change", waves["cos_1"] * (day_off - lag(day_off, 1))
+
+
+def _driver(panel: Panel, name: str) -> Cubes:
+    """Changes are against what earlier gates saw, so a revision of an old value cannot leak in."""
+    value = driver_at_gates(panel, name)[panel.hours.row_by_day_and_hour][:, :, None]
+    yield f"driver_{name}", value
+    yield f"change_{name}", value - lag(value, 1)
+    yield f"anomaly_{name}", value - rolling(lag(value, 1), 28)

@@ -1,0 +1,74 @@
+"""What the user must be told of a forecast. Nothing is fitted here, so a forecast from the table gets the same."""
+
+import numpy as np
+
+from dart_assets.forecast.spreads import adaptive
+from dart_assets.forecast.spreads.drivers import driver_at_gates, often_misses_the_morning
+from dart_assets.forecast.spreads.forecast import SpreadForecast
+from dart_assets.forecast.spreads.history import MIN_HISTORY_DAYS, refit_positions
+from dart_assets.forecast.spreads.parts import Parts
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+
+_ZONES_NAMED = 5
+
+
+def forecast_notes(panel: Panel, study: Study, name: str, forecast: SpreadForecast) -> tuple[str, ...]:
+    if not len(forecast.rows):
+        return ()
+    notes = [*_short_history(panel, study, name, forecast), *_zones_left_out(panel, name, forecast)]
+    if name != "adaptive":
+        notes += [note for driver in study.drivers for note in _of_driver(panel, name, driver, forecast.rows)]
+    elif study.drivers and study.spread_strategies == ("adaptive",):
+        notes.append("adaptive does not read drivers. To use them, trade ensemble or a forecaster of your own.")
+    return tuple(notes)
+
+
+def _short_history(panel: Panel, study: Study, name: str, forecast: SpreadForecast) -> list[str]:
+    if np.isfinite(forecast.spread[0]).any():
+        return []
+    days = panel.hours.day[forecast.rows]
+    if name == "adaptive":
+        is_idle = days < adaptive.first_day_with_history(panel, study)
+    else:
+        parts = Parts.of(panel)
+        is_idle = refit_positions(parts.days, parts.has_outcomes, months=1)[panel.hours.day_number[forecast.rows]] < 0
+    if not is_idle.any():
+        return []
+    return [
+        f"{name} does not bid {_span(days[is_idle])}, for too little history: it needs {MIN_HISTORY_DAYS} days with "
+        "prices and inputs to learn from, and the first week or so of the training window only feeds those inputs."
+    ]
+
+
+def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[str]:
+    known = np.isfinite(forecast.spread)
+    left_out = ~known & known.any(axis=1, keepdims=True)
+    if not left_out.any():
+        return []
+    zones = [panel.zones[column] for column in np.flatnonzero(left_out.any(axis=0))]
+    others = f" and {len(zones) - _ZONES_NAMED} more" if len(zones) > _ZONES_NAMED else ""
+    days = panel.hours.day[forecast.rows][left_out.any(axis=1)]
+    return [f"{name} leaves out {', '.join(zones[:_ZONES_NAMED])}{others} {_span(days)}, for want of recent prices."]
+
+
+def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:
+    notes, market = [], panel.hours.market
+    if (is_absent := np.isnan(driver_at_gates(panel, driver)[rows])).any():
+        days = _span(panel.hours.day[rows][is_absent])
+        notes.append(f"The driver {driver} has no recent value at the gate {days}; {name} takes its usual value there.")
+    if often_misses_the_morning(panel, driver):
+        notes.append(
+            f"The driver {driver} is often published between the morning run at {market.morning_run:%H:%M} and the "
+            f"gate at {market.gate:%H:%M}. A backtest uses those values; bids do so only if they are made after them."
+        )
+    return notes
+
+
+def _span(days: np.ndarray) -> str:
+    """Days in words, to follow a verb."""
+    days = np.unique(days)
+    if len(days) == 1:
+        return f"on {days[0]}"
+    is_unbroken = (days[-1] - days[0]).astype(int) + 1 == len(days)
+    return f"from {days[0]} to {days[-1]}" if is_unbroken else f"on {len(days):,} days between {days[0]} and {days[-1]}"

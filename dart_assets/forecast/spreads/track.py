@@ -1,0 +1,143 @@
+"""The out-of-sample record behind the days that are asked for, and the terms of sizing that it gives.
+
+`ensemble` and the user's own forecasters differ only in their spread. The expected day-ahead price, the price limits
+and the risk come from here.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dart_assets.forecast.spreads.features import Features
+from dart_assets.forecast.spreads.forecast import SpreadForecast, variance_of
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
+from dart_assets.forecast.spreads.members import ridge_walk
+from dart_assets.forecast.spreads.ridge import SCENARIO_WIDTH, pass_through
+from dart_assets.forecast.spreads.walk import Walk
+
+# The record is this many of the newest days with outcomes, so a morning's work does not grow with the years.
+RECORD_DAYS = 1095
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A monthly look at the record. `record` and `served` are positions in `Track.days`."""
+
+    day: np.datetime64
+    record: np.ndarray
+    served: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """For the grid rows `rows`. Cubes here have one slice for each of `days`, unless they are for `asked`."""
+
+    features: Features
+    rows: np.ndarray
+
+    @cached_property
+    def asked(self) -> np.ndarray:
+        return np.unique(self.features.panel.hours.day_number[self.rows])
+
+    @cached_property
+    def days(self) -> np.ndarray:
+        """Those that are asked for, and those of their records."""
+        return np.unique(np.concatenate([self.asked, *self._records.values()]))
+
+    @cached_property
+    def reviews(self) -> list[Review]:
+        """Days that have no record yet are in none of them."""
+        serving = self._review_positions[self.asked]
+        return [
+            Review(
+                self.features.parts.days[position],
+                np.searchsorted(self.days, record),
+                np.searchsorted(self.days, self.asked[serving == position]),
+            )
+            for position, record in self._records.items()
+        ]
+
+    @cached_property
+    def ridges(self) -> list[Walk]:
+        """One for each piece of the spread."""
+        return [ridge_walk(self.features, inputs) for inputs in self.features.pieces]
+
+    @cached_property
+    def ridge_forecast(self) -> tuple[np.ndarray, np.ndarray]:
+        """The spread and the day-ahead price, each the sum of its pieces."""
+        spread, change = np.sum(np.broadcast_arrays(*(walk.predict(self.days) for walk in self.ridges)), axis=0)
+        return spread, self.features.parts.whole.last_day_ahead[self.days] + change
+
+    def of_asked(self, cube: np.ndarray) -> np.ndarray:
+        return cube[np.searchsorted(self.days, self.asked)]
+
+    def forecast(
+        self,
+        spread: np.ndarray,
+        edge_per_mw: np.ndarray,
+        reasons: Mapping[str, np.ndarray],
+        record: Mapping[str, Any],
+    ) -> SpreadForecast:
+        """The arguments are cubes for the days that are asked for."""
+        hours, parts = self.features.panel.hours, self.features.parts
+        place = np.searchsorted(self.asked, hours.day_number[self.rows]), hours.hour[self.rows]
+        price = self.of_asked(self.ridge_forecast[1])
+        known = np.isfinite(spread + price)
+
+        def by_row(cube: np.ndarray) -> np.ndarray:
+            return np.where(known, cube, np.nan)[place]
+
+        step, slope, terms = self._price_terms()
+        shared, *own = (variance_of(part.volatility[self.asked]) for part in parts.pieces)
+        return SpreadForecast(
+            self.rows,
+            by_row(spread),
+            by_row(price),
+            by_row(self.of_asked(step)),
+            by_row(self.of_asked(slope)),
+            common_variance=shared[place][:, 0],
+            own_variance=by_row(own[0] if own else np.zeros_like(spread)),
+            edge_per_mw=by_row(edge_per_mw),
+            record={**record, "price_limits": terms},
+            reasons={words: by_row(term) for words, term in reasons.items()},
+        )
+
+    def _price_terms(self) -> tuple[np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        """The price step and the pass-through, from the ridge's errors. Without a record, bids take any price."""
+        part, (spread, price) = self.features.parts.whole, self.ridge_forecast
+        scale = part.scale[self.days]
+        residual = (part.dart[self.days] - spread) / scale
+        is_held = np.isfinite(residual)
+        surprise = np.where(is_held, (part.day_ahead[self.days] - price) / scale, 0.0)
+        residual[~is_held] = 0.0
+        steps, slopes, terms = np.zeros(scale.shape), np.zeros((len(scale), 1, 1)), []
+        for review in self.reviews:
+            surprises, residuals = (cube[review.record].reshape(-1, scale.shape[2]) for cube in (surprise, residual))
+            hours_held = is_held[review.record].sum(axis=(0, 1))
+            step = SCENARIO_WIDTH * np.abs(surprises).sum(axis=0) / np.maximum(hours_held, 1)
+            slope = pass_through(surprises, residuals, step, np.arange(len(surprises)) // 24)
+            steps[review.served], slopes[review.served] = step * scale[review.served], slope
+            terms.append({"day": str(review.day), "pass_through": slope, "price_step": step.tolist()})
+        return steps, np.where(steps > 0, slopes, 0.0), terms
+
+    @cached_property
+    def _has_record(self) -> np.ndarray:
+        """By day: whether it was forecast, and has outcomes."""
+        parts = self.features.parts
+        return parts.has_outcomes & (refit_positions(parts.days, parts.has_outcomes, months=1) >= 0)
+
+    @cached_property
+    def _review_positions(self) -> np.ndarray:
+        return refit_positions(self.features.parts.days, self._has_record, months=1)
+
+    @cached_property
+    def _records(self) -> dict[int, np.ndarray]:
+        """The days that each review reads, by the position of its own day."""
+        return {
+            int(position): np.flatnonzero(self._has_record[: position - OUTCOME_LAG_DAYS + 1])[-RECORD_DAYS:]
+            for position in np.unique(self._review_positions[self.asked])
+            if position >= 0
+        }

@@ -1,0 +1,131 @@
+"""Walk-forward refits: each day is forecast by the newest model fitted on outcomes from before its gate."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from dart_assets.forecast.spreads.features import Inputs
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
+from dart_assets.forecast.spreads.parts import Parts
+
+# Neighbouring hours and zones say much the same, so a sample loses little, and a fit costs the same for any study.
+MAX_TRAINING_ROWS = 50_000
+_ROWS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What one refit learns from, in time order. Outcomes are in units of the scale."""
+
+    inputs: Inputs
+    matrix: np.ndarray
+    usual: np.ndarray
+    """Each feature's median, which stands in wherever it is not known."""
+    spread: np.ndarray
+    price_change: np.ndarray
+    days: int
+    refit_day: np.datetime64
+
+
+class Fitted(Protocol):
+    def predict(self, matrix: np.ndarray) -> np.ndarray:
+        """Rows x outputs, in units of the scale. The first output is the spread."""
+
+    def reasons(self, matrix: np.ndarray) -> dict[str, np.ndarray]:
+        """Named terms that add up to the spread."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Refit:
+    model: Fitted
+    usual: np.ndarray
+    record: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """One model through time. Refits fall on fixed days, and are made only for the days that are asked for.
+
+    Days are given as sorted positions on the cubes' first axis. Results are in $/MWh, and NaN where there is none.
+    """
+
+    parts: Parts
+    inputs: Inputs
+    fit: Callable[[Sample], Fitted]
+    months: int
+    outputs: int = 1
+    _refits: dict[int, _Refit] = field(default_factory=dict)
+
+    def predict(self, days: np.ndarray) -> np.ndarray:
+        """Outputs x days x 24 x zones."""
+        values = np.full((self.outputs, len(days), *self.inputs.part.dart.shape[1:]), np.nan)
+        for model, matrix, place, scale in self._batches(days):
+            values[:, *place] = model.predict(matrix).T * scale
+        return values
+
+    def reasons(self, days: np.ndarray) -> dict[str, np.ndarray]:
+        shape = len(days), *self.inputs.part.dart.shape[1:]
+        terms: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
+        for model, matrix, place, scale in self._batches(days):
+            for words, term in model.reasons(matrix).items():
+                terms[words][place] = term * scale
+        return dict(terms)
+
+    def record(self, days: np.ndarray) -> list[dict[str, Any]]:
+        """When the models behind these days were fitted, and on how much."""
+        return [
+            self._refits[position].record for position in np.unique(self._serving[days]) if position in self._refits
+        ]
+
+    @cached_property
+    def _serving(self) -> np.ndarray:
+        return refit_positions(self.parts.days, self.parts.has_outcomes, self.months)
+
+    def _batches(self, days: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
+        """A model, its features, where among `days` they belong, and their scale."""
+        part, serving = self.inputs.part, self._serving[days]
+        for position in np.unique(serving[serving >= 0]):
+            found = np.nonzero(part.known[days] & (serving == position)[:, None, None])
+            for start in range(0, len(found[0]), _ROWS_AT_ONCE):
+                day, hour, zone = place = tuple(axis[start : start + _ROWS_AT_ONCE] for axis in found)
+                cells = np.ravel_multi_index((days[day], hour, zone), part.dart.shape)
+                refit = self._refit(int(position))
+                yield refit.model, _filled(self.inputs.matrix(cells), refit.usual), place, part.scale.take(cells)
+
+    def _refit(self, position: int) -> _Refit:
+        if position not in self._refits:
+            sample = self._sample(position)
+            record = {"refit_day": str(sample.refit_day), "days": sample.days, "rows": len(sample.matrix)}
+            self._refits[position] = _Refit(self.fit(sample), sample.usual, record)
+        return self._refits[position]
+
+    def _sample(self, position: int) -> Sample:
+        part, end = self.inputs.part, position - OUTCOME_LAG_DAYS + 1
+        settled = part.settled[:end]
+        cells = np.flatnonzero(settled & (self._lots[:end] < MAX_TRAINING_ROWS / settled.sum()))
+        matrix, scale = self.inputs.matrix(cells), part.scale.take(cells)
+        usual = np.array([_median(column) for column in matrix.T])
+        change = part.day_ahead.take(cells) - part.last_day_ahead.take(cells)
+        outcomes = part.dart.take(cells) / scale, change / scale
+        days = int(self.parts.has_outcomes[:end].sum())
+        return Sample(self.inputs, _filled(matrix, usual), usual, *outcomes, days, self.parts.days[position])
+
+    @cached_property
+    def _lots(self) -> np.ndarray:
+        """Each cell keeps its lot however far the data runs, so a corrected hour does not redraw the sample."""
+        return np.random.default_rng(0).random(self.inputs.part.dart.shape, np.float32)
+
+
+def _median(values: np.ndarray) -> float:
+    held = values[np.isfinite(values)]
+    # A few thousand values place it well enough.
+    return float(np.median(held[:: len(held) // 5000 + 1])) if len(held) else 0.0
+
+
+def _filled(matrix: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    np.copyto(matrix, usual, where=~np.isfinite(matrix))
+    return matrix
