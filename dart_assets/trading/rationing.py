@@ -11,8 +11,8 @@ from dart_assets.trading.orders import price_drops
 
 TOLERANCE = 1e-6
 # The threshold is sought as TOLERANCE x sinh(u), which is equally precise at every order of magnitude and either sign.
-_WIDEST = 40.0
-_BISECTIONS = 20
+_WIDEST = 36.0
+_BISECTIONS = 16
 
 
 @dataclass(frozen=True, eq=False)
