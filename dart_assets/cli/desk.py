@@ -21,7 +21,7 @@ from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, wanted_study
 
-_LOCATIONS_NAMED = 4
+_LOCATIONS_NAMED = 3
 
 
 def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool, reissue: bool) -> None:
@@ -135,9 +135,9 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
         lines = {
             "Bids": f"{len(segments):,}: {_volume(issue)}",
             "Largest": ", ".join(f"{zone} {side} {words.quantity(mw)} MWh" for (zone, side), mw in largest.items()),
-            "Expected P&L": f"{words.dollars(segments['expected_pnl_usd'].sum())} if every bid clears",
         }
     if outlook and len(segments):
+        lines["Expected P&L"] = f"{words.dollars(outlook.expected.usd)}, {outlook.expected.condition}"
         lines["Worst past day"] = f"{outlook.worst_day}, of {words.counted(len(outlook.past_days), 'day')} replayed"
         lines["Credit (estimate)"] = words.dollars(outlook.credit)
     if outlook:

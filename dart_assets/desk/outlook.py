@@ -4,18 +4,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-import numpy as np
 import pandas as pd
 
 from dart_assets.desk import words
+from dart_assets.desk.expectation import Expectation, expectation
 from dart_assets.errors import DartError
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.credit import credit_by_day
-from dart_assets.trading.live import panel_for
-from dart_assets.trading.outcomes import cleared_segments, settle_with_terms
+from dart_assets.trading.live import settle_issued
 from dart_assets.trading.past_days import on_past_days
 
 RECENT_DAYS = 20
@@ -28,16 +27,12 @@ class Outlook:
     study: Study
     previous: Issue | None
     """The bids of the last day before this one that has any on record."""
+    expected: Expectation
     past_days: pd.Series
     """What these bids would have made, by past day."""
     credit: float
     recent: pd.DataFrame
-    """By earlier day of issued bids: `expected` of the segments that cleared, and `made`; NaN until it settles."""
-
-    @property
-    def expected(self) -> float:
-        """If every segment clears."""
-        return float(self.issue.segments["expected_pnl_usd"].sum())
+    """By earlier day of issued bids: what was `expected`, what they `made` (NaN until it is known), and `late`."""
 
     @property
     def limits(self) -> pd.DataFrame | None:
@@ -74,7 +69,7 @@ def assess(issue: Issue, study: Study, data: MarketData, folder: BidFolder) -> O
     recent = pd.DataFrame(
         [_outcome(bids, data) for bids in over], [bids.day for bids in over], ["expected", "made", "late"]
     )
-    return Outlook(issue, study, earlier[-1] if earlier else None, past_days, credit, recent)
+    return Outlook(issue, study, earlier[-1] if earlier else None, expectation(issue), past_days, credit, recent)
 
 
 def _earlier_issues(folder: BidFolder, day: date) -> list[Issue]:
@@ -87,10 +82,4 @@ def _earlier_issues(folder: BidFolder, day: date) -> list[Issue]:
 
 
 def _outcome(issue: Issue, data: MarketData) -> tuple[float, float, bool]:
-    bids = issue.segments
-    if bids.empty:
-        return 0.0, 0.0, issue.late
-    panel = panel_for(bids, data)
-    made = settle_with_terms(bids, panel)["pnl_usd"].sum(skipna=False)
-    expected = bids.loc[cleared_segments(bids, panel) == 1, "expected_pnl_usd"].sum()
-    return (np.nan if np.isnan(made) else expected), made, issue.late
+    return expectation(issue).usd, settle_issued(issue.segments, data)["pnl_usd"].sum(skipna=False), issue.late

@@ -110,7 +110,7 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),
     }
     if forecast := decisions.forecasts.get(model.bid_strategy):
-        grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step")}
+        grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step", "pass_through")}
         basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
         if model.bid_strategy == "adaptive":
             basis |= {"edge_model": forecast.record["refits"], "edge_inputs": forecast.record["inputs"]}

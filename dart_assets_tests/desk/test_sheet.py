@@ -1,12 +1,14 @@
 import os
 import re
 import shutil
+from dataclasses import replace
 from datetime import timedelta
 
 import pandas as pd
 import pytest
 
 from dart_assets.desk import changes, words
+from dart_assets.desk.expectation import expectation
 from dart_assets.desk.outlook import assess
 from dart_assets.desk.sheet import page, write_sheet
 from dart_assets.market_data import MarketData
@@ -54,7 +56,7 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
     assert tab.locator(".js-plotly-plot").count() == 4 and "other settings" in text("change")
     drawn = tab.evaluate("document.querySelector('#volume .figure').data[0].z")
     assert sum(abs(mw) for row in drawn for mw in row) == issue.segments["mw"].sum()
-    assert words.dollars(issue.segments["expected_pnl_usd"].sum()) in text("expected")
+    assert words.dollars(expectation(issue).usd) in text("expected")
     assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
     assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
     assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"))
@@ -76,7 +78,24 @@ def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
     assert outlook.past_days.tolist() == pytest.approx(made.tolist())
     assert outlook.worst_day == f"{words.dollars(made.min())} on {made.idxmin().date()}"
     spread = (day_ahead - real_time)[f"{before} 17:00"]
-    assert outlook.recent.loc[before, ["expected", "made"]].tolist() == pytest.approx([1.25, 2 * spread])
+    assert outlook.recent.loc[before, ["expected", "made"]].tolist() == pytest.approx([2.5, 2 * spread])
+
+
+@pytest.mark.parametrize("is_of_release_0_1_0", [False, True])
+def test_expected_pnl_counts_each_segment_in_the_scenarios_in_which_it_clears(is_of_release_0_1_0):
+    """Prices of 20, 30 and 40 bring spreads of -4, 1 and 6."""
+    edge = {"price": 30, "price_step": 10, "spread": 1} | ({} if is_of_release_0_1_0 else {"pass_through": 0.5})
+    basis = {"edge": {name: [{"NYC": value, "WEST": None}] * 24 for name, value in edge.items()}}
+    if is_of_release_0_1_0:
+        basis["edge_model"] = [{"pass_through": 0.5}]
+    issue = issue_of(NYISO, DAY, [(9, "NYC", "DEC", 2, 25), (9, "NYC", "INC", 3, 25), (9, "NYC", "INC", 1, 35)])
+    expected = expectation(replace(issue, basis=basis))
+    assert expected.by_scenario == (2 * 4, 3 * 1, 4 * 6) and expected.usd == pytest.approx(35 / 3)
+
+
+def test_without_price_limits_expected_pnl_is_the_sum_of_the_bid_files_column(desk):
+    issue = desk.issue(price_limits=False)
+    assert expectation(issue).usd == pytest.approx(issue.segments["expected_pnl_usd"].sum()) != 0
 
 
 def test_change_is_by_local_hour_across_a_clock_change():

@@ -1,5 +1,7 @@
 """The sheet's Plotly figures."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -35,7 +37,7 @@ def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
 
 
 def past_days(pnl: pd.Series) -> go.Figure:
-    """Each day is a spike from zero. Bars would vanish once there are more days than pixels."""
+    """A line, as bars would vanish once there are more days than pixels."""
     daily = pnl.asfreq("D").round()
     figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "date"}, hovermode="x")
     figure.add_scatter(
@@ -46,8 +48,9 @@ def past_days(pnl: pd.Series) -> go.Figure:
         line={"width": 1, "color": "#33475b", "shape": "hvh"},
         name="",
     )
-    worst = {"x": f"{daily.idxmin():%Y-%m-%d}", "y": daily.min()}
-    figure.add_scatter(x=[worst["x"]], y=[worst["y"]], mode="markers", marker_color=_LOSS, name="worst")
+    figure.add_scatter(
+        x=[f"{daily.idxmin():%Y-%m-%d}"], y=[daily.min()], mode="markers", marker_color=_LOSS, name="worst"
+    )
     return figure
 
 
@@ -73,7 +76,7 @@ def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], lab
     rows = [f"{_as_text(zone)} {side}" for zone, side in grid.index]
     reach = max(float(np.abs(colours).max()), 1.0)
     height = max(_ROW_PIXELS * len(rows), 60) + 30
-    axis = {"type": "category", "showgrid": False, "fixedrange": True, "dtick": 1, "tickfont_size": 10}
+    axis = {"type": "category", "showgrid": False, "fixedrange": True, "dtick": 1, "tickfont": {"size": 10}}
     figure = _figure(height, xaxis=axis | {"side": "top", "tickangle": 0}, yaxis=axis | {"autorange": "reversed"})
     figure.add_heatmap(
         x=list(grid.columns),
@@ -90,17 +93,9 @@ def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], lab
         xgap=1,
         ygap=1,
     )
-    for boundary in range(len(SIDES), len(rows), len(SIDES)):
-        figure.add_shape(
-            type="line",
-            xref="paper",
-            x0=0,
-            x1=1,
-            y0=boundary - 0.5,
-            y1=boundary - 0.5,
-            line={"width": 1, "color": _GREY},
-        )
-    return figure
+    rule = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "color": _GREY}}
+    between_locations = np.arange(len(SIDES), len(rows), len(SIDES)) - 0.5
+    return figure.update_layout(shapes=[rule | {"y0": y, "y1": y} for y in between_locations])
 
 
 def _as_text(name: str) -> str:
@@ -108,14 +103,14 @@ def _as_text(name: str) -> str:
     return name.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _figure(height: int, **layout: object) -> go.Figure:
-    figure = go.Figure(
-        layout={
-            "template": "none",
-            "height": height,
-            "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#33475b"},
-            "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
-            "showlegend": False,
-        }
-    )
-    return figure.update_layout(**layout).update_xaxes(automargin=True).update_yaxes(automargin=True)
+def _figure(height: int, xaxis: dict[str, Any], yaxis: dict[str, Any], **layout: Any) -> go.Figure:
+    usual = {
+        "template": "none",
+        "height": height,
+        "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#33475b"},
+        "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
+        "showlegend": False,
+        "xaxis": xaxis | {"automargin": True},
+        "yaxis": yaxis | {"automargin": True},
+    }
+    return go.Figure(layout=usual | layout)
