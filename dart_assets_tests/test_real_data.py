@@ -75,6 +75,13 @@ def test_reference_results(real_data, name, timing, features, auc, unit):
     assert summary["strategies"]["unit"]["pnl"] == pytest.approx(unit, rel=0.15)
 
 
+def test_the_papers_strategies_make_what_the_first_release_reported(real_data):
+    """One signal more or fewer would move these by dollars, so they hold the solver to its tolerance."""
+    released = {"unit": 15_028, "optimal": 140_983, "clipped": 122_609, "restricted": -147_374}
+    result = backtest(real_data, "nyiso-4-long", strategies=list(released))
+    assert result.daily.sum().to_dict() == pytest.approx(released, abs=0.5)
+
+
 def test_reference_statistics(real_data):
     result = backtest(real_data, "nyiso-4-paper", timing="paper")
     assert dart_means(result.panel, result.study)["LONGIL"][:7].tolist() == pytest.approx(
@@ -96,13 +103,15 @@ def test_reference_statistics(real_data):
 def test_operator_files_give_the_rows_of_the_tables(real_data, iso):
     (parsed, intake), (tables, _) = read(real_data, iso, "files"), read(real_data, iso, "tables")
     assert not intake.skipped
-    for name in tables.keys() & parsed.keys():
+    shared = tables.keys() & parsed.keys()
+    assert "day_ahead_prices" in shared
+    for name in shared:
         both = parsed[name].merge(tables[name], on=schemas.key_columns(name))
         # The tables took these ten days of load from another source, and ISO-NE's from a later resettlement.
         if (iso, name) == ("nyiso", "actual_load"):
             both = both[~both[TIME].between("2023-12-01T05:00Z", "2023-12-11T04:00Z")]
         slack = {
-            "rtol": 0.05 * ((iso, name) == ("isone", "actual_load")),
+            "rtol": 0.05 if (iso, name) == ("isone", "actual_load") else 0,
             "atol": 0.051 if "load" in name else 0.0051,
         }
         assert len(both) > 600

@@ -17,6 +17,8 @@ from dart_assets.report.blocks import (
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.credit import credit_rule
 
+_whole_percent = number(0, suffix="%", scale=100)
+
 
 def exposure(diagnostics: Diagnostics) -> Section:
     blocks = [_overview(diagnostics), _credit(diagnostics), *_breaches(diagnostics), *_limits(diagnostics)]
@@ -29,14 +31,17 @@ def _overview(diagnostics: Diagnostics) -> Block:
     columns: Columns = {
         "strategy": ("Strategy", text),
         "peak_credit_usd": ("Peak credit (estimate)", dollars),
-        "yearly_return_on_credit": ("Yearly return on it", number(0, suffix="%", scale=100)),
+        "return_on_credit": ("Return on it", _whole_percent),
+        "yearly_return_on_credit": ("Return a year", _whole_percent),
         "worst_day_usd": ("Worst day", dollars),
         "break_even_fee_per_mwh": ("Break-even fee", cents),
     }
+    if rows["yearly_return_on_credit"].isna().all():
+        del columns["yearly_return_on_credit"]
     if rows["days_without_estimate"].any():
         columns["days_without_estimate"] = ("Days without an estimate", count)
     caption = (
-        "Credit, its return and the worst day are those of the bids as written. The return is a year's mean P&L over "
+        "Credit, its return and the worst day are those of the bids as written. The return is the test's P&L over "
         "the peak credit, though a desk needs more capital than that to pay its losses. The break-even fee is the "
         "whole fee per cleared MWh at which the same trades would net nothing; below zero, they lose without any."
     )

@@ -80,10 +80,10 @@ class FirstScreen:
     def cards(self) -> list[tuple[str, str, str]]:
         """Each is a label, a figure and a line below it."""
         found = self._found
-        per_mwh = f"{cents(found['pnl'] / found['mwh'])} per MWh, after costs" if found["mwh"] else "no trades"
+        per_mwh = f"{cents(found['pnl'] / found['mwh'])} per MWh" if found["mwh"] else "no trades"
         interval = f"95%: {two(found['sharpe_low'])} to {two(found['sharpe_high'])}"
         if pd.isna(found["sharpe_low"]):
-            interval = "too few days for an interval"
+            interval = "no interval: see above"
         return [
             ("Net P&L", dollars(found["pnl"]), per_mwh),
             ("Sharpe", two(found["sharpe"]), interval),

@@ -119,7 +119,9 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
     columns: Columns = {**_BUCKET, "used": ("In use", str), "origin": ("Origin", text), **estimates}
     columns["published"] = ("Published, 2015-19", str)
     unit = "Buy / sell, in $/MWh per 1,000 MW."
-    blocks = [Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6)]
+    blocks = []
+    if diagnostics.backtest.model.impact:
+        blocks.append(Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6))
     if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
         caption = f"{unit} For comparison only: it is never used."
         blocks.append(Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import instants
+from dart_assets.forecast.spreads.insight import forecast_insight
 from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate_from_stacks
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
@@ -74,8 +75,12 @@ class Diagnostics:
 
     def _insights(self) -> dict[str, pd.DataFrame]:
         """Each forecaster's members and drivers, where it has any."""
-        weights: list[dict] = []
-        drivers: list[dict] = []
+        backtest = self.backtest
+        weights, drivers = [], []
+        for name, forecast in backtest.decisions.forecasts.items():
+            insight = forecast_insight(backtest.panel, backtest.study, name, forecast, backtest.forecasters)
+            weights += insight.weights.assign(forecaster=name).to_dict("records")
+            drivers += insight.drivers.assign(forecaster=name).to_dict("records")
         return {
             "member_weights": pd.DataFrame(weights, columns=["forecaster", "day", "part", "member", "weight"]),
             "driver_effects": pd.DataFrame(

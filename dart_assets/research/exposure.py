@@ -24,12 +24,15 @@ def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
     records, figures = [], backtest.summary()["strategies"]
     for name in backtest.model.strategies:
         daily, peak = backtest.bids_daily[name], credit[name].max()
+        earned, years = daily.sum() / peak if peak > 0 else np.nan, len(daily) / DAYS_PER_YEAR
         records.append(
             {
                 "strategy": name,
                 "peak_credit_usd": peak,
                 "days_without_estimate": int(credit[name].isna().sum()),
-                "yearly_return_on_credit": daily.mean() * DAYS_PER_YEAR / peak if peak > 0 else np.nan,
+                "return_on_credit": earned,
+                # A few good weeks are not stretched into a year.
+                "yearly_return_on_credit": earned / years if years >= 1 else np.nan,
                 "worst_day_usd": daily.min(),
                 "break_even_fee_per_mwh": figures[name]["break_even_fee_per_mwh"],
             }

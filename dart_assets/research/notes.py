@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from dart_assets.forecast.spreads.insight import forecast_notes
 from dart_assets.study import Study
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
@@ -39,8 +41,8 @@ def summary_notes(
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
     notes += [*_impact_notes(model), fee_note(study), *fee_warnings(study)]
     notes += _gap_notes(decisions, figures, settled_days)
-    for forecast in decisions.forecasts.values():
-        notes += forecast.notes
+    for name in study.spread_strategies:
+        notes += forecast_notes(decisions.panel, study, name, decisions.forecasts[name])
     if study.settlement == "stacks":
         count = tables["pnl"].loc[tables["pnl"]["recleared"], "interval_start_utc"].nunique()
         notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
@@ -89,10 +91,20 @@ def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Ite
     for count in sorted({found["hours_bid"] for found in figures.values()} - {hours}):
         names = ", ".join(name for name, found in figures.items() if found["hours_bid"] == count)
         yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
+    if any(found["hours_bid"] == 0 for found in figures.values()):
+        yield from _absent_inputs(decisions)
     if unpriced := (study.test[1] - study.test[0]).days + 1 - settled_days:
         yield f"{unpriced:,} test days have no prices, and are left out of every figure."
     if unsettled := max(found["unsettled_positions"] for found in figures.values()):
         yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
+
+
+def _absent_inputs(decisions: Decisions) -> Iterator[str]:
+    panel, study = decisions.panel, decisions.model.study
+    if np.isnan(panel.load(study.load_zones)).all():
+        yield "No actual load is held for the study's days. Load it, as the forecasts read it."
+    if study.load_forecast and np.isnan(panel.forecast(study.load_zones, "gate")[decisions.wanted]).all():
+        yield "No test hour has a load forecast from before its gate. Load those, or set load_forecast = false."
 
 
 def _limit_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:

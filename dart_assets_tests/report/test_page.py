@@ -179,5 +179,5 @@ def test_stored_tables_give_the_page_and_summary_of_the_backtest():
     assert {key: other[key] for key in one} == one
     words = words_of(result)
     assert words_of(rebuilt).split() == words.split()
-    titles = ("against the loss limit", "How often each limit bound", "Peak credit (estimate)")
+    titles = ("Members' weights", "against the loss limit", "How often each limit bound", "Peak credit (estimate)")
     assert [title for title in titles if title not in words] == []

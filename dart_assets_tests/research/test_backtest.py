@@ -4,8 +4,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial.distance import jensenshannon
-from sklearn.metrics import precision_recall_fscore_support
 
 from dart_assets.research import forecast_quality
 from dart_assets.research.backtest import run_backtest
@@ -38,9 +36,8 @@ def test_pnl_follows_from_positions_prices_and_coefficients():
         np.array([114.89, 92.15, 45.82, 19.73, 28.37, 17.96])[bucket],
         np.array([23.21, 17.03, 34.64, 8.05, 10.48, 1.74])[bucket],
     )
-    impact = (k_e / 1000 * net + rows["zone"].map({"GENESE": 0.103, "HUDVL": 0.105, "LONGIL": 0.05}) * rows["mw"]) * (
-        rows["strategy"] != "unit"
-    )
+    k_z = rows["zone"].map({"GENESE": 0.103, "HUDVL": 0.105, "LONGIL": 0.05})
+    impact = (k_e / 1000 * net + k_z * rows["mw"]).where(rows["strategy"] != "unit", 0)
     pnl = (
         (rows["mw"] * (rows["lmp_x"] - rows["lmp_y"] - impact) - 0.1 * rows["mw"].abs())
         .groupby(rows["strategy"], observed=True)
@@ -150,14 +147,15 @@ def test_settling_on_stacks_changes_only_the_hours_that_have_them():
     )
 
 
-def test_diagnostics_agree_with_libraries_and_with_each_other():
+def test_diagnostics_agree_with_counts_by_hand_and_with_each_other():
     result = base()
     tables, decisions = Diagnostics(result).tables, result.decisions
     spikes = result.panel.dart[decisions.spike_rows, 0] >= 5
-    theirs = precision_recall_fscore_support(spikes, decisions.signals[0].reached[:, 0], average="binary")[:3]
-    assert tables["forecast_quality"].loc[0, ["precision", "recall", "f1"]].tolist() == pytest.approx(theirs)
-    one, other = np.array([0.5, 0.5, 0]), np.array([0.1, 0.2, 0.7])
-    assert forecast_quality.jensen_shannon(one, other) == pytest.approx(jensenshannon(one, other) ** 2)
+    signals, quality = decisions.signals[0].reached[:, 0], tables["forecast_quality"].loc[0]
+    hits = (spikes & signals).sum()
+    assert quality[["tp", "fp", "fn"]].tolist() == [hits, signals.sum() - hits, spikes.sum() - hits]
+    assert quality[["precision", "recall"]].tolist() == pytest.approx([hits / signals.sum(), hits / spikes.sum()])
+    assert forecast_quality.jensen_shannon(np.array([1.0, 0]), np.array([0, 1.0])) == pytest.approx(np.log(2))
 
     performance = tables["performance"].set_index("strategy")
     assert performance.loc[["always_inc", "always_dec"], "pnl"].sum() == pytest.approx(

@@ -92,13 +92,14 @@ def test_a_loss_past_the_limit_is_counted_and_dated():
     assert f"lost more than $150: adaptive {count}." in notes_of(result)
 
 
-def test_the_return_on_credit_is_a_year_of_the_bids_pnl_over_their_peak():
+def test_the_return_on_credit_is_the_bids_pnl_over_their_peak():
     result = run(strategies=["adaptive"], credit={"inc_per_mwh": 10, "dec_per_mwh": 10}, price_limits=False)
     bids = result.tables["bids"]
     peak = 10 * bids.groupby(bids[cases.TIME].dt.tz_convert("America/New_York").dt.date)["mw"].sum().max()
     row = exposure.exposure(result, exposure.daily_credit(result)).iloc[0]
     assert row["peak_credit_usd"] == pytest.approx(peak)
-    assert row["yearly_return_on_credit"] == pytest.approx(result.tables["pnl"]["pnl_usd"].sum() * 365 / 11 / peak)
+    assert row["return_on_credit"] == pytest.approx(result.tables["pnl"]["pnl_usd"].sum() / peak)
+    assert np.isnan(row["yearly_return_on_credit"])
 
 
 def test_warnings_of_fees_volume_and_short_history_reach_the_summary():
@@ -110,6 +111,15 @@ def test_warnings_of_fees_volume_and_short_history_reach_the_summary():
     idle = run(strategies=["adaptive"], test=["2024-01-20", "2024-01-25"], **early)
     own_notes = idle.decisions.forecasts["adaptive"].notes
     assert own_notes and set(own_notes) <= set(idle.summary()["notes"])
+
+
+@pytest.mark.parametrize(
+    ("table", "advice"), [("load_forecasts", "set load_forecast = false"), ("actual_load", "No actual load")]
+)
+def test_a_forecaster_that_is_idle_for_lack_of_a_whole_table_is_told_which(table, advice):
+    tables = cases.simulated() | {table: cases.simulated()[table][:0]}
+    assert advice in notes_of(run(tables, strategies=["adaptive"]))
+    assert advice not in notes_of(limited())
 
 
 @pytest.mark.parametrize(("multiple", "skill"), [(1.0, 1.0), (0.5, 0.75), (0.0, 0.0), (-1.0, -3.0)])
