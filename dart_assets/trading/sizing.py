@@ -11,7 +11,7 @@ from dart_assets.impact.model import Impact
 
 _BISECTIONS = 48
 # Without impact coefficients nothing says what size would cost, so positions stay too small to move a price.
-MAX_MW_WITHOUT_IMPACT = 5
+MAX_MW_WITHOUT_IMPACT = 3
 
 
 def closed_form(spread: np.ndarray, active: np.ndarray, impact: Impact) -> np.ndarray:

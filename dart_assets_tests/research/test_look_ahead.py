@@ -6,19 +6,26 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dart_assets.forecast.spreads import forecast_spreads
+from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS
 from dart_assets.research.backtest import run_backtest
+from dart_assets.sources.simulator import simulate
+from dart_assets.study import Study
+from dart_assets_tests.forecast import spread_cases
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
 FIRST_TEST_DAY, REFIT_DAY = date(2024, 3, 1), date(2024, 7, 1)
 # The latest real-time price and load that each gate sees, as the end of their hour on the day before delivery.
 # Stated here afresh, so that a mistake in the product's own rules cannot hide itself.
-KNOWN_THROUGH = {"nyiso": (time(4), time(4)), "isone": (time(0), time(0)), "ercot": (time(9), time(0))}
+KNOWN_THROUGH = {"nyiso": (time(4), time(4)), "isone": (time(9), time(9)), "ercot": (time(9), time(0))}
+OWN_MARKET = {"timezone": "America/Los_Angeles", "gate": "10:00", "zones": ["NORTH", "SOUTH"]}
 
 
-def overwritten(tables, market, day):
-    random, eve = np.random.default_rng(0), day - timedelta(1)
-    prices_end, load_end = (market.at(eve, end) for end in KNOWN_THROUGH[market.key])
+def unknown_at_the_gate(tables, market, day):
+    """For each table, which of its rows."""
+    eve = day - timedelta(1)
+    prices_end, load_end = (market.at(eve, end) for end in KNOWN_THROUGH.get(market.key, (time(0), time(0))))
     posted = tables["bid_stacks"][TIME].dt.tz_convert(market.timezone).dt.tz_localize(None)
     posted = posted + pd.Timedelta(days=2) if market.key == "ercot" else (posted.dt.to_period("M") + 4).dt.start_time
     unknown = {
@@ -28,9 +35,16 @@ def overwritten(tables, market, day):
         "load_forecasts": tables["load_forecasts"]["published_at_utc"] >= market.gate_for(day),
         "bid_stacks": posted >= pd.Timestamp(eve),
     }
+    if "drivers" in tables:
+        unknown["drivers"] = tables["drivers"]["published_at_utc"] >= market.gate_for(day)
+    return unknown
+
+
+def overwritten(tables, market, day):
+    random, unknown = np.random.default_rng(0), unknown_at_the_gate(tables, market, day)
     changed = {name: table.copy() for name, table in tables.items()}
     for name, table in changed.items():
-        for column in {"lmp", "loss", "congestion", "load_mw", "mw"} & set(table):
+        for column in {"lmp", "loss", "congestion", "load_mw", "mw", "value"} & set(table):
             table.loc[unknown[name], column] *= random.uniform(0.2, 6, unknown[name].sum())
     return changed
 
@@ -102,3 +116,45 @@ def test_adaptive_does_read_the_morning_before_the_gate():
         for shift in (-50, 50)
     ]
     assert scores[0] != scores[1]
+
+
+def case_with_a_driver(iso):
+    """The driver is issued two days ahead, revised at the very gate, and revised again after the fact."""
+    market = {"market": OWN_MARKET} if iso == "mine" else {"zones": spread_cases.case(iso)[0].zones}
+    study = Study(iso=iso, drivers=["wind"], forecasters=spread_cases.LINEAR, **market, **spread_cases.WINDOWS)
+    tables = simulate(study.market, date(2024, 4, 17), study.test[1])
+    hours = spread_cases.panel_of(study, tables).hours
+    published = np.concatenate([hours.at(time(12), -2), hours.gate, hours.at(time(12), 3)])
+    values = np.random.default_rng(0).normal(size=len(published))
+    return study, tables | {"drivers": spread_cases.driver("wind", np.tile(hours.start, 3), published, values)}
+
+
+def forecasts_of(study, tables, day, last=None, names=("ensemble", "linear")):
+    panel = spread_cases.panel_of(study, tables, last)
+    return forecast_spreads(panel, study, np.flatnonzero(panel.hours.within(day, last or study.test[1])), names)
+
+
+@pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot", "mine"])
+def test_refits_weights_and_drivers_see_nothing_after_the_gate(iso):
+    """A morning that holds only what was published agrees with a backtest in which all the rest is different."""
+    study, tables = case_with_a_driver(iso)
+    unknown = unknown_at_the_gate(tables, study.market, REFIT_DAY)
+    published = {name: table[~unknown[name]] for name, table in tables.items()}
+    morning = forecasts_of(study, published, REFIT_DAY, last=REFIT_DAY)
+    later = forecasts_of(study, overwritten(tables, study.market, REFIT_DAY), REFIT_DAY)
+    for name in morning:
+        spread_cases.assert_same_forecast(morning[name], later[name])
+    record = morning["ensemble"].record
+    refits = record["refits"]["ridges"] + record["refits"]["boosted trees"]
+    assert {refit["refit_day"] for refit in refits} == {str(REFIT_DAY)}
+    assert record["weights"][0]["boosted trees"] != PRIOR_WEIGHTS["boosted trees"]
+
+
+def test_in_new_england_the_morning_before_the_gate_is_read_but_not_by_adaptive():
+    study, tables = spread_cases.case("isone")
+    prices = tables["real_time_prices"]
+    last_known = prices[TIME] == study.market.at(REFIT_DAY - timedelta(1), time(8))
+    moved = tables | {"real_time_prices": prices.assign(lmp=prices["lmp"].mask(last_known, -500))}
+    one, other = (forecasts_of(study, data, REFIT_DAY, REFIT_DAY, ["adaptive", "linear"]) for data in (tables, moved))
+    spread_cases.assert_same_forecast(one["adaptive"], other["adaptive"])
+    assert not np.allclose(one["linear"].spread, other["linear"].spread)

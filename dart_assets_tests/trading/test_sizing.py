@@ -86,10 +86,10 @@ def test_an_hour_without_signals_has_no_position():
 
 
 def test_without_impact_size_is_whole_mw_in_proportion_to_the_edge_after_fees():
-    spread, room = np.array([[0.4, 1.4, 1.6, -4.5, 90.0, -90.0]]), np.array([9, 9, 9, 9, 9, 3.0])
+    spread, room = np.array([[0.4, 1.4, 1.6, -4.5, 90.0, -90.0]]), np.array([9, 9, 9, 9, 9, 2.0])
 
     def sizes(edge_per_mw):
         return sizing.in_proportion(spread, np.full(spread.shape, edge_per_mw), np.array([0.5]), -room, room).tolist()
 
-    assert sizes(2.0) == [[0, 0, 1, -2, 5, -3]]
+    assert sizes(2.0) == [[0, 0, 1, -2, 3, -2]]
     assert sizes(0.0) == [[0, 1, 1, -1, 1, -1]]

@@ -14,10 +14,12 @@ from dart_assets.forecast.spreads.history import (
     period_starts,
 )
 from dart_assets.forecast.spreads.reasons import ridge_reasons
-from dart_assets.forecast.spreads.ridge import SCENARIO_WIDTH, RidgeFit, fit_ridge, pass_through
+from dart_assets.forecast.spreads.ridge import RidgeFit, fit_ridge, pass_through
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
+# The low and high price scenarios lie this many mean absolute surprises from the expected price.
+_SCENARIO_WIDTH = 1.5
 _LAG = np.timedelta64(OUTCOME_LAG_DAYS, "D")
 
 
@@ -91,8 +93,9 @@ def _refit(panel: Panel, parts: list[Part], scale: np.ndarray, past: np.ndarray)
     fits = [_fit_part(part, past) for part in parts]
     spread, price = _predict(parts, fits, past)
     surprise, residual = (panel.day_ahead[past] - price) / scale[past], (panel.dart[past] - spread) / scale[past]
-    step = SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
-    return _Refit(fits, len(past), step, pass_through(surprise, residual, step, panel.hours.day_number[past]))
+    step = _SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
+    slope = pass_through(surprise, residual, step, panel.hours.day_number[past], standard_errors=1)
+    return _Refit(fits, len(past), step, slope)
 
 
 def _fit_part(part: Part, rows: np.ndarray) -> RidgeFit:

@@ -26,7 +26,7 @@ _PRIOR_DEVIATION = 0.12
 _RECORD_CAP = 15.0
 _LONG_RUN_CAP = 12.0
 # Without impact coefficients, each MW asks for an edge of _EDGE_PER_MW x risk^_RISK_POWER, both in $/MWh.
-_EDGE_PER_MW = 0.01
+_EDGE_PER_MW = 0.006
 _RISK_POWER = 1.5
 
 

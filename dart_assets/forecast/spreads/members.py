@@ -14,6 +14,7 @@ from dart_assets.forecast.spreads.walk import Sample, Walk
 # A model with this many days behind it is taken at half its word. The ridge has a prior of its own.
 DOUBT_DAYS = 60
 _TREES = {"max_iter": 100, "learning_rate": 0.05, "max_leaf_nodes": 15, "max_features": 0.3, "max_bins": 32}
+_TREE_ROWS = 25_000
 _LEAF_SHARE = 0.01
 _MIN_LEAF_ROWS = 100
 
@@ -57,7 +58,7 @@ def ridge_walk(features: Features, inputs: Inputs) -> Walk:
 
 def trees_walk(features: Features) -> Walk:
     """Refitted twice a year, on all zones together."""
-    return Walk(features.parts, features.pooled.without("wave_"), _fit_trees, months=6)
+    return Walk(features.parts, features.pooled.without("wave_"), _fit_trees, months=6, max_rows=_TREE_ROWS)
 
 
 def _fit_linear(sample: Sample) -> _Linear:

@@ -37,7 +37,7 @@ def _short_history(panel: Panel, study: Study, name: str, forecast: SpreadForeca
         return []
     return [
         f"{name} does not bid {_span(days[is_idle])}, for too little history: it needs {MIN_HISTORY_DAYS} days with "
-        "prices and inputs to learn from, and the first week or so of the training window only feeds those inputs."
+        "prices and inputs to learn from, and the first week or two of the training window only feed those inputs."
     ]
 
 

@@ -15,8 +15,6 @@ _FEATURE_TAIL = 0.01
 # Outcomes are capped at multiples of their mean size: tightly for slopes, loosely for the mean, which spikes decide.
 _SLOPE_CAP = 12.0
 _MEAN_CAP = 30.0
-# The low and high price scenarios lie this many mean absolute surprises from the expected price.
-SCENARIO_WIDTH = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +64,10 @@ def fit_ridge(inputs: np.ndarray, spread: np.ndarray, change: np.ndarray, days: 
     return RidgeFit(low, high, centre, weights, means - centre @ weights)
 
 
-def pass_through(surprise: np.ndarray, residual: np.ndarray, step: np.ndarray, day: np.ndarray) -> float:
-    """The share of a day-ahead price surprise that real time does not follow, shrunk by its standard error.
+def pass_through(
+    surprise: np.ndarray, residual: np.ndarray, step: np.ndarray, day: np.ndarray, standard_errors: float
+) -> float:
+    """The share of a day-ahead surprise that real time does not follow, shrunk to zero at that many standard errors.
 
     Arrays are observations x zones, and `day` numbers each observation's day. A negative share is dropped: a limit
     order cannot sell more as the price falls.
@@ -79,7 +79,7 @@ def pass_through(surprise: np.ndarray, residual: np.ndarray, step: np.ndarray, d
         return 0.0
     slope = moved.sum() / size.sum()
     error_variance = ((moved - slope * size) ** 2).sum() / size.sum() ** 2
-    return float(np.clip(slope - error_variance / slope, 0, 1))
+    return float(np.clip(slope - standard_errors**2 * error_variance / slope, 0, 1))
 
 
 def _capped(values: np.ndarray, multiple: float) -> np.ndarray:

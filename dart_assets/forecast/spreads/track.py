@@ -15,11 +15,13 @@ from dart_assets.forecast.spreads.features import Features
 from dart_assets.forecast.spreads.forecast import SpreadForecast, variance_of
 from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
 from dart_assets.forecast.spreads.members import ridge_walk
-from dart_assets.forecast.spreads.ridge import SCENARIO_WIDTH, pass_through
+from dart_assets.forecast.spreads.ridge import pass_through
 from dart_assets.forecast.spreads.walk import Walk
 
 # The record is this many of the newest days with outcomes, so a morning's work does not grow with the years.
 RECORD_DAYS = 1095
+# In mean absolute surprises. Real time follows small surprises in full, so only large ones should change a position.
+_SCENARIO_WIDTH = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +119,8 @@ class Track:
         for review in self.reviews:
             surprises, residuals = (cube[review.record].reshape(-1, scale.shape[2]) for cube in (surprise, residual))
             hours_held = is_held[review.record].sum(axis=(0, 1))
-            step = SCENARIO_WIDTH * np.abs(surprises).sum(axis=0) / np.maximum(hours_held, 1)
-            slope = pass_through(surprises, residuals, step, np.arange(len(surprises)) // 24)
+            step = _SCENARIO_WIDTH * np.abs(surprises).sum(axis=0) / np.maximum(hours_held, 1)
+            slope = pass_through(surprises, residuals, step, np.arange(len(surprises)) // 24, standard_errors=2)
             steps[review.served], slopes[review.served] = step * scale[review.served], slope
             terms.append({"day": str(review.day), "pass_through": slope, "price_step": step.tolist()})
         return steps, np.where(steps > 0, slopes, 0.0), terms

@@ -58,6 +58,7 @@ class Walk:
     fit: Callable[[Sample], Fitted]
     months: int
     outputs: int = 1
+    max_rows: int = MAX_TRAINING_ROWS
     _refits: dict[int, _Refit] = field(default_factory=dict)
 
     def predict(self, days: np.ndarray) -> np.ndarray:
@@ -106,7 +107,7 @@ class Walk:
     def _sample(self, position: int) -> Sample:
         part, end = self.inputs.part, position - OUTCOME_LAG_DAYS + 1
         settled = part.settled[:end]
-        cells = np.flatnonzero(settled & (self._lots[:end] < MAX_TRAINING_ROWS / settled.sum()))
+        cells = np.flatnonzero(settled & (self._lots[:end] < self.max_rows / settled.sum()))
         matrix, scale = self.inputs.matrix(cells), part.scale.take(cells)
         usual = np.array([_median(column) for column in matrix.T])
         change = part.day_ahead.take(cells) - part.last_day_ahead.take(cells)

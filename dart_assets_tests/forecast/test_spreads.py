@@ -1,0 +1,150 @@
+"""What holds for every forecaster of the spread, and how the ensemble weighs its members."""
+
+import json
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+
+from dart_assets import schemas
+from dart_assets.forecast.spreads import forecast_from_frame, forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS, fit_weights
+from dart_assets.forecast.spreads.history import refit_positions
+from dart_assets.forecast.spreads.insight import forecast_insight, forecast_notes
+from dart_assets.forecast.spreads.ridge import PRIOR_DAYS, fit_ridge
+from dart_assets.impact.model import Impact
+from dart_assets.trading.forecast_orders import forecast_orders
+from dart_assets_tests.forecast.spread_cases import REFIT_DAY, assert_same_forecast, case, forecast, panel_of
+from dart_assets_tests.support.cases import TIME
+
+NAMES = ("adaptive", "ensemble", "linear")
+
+
+@cache
+def explained(name):
+    study, tables = case()
+    panel = panel_of(study, tables)
+    return study, panel, forecast(study, panel, name, explain=True)
+
+
+def orders_of(study, made, impact=None):
+    return forecast_orders(made, np.full(len(made.rows), 0.1), impact, study)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_morning_gets_the_backtests_numbers(name):
+    study, tables = case()
+    day = REFIT_DAY + timedelta(1)
+    assert_same_forecast(forecast(study, panel_of(study, tables, day), name, (day, day)), explained(name)[2])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_stored_table_gives_the_same_orders(name):
+    study, panel, made = explained(name)
+    table = schemas.validate("spread_forecasts", forecasts_to_frame({name: made}, panel))
+    stored, hours = forecast_from_frame(table, name, panel, made.rows), len(made.rows)
+    for impact in (None, Impact(np.full(hours, 0.01), np.full(hours, 0.02), np.full((hours, 3), 0.05))):
+        one, other = orders_of(study, made, impact), orders_of(study, stored, impact)
+        assert one.mw.any()
+        np.testing.assert_array_equal(one.mw, other.mw)
+        np.testing.assert_array_equal(one.limit, other.limit)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_reasons_add_up_and_the_record_is_plain(name):
+    made = explained(name)[2]
+    assert np.isfinite(made.spread).all()
+    np.testing.assert_allclose(sum(made.reasons.values()), made.spread, atol=1e-6)
+    assert "2024-07-01" in json.dumps(made.record, allow_nan=False)
+    assert made.notes == ()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_rows_give_an_empty_forecast(name):
+    study, panel, _ = explained(name)
+    made = forecast_spreads(panel, study, np.array([], int), [name], explain=True)
+    assert forecasts_to_frame(made, panel).empty
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_short_history_is_named_and_ends_within_the_quarter(name):
+    windows = {"train": ["2024-04-20", "2024-04-30"], "validation": ["2024-05-01", "2024-05-09"]}
+    study, tables = case(**windows, test=["2024-05-10", "2024-06-10"])
+    panel = panel_of(study, tables)
+    made = forecast(study, panel, name)
+    idle = panel.hours.day[made.rows][np.isnan(made.spread).all(axis=1)]
+    # From 17 April, 14 or 8 days feed the inputs, 28 are learned from, and the last is known two days later.
+    last = date(2024, 5, 29 if name == "adaptive" else 23)
+    assert (idle[0], idle[-1], len(idle)) == (date(2024, 5, 10), last, (last.day - 9) * 24)
+    assert made.notes[0].startswith(f"{name} does not bid from 2024-05-10 to {last}, for too little history")
+    assert forecast_notes(panel, study, name, replace(made, record={}, notes=())) == made.notes
+
+
+def test_gaps_cost_the_ensemble_only_the_zone_and_day_without_prices():
+    study, tables = case("isone", load_forecast=False)
+    random, lost = np.random.default_rng(0), study.zones[1]
+    tables = {name: table[random.random(len(table)) > 0.07] for name, table in tables.items()}
+    prices = tables["day_ahead_prices"]
+    on_refit_day = prices[TIME].dt.tz_convert(study.market.timezone).dt.date == REFIT_DAY
+    panel = panel_of(study, tables | {"day_ahead_prices": prices[~(on_refit_day & (prices["zone"] == lost))]})
+    made = forecast(study, panel, "ensemble", explain=True)
+
+    next_day = panel.hours.within(date(2024, 7, 2), date(2024, 7, 2))[made.rows]
+    np.testing.assert_array_equal(np.isnan(made.spread), next_day[:, None] & [False, True, False])
+    np.testing.assert_allclose(sum(made.reasons.values()), made.spread, atol=1e-6)
+    assert made.notes == (f"ensemble leaves out {lost} on 2024-07-02, for want of recent prices.",)
+    bid = np.abs(orders_of(study, made).mw[next_day]).sum(axis=(0, 2))
+    assert (bid > 0).tolist() == [True, False, True]
+
+
+def test_without_impact_only_the_ensemble_bids_more_than_one_mw():
+    largest = {name: orders_of(*explained(name)[::2]).mw.clip(0).sum(axis=2).max() for name in NAMES}
+    assert largest["adaptive"] == largest["linear"] == 1 < largest["ensemble"] <= 3
+
+
+def test_weights_are_the_same_for_a_forecast_from_the_table():
+    study, panel, made = explained("ensemble")
+    held, refitted = (
+        forecast_insight(panel, study, "ensemble", one).weights for one in (made, replace(made, record={}))
+    )
+    assert held.equals(refitted)
+    assert len(held) == 2 * 2 * len(PRIOR_WEIGHTS)
+    assert set(held["day"].dt.date) == {study.test[0], REFIT_DAY}
+
+
+def test_weights_leave_their_prior_as_the_record_grows():
+    random = np.random.default_rng(0)
+    forecasts = random.normal(0, 0.1, (3000, 24, 4))
+    outcomes = forecasts @ [1, 0, -1, 0.15] + random.normal(0, 1, (3000, 24))
+    products, hits = forecasts.transpose(0, 2, 1) @ forecasts, np.einsum("dhm,dh->dm", forecasts, outcomes)
+    np.testing.assert_allclose(fit_weights(products[:10], hits[:10]), list(PRIOR_WEIGHTS.values()), atol=0.07)
+    weights = fit_weights(products, hits)
+    np.testing.assert_allclose(weights, [0.95, 0, 0, 0.15], atol=0.1)
+    assert weights[2] == 0
+
+
+def test_refits_follow_the_calendar_and_a_young_history():
+    days = np.arange("2024-01-10", "2025-01-05", dtype="datetime64[D]")
+    positions = refit_positions(days, np.ones(len(days), bool), months=6)
+    assert (positions[:29] == -1).all()
+    assert days[np.unique(positions[29:])].astype(str).tolist() == [
+        "2024-02-08",
+        "2024-03-07",
+        "2024-05-02",
+        "2024-07-01",
+        "2025-01-01",
+    ]
+
+
+def test_the_ridge_solves_the_documented_equations():
+    random = np.random.default_rng(0)
+    inputs = random.choice([-1.0, 1.0], (500, 3)) * [1, 10, 0] + 5
+    spread = inputs @ [0.5, -0.1, 0] + random.normal(size=500)
+    centred = inputs[:, :2] - inputs[:, :2].mean(axis=0)
+    covariance = centred.T @ centred / 500
+    expected = np.linalg.solve(covariance + 2 * np.diag(np.diag(covariance)), spread @ centred / 500)
+    fit = fit_ridge(inputs, spread, spread, days=PRIOR_DAYS / 2)
+    np.testing.assert_allclose(fit.weights[:, 0], [*expected, 0], atol=1e-9)
+    assert fit.predict(inputs)[:, 0].mean() == pytest.approx(spread.mean() / 3)
