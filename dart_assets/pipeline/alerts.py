@@ -2,20 +2,49 @@
 
 import os
 from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlsplit
 
 import requests
 import tenacity
 
 _TIMEOUT_SECONDS = 5
 _ATTEMPTS = 3
+_TEAMS_HOSTS = (".logic.azure.com", ".logic.azure.us", ".api.powerplatform.com", ".webhook.office.com")
+# The path of a Teams workflow, by which one is known behind a relay or on a host that is not listed.
+_TEAMS_PATH = "/triggers/manual/"
 
 
 def notify(text: str, warn: Callable[[str], None]) -> None:
-    """POST {"text": ...} to DART_WEBHOOK_URL, if it is set. A failure is passed to `warn`, never raised."""
+    """POST the text to DART_WEBHOOK_URL, if it is set. A failure is passed to `warn`, never raised."""
     if not (url := os.environ.get("DART_WEBHOOK_URL")):
         return
     retrying = tenacity.Retrying(stop=tenacity.stop_after_attempt(_ATTEMPTS), wait=tenacity.wait_fixed(1), reraise=True)
     try:
-        retrying(lambda: requests.post(url, json={"text": text}, timeout=_TIMEOUT_SECONDS).raise_for_status())
+        message = _message(url, text, warn)
+        retrying(lambda: requests.post(url, json=message, timeout=_TIMEOUT_SECONDS).raise_for_status())
     except (requests.RequestException, ValueError) as error:
         warn(f"The webhook could not be called ({type(error).__name__}).")
+
+
+def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]:
+    """Teams accepts plain text and then shows nothing, while other services refuse the fields of its card."""
+    form = os.environ.get("DART_WEBHOOK_FORMAT", "").strip().lower()
+    if form not in ("text", "teams"):
+        if form:
+            warn(f"DART_WEBHOOK_FORMAT must be text or teams, not {form!r}. The address decided instead.")
+        address = urlsplit(url)
+        is_teams = (address.hostname or "").endswith(_TEAMS_HOSTS) or _TEAMS_PATH in address.path
+        form = "teams" if is_teams else "text"
+    if form == "text":
+        return {"text": text}
+    # A text run is shown as it is, where a text block would read the underscores of a table's name as Markdown.
+    lines = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": line}]} for line in text.splitlines()]
+    card = {
+        "$schema": "http://adaptivecards.io/schemas/adaptive-card.json",
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": lines,
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
+    return {"type": "message", "text": text, "attachments": [attachment]}
