@@ -11,7 +11,7 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME, assert_same
 
 DAYS = {SPRING: 23, date(2024, 7, 2): 24, AUTUMN: 25}
-FINAL = partial(files.isone_prices, title="Final Real-Time Energy Market Hourly LMP Report")
+FINAL = partial(files.isone_prices, title=files.FINAL)
 # ISO, table, writer, a name that says no more than it must, and whether only the system total is in it.
 REPORTS = [
     ("nyiso", "day_ahead_prices", files.damlbmp, "x.csv", False),
@@ -21,6 +21,7 @@ REPORTS = [
     ("nyiso", "actual_load", files.pal, "x.txt", False),
     ("isone", "day_ahead_prices", files.isone_prices, "x.csv", False),
     ("isone", "real_time_prices", FINAL, "x.csv", False),
+    ("isone", "real_time_prices", files.isone_preliminary_prices, "x.csv", False),
     ("isone", "actual_load", files.isone_web_load, "x", True),
     ("isone", "actual_load", files.isone_five_minute_load, "x.csv", True),
     ("isone", "load_forecasts", files.isone_web_forecast, "x.json", True),

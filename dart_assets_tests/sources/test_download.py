@@ -1,20 +1,22 @@
-"""The real client against a loopback mirror. No fault may leave a day that looks whole."""
+"""The client and the cache, on NYISO's routes. No fault may leave a day that looks whole."""
 
-from datetime import date, time, timedelta
+import ssl
+from datetime import UTC, date, datetime, time
 
 import pytest
+import requests
 
 from dart_assets import read_table
 from dart_assets.clock import days_between
-from dart_assets.markets import ERCOT, ISONE, NYISO
+from dart_assets.markets import NYISO
 from dart_assets.pipeline.loading import download, download_failure
-from dart_assets.sources.download import client, ercot, isone
+from dart_assets.sources.download import client
 from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.tables import HOURLY_TABLES, MARKET_TABLES
+from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
-from dart_assets_tests.support.mirror import PASSWORD, ErcotSite, IsoneSite, NyisoSite, hang
+from dart_assets_tests.support.mirror import Mirror, NyisoSite, hang
 
 TABLES = cases.simulated("nyiso", date(2024, 2, 25), date(2024, 3, 16))
 DAYS = days_between(date(2024, 2, 28), date(2024, 3, 11))
@@ -28,8 +30,8 @@ def site(mirror):
     return mirror.site
 
 
-def fetch(warehouse, tables=(PRICES,), days=DAYS, now=LATER, market=NYISO, refresh=False):
-    fetcher = Fetcher(market, warehouse.raw, now, refresh)
+def fetch(warehouse, tables=(PRICES,), days=DAYS, now=LATER, refresh=False):
+    fetcher = Fetcher(NYISO, warehouse.raw, now, refresh, "direct")
     download(warehouse, fetcher, dict.fromkeys(tables, days))
     return fetcher
 
@@ -38,13 +40,8 @@ def whole_days(warehouse, table=PRICES, iso="nyiso"):
     return [day for day, state in ledger_of(warehouse).days(table, iso).items() if state.good]
 
 
-def assert_holds(warehouse, table, source, market, days, system_only=False):
-    held, expected = (
-        read_table(table, warehouse=warehouse.root),
-        files.of_day(source[table], market, days[0], len(days)),
-    )
-    if system_only:
-        held, expected = (frame.query("zone == 'SYSTEM'") for frame in (held, expected))
+def assert_holds(warehouse, table, source, days):
+    held, expected = read_table(table, warehouse=warehouse.root), files.of_day(source[table], NYISO, days[0], len(days))
     cases.assert_same(table, held, expected, ignore=["status"])
 
 
@@ -52,7 +49,7 @@ def test_one_request_per_archive_and_none_the_second_time(warehouse, mirror, sit
     assert not fetch(warehouse, HOURLY_TABLES).problems
     assert len(mirror.requests) == 8
     for table in HOURLY_TABLES:
-        assert_holds(warehouse, table, TABLES, NYISO, DAYS)
+        assert_holds(warehouse, table, TABLES, DAYS)
     assert (warehouse.raw / "nyiso/damlbmp/20240301damlbmp_zone_csv.zip").read_bytes() == site(mirror.requests[1], {})
     warehouse.database.unlink()
     fetch(warehouse, HOURLY_TABLES)
@@ -64,8 +61,8 @@ def test_a_missing_archive_falls_back_to_days_and_then_to_five_minute_files(ware
     mirror.faults["20240201damlbmp"] = [None]
     assert not fetch(warehouse, [PRICES, "real_time_prices"]).problems
     assert sum("/DAM_LBMP_ZONE/" in path for path in mirror.requests) == 2
-    assert_holds(warehouse, PRICES, TABLES, NYISO, DAYS)
-    assert_holds(warehouse, "real_time_prices", TABLES, NYISO, DAYS)
+    assert_holds(warehouse, PRICES, TABLES, DAYS)
+    assert_holds(warehouse, "real_time_prices", TABLES, DAYS)
 
 
 ARCHIVE = files.zipped({"20240301damlbmp_zone.csv": files.damlbmp(TABLES, date(2024, 3, 1))})
@@ -96,7 +93,7 @@ def test_a_lasting_fault_is_reported_caches_nothing_and_can_be_resumed(warehouse
         patch.setenv("DART_HTTP_TIMEOUT", "0.1" if fault == "hang" else "30")
         mirror.faults["202403"] = [FAULTS[fault]] * 100
         assert "20240301damlbmp_zone_csv.zip" in str(download_failure(fetch(warehouse)))
-    assert len(mirror.requests) <= 1 + 3 * client.ATTEMPTS
+    assert len(mirror.requests) <= 1 + (1 + client.FAILURES_PER_REPORT) * client.ATTEMPTS
     assert whole_days(warehouse) == DAYS[:2]
     assert not list(warehouse.raw.rglob("202403*"))
     mirror.faults.clear()
@@ -131,7 +128,7 @@ def test_half_a_day_and_an_absent_day_are_not_whole_until_they_arrive(warehouse,
     assert ledger_of(warehouse).days(PRICES, "nyiso")[half].coverage == 0.5
     site.replaced.clear()
     fetch(warehouse)
-    assert_holds(warehouse, PRICES, TABLES, NYISO, DAYS)
+    assert_holds(warehouse, PRICES, TABLES, DAYS)
 
 
 def test_a_correction_is_picked_up_while_recent_or_on_refresh(warehouse, site):
@@ -145,13 +142,13 @@ def test_a_correction_is_picked_up_while_recent_or_on_refresh(warehouse, site):
     fetch(warehouse, [table], [day], NYISO.at(date(2024, 3, 1), time(4)))
     corrected = correct_by(1)
     fetch(warehouse, [table], [day], NYISO.at(date(2024, 3, 4), time(4)))
-    assert_holds(warehouse, table, corrected, NYISO, [day])
+    assert_holds(warehouse, table, corrected, [day])
     assert len(list((warehouse.raw / "nyiso/replaced").rglob("*.zip.*"))) == 1
     again = correct_by(2)
     fetch(warehouse, [table], [day])
-    assert_holds(warehouse, table, corrected, NYISO, [day])
+    assert_holds(warehouse, table, corrected, [day])
     fetch(warehouse, [table], [day], refresh=True)
-    assert_holds(warehouse, table, again, NYISO, [day])
+    assert_holds(warehouse, table, again, [day])
 
 
 def test_an_hour_that_had_not_ended_when_it_was_fetched_is_dropped(warehouse, site):
@@ -164,53 +161,64 @@ def test_no_network_points_to_files_and_the_demo(warehouse):
     assert ("make demo" in message, warehouse.exists()) == (True, False)
 
 
-def assert_no_secret(warehouse, fetcher):
-    assert PASSWORD not in str(fetcher.problems) + str(fetcher.notes)
-    assert not any(PASSWORD.encode() in path.read_bytes() for path in warehouse.root.rglob("*") if path.is_file())
+def self_signed(folder):
+    """A server's TLS settings, and the file of its certificate."""
+    x509 = pytest.importorskip("cryptography.x509")
+    from ipaddress import ip_address
 
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
 
-def test_isone_without_and_with_an_account(warehouse, mirror, monkeypatch):
-    tables, days = cases.simulated("isone", date(2024, 3, 8), date(2024, 3, 11)), DAYS[-3:-1]
-    mirror.site = IsoneSite(tables, final_through=days[0])
-    fetcher = fetch(warehouse, MARKET_TABLES, days, market=ISONE)
-    assert (fetcher.problems, "ISONE_API_USERNAME, ISONE_API_PASSWORD" in fetcher.notes[0]) == ([], True)
-    for table in (PRICES, "real_time_prices", "actual_load", "bid_stacks"):
-        assert_holds(warehouse, table, tables, ISONE, days, system_only=table == "actual_load")
-    statuses = read_table("real_time_prices", warehouse=warehouse.root).groupby("operating_date")["status"].first()
-    assert statuses.tolist() == ["final", "preliminary"]
-
-    for name in isone.ACCOUNT:
-        monkeypatch.setenv(name, "wrong")
-    assert "credentials" in str(download_failure(fetch(warehouse, ["load_forecasts"], days, market=ISONE)))
-    monkeypatch.setenv("ISONE_API_PASSWORD", PASSWORD)
-    mirror.site.final_through = date.max
-    fetcher = fetch(warehouse, HOURLY_TABLES, days, market=ISONE)
-    assert_holds(warehouse, "load_forecasts", tables, ISONE, days, system_only=True)
-    assert set(read_table("real_time_prices", warehouse=warehouse.root)["status"]) == {"final"}
-    assert_no_secret(warehouse, fetcher)
-
-
-@pytest.mark.parametrize("has_account", [False, True])
-def test_ercot_yearly_files_then_recent_documents_or_the_api(warehouse, mirror, monkeypatch, has_account):
-    days = days_between(date(2026, 3, 5), date(2026, 3, 8))
-    tables = cases.simulated("ercot", days[0], days[-1])
-    mirror.site = ErcotSite(tables, yearly=days[:2], daily=days[2:])
-    for name in ercot.ACCOUNT * has_account:
-        monkeypatch.setenv(name, PASSWORD)
-    fetcher = fetch(
-        warehouse,
-        MARKET_TABLES,
-        days,
-        ERCOT.at(days[-1] + timedelta(90 if has_account else 4), time(9)),
-        ERCOT,
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=mirror")
+    span = datetime(2020, 1, 1, tzinfo=UTC), datetime(2120, 1, 1, tzinfo=UTC)
+    certificate = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, *span)
+        .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), critical=False)
+        .sign(key, hashes.SHA256())
     )
-    assert not fetcher.problems
-    for table in (PRICES, "real_time_prices", "actual_load"):
-        assert_holds(warehouse, table, tables, ERCOT, days, system_only=table == "actual_load")
-    assert whole_days(warehouse, "load_forecasts", "ercot") == days[2:]
-    assert bool(whole_days(warehouse, "bid_stacks", "ercot")) == has_account
-    assert ("ERCOT_PUBLIC_API_SUBSCRIPTION_KEY" in str(fetcher.notes), len(mirror.posts)) == (
-        not has_account,
-        has_account,
-    )
-    assert_no_secret(warehouse, fetcher)
+    pem, path = serialization.Encoding.PEM, folder / "mirror.pem"
+    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    path.write_bytes(certificate.public_bytes(pem) + secret)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(path)
+    return context, path
+
+
+def test_a_certificate_error_is_named_and_its_remedy_works(warehouse, tmp_path, monkeypatch):
+    context, certificate = self_signed(tmp_path)
+    with Mirror(NyisoSite.of(TABLES), context) as mirror:
+        monkeypatch.setenv("DART_MIRROR_URL", mirror.url)
+        fetcher = fetch(warehouse)
+        (problem,) = map(str, fetcher.problems)
+        assert "certificate" in problem and "REQUESTS_CA_BUNDLE" in problem and not fetcher.unreachable
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "absent.pem"))
+        assert "Check the path in REQUESTS_CA_BUNDLE" in str(fetch(warehouse).problems)
+        monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(certificate))
+        assert not fetch(warehouse, days=DAYS[:2]).problems and whole_days(warehouse) == DAYS[:2]
+
+
+def test_a_proxy_error_is_named_without_the_proxys_password(warehouse, site, monkeypatch):
+    with Mirror() as closed:
+        monkeypatch.setenv("HTTP_PROXY", closed.url.replace("//", "//user:hidden@"))
+    fetcher = fetch(warehouse)
+    (problem,) = map(str, fetcher.problems)
+    assert "proxy" in problem and "hidden" not in problem and not fetcher.unreachable
+
+
+@pytest.mark.parametrize("takes_https", [True, False])
+def test_the_archive_host_is_asked_over_https_first(warehouse, mirror, site, monkeypatch, takes_https):
+    """Each address is noted and then swapped for a loopback one, as a mirror would hide the scheme."""
+    schemes, send = [], requests.Session.request
+    with Mirror() as closed:
+        servers = {"https": mirror.url if takes_https else closed.url, "http": mirror.url}
+
+    def request(session, method, url, **options):
+        scheme, _, _, path = url.split("/", 3)
+        schemes.append(scheme[:-1])
+        return send(session, method, f"{servers[schemes[-1]]}/{path}", **options)
+
+    monkeypatch.setattr(requests.Session, "request", request)
+    monkeypatch.delenv("DART_MIRROR_URL")
+    fetcher = fetch(warehouse)
+    assert schemes == (["https"] * 2 if takes_https else ["https"] * 2 + ["http"] * 2)
+    assert (fetcher.problems, "plain HTTP" in str(fetcher.notes)) == ([], not takes_https)

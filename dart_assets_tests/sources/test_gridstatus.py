@@ -2,18 +2,18 @@
 
 from datetime import date, timedelta
 
+import gridstatus
 import pandas as pd
 import pytest
 
 from dart_assets.markets import ERCOT, NYISO
-from dart_assets.sources.download import ercot, nyiso
+from dart_assets.sources.download import ercot_documents, nyiso
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same
 from dart_assets_tests.support.gridstatus_on_mirror import gridstatus_on
 from dart_assets_tests.support.mirror import NyisoSite
 
-gridstatus = pytest.importorskip("gridstatus")
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
@@ -65,7 +65,7 @@ def test_our_routes_are_those_that_gridstatus_uses():
     postings = {name: gridstatus.nyiso.OASIS_POSTINGS[name] for name in nyiso.POSTING_FOLDERS}
     assert {name: (p.folder, date.fromisoformat(p.first_date)) for name, p in postings.items()} == nyiso.POSTING_FOLDERS
     theirs = gridstatus.nyiso.OASIS_POSTINGS_URL, ercot_api.PUBLIC_BASE_URL, ercot_api.TOKEN_URL
-    assert theirs == (nyiso.POSTINGS, ercot.API, ercot.TOKEN_URL)
+    assert theirs == (nyiso.POSTINGS, ercot_documents.API, ercot_documents.TOKEN_URL)
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])

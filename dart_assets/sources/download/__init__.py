@@ -1,4 +1,4 @@
-"""Downloads from the operators, or from a mirror of them, into a cache of untouched files."""
+"""Downloads from the operators, directly or through gridstatus, into a cache of untouched files."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
@@ -6,45 +6,96 @@ from datetime import date, timedelta
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.clock import among, operating_dates
-from dart_assets.market_data import day_coverage, merge
-from dart_assets.sources.download import ercot, isone, nyiso
+from dart_assets.errors import UnreachableError
+from dart_assets.sources.download import ercot, gridstatus_routes, isone, nyiso
+from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.corrections import corrected_days, keep_corrections
 from dart_assets.sources.download.fetcher import Fetcher, Route
+from dart_assets.sources.download.harvest import Harvest
 
-# For each ISO and table, the routes to try in turn: large archives first, then ever smaller pieces.
+__all__ = ["ROUTES", "corrected_days", "download_table"]
+
+# For each ISO and table, the direct routes to try in turn: large archives first, then ever smaller pieces.
 ROUTES: Mapping[str, Mapping[str, Sequence[Route]]] = {
     "nyiso": nyiso.ROUTES,
     "isone": isone.ROUTES,
     "ercot": ercot.ROUTES,
 }
+# A report that is less late than this is simply not published yet.
+_GRACE = timedelta(hours=1)
+# The days that the next bids depend on, with one to spare.
+_RECENT_DAYS = 3
 
 
 def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.DataFrame:
     """The rows of these days that can be had. What went wrong is left in `fetcher.problems`."""
-    market, rows = fetcher.market, schemas.empty(table)
-    # NYISO names its forecasts by day of issue, and a day's rows come from three of them.
-    by_issue = (market.key, table) == ("nyiso", "load_forecasts")
-    wanted = sorted({day - timedelta(back) for day in days for back in range(3 if by_issue else 1)})
-    pending = [day for day in wanted if fetcher.is_posted(table, day)]
-    known_problems = len(fetcher.problems)
-    # A cached file that leaves days incomplete may since have been completed, hence the second pass.
-    for trust_cache in (True, False):
-        for route in ROUTES[market.key][table]:
-            if pending and (found := fetcher.read(route, pending, trust_cache).get(table)) is not None:
-                rows = merge(table, rows, found).frame
-                whole = _issue_days(fetcher, rows) if by_issue else _whole_days(fetcher, table, rows)
-                pending = [day for day in pending if day not in whole]
-    if not pending:
-        fetcher.notes += [f"Another route made up for this: {problem}" for problem in fetcher.problems[known_problems:]]
-        del fetcher.problems[known_problems:]
-    return rows[among(operating_dates(market, rows["interval_start_utc"]), days)].reset_index(drop=True)
+    direct = ROUTES.get(fetcher.market.key, {}).get(table)
+    if not direct:
+        return schemas.empty(table)
+    # gridstatus does not serve bid stacks, which therefore come directly whatever the source.
+    library = [] if fetcher.source == "direct" else gridstatus_routes.ROUTES[fetcher.market.key].get(table, [])
+    fetcher.failures.clear()
+    # Each turn takes a share of the time that is left, so a hanging server never leaves the next table without any.
+    fetcher.start_turn(1 / 3 if library else 1 / 2)
+    harvest = Harvest(fetcher, table, days)
+    keep_corrections(fetcher, table, harvest.posted)
+    if fetcher.source != "gridstatus" or not library:
+        harvest.gather(direct, harvest.posted)
+    if library and harvest.pending:
+        _ask_gridstatus(harvest, library)
+    _judge_failures(harvest)
+    rows = harvest.rows
+    if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):
+        fetcher.note(f"{fetcher.market.name}'s reports gave no {table} for {', '.join(sorted(absent))}.")
+    return rows
 
 
-def _whole_days(fetcher: Fetcher, table: str, rows: pd.DataFrame) -> set[date]:
-    coverage = day_coverage(fetcher.market, table, rows)
-    return set(coverage.index[coverage["coverage"] >= 1])
+def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route]) -> None:
+    fetcher, before = harvest.fetcher, harvest.hours
+    faults = [failure for failure in fetcher.failures if not isinstance(failure, LoginError)]
+    if fetcher.client.mirror and any(isinstance(fault, UnreachableError) for fault in faults):
+        return
+    fetcher.start_turn(1 / 2)
+    if fetcher.source == "gridstatus" or faults:
+        harvest.gather(routes, harvest.pending)
+    else:
+        _ask_for_absent_days(harvest, routes)
+    if served := [day for day in harvest.posted if harvest.hours[day] > before[day]]:
+        note = f"gridstatus served {fetcher.market.name} {harvest.table} for {_span(served)}"
+        if fetcher.source == "gridstatus":
+            fetcher.note(f"{note}.")
+        else:
+            fetcher.note(note := f"{note}, which the direct routes did not deliver.")
+            fetcher.fallback_notes.append(note)
 
 
-def _issue_days(fetcher: Fetcher, rows: pd.DataFrame) -> set[date]:
-    first_hours = rows.groupby("published_at_utc")["interval_start_utc"].min()
-    return set(operating_dates(fetcher.market, first_hours).tolist())
+def _ask_for_absent_days(harvest: Harvest, routes: Sequence[Route]) -> None:
+    """The operator said that it has no such files. That is usually so, but it says the same if a report has moved."""
+    fetcher, before = harvest.fetcher, harvest.hours
+    absent = harvest.overdue(fetcher.now - _GRACE)
+    days = [day for day in absent if (fetcher.today - day).days <= _RECENT_DAYS]
+    if not days and not any(before[day] for day in harvest.posted):
+        days = absent[-1:]
+    with fetcher.failures_as_notes("Some days were not found, and gridstatus did no better."):
+        harvest.gather(routes, days)
+    # Older days are asked for only once gridstatus has shown that it finds what we do not.
+    if any(harvest.hours[day] > before[day] for day in days):
+        harvest.gather(routes, harvest.pending)
+
+
+def _judge_failures(harvest: Harvest) -> None:
+    """A failure is only a note if all that is due has come by another route. A refused login is always a problem."""
+    fetcher = harvest.fetcher
+    has_all = any(harvest.hours[day] for day in harvest.posted) and not harvest.overdue(fetcher.now)
+    made_up_for = []
+    for failure in fetcher.failures:
+        if has_all and not isinstance(failure, LoginError):
+            made_up_for.append(failure)
+        else:
+            fetcher.report(failure)
+    if made_up_for:
+        fetcher.note(f"All due days came despite this failure: {made_up_for[0]}")
+
+
+def _span(days: Sequence[date]) -> str:
+    return str(days[0]) if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"

@@ -1,6 +1,9 @@
 """HTTP with timeouts, bounded retries, polite pauses and an optional mirror. Settings come from the environment."""
 
+import math
 import os
+import re
+import ssl
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -19,10 +22,13 @@ from dart_assets.sources.reading.containers import MAX_FILE_BYTES
 
 ATTEMPTS = 4
 LONGEST_WAIT_SECONDS = 120.0
+# After this many failures in a row, a round asks no more for that report, or asks that host nothing at all.
+FAILURES_PER_REPORT = 3
+FAILURES_PER_HOST = 6
 _CONNECT_SECONDS = 5.0
 # A server that drips bytes never trips a read timeout, so the whole body has this many of them.
 _TIMEOUTS_PER_BODY = 10
-_FAILURES_BEFORE_GIVING_UP = 3
+_DATE_OR_ID = re.compile(r"\d{8}|/\d+")
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,34 @@ class Reply:
     modified: datetime | None
 
 
+Check = Callable[[Reply], object]
+"""Raises InputError for a body that is not what was asked for."""
+
+
+class LoginError(DownloadError):
+    """An operator refused the account. Whatever else arrives, the user has to hear of it."""
+
+
+class StatusError(DownloadError):
+    """An HTTP status that asking again would not change."""
+
+    def __init__(self, place: str, status: int) -> None:
+        super().__init__(f"{place}: HTTP {status}.")
+        self.status = status
+
+
+class OutOfTimeError(DownloadError):
+    """A source has used its share of the time before a gate."""
+
+
+class _BlockedError(DownloadError):
+    """A certificate or a proxy stands between us and the host."""
+
+
 class _TransientError(Exception):
     def __init__(self, cause: str, retry_after: float | None = None, unreachable: bool = False) -> None:
         super().__init__(cause)
-        self.retry_after, self.unreachable = retry_after, unreachable
+        self.retry_after, self.unreachable = retry_after or 0.0, unreachable
 
 
 def seconds_from_environment(name: str, default: float) -> float:
@@ -49,70 +79,85 @@ def seconds_from_environment(name: str, default: float) -> float:
 
 class Client:
     def __init__(self) -> None:
-        self._mirror = os.environ.get("DART_MIRROR_URL", "").rstrip("/")
-        if self._mirror and not self._mirror.startswith(("http://", "https://")):
+        self.mirror = os.environ.get("DART_MIRROR_URL", "").rstrip("/")
+        if self.mirror and not self.mirror.startswith(("http://", "https://")):
             raise DownloadError("DART_MIRROR_URL must start with http:// or https://.")
-        self._timeout = seconds_from_environment("DART_HTTP_TIMEOUT", 30) or 30
-        self._pause = seconds_from_environment("DART_HTTP_PAUSE", 0.5)
+        self.timeout = seconds_from_environment("DART_HTTP_TIMEOUT", 30) or 30
+        self.pause = seconds_from_environment("DART_HTTP_PAUSE", 0.5)
+        self.stop_at = math.inf
+        """On the monotonic clock: no request starts, or goes on, after it."""
         self._session = requests.Session()
         self._session.headers["User-Agent"] = "dart-assets"
         self._last_request = 0.0
         self._failures: Counter[str] = Counter()
         self._given_up: dict[str, DownloadError] = {}
 
-    def get(
-        self, url: str, check: Callable[[Reply], object] | None = None, pauses: int = 1, **request: Any
-    ) -> Reply | None:
-        """The reply, or None for 404. `check` raises InputError for a body that is not what was asked for."""
+    @property
+    def seconds_left(self) -> float:
+        return self.stop_at - time.monotonic()
+
+    def forget_cookies(self) -> None:
+        self._session.cookies.clear()
+
+    def get(self, url: str, check: Check | None = None, pauses: int = 1, **request: Any) -> Reply | None:
+        """The reply, or None for 404. With `data` or `json` among the arguments, the request is a POST."""
         parts = urlsplit(url)
-        target = self._mirror + parts.path + f"?{parts.query}" * bool(parts.query) if self._mirror else url
+        target = self.mirror + parts._replace(scheme="", netloc="").geturl() if self.mirror else url
         # A mirror's address may hold a password, so messages name only its host.
         host = urlsplit(target).netloc.rpartition("@")[2]
-        if host in self._given_up:
-            raise self._given_up[host]
+        connection, place = f"{urlsplit(target).scheme}://{host}", f"{host}{parts.path}"
+        report = parts.netloc + _DATE_OR_ID.sub("", parts.path)
+        for scope in (connection, parts.netloc, report):
+            if scope in self._given_up:
+                raise self._given_up[scope]
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(_TransientError),
-            stop=self._stop,
-            wait=self._wait,
-            reraise=True,
+            retry=tenacity.retry_if_exception_type(_TransientError), stop=self._stop, wait=self._wait, reraise=True
         )
         try:
-            reply = retrying(self._attempt, target, f"{host}{parts.path}", check, pauses, request)
+            reply = retrying(self._attempt, target, place, check, pauses, request)
+        except _BlockedError as error:
+            self._given_up[connection] = error
+            raise
+        except StatusError:
+            self._count_failure(parts.netloc, report)
+            raise
         except _TransientError as error:
             if error.unreachable:
-                self._given_up[host] = UnreachableError(f"Cannot reach {host}.")
-                raise self._given_up[host] from None
-            self._failures[host] += 1
-            if self._failures[host] >= _FAILURES_BEFORE_GIVING_UP or (error.retry_after or 0) > LONGEST_WAIT_SECONDS:
-                self._given_up[host] = DownloadError(f"{host} keeps failing, and was asked nothing more.")
-            raise DownloadError(f"{host}{parts.path}: {error}") from None
-        self._failures[host] = 0
+                self._given_up[connection] = UnreachableError(f"Cannot reach {host}.")
+                raise self._given_up[connection] from None
+            self._count_failure(parts.netloc, report)
+            if error.retry_after > LONGEST_WAIT_SECONDS:
+                self._given_up[connection] = DownloadError(f"{host} asked for a long wait, and was asked nothing more.")
+            raise DownloadError(f"{place}: {error}") from None
+        self._failures[parts.netloc] = self._failures[report] = 0
         return reply
 
-    @staticmethod
-    def _stop(state: tenacity.RetryCallState) -> bool:
+    def _count_failure(self, host: str, report: str) -> None:
+        for scope, limit in ((host, FAILURES_PER_HOST), (report, FAILURES_PER_REPORT)):
+            self._failures[scope] += 1
+            if self._failures[scope] >= limit:
+                self._given_up[scope] = DownloadError(f"{scope} keeps failing, and was asked nothing more.")
+
+    def _stop(self, state: tenacity.RetryCallState) -> bool:
         error = _error_of(state)
-        too_long = (error.retry_after or 0) > LONGEST_WAIT_SECONDS
-        return too_long or state.attempt_number >= (2 if error.unreachable else ATTEMPTS)
+        attempts = 2 if error.unreachable else ATTEMPTS
+        too_long = error.retry_after > LONGEST_WAIT_SECONDS or self._wait(state) >= self.seconds_left
+        return too_long or state.attempt_number >= attempts
 
     def _wait(self, state: tenacity.RetryCallState) -> float:
-        return max(_error_of(state).retry_after or 0, self._pause * 2**state.attempt_number)
+        return max(_error_of(state).retry_after, self.pause * 2**state.attempt_number)
 
     def _attempt(
-        self,
-        target: str,
-        place: str,
-        check: Callable[[Reply], object] | None,
-        pauses: int,
-        request: dict[str, Any],
+        self, target: str, place: str, check: Check | None, pauses: int, request: dict[str, Any]
     ) -> Reply | None:
-        time.sleep(max(0.0, self._last_request + self._pause * pauses - time.monotonic()))
-        method, timeouts = (
-            "POST" if "data" in request else "GET",
-            (min(_CONNECT_SECONDS, self._timeout), self._timeout),
-        )
+        pause = max(0.0, self._last_request + self.pause * pauses - time.monotonic())
+        if (timeout := min(self.timeout, self.seconds_left - pause)) <= 0:
+            raise OutOfTimeError("The direct downloads were cut short, to leave time before the gate.")
+        time.sleep(pause)
+        method = "POST" if request.keys() & {"data", "json"} else "GET"
         # Redirects are not followed with secrets in hand: they could lead to another host.
         follow = not request.keys() & {"data", "headers"}
+        timeouts = min(_CONNECT_SECONDS, timeout), timeout
         try:
             with self._session.request(
                 method, target, timeout=timeouts, stream=True, allow_redirects=follow, **request
@@ -122,13 +167,10 @@ class Client:
                 if response.status_code in (408, 429) or response.status_code >= 500:
                     raise _TransientError(f"HTTP {response.status_code}", _retry_after(response))
                 if response.status_code != 200:
-                    hint = " Check the account's credentials." * (response.status_code in (400, 401) and bool(request))
-                    raise DownloadError(f"{place}: HTTP {response.status_code}.{hint}")
+                    raise StatusError(place, response.status_code)
                 reply = Reply(self._body(response, place), _http_date(response.headers.get("Last-Modified")))
-        except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
-            # The library's own text can quote the address and its secrets, so only the kind is kept.
-            unreachable = bool(error.args) and isinstance(error.args[0], urllib3.exceptions.MaxRetryError)
-            raise _TransientError(f"no whole answer ({type(error).__name__})", unreachable=unreachable) from None
+        except (OSError, urllib3.exceptions.HTTPError) as error:
+            raise _explained(error, place.partition("/")[0]) from None
         finally:
             self._last_request = time.monotonic()
         try:
@@ -139,7 +181,7 @@ class Client:
         return reply
 
     def _body(self, response: requests.Response, place: str) -> bytes:
-        deadline, body = time.monotonic() + self._timeout * _TIMEOUTS_PER_BODY, bytearray()
+        deadline, body = min(time.monotonic() + self.timeout * _TIMEOUTS_PER_BODY, self.stop_at), bytearray()
         while chunk := response.raw.read1(2**16, decode_content=True):
             body += chunk
             if len(body) > MAX_FILE_BYTES:
@@ -149,6 +191,23 @@ class Client:
         if response.raw.length_remaining:
             raise _TransientError("the answer was cut off")
         return bytes(body)
+
+
+def _explained(error: Exception, host: str) -> Exception:
+    """The library's own text can quote the address and its secrets, so only the kind of failure is passed on."""
+    cause = getattr(error.args[0], "reason", None) if error.args else None
+    if isinstance(error, requests.exceptions.ProxyError | requests.exceptions.InvalidProxyURL):
+        return _BlockedError(f"The proxy gave no connection to {host}. Check HTTPS_PROXY, HTTP_PROXY and NO_PROXY.")
+    if isinstance(cause, urllib3.exceptions.SSLError) and isinstance(cause.args[0], ssl.SSLCertVerificationError):
+        return _BlockedError(
+            f"The certificate of {host} is not trusted ({cause.args[0].verify_message}). If your network inspects "
+            "TLS, set REQUESTS_CA_BUNDLE to a file that holds its root certificate."
+        )
+    if type(error) is OSError:
+        return _BlockedError(f"No certificates to check {host} with. Check the path in REQUESTS_CA_BUNDLE.")
+    # A refused connection and an unknown name are both kinds of this error.
+    unreachable = isinstance(cause, urllib3.exceptions.ConnectTimeoutError)
+    return _TransientError(f"no whole answer ({type(error).__name__})", unreachable=unreachable)
 
 
 def _error_of(state: tenacity.RetryCallState) -> _TransientError:

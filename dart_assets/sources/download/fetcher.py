@@ -1,7 +1,10 @@
 """One round of downloading for one ISO: what is posted yet, what the cache can answer, and what went wrong."""
 
+import math
 import os
+import time as timer
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -11,29 +14,36 @@ from typing import Any
 
 import pandas as pd
 
-from dart_assets.errors import DownloadError, InputError, UnreachableError
+from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
 from dart_assets.markets import Market
+from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.cache import RawCache
-from dart_assets.sources.download.client import Client, Reply
+from dart_assets.sources.download.client import Check, Client, LoginError, Reply
+from dart_assets.sources.download.screening import Screen, holds_rows
 from dart_assets.sources.intake import Intake
 from dart_assets.sources.reading.containers import Origin, SourceFile, unpack
 
+SOURCES = ("auto", "direct", "gridstatus")
 # Real-time prices are rewritten for up to five days; a file fetched later than this is taken as final.
 CORRECTION_DAYS = 7
-_NO_DATA_BYTES = 300
+_FORECAST_POSTED = time(7)
+_HOUR = timedelta(hours=1)
+# Kept free before a deadline, for computing and writing the bids.
+_RESERVE_SECONDS = 60
+_SHORTEST_TURN_SECONDS = 10
 
 
 @dataclass(frozen=True)
 class Request:
-    url: str
     name: str
     """Its place in the cache."""
     last_day: date | None
     """The last day that the file covers, or None for a document that never changes."""
+    fetch: Callable[[Check], object]
+    """Asks for the file, and hands each answer to the check. It is not called if the cache has the file."""
     days: float = 1
     """How much of the wanted range it stands for, for progress."""
-    options: Callable[[], dict[str, Any]] = dict
-    """Extra arguments of the call. A function, so that logging in waits until the cache has no answer."""
+    is_worth_keeping: Screen = holds_rows
 
 
 Route = Callable[["Fetcher", Sequence[date]], Iterable[Request]]
@@ -49,18 +59,34 @@ class Fetcher:
     source: str | None = None
     """auto, direct or gridstatus. None leaves the choice to DART_SOURCE."""
     deadline: datetime | None = None
-    """When the rows must be here, on the clock of `now`: a morning's gate."""
+    """When the rows must be here, on the clock of `now`: a morning's gate. One that has passed sets no limit."""
     advance: Callable[[float], None] = lambda days: None
     problems: list[DownloadError] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    fallback_notes: list[str] = field(default_factory=list)
+    """Those of the notes which say that gridstatus stood in for the direct routes."""
+    failures: list[DownloadError] = field(default_factory=list)
+    """What has gone wrong with the table in hand. It becomes a problem unless another route makes up for it."""
     memo: dict[Any, Any] = field(default_factory=dict)
-    """Listings and tokens that routes need only once. Never written to disk."""
+    """Listings, tokens and the like, which a round needs only once. Never written to disk."""
     _asked: set[str] = field(default_factory=set)
     _from_cache: set[str] = field(default_factory=set)
+    _started: float = field(default_factory=timer.monotonic)
+
+    def __post_init__(self) -> None:
+        setting = "--source" if self.source else "DART_SOURCE"
+        given = self.source or os.environ.get("DART_SOURCE") or "auto"
+        self.source = given.strip().lower()
+        if self.source not in SOURCES:
+            raise DartError(f"{setting} must be auto, direct or gridstatus, not {given!r}.")
 
     @cached_property
     def client(self) -> Client:
         return Client()
+
+    @cached_property
+    def cache(self) -> RawCache:
+        return RawCache(self.cache_folder / self.market.key)
 
     @property
     def today(self) -> date:
@@ -71,102 +97,131 @@ class Fetcher:
         return bool(self.problems) and all(isinstance(problem, UnreachableError) for problem in self.problems)
 
     def is_posted(self, table: str, day: date) -> bool:
-        market = self.market
-        if table == "bid_stacks":
-            return market.stacks_posted(day) <= self.today
-        if table == "day_ahead_prices":
-            return market.at(day - timedelta(1), market.day_ahead_posted) <= self.now
-        if table == "load_forecasts":
-            return market.at(day - timedelta(1), time(7)) <= self.now
-        rule = market.real_time_prices if table == "real_time_prices" else market.actual_load
-        return market.day_start(day + timedelta(rule.whole_day)) < self.now
+        """Whether any of the day may be public by now."""
+        if table not in ("real_time_prices", "actual_load"):
+            return self.hours_due(table, day, self.now) > 0
+        rule = self.market.real_time_prices if table == "real_time_prices" else self.market.actual_load
+        return self.market.day_start(day + timedelta(1) if rule.whole_day else day) < self.now
 
-    def credentials(self, variables: Sequence[str], unlocks: str) -> list[str] | None:
-        values = [os.environ.get(name, "") for name in variables]
-        if all(values):
-            return values
-        note = f"Set {', '.join(variables)} to download {unlocks}."
-        if note not in self.notes:
-            self.notes.append(note)
-        return None
+    def hours_due(self, table: str, day: date, moment: datetime) -> int:
+        """How many of the day's hours the operator should have published by a moment."""
+        market, hours = self.market, self.market.hours_in(day)
+        if table == "bid_stacks":
+            posted = market.day_start(market.stacks_posted(day))
+        elif table == "day_ahead_prices":
+            posted = market.at(day - timedelta(1), market.day_ahead_posted)
+        elif table in ("real_time_prices", "actual_load"):
+            rule = market.real_time_prices if table == "real_time_prices" else market.actual_load
+            if not rule.whole_day:
+                return min(max((moment - rule.delay - market.day_start(day)) // _HOUR, 0), hours)
+            posted = market.day_start(day + timedelta(1)) + rule.delay
+        else:
+            posted = market.at(day - timedelta(1), _FORECAST_POSTED)
+        return hours if posted <= moment else 0
+
+    def start_turn(self, share: float) -> None:
+        """Let what follows use this share of the time to the deadline, so that some is left for what comes after."""
+        self.client.stop_at = math.inf
+        if self.deadline and self.deadline > self.now:
+            left = (self.deadline - self.now).total_seconds() - (timer.monotonic() - self._started) - _RESERVE_SECONDS
+            self.client.stop_at = timer.monotonic() + max(left * share, _SHORTEST_TURN_SECONDS)
+
+    def has(self, account: Account) -> bool:
+        """Whether the account's variables are set. If not, the user is told what they would give."""
+        if not account.is_set:
+            self.note(account.hint)
+        return account.is_set
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @contextmanager
+    def failures_as_notes(self, context: str) -> Iterator[None]:
+        """For requests that the rows can do without. A refused login is a problem all the same."""
+        known = len(self.failures)
+        try:
+            yield
+        except DownloadError as error:
+            self.failures.append(error)
+        for failure in self.failures[known:]:
+            if isinstance(failure, LoginError):
+                self.report(failure)
+            else:
+                self.note(f"{context} {failure}")
+        del self.failures[known:]
+
+    def report(self, error: DownloadError) -> None:
+        if str(error) not in map(str, self.problems):
+            self.problems.append(error)
 
     def read(self, route: Route, days: Sequence[date], trust_cache: bool) -> dict[str, pd.DataFrame]:
         """The tables in a route's files. Without `trust_cache`, only routes that were answered from it are read."""
-        intake = Intake(self.market)
         try:
             requests = list(route(self, days))
         except DownloadError as error:
-            self._report(error)
+            self.failures.append(error)
             return {}
-        if trust_cache or any(request.name in self._from_cache for request in requests):
-            intake.add(self._files(requests, trust_cache and not self.refresh, intake))
-        tables = intake.tables()
-        self.notes += intake.notes
+        was_cached = any(request.name in self._from_cache for request in requests)
+        if not requests or not (trust_cache or was_cached):
+            return {}
+        # If time runs out, it is the oldest days that can be spared.
+        files = self.files(reversed(requests) if self.deadline else requests, trust_cache)
+        intake = Intake(self.market, self.cache_folder)
+        try:
+            intake.add(part for file in files for part in unpack(file, intake.skip))
+            tables = intake.tables()
+        except InputError as error:
+            self.failures.append(DownloadError(f"Downloaded files could not be used. {error}"))
+            return {}
+        for note in intake.notes:
+            self.note(note)
         return tables
 
-    def _files(self, requests: Iterable[Request], trust_cache: bool, intake: Intake) -> Iterator[SourceFile]:
-        cache = RawCache(self.cache_folder / self.market.key)
+    def files(self, requests: Iterable[Request], trust_cache: bool = True) -> Iterator[SourceFile]:
+        """Each request's file: from the cache if it is final there, else fetched, else as it was last fetched."""
         for request in requests:
-            file = cache.read(request.name)
-            if file and self._is_final(request, file) and (trust_cache or request.last_day is None):
-                if request.last_day and request.name not in self._asked:
+            file = self.cache.read(request.name)
+            may_change = request.last_day is not None
+            if file and (not may_change or (trust_cache and not self.refresh and self._is_final(request, file))):
+                if may_change and request.name not in self._asked:
                     self._from_cache.add(request.name)
             elif request.name not in self._asked:
                 self._asked.add(request.name)
                 self._from_cache.discard(request.name)
-                try:
-                    if fresh := self._download(request, cache.root):
-                        # A running month's archive grows every day, and its earlier states are not worth keeping.
-                        was_whole = bool(
-                            file
-                            and file.origin.fetched
-                            and request.last_day
-                            and self.market.day_of(file.origin.fetched) > request.last_day
-                        )
-                        cache.write(request.name, fresh, keep_replaced=was_whole)
-                        file = fresh
-                except DownloadError as error:
-                    self._report(error)
+                file = self._download(request, file) or file
             if file:
-                yield from unpack(file, intake.skip)
+                yield file
                 self.advance(request.days)
 
     def _is_final(self, request: Request, file: SourceFile) -> bool:
-        if request.last_day is None or file.origin.fetched is None:
-            return True
-        return self.market.day_of(file.origin.fetched) > request.last_day + timedelta(CORRECTION_DAYS)
+        return self._days_since_its_end(request, file) > CORRECTION_DAYS
 
-    def _download(self, request: Request, folder: Path) -> SourceFile | None:
-        """A file that parses, or None where the operator has nothing for the day."""
+    def _days_since_its_end(self, request: Request, file: SourceFile) -> float:
+        """From the last day that a file covers to the day on which it was fetched."""
+        if request.last_day is None or file.origin.fetched is None:
+            return math.inf
+        return (self.market.day_of(file.origin.fetched) - request.last_day).days
+
+    def _download(self, request: Request, held: SourceFile | None) -> SourceFile | None:
+        """A file that parses, now also in the cache; or None."""
         found = []
 
         def check(reply: Reply) -> None:
-            file = SourceFile(Origin((str(folder / request.name),), reply.modified, self.now), reply.content)
-            start = reply.content[:_NO_DATA_BYTES].lstrip()
-            if start.startswith(b"<"):
-                raise InputError("It is a web page.")
-            if not start:
-                raise InputError("It is empty.")
-            trial = Intake(self.market)
-            try:
-                trial.add(unpack(file, trial.skip))
-                trial.tables()
-            except InputError:
-                # ISO-NE answers a day without data with one sentence.
-                if len(reply.content) < _NO_DATA_BYTES and start.isascii() and b"no data" in start.lower():
-                    return
-                raise
-            if trial.read:
+            file = SourceFile(Origin((str(self.cache.root / request.name),), reply.modified, self.now), reply.content)
+            if request.is_worth_keeping(self.market, file):
                 found.append(file)
-            elif len(reply.content) >= _NO_DATA_BYTES and "without rows" not in str(trial.skipped):
-                raise InputError(f"It is {next(iter(trial.skipped.values()), 'an empty archive')}.")
 
-        self.client.get(request.url, check, **request.options())
-        return found[0] if found else None
-
-    def _report(self, error: DownloadError) -> None:
-        if str(error) not in map(str, self.problems):
-            self.problems.append(error)
+        try:
+            request.fetch(check)
+        except DownloadError as error:
+            self.failures.append(error)
+        if not found:
+            return None
+        # A running month's archive grows every day, and its earlier states are not worth keeping.
+        was_whole = held is not None and self._days_since_its_end(request, held) > 0
+        self.cache.write(request.name, found[0], keep_replaced=was_whole)
+        return found[0]
 
 
 def by_period(days: Sequence[date], period: Callable[[date], Any]) -> Iterator[tuple[Any, int]]:

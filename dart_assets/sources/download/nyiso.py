@@ -3,10 +3,13 @@
 import calendar
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from functools import partial
 
+from dart_assets.errors import UnreachableError
+from dart_assets.sources.download.client import Check
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher, Request, Route, by_period
 
-ARCHIVES = "http://mis.nyiso.com/public/csv"
+ARCHIVES = "mis.nyiso.com/public/csv"
 POSTINGS = "https://oasis-postings.prod.nysdi.com"
 # The folder of each report on the newer host, and the first day that it holds.
 POSTING_FOLDERS = {
@@ -23,13 +26,22 @@ def _folder(report: str) -> str:
     return report.partition("_")[0]
 
 
+def _from_archive_host(fetcher: Fetcher, name: str, check: Check) -> None:
+    """HTTPS, unless the host takes no such connection. A certificate that is not trusted is no reason to do without."""
+    try:
+        fetcher.client.get(f"https://{ARCHIVES}/{name}", check)
+    except UnreachableError:
+        fetcher.client.get(f"http://{ARCHIVES}/{name}", check)
+        fetcher.note("NYISO's archive host took no HTTPS connection, so its files came over plain HTTP.")
+
+
 def _months(*reports: str) -> Route:
     def route(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         for first, count in by_period(days, lambda day: day.replace(day=1)):
             last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
             for report in reports:
                 name = f"{_folder(report)}/{first:%Y%m%d}{report}_csv.zip"
-                yield Request(f"{ARCHIVES}/{name}", name, last, count / len(reports))
+                yield Request(name, last, partial(_from_archive_host, fetcher, name), count / len(reports))
 
     return route
 
@@ -41,7 +53,7 @@ def _recent_days(report: str) -> Route:
         for day in days:
             if day >= fetcher.today - timedelta(CORRECTION_DAYS + 3):
                 name = f"{_folder(report)}/{day:%Y%m%d}{report}.csv"
-                yield Request(f"{ARCHIVES}/{name}", name, day)
+                yield Request(name, day, partial(_from_archive_host, fetcher, name))
 
     return route
 
@@ -53,7 +65,8 @@ def _posted_days(report: str) -> Route:
         for day in days:
             if day >= first_day:
                 url = f"{POSTINGS}/{folder}/CSV/{day:%Y/%m/%d}/{report}-{day:%Y%m%d}.csv"
-                yield Request(url, f"{_folder(report)}/postings/{day:%Y%m%d}{report}.csv", day)
+                name = f"{_folder(report)}/postings/{day:%Y%m%d}{report}.csv"
+                yield Request(name, day, partial(fetcher.client.get, url))
 
     return route
 

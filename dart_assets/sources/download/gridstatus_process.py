@@ -1,0 +1,142 @@
+"""Calls to gridstatus, which one child process serves for a whole round, each within a time limit."""
+
+import json
+import queue
+import subprocess
+import sys
+import tempfile
+import threading
+import weakref
+from collections import Counter
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from dart_assets.errors import DownloadError, InputError, UnreachableError
+from dart_assets.sources.download.accounts import ERCOT_ACCOUNT, ISONE_ACCOUNT
+from dart_assets.sources.download.client import (
+    FAILURES_PER_REPORT,
+    Check,
+    Client,
+    OutOfTimeError,
+    Reply,
+    seconds_from_environment,
+)
+
+SCRIPT = Path(__file__).with_name("gridstatus_child.py")
+ACCOUNTS = {"ISONEAPI": ISONE_ACCOUNT, "ErcotAPI": ERCOT_ACCOUNT}
+_CALL_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class Call:
+    client: str
+    """The name of one of the library's classes."""
+    method: str
+    arguments: dict[str, Any]
+
+    @property
+    def function(self) -> str:
+        return f"{self.client}.{self.method}"
+
+    def __str__(self) -> str:
+        return f"{self.function}({', '.join(map(str, self.arguments.values()))})"
+
+
+class _Child:
+    """It ends when it is stopped or forgotten, or when this process ends."""
+
+    def __init__(self, settings: dict[str, Any]) -> None:
+        process = subprocess.Popen(
+            # -P keeps the script's folder, with its module names, off the child's path.
+            [sys.executable, "-P", str(SCRIPT)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            text=True,
+        )
+        assert process.stdin and process.stdout
+        self._input = process.stdin
+        self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
+        threading.Thread(target=_pass_lines, args=(process.stdout, self._lines), daemon=True).start()
+        self.stop = weakref.finalize(self, _end, process, process.stdin)
+        self._tell(settings)
+
+    def ask(self, message: dict[str, Any], seconds: float) -> dict[str, Any]:
+        self._tell(message)
+        try:
+            line = self._lines.get(timeout=seconds)
+        except queue.Empty:
+            return {"outcome": "lost", "cause": f"no answer within {seconds:.0f} s"}
+        return json.loads(line) if line else {"outcome": "lost", "cause": "its process ended"}
+
+    def _tell(self, message: dict[str, Any]) -> None:
+        # A child that has died is noticed by the end of its output.
+        with suppress(OSError):
+            print(json.dumps(message), file=self._input, flush=True)
+
+
+def _pass_lines(output: IO[str], lines: queue.SimpleQueue[str]) -> None:
+    with output:
+        for line in output:
+            lines.put(line)
+    lines.put("")
+
+
+def _end(process: subprocess.Popen[str], pipe: IO[str]) -> None:
+    process.kill()
+    process.wait()
+    with suppress(OSError):
+        pipe.close()
+
+
+class Gridstatus:
+    """It takes its mirror, timeout, pauses and time to stop from the round's HTTP client."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._seconds = seconds_from_environment("DART_GRIDSTATUS_TIMEOUT", _CALL_SECONDS) or _CALL_SECONDS
+        self._child: _Child | None = None
+        self._failures: Counter[str] = Counter()
+        self._given_up: dict[str, DownloadError] = {}
+
+    def fetch(self, call: Call, check: Check) -> None:
+        """Hand the frame that a call returns, as Parquet, to the check. If there is no data, do nothing."""
+        for scope in (call.client, call.function):
+            if scope in self._given_up:
+                raise self._given_up[scope]
+        account = ACCOUNTS.get(call.client)
+        if account:
+            account.credentials()
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "frame.parquet")
+            answer = self._ask(asdict(call) | {"path": str(path)})
+            if answer["outcome"] == "frame":
+                try:
+                    check(Reply(path.read_bytes(), None))
+                except InputError as error:
+                    answer = {"outcome": "failed", "cause": f"its frame could not be used. {error}".rstrip(".")}
+        if answer["outcome"] in ("frame", "nothing"):
+            self._failures[call.function] = 0
+            return
+        if answer["outcome"] == "refused" and account:
+            account.refuse()
+        if answer["outcome"] == "unreachable":
+            self._given_up[call.client] = UnreachableError("gridstatus cannot reach the operator.")
+            raise self._given_up[call.client]
+        self._failures[call.function] += 1
+        if answer["outcome"] == "lost" or self._failures[call.function] >= FAILURES_PER_REPORT:
+            self._given_up[call.function] = DownloadError(f"gridstatus's {call.function} was asked nothing more.")
+        raise DownloadError(f"gridstatus's {call} failed: {answer['cause']}.")
+
+    def _ask(self, message: dict[str, Any]) -> dict[str, Any]:
+        client = self._client
+        if (seconds := min(self._seconds, client.seconds_left)) <= 0:
+            raise OutOfTimeError("The downloads through gridstatus were cut short, to leave time before the gate.")
+        self._child = self._child or _Child({"mirror": client.mirror, "timeout": client.timeout, "pause": client.pause})
+        answer = self._child.ask(message, seconds)
+        if answer["outcome"] == "lost":
+            self._child.stop()
+            self._child = None
+        return answer

@@ -1,0 +1,78 @@
+"""The rows that have come so far for one table and some days, and which of those days still lack any."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from dart_assets import schemas
+from dart_assets.clock import among, operating_dates
+from dart_assets.market_data import day_coverage, merge
+from dart_assets.markets import SYSTEM
+from dart_assets.sources.download.fetcher import Fetcher, Route
+
+# A forecast is kept for this many days after the day of its issue.
+_FORECAST_DAYS = 3
+
+
+class Harvest:
+    def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date]) -> None:
+        self.fetcher, self.table, self._days = fetcher, table, days
+        self._rows = schemas.empty(table)
+        # NYISO names its forecasts by their first day, and a day's rows come from three of them.
+        self._by_issue = (fetcher.market.key, table) == ("nyiso", "load_forecasts")
+        reach = _FORECAST_DAYS if self._by_issue else 1
+        wanted = sorted({day - timedelta(back) for day in days for back in range(reach)})
+        self.posted = [day for day in wanted if fetcher.is_posted(table, day)]
+        self.hours: Counter[date] = Counter()
+        """For each day, the hours that every place in it has."""
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        days = operating_dates(self.fetcher.market, self._rows["interval_start_utc"])
+        return self._rows[among(days, self._days)].reset_index(drop=True)
+
+    @property
+    def pending(self) -> list[date]:
+        return [day for day in self.posted if self.hours[day] < self.fetcher.market.hours_in(day)]
+
+    def overdue(self, moment: datetime) -> list[date]:
+        """The days that lack hours which should have been public by a moment."""
+        return [day for day in self.posted if self.hours[day] < self.fetcher.hours_due(self.table, day, moment)]
+
+    def gather(self, routes: Sequence[Route], days: Sequence[date]) -> None:
+        """Try the routes in turn, each for those of these days that are still pending."""
+        # A cached file that leaves days incomplete may since have been completed, hence the second pass.
+        for trust_cache in (True, False):
+            for route in routes:
+                if not (pending := sorted(set(self.pending) & set(days))):
+                    return
+                found = self.fetcher.read(route, pending, trust_cache).get(self.table)
+                if found is not None:
+                    self._rows = merge(self.table, self._rows, self._near(found)).frame
+                    self.hours = self._count_hours()
+
+    def _near(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """gridstatus gives all the days of a forecast, where the parsers of the operators' files keep the first."""
+        if self.table != "load_forecasts":
+            return rows
+        target, issued = (
+            operating_dates(self.fetcher.market, rows[name]) for name in ("interval_start_utc", "published_at_utc")
+        )
+        return rows[target - issued <= np.timedelta64(_FORECAST_DAYS, "D")]
+
+    def _count_hours(self) -> Counter[date]:
+        market, rows = self.fetcher.market, self._rows
+        if self._by_issue:
+            first_hours = rows.groupby("published_at_utc")["interval_start_utc"].min()
+            return Counter({day: market.hours_in(day) for day in operating_dates(market, first_hours).tolist()})
+        if self.table in ("actual_load", "load_forecasts") and not market.zonal_load:
+            rows = rows[rows["zone"] == SYSTEM]
+        if rows.empty:
+            return Counter()
+        coverage = day_coverage(market, self.table, rows)
+        # A day that has fewer places than other days is not whole.
+        shares = coverage["coverage"] * coverage["zones"] / coverage["zones"].max()
+        return Counter({day: int(share * market.hours_in(day) + 1e-6) for day, share in shares.items()})

@@ -1,0 +1,37 @@
+"""Rounds of downloads against the mirror, without a warehouse."""
+
+from dataclasses import dataclass
+
+from dart_assets.sources.download import download_table
+from dart_assets.sources.download.accounts import ERCOT_ACCOUNT, ISONE_ACCOUNT
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets_tests.support import cases
+from dart_assets_tests.support import operator_files as files
+from dart_assets_tests.support.mirror import PASSWORD
+
+ACCOUNT_VARIABLES = (*ISONE_ACCOUNT.variables, *ERCOT_ACCOUNT.variables)
+DAY_AHEAD, REAL_TIME, LOAD, FORECASTS = "day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts"
+
+
+def sign_in(monkeypatch, **changes):
+    for name in ACCOUNT_VARIABLES:
+        monkeypatch.setenv(name, changes.get(name, PASSWORD))
+
+
+@dataclass
+class Round:
+    fetcher: Fetcher
+    rows: dict
+
+    def assert_gave(self, table, source, days, zones=None):
+        """Exactly the source's rows of these consecutive days."""
+        held, expected = self.rows[table], files.of_day(source[table], self.fetcher.market, days[0], len(days))
+        if zones:
+            held, expected = (frame[frame["zone"].isin(zones)] for frame in (held, expected))
+        assert len(expected) > 0
+        cases.assert_same(table, held, expected, ignore=["status"])
+
+
+def run_round(folder, market, now, tables, days, **options):
+    fetcher = Fetcher(market, folder, now, **options)
+    return Round(fetcher, {table: download_table(fetcher, table, days) for table in tables})

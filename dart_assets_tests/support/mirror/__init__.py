@@ -1,0 +1,8 @@
+"""A loopback server that stands in for the operators. Each site offers only what is published by its `now`."""
+
+from dart_assets_tests.support.mirror.ercot import ErcotSite
+from dart_assets_tests.support.mirror.isone import IsoneSite
+from dart_assets_tests.support.mirror.nyiso import NyisoSite
+from dart_assets_tests.support.mirror.server import PASSWORD, Mirror, hang
+
+__all__ = ["PASSWORD", "ErcotSite", "IsoneSite", "Mirror", "NyisoSite", "hang"]

@@ -1,0 +1,81 @@
+"""NYISO's two hosts: monthly archives and loose files on the old one, and daily postings on the new."""
+
+import re
+from datetime import UTC, datetime, time, timedelta
+from email.utils import format_datetime
+from functools import cache
+
+import pandas as pd
+
+from dart_assets.clock import days_between
+from dart_assets.markets import NYISO
+from dart_assets_tests.support import operator_files as files
+from dart_assets_tests.support.mirror.server import days_held, parse_day
+
+
+def _posted(report, day):
+    return NYISO.at(day - timedelta(1), time(7, 5) if report == "isolf" else time(9, 35))
+
+
+class NyisoSite:
+    """`daily(report, day)` gives a whole day's file, or None. `replaced` overrides single files."""
+
+    def __init__(self, daily, stacks=None, now=None):
+        self.daily, self.stacks, self.now, self.replaced = daily, stacks, now, {}
+
+    @classmethod
+    def of(cls, tables, reports=("damlbmp_zone", "rtlbmp_zone", "palIntegrated", "isolf"), now=None):
+        held = days_held(NYISO, tables["day_ahead_prices"])
+
+        @cache
+        def daily(report, day):
+            return files.NYISO_REPORTS[report](tables, day) if report in reports and day in held else None
+
+        return cls(daily, tables, now)
+
+    def published(self, report, day):
+        now, content = self.now or datetime.now(UTC), self.replaced.get((report, day), self.daily(report, day))
+        if not content:
+            return None
+        if report in ("damlbmp_zone", "isolf"):
+            return content if _posted(report, day) <= now else None
+        # An hour's figures appear an hour after it ends.
+        limit = pd.Timestamp(now - timedelta(hours=1)).floor("h").tz_convert(NYISO.timezone)
+        if limit.date() != day:
+            return content if limit.date() > day else None
+        header, *rows = content.splitlines(keepends=True)
+        last = f"{limit:%m/%d/%Y %H:%M}".encode()
+        if report == "realtime_zone":
+            # These rows are stamped at their end, so the stamp at the limit belongs to the hour before it.
+            last += b"~"
+        return b"".join([header, *(row for row in rows if row[1:17] < last)])
+
+    def __call__(self, path, headers):
+        if month := re.fullmatch(r"/public/csv/\w+/(\d{8})(\w+)_csv\.zip", path):
+            first, report = parse_day(month[1]), month[2]
+            days = [day for day in days_between(first, first + timedelta(30)) if day.month == first.month]
+            if report.startswith("biddata"):
+                write = files.genbids_of if report.endswith("genbids") else files.loadbids_of
+                has_stacks = self.stacks and days_held(NYISO, self.stacks["bid_stacks"]) & set(days)
+                return has_stacks and files.zipped({f"{month[1]}{report}.csv": write(self.stacks, days)})
+            members = {
+                f"{day:%Y%m%d}{report}.csv": (content, (*(day - timedelta(1)).timetuple()[:3], 7, 5, 0))
+                for day in days
+                if (content := self.published(report, day))
+            }
+            return members and files.zipped(members)
+        if loose := re.fullmatch(r"/public/csv/\w+/(\d{8})(\w+)\.csv", path):
+            return self._single_file(loose[2], parse_day(loose[1]))
+        if posted := re.fullmatch(r"/\w+/CSV/\d{4}/\d\d/\d\d/(\w+)-(\d{8})\.csv", path):
+            return self._single_file(posted[1], parse_day(posted[2]))
+        if path == "/RT_LBMP_ZONE/CSV/current.csv":
+            header = files.lines([files.quoted(files.LBMP_HEADER)])
+            today = NYISO.day_of(self.now or datetime.now(UTC))
+            return header + f'"{today:%m/%d/%Y} 23:55:00","WEST",61752,20.00,0.00,0.00\r\n'.encode()
+        return None
+
+    def _single_file(self, report, day):
+        content = self.published(report, day)
+        if content and report == "isolf":
+            return 200, content, {"Last-Modified": format_datetime(_posted(report, day), usegmt=True)}
+        return content
