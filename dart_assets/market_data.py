@@ -127,7 +127,7 @@ def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndar
 
 
 def stray_components(prices: pd.DataFrame) -> pd.Series:
-    """The rows whose components do not give their hour's energy price. The zones set it, and nodes cannot outvote them."""
+    """The rows whose components do not give their hour's energy price. Nodes cannot outvote the zones on it."""
     stray = schemas.energy_disagrees(prices)
     is_zone = prices["zone"].isin(_SHIPPED_ZONES)
     if not stray.any() or is_zone.all():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.cli.console import output, print_table, show_progress
-from dart_assets.cli.intake import print_intake
+from dart_assets.cli.intake import print_intake, rehearse
 from dart_assets.cli.pipeline import announce
 from dart_assets.cli.status import gaps
 from dart_assets.clock import days_between, operating_dates
@@ -43,6 +43,18 @@ def ingest(
         raise DartError(f"--table {unknown.pop()} is not one of: {', '.join(MARKET_TABLES)}.")
     if start and end and start > end:
         raise StudyError(f"--start {start} is after --end {end}.")
+    if not paths and (layout or dry_run):
+        raise DartError(f"{'--layout' if layout else '--dry-run'} is for files and folders, and none were given.")
+    if not paths and "drivers" in only:
+        raise DartError("Drivers are your own series, and cannot be downloaded. Give their files or folders.")
+    if dry_run:
+        tables = rehearse(market, paths, layout, warehouse.raw)
+        if tables:
+            tables, days = _select(market, tables, only or MARKET_TABLES, start, end)
+            sizes = ([name, f"{len(rows):,}", *map(str, days[name])] for name, rows in tables.items())
+            print_table(["Table", "Rows", "From", "To"], sizes)
+        output.print("This was a dry run: nothing was stored." if tables else "These files hold nothing to store.")
+        return
     with show_progress() as progress:
         if paths:
             tables, intake = read_paths(market, paths, progress, layout, raw=warehouse.raw)

@@ -144,9 +144,10 @@ class Assembly:
 
     def _consistent(self, prices: pd.DataFrame) -> pd.DataFrame:
         """A reversed sign is left for the schema to refuse. A few stray components must not cost a month of prices."""
-        stray = stray_components(prices)
+        stray = schemas.energy_disagrees(prices)
         if not stray.any() or (stray & schemas.energy_disagrees(prices, congestion_sign=-1)).sum() < stray.sum() / 2:
             return prices
+        stray = stray_components(prices)
         self.notes.append(
             f"{self._place(prices, int(stray.argmax()))}: lmp - loss - congestion differs from the other zones' in "
             f"{stray.sum():,} rows, from here on. Their prices were kept and their components left out. Check them."
@@ -180,11 +181,12 @@ class Assembly:
         if conflict.any():
             row = int(conflict.argmax())
             one, other = frame.iloc[best[row]], frame.iloc[row]
+            series = other["zone" if "zone" in frame else "name"]
             figure = next(
                 name for name in TOLERANCE if name in frame and abs(one[name] - other[name]) > TOLERANCE[name]
             )
             raise InputError(
-                f"Conflicting duplicates for {other['zone' if 'zone' in frame else 'name']} at {other['interval_start_utc']}: {figure} is "
+                f"Conflicting duplicates for {series} at {other['interval_start_utc']}: {figure} is "
                 f"{one[figure]} in {self._place(frame, best[row])}, and {other[figure]} in {self._place(frame, row)} "
                 f"({conflict.sum():,} in all). Remove one; to apply a correction, ingest the newer file on its own."
             )

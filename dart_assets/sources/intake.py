@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +16,7 @@ from dart_assets.markets import Market
 from dart_assets.sources import corrections
 from dart_assets.sources.assembly import Assembly
 from dart_assets.sources.frames import parse_frame
+from dart_assets.sources.layouts import Layout, UnsettledError, load_layout, names_our_zones, read_table, shipped_layout
 from dart_assets.sources.parsers import has_report_columns, recognise
 from dart_assets.sources.parsers.base import Parsed
 from dart_assets.sources.reading.containers import HIDDEN, NOT_A_TABLE, Origin, SourceFile, list_files, open_path
@@ -40,6 +41,8 @@ class Intake:
     market: Market
     raw: Path | None = None
     """A warehouse's folder of downloads, where the price corrections that it has seen are kept."""
+    layout: Layout | None = None
+    """The user's own. It comes before any report or shipped layout that the same file might be taken for."""
     read: dict[str, str] = field(default_factory=dict)
     """The report that each file turned out to be."""
     skipped: dict[str, str] = field(default_factory=dict)
@@ -50,6 +53,9 @@ class Intake:
     """The hubs and nodes that reports listed, and that were not wanted."""
     corrections: pd.DataFrame | None = None
     """The price corrections among the files."""
+    misfits: dict[str, str] = field(default_factory=dict)
+    """The tables that the user's layout does not describe, and why."""
+    is_layout_used: bool = False
     _origins: list[Origin] = field(default_factory=list)
     _frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
@@ -62,6 +68,8 @@ class Intake:
             try:
                 self._collect(sheet, *self._parse(sheet))
             except UnrelatedError as reason:
+                if isinstance(reason, UnsettledError) and sheet.origin.named_as_report:
+                    raise InputError(f"{sheet.origin}: named like a report, but {reason}") from None
                 self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
 
     def add_frame(self, table: str, frame: pd.DataFrame) -> None:
@@ -71,11 +79,40 @@ class Intake:
     def _parse(self, sheet: Sheet) -> tuple[str, Parsed]:
         if not len(sheet):
             raise UnrelatedError("a header without rows")
-        if (report := recognise(sheet)) is None:
-            raise UnrelatedError("not a report that we read")
-        if report.iso not in (None, self.market.key):
-            raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
-        return report.name, report.parse(sheet, self.market)
+        own = self.layout
+        if own and (misfit := own.misfit(sheet)):
+            own, self.misfits[str(sheet.origin)] = None, misfit
+        if own and own.is_specific:
+            return self._by_own_layout(sheet, own)
+        if report := recognise(sheet):
+            if report.iso in (None, self.market.key):
+                return report.name, report.parse(sheet, self.market)
+            if not names_our_zones(sheet, self.market):
+                raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
+        if shipped := shipped_layout(sheet):
+            return read_table(sheet, self.market, shipped, is_users=False)
+        if own:
+            return self._by_own_layout(sheet, own)
+        return read_table(sheet, self.market, Layout(), is_users=False)
+
+    def _by_own_layout(self, sheet: Sheet, layout: Layout) -> tuple[str, Parsed]:
+        try:
+            found = read_table(sheet, self.market, layout, is_users=True)
+        except UnsettledError as error:
+            if layout.is_specific:
+                raise InputError(f"{sheet.origin}: even with {layout.name}, {error}") from None
+            raise
+        self.is_layout_used = True
+        return found
+
+    def _is_header(self, names: Sequence[str]) -> bool:
+        return has_report_columns(names) or bool(self.layout and self.layout.is_header(names))
+
+    def require_layout_used(self) -> None:
+        if self.layout and not self.is_layout_used:
+            reasons = [f"{name}: {why}" for name, why in self.misfits.items()][:_REASONS_SHOWN]
+            lines = "".join(f"\n  {line}" for line in reasons or self.skip_lines(_REASONS_SHOWN))
+            raise InputError(f"No file was read with {self.layout.name}.{lines}")
 
     def _collect(self, sheet: Sheet, name: str, parsed: Parsed) -> None:
         for kind, frame in parsed.items():
@@ -90,7 +127,7 @@ class Intake:
         for file in files:
             sheet, reason = None, NOT_A_TABLE
             try:
-                for sheet in read_sheets(file, has_report_columns):
+                for sheet in read_sheets(file, self._is_header):
                     yield sheet
             except UnrelatedError as error:
                 sheet, reason = None, str(error)
@@ -111,7 +148,7 @@ class Intake:
         return assembly.tables(corrections.kept(self.raw, self.market))
 
     def skip_lines(self, limit: int, trivial: bool = True) -> list[str]:
-        """A line for each reason to skip, with the files that it holds for. Hidden files and non-tables are `trivial`."""
+        """A line for each reason to skip, with its files. Hidden files, and those without a table, are `trivial`."""
         names = defaultdict(list)
         for name, reason in self.skipped.items():
             names[reason].append(name)
@@ -125,7 +162,20 @@ class Intake:
 
     def remarks(self) -> list[str]:
         """What someone who sees only the resulting tables should still be told."""
-        return self.skip_lines(_REASONS_SHOWN, trivial=False) + self.notes
+        return self.skip_lines(_REASONS_SHOWN, trivial=False) + self.note_lines(_REASONS_SHOWN * 2)
+
+    def note_lines(self, limit: int) -> list[str]:
+        notes = list(dict.fromkeys(self.notes))
+        notes += [f"{name}: read as {self.read[name]}, but {why}." for name, why in self.fruitless.items()]
+        more = [f"and {len(notes) - limit:,} more notes"] if len(notes) > limit else []
+        return [f"Note: {note}" for note in notes[:limit]] + more
+
+    def contents(self) -> Iterator[tuple[Origin, str, pd.DataFrame]]:
+        """Each file's rows by kind, as they were parsed. Ask before `tables`."""
+        for kind, frames in self._frames.items():
+            for frame in frames:
+                for file, rows in frame.groupby("file"):
+                    yield self._origins[file], kind, rows
 
     def keep_corrections(self) -> None:
         """Remember the corrections that were read, so that no original price read later can undo them."""
@@ -159,7 +209,7 @@ def read_paths(
     raw: Path | None = None,
 ) -> tuple[dict[str, pd.DataFrame], Intake]:
     """Read files, folders and frames. It is an error if none of them holds a row for this ISO."""
-    paths, intake = list(paths), Intake(market, raw)
+    paths, intake = list(paths), Intake(market, raw, load_layout(layout) if layout else None)
     files = list_files(paths)
 
     def contents() -> Iterator[SourceFile]:
@@ -171,13 +221,13 @@ def read_paths(
     for table, frame in (frames or {}).items():
         intake.add_frame(table, frame)
     intake.add(contents())
+    intake.require_layout_used()
     # Arrow's allocator would otherwise keep the parsed files' memory for itself.
     pa.default_memory_pool().release_unused()
     tables = intake.tables()
-    intake.notes += [f"{name}: read as {intake.read[name]}, but {why}." for name, why in intake.fruitless.items()]
     can_wait = raw and intake.corrections is not None
     if not tables and not can_wait:
-        reasons = intake.skip_lines(_REASONS_SHOWN) + intake.notes[:_REASONS_SHOWN]
+        reasons = intake.skip_lines(_REASONS_SHOWN) + intake.note_lines(_REASONS_SHOWN)
         raise InputError(
             f"No {market.name} rows in {', '.join(map(str, paths)) or 'the tables'}."
             + "".join(f"\n  {reason}" for reason in reasons)

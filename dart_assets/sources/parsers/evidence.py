@@ -1,4 +1,4 @@
-"""What a file says of itself, in its title, its name and its values. Columns alone do not tell a report from its twin."""
+"""What a file says of itself in its title, name and values, since columns alone do not tell a report from its twin."""
 
 import re
 from functools import lru_cache

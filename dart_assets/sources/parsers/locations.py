@@ -58,7 +58,7 @@ def is_foreign(spelling: str, market: Market) -> bool:
     if known_place(spelling, market) or is_external(spelling, market):
         return False
     name, others = plain(spelling), [other for other in MARKETS.values() if other.key != market.key]
-    if name in ERCOT_AREAS or _ELSEWHERE.fullmatch(name):
+    if name in ERCOT_AREAS or name in ERCOT_WEATHER_ZONES or _ELSEWHERE.fullmatch(name):
         return True
     if market.key != "isone" and re.match(r"(UN|LD|AR|DR|\.[HIZ])\.", spelling):
         return True
@@ -126,6 +126,6 @@ def zone_columns(sheet: Sheet, market: Market) -> dict[str, str]:
 
 
 def forecast_zones(spellings: Iterable[str]) -> dict[str, str]:
-    """ERCOT's forecast zones stand in for the load zones of the same name. Its weather zones, without Houston, do not."""
+    """ERCOT's forecast zones stand in for its load zones. Its weather zones share some names, but not Houston."""
     areas = {spelling: plain(spelling) for spelling in spellings if plain(spelling) in ERCOT_AREAS}
     return {spelling: f"LZ_{area.upper()}" for spelling, area in areas.items()} if "houston" in areas.values() else {}

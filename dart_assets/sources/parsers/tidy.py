@@ -38,7 +38,7 @@ def _own_rows(sheet: Sheet, market: Market) -> Sheet:
     return sheet.where(own)
 
 
-def _status(sheet: Sheet) -> pd.Categorical | str:
+def status_of(sheet: Sheet) -> pd.Categorical | str:
     if not sheet.find("status"):
         return "final"
     codes, texts = sheet.distinct("status")
@@ -48,7 +48,7 @@ def _status(sheet: Sheet) -> pd.Categorical | str:
 def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
     sheet, zones = own_price_rows(_own_rows(sheet, market), "zone", market)
     times, lmp = zoned_times(sheet, _TIME), sheet.numbers("lmp")
-    details = {"status": _status(sheet)} if table == REAL_TIME else components(sheet, lmp)
+    details = {"status": status_of(sheet)} if table == REAL_TIME else components(sheet, lmp)
     return {table: rows(sheet, zones, times, lmp=lmp, **details)}
 
 
@@ -78,7 +78,7 @@ def _load_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
         refuse_other_iso(sheet, sheet.texts("zone"), market, is_load=True)
     sheet, zones = zone_rows(sheet, "zone", market)
     times, load = zoned_times(sheet, _TIME), sheet.numbers("loadmw")
-    details = {"status": _status(sheet)} if table == "actual_load" else {"published_at_utc": _published(sheet)}
+    details = {"status": status_of(sheet)} if table == "actual_load" else {"published_at_utc": _published(sheet)}
     return {table: rows(sheet, zones, times, load_mw=load, **details)}
 
 

@@ -59,7 +59,7 @@ def plain_column(header: str) -> str:
 
 
 def headers_of(cells: Sequence[Any]) -> dict[str, str]:
-    """Headers by their plain names. A blank or repeated one gets its position, so that it is never chosen by mistake."""
+    """Headers by their plain names. A blank or repeated one gets its position, so that it is not chosen by mistake."""
     headers: dict[str, str] = {}
     for at, cell in enumerate(cells):
         name = plain_column(text := _cell_text(cell).strip())
