@@ -33,31 +33,35 @@ def load_data(
     """One ISO's data from files, folders and frames or, given none of those, from the warehouse.
 
     `iso` may be a study, whose own market and nodes are then known. `tables` holds tidy frames by the name of their
-    table, and `layout` is a file that describes a table of your own making. Tables that were skipped, and notes on how
-    others were read, come as a warning.
+    table; if a `warehouse` is named too, they are laid over its rows, and nothing is stored. `layout` is a file that
+    describes a table of your own making. Tables that were skipped, and notes on how others were read, are warned of.
     """
-    if not paths and tables is None:
-        if layout is not None:
-            raise DartError("A layout describes files, and none were given.")
-        store = Warehouse.at(warehouse)
-        market = iso.market if isinstance(iso, Study) else market_in(store, iso)
-        store.require()
-        return read_market_data(store, market)
     if tables is not None and not isinstance(tables, Mapping):
         raise DartError('tables must hold frames by name, as in tables={"day_ahead_prices": frame}.')
+    if layout is not None and not paths:
+        raise DartError("A layout describes files, and none were given.")
+    has_rows = bool(paths) or tables is not None
+    uses_warehouse = not has_rows or (tables is not None and warehouse is not None)
     if isinstance(iso, Study):
         market = iso.market
+    elif plain(iso) in MARKETS and not uses_warehouse:
+        market = MARKETS[plain(iso)]
     else:
-        market = (
-            MARKETS[plain(iso)]
-            if warehouse is None and plain(iso) in MARKETS
-            else market_in(Warehouse.at(warehouse), iso)
-        )
-    files = [Path(path).expanduser() for path in paths]
-    found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
-    if remarks := intake.remarks():
-        warnings.warn("\n".join(remarks), stacklevel=2)
-    return MarketData.from_tables(market, found)
+        market = market_in(Warehouse.at(warehouse), iso)
+
+    found: dict[str, pd.DataFrame] = {}
+    if has_rows:
+        files = [Path(path).expanduser() for path in paths]
+        found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
+        if remarks := intake.remarks():
+            warnings.warn("\n".join(remarks), stacklevel=2)
+    if not uses_warehouse:
+        return MarketData.from_tables(market, found)
+    if "bid_stacks" in found:
+        raise DartError("Bid stacks cannot be laid over a warehouse's. Ingest them, or leave out the warehouse.")
+    store = Warehouse.at(warehouse)
+    store.require()
+    return read_market_data(store, market).with_rows(found)
 
 
 def backtest(

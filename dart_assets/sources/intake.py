@@ -63,14 +63,24 @@ class Intake:
         self.skipped[str(origin)] = reason
 
     def add(self, files: Iterable[SourceFile]) -> None:
+        undated = []
         for _, alike in groupby(self._sheets(files), _batch_key):
             sheet = data_rows(join(list(alike)))
             try:
                 self._collect(sheet, *self._parse(sheet))
             except UnrelatedError as reason:
-                if isinstance(reason, UnsettledError) and sheet.origin.named_as_report:
-                    raise InputError(f"{sheet.origin}: named like a report, but {reason}") from None
                 self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
+                if not isinstance(reason, UnsettledError):
+                    continue
+                if sheet.origin.named_as_report:
+                    raise InputError(f"{sheet.origin}: named like a report, but {reason}") from None
+                if sheet.is_in_workbook and not reason.has_dates:
+                    undated.append(sheet.origin)
+        # A workbook's page of notes is not worth a mention where its other sheets were read.
+        read = {origin.names[:-1] for origin in self._origins} if undated else set()
+        for origin in undated:
+            if origin.names[:-1] in read:
+                self.skipped.pop(str(origin), None)
 
     def add_frame(self, table: str, frame: pd.DataFrame) -> None:
         sheet, parsed = parse_frame(table, frame, self.market)

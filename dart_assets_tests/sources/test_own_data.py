@@ -6,7 +6,8 @@ import pytest
 from dart_assets import load_data
 from dart_assets.errors import DartError, InputError
 from dart_assets.market_data import merge
-from dart_assets.markets import ERCOT
+from dart_assets.markets import ERCOT, NYISO
+from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.sources.conftest import csv
 from dart_assets_tests.sources.test_layouts import OWN_MARKET
 from dart_assets_tests.support.cases import TIME
@@ -127,3 +128,10 @@ def test_a_notebook_is_warned_of_a_table_that_was_skipped(tmp_path):
     (tmp_path / "prices.csv").write_text(csv("start,zone,price", [START, "NYC", 1]))
     with pytest.warns(UserWarning, match=r"(?s)prices\.csv.*day-ahead or real-time"):
         load_data("nyiso", tmp_path, tables={DA: prices()})
+
+
+def test_frames_are_laid_over_a_named_warehouse_which_keeps_its_rows_and_its_label(warehouse):
+    store_market_rows(warehouse, NYISO, {DA: load_data("nyiso", tables={DA: prices()}).tables[DA]}, simulated=True)
+    data = load_data("nyiso", tables={DA: prices()[:1].assign(lmp=5.0)}, warehouse=warehouse.root)
+    assert (sorted(data.tables[DA]["lmp"]), data.simulated) == ([5, 31], True)
+    assert sorted(load_data("nyiso", warehouse=warehouse.root).tables[DA]["lmp"]) == [30, 31]

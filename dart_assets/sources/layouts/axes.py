@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from dart_assets.errors import InputError
 from dart_assets.markets import Market
-from dart_assets.sources.layouts.draft import Draft
+from dart_assets.sources.layouts.draft import NO_DATES, Draft
 from dart_assets.sources.layouts.model import column_named, matching_columns
 from dart_assets.sources.parsers.evidence import LOOK_ALIKE_WORDS, TABLE_WORDS, words
 from dart_assets.sources.parsers.locations import known_place, proves_market
@@ -158,7 +158,7 @@ def _location_column(samples: dict[str, list[str]], market: Market) -> str | Non
 
 def _record(sheet: Sheet, axes: Axes, draft: Draft) -> None:
     if axes.time is None:
-        draft.doubt("no column holds dates", "time", "the column of dates and times")
+        draft.doubt(NO_DATES, "time", "the column of dates and times")
     found = {
         "date" if axes.hour else "time": axes.time,
         "hour": None if axes.hour == HOUR_ACROSS else axes.hour,

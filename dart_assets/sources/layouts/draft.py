@@ -7,11 +7,16 @@ from textwrap import indent
 from dart_assets.sources.layouts.model import Layout
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 
+NO_DATES = "no column holds dates"
 _COLUMNS_SHOWN = 30
 
 
 class UnsettledError(UnrelatedError):
     """The table could be read with a layout that settles what the table itself does not."""
+
+    def __init__(self, message: str, has_dates: bool) -> None:
+        super().__init__(message)
+        self.has_dates = has_dates
 
 
 def quoted(text: object) -> str:
@@ -41,7 +46,8 @@ class Draft:
             "Save this layout as a file, take the # off the lines that are right, and pass it with --layout:",
             indent("\n".join(self._lines()), "  "),
         ]
-        return UnsettledError("the file does not settle how to read it.\n" + indent("\n".join(body), "    "))
+        message = "the file does not settle how to read it.\n" + indent("\n".join(body), "    ")
+        return UnsettledError(message, has_dates=NO_DATES not in self.doubts)
 
     def _lines(self) -> list[str]:
         stated = self.layout.model_dump(exclude_defaults=True, exclude={"name", "files"})

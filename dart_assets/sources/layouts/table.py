@@ -31,6 +31,8 @@ _NEED_ISSUE_TIMES = ("load_forecasts", "drivers")
 _NO_ISSUE_TIME = "a forecast or a driver that has no issue time cannot be used: nothing says what was known at the gate"
 _MOST_KINDS = 20
 
+Group = tuple[Sheet, list[Figure]]
+
 
 def names_our_zones(sheet: Sheet, market: Market) -> bool:
     """Whether a sheet with the columns of another ISO's report is about this market all the same."""
@@ -41,6 +43,24 @@ def names_our_zones(sheet: Sheet, market: Market) -> bool:
 def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> tuple[str, Parsed]:
     """How the sheet was read, in words, and its rows. Raises UnsettledError where something would be a guess."""
     draft = Draft(layout, is_users)
+    try:
+        axes, groups, reasons = _survey(sheet, market, draft)
+    except InputError as error:
+        # Until it is known to hold market data, a table's faults are not ours to stop at.
+        if is_users:
+            raise
+        raise UnrelatedError(str(error).removeprefix(str(sheet.origin)).strip(",:. ")) from None
+    parts = [_read_group(group, axes, figures, market, draft) for group, figures in groups]
+    if draft.doubts:
+        _name_what_was_found(groups, draft)
+        raise draft.error(sheet)
+    sheet.notes.extend(f"{sheet.origin}: a part was left out. Unsettled: {why}." for why in reasons)
+    return draft.summary(), combine(parts)
+
+
+def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Group], list[str]]:
+    """The table's axes, its rows and figures by kind, and why any part of it is not read."""
+    layout = draft.layout
     day_first = None if layout.dates is None else layout.dates == "day first"
     wanted = with_hours_down(_wanted_rows(replace(sheet, day_first=day_first), market, layout), draft)
     if not len(wanted):
@@ -61,25 +81,22 @@ def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> 
             reasons.append(_NO_ISSUE_TIME)
         if any(figure.role in TABLES for figure in figures):
             groups.append((group, figures))
+    reasons = list(dict.fromkeys(reasons))
+    if groups and axes.time:
+        return axes, groups, reasons
+
+    if _NO_ISSUE_TIME in reasons and layout.values and not draft.is_users:
+        raise UnrelatedError(_NO_ISSUE_TIME)
     if not groups:
-        if _NO_ISSUE_TIME in reasons and layout.values and not is_users:
-            raise UnrelatedError(_NO_ISSUE_TIME)
-        offer_choices(wanted, axes, list(dict.fromkeys(reasons)), draft)
-        if _NO_ISSUE_TIME in reasons:
-            draft.doubt(_NO_ISSUE_TIME, "published", "the column of issue times")
-        with suppress(InputError):
-            _times(wanted, axes, market, draft, may_be_daily=False)
-        raise draft.error(sheet)
-
-    parts = [_read_group(group, axes, figures, market, draft) for group, figures in groups]
-    if draft.doubts:
-        _name_what_was_found(groups, draft)
-        raise draft.error(sheet)
-    sheet.notes.extend(f"{sheet.origin}: a part was left out. Unsettled: {why}." for why in dict.fromkeys(reasons))
-    return draft.summary(), combine(parts)
+        offer_choices(wanted, axes, reasons, draft)
+    if _NO_ISSUE_TIME in reasons:
+        draft.doubt(_NO_ISSUE_TIME, "published", "the column of issue times")
+    with suppress(InputError):
+        _times(wanted, axes, market, draft, may_be_daily=False)
+    raise draft.error(sheet)
 
 
-def _name_what_was_found(groups: list[tuple[Sheet, list[Figure]]], draft: Draft) -> None:
+def _name_what_was_found(groups: list[Group], draft: Draft) -> None:
     figures = [figure for _, found in groups for figure in found if figure.role in TABLES]
     tables = {figure.role for figure in figures}
     if len(tables) == 1 and not draft.layout.values:

@@ -72,8 +72,7 @@ def words(text: str) -> frozenset[str]:
 
 def labels(sheet: Sheet) -> list[str]:
     """What the sheet itself is called: its title, its name and, for a workbook's sheet, the workbook's name."""
-    in_workbook = not sheet.delimiter and sheet.title.partition("\n")[0] == sheet.origin.names[-1]
-    return [label for label in (sheet.title, *sheet.origin.hints[: 2 if in_workbook else 1]) if label]
+    return [label for label in (sheet.title, *sheet.origin.hints[: 2 if sheet.is_in_workbook else 1]) if label]
 
 
 def said(sheet: Sheet) -> frozenset[str]:

@@ -59,6 +59,11 @@ class Sheet:
     def origin(self) -> Origin:
         return self.origins[0]
 
+    @property
+    def is_in_workbook(self) -> bool:
+        """Then its origin's last name is its own, and the name before is the workbook's."""
+        return not self.delimiter and self.title.partition("\n")[0] == self.origin.names[-1]
+
     def find(self, *columns: str) -> str | None:
         """The first of these columns that the sheet has."""
         return next((column for column in columns if column in self.table.column_names), None)
