@@ -23,12 +23,12 @@ from dart_assets.trading.outcomes import settle_with_terms
 class Expectation:
     usd: float
     by_scenario: tuple[float, ...] = ()
-    """At a low, the expected and a high day-ahead price. Empty where the bids have no price forecast behind them."""
+    """At a low, the expected and a high day-ahead price. Empty where that price makes no difference."""
 
     @property
     def condition(self) -> str:
         if not self.by_scenario:
-            return "if every bid clears"
+            return "if the bids clear"
         low, middle, high = map(words.dollars, self.by_scenario)
         return f"the mean of {low}, {middle} and {high} at low, middle and high prices"
 
@@ -49,4 +49,5 @@ def expectation(issue: Issue) -> Expectation:
         return float(settle_with_terms(issue.segments, panel)["pnl_usd"].sum())
 
     by_scenario = tuple(settled_at(steps * edge["price_step"]) for steps in (-1, 0, 1))
-    return Expectation(fmean(by_scenario), by_scenario)
+    depends_on_price = len(set(map(round, by_scenario))) > 1
+    return Expectation(fmean(by_scenario), by_scenario if depends_on_price else ())

@@ -29,7 +29,7 @@ def assert_bids_as_backtest(desk, tables, **changes):
     study = desk.study(test=["2024-03-01", DAY], **changes)
     bids = run_backtest(cases.as_data(study, tables), study).tables["bids"].query("strategy == @issue.strategy")
     cases.assert_same("bids", issue.segments, bids[bids[TIME] >= study.market.day_start(DAY)], tolerance=1e-5)
-    assert len(issue.segments) and "Its largest parts" in desk.folder.sheet_path(DAY).read_text()
+    assert len(issue.segments) and "Mainly for" in desk.folder.sheet_path(DAY).read_text()
     return issue
 
 

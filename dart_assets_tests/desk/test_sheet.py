@@ -59,7 +59,7 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
     assert words.dollars(expectation(issue).usd) in text("expected")
     assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
     assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
-    assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"))
+    assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"), re.DOTALL)
     assert f"2 settled days they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())}," in text("recent")
 
 
@@ -108,7 +108,7 @@ def test_change_is_by_local_hour_across_a_clock_change():
 def test_a_spike_strategy_has_its_classifiers_reasons(desk):
     desk.issue(bid_strategy="optimal", cutoff_inc=0.05)
     reasons = section(desk.folder.sheet_path(DAY), "reasons")
-    assert re.search(r"(INC|DEC) score 0\.\d\d", reasons) and re.search(r"(load|spreads)[a-z ]* \([+-]\d", reasons)
+    assert re.search(r"(INC|DEC) score 0\.\d\d", reasons) and re.search(r"(Load|Spreads)[a-z ]* \([+-]\d", reasons)
 
 
 def test_a_day_without_bids_says_so(desk):
