@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.desk import words
+from dart_assets.errors import DartError
 from dart_assets.forecast.spikes.features import feature_names
 from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.markets import SIDES
@@ -68,6 +69,8 @@ def _from_spread(
     decisions: Decisions, strategy: str, side: str, rows: np.ndarray, column: int, mw: np.ndarray
 ) -> Explanation:
     forecast = decisions.forecasts[strategy]
+    if not forecast.reasons:
+        raise DartError(f"The forecaster {strategy} gave none.")
     hours = np.searchsorted(forecast.rows, rows)
     spread = float(np.average(forecast.spread[hours, column], weights=mw))
     parts = pd.Series({name: np.average(grid[hours, column], weights=mw) for name, grid in forecast.reasons.items()})

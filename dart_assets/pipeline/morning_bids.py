@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
@@ -12,7 +13,7 @@ from dart_assets import __version__, schemas
 from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import Features, build_features, feature_names
 from dart_assets.forecast.spikes.windows import trades_spikes
-from dart_assets.forecast.spreads import forecast_spreads
+from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
 from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel
 from dart_assets.pipeline.morning_inputs import Inputs, absent_inputs, old_load_forecast, stale_drivers
@@ -38,8 +39,7 @@ def decide(
     features, wanted = build_features(panel, study), panel.hours.within(day, day)
     model, model_warnings = _model(warehouse, panel, features)
     strategy = model.bid_strategy
-    forecasters = [] if strategy in SPIKE_STRATEGIES else [strategy]
-    forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted), forecasters, explain=True)
+    forecasts = {} if strategy in SPIKE_STRATEGIES else _forecasts(panel, study, np.flatnonzero(wanted), strategy)
     decisions = Decisions(model, panel, features, wanted, forecasts)
     bids = decisions.bid_tables([strategy])["bids"]
 
@@ -79,6 +79,13 @@ def _model(warehouse: Warehouse, panel: Panel, features: Features) -> tuple[Mode
             stale = [] if is_current else ["The stored model predates a correction of its training data. Recalibrate."]
             return Model.from_tables(study, tables), stale
     return calibrate(panel, features), ["The warehouse holds no model of this study, so one was fitted for these bids."]
+
+
+def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> dict[str, SpreadForecast]:
+    """The reasons come with the forecast, which saves fitting twice. They serve only the sheet, so they may fail."""
+    with suppress(Exception):
+        return forecast_spreads(panel, study, rows, [strategy], explain=True)
+    return forecast_spreads(panel, study, rows, [strategy])
 
 
 def _gaps(decisions: Decisions, day: date, allow_gaps: bool, context: list[str]) -> list[str]:

@@ -13,7 +13,7 @@ from dart_assets.desk.outlook import assess
 from dart_assets.desk.sheet import page, write_sheet
 from dart_assets.market_data import MarketData
 from dart_assets.markets import NYISO
-from dart_assets.pipeline import morning
+from dart_assets.pipeline import morning, morning_bids
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder
@@ -60,7 +60,7 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
     assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
     assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
     assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"), re.DOTALL)
-    assert f"2 settled days they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())}," in text("recent")
+    assert f"2 settled days up to 2024-03-05, they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())}," in text("recent")
 
 
 def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
@@ -129,6 +129,15 @@ def test_a_sheet_that_fails_costs_nothing_but_a_warning_and_is_drawn_next_time(d
     assert not desk.folder.sheet_path(DAY).exists() and len(desk.file_bids())
     assert not any("no ink" in warning for warning in desk.issue(sides=["INC"]).warnings)
     assert "spread $" in section(desk.folder.sheet_path(DAY), "reasons")
+
+
+def test_reasons_that_fail_do_not_stop_the_bids(desk, monkeypatch):
+    forecast = morning_bids.forecast_spreads
+    monkeypatch.setattr(
+        morning_bids, "forecast_spreads", lambda *args, explain=False: 1 / 0 if explain else forecast(*args)
+    )
+    assert "reasons for the bids could not be worked out" in desk.issue().warnings[-1] and len(desk.file_bids())
+    assert "could not be worked out" in section(desk.folder.sheet_path(DAY), "reasons")
 
 
 def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_path, monkeypatch):
