@@ -1,34 +1,42 @@
-"""Time and memory of a simulated backtest at ten times the hours, and at ten times the zones.
+"""Time and memory of a simulated backtest at ten times the hours, and at ten times the locations.
 
-Usage: python -m benchmarks.scaling
+Usage: python -m benchmarks.scaling [GROUP ...]     any of spikes, adaptive and ensemble; by default all
 """
 
+import sys
 import time
 import tracemalloc
-from dataclasses import replace
 from datetime import date, timedelta
 
 from dart_assets.market_data import MarketData
-from dart_assets.markets import MARKETS, NYISO
 from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.simulator import simulate
-from dart_assets.study import Study
+from dart_assets.study import SPIKE_STRATEGIES, Study
 
 FIRST = date(2000, 1, 1)
+DAYS = 730
+# The strategies of each group, and the number of locations that it starts from.
+GROUPS = {"spikes": (SPIKE_STRATEGIES, 11), "adaptive": (("adaptive",), 11), "ensemble": (("ensemble",), 20)}
 
 
-def cost(zones: int, days: int, strategies: list[str]) -> tuple[float, float]:
-    """Seconds, and the megabytes allocated at the peak."""
-    market = MARKETS["wide"] = replace(NYISO, key="wide", zone_spellings={f"Z{n:03}": () for n in range(zones)})
+def case(locations: int, days: int, strategies: tuple[str, ...]) -> tuple[MarketData, Study]:
+    """Three windows of equal length. Each location has its own load, which is the dearest case."""
     starts = [FIRST + timedelta(days * third // 3) for third in range(4)]
     windows = {
         name: (starts[n], starts[n + 1] - timedelta(1)) for n, name in enumerate(("train", "validation", "test"))
     }
-    study = Study(iso="wide", **windows, strategies=strategies, k_buy=0.01, k_sell=0.02, gamma_neg=10)
-    data = MarketData.from_tables(market, simulate(market, FIRST, starts[-1]))
-    started = time.perf_counter()
+    market = {"timezone": "America/New_York", "gate": "05:00", "zones": [f"Z{n:03}" for n in range(locations)]}
+    study = Study(
+        iso="wide", market=market, **windows, load_level="zone", strategies=strategies, k_buy=0.01, k_sell=0.02
+    )
+    return MarketData.from_tables(study.market, simulate(study.market, FIRST, starts[-1])), study
+
+
+def cost(data: MarketData, study: Study) -> tuple[float, float]:
+    """CPU seconds, and the megabytes allocated at the peak. Tracing slows a run, so each has its own."""
+    started = time.process_time()
     run_backtest(data, study)
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     tracemalloc.start()
     run_backtest(data, study)
     peak = tracemalloc.get_traced_memory()[1]
@@ -36,20 +44,12 @@ def cost(zones: int, days: int, strategies: list[str]) -> tuple[float, float]:
     return seconds, peak / 2**20
 
 
-def arithmetic(zones: int, days: int) -> dict[str, float]:
-    """Multiplications, in proportion: a fit costs rows x features^2, and each classifier reads every zone."""
-    refits = [2 * days / 3 + 91 * quarter for quarter in range(-(-days // 3 // 91))]
-    return {"classifiers": 2 * zones * days * (4 * zones + 6) ** 2, "edge refits": zones * sum(refits)}
-
-
-cost(3, 200, ["unit"])
-SIZES = {"10 x the hours": (11, 7300), "10 x the zones": (110, 730)}
-for name, size in SIZES.items():
-    work = ", ".join(f"{part} {amount / arithmetic(11, 730)[part]:.0f} x" for part, amount in arithmetic(*size).items())
-    print(f"{name} is 10 x the data, and in arithmetic: {work}")
-for strategies in (["unit", "optimal", "clipped", "restricted"], ["adaptive"]):
-    base = cost(11, 730, strategies)
-    print(f"{', '.join(strategies)}: 11 zones and 2 years take {base[0]:.1f} s, {base[1]:.0f} MB")
-    for name, size in SIZES.items():
-        seconds, megabytes = cost(*size, strategies)
-        print(f"  {name}: {seconds / base[0]:.1f} x time, {megabytes / base[1]:.1f} x memory")
+for group in sys.argv[1:] or GROUPS:
+    strategies, locations = GROUPS[group]
+    # The first run pays for imports.
+    run_backtest(*case(3, 200, strategies))
+    base = cost(*case(locations, DAYS, strategies))
+    print(f"{', '.join(strategies)}: {locations} locations and 2 years take {base[0]:.1f} s, {base[1]:.0f} MB")
+    for name, size in {"locations": (10 * locations, DAYS), "hours": (locations, 10 * DAYS)}.items():
+        seconds, megabytes = cost(*case(*size, strategies))
+        print(f"  10 x the {name}: {seconds / base[0]:.1f} x time, {megabytes / base[1]:.1f} x memory", flush=True)

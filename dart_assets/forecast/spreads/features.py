@@ -138,6 +138,7 @@ def _past_spreads(part: Part) -> Cubes:
     for days in (3, 7, 14, 28, 91):
         yield f"spread_{days}_days", smooth(rolling(past, days))
     yield "spread_7_days_all_hours", rolling(daily(past), 7)
+    yield "spread_28_days_all_hours", rolling(daily(_capped_past(part)), 28)
     yield "spread_28_days_this_hour", rolling(past, 28)
     yield "spread_week_ago", smooth(lag(past, 5))
 
@@ -158,14 +159,11 @@ def _past_spreads(part: Part) -> Cubes:
 def _last_day_ahead(part: Part) -> Cubes:
     """In $/MWh: D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape."""
     last, before, past = part.last_day_ahead, lag(part.day_ahead, 2), lag(part.dart, 2)
-    capped = np.clip(past, -OUTCOME_CAP * part.scale, OUTCOME_CAP * part.scale)
     for period, days in (("week", 7), ("month", 28)):
         above = last - rolling(before, days)
         yield f"day_ahead_above_{period}", above
-        yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(capped, days))
-        if period == "week":
-            yield "day_ahead_above_week_all_hours", daily(above)
-    yield "spread_28_days_all_hours", rolling(daily(capped), 28)
+        yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(_capped_past(part), days))
+    yield "day_ahead_above_week_all_hours", daily(last) - rolling(daily(before), 7)
     real_time = before - np.clip(past, -3 * part.volatility, 3 * part.volatility)
     yield "day_ahead_above_real_time", last - smooth(real_time)
     yield "day_ahead_above_real_time_all_hours", daily(last - real_time)
@@ -177,6 +175,10 @@ def _last_day_ahead(part: Part) -> Cubes:
     kink = last - smooth(last)
     yield "day_ahead_kink", kink
     yield "day_ahead_kink_7_days", rolling(kink, 7)
+
+
+def _capped_past(part: Part) -> np.ndarray:
+    return np.clip(lag(part.dart, 2), -OUTCOME_CAP * part.scale, OUTCOME_CAP * part.scale)
 
 
 def _long_run(part: Part) -> Cubes:
