@@ -36,11 +36,17 @@ class _Outlook:
         return self.spread[..., None] + (self.pass_through * self.price_step)[..., None] * _SCENARIOS
 
 
-def forecast_orders(forecast: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study) -> Orders:
-    """`impact` and `fee` are for the forecast's rows. Hours without a forecast for any zone are left out."""
+def forecast_orders(
+    forecast: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study, fee_tilt: np.ndarray | None = None
+) -> Orders:
+    """`impact` and `fee` are for the forecast's rows. Hours without a forecast for any zone are left out.
+
+    Where the sides pay different fees, `fee` is their mean, and `fee_tilt` is half of what an INC pays more.
+    """
     hours, outlook = _outlook(forecast, study)
     spreads = outlook.scenario_spreads
-    positions = _best_positions(outlook, fee[hours], None if impact is None else impact[hours], study)
+    tilted = spreads if fee_tilt is None else spreads - fee_tilt[hours, None, None]
+    positions = _best_positions(outlook, tilted, fee[hours], None if impact is None else impact[hours], study)
     mw = _segments(positions)
     deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
     signal = np.where(outlook.known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
@@ -68,10 +74,12 @@ def _outlook(forecast: SpreadForecast, study: Study) -> tuple[np.ndarray, _Outlo
     )
 
 
-def _best_positions(outlook: _Outlook, fee: np.ndarray, impact: Impact | None, study: Study) -> np.ndarray:
+def _best_positions(
+    outlook: _Outlook, spreads: np.ndarray, fee: np.ndarray, impact: Impact | None, study: Study
+) -> np.ndarray:
     """The MW to hold in each price scenario."""
     lower, upper = (np.where(outlook.known, limit, 0.0) for limit in zone_limits(study))
-    scenarios = np.moveaxis(outlook.scenario_spreads, 2, 0)
+    scenarios = np.moveaxis(spreads, 2, 0)
     if impact is None:
         low, middle, high = (in_proportion(spread, outlook.edge_per_mw, fee, lower, upper) for spread in scenarios)
     else:
