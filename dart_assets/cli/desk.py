@@ -13,7 +13,7 @@ from dart_assets.desk.outlook import Outlook
 from dart_assets.errors import DartError, WarehouseError
 from dart_assets.markets import Market
 from dart_assets.pipeline import issued
-from dart_assets.pipeline.morning import run_morning, utc_now
+from dart_assets.pipeline.morning import Morning, run_morning, utc_now
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import BidFolder, Issue
@@ -37,16 +37,11 @@ def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool,
         output.print(f"Warning: {warning}")
     if preview:
         output.print("Preview only: nothing was issued.")
-        return
-    if not morning.is_new:
-        _print_kept(issue, study)
-    output.print(f"Bid file: {folder.csv_path(day)}")
-    if folder.sheet_path(day).exists():
-        output.print(f"Morning sheet: {folder.sheet_path(day)}")
-    _print_upload_files(market, morning.upload_files)
-    if replaced := folder.replaced_folders(day):
-        output.print(f"Replaced bids: {replaced[-1]}")
-    _record(warehouse, market, day)
+    else:
+        _print_files(morning, folder, study)
+        _record(warehouse, market, day)
+    if morning.login_refused:
+        raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
 
 
 def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, overrides: list[str]) -> None:
@@ -154,6 +149,18 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
 
 def _volume(issue: Issue) -> str:
     return ", ".join(f"{words.quantity(mwh)} MWh {side}" for side, mwh in mwh_by_side(issue).items())
+
+
+def _print_files(morning: Morning, folder: BidFolder, study: Study) -> None:
+    day = morning.issue.day
+    if not morning.is_new:
+        _print_kept(morning.issue, study)
+    output.print(f"Bid file: {folder.csv_path(day)}")
+    if folder.sheet_path(day).exists():
+        output.print(f"Morning sheet: {folder.sheet_path(day)}")
+    _print_upload_files(folder.market, morning.upload_files)
+    if replaced := folder.replaced_folders(day):
+        output.print(f"Replaced bids: {replaced[-1]}")
 
 
 def _print_kept(issue: Issue, study: Study) -> None:

@@ -1,7 +1,7 @@
 """What a day's bids are expected to make, by the forecast in their record.
 
 A segment's own `expected_pnl_usd` is for the least favourable price scenario in which it clears, and segments at
-different prices do not all clear together. Their sum is therefore far too low for bids with price limits. Here the
+different prices do not all clear together. Their sum can therefore be far off in either direction. Here the
 bids are settled, by the usual rule, in each of the forecast's three scenarios instead.
 """
 

@@ -28,6 +28,8 @@ from dart_assets.warehouse.studies import stored_study, wanted_study
 
 __all__ = ["Clock", "Morning", "days_to_refresh", "issue_bids", "run_morning", "utc_now"]
 
+_BID_COLUMNS = ["zone", "interval_start_utc", "side", "mw", "price_limit"]
+
 
 @dataclass(eq=False)
 class Morning:
@@ -41,6 +43,7 @@ class Morning:
     """After a reissue, the replaced bids that must be cancelled at the operator."""
     warnings: list[str] = field(default_factory=list)
     """Those about the day's files. Those about its inputs are the issue's own."""
+    login_refused: bool = False
 
     @property
     def all_warnings(self) -> list[str]:
@@ -74,7 +77,7 @@ def run_morning(
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
         inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps)
-        morning = Morning(issue, is_new=True)
+        morning = Morning(issue, is_new=True, login_refused=inputs.login_refused)
         with _as_warning(morning, "The bids could not be set against past days"):
             morning.outlook = assess(issue, study, inputs.data, folder)
         return morning
@@ -89,7 +92,7 @@ def run_morning(
             _check_gate_is_open(folder, day, issue.issued_at)
         folder.write(issue)
 
-        morning = Morning(issue, is_new=True, warnings=warnings)
+        morning = Morning(issue, is_new=True, warnings=warnings, login_refused=inputs.login_refused)
         _write_upload_files(morning, warehouse, folder, study)
         with _as_warning(morning, "The morning sheet could not be drawn"):
             morning.outlook = assess(issue, study, inputs.data, folder)
@@ -175,7 +178,7 @@ def _decisions_again(warehouse: Warehouse, study: Study, inputs: Inputs, issue: 
     """They explain the issued bids only if the data held today leads to just those bids."""
     with suppress(DartError):
         again, decisions = decide(warehouse, study, issue.day, inputs, lambda: issue.issued_at, allow_gaps=True)
-        if again.csv() == issue.csv():
+        if again.table()[_BID_COLUMNS].to_csv(index=False) == issue.table()[_BID_COLUMNS].to_csv(index=False):
             return decisions
     return None
 

@@ -12,6 +12,7 @@ from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.sources.download import download_table
+from dart_assets.sources.download.client import LoginError
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
@@ -33,7 +34,8 @@ class Inputs:
     data: MarketData
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """What is worth knowing but needs no action, such as which source served."""
+    """What is worth knowing but needs no action, such as what an account would unlock."""
+    login_refused: bool = False
 
 
 def days_to_refresh(ledger: Ledger, iso: str, last: date) -> list[date]:
@@ -55,15 +57,16 @@ def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, 
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
     if is_history and not any(absent_inputs(held.data, study, day, strategy) for strategy in study.traded):
         return held
-    gate = market.gate_for(day)
-    fetcher = Fetcher(market, warehouse.raw, now, deadline=gate if now < gate else None)
+    fetcher = Fetcher(market, warehouse.raw, now, deadline=market.gate_for(day))
     days = days_to_refresh(ledger, study.iso, day)[-_MAX_CATCH_UP_DAYS:]
     fetched = {
         table: download_table(fetcher, table, days_to_download(ledger, fetcher, table, days))
         for table in needed_tables(study)
     }
     failures = [f"Download failed: {problem}" for problem in fetcher.problems]
-    return Inputs(held.data.with_rows(fetched), failures, list(dict.fromkeys(fetcher.notes)))
+    notes = [note for note in dict.fromkeys(fetcher.notes) if note not in fetcher.fallback_notes]
+    login_refused = any(isinstance(problem, LoginError) for problem in fetcher.problems)
+    return Inputs(held.data.with_rows(fetched), [*failures, *fetcher.fallback_notes], notes, login_refused)
 
 
 def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:
