@@ -120,7 +120,7 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step", "pass_through")}
         basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
         if model.bid_strategy == "adaptive":
-            basis |= {"edge_model": forecast.record["refits"], "edge_inputs": forecast.record["inputs"]}
+            basis |= {"edge_model": forecast.record["refits"], "edge_inputs": forecast.record.get("inputs", {})}
         else:
             basis["edge_model"] = dict(forecast.record)
     return basis

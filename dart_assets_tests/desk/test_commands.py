@@ -5,9 +5,12 @@ from datetime import timedelta
 import pytest
 
 from dart_assets.cli import desk as commands
-from dart_assets.markets import NYISO
-from dart_assets_tests.desk.issues import DAY, bids_in
-from dart_assets_tests.support import processes
+from dart_assets.markets import ISONE, NYISO
+from dart_assets.warehouse.writes import store_market_rows
+from dart_assets_tests.desk.issues import DAY, SmallDesk, bids_in
+from dart_assets_tests.support import cases, processes
+from dart_assets_tests.support.downloads import sign_in
+from dart_assets_tests.support.mirror import IsoneSite
 
 BUSES = "inc_buses = {LONGIL = 1, NYC = 2, WEST = 3}\ndec_buses = {LONGIL = 4, NYC = 5, WEST = 6}\n"
 
@@ -54,3 +57,15 @@ def test_export_takes_its_settings_from_the_warehouses_study(desk, cli, tmp_path
     (written,) = (tmp_path / "out").iterdir()
     assert all(words in printed for words in ("second-hand", "Nothing was submitted", "was changed", str(written)))
     assert "USERID=me&" in written.read_text() and f"({len(desk.file_bids())} bids)" in printed
+
+
+def test_a_refused_login_fails_the_command_but_not_the_bids(warehouse, mirror, cli, monkeypatch):
+    settings = {"iso": "isone", "zones": ["ME"], "load_forecast": False, "impact": "estimated", "fee_per_mwh": 0}
+    desk, tables = SmallDesk(warehouse, cases.LIVE | settings | {"strategies": ["adaptive"]}), cases.simulated("isone")
+    hourly = {name: rows for name, rows in tables.items() if name != "bid_stacks"}
+    store_market_rows(warehouse, ISONE, cases.until(hourly, ISONE, DAY - timedelta(3)))
+    mirror.site = IsoneSite(tables, now=commands.utc_now())
+    sign_in(monkeypatch, ISONE_API_PASSWORD="not-this-one")
+    outcome = cli("bids", desk.study_file(), status=1)
+    assert "refused the login" in outcome.err and "traded at no fee" in outcome.out and len(desk.file_bids())
+    assert not any(b"not-this-one" in content for content in desk.files().values())

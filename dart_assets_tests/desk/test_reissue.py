@@ -21,10 +21,6 @@ BUSES = {
 }
 
 
-def cells(rows):
-    return set(zip(rows[cases.TIME], rows["zone"], strict=True))
-
-
 def catch_up(desk):
     written = record_issued(desk.warehouse, NYISO)
     build_live_pnl(desk.warehouse, NYISO, ledger_of(desk.warehouse).pending("live_pnl", "nyiso", [DAY]))
@@ -34,17 +30,17 @@ def catch_up(desk):
 def test_only_the_last_bids_settle_and_the_others_are_kept(desk):
     first = desk.issue(upload=BUSES)
     assert catch_up(desk) == [DAY] and catch_up(desk) == []
+    cleared_at_first = desk.table("live_pnl")["mw"].max()
     originals = {path.name: content for path, content in desk.files().items()}
     assert len(originals) == 4 and set(first.segments["side"]) == {"INC", "DEC"}
 
     desk.folder.write(issue_of(NYISO, DAY, [(0, "NYC", "INC", 5, 20)]))
-    last = desk.issue(reissue=True, upload=BUSES, sides=["INC"])
+    last = desk.issue(reissue=True, upload=BUSES, sides=["INC"], max_zone_mw=2)
     assert "must be cancelled: DEC at" in last.warnings[-1]
     assert catch_up(desk) == [DAY]
     assert bids_in(desk.table("issued_bids")) == desk.file_bids() == bids_in(last.segments) != bids_in(first.segments)
     settled = desk.table("live_pnl")
-    assert cells(settled) == cells(last.segments) != cells(first.segments)
-    assert settled["mw"].min() >= 0 and settled["mw"].sum() > 0 and not settled["stale"].any()
+    assert settled["mw"].max() == 2 < cleared_at_first and not settled["stale"].any()
 
     oldest, second = desk.folder.replaced_folders(DAY)
     assert {path.name: path.read_bytes() for path in oldest.iterdir()} == originals and second.name == f"{DAY}.2"

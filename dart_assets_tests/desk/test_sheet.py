@@ -60,7 +60,10 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
     assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
     assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
     assert re.search(r"spread -?\$\d.*\([+-]\d+\.\d\d\)", text("reasons"), re.DOTALL)
-    assert f"2 settled days up to 2024-03-05, they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())}," in text("recent")
+    assert (
+        f"2 settled days up to 2024-03-05, they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())},"
+        in text("recent")
+    )
 
 
 def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
