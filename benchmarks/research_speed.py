@@ -1,5 +1,8 @@
 """`backtest` against a plain script, and the sensitivity grid against 36 backtests.
 
+The paper's four strategies are the nearest like for like: they fit the same 22 classifiers as the script. They also fit
+them more tightly, check every table, and size and settle the trades, which the script does not.
+
 Usage: python -m benchmarks.research_speed [TABLES_FOLDER]     NYISO's tidy Parquet tables; by default simulated
 """
 
@@ -25,9 +28,10 @@ with workplace() as (folder, _):
         dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=unit,optimal,clipped,restricted"), 3
     )
     five = measure(dart_assets("backtest", STUDY, "--data", tables), repeats=3)
+    ensemble = measure(dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=ensemble"))
     grid = measure(dart_assets("sensitivity", STUDY, "--data", tables), repeats=2)
 print(f"plain script: {plain}")
-for name, cost in (("the paper's four strategies", four), ("with adaptive too", five)):
+for name, cost in (("the paper's four strategies", four), ("with adaptive too", five), ("ensemble alone", ensemble)):
     times, memory = cost.seconds / plain.seconds, cost.megabytes / plain.megabytes
     print(f"backtest, {name}: {cost}; {times:.2f} x time, {memory:.2f} x memory")
 print(f"sensitivity: {grid}; {grid.seconds / (36 * four.seconds):.3f} x the time of 36 backtests")

@@ -132,7 +132,10 @@ class FirstScreen:
 
     @property
     def performance_caption(self) -> str:
-        sentences = ["always_inc and always_dec hold 1 MWh in every zone and hour, and pay fees but no impact."]
+        sentences = [
+            "The headline is the strategy that this study bids with, not the best in hindsight.",
+            "always_inc and always_dec hold 1 MWh in every zone and hour, and pay fees but no impact.",
+        ]
         if len(self.other_timing):
             gate_timed = self.diagnostics.backtest.study.timing == "gate"
             timing = "the paper's timing, which sees past the gate" if gate_timed else "the gate's timing"

@@ -62,7 +62,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
 
     zones = by_side(executed, "zone").join(executed.groupby("zone")[["active_hours", "mwh", "pnl_usd"]].sum())
     zones = zones.sort_values("pnl_usd", ascending=False)
-    totals = pd.concat([zones, zones.sum().to_frame("All").T]).rename_axis("zone")
+    totals = pd.concat([zones.sum().to_frame("All").T, zones]).rename_axis("zone")
     totals["mean_mw"] = totals["mwh"] / totals["active_hours"]
     zone_columns = {
         "zone": ("Zone", text),

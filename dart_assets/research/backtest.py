@@ -151,7 +151,9 @@ def run_backtest(
     check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
     wanted = panel.hours.within(*study.test)
-    forecasts = forecast_spreads(panel, study, np.flatnonzero(wanted), study.spread_strategies, forecasters)
+    # The report weighs each driver by its part of the forecast, which it could otherwise get only by a second fit.
+    rows, explain = np.flatnonzero(wanted), bool(study.drivers)
+    forecasts = forecast_spreads(panel, study, rows, study.spread_strategies, forecasters, explain)
     decisions = Decisions(model, panel, features, wanted, forecasts)
     tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)

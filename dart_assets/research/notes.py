@@ -1,6 +1,7 @@
 """What a reader must know before believing a backtest's figures, as the sentences of its summary."""
 
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,13 @@ Figures = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
 _PUBLISHED_YEARS = (2015, 2019)
 _IMPACT_TABLES = {"k_E": "energy_impact", "k_z": "zonal_impact"}
+# The first and last days, in each market, of the data on which our own forecasters were designed.
+_DEVELOPMENT_DAYS = {
+    "nyiso": (date(2015, 1, 1), date(2024, 6, 30)),
+    "isone": (date(2018, 1, 1), date(2022, 12, 31)),
+    "ercot": (date(2018, 1, 1), date(2024, 12, 31)),
+    "caiso": (date(2020, 8, 1), date(2022, 12, 31)),
+}
 
 
 def sets_limits(study: Study) -> bool:
@@ -40,6 +48,8 @@ def summary_notes(
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
     notes += [*_impact_notes(model), fee_note(study), *fee_warnings(study)]
+    if not decisions.panel.data.simulated:
+        notes += _development_notes(study)
     notes += _gap_notes(decisions, figures, settled_days)
     for name in study.spread_strategies:
         notes += forecast_notes(decisions.panel, study, name, decisions.forecasts[name])
@@ -84,6 +94,16 @@ def _impact_notes(model: Model) -> Iterator[str]:
 def _rests_on_the_paper(origin: str) -> bool:
     """k_z by load is scaled from the paper's value for Long Island."""
     return origin.startswith(("published", "by load"))
+
+
+def _development_notes(study: Study) -> Iterator[str]:
+    ours = [name for name in study.spread_strategies if name not in study.forecasters]
+    first, last = _DEVELOPMENT_DAYS.get(study.iso, (date.max, date.min))
+    if ours and study.test[0] <= last and study.test[1] >= first:
+        yield (
+            f"Development result: {study.market.name} data from {first} to {last} helped to shape "
+            f"{' and '.join(ours)}, so expect less on other days."
+        )
 
 
 def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
