@@ -1,14 +1,22 @@
 """Mornings replayed against a mirror that offers only what was published by each run's time."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import time, timedelta
 
 import pandas as pd
 
 from dart_assets import read_table
+from dart_assets.clock import days_between
 from dart_assets.markets import NYISO
+from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.pipeline.loading import download, needed_tables
+from dart_assets.pipeline.morning import issue_bids
+from dart_assets.research.backtest import run_backtest
+from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
+from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import NyisoSite
 
 
@@ -47,3 +55,48 @@ class LiveDesk:
         assert not issued["late"].any() and live["pnl_usd"].notna().all()
         assert cases.green(self.warehouse, "live_pnl") >= set(days)
         assert abs(live["pnl_usd"].sum() - expected["pnl"].query(own)["pnl_usd"].sum()) < 1e-6
+
+
+@dataclass
+class Replay:
+    """Mornings in any market, without Dagster. The warehouse starts with all but the last two days before the first."""
+
+    warehouse: Warehouse
+    site: object
+    study: object
+    tables: dict
+    days: list
+
+    def run(self, allow_gaps=False):
+        """Bid each day and store what has come out; then wait for the final prices, and settle."""
+        market, issues = self.study.market, []
+        store_market_rows(self.warehouse, market, cases.until(self.tables, market, self.days[0] - timedelta(3)))
+        for day in self.days:
+            self.site.now = market.at(day - timedelta(1), market.morning_run)
+            issues.append(issue_bids(self.warehouse, self.study, day, lambda: self.site.now, allow_gaps)[0])
+            self._store_news()
+        self.site.now = market.at(self.days[-1] + timedelta(1), time(16))
+        self._store_news()
+        record_issued(self.warehouse, market)
+        build_live_pnl(self.warehouse, market, self.days)
+        return issues
+
+    def _store_news(self):
+        fetcher = Fetcher(self.study.market, self.warehouse.raw, self.site.now)
+        first = max(fetcher.today - timedelta(CORRECTION_DAYS), self.days[0] - timedelta(2))
+        download(self.warehouse, fetcher, dict.fromkeys(needed_tables(self.study), days_between(first, fetcher.today)))
+        assert not fetcher.problems, fetcher.problems
+
+    def table(self, name):
+        return read_table(name, start=self.days[0], end=self.days[-1], warehouse=self.warehouse.root)
+
+    def assert_matches_backtest(self):
+        """The issued bids are those of a backtest on the whole tables, and have settled for the same money."""
+        strategy, market = self.study.bid_strategy, self.study.market
+        study = self.study.model_copy(update={"test": (self.study.test[0], self.days[-1]), "strategies": (strategy,)})
+        backtest = run_backtest(cases.as_data(study, self.tables), study).tables
+        bids, pnl = (files.of_day(backtest[name], market, self.days[0], len(self.days)) for name in ("bids", "pnl"))
+        issued, live = self.table("issued_bids"), self.table("live_pnl")
+        cases.assert_same("bids", issued, bids, tolerance=1e-5)
+        assert len(issued) > 0 and not issued["late"].any()
+        assert abs(live["pnl_usd"].sum() - pnl["pnl_usd"].sum()) < 1e-4
