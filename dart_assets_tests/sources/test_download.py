@@ -30,8 +30,8 @@ def site(mirror):
     return mirror.site
 
 
-def fetch(warehouse, tables=(PRICES,), days=DAYS, now=LATER, refresh=False):
-    fetcher = Fetcher(NYISO, warehouse.raw, now, refresh, "direct")
+def fetch(warehouse, tables=(PRICES,), days=DAYS, now=LATER, refresh=False, source="direct"):
+    fetcher = Fetcher(NYISO, warehouse.raw, now, refresh, source)
     download(warehouse, fetcher, dict.fromkeys(tables, days))
     return fetcher
 
@@ -113,7 +113,7 @@ def test_waits_honour_retry_after_back_off_and_pause(warehouse, mirror, site, mo
 
 def test_a_server_that_asks_for_an_hours_wait_is_left_alone(warehouse, mirror, site):
     mirror.faults["2024"] = [(429, b"", {"Retry-After": "3600"})]
-    assert "HTTP 429" in str(download_failure(fetch(warehouse)))
+    assert "HTTP 429" in str(download_failure(fetch(warehouse, HOURLY_TABLES, source="auto")))
     assert len(mirror.requests) == 1
 
 

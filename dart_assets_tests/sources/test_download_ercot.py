@@ -64,6 +64,24 @@ def test_a_quarter_hour_that_was_posted_again_counts_once(tmp_path, mirror):
     got.assert_gave(REAL_TIME, {REAL_TIME: first_hour.eval("lmp = lmp + 2")}, DAYS)
 
 
+def test_a_morning_that_has_every_ended_hour_does_not_turn_to_the_api(tmp_path, mirror, monkeypatch):
+    sign_in(monkeypatch)
+    site = serve(mirror, ERCOT.at(DAYS[0], time(2, 35)))
+    assert run_round(tmp_path, ERCOT, site.now, [REAL_TIME], DAYS).rows[REAL_TIME][TIME].nunique() == 2
+    assert not mirror.posts
+
+
+@pytest.mark.parametrize("bundle_fails", [False, True])
+def test_quarter_hours_are_fetched_singly_only_if_their_bundle_fails(tmp_path, mirror, monkeypatch, bundle_fails):
+    sign_in(monkeypatch)
+    first_hour = {REAL_TIME: TABLES[REAL_TIME][TABLES[REAL_TIME][TIME] == ERCOT.day_start(DAYS[0])]}
+    serve(mirror, LATER, tables=first_hour)
+    if bundle_fails:
+        mirror.broken["/download"] = (405, b"", {})
+    run_round(tmp_path, ERCOT, LATER, [REAL_TIME], DAYS[:1], source="direct").assert_gave(REAL_TIME, first_hour, DAYS)
+    assert sum("?download=" in path for path in mirror.requests) == (4 if bundle_fails else 0)
+
+
 def test_a_cached_listing_does_not_hide_the_last_forecast_before_the_gate(tmp_path, mirror):
     day, site = DAYS[1], serve(mirror, None)
     posted = ERCOT.at(DAYS[0], time(9, 30))

@@ -8,7 +8,7 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.errors import UnreachableError
 from dart_assets.sources.download import ercot, gridstatus_routes, isone, nyiso
-from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.client import LoginError, ThrottledError
 from dart_assets.sources.download.corrections import corrected_days, keep_corrections
 from dart_assets.sources.download.fetcher import Fetcher, Route
 from dart_assets.sources.download.harvest import Harvest
@@ -53,7 +53,9 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
 def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route]) -> None:
     fetcher, before = harvest.fetcher, harvest.hours
     faults = [failure for failure in fetcher.failures if not isinstance(failure, LoginError)]
-    if fetcher.client.mirror and any(isinstance(fault, UnreachableError) for fault in faults):
+    # With a mirror, both sources have the same one host.
+    hopeless = (ThrottledError, UnreachableError) if fetcher.client.mirror else ThrottledError
+    if any(isinstance(fault, hopeless) for fault in faults):
         return
     fetcher.start_turn(1 / 2)
     if fetcher.source == "gridstatus" or faults:

@@ -57,6 +57,10 @@ class OutOfTimeError(DownloadError):
     """A source has used its share of the time before a gate."""
 
 
+class ThrottledError(DownloadError):
+    """A server asked for a longer wait than we will sit out. No source may ask it again in this round."""
+
+
 class _BlockedError(DownloadError):
     """A certificate or a proxy stands between us and the host."""
 
@@ -125,9 +129,12 @@ class Client:
             if error.unreachable:
                 self._given_up[connection] = UnreachableError(f"Cannot reach {host}.")
                 raise self._given_up[connection] from None
-            self._count_failure(parts.netloc, report)
             if error.retry_after > LONGEST_WAIT_SECONDS:
-                self._given_up[connection] = DownloadError(f"{host} asked for a long wait, and was asked nothing more.")
+                self._given_up[connection] = ThrottledError(
+                    f"{place}: {error}, with a request to wait {error.retry_after / 60:.0f} minutes."
+                )
+                raise self._given_up[connection] from None
+            self._count_failure(parts.netloc, report)
             raise DownloadError(f"{place}: {error}") from None
         self._failures[parts.netloc] = self._failures[report] = 0
         return reply

@@ -1,7 +1,7 @@
 """ERCOT's routes: yearly workbooks, the last days' public documents, and, with an account, the API's archive."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from urllib.parse import urljoin, urlsplit
@@ -25,6 +25,9 @@ LOAD_PAGE = f"{SITE}/gridinfo/load/load_hist"
 PUBLIC_DAYS = 35
 # The day-ahead curves moved from NP3-908-ER to NP3-907-EX on 5 December 2025. The days around it are sought in both.
 _FIRST_DAY_IN_907, _LAST_DAY_IN_908 = date(2025, 12, 3), date(2025, 12, 5)
+# A day's documents are looked for among those posted within this many days of its start.
+_POSTING_DAYS = 4
+_INTERVALS = "np6-905-cd"
 _INTERVAL_END = re.compile(r"_(\d{8})_(\d{4})")
 
 Choose = Callable[[Sequence[Document], date], list[Document]]
@@ -78,7 +81,7 @@ def _recent(report_id: int, choose: Choose, screen: Screen = holds_rows) -> Rout
 def _listed(fetcher: Fetcher, product: str, days: Sequence[date]) -> list[Document]:
     if not days or not fetcher.has(ERCOT_ACCOUNT):
         return []
-    return archive_listing(fetcher, product, days[0] - timedelta(2), days[-1] + timedelta(4))
+    return archive_listing(fetcher, product, days[0] - timedelta(2), days[-1] + timedelta(_POSTING_DAYS))
 
 
 def _archived(product: str, choose: Choose, first: date = date.min, last: date = date.max) -> Route:
@@ -91,18 +94,25 @@ def _archived(product: str, choose: Choose, first: date = date.min, last: date =
     return route
 
 
-def _bundled(product: str, choose: Choose) -> Route:
-    """A day's documents in one request. One by one, the API's rate limit makes a day take three minutes."""
+def _bundles(fetcher: Fetcher, days: Sequence[date]) -> dict[date, Request]:
+    """A day's quarter hours in one request. One by one, the API's rate limit makes a day take three minutes."""
+    listed, bundles = _listed(fetcher, _INTERVALS, days), {}
+    for day in days:
+        if documents := _every_interval(listed, day):
+            newest = max(documents, key=lambda each: each.posted)
+            name = f"{_INTERVALS}/{day:%Y%m%d}.{len(documents)}.{newest.number}.zip"
+            bundles[day] = Request(name, None, partial(fetch_bundle, fetcher, _INTERVALS, documents))
+    return bundles
 
-    def route(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
-        listed = _listed(fetcher, product, days)
-        for day in days:
-            if documents := choose(listed, day):
-                newest = max(documents, key=lambda each: each.posted)
-                name = f"{product}/{day:%Y%m%d}.{len(documents)}.{newest.number}.zip"
-                yield Request(name, None, partial(fetch_bundle, fetcher, product, documents))
 
-    return route
+def _bundled_intervals(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
+    return _bundles(fetcher, days).values()
+
+
+def _single_intervals(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
+    """They are the same documents, so they are asked for only where a day's bundle did not come."""
+    unbundled = [day for day, bundle in _bundles(fetcher, days).items() if not fetcher.cache.read(bundle.name)]
+    return _archived(_INTERVALS, _every_interval)(fetcher, unbundled)
 
 
 def _chosen(documents: Sequence[Document], days: Sequence[date], choose: Choose) -> dict[Document, float]:
@@ -121,9 +131,10 @@ def _posted_on(offset: int) -> Choose:
 def _every_interval(documents: Sequence[Document], day: date) -> list[Document]:
     """One document per quarter hour, named for its end. If one was posted again, the later is taken."""
     start = datetime.combine(day, time())
+    last_posting = start + timedelta(_POSTING_DAYS)
     by_interval: dict[tuple[datetime, bool], Document] = {}
     for document in documents:
-        if start < document.posted < start + timedelta(4):
+        if start < document.posted < last_posting:
             end = _interval_end(document)
             if start < end <= start + timedelta(1):
                 # "xhr" marks the repeated hour in autumn.
@@ -168,8 +179,8 @@ ROUTES = {
     "real_time_prices": with_workbook(
         _yearly_prices(13061),
         _recent(12301, _every_interval, holds_intervals),
-        _bundled("np6-905-cd", _every_interval),
-        _archived("np6-905-cd", _every_interval),
+        _bundled_intervals,
+        _single_intervals,
     ),
     "actual_load": [_yearly_load, _recent(14836, _posted_on(1)), _archived("np6-346-cd", _posted_on(1))],
     "load_forecasts": [_recent(12311, _two_issues), _archived("np3-565-cd", _two_issues)],

@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 
 from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
-from dart_assets.markets import Market
+from dart_assets.markets.market import Market, Publication
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.cache import RawCache
 from dart_assets.sources.download.client import Check, Client, LoginError, Reply
@@ -24,6 +24,8 @@ from dart_assets.sources.intake import Intake
 from dart_assets.sources.reading.containers import Origin, SourceFile, unpack
 
 SOURCES = ("auto", "direct", "gridstatus")
+# Their figures exist only once an hour has ended.
+OUTCOME_TABLES = ("real_time_prices", "actual_load")
 # Real-time prices are rewritten for up to five days; a file fetched later than this is taken as final.
 CORRECTION_DAYS = 7
 _FORECAST_POSTED = time(7)
@@ -98,9 +100,9 @@ class Fetcher:
 
     def is_posted(self, table: str, day: date) -> bool:
         """Whether any of the day may be public by now."""
-        if table not in ("real_time_prices", "actual_load"):
+        if table not in OUTCOME_TABLES:
             return self.hours_due(table, day, self.now) > 0
-        rule = self.market.real_time_prices if table == "real_time_prices" else self.market.actual_load
+        rule = self._publication(table)
         return self.market.day_start(day + timedelta(1) if rule.whole_day else day) < self.now
 
     def hours_due(self, table: str, day: date, moment: datetime) -> int:
@@ -110,14 +112,17 @@ class Fetcher:
             posted = market.day_start(market.stacks_posted(day))
         elif table == "day_ahead_prices":
             posted = market.at(day - timedelta(1), market.day_ahead_posted)
-        elif table in ("real_time_prices", "actual_load"):
-            rule = market.real_time_prices if table == "real_time_prices" else market.actual_load
+        elif table in OUTCOME_TABLES:
+            rule = self._publication(table)
             if not rule.whole_day:
                 return min(max((moment - rule.delay - market.day_start(day)) // _HOUR, 0), hours)
             posted = market.day_start(day + timedelta(1)) + rule.delay
         else:
             posted = market.at(day - timedelta(1), _FORECAST_POSTED)
         return hours if posted <= moment else 0
+
+    def _publication(self, table: str) -> Publication:
+        return self.market.real_time_prices if table == "real_time_prices" else self.market.actual_load
 
     def start_turn(self, share: float) -> None:
         """Let what follows use this share of the time to the deadline, so that some is left for what comes after."""
@@ -138,7 +143,10 @@ class Fetcher:
 
     @contextmanager
     def failures_as_notes(self, context: str) -> Iterator[None]:
-        """For requests that the rows can do without. A refused login is a problem all the same."""
+        """For requests that the rows can do without. A refused login is a problem all the same.
+
+        A host that cannot be reached gets no note, as the requests for the rows themselves tell of that.
+        """
         known = len(self.failures)
         try:
             yield
@@ -147,7 +155,7 @@ class Fetcher:
         for failure in self.failures[known:]:
             if isinstance(failure, LoginError):
                 self.report(failure)
-            else:
+            elif not isinstance(failure, UnreachableError):
                 self.note(f"{context} {failure}")
         del self.failures[known:]
 

@@ -11,7 +11,7 @@ from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import SYSTEM
-from dart_assets.sources.download.fetcher import Fetcher, Route
+from dart_assets.sources.download.fetcher import OUTCOME_TABLES, Fetcher, Route
 
 # A forecast is kept for this many days after the day of its issue.
 _FORECAST_DAYS = 3
@@ -36,7 +36,8 @@ class Harvest:
 
     @property
     def pending(self) -> list[date]:
-        return [day for day in self.posted if self.hours[day] < self.fetcher.market.hours_in(day)]
+        """The days of which another route might have more."""
+        return [day for day in self.posted if self.hours[day] < self._possible_hours(day)]
 
     def overdue(self, moment: datetime) -> list[date]:
         """The days that lack hours which should have been public by a moment."""
@@ -53,6 +54,12 @@ class Harvest:
                 if found is not None:
                     self._rows = merge(self.table, self._rows, self._near(found)).frame
                     self.hours = self._count_hours()
+
+    def _possible_hours(self, day: date) -> int:
+        market = self.fetcher.market
+        if self.table not in OUTCOME_TABLES:
+            return market.hours_in(day)
+        return min(market.hours_in(day), (self.fetcher.now - market.day_start(day)) // timedelta(hours=1))
 
     def _near(self, rows: pd.DataFrame) -> pd.DataFrame:
         """gridstatus gives all the days of a forecast, where the parsers of the operators' files keep the first."""
