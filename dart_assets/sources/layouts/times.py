@@ -159,8 +159,7 @@ def _side_by_days(sheet: Sheet, written: Written, market: Market, may_be_daily: 
         wall = _on_market_clock(with_offset(wall, written.offset), market)
     elif written.timezone != market.timezone:
         wall = _on_market_clock(readings(wall, written.timezone)[0], market)
-    wall = wall[~np.isnat(wall)]
-    first, last = time_of_day(np.array([wall.min(), wall.max()]))
+    first, last = time_of_day(np.array([np.fmin.reduce(wall), np.fmax.reduce(wall)]))
     if first == 0 and last != 0:
         side, evidence = "beginning", "start at midnight"
     elif first == written.minutes and last == 0:
