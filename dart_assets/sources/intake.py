@@ -128,6 +128,8 @@ class Intake:
         for kind, frame in parsed.items():
             frame.isetitem(frame.columns.get_loc("file"), frame["file"] + len(self._origins))
             self._frames[kind].append(frame)
+        if not any(len(frame) for frame in parsed.values()):
+            self.fruitless |= dict.fromkeys(map(str, sheet.origins if parsed else ()), "it has no figures that we keep")
         self._origins += sheet.origins
         self.read |= dict.fromkeys(map(str, sheet.origins), name)
         self.notes += sheet.notes

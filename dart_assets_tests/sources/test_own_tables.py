@@ -201,6 +201,12 @@ UNSETTLED = {
     "cleared demand": ("da_load.csv", csv("start,zone,load", [START, "LZ_WEST", 5000]), "cleared in the day-ahead"),
     "an undated forecast": ("load_forecast.csv", csv("start,zone,mw", [START, "LZ_WEST", 5000]), "no issue time"),
     "prices named load": ("load.csv", across(WINTER, HE), "too small"),
+    "ERCOT's headers alone": (
+        "x.csv",
+        csv("Oper Day,Hour Ending,Hub,Price", [WINTER, 1, "HB_WEST", 5]),
+        "day-ahead or",
+    ),
+    "net load": ("net_load.csv", csv("start,load", [START, 40_000]), "net of generation"),
     "shopping": ("list.csv", "item,price\nmilk,2\n", "no column holds dates"),
 }
 
@@ -250,3 +256,18 @@ def test_own_averages_never_replace_the_operators_figure(read):
 def test_a_bad_cell_in_a_settled_table_is_an_error_that_names_it(read):
     with pytest.raises(InputError, match=r"da\.csv, line 4: '2x' in column price is not a number"):
         read({"da.csv": stamps(*every_hour(WINTER)).replace(",22\n", ",2x\n")}, "ercot")
+
+
+def test_dates_that_could_be_day_first_are_read_month_first_with_a_note(read):
+    prices = read({"da.csv": csv("Date,HE,Hub,Price", ["01/02/2024", 1, "HB_WEST", 5])}, "ercot")[DA]
+    assert figures(prices) == {"01-02 06": 5}
+    assert any("month first" in note for note in read.intake.notes)
+
+
+@pytest.mark.parametrize("name", ["wind_farm_da.csv", "da_temp.csv"])
+def test_a_name_that_mentions_the_weather_does_not_hide_plain_prices_and_load(read, name):
+    given = {
+        name: csv("zone,interval_start_utc,lmp", ["NYC", START, 1]),
+        "load_and_gas.csv": csv("start,zone,load", [START, "NYC", 5000]),
+    }
+    assert list(read(given)) == [DA, "actual_load"]

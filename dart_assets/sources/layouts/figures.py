@@ -192,8 +192,9 @@ def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Ma
 
 def _has_plain_name(sheet: Sheet, market: Market) -> bool:
     """Whether the name says no more than a market, a place and a period, so that `rt` can only mean its prices."""
-    names = [split[1] if (split := split_name(name, market, None)) else name for name in labels(sheet)]
-    return all(_understood(name, _FILE_WORDS, market) is not None for name in names)
+    name = next(label for label in labels(sheet) if words(label) & {"da", "rt"})
+    rest = split[1] if (split := split_name(name, market, None)) else name
+    return _understood(rest, _FILE_WORDS, market) is not None
 
 
 def _unless_look_alike(table: str, found: frozenset[str]) -> str:

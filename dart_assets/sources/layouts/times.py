@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dart_assets.clock import HOUR, as_utc
+from dart_assets.errors import InputError
 from dart_assets.markets import Market
 from dart_assets.sources.layouts.axes import Axes, stamp_side
 from dart_assets.sources.layouts.draft import Draft
@@ -71,7 +72,14 @@ def settle_times(
 
 
 def _read(sheet: Sheet, time: str, hour: str | None, series: np.ndarray, draft: Draft) -> Written:
-    stamps = read_stamps(sheet, time)
+    try:
+        stamps = read_stamps(sheet, time, month_first=False)
+    except InputError:
+        stamps = read_stamps(sheet, time)
+        sheet.notes.append(
+            f"{sheet.origin}: day and month could be either way round, and were read month first. "
+            'A layout can say dates = "day first".'
+        )
     written = Written(stamps.wall, stamps.offset, stamps.marked_repeat, None, series)
     if hour:
         clock, is_repeat = read_clock(sheet, hour)

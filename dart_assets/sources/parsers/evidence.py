@@ -46,16 +46,15 @@ def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-_LOOK_ALIKES = {
-    "dispatch or advisory prices, which do not settle": word_set("sced rtc ham indicative advisory lambda"),
-    "prices of something other than energy": word_set(
-        "ancillary mcpc regup regdn regulation reserve reserves rrs ecrs nonspin capacity shadow adder adders ordc "
-        "ftr tcc crr gas fuel forward forwards futures"
-    ),
-    "bids, offers or trades": word_set("bid bids offer offers cleared award awards trade trades pnl positions"),
-    "generation or weather": word_set("wind solar btm generation outage outages temp temperature net"),
-}
-LOOK_ALIKE_WORDS = frozenset({"forecast"}).union(*_LOOK_ALIKES.values())
+_DISPATCH = word_set("sced rtc ham indicative advisory lambda")
+_OTHER_PRODUCTS = word_set(
+    "ancillary mcpc reg regup regdn regulation reserve reserves rrs ecrs spin nonspin capacity shadow adder adders "
+    "ordc ftr tcc crr gas fuel forward forwards futures"
+)
+_TRADES = word_set("bid bids offer offers cleared award awards trade trades pnl positions")
+_GENERATION = word_set("wind solar generation outage outages temp temperature")
+_NET = word_set("net btm")
+LOOK_ALIKE_WORDS = _DISPATCH | _OTHER_PRODUCTS | _TRADES | _GENERATION | _NET | {"forecast"}
 # No zone's load is usually below this many MW, and few prices are usually above this many dollars.
 _LEAST_ZONAL_LOAD, _MOST_USUAL_PRICE = 120, 300
 _SYSTEM_LOAD = {"nyiso": (9_000, 36_000), "isone": (5_000, 30_000), "ercot": (20_000, 200_000)}
@@ -105,22 +104,32 @@ def unknown_market(sheet: Sheet) -> InputError:
 
 def look_alike(found: frozenset[str], table: str) -> str | None:
     """What else these words say that the figures are, if they speak against this table."""
-    for kind, telltales in _LOOK_ALIKES.items():
-        if telling := found & telltales:
+    is_price = table.endswith("prices")
+    kinds = {
+        "bids, offers or trades": (_TRADES, True),
+        "dispatch or advisory prices, which do not settle": (_DISPATCH, is_price),
+        "prices of something other than energy": (_OTHER_PRODUCTS, is_price),
+        "load net of generation": (_NET, not is_price),
+        # A wind farm has prices too, and load is often kept beside the weather.
+        "generation or weather": (_GENERATION, not found & {*PRICE_WORDS, "load"}),
+    }
+    for kind, (telltales, applies) in kinds.items():
+        if applies and (telling := found & telltales):
             return f"{kind} ({min(telling)})"
-    if table.endswith("prices") and "forecast" in found:
+    if is_price and "forecast" in found:
         return "forecasts, and not the prices that settled"
     if table == "actual_load" and "forecast" in found and "actual" not in found:
         return "a forecast, and without an issue time nothing says what was known at the gate"
     if table == "actual_load" and "da" in found and not found & {"rt", "actual"}:
         return "demand cleared in the day-ahead market, and not actual load"
-    if "load" in table and found & PRICE_WORDS and not found & {"load", "forecast"}:
+    if not is_price and found & PRICE_WORDS and not found & {"load", "forecast"}:
         return "prices, and not load"
     return None
 
 
 def refuse_look_alike(sheet: Sheet, table: str) -> None:
-    if other := look_alike(said(sheet), table):
+    in_headers = words(" ".join(sheet.headers.values())) & {*PRICE_WORDS, "load"}
+    if other := look_alike(said(sheet) | in_headers, table):
         raise UnrelatedError(f"by its name or title it holds {other}. If it holds {table}, rename it")
 
 

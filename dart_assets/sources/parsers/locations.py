@@ -83,7 +83,8 @@ def unknown_zone(market: Market) -> str:
 
 def price_location(spelling: str, market: Market) -> str | None:
     """Our name for any place that has a price in this market."""
-    return None if is_foreign(spelling, market) else market.location_for(spelling)
+    is_garbled = not spelling.isprintable() or "<" in spelling
+    return None if is_garbled or is_foreign(spelling, market) else market.location_for(spelling)
 
 
 def zone_rows(sheet: Sheet, column: str, market: Market, nodes: bool = False) -> tuple[Sheet, pd.Categorical]:

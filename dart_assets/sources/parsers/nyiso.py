@@ -16,7 +16,7 @@ from dart_assets.sources.parsers.base import Parsed, Report, intervals, optional
 from dart_assets.sources.parsers.evidence import (
     PRICE_WORDS,
     labels,
-    like_load,
+    like_system_load,
     price_table,
     refuse_look_alike,
     said,
@@ -132,12 +132,13 @@ def _is_load_report(sheet: Sheet) -> bool:
     """NYISO's column `Load` holds five-minute readings. People give the same name to hourly load."""
     if pick(sheet, *_LOAD_COLUMNS) != "load":
         return True
-    wall = read_stamps(sheet, pick(sheet, *_TIME_COLUMNS)).wall if _is_like_a_report(sheet) else None
-    return wall is not None and (len(np.unique(wall)) < 2 or bool((wall != wall.astype("datetime64[h]")).any()))
-
-
-def _is_like_a_report(sheet: Sheet) -> bool:
-    return bool(sheet.find("ptid", "timezone")) or sheet.headers.get("timestamp", "").lower() == "time stamp"
+    if not sheet.find("ptid", "timezone") and sheet.headers.get("timestamp", "").lower() != "time stamp":
+        return False
+    column = pick(sheet, *_TIME_COLUMNS)
+    if any(re.search(r"\d:(?!00)\d\d", text) for text in sheet.take(np.arange(min(len(sheet), 100))).texts(column)):
+        return True
+    wall = read_stamps(sheet, column).wall
+    return len(np.unique(wall)) < 2 or bool((wall != wall.astype("datetime64[h]")).any())
 
 
 def _load(sheet: Sheet, market: Market) -> Parsed:
@@ -157,8 +158,11 @@ def _is_forecast(sheet: Sheet) -> bool:
     found = said(sheet)
     if not sheet.find("nyiso") or found & {*PRICE_WORDS, "actual", "rt"} or sheet.find("publishtime", "publishedatutc"):
         return False
-    is_named = "forecast" in found or "isolf" in str(sheet.origin).lower() or "Capitl" in sheet.headers.values()
-    return is_named and like_load(sheet.numbers("nyiso")) and len(sheet) <= 7 * 25 * len(sheet.origins)
+    hours = len(sheet) / len(sheet.origins)
+    # Named only as load, it must also run for the five or six days of an issue.
+    is_spelled_so = "Capitl" in sheet.headers.values() and ("load" not in found or hours >= 5 * 23)
+    is_named = "forecast" in found or "isolf" in str(sheet.origin).lower()
+    return (is_named or is_spelled_so) and hours <= 6 * 25 and like_system_load(sheet.numbers("nyiso"), NYISO)
 
 
 def _forecast(sheet: Sheet, market: Market) -> Parsed:

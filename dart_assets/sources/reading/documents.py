@@ -24,9 +24,11 @@ class Grid:
     is_page: bool = False
 
 
-def _check_cells(origin: Origin, rows: int, columns: int) -> None:
+def check_cells(origin: Origin, rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
-        raise InputError(f"{origin}: too large. The limit for one table in JSON or a web page is {MAX_CELLS:,} cells.")
+        raise InputError(
+            f"{origin}: too large. The limit for one table in JSON, a workbook or a web page is {MAX_CELLS:,} cells."
+        )
 
 
 def json_grids(text: str, origin: Origin) -> list[Grid]:
@@ -56,13 +58,13 @@ def _rows(records: Any, names: Any, origin: Origin) -> list[list[Any]]:
         return []
     if records and all(isinstance(record, dict) for record in records):
         keys = list(dict.fromkeys(key for record in records for key in record))
-        _check_cells(origin, len(records), len(keys))
+        check_cells(origin, len(records), len(keys))
         return [keys, *([_value(record.get(key)) for key in keys] for record in records)]
     if not all(isinstance(record, list) for record in records):
         return []
     if not isinstance(names, list):
         return records if len({len(record) for record in records}) == 1 else []
-    _check_cells(origin, len(records), len(names))
+    check_cells(origin, len(records), len(names))
     for number, record in enumerate(records, 1):
         if len(record) != len(names):
             raise InputError(f"{origin}, row {number}: {len(record)} cells where the header has {len(names)}.")
@@ -124,7 +126,7 @@ def html_grids(text: str, origin: Origin) -> list[Grid]:
     grids = []
     for table in filter(None, page.tables):
         width = max(map(len, table))
-        _check_cells(origin, len(table), width)
+        check_cells(origin, len(table), width)
         rows = [[" ".join(cell.split()) for cell in row] + [""] * (width - len(row)) for row in table]
         grids.append(Grid(page.title.strip(), rows))
     return grids

@@ -24,7 +24,7 @@ from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.markets import plain
 from dart_assets.sources.reading.containers import OLD_EXCEL, PARQUET, ZIP, Origin, SourceFile
-from dart_assets.sources.reading.documents import MAX_CELLS, Grid, html_grids, json_grids
+from dart_assets.sources.reading.documents import MAX_CELLS, Grid, check_cells, html_grids, json_grids
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 from dart_assets.sources.reading.stamps import is_stamp
 
@@ -74,13 +74,13 @@ def make_sheet(table: pa.Table, origin: Origin, line: np.ndarray, headers: dict[
 def _likely_header(rows: Sequence[Sequence[str]]) -> int | None:
     """The first row of names that is about as wide as the first row of figures under it."""
     filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
-    dated = (at for at, cells in enumerate(filled) if len(cells) > 1 and any(map(is_stamp, cells[:8])))
+    dated = (at for at, cells in enumerate(filled) if len(cells) > 1 and any(map(is_stamp, cells)))
     numeric = (at for at, cells in enumerate(filled) if len(cells) > 1 and re.fullmatch(r"[-\d.,]+", cells[-1]))
     for figures in (*dated, *numeric):
         width = max(len(cells) for cells in filled[figures : figures + 5])
         for at, cells in enumerate(filled[:figures]):
             is_wide = len(cells) >= width - 1 and (len(cells) > 1 or (len(rows[at]) > 1 and not rows[at][0].strip()))
-            if is_wide and not any(map(is_stamp, cells[:8])) and re.search("[A-Za-z]", "".join(cells)):
+            if is_wide and not any(map(is_stamp, cells)) and re.search("[A-Za-z]", "".join(cells)):
                 # A title may be nearly as wide as a narrow table.
                 return max(range(at, figures), key=lambda row: len(filled[row]))
     return None
@@ -251,7 +251,10 @@ def _read_workbook(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
         for title in workbook.sheet_names:
-            grid = Grid(title, workbook.get_sheet_by_name(title).to_python(skip_empty_area=False))
+            cells = workbook.get_sheet_by_name(title)
+            last_row, last_column = cells.end or (0, 0)
+            check_cells(file.origin, last_row + 1, last_column + 1)
+            grid = Grid(title, cells.to_python(skip_empty_area=False))
             yield from _from_grids([grid], replace(file.origin, names=(*file.origin.names, title)), recognise)
     except CalamineError as error:
         # Old Word files and installers share the old workbook's container.
