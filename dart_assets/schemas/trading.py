@@ -30,8 +30,10 @@ class Bids(Traded):
     side: Text = column("INC (virtual supply) or DEC (virtual demand)", isin=SIDES)
     mw: float = column("size of this segment alone", gt=0)
     price_limit: float = price_column("an INC clears above it, a DEC below it")
-    score: float = number_column("spike score; for adaptive, expected spread over its deviation", nullable=True)
-    expected_pnl_usd: float = number_column("if the segment clears, net of impact and fees", nullable=True)
+    score: float = number_column("spike score, or expected spread over its deviation", nullable=True)
+    expected_pnl_usd: float = number_column(
+        "net of impact and fees, in the least favourable price scenario in which the segment clears", nullable=True
+    )
 
 
 class BidIntents(Traded):
@@ -44,7 +46,7 @@ class BidIntents(Traded):
 
 
 class Positions(Traded):
-    """One row is a strategy's position in a zone, for every hour that could be bid."""
+    """One row is what a strategy's bids cleared in a zone, or its fractional q*, for every hour that could be bid."""
 
     mw: float = number_column("cleared: positive INC, negative DEC; null while clearing is unknown", nullable=True)
     bid_inc_mw: float = column("INC bid, over all segments", ge=0)

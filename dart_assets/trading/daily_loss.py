@@ -58,8 +58,14 @@ class DailyLoss:
         spreads = self._spreads[hours.hour[book.rows[hour]], zone].take(days, axis=1) * scale
         alone[hour, zone] = np.where(book.mw[hour, zone] > 0, rare_loss(spreads)[:, None], rare_loss(-spreads)[:, None])
 
+        ceiling = np.inf if self.study.max_dec_price is None else self.study.max_dec_price
+        at_ceiling = (book.mw < 0) & (book.limit > ceiling - 0.01)
+
         def loss(mw: np.ndarray) -> float:
             position = held(mw)
+            if at_ceiling.any():
+                # Prices may pass max_dec_price in any scenario, and leave the INCs without those DECs to offset them.
+                position = np.concatenate([position, held(np.where(at_ceiling, 0.0, mw))], axis=2)
             net = position.sum(axis=1).T
             own_costs = impact.k_z[..., None] * position**2 + fees.on(position) * np.abs(position)
             costs = own_costs.sum(axis=(0, 1)) + (impact.energy_drop(net) * net).sum(axis=1)

@@ -52,17 +52,8 @@ class Decisions:
     def fees(self) -> SideFees:
         return hourly_fees(self.model.study, self.panel.hours)
 
-    @cached_property
-    def fee(self) -> np.ndarray:
-        """The mean of the two sides' fees."""
-        return (self.fees.inc + self.fees.dec) / 2
-
     def impact_at(self, rows: np.ndarray) -> Impact | None:
         return None if self.model.impact is None else self.model.impact[self.panel.hours.bucket[rows]]
-
-    def settlement_impact(self, orders: Orders) -> Impact:
-        impact = self.impact_at(orders.rows) if orders.moves_price else None
-        return impact or Impact.none(len(orders.rows), len(self.panel.zones))
 
     def orders(self, strategy: str) -> Orders:
         """Bids as they are written, from nothing that became known after the gate (unless timing is the paper's)."""
@@ -103,7 +94,8 @@ class Decisions:
     def _limits(self, strategy: str) -> Limits:
         if strategy not in self._limits_by_strategy:
             wanted = self._on_spikes(strategy) if strategy in SPIKE_STRATEGIES else self._on_forecast(strategy)
-            costs = self.settlement_impact(wanted), self.fees[wanted.rows]
+            impact = self.impact_at(wanted.rows) if wanted.moves_price else None
+            costs = impact or Impact.none(*wanted.signal.shape), self.fees[wanted.rows]
             self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, *costs)
         return self._limits_by_strategy[strategy]
 
@@ -119,12 +111,10 @@ class Decisions:
 
     def _on_forecast(self, strategy: str) -> Orders:
         """Sizing knows one fee. Two are the same as their mean, with the spread shifted by half their difference."""
-        forecast, shift = self.forecasts[strategy], self.fees.inc - self.fee
-        rows = forecast.rows
+        forecast, rows = self.forecasts[strategy], self.forecasts[strategy].rows
+        mean_fee, shift = (self.fees.inc + self.fees.dec) / 2, (self.fees.inc - self.fees.dec) / 2
         shifted = replace(forecast, spread=forecast.spread - shift[rows, None])
-        # The hour's total is rationed later, in whole steps and over all segments.
-        study = self.model.study.model_copy(update={"max_total_mw": None})
-        orders = forecast_orders(shifted, self.fee[rows], self.impact_at(rows), study)
+        orders = forecast_orders(shifted, mean_fee[rows], self.impact_at(rows), self.model.study)
         return replace(orders, spread=orders.spread + shift[orders.rows, None, None])
 
 

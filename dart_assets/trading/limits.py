@@ -27,7 +27,7 @@ Measure = Callable[[np.ndarray], float]
 
 @dataclass(frozen=True, eq=False)
 class Limited:
-    """Orders as they are written, and what the limits did to them. The mappings are by study key."""
+    """Orders as they are written, and what the limits did to them: by study key, in the order of their turns."""
 
     orders: Orders
     cut: dict[str, np.ndarray]

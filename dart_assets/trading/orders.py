@@ -9,7 +9,6 @@ from dart_assets.clock import Hours, as_utc
 from dart_assets.impact.model import Impact
 from dart_assets.panel import constant_text
 from dart_assets.study import Study, for_zone
-from dart_assets.trading import settlement
 from dart_assets.trading.fees import SideFees
 
 
@@ -66,10 +65,6 @@ def with_written_prices(orders: Orders, hours: Hours) -> Orders:
     limit = np.where(np.isnan(orders.limit), any_price, orders.limit)
     out_of_range = np.where(orders.mw > 0, limit > cap, limit < floor)
     return replace(orders, mw=np.where(out_of_range, 0.0, orders.mw), limit=np.clip(limit, floor, cap))
-
-
-def clear(mw: np.ndarray, limit: np.ndarray, day_ahead: np.ndarray, impact: Impact) -> np.ndarray:
-    return settlement.clear(mw, limit, day_ahead, impact, ~np.isfinite(limit)).sum(axis=2)
 
 
 def segments_frame(

@@ -15,7 +15,7 @@ from dart_assets.trading.orders import side_totals
 from dart_assets.trading.settlement import settle
 
 
-def settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
+def _settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
     """For these grid rows. `unit` is settled without impact."""
     if strategy == "unit" or impact is None:
         return Impact.none(len(rows), len(panel.zones))
@@ -34,7 +34,7 @@ def clear_bids(
             book = _fractional_book(own, rows, panel, study)
         else:
             book = Book.of(bids[bids["strategy"] == strategy], panel, rows)
-        cleared = book.cleared(panel, settlement_impact(strategy, impact, panel, rows)).sum(axis=2)
+        cleared = book.cleared(panel, _settlement_impact(strategy, impact, panel, rows))
         inc, dec = side_totals(book.mw)
         frame = own.assign(mw=cleared[cells], bid_inc_mw=inc[cells], bid_dec_mw=dec[cells])
         frames.append(schemas.conform("positions", frame))
@@ -59,7 +59,7 @@ def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact
         if study.settlement == "stacks" and strategy != "unit" and impact is not None:
             moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
             energy_drop[moves.index] = -moves["realised_move"]
-        hourly_impact = settlement_impact(strategy, impact, panel, rows)
+        hourly_impact = _settlement_impact(strategy, impact, panel, rows)
         money = settle(mw, panel.dart[rows], hourly_impact, fees[rows].on(mw), energy_drop)
         columns = {name: grid[cells] for name, grid in money.items()}
         frames.append(schemas.conform("pnl", own.assign(**columns, recleared=np.isfinite(energy_drop)[cells[0]])))
@@ -79,7 +79,7 @@ def with_terms(bids: pd.DataFrame, panel: Panel, study: Study, impact: Impact | 
     rows, fees = panel.hours.locate(bids["interval_start_utc"]), hourly_fees(study, panel.hours)
     k_buy, k_sell, k_z = np.zeros((3, len(bids)))
     for strategy, own in bids.groupby("strategy", observed=True).indices.items():
-        costs = settlement_impact(strategy, impact, panel, rows[own])
+        costs = _settlement_impact(strategy, impact, panel, rows[own])
         k_buy[own], k_sell[own] = costs.k_buy, costs.k_sell
         k_z[own] = costs.k_z[np.arange(len(own)), zone_columns(bids, panel.zones)[own]]
     fee = np.where(bids["side"] == "INC", fees.inc[rows], fees.dec[rows])
@@ -90,15 +90,7 @@ def settle_with_terms(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """The money columns of each zone and hour that was bid, from one strategy's rows as `with_terms` gives them."""
     book = Book.of(bids, panel)
     impact, fees = recorded_terms(bids, book, panel)
-    cleared = book.cleared(panel, impact).sum(axis=2)
+    cleared = book.cleared(panel, impact)
     money = settle(cleared, panel.dart[book.rows], impact, fees.on(cleared))
     frame = from_grid(panel.hours.start[book.rows], panel.zones, **money)
     return frame[book.mw.any(axis=2).ravel()].reset_index(drop=True)
-
-
-def cleared_segments(bids: pd.DataFrame, panel: Panel) -> pd.Series:
-    """For each row that `settle_with_terms` takes: 1 if it cleared, 0 if not, and NaN while that is unknown."""
-    book = Book.of(bids, panel)
-    cleared = book.cleared(panel, recorded_terms(bids, book, panel)[0])
-    cleared = np.where(np.isnan(panel.day_ahead[book.rows, :, None]), np.nan, np.abs(np.sign(cleared)))
-    return pd.Series(cleared[*cells_of(bids, book.rows, panel), bids["segment"].to_numpy(int) - 1], bids.index)

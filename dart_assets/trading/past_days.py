@@ -31,7 +31,7 @@ def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     again = np.tile(np.arange(len(book.rows)), len(days))
 
     mw, impact = book.mw[again], impact[again]
-    cleared = clear(mw, book.limit[again], panel.day_ahead[past], impact, book.any_price(hours)[again]).sum(axis=2)
+    cleared = clear(mw, book.limit[again], panel.day_ahead[past], impact, book.any_price(hours)[again])
     pnl = settle(cleared, panel.dart[past], impact, fees[again].on(cleared))["pnl_usd"]
     pnl = pnl.reshape(len(days), *book.mw.shape[:2])
     volume = np.abs(book.mw).sum(axis=2)

@@ -13,7 +13,7 @@ from dart_assets.impact.model import Impact
 def clear(
     mw: np.ndarray, limit: np.ndarray, day_ahead: np.ndarray, impact: Impact, any_price: np.ndarray
 ) -> np.ndarray:
-    """The MW that clear, from signed MW and price limits. All three are hours x zones x segments.
+    """Cleared MW by hour and zone, from signed MW and price limits by hour, zone and segment.
 
     A segment clears whole, and only if both the published price and the price after the impact of all that
     clears are strictly past its limit. In each hour the segment that misses by most is dropped, until none misses.
@@ -37,7 +37,7 @@ def clear(
         zones, segments = np.unravel_index(margins.argmin(axis=1)[missing], mw.shape[1:])
         rows = rows[missing]
         cleared[rows, zones, segments] = 0.0
-    return np.where(unknown[:, None, None] & (mw != 0), np.nan, cleared)
+    return np.where(unknown[:, None] & mw.any(axis=2), np.nan, cleared.sum(axis=2))
 
 
 def settle(
@@ -50,6 +50,6 @@ def settle(
     idle = mw == 0
     gross = np.where(idle, 0.0, mw * dart)
     cost = np.where(idle, 0.0, mw * impact.price_drop(mw, drop))
-    fees = np.abs(mw) * (fee if fee.ndim == 2 else fee[:, None])
+    fees = fee * np.abs(mw)
     pnl = np.where(np.isnan(dart), np.nan, gross - cost - fees)
     return {"mw": mw, "dart": dart, "gross_usd": gross, "impact_usd": cost, "fee_usd": fees, "pnl_usd": pnl}

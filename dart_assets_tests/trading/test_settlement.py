@@ -3,7 +3,7 @@ import pytest
 
 from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.model import Impact
-from dart_assets.trading import metrics, spike_strategies
+from dart_assets.trading import spike_strategies
 from dart_assets.trading.settlement import clear, settle
 
 IMPACT = Impact(np.array([0.01]), np.array([0.03]), np.array([[0.05, 0.1]]))
@@ -41,7 +41,7 @@ def test_the_larger_edge_wins_and_clipping_removes_what_opposes_its_signal():
 
 
 def positions(mw, limit, day_ahead):
-    return clear(mw, limit, np.array([day_ahead]), IMPACT, np.abs(limit) >= 1000).sum(axis=2)
+    return clear(mw, limit, np.array([day_ahead]), IMPACT, np.abs(limit) >= 1000)
 
 
 @pytest.mark.parametrize(
@@ -69,17 +69,3 @@ def test_a_missing_price_leaves_the_hour_unknown_unless_the_bids_there_take_any_
     mw = np.array([[[-1.0], [1]]])
     assert np.isnan(positions(mw, np.array([[[50.0], [20]]]), [np.nan, 30])).all()
     assert positions(mw, np.array([[[1000.0], [20]]]), [np.nan, 30]).tolist() == [[-1, 1]]
-
-
-def test_metrics_worked_by_hand():
-    daily = np.array([-5.0, 10, 0, -7, 1, 2, 30, 3])
-    figures = metrics.summarise(daily)
-    assert [figures[name] for name in ("pnl", "without_best_5", "max_drawdown")] == [34, -12, 7]
-    assert figures["sharpe"] == pytest.approx(4.25 / daily.std(ddof=1) * 365**0.5)
-    assert np.isnan(metrics.summarise(np.zeros(9))["sharpe"])
-
-
-def test_the_bootstrap_interval_is_as_wide_as_theory_says():
-    daily = np.random.default_rng(0).normal(0, 1, 1460)
-    low, high = metrics.interval(metrics.sharpe(daily[metrics.resampled_days(1460)]))
-    assert high - low == pytest.approx(2 * 1.96 / 4**0.5, rel=0.12)

@@ -1,0 +1,209 @@
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from dart_assets.clock import Hours
+from dart_assets.forecast.spreads import forecast_from_frame, forecasts_to_frame
+from dart_assets.impact.model import Impact
+from dart_assets.markets import ERCOT
+from dart_assets.panel import Panel
+from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.decisions import is_fractional
+from dart_assets.trading.fees import SideFees
+from dart_assets.trading.limits import Limits
+from dart_assets.trading.orders import Orders, with_written_prices
+from dart_assets.trading.outcomes import clear_bids, pnl_as_written, settle_positions, with_terms
+from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import TIME
+from dart_assets_tests.trading import markets
+from dart_assets_tests.trading.markets import bids_of, decide
+
+ALL_LIMITS = {
+    "max_zone_mw": 12,
+    "max_total_mw": 25,
+    "max_dec_price": 60,
+    "max_credit_usd": 9000,
+    "max_daily_loss_usd": 1500,
+}
+
+
+def one_hour(market, mw, spread, limit=np.nan, k_z=0.0, **settings):
+    """The orders that are written for one hour's wishes, given by zone or by zone and segment."""
+    decisions = decide(market, **settings)
+    mw = np.array(mw, float).reshape(1, 3, -1)
+    spread, limit = np.reshape(spread, mw.shape).astype(float), np.broadcast_to(limit, mw.shape)
+    wanted = Orders(np.flatnonzero(decisions.wanted)[:1], mw, limit, spread, spread, mw[..., 0], k_z > 0)
+    impact, no_fees = Impact(np.zeros(1), np.zeros(1), np.full((1, 3), k_z)), SideFees(np.zeros(1), np.zeros(1))
+    return Limits(decisions.panel, decisions.model.study, wanted, impact, no_fees).in_steps.orders
+
+
+@pytest.mark.parametrize(
+    ("market", "limit", "bid"),
+    [
+        ("nyiso", 2.9, [0, -1, 1]),
+        ("isone", 1.5, [0, -1, 0.5]),
+        # Half a MW is below ERCOT's least bid.
+        ("ercot", 1.5, [0, -1, 0]),
+        ("nyiso", 3, [1, -1, 1]),
+    ],
+)
+def test_whole_steps_go_to_the_best_opportunities_first(market, limit, bid):
+    assert one_hour(market, [1, -1, 1], [2, -9, 5], max_total_mw=limit).mw.ravel().tolist() == bid
+
+
+def test_a_zone_gives_way_once_its_own_impact_has_used_up_its_lead():
+    # The next MW is worth x - 2 k_z q. Both of the best zones end at 6: 10 - 0.2 x 20 and 8 - 0.2 x 10.
+    assert one_hour("nyiso", [50, 40, 10], [10, 8, 2], k_z=0.1, max_total_mw=30).mw.ravel().tolist() == [20, 10, 0]
+
+
+def test_a_zones_limit_is_filled_although_each_segment_alone_rounds_to_nothing():
+    mw = one_hour("nyiso", [[0.4, 0.3, 0.3], [0] * 3, [0] * 3], [[1, 2, 3]] * 3, max_zone_mw=1).mw
+    assert mw[0, 0].tolist() == [1, 0, 0]
+
+
+def test_the_total_counts_both_sides_of_a_zone():
+    mw = one_hour("nyiso", [[-8, 0, 8], [0] * 3, [0] * 3], [[-3, 0, 4]] * 3, max_total_mw=10).mw
+    assert mw[0, 0].tolist() == [-2, 0, 8]
+
+
+@pytest.mark.parametrize(("market", "strategy"), [("nyiso", "optimal"), ("nyiso", "adaptive"), ("isone", "unit")])
+def test_the_total_is_used_to_its_last_step(market, strategy):
+    free, limited = (bids_of(decide(market, max_total_mw=mw), strategy).groupby(TIME)["mw"].sum() for mw in (None, 2))
+    assert (free > 2).any()
+    assert limited.to_dict() == pytest.approx(free.clip(upper=2).to_dict())
+
+
+def test_dec_segments_above_the_ceiling_become_one_and_incs_keep_their_price():
+    mw = [[-1, -2, -4], [1, 1, 1], [0] * 3]
+    orders = one_hour("nyiso", mw, mw, limit=[20, 50, np.inf], max_dec_price=30.009)
+    assert (orders.mw[0, 0].tolist(), orders.limit[0, 0, [0, 2]].tolist()) == ([-1, 0, -6], [20, 30])
+    assert (orders.mw[0, 1].tolist(), orders.limit[0, 1, 1]) == ([1, 1, 0], 50), "no price is above an infinite one"
+    assert one_hour("ercot", [-1, 1, 0], [-1, 1, 0], max_dec_price=-300).mw.ravel().tolist() == [0, 1, 0]
+
+
+def test_a_bid_at_any_price_carries_the_cap_of_its_day():
+    hours, mw = Hours(ERCOT, date(2021, 12, 31), date(2022, 1, 1)), np.array([[[-1.0], [1]]] * 2)
+    orders = with_written_prices(Orders(np.array([23, 24]), mw, mw * np.nan, mw, mw, mw[..., 0], False), hours)
+    assert orders.limit[..., 0].tolist() == [[9000, -250], [5000, -250]]
+
+
+def test_expected_pnl_is_that_of_the_bids_as_written():
+    decisions = decide("nyiso", max_total_mw=5, whole_mw=False)
+    orders, bids = decisions.orders("optimal"), bids_of(decisions, "optimal")
+    rows = with_terms(bids, decisions.panel, decisions.model.study, decisions.model.impact)
+    mw = rows["mw"].where(rows["side"] == "INC", -rows["mw"])
+    net = mw.groupby(rows[TIME]).transform("sum")
+    drop = rows["k_sell"].where(net > 0, rows["k_buy"]) * net + rows["k_z"] * mw
+    expected = mw * (orders.spread[orders.mw != 0] - drop) - 0.1 * mw.abs()
+    assert len(bids) and bids["expected_pnl_usd"].tolist() == pytest.approx(expected.tolist())
+
+
+def test_only_the_papers_continuous_strategies_settle_as_fractions():
+    decisions = decide("nyiso", max_total_mw=2.5, whole_mw=False)
+    model, tables = decisions.model, decisions.tables(decisions.model.strategies)
+    has_fractions = (tables["pnl"]["mw"] % 1 != 0).groupby(tables["pnl"]["strategy"], observed=True).any()
+    assert has_fractions[["unit", "optimal", "adaptive"]].tolist() == [False, True, False]
+    assert [name for name in model.strategies if is_fractional(model.study, name)] == [
+        "optimal",
+        "clipped",
+        "restricted",
+    ]
+    written = pnl_as_written(tables["bids"], tables["bid_intents"], decisions.panel, model.study, model.impact)
+    cases.assert_same("pnl", written, decide("nyiso", max_total_mw=2.5).tables(model.strategies)["pnl"])
+
+
+def test_fractional_positions_pass_the_cap_but_keep_to_the_desks_limits():
+    def dec_positions(**limits):
+        decisions = decide("nyiso", whole_mw=False, **limits)
+        positions = decisions.tables(["optimal"])["positions"]
+        return positions.merge(decisions.panel.data.tables["day_ahead_prices"], on=[TIME, "zone"]).query("mw < 0")
+
+    assert dec_positions()["lmp"].max() > 1000
+    assert dec_positions(max_dec_price=60)["lmp"].max() < 60
+    in_flat_credit = dec_positions(sides=["DEC"], max_credit_usd=500, credit={"dec_per_mwh": 10})
+    days = in_flat_credit[TIME].dt.tz_convert("America/New_York").dt.date
+    assert in_flat_credit.groupby(days)["mw"].sum().tolist() == pytest.approx([-50] * 3)
+    assert dec_positions(max_daily_loss_usd=100)["mw"].sum() > dec_positions()["mw"].sum() / 2
+
+
+@pytest.mark.parametrize("market", markets.SETTINGS)
+@pytest.mark.parametrize("key", ["max_credit_usd", "max_daily_loss_usd"])
+def test_a_dollar_limit_is_used_and_not_passed(market, key):
+    free = decide(market, **{key: 1e12}).limit_use("adaptive")
+    assert not free["binds"].any()
+    allowed = free["used"].min() / 2
+    use = decide(market, **{key: allowed}).limit_use("adaptive")
+    assert use["binds"].all() and use["used"].between(0.9 * allowed, allowed + 1e-5).all()
+
+
+def test_credit_goes_to_what_earns_most_for_it():
+    credit = {"inc_per_mwh": 10, "dec_per_mwh": 100}
+    orders = one_hour("nyiso", [5, -5, 5], [2, -9, 1], max_credit_usd=210, credit=credit)
+    assert orders.mw.ravel().tolist() == [5, -1, 5]
+
+
+def test_a_limit_that_a_later_one_leaves_slack_does_not_bind():
+    decisions = decide("nyiso", max_credit_usd=9000, max_daily_loss_usd=150)
+    use = decisions.limit_use("adaptive").set_index("limit")
+    assert (use["cut_mwh"] > 0).all()
+    assert (use.loc["max_credit_usd", "binds"].any(), use.loc["max_daily_loss_usd", "binds"].all()) == (False, True)
+    credit = credit_by_day(bids_of(decisions, "adaptive"), decisions.panel, decisions.model.study)
+    assert use.loc["max_credit_usd", "used"].tolist() == pytest.approx(credit.tolist())
+
+
+@pytest.mark.parametrize("market", markets.SETTINGS)
+def test_a_day_alone_with_nothing_from_after_its_gate_gets_the_same_bids(market):
+    whole = decide(market, **ALL_LIMITS | {"max_daily_loss_usd": 400})
+    study, panel, day = whole.model.study, whole.panel, date(2024, 3, 11)
+    wanted = panel.hours.within(day, day)
+    stored = forecasts_to_frame(whole.forecasts, panel)
+    forecasts = {"adaptive": forecast_from_frame(stored, "adaptive", panel, np.flatnonzero(wanted))}
+    unknown = study.market.day_start(day - timedelta(1))
+    alone = markets.with_prices(replace(whole, wanted=wanted, forecasts=forecasts), lambda f: f[f[TIME] < unknown])
+    for strategy in ("unit", "adaptive"):
+        bids = bids_of(whole, strategy)
+        cases.assert_same("bids", bids_of(alone, strategy), bids[bids[TIME] >= study.market.day_start(day)])
+    assert alone.limit_use("adaptive").query("limit == 'max_daily_loss_usd'")["binds"].item()
+
+
+def test_stored_rows_clear_alike_in_any_order_on_a_panel_of_their_day():
+    decisions, day = decide("nyiso", whole_mw=False, max_total_mw=20), date(2024, 3, 10)
+    study, tables = decisions.model.study, decisions.tables(["unit", "optimal", "adaptive"])
+    panel = Panel(decisions.panel.data, Hours(study.market, day, day), study.zones)
+    rows = {name: f[f[TIME].isin(panel.hours.index)].sample(frac=1, random_state=0) for name, f in tables.items()}
+    terms = panel, study, decisions.model.impact
+    cases.assert_same("positions", clear_bids(rows["bids"], rows["bid_intents"], *terms), rows["positions"])
+    cases.assert_same("pnl", settle_positions(rows["positions"], *terms), rows["pnl"])
+    with pytest.raises(ValueError, match="outside the hours and zones given"):
+        clear_bids(tables["bids"], rows["bid_intents"], *terms)
+
+
+@pytest.mark.parametrize("key", ["max_credit_usd", "max_daily_loss_usd"])
+def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key):
+    def new_node(prices):
+        return prices[(prices["zone"] != "PLANT_RN") | (prices[TIME] >= pd.Timestamp("2024-03-05", tz="UTC"))]
+
+    decisions = decide("node", **{key: 1e12})
+    assert "PLANT_RN" in set(bids_of(decisions, "adaptive")["zone"]) and not decisions.limit_notes("adaptive")
+    decisions = markets.with_prices(decisions, new_node)
+    assert set(bids_of(decisions, "adaptive")["zone"]) == {"HB_WEST"}
+    assert decisions.limit_notes("adaptive") == [
+        "adaptive did not bid PLANT_RN on 3 days between 2024-03-09 and 2024-03-11: "
+        f"too few past prices are held to estimate what {key} allows."
+    ]
+
+
+def test_a_limit_too_small_for_any_bid_is_named():
+    decisions = decide("ercot", max_total_mw=0.5)
+    assert decisions.tables(["unit"])["pnl"]["pnl_usd"].eq(0).all()
+    assert "no room for even one bid on 3 days" in decisions.limit_notes("unit")[0]
+
+
+def test_no_hours_give_empty_tables():
+    decisions = decide("nyiso", whole_mw=False, **ALL_LIMITS)
+    decisions = replace(decisions, wanted=np.zeros_like(decisions.wanted))
+    assert [len(table) for table in decisions.tables(["unit", "optimal"]).values()] == [0] * 4
+    assert decisions.limit_use("unit").empty and not decisions.limit_notes("unit")
