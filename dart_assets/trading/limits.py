@@ -101,10 +101,12 @@ class Limits:
         """To the nearest step. Segments that fill a zone's limit are rounded up, so that none of it is lost."""
         (lower, upper), (inc, dec) = zone_limits(self.study), side_totals(mw)
         full = np.where(mw > 0, (inc > upper - TOLERANCE)[..., None], (dec > -lower - TOLERANCE)[..., None])
-        steps = np.abs(mw) / self._step
-        nearest, above = np.round(steps), np.ceil(steps - TOLERANCE)
-        steps = np.where(full & (above > 0), np.maximum(above, self._least_steps), nearest)
-        return self._as_mw(np.where(steps >= self._least_steps, steps, 0.0), mw)
+        exact = np.abs(mw) / self._step
+        steps = np.where(full, np.ceil(exact - TOLERANCE), np.round(exact))
+        # Unit size stands for the smallest trade, so it is not lost in a market whose least bid is above 1 MW.
+        must_bid = (exact > TOLERANCE) & (full if self.wanted.moves_price else True)
+        too_small = np.where(must_bid, self._least_steps, 0.0)
+        return self._as_mw(np.where(steps >= self._least_steps, steps, too_small), mw)
 
     def _within_zones(self, mw: np.ndarray) -> np.ndarray:
         (lower, upper), (inc, dec) = zone_limits(self.study), side_totals(mw)

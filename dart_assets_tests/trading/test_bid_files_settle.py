@@ -3,12 +3,13 @@
 import csv
 from collections import defaultdict
 from datetime import UTC, datetime
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dart_assets import schemas
@@ -123,7 +124,9 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
     )
     traded = set()
 
-    @settings(max_examples=20)
+    @settings(max_examples=16)
+    @example("unit", {}, 0.1, 0.3)
+    @example("adaptive", {}, 0.3, 0.1)
     @given(st.sampled_from(markets.decide(market).model.strategies), LIMITS, st.floats(0, 1), st.floats(0, 1))
     def check(strategy, limits, inc_fee, dec_fee):
         fees = {"inc": inc_fee, "dec": dec_fee}
@@ -134,7 +137,7 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
         with TemporaryDirectory() as folder:
             files = [(issued, lines) for issued, lines in write_files(folder, decisions, tables["bids"]) if lines]
         for issued, lines in files:
-            traded.add(strategy)
+            traded.update((strategy, line["side"]) for line in lines)
             hours = by_hour(lines)
             for time, segments in hours.items():
                 check_hour(segments, market, limits)
@@ -148,4 +151,4 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
         assert not (use["used"] > use["allowed"] + 1e-5).any()
 
     check()
-    assert {"unit", "adaptive"} <= traded, "files without bids prove nothing"
+    assert set(product(["unit", "adaptive"], ["INC", "DEC"])) <= traded, "files without bids prove nothing"

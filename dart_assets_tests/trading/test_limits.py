@@ -64,6 +64,10 @@ def test_a_zones_limit_is_filled_although_each_segment_alone_rounds_to_nothing()
     assert mw[0, 0].tolist() == [1, 0, 0]
 
 
+def test_unit_size_is_the_least_bid_where_that_is_more_than_one_mw():
+    assert set(bids_of(decide("own"), "unit")["mw"]) == {1.5}
+
+
 def test_the_total_counts_both_sides_of_a_zone():
     mw = one_hour("nyiso", [[-8, 0, 8], [0] * 3, [0] * 3], [[-3, 0, 4]] * 3, max_total_mw=10).mw
     assert mw[0, 0].tolist() == [-2, 0, 8]
@@ -116,17 +120,18 @@ def test_only_the_papers_continuous_strategies_settle_as_fractions():
 
 
 def test_fractional_positions_pass_the_cap_but_keep_to_the_desks_limits():
-    def dec_positions(**limits):
+    def positions(**limits):
         decisions = decide("nyiso", whole_mw=False, **limits)
-        positions = decisions.tables(["optimal"])["positions"]
-        return positions.merge(decisions.panel.data.tables["day_ahead_prices"], on=[TIME, "zone"]).query("mw < 0")
+        cleared = decisions.tables(["optimal"])["positions"].query("mw != 0")
+        return cleared.merge(decisions.panel.data.tables["day_ahead_prices"], on=[TIME, "zone"])
 
-    assert dec_positions()["lmp"].max() > 1000
-    assert dec_positions(max_dec_price=60)["lmp"].max() < 60
-    in_flat_credit = dec_positions(sides=["DEC"], max_credit_usd=500, credit={"dec_per_mwh": 10})
-    days = in_flat_credit[TIME].dt.tz_convert("America/New_York").dt.date
-    assert in_flat_credit.groupby(days)["mw"].sum().tolist() == pytest.approx([-50] * 3)
-    assert dec_positions(max_daily_loss_usd=100)["mw"].sum() > dec_positions()["mw"].sum() / 2
+    free = positions()
+    assert free.query("mw > 0")["lmp"].min() < -1000
+    assert positions(max_dec_price=60).query("mw < 0")["lmp"].max() < 60 < 1000 < free.query("mw < 0")["lmp"].max()
+    in_credit = positions(sides=["INC"], max_credit_usd=500, credit={"inc_per_mwh": 10})
+    days = in_credit[TIME].dt.tz_convert("America/New_York").dt.date
+    assert in_credit.groupby(days)["mw"].sum().tolist() == pytest.approx([50] * 3)
+    assert 0 < positions(max_daily_loss_usd=100)["mw"].abs().sum() < free["mw"].abs().sum() / 2
 
 
 @pytest.mark.parametrize("market", markets.SETTINGS)
