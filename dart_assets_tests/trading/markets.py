@@ -51,7 +51,7 @@ def tables_of(market):
             tables[name]["zone"] = tables[name]["zone"].astype(str).replace("LZ_SOUTH", "PLANT_RN").astype("category")
     # A lasting edge for DECs in one zone and for INCs in another, so that every strategy bids both sides.
     prices = tables["real_time_prices"]
-    prices["lmp"] += np.select([prices["zone"] == zone for zone in study.zones[:2]], [6, -4], 0)
+    prices["lmp"] += np.select([prices["zone"] == zone for zone in study.zones[:2]], [10, -4], 0)
     prices = tables["day_ahead_prices"]
     hour = prices[TIME].dt.hour.where(prices[TIME] >= study.market.day_start(study.test[1]))
     prices["lmp"] += np.select([hour % 6 == 0, hour % 6 == 3], [6000, -1500], 0)

@@ -75,9 +75,9 @@ def test_the_total_counts_both_sides_of_a_zone():
 
 @pytest.mark.parametrize(("market", "strategy"), [("nyiso", "optimal"), ("nyiso", "adaptive"), ("isone", "unit")])
 def test_the_total_is_used_to_its_last_step(market, strategy):
-    free, limited = (bids_of(decide(market, max_total_mw=mw), strategy).groupby(TIME)["mw"].sum() for mw in (None, 2))
-    assert (free > 2).any()
-    assert limited.to_dict() == pytest.approx(free.clip(upper=2).to_dict())
+    free, limited = (bids_of(decide(market, max_total_mw=mw), strategy).groupby(TIME)["mw"].sum() for mw in (None, 1))
+    assert (free > 1).any()
+    assert limited.to_dict() == pytest.approx(free.clip(upper=1).to_dict())
 
 
 def test_dec_segments_above_the_ceiling_become_one_and_incs_keep_their_price():
