@@ -162,5 +162,5 @@ def credit_rule(study: Study) -> str:
             f"{settings.percentile:g} of past losses at its location, on or off peak. Set credit.inc_per_mwh and "
             "credit.dec_per_mwh to use the operator's own rates."
         ]
-    scope = "An estimate for one delivery day's bids, without other days' bids or unpaid losses."
+    scope = "An estimate from the prices held, for one delivery day's bids, without other days' bids or unpaid losses."
     return " ".join([scope, *rule, *own])

@@ -1,7 +1,7 @@
 """From a model and features to bids, positions and P&L. The backtest, the assets and the morning run all come here."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +52,7 @@ class Decisions:
     def fees(self) -> SideFees:
         return hourly_fees(self.model.study, self.panel.hours)
 
-    def impact_at(self, rows: np.ndarray) -> Impact | None:
+    def _impact_at(self, rows: np.ndarray) -> Impact | None:
         return None if self.model.impact is None else self.model.impact[self.panel.hours.bucket[rows]]
 
     def orders(self, strategy: str) -> Orders:
@@ -94,14 +94,14 @@ class Decisions:
     def _limits(self, strategy: str) -> Limits:
         if strategy not in self._limits_by_strategy:
             wanted = self._on_spikes(strategy) if strategy in SPIKE_STRATEGIES else self._on_forecast(strategy)
-            impact = self.impact_at(wanted.rows) if wanted.moves_price else None
+            impact = self._impact_at(wanted.rows) if wanted.moves_price else None
             costs = impact or Impact.none(*wanted.signal.shape), self.fees[wanted.rows]
             self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, *costs)
         return self._limits_by_strategy[strategy]
 
     def _on_spikes(self, strategy: str) -> Orders:
         rows, (inc, dec) = self.spike_rows, self.signals
-        impact, allowed = self.impact_at(rows), None
+        impact, allowed = self._impact_at(rows), None
         if strategy == "unit" or impact is None:
             return spike_strategies.unit(rows, inc, dec)
         if strategy == "restricted":
@@ -110,12 +110,9 @@ class Decisions:
         return spike_strategies.sized(rows, inc, dec, impact, strategy != "optimal", allowed)
 
     def _on_forecast(self, strategy: str) -> Orders:
-        """Sizing knows one fee. Two are the same as their mean, with the spread shifted by half their difference."""
-        forecast, rows = self.forecasts[strategy], self.forecasts[strategy].rows
-        mean_fee, shift = (self.fees.inc + self.fees.dec) / 2, (self.fees.inc - self.fees.dec) / 2
-        shifted = replace(forecast, spread=forecast.spread - shift[rows, None])
-        orders = forecast_orders(shifted, mean_fee[rows], self.impact_at(rows), self.model.study)
-        return replace(orders, spread=orders.spread + shift[orders.rows, None, None])
+        forecast = self.forecasts[strategy]
+        fees, impact = self.fees[forecast.rows], self._impact_at(forecast.rows)
+        return forecast_orders(forecast, (fees.inc + fees.dec) / 2, impact, self.model.study, (fees.inc - fees.dec) / 2)
 
 
 def is_fractional(study: Study, strategy: str) -> bool:

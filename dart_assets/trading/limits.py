@@ -104,8 +104,8 @@ class Limits:
         exact = np.abs(mw) / self._step
         steps = np.where(full, np.ceil(exact - TOLERANCE), np.round(exact))
         # Unit size stands for the smallest trade, so it is not lost in a market whose least bid is above 1 MW.
-        must_bid = (exact > TOLERANCE) & (full if self.wanted.moves_price else True)
-        too_small = np.where(must_bid, self._least_steps, 0.0)
+        at_unit_size = not self.wanted.moves_price
+        too_small = np.where((exact > TOLERANCE) & (full | at_unit_size), self._least_steps, 0.0)
         return self._as_mw(np.where(steps >= self._least_steps, steps, too_small), mw)
 
     def _within_zones(self, mw: np.ndarray) -> np.ndarray:
