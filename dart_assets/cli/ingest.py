@@ -59,10 +59,12 @@ def ingest(
         if paths:
             tables, intake = read_paths(market, paths, progress, layout, raw=warehouse.raw)
             print_intake(intake)
-            intake.keep_corrections()
             if not tables:
+                # The files were corrections, which wait for the prices that they correct.
+                intake.keep_corrections()
                 return
             tables, spans = _select(market, tables, only or MARKET_TABLES, start, end)
+            intake.keep_corrections()
             changes = store_market_rows(warehouse, market, tables)
             tables.clear()
         else:

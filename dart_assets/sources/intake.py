@@ -42,7 +42,7 @@ class Intake:
     raw: Path | None = None
     """A warehouse's folder of downloads, where the price corrections that it has seen are kept."""
     layout: Layout | None = None
-    """The user's own. It comes before any report or shipped layout that the same file might be taken for."""
+    """The user's own."""
     read: dict[str, str] = field(default_factory=dict)
     """The report that each file turned out to be."""
     skipped: dict[str, str] = field(default_factory=dict)
@@ -89,21 +89,34 @@ class Intake:
     def _parse(self, sheet: Sheet) -> tuple[str, Parsed]:
         if not len(sheet):
             raise UnrelatedError("a header without rows")
-        own = self.layout
-        if own and (misfit := own.misfit(sheet)):
-            own, self.misfits[str(sheet.origin)] = None, misfit
-        if own and own.is_specific:
-            return self._by_own_layout(sheet, own)
-        if report := recognise(sheet):
-            if report.iso in (None, self.market.key):
-                return report.name, report.parse(sheet, self.market)
-            if not names_our_zones(sheet, self.market):
+        own = self._own_layout_for(sheet)
+        report = recognise(sheet)
+        if report and report.iso not in (None, self.market.key):
+            if not (own and own.files) and not names_our_zones(sheet, self.market):
                 raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
+            report = None
+        # Columns such as Date and Name are in many files, so only `files` sets a layout above a report or an export.
+        if own and own.files:
+            return self._by_own_layout(sheet, own)
+        if report and (report.iso or not (own and own.is_specific)):
+            return report.name, report.parse(sheet, self.market)
         if shipped := shipped_layout(sheet):
-            return read_table(sheet, self.market, shipped, is_users=False)
+            try:
+                return read_table(sheet, self.market, shipped, is_users=False)
+            except UnsettledError:
+                if own is None:
+                    raise
         if own:
             return self._by_own_layout(sheet, own)
         return read_table(sheet, self.market, Layout(), is_users=False)
+
+    def _own_layout_for(self, sheet: Sheet) -> Layout | None:
+        if self.layout is None:
+            return None
+        misfit = self.layout.misfit(sheet)
+        if misfit:
+            self.misfits[str(sheet.origin)] = misfit
+        return None if misfit else self.layout
 
     def _by_own_layout(self, sheet: Sheet, layout: Layout) -> tuple[str, Parsed]:
         try:
@@ -120,8 +133,12 @@ class Intake:
 
     def require_layout_used(self) -> None:
         if self.layout and not self.is_layout_used:
-            reasons = [f"{name}: {why}" for name, why in self.misfits.items()][:_REASONS_SHOWN]
-            lines = "".join(f"\n  {line}" for line in reasons or self.skip_lines(_REASONS_SHOWN))
+            known = {
+                name: f"it is read as {report}. To override that, name it in `files`"
+                for name, report in self.read.items()
+            }
+            reasons = [f"{name}: {why}" for name, why in (known | self.skipped | self.misfits).items()]
+            lines = "".join(f"\n  {line}" for line in reasons[:_REASONS_SHOWN])
             raise InputError(f"No file was read with {self.layout.name}.{lines}")
 
     def _collect(self, sheet: Sheet, name: str, parsed: Parsed) -> None:

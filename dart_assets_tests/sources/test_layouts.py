@@ -230,3 +230,15 @@ def test_a_dry_run_says_how_each_file_would_be_read_and_creates_nothing(cli, war
         "did you mean table" in cli("ingest", "--iso", "ercot", folder, "--layout", tmp_path / "bad.toml", status=1).err
     )
     assert not warehouse.root.exists()
+
+
+def test_a_layout_does_not_take_over_files_that_merely_share_its_columns(read):
+    layout = 'time = "Timestamp"\nstamps = "ending"\ntimezone = "local"\ntable = "day_ahead_prices"\n'
+    mine = csv("Timestamp,Name,Price", ["2024-01-20 05:00", "NYC", 1])
+    report = {"20240120damlbmp_zone.csv": csv("Time Stamp,Name,LBMP ($/MWHr)", ["01/20/2024 05:00", "NYC", 2])}
+    assert figures(read(report | {"x.csv": mine}, layout=layout)[DA]) == {"01-20 09": 1, "01-20 10": 2}
+    assert figures(read(report, layout=layout + 'files = "*.csv"')[DA]) == {"01-20 09": 2}
+    with pytest.raises(InputError, match="read as NYISO prices[.] To override"):
+        read(report, layout=layout)
+    with pytest.raises(InputError, match="says real_time_prices, but the layout mine[.]toml says day_ahead_prices"):
+        read({"rt.csv": mine}, layout=layout)

@@ -167,7 +167,7 @@ def load_layout(path: Path) -> Layout:
     if not settings:
         raise InputError(f"{path}: this layout says nothing. Lines that start with # are comments.")
     try:
-        return Layout(**{"name": f"the layout {path.name}"} | settings)
+        return Layout.model_validate({"name": f"the layout {path.name}"} | settings)
     except ValidationError as error:
         raise InputError(f"{path}: " + "; ".join(dict.fromkeys(map(_fault, error.errors()))) + ".") from None
 

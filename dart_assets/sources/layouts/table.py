@@ -21,7 +21,7 @@ from dart_assets.sources.layouts.placing import MINUTE
 from dart_assets.sources.layouts.times import Times, settle_times
 from dart_assets.sources.parsers import ercot, nyiso, tidy
 from dart_assets.sources.parsers.base import Parsed, combine, intervals, rows
-from dart_assets.sources.parsers.evidence import DAY_AHEAD, ISO_WORDS, REAL_TIME, words
+from dart_assets.sources.parsers.evidence import DAY_AHEAD, ISO_WORDS, REAL_TIME, labels, market_said, words
 from dart_assets.sources.parsers.locations import proves_market
 from dart_assets.sources.reading.formats import MAX_ROWS
 from dart_assets.sources.reading.localise import issue_times
@@ -50,9 +50,11 @@ def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> 
         if is_users:
             raise
         raise UnrelatedError(str(error).removeprefix(str(sheet.origin)).strip(",:. ")) from None
+    if is_users and not layout.files:
+        _check_against_name(sheet, groups, layout)
     parts = [_read_group(group, axes, figures, market, draft) for group, figures in groups]
     if draft.doubts:
-        _name_what_was_found(groups, draft)
+        _name_the_shape(groups, draft)
         raise draft.error(sheet)
     sheet.notes.extend(f"{sheet.origin}: a part was left out. Unsettled: {why}." for why in reasons)
     return draft.summary(), combine(parts)
@@ -66,13 +68,13 @@ def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Grou
     if not len(wanted):
         raise UnrelatedError("a table without figures")
     axes = find_axes(wanted, market, draft)
-    codes, labels = wanted.distinct(axes.kind) if axes.kind else (np.zeros(len(wanted), int), [""])
-    if len(labels) > _MOST_KINDS:
-        draft.doubt("which rows to read", f"where.{quoted(wanted.headers[axes.kind or ''])}", *labels[:3])
+    codes, kinds = wanted.distinct(axes.kind) if axes.kind else (np.zeros(len(wanted), int), [""])
+    if len(kinds) > _MOST_KINDS:
+        draft.doubt("which rows to read", f"where.{quoted(wanted.headers[axes.kind or ''])}", *kinds[:3])
         raise draft.error(sheet)
 
     groups, reasons = [], []
-    for code, label in enumerate(labels):
+    for code, label in enumerate(kinds):
         group = wanted.where(codes == code)
         figures, not_read = find_figures(group, axes, label, market, draft)
         reasons += not_read
@@ -96,15 +98,25 @@ def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Grou
     raise draft.error(sheet)
 
 
-def _name_what_was_found(groups: list[Group], draft: Draft) -> None:
+def _name_the_shape(groups: list[Group], draft: Draft) -> None:
     figures = [figure for _, found in groups for figure in found if figure.role in TABLES]
     tables = {figure.role for figure in figures}
-    if len(tables) == 1 and not draft.layout.values:
-        draft.settled["table"] = min(tables)
     if all(figure.place for figure in figures):
         first = next(iter(draft.doubts))
         shape = f"in this wide table of {' and '.join(sorted(tables))}, with a column per location, {first}"
         draft.doubts = {shape if reason == first else reason: lines for reason, lines in draft.doubts.items()}
+
+
+def _check_against_name(sheet: Sheet, groups: list[Group], layout: Layout) -> None:
+    """A layout for day-ahead files also fits the real-time files beside them."""
+    stated = {layout.table, *layout.values.values()} & {DAY_AHEAD, REAL_TIME}
+    found = {figure.role for _, figures in groups for figure in figures} & {DAY_AHEAD, REAL_TIME}
+    named = market_said(*labels(sheet))
+    if named and found and found == stated and named not in found:
+        raise InputError(
+            f"{sheet.origin}: its name or title says {named}, but {layout.name} says {min(found)}. "
+            "Name the files that the layout is meant for in `files`."
+        )
 
 
 def _wanted_rows(sheet: Sheet, market: Market, layout: Layout) -> Sheet:
@@ -116,8 +128,8 @@ def _wanted_rows(sheet: Sheet, market: Market, layout: Layout) -> Sheet:
                 f"{sheet.origin}: no row has {quoted(entry)} in column {quoted(header)}, as the layout asks."
             )
         sheet = sheet.where(chosen)
-    if column := sheet.find("iso", "rto", "isoname"):
-        codes, texts = sheet.distinct(column)
+    if iso_column := sheet.find("iso", "rto", "isoname"):
+        codes, texts = sheet.distinct(iso_column)
         is_other = [market.key not in (plain(text), *words(text)) and bool(words(text) & ISO_WORDS) for text in texts]
         sheet = sheet.where(~np.array(is_other, bool)[codes])
         if not len(sheet):
@@ -178,7 +190,9 @@ def _places(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market, dra
             return [categorical(codes, each) for each in names]
         return [_categorical(codes, locations_of(sheet, texts, table, market, draft))] * len(figures)
     spellings = [figure.place or only_place(sheet, figure.column, table, market, draft) or "" for figure in figures]
-    found = locations_of(sheet, spellings, table, market, draft) if all(spellings) else [None] * len(figures)
+    found: list[str | None] = [None] * len(figures)
+    if all(spellings):
+        found = locations_of(sheet, spellings, table, market, draft)
     return [_categorical(np.full(len(sheet), at), found) for at in range(len(figures))]
 
 
@@ -223,10 +237,10 @@ def _check_one_row_each(sheet: Sheet, frame: pd.DataFrame, axes: Axes, draft: Dr
     clashes = frame.drop_duplicates([*key, figure]).duplicated(key).sum()
     if clashes > len(frame) / 4:
         used = {axes.time, axes.hour, axes.location, axes.published, *axes.figures}
-        labels = {name: sheet.texts(name) for name in sheet.table.column_names if name not in used}
+        others = {name: sheet.texts(name) for name in sheet.table.column_names if name not in used}
         draft.doubts["which rows to read, as a location has several for one time"] = [
             f"where.{quoted(sheet.headers[name])} = {quoted(text)}"
-            for name, texts in labels.items()
+            for name, texts in others.items()
             if 1 < len(texts) <= 6
             for text in texts
         ]

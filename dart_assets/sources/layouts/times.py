@@ -142,8 +142,8 @@ def _named_zone(sheet: Sheet, axes: Axes, market: Market, draft: Draft) -> str |
 def _stated_side(sheet: Sheet, axes: Axes, written: Written, draft: Draft) -> str | None:
     """Whether stamps begin or end their intervals, by the layout, the headers, or the numbers of the hours."""
     headers = [sheet.headers[column] for column in (axes.hour, axes.time) if column]
-    if side := draft.layout.stamps or next(filter(None, map(stamp_side, headers)), None):
-        return side
+    if stated := [side for side in (draft.layout.stamps, *map(stamp_side, headers)) if side]:
+        return stated[0]
     if written.days is not None:
         clock = (written.wall - written.days) / MINUTE
         has_0, has_24 = clock.min() == 0, clock.max() >= _DAY_MINUTES

@@ -11,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.markets import MARKETS, SYSTEM, Market, plain
-from dart_assets.sources.parsers.evidence import other_iso
+from dart_assets.sources.parsers.evidence import other_iso, word_set
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, categorical
 
 ERCOT_AREAS = ("houston", "north", "south", "west")
-ERCOT_WEATHER_ZONES = ("coast", "east", "farwest", "fwest", "northcentral", "northc", "ncent")
-ERCOT_WEATHER_ZONES += ("southcentral", "southc", "scent", "southern")
+ERCOT_WEATHER_ZONES = word_set("coast east farwest fwest northcentral northc ncent southcentral southc scent southern")
 _SHARED_NAMES = {*ERCOT_AREAS, "total", "system", "hub", "central"}
 # The best-known places of the markets that we do not ship: CAISO, PJM, MISO and SPP.
 _ELSEWHERE = re.compile(

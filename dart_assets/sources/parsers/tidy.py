@@ -1,5 +1,6 @@
 """Our own tidy tables, as files or as frames in memory."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -125,7 +126,7 @@ REPORTS = (
     Report("tidy drivers", None, f"name {_TIME} value", _drivers, _is_drivers),
 )
 # For a frame whose table is stated: the columns that it must have, and its parser.
-BY_TABLE = {
+BY_TABLE: dict[str, tuple[tuple[str, ...], Callable[[Sheet, Market], Parsed]]] = {
     DAY_AHEAD: (("zone", "interval_start_utc", "lmp"), partial(_price_rows, DAY_AHEAD)),
     REAL_TIME: (("zone", "interval_start_utc", "lmp"), partial(_price_rows, REAL_TIME)),
     "actual_load": (("zone", "interval_start_utc", "load_mw"), partial(_load_rows, "actual_load")),

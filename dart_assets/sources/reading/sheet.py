@@ -112,7 +112,7 @@ class Sheet:
             values = cells.cast(pa.float64(), safe=False).to_numpy()
         else:
             self._check_last_cell(column)
-            values = self._plain_numbers(cells) if self.delimiter in ",\t" else None
+            values = self._plain_numbers(cells) if self.delimiter in ("", ",", "\t") else None
             if values is None:
                 values = self._written_numbers(column)
         self.require(~np.isinf(values), column, "is not a finite number.")
@@ -140,7 +140,7 @@ class Sheet:
                 rarer = only_point if only_point.sum() < only_comma.sum() else only_comma
                 self.require(~rarer, column, "has another decimal mark than the rest of the column.")
             decimal_comma = only_comma.any()
-            if unclear.any() and not (decimal_comma or only_point.any()) and self.delimiter not in ",":
+            if unclear.any() and not (decimal_comma or only_point.any()) and self.delimiter not in ("", ","):
                 marks = self._decimal_marks()
                 if len(marks) != 1:
                     cause = "is ambiguous: its mark could be a decimal or a thousands separator. Save it without those."

@@ -7,7 +7,6 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from dart_assets.sources.reading.sheet import Sheet
@@ -67,9 +66,9 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True, exact: bool
     if (as_written != swapped).any():
         for file in np.unique(sheet.file):
             own = sheet.file == file
-            used = pd.unique(codes[own])
+            used = codes[own]
             if _is_day_first(sheet, column, own, as_written[used], swapped[used], texts[used[0]], month_first):
-                days[own] = swapped[codes[own]]
+                days[own] = swapped[used]
     clock = np.rint(seconds * 1e6).astype("datetime64[us]")
     since_midnight = (clock if exact else _rounded(clock).astype("datetime64[s]")) - np.datetime64(0, "s")
     wall = days.astype(np.int64).astype("datetime64[D]") + since_midnight[codes]
@@ -120,7 +119,7 @@ def _is_day_first(
     for evidence in (runs, *named, [f"{first:%Y%m}" in name for first in firsts]):
         if evidence[0] != evidence[1]:
             return bool(evidence[1])
-    if not (month_first and sheet.delimiter in ",\t" and _OPERATOR_DATE.match(example)):
+    if not (month_first and sheet.delimiter in ("", ",", "\t") and _OPERATOR_DATE.match(example)):
         sheet.fail(
             row,
             f"{example!r} is ambiguous: day and month could be either way round. "
