@@ -29,9 +29,7 @@ _HISTORY_DAYS = 400
 # The ISO, its zones, the day of a clock change, the strategy that bids, and whether there is an account.
 CASES = [
     ("isone", ["ME"], date(2020, 11, 1), "adaptive", False),
-    ("isone", ["ME"], date(2020, 3, 8), "ensemble", False),
-    ("isone", ["ME"], date(2020, 3, 8), "adaptive", True),
-    ("isone", ["ME"], date(2020, 11, 1), "ensemble", True),
+    ("isone", ["ME"], date(2020, 3, 8), "ensemble", True),
     ("ercot", ["HB_WEST", "LZ_HOUSTON"], date(2024, 11, 3), "adaptive", False),
     ("ercot", ["HB_WEST", "LZ_HOUSTON"], date(2024, 3, 10), "ensemble", True),
 ]

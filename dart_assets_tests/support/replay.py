@@ -12,7 +12,7 @@ from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.pipeline.loading import download, needed_tables
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.research.backtest import run_backtest
-from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
@@ -83,8 +83,9 @@ class Replay:
 
     def _store_news(self):
         fetcher = Fetcher(self.study.market, self.warehouse.raw, self.site.now)
-        first = max(fetcher.today - timedelta(CORRECTION_DAYS), self.days[0] - timedelta(2))
-        download(self.warehouse, fetcher, dict.fromkeys(needed_tables(self.study), days_between(first, fetcher.today)))
+        # Three days back, ISO-NE's final prices have come out.
+        days = days_between(max(fetcher.today - timedelta(3), self.days[0] - timedelta(2)), fetcher.today)
+        download(self.warehouse, fetcher, dict.fromkeys(needed_tables(self.study), days))
         assert not fetcher.problems, fetcher.problems
 
     def table(self, name):
