@@ -67,8 +67,8 @@ def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route]) -> None:
         if fetcher.source == "gridstatus":
             fetcher.note(f"{note}.")
         else:
-            fetcher.note(note := f"{note}, which the direct routes did not deliver.")
-            fetcher.fallback_notes.append(note)
+            fetcher.fallback_notes.append(f"{note}, which the direct routes did not deliver.")
+            fetcher.note(fetcher.fallback_notes[-1])
 
 
 def _ask_for_absent_days(harvest: Harvest, routes: Sequence[Route]) -> None:
@@ -89,14 +89,12 @@ def _judge_failures(harvest: Harvest) -> None:
     """A failure is only a note if all that is due has come by another route. A refused login is always a problem."""
     fetcher = harvest.fetcher
     has_all = any(harvest.hours[day] for day in harvest.posted) and not harvest.overdue(fetcher.now)
-    made_up_for = []
+    harmless = [failure for failure in fetcher.failures if has_all and not isinstance(failure, LoginError)]
+    if harmless:
+        fetcher.note(f"All due days came despite this failure: {harmless[0]}")
     for failure in fetcher.failures:
-        if has_all and not isinstance(failure, LoginError):
-            made_up_for.append(failure)
-        else:
+        if failure not in harmless:
             fetcher.report(failure)
-    if made_up_for:
-        fetcher.note(f"All due days came despite this failure: {made_up_for[0]}")
 
 
 def _span(days: Sequence[date]) -> str:

@@ -43,7 +43,8 @@ class Traffic:
         send = requests.Session.request
 
         def request(session: requests.Session, method: str, url: str, **options: Any) -> requests.Response:
-            return self._send(lambda target: send(session, method, target, **options | {"timeout": self.timeout}), url)
+            options["timeout"] = self.timeout
+            return self._send(lambda target: send(session, method, target, **options), url)
 
         requests.Session.request = request  # type: ignore[method-assign, assignment]
         urllib.request.install_opener(urllib.request.build_opener(_ThroughRequests))
@@ -78,7 +79,8 @@ def _only_to(mirror: str) -> Callable[[str, tuple[Any, ...]], None]:
     """Should a later gridstatus send in a third way, it fails rather than go past the mirror."""
     target = urlsplit(mirror)
     allowed = target.hostname, target.port or (443 if target.scheme == "https" else 80)
-    proxies = {urlsplit(url if "//" in url else f"//{url}").hostname for url in urllib.request.getproxies().values()}
+    addresses = (url for scheme, url in urllib.request.getproxies().items() if scheme != "no")
+    proxies = {urlsplit(url if "//" in url else f"//{url}").hostname for url in addresses}
 
     def refuse_others(event: str, details: tuple[Any, ...]) -> None:
         if event == "socket.getaddrinfo" and details[:2] != allowed and details[0] not in proxies:

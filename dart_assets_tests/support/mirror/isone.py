@@ -80,7 +80,7 @@ class IsoneSite:
         if "lmp_rt_prelim" in path:
             return files.isone_preliminary_prices(self._real_time(day, final=False), day)
         if "fiveminutesystemload" in path:
-            return files.isone_five_minute_load(self._ended("actual_load", timedelta(minutes=1)), day)
+            return files.isone_five_minute_load(self.tables, day, until=self.clock - timedelta(minutes=1))
         months_since = (self.clock.year - day.year) * 12 + self.clock.month - day.month
         if "hbdayahead" in path and months_since >= 4:
             return (files.isone_offers if "energyoffer" in path else files.isone_demand_bids)(self.tables, day)

@@ -12,6 +12,8 @@ from dart_assets.markets import NYISO
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import days_held, parse_day
 
+BID_DELAY_MONTHS, LOOSE_FILE_DAYS = 4, 10
+
 
 def _posted(report, day):
     return NYISO.at(day - timedelta(1), time(7, 5) if report == "isolf" else time(9, 35))
@@ -55,6 +57,9 @@ class NyisoSite:
             first, report = parse_day(month[1]), month[2]
             days = [day for day in days_between(first, first + timedelta(30)) if day.month == first.month]
             if report.startswith("biddata"):
+                today = NYISO.day_of(self.now or datetime.now(UTC))
+                if (today.year - first.year) * 12 + today.month - first.month < BID_DELAY_MONTHS:
+                    return None
                 write = files.genbids_of if report.endswith("genbids") else files.loadbids_of
                 has_stacks = self.stacks and days_held(NYISO, self.stacks["bid_stacks"]) & set(days)
                 return has_stacks and files.zipped({f"{month[1]}{report}.csv": write(self.stacks, days)})
@@ -65,7 +70,9 @@ class NyisoSite:
             }
             return members and files.zipped(members)
         if loose := re.fullmatch(r"/public/csv/\w+/(\d{8})(\w+)\.csv", path):
-            return self._single_file(loose[2], parse_day(loose[1]))
+            day = parse_day(loose[1])
+            is_gone = self.now and (NYISO.day_of(self.now) - day).days > LOOSE_FILE_DAYS
+            return None if is_gone else self._single_file(loose[2], day)
         if posted := re.fullmatch(r"/\w+/CSV/\d{4}/\d\d/\d\d/(\w+)-(\d{8})\.csv", path):
             return self._single_file(posted[1], parse_day(posted[2]))
         if path == "/RT_LBMP_ZONE/CSV/current.csv":

@@ -1,7 +1,7 @@
 """Tidy tables written out as each operator publishes them. Independent of the parsers."""
 
 from dart_assets.markets import NYISO
-from dart_assets_tests.support.operator_files.common import TIME, issued_on, lines, of_day, quoted, zipped
+from dart_assets_tests.support.operator_files.common import TIME, issued_on, lines, of_day, quoted, workbook, zipped
 from dart_assets_tests.support.operator_files.ercot import (
     ercot_correction,
     ercot_curve,
@@ -90,5 +90,6 @@ __all__ = [
     "quoted",
     "realtime",
     "rtlbmp",
+    "workbook",
     "zipped",
 ]

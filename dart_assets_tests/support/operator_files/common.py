@@ -4,6 +4,7 @@ import io
 import zipfile
 from datetime import timedelta
 
+import openpyxl
 import pandas as pd
 
 TIME = "interval_start_utc"
@@ -16,6 +17,16 @@ def zipped(members, when=(1980, 1, 1, 0, 0, 0)):
         for name, content in members.items():
             content, time = content if isinstance(content, tuple) else (content, when)
             archive.writestr(zipfile.ZipInfo(name, time), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def workbook(sheets):
+    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer)
     return buffer.getvalue()
 
 

@@ -1,16 +1,22 @@
 """ERCOT's reports and workbooks, after real files and the headers that public clients quote."""
 
 import csv
-import io
 import json
 from datetime import timedelta
 from itertools import groupby
 
-import openpyxl
 import pandas as pd
 
 from dart_assets.markets import ERCOT
-from dart_assets_tests.support.operator_files.common import TIME, blocks_of, is_repeat, issued_on, lines, of_day
+from dart_assets_tests.support.operator_files.common import (
+    TIME,
+    blocks_of,
+    is_repeat,
+    issued_on,
+    lines,
+    of_day,
+    workbook,
+)
 
 AREAS = ("North", "South", "West", "Houston")
 WEATHER_ZONES = ("COAST", "EAST", "FWEST", "NORTH", "NCENT", "SOUTH", "SCENT", "WEST")
@@ -76,16 +82,6 @@ def ercot_correction(day, hour_ending, point, original, corrected, posted, quart
     )
 
 
-def _workbook(sheets):
-    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
-
-
 def _cells(content):
     """A CSV file's rows, with numbers as numbers."""
 
@@ -110,7 +106,7 @@ def ercot_price_workbook(tables, table, days):
         return [header, *([*_hour(r.local), _flag(r.local), r.zone, r.lmp] for r in rows)]
 
     months = {name: list(map(rows_of, group)) for name, group in groupby(days, lambda day: f"{day:%b}")}
-    return _workbook(
+    return workbook(
         {name: [parts[0][0], *(row for part in parts for row in part[1:])] for name, parts in months.items()}
     )
 
@@ -158,7 +154,7 @@ def ercot_yearly_load(tables, day, days=1):
 
 
 def ercot_load_workbook(tables, days):
-    return _workbook({"Sheet1": _cells(ercot_yearly_load(tables, days[0], len(days)))})
+    return workbook({"Sheet1": _cells(ercot_yearly_load(tables, days[0], len(days)))})
 
 
 def ercot_forecast(tables, day, areas=False):

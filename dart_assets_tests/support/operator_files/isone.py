@@ -86,12 +86,14 @@ def isone_preliminary_prices(tables, day):
     return report.replace(",".join(quoted(header[1:])).encode(), ",".join(header[1:]).encode())
 
 
-def isone_five_minute_load(tables, day):
+def isone_five_minute_load(tables, day, until=None):
     """Its row of units is narrower than its header."""
     header = ["Date/Time", "Total Load", "Native Load", "Asset Related Load"]
     header += ["Total Load With Estimated Solar", "Native Load With Estimated Solar"]
     rows = []
     for row in every_five_minutes(tables["actual_load"].query("zone == 'SYSTEM'"), ISONE, day, 0):
+        if until and row.local > until:
+            break
         total, native = (round(row.load_mw + row.wobble + extra, 3) for extra in (PUMPING_MW, 0))
         rows.append([f'"{row.local:%m/%d/%Y %H:%M:%S}"', total, native, PUMPING_MW, total + 50, native + 50])
     title, units = "Real-Time Five-Minute System Load Report", ["Date/Time", "MW", "MW", "MW"]
