@@ -8,6 +8,7 @@ import pandas as pd
 from dart_assets.forecast.spikes.features import Features
 from dart_assets.panel import Panel, row_mean
 from dart_assets.study import WINDOWS, Study
+from dart_assets.trading.decisions import is_fractional
 
 QUANTILES = (0.0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1.0)
 
@@ -83,6 +84,9 @@ def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:
         totals = executed.astype({"strategy": str}).groupby("strategy")[["pnl_usd", "mwh"]].sum().reset_index()
         timing = "paper (look-ahead)" if study.timing == "paper" else study.timing
         about = {"market": name, "study": study.id, "timing": timing, "test": "{} to {}".format(*study.test)}
+        totals["strategy"] = [
+            f"{each} (fractional)" if is_fractional(study, each) else each for each in totals["strategy"]
+        ]
         pnl += [about | row for row in totals.to_dict("records")]
     return {
         "market_quantiles": pd.DataFrame(quantiles).reset_index(),
