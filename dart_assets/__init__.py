@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dart_assets.errors import DartError
+from dart_assets.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from dart_assets.api import Result, backtest, load_data, load_study, read_table
 
-__version__ = "0.2.0"
 __all__ = ["DartError", "Result", "backtest", "load_data", "load_study", "read_table"]
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dart_assets import __version__
 from dart_assets.errors import DartError
+from dart_assets.version import __version__
 
 if TYPE_CHECKING:
     from dart_assets.study import Study
@@ -71,6 +71,23 @@ def demo(context: typer.Context, warehouse: Folder = None) -> None:
 
 
 @app.command()
+def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
+    """Write a commented study, with a fee and cautious limits, for the graph to build."""
+    from dart_assets.cli.console import output
+    from dart_assets.files import write_atomically
+    from dart_assets.markets import get_market
+    from dart_assets.study.template import starter_study
+
+    market = get_market(iso)
+    path = _warehouse(context, warehouse).study_file(market.key)
+    if path.exists():
+        raise DartError(f"{path} exists already, and was left as it is. Edit it, or move it away to start again.")
+    write_atomically(path, starter_study(market).encode())
+    output.print(f"Wrote {path}. Read it and set your windows and limits.")
+    output.print(f"Then start `dart-assets ui` and press Materialize all, or use `dart-assets run {path}`.")
+
+
+@app.command()
 def run(
     context: typer.Context,
     study: StudyName,
@@ -84,8 +101,10 @@ def run(
     """Load, calibrate, trade and report, through Dagster."""
     settings = _study(study, overrides)
     from dart_assets.cli import pipeline
+    from dart_assets.study import parse_override, study_text
 
-    pipeline.run(_warehouse(context, warehouse), settings, data or [], download, layout, source)
+    text = study_text(study, dict(map(parse_override, overrides or ())))
+    pipeline.run(_warehouse(context, warehouse), settings, text, data or [], download, layout, source)
 
 
 @app.command()

@@ -2,18 +2,21 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
+
+import dagster as dg
+import tomlkit
 
 from dart_assets.cli.console import errors, output, show_progress
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
-from dart_assets.errors import DartError
-from dart_assets.markets import Market
-from dart_assets.orchestration.events import reconcile
+from dart_assets.errors import DartError, UnreachableError
+from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import Launcher
-from dart_assets.pipeline import loading
+from dart_assets.orchestration.runs import STUDY, Launcher, Run
+from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.intake import Progress, read_paths
@@ -21,7 +24,8 @@ from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.writes import Change, adopt_study, store_market_rows
+from dart_assets.warehouse.studies import save_study
+from dart_assets.warehouse.writes import Change, store_market_rows
 
 DEMO_STUDY = {
     "iso": "nyiso",
@@ -39,69 +43,104 @@ def demo(parent: Warehouse) -> None:
         tables = simulate(study.market, study.days()[0], study.test[1])
         changes = store_market_rows(warehouse, study.market, tables, simulated=True)
         progress("Simulating three years of a market", 1, 1)
-        _build(warehouse, study, changes, progress)
+        _build(Desk(warehouse, study=study), study, tomlkit.dumps(DEMO_STUDY), changes, progress)
     _print_results(warehouse, study)
     output.print("Lineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 
 
 def run(
-    warehouse: Warehouse, study: Study, paths: Sequence[Path], download: bool, layout: Path | None, source: str | None
+    warehouse: Warehouse,
+    study: Study,
+    text: str,
+    paths: Sequence[Path],
+    download: bool,
+    layout: Path | None,
+    source: str | None,
 ) -> None:
-    changes: dict[str, Change] = {}
+    """`text` is the study as TOML. Nothing of the working study changes until the new one has been tried."""
     loading.check_storable(study)
+    desk, changes = Desk(warehouse, study=study), {}
     with show_progress() as progress:
         if paths:
             tables, intake = read_paths(study.market, paths, progress, layout)
             print_intake(intake)
-            loading.check_study(warehouse, study, tables)
+            progress("Trying the study in memory", 0, 1)
+            studies.try_study(warehouse, study, tables)
             changes = store_market_rows(warehouse, study.market, tables)
             tables.clear()
-        elif download and not ledger_of(warehouse).simulated:
-            changes = _download_study(warehouse, study, progress)
+        elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
+            _download_and_try(desk, study, source, progress)
         else:
-            loading.check_study(warehouse, study, {})
-        _build(warehouse, study, changes, progress)
+            studies.try_study(warehouse, study)
+        progress("Trying the study in memory", 1, 1)
+        _build(desk, study, text, changes, progress)
     _print_results(warehouse, study)
+    if study.forecasters:
+        output.print(
+            f"For the UI and its schedules, keep your forecasters' modules installed or in {warehouse.studies}."
+        )
 
 
-def _download_study(warehouse: Warehouse, study: Study, progress: Progress) -> dict[str, Change]:
+def _download_and_try(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
     """Without a network the run goes on only if what is held can support the study."""
-    fetcher = Fetcher(study.market, warehouse.raw, utc_now())
-    changes = loading.download_study(warehouse, fetcher, study, progress)
-    failure = loading.download_failure(fetcher)
-    for note in fetcher.notes:
-        errors.print(note)
     try:
-        if failure and not fetcher.unreachable:
-            raise failure
-        loading.check_study(warehouse, study, {})
-    except DartError as error:
-        announce(warehouse, study.market, changes, progress)
-        raise failure or error from None
-    if failure:
-        errors.print(f"Warning: {fetcher.problems[0]} Going on with what the warehouse holds.")
-    return changes
+        _download(desk, study, source, progress)
+    except UnreachableError as offline:
+        try:
+            studies.try_study(desk.warehouse, study)
+        except DartError:
+            raise offline from None
+        errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
+    else:
+        studies.try_study(desk.warehouse, study)
 
 
-def _build(warehouse: Warehouse, study: Study, changes: Mapping[str, Change], progress: Progress) -> None:
+def _download(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
+    warehouse, tables = desk.warehouse, loading.needed_tables(study)
+    fetcher = Fetcher(study.market, warehouse.raw, utc_now(), source=source)
+    lacking = {day for table in tables for day in loading.days_lacking(warehouse, fetcher, table, study.days())}
+
+    def stack_days(_: str) -> list[date]:
+        wanted = loading.stack_days_wanted(warehouse, study, study.days())
+        return loading.days_lacking(warehouse, fetcher, "bid_stacks", wanted)
+
+    with open_instance(warehouse) as instance:
+        for task, assets, days in (
+            (f"Downloading {study.market.name}", tables, lambda _: lacking),
+            ("Downloading bid stacks", ["bid_stacks"], stack_days),
+        ):
+            launcher = Launcher(desk, instance, study.iso)
+            runs = list(launcher.plan(dg.AssetSelection.assets(*assets), days))
+            _materialize(launcher, runs, task, progress, source=source or "")
+
+
+def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
+    warehouse, stored = desk.warehouse, ledger_of(desk.warehouse).studies.get(study.iso)
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
-        if adopt_study(warehouse, study):
+        if stored and stored.id != study.id:
             errors.print(f"This replaces the warehouse's earlier {study.market.name} study and its results.")
-        launcher = Launcher(Desk(warehouse), instance, study.iso, progress)
-        try:
-            launcher.publish_market_data({table: change.days for table, change in changes.items()})
-            launcher.build_study(study)
-        finally:
-            reconcile(instance, warehouse)
+        save_study(warehouse, study, text)
+        studies.begin(warehouse, study)
+        launcher = Launcher(desk, instance, study.iso)
+        changed = {table: change.days for table, change in changes.items()}
+        launcher.record_loaded(changed, (study.days()[0], study.test[1]), progress)
+        _materialize(launcher, list(launcher.plan(STUDY, launcher.outdated)), "Building the study", progress)
+
+
+def _materialize(launcher: Launcher, runs: Sequence[Run], task: str, progress: Progress, **config: str) -> None:
+    for done, each in enumerate(runs):
+        progress(task, done, len(runs))
+        launcher.materialize(each, **config)
+        progress(task, done + 1, len(runs))
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:
+    """Tell Dagster what `ingest` has stored."""
     if warehouse.exists():
         with open_instance(warehouse) as instance:
-            launcher = Launcher(Desk(warehouse), instance, market.key, progress)
-            launcher.publish_market_data({table: change.days for table, change in changes.items()})
-            reconcile(instance, warehouse)
+            changed = {table: change.days for table, change in changes.items()}
+            Launcher(Desk(warehouse), instance, market.key).record_loaded(changed, progress=progress)
 
 
 def _print_results(warehouse: Warehouse, study: Study) -> None:

@@ -1,25 +1,25 @@
 """The `settle` command: catch up, and show what the issued bids made."""
 
-from dart_assets.cli.console import output, print_table
+from dart_assets.cli.console import errors, output, print_table
 from dart_assets.cli.research import figure
-from dart_assets.markets import get_market
+from dart_assets.orchestration.catch_up import catch_up
+from dart_assets.orchestration.instance import open_instance
+from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.warehouse.frames import read_stored
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import market_in
 
 _DAYS_SHOWN = 14
 
 
 def settle(warehouse: Warehouse, iso: str) -> None:
-    from dart_assets.orchestration.instance import open_instance
-    from dart_assets.orchestration.resources import Desk
-    from dart_assets.orchestration.runs import Launcher
-
-    market = get_market(iso)
     warehouse.require()
+    market = market_in(warehouse, iso)
     try:
         with open_instance(warehouse) as instance:
-            Launcher(Desk(warehouse), instance, market.key).catch_up()
+            catch_up(Launcher(Desk(warehouse, keeps_study=True, say=errors.print), instance, market.key))
     finally:
         _print_live_pnl(warehouse, market.key)
 
@@ -35,7 +35,7 @@ def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
         rows.append(
             [
                 str(day),
-                ("settled" if is_settled else "awaiting prices") + ", late" * bool(own["late"].any()),
+                ("settled" if is_settled else "awaiting prices") + (", late" if own["late"].any() else ""),
                 *figures,
             ]
         )
@@ -43,4 +43,6 @@ def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
         return output.print("No bids have been issued yet.")
     print_table(["Day", "State", "Cleared MWh", "Net P&L $"], rows, left=(0, 1))
     on_time = figure(pnl.loc[~pnl["late"], "pnl_usd"].sum())
-    return output.print(f"All bids made before their gate: ${on_time}" + " (SIMULATED data)" * ledger.simulated)
+    return output.print(
+        f"All bids made before their gate: ${on_time}" + (" (SIMULATED data)" if ledger.simulated else "")
+    )

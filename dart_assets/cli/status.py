@@ -5,19 +5,21 @@ import json
 from dart_assets.cli.console import output, print_table
 from dart_assets.markets import MARKETS
 from dart_assets.pipeline import status
-from dart_assets.tables import MARKET_TABLES
+from dart_assets.tables import DOWNLOADED_TABLES
+from dart_assets.warehouse.gaps import describe_zones
 from dart_assets.warehouse.ledger import describe_days, ledger_of
 from dart_assets.warehouse.store import Warehouse
 
 
 def gaps(held: status.Holding) -> str:
     kinds = {"missing": held.missing, "incomplete": held.partial, "stale": held.stale}
+    kinds |= {f"without {describe_zones(zones)}": days for zones, days in held.absent_zones.items()}
     return "; ".join(f"{len(days):,} {kind} ({describe_days(days, 2)})" for kind, days in kinds.items() if days)
 
 
 def print_status(warehouse: Warehouse) -> None:
     ledger = ledger_of(warehouse)
-    output.print(f"Warehouse {warehouse.root}" + " (SIMULATED data)" * ledger.simulated)
+    output.print(f"Warehouse {warehouse.root}" + (" (SIMULATED data)" if ledger.simulated else ""))
     if not ledger.partitions:
         output.print(
             "It is empty. Next: `dart-assets demo`, `dart-assets run nyiso`, or `dart-assets ingest --iso ISO PATH`."
@@ -25,18 +27,20 @@ def print_status(warehouse: Warehouse) -> None:
         if warehouse.demo.exists():
             output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")
     for iso in status.held_isos(ledger):
-        output.print(f"\n{MARKETS[iso].name}", style="bold")
+        output.print(f"\n{MARKETS[iso].name if iso in MARKETS else iso.upper()}", style="bold")
         if study := ledger.studies.get(iso):
             settings = json.loads(study.settings)
             windows = ", ".join("{} {} to {}".format(name, *settings[name]) for name in ("train", "validation", "test"))
-            output.print(f"Study {study.id}: {windows}" + " (look-ahead)" * (settings.get("timing") == "paper"))
+            output.print(
+                f"Study {study.id}: {windows}" + (" (look-ahead)" if settings.get("timing") == "paper" else "")
+            )
         holdings = status.holdings(ledger, iso)
         rows = ([held.asset, str(held.first), str(held.last), f"{held.whole:,}", f"{held.rows:,}"] for held in holdings)
         print_table(["Table", "First day", "Last day", "Whole days", "Rows"], rows)
         for held in holdings:
             if described := gaps(held):
                 output.print(f"Days of {held.asset}: {described}")
-        if absent := [table for table in MARKET_TABLES if not ledger.days(table, iso)]:
+        if absent := [table for table in DOWNLOADED_TABLES if not ledger.days(table, iso)]:
             output.print(f"Not held: {', '.join(absent)}")
         if ledger.is_current("report", iso):
             output.print(f"Report: {warehouse.report(iso)}")

@@ -7,10 +7,12 @@ from typing import Any
 
 import dagster as dg
 
-from dart_assets.markets import MARKETS, Market
+from dart_assets.markets import Market
+from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.instance import release_dead_runs
-from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missing_bid_file, morning
+from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missing_bid_file
 from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.runs import PARENT_TAG
 from dart_assets.pipeline.alerts import notify
 from dart_assets.sources.download.client import seconds_from_environment
 from dart_assets.trading.bid_files import BidFolder
@@ -27,7 +29,7 @@ def schedule_name(market: Market) -> str:
     return f"{market.key}_morning"
 
 
-def build_schedule(market: Market, desk: Desk) -> dg.ScheduleDefinition:
+def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefinition:
     """It ticks before the gate to bid, and again in the afternoon only to catch up."""
     bidding = os.environ.get(f"DART_{market.key.upper()}_CRON") or _daily_at(market.morning_run)
 
@@ -64,12 +66,15 @@ def build_sensors(desk: Desk) -> list[dg.SensorDefinition]:
         """Fails runs whose process has died, and raises the alarm if a scheduled ISO nears its gate unbid."""
         release_dead_runs(context.instance, desk.warehouse)
         running = {state.instigator_name for state in context.instance.all_instigator_state() if state.is_running}
-        scheduled = (market for market in MARKETS.values() if schedule_name(market) in running)
+        scheduled = (market for market in markets_of(desk).values() if schedule_name(market) in running)
         yield from filter(None, (overdue_bids(desk, market, desk.clock()) for market in scheduled))
 
     @dg.run_failure_sensor(monitor_all_code_locations=True, default_status=dg.DefaultSensorStatus.RUNNING)
     def failure_webhook(context: dg.RunFailureSensorContext) -> None:
         """Sends each failed run to DART_WEBHOOK_URL, if that is set."""
+        # A job that launches runs of the graph fails with their message, so they need no alarm of their own.
+        if PARENT_TAG in context.dagster_run.tags:
+            return
         errors = (event.step_failure_data.error for event in context.get_step_failure_events())
         causes = " ".join((error.cause or error).message.strip() for error in errors if error)
         run = context.dagster_run

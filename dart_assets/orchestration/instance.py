@@ -72,14 +72,19 @@ def _is_locked(path: Path) -> bool:
         return True
 
 
+def _has_died(warehouse: Warehouse, record: dg.RunRecord) -> bool:
+    lock = _run_lock(warehouse, record.dagster_run.run_id)
+    if lock.exists():
+        return not _is_locked(lock)
+    return time.time() - record.update_timestamp.timestamp() > _STARTUP_SECONDS
+
+
 def release_dead_runs(instance: dg.DagsterInstance, warehouse: Warehouse) -> list[str]:
     """Fail the runs whose process is gone and free their pool slots. Dagster's local launcher cannot see either."""
     dead = []
     for record in instance.get_run_records(dg.RunsFilter(statuses=_UNFINISHED)):
         run_id = record.dagster_run.run_id
-        lock = _run_lock(warehouse, run_id)
-        overdue = time.time() - record.update_timestamp.timestamp() > _STARTUP_SECONDS
-        if not _is_locked(lock) if lock.exists() else overdue:
+        if _has_died(warehouse, record):
             run = instance.get_run_by_id(run_id)
             if run and not run.is_finished:
                 instance.report_run_failed(run, "The run's process is gone. The warehouse is intact; launch it again.")

@@ -1,33 +1,25 @@
-"""The morning job, which bids and then catches up; the recalibration job; and the alarm for missing bids."""
+"""The jobs: the morning, which bids and then catches up; recalibration; setting a study; and the missing-bids alarm."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 
 import dagster as dg
 
 from dart_assets.errors import DownloadError, MissingInputsError, WarehouseBusyError, WarehouseError
-from dart_assets.markets import get_market
-from dart_assets.orchestration import events
-from dart_assets.orchestration.instance import POOL
-from dart_assets.orchestration.partitions import BY_ISO
-from dart_assets.orchestration.resources import Desk
-from dart_assets.pipeline import steps
+from dart_assets.orchestration.catch_up import catch_up
+from dart_assets.orchestration.metadata import page_address
+from dart_assets.orchestration.resources import Desk, plain_failures
+from dart_assets.orchestration.runs import PARENT_TAG, STUDY, Launcher
+from dart_assets.orchestration.study_form import set_study
+from dart_assets.pipeline import studies
 from dart_assets.pipeline.alerts import notify
-from dart_assets.pipeline.catch_up import catch_up
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.sources.download.client import seconds_from_environment
-from dart_assets.tables import MODEL_TABLES, SUMMARY_ASSETS, TRADING_TABLES
+from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study
+from dart_assets.warehouse.studies import morning_study
 
 BID_RETRIES = 3
-
-
-def _reporter(context: dg.OpExecutionContext, desk: Desk) -> Callable[[str, Sequence[date | None]], None]:
-    return lambda asset, days: events.report(
-        context.instance, desk.warehouse, asset, context.partition_key, days, context.log_event
-    )
 
 
 class MorningConfig(dg.Config):
@@ -39,90 +31,66 @@ class MorningConfig(dg.Config):
 
 @dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
 def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, desk: dg.ResourceParam[Desk]) -> None:
-    if not config.bid:
-        return
-    market = get_market(context.partition_key)
+    if config.bid:
+        _bid(context, config, desk)
+
+
+@plain_failures()
+def _bid(context: dg.OpExecutionContext, config: MorningConfig, desk: Desk) -> None:
+    market = desk.market(context.partition_key)
     day = date.fromisoformat(config.day) if config.day else market.day_of(desk.clock()) + timedelta(1)
     wait = seconds_from_environment("DART_RETRY_SECONDS", 180)
     is_last = context.retry_number >= BID_RETRIES or desk.clock() + timedelta(seconds=2 * wait) >= market.gate_for(day)
     try:
-        study = stored_study(ledger_of(desk.warehouse), market.key)
+        study, warnings = morning_study(desk.warehouse, market.key)
         issue, is_new = issue_bids(desk.warehouse, study, day, desk.clock, allow_gaps=is_last)
     except (MissingInputsError, DownloadError, WarehouseError) as error:
         if is_last:
             raise
         context.log.warning(str(error))
         raise dg.RetryRequested(BID_RETRIES, wait) from error
-    warnings = issue.warnings + ["The bids came after the gate."] * issue.late
-    path = BidFolder(desk.warehouse.bids, market).csv_path(day)
-    context.log.info(f"{'Wrote' if is_new else 'Already issued:'} {path} with {len(issue.segments)} bids.")
+    warnings += issue.warnings + (["The bids came after the gate."] if issue.late else [])
+    folder = BidFolder(desk.warehouse.bids, market)
+    sheet = page_address(desk.warehouse, folder.sheet_path(day)) if folder.sheet_path(day).exists() else None
+    context.log.info(
+        f"{'Wrote' if is_new else 'Already issued:'} {folder.csv_path(day)} with {len(issue.segments)} bids."
+    )
     context.add_output_metadata(
-        {"bid_file": dg.MetadataValue.path(path), "bids": len(issue.segments), "late": issue.late}
+        {"bid_file": dg.MetadataValue.path(folder.csv_path(day)), "bids": len(issue.segments), "late": issue.late}
+        | ({"morning_sheet": dg.MetadataValue.url(sheet)} if sheet else {})
     )
     for warning in warnings:
         context.log.warning(warning)
-    if is_new and warnings:
-        notify(
-            f"{market.name} bids for {day} were issued with warnings. {' '.join(warnings)}",
-            context.log.warning,
-        )
+    if is_new:
+        headline = f"{market.name} bids for {day} were issued{' with warnings' if warnings else ''}."
+        notify(" ".join([headline, *warnings, *([f"Morning sheet: {sheet}"] if sheet else [])]), context.log.warning)
+
+
+def _launcher(context: dg.OpExecutionContext, desk: Desk) -> Launcher:
+    return Launcher(desk, context.instance, context.partition_key, {PARENT_TAG: context.run_id})
 
 
 @dg.op(
     ins={"after_bids": dg.In(dg.Nothing)},
-    pool=POOL,
-    description="Store what is new or corrected, bring positions up to date, and settle issued bids.",
+    description="Launch runs of the graph that store new data, bring positions up to date, and settle issued bids.",
 )
 def catch_up_warehouse(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
-    iso = context.partition_key
-    try:
-        notes, failure = catch_up(desk.warehouse, iso, desk.clock(), _reporter(context, desk))
-    except WarehouseBusyError as error:
-        notes, failure = [f"{error} The next run will catch up."], None
-    events.reconcile(context.instance, desk.warehouse)
-    for note in notes:
-        context.log.warning(note)
-    if failure:
-        raise failure
+    with plain_failures():
+        try:
+            catch_up(_launcher(context, replace(desk, keeps_study=True, say=context.log.warning)))
+        except WarehouseBusyError as error:
+            context.log.warning(f"{error} The next run will catch up.")
 
 
-@dg.job(
-    partitions_def=BY_ISO,
-    tags={"dagster/priority": "10"},
-    description="Tomorrow's bid file, then settlement.",
-)
-def morning() -> None:
-    catch_up_warehouse(write_bid_file())
-
-
-@dg.op(
-    pool=POOL,
-    description="Refit the ISO's models on its study's windows, and rebuild all that follows from them.",
-)
+@dg.op(description="Launch runs of the graph that refit the ISO's models, and rebuild all that is out of date.")
 def recalibrate(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
-    warehouse, iso, built = desk.warehouse, context.partition_key, _reporter(context, desk)
-    with warehouse.lock():
-        study = stored_study(ledger_of(warehouse), iso)
-        if days := steps.outstanding_days(ledger_of(warehouse), study, ["features"]):
-            steps.build_feature_days(warehouse, iso, days)
-            built("features", days)
-        for asset in MODEL_TABLES:
-            steps.build_whole(warehouse, iso, asset)
-            built(asset, [None])
-        if days := steps.outstanding_days(ledger_of(warehouse), study, TRADING_TABLES):
-            steps.build_trading_days(warehouse, iso, days)
-            for asset in TRADING_TABLES:
-                built(asset, days)
-        for asset in SUMMARY_ASSETS:
-            steps.build_whole(warehouse, iso, asset)
-            built(asset, [None])
-        steps.refresh_reports(warehouse)
-        events.reconcile(context.instance, warehouse)
-
-
-@dg.job(partitions_def=BY_ISO, description="Refit models after a correction. Issued bids are not touched.")
-def recalibration() -> None:
-    recalibrate()
+    with plain_failures(), desk.warehouse.lock(f"study-{context.partition_key}"):
+        study = desk.study_for(context.partition_key)
+        studies.try_study(desk.warehouse, study)
+        studies.begin(desk.warehouse, study)
+        launcher = _launcher(context, replace(desk, study=study))
+        for run in launcher.plan(STUDY, lambda asset: [None] if asset in MODEL_TABLES else launcher.outdated(asset)):
+            launcher.materialize(run)
 
 
 class DeadlineConfig(dg.Config):
@@ -137,3 +105,17 @@ def report_missing_bids(config: DeadlineConfig) -> None:
 @dg.job(tags={"dagster/priority": "20"}, description="Launched by a sensor when a gate nears without a bid file.")
 def missing_bid_file() -> None:
     report_missing_bids()
+
+
+def build_jobs(by_iso: dg.PartitionsDefinition) -> list[dg.JobDefinition]:
+    @dg.job(partitions_def=by_iso, tags={"dagster/priority": "10"})
+    def morning() -> None:
+        """Tomorrow's bid file, then settlement."""
+        catch_up_warehouse(write_bid_file())
+
+    @dg.job(partitions_def=by_iso)
+    def recalibration() -> None:
+        """Refit the models after a correction, or build a new study on the data held. Issued bids are not touched."""
+        recalibrate()
+
+    return [morning, recalibration, set_study, missing_bid_file]

@@ -1,21 +1,28 @@
 """Partitions by ISO, and by ISO and operating day."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
+from typing import Any
 
 import dagster as dg
 
-from dart_assets.markets import MARKETS
-
 FIRST_DAY = date(2015, 1, 1)
-BY_ISO = dg.StaticPartitionsDefinition(list(MARKETS))
 
 
-def by_iso_and_day(first_day: date = FIRST_DAY) -> dg.MultiPartitionsDefinition:
+class DaysByIso(dg.MultiPartitionsDefinition):
     """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears."""
-    days = dg.DailyPartitionsDefinition(start_date=first_day.isoformat(), timezone="America/New_York", end_offset=2)
-    return dg.MultiPartitionsDefinition({"day": days, "iso": BY_ISO})
+
+    def __init__(self, by_iso: dg.PartitionsDefinition, first_day: date) -> None:
+        days = dg.DailyPartitionsDefinition(start_date=str(first_day), timezone="America/New_York", end_offset=2)
+        super().__init__({"day": days, "iso": by_iso})
+        self._keys_in_range: dict[dg.PartitionKeyRange, Sequence[str]] = {}
+
+    def get_partition_keys_in_range(self, partition_key_range: dg.PartitionKeyRange) -> Any:
+        """Remembered, since Dagster lists a run's whole range again for each partition that is given metadata."""
+        if partition_key_range not in self._keys_in_range:
+            self._keys_in_range[partition_key_range] = super().get_partition_keys_in_range(partition_key_range)
+        return self._keys_in_range[partition_key_range]
 
 
 def partition_key(iso: str, day: date | None) -> str:

@@ -1,121 +1,152 @@
-"""Dagster runs launched from the command line. Each materializes only the days that need it."""
+"""Selections from the graph, run in this process: for the command line, `recalibration` and the morning's catch-up."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import dagster as dg
 
+from dart_assets import errors
 from dart_assets.markets import NYISO
-from dart_assets.orchestration import events
-from dart_assets.orchestration.assets import INPUT_ASSETS
-from dart_assets.orchestration.factory import build_definitions
+from dart_assets.orchestration import metadata
+from dart_assets.orchestration.checks import CHECKED_BY_DAY, day_evaluations, warn_of_stale_results
+from dart_assets.orchestration.graph import build_graph
 from dart_assets.orchestration.partitions import partition_key
 from dart_assets.orchestration.resources import Desk
-from dart_assets.pipeline import steps
+from dart_assets.pipeline.studies import pending_days
 from dart_assets.sources.intake import Progress, quiet
-from dart_assets.study import Study
-from dart_assets.tables import MARKET_TABLES, MODEL_TABLES, SUMMARY_ASSETS, TRADING_TABLES
-from dart_assets.warehouse.ledger import Ledger, ledger_of, spans
+from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.studies import stored_study
 
-# Days further apart than this go in runs of their own: a run costs about as much as this many days' events.
-_JOIN_DAYS = 90
-_SILENT = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+PARENT_TAG = "dart/launched_by"
+SILENT = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+STUDY = dg.AssetSelection.groups("forecast", "impact", "trading")
+LIVE = dg.AssetSelection.groups("live")
+# Days closer than this share a run, as a run costs about as much as this many days' events.
+_JOIN_DAYS = 60
+
+Span = tuple[date, date]
 
 
-@dataclass(frozen=True)
+class Run(NamedTuple):
+    assets: list[str]
+    span: Span | None
+    """None for assets that have one partition per ISO."""
+
+
+@dataclass
 class Launcher:
     desk: Desk
     instance: dg.DagsterInstance
     iso: str
-    progress: Progress = quiet
+    tags: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
-    def _definitions(self) -> dg.Definitions:
-        return build_definitions(self.desk)
+    def _graph(self) -> dg.Definitions:
+        return build_graph(self.desk)
 
-    @property
-    def _ledger(self) -> Ledger:
-        return ledger_of(self.desk.warehouse)
+    def plan(self, selection: dg.AssetSelection, wanted: Callable[[str], Iterable[date | None]]) -> Iterator[Run]:
+        """Runs of the selected assets' wanted partitions, parents first. A run's assets are partitioned alike."""
+        graph = self._graph.resolve_asset_graph()
+        stage: dict[dg.AssetKey, int] = {}
+        for key in graph.toposorted_asset_keys:
+            kind = graph.get(key).partitions_def
+            parents = graph.get(key).parent_keys
+            stage[key] = max((stage[p] + int(graph.get(p).partitions_def != kind) for p in parents), default=0)
+        selected = selection.resolve(graph)
+        in_order = sorted((key for key in stage if key in selected), key=stage.__getitem__)
+        for _, keys in groupby(in_order, stage.__getitem__):
+            ranges = {key.path[0]: _ranges(wanted(key.path[0])) for key in keys}
+            for shared, assets in groupby(ranges, ranges.__getitem__):
+                names = list(assets)
+                yield from (Run(names, span) for span in shared)
 
-    def publish_market_data(self, changed: Mapping[str, Set[date]]) -> None:
-        """Check and report the days that were just stored, and any that an earlier command left unreported."""
-        ledger = self._ledger
-        days = {table: self._unreported(ledger, [table]) | set(changed.get(table, ())) for table in MARKET_TABLES}
-        plan: dict[tuple[date, date], list[str]] = {}
-        for table, own in days.items():
-            for span in _ranges(own):
-                plan.setdefault(span, []).append(table)
-        effort = {span: _JOIN_DAYS + (span[1] - span[0]).days * len(tables) for span, tables in plan.items()}
-        done, total = 0, sum(effort.values())
-        for span, tables in plan.items():
-            self.progress("Checking market data", done, total)
-            self._materialize(tables, span)
-            done += effort[span]
-            self.progress("Checking market data", done, total)
+    def outdated(self, asset: str, last: date | None = None) -> Sequence[date | None]:
+        """The partitions of a study's asset that are unbuilt or stale, or that a crash kept from Dagster."""
+        ledger, report = ledger_of(self.desk.warehouse), self.desk.warehouse.report(self.iso)
+        if asset in DAILY_ASSETS:
+            return [*pending_days(ledger, stored_study(ledger, self.iso), asset, last), *self.unrecorded(asset)]
+        lacks_file = asset == "report" and not (report.exists() and report.with_suffix(".json").exists())
+        return self.unrecorded(asset) if ledger.is_current(asset, self.iso) and not lacks_file else [None]
 
-    def build_study(self, study: Study) -> None:
-        stages = (("features",), MODEL_TABLES, TRADING_TABLES, SUMMARY_ASSETS)
-        for done, assets in enumerate(stages):
-            self.progress("Features, models, trades, report", done, len(stages))
-            ledger = self._ledger
-            if assets in (MODEL_TABLES, SUMMARY_ASSETS):
-                if outstanding := [asset for asset in assets if not self._is_built(ledger, asset)]:
-                    self._materialize(outstanding, None)
-                continue
-            days = steps.outstanding_days(ledger, study, assets)
-            self._build_future_days(assets, [day for day in days if day > _last_partition_day()])
-            for span in _ranges({*days, *self._unreported(ledger, assets)}):
-                self._materialize(assets, span)
-        steps.refresh_reports(self.desk.warehouse)
-        self.progress("Features, models, trades, report", len(stages), len(stages))
+    def unrecorded(self, asset: str) -> list[Any]:
+        """The partitions that the warehouse holds and Dagster has no record of."""
+        shown = self.instance.get_materialized_partitions(dg.AssetKey(asset))
+        held = ledger_of(self.desk.warehouse).partitions.get((asset, self.iso), {})
+        return [day for day in held if partition_key(self.iso, day) not in shown and _has_partition(day)]
 
-    def catch_up(self) -> None:
-        """The morning job without its bids."""
-        config = _SILENT | {"ops": {"write_bid_file": {"config": {"bid": False}}}}
-        self._definitions.resolve_job_def("morning").execute_in_process(config, self.instance, self.iso)
-
-    def _is_built(self, ledger: Ledger, asset: str) -> bool:
-        has_file = asset != "report" or all(
-            self.desk.warehouse.report(self.iso).with_suffix(s).exists() for s in (".html", ".json")
+    def materialize(self, run: Run, **config: Any) -> None:
+        """`config` is for each of the run's assets. An error that a user can act on is raised as itself."""
+        job = dg.define_asset_job("selection", dg.AssetSelection.assets(*run.assets))
+        tags = dict(self.tags)
+        if run.span:
+            first, last = (partition_key(self.iso, day) for day in run.span)
+            tags |= {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+        result = (
+            dg.Definitions.merge(self._graph, dg.Definitions(jobs=[job]))
+            .resolve_job_def(job.name)
+            .execute_in_process(
+                SILENT | {"ops": {asset: {"config": config} for asset in run.assets if config}},
+                self.instance,
+                partition_key=None if run.span else self.iso,
+                tags=tags,
+                raise_on_error=False,
+            )
         )
-        return ledger.is_current(asset, self.iso) and has_file
+        raise_failure(result)
 
-    def _build_future_days(self, assets: Sequence[str], days: list[date]) -> None:
-        """A test window may reach past tomorrow, where Dagster has no partitions yet."""
-        if days:
-            build = steps.build_feature_days if "features" in assets else steps.build_trading_days
-            build(self.desk.warehouse, self.iso, days)
-
-    def _unreported(self, ledger: Ledger, assets: Iterable[str]) -> set[date]:
-        return {day for asset in assets for day in events.unreported(self.instance, ledger, asset, self.iso) if day}
-
-    def _materialize(self, assets: Sequence[str], span: tuple[date, date] | None) -> None:
-        selection = dg.AssetSelection.assets(*assets)
-        job = dg.define_asset_job("command_line", selection)
-        definitions = dg.Definitions.merge(self._definitions, dg.Definitions(jobs=[job]))
-        config: dict[str, Any] = dict(_SILENT)
-        if assets[0] in INPUT_ASSETS:
-            config["ops"] = {"load_inputs": {"config": {"download": False}}}
-        tags = {}
-        if span:
-            first, last = (partition_key(self.iso, day) for day in span)
-            tags = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
-        definitions.resolve_job_def(job.name).execute_in_process(
-            config, self.instance, partition_key=None if span else self.iso, tags=tags
-        )
+    def record_loaded(
+        self, changed: Mapping[str, Set[date]], within: Span | None = None, progress: Progress = quiet
+    ) -> None:
+        """Tell Dagster of market data that was stored outside a run, as from a user's files."""
+        first, last = within or (date.min, date.max)
+        days = {}
+        for table in MARKET_TABLES:
+            unrecorded = set(self.unrecorded(table))
+            wanted = {day for day in unrecorded if first <= day <= last} | (set(changed.get(table, ())) - unrecorded)
+            days[table] = sorted(filter(_has_partition, wanted))
+        done, total = 0, sum(map(len, days.values()))
+        for table in filter(days.__getitem__, days):
+            for day, facts in metadata.of_days(self.desk.warehouse, table, self.iso, days[table]).items():
+                event = dg.AssetMaterialization(table, partition=partition_key(self.iso, day), metadata=facts)
+                self.instance.report_runless_asset_event(event)
+                progress("Recording market data in Dagster", done := done + 1, total)
+            if table in CHECKED_BY_DAY:
+                for evaluation in day_evaluations(self.desk, table, self.iso, days[table]):
+                    self.instance.report_runless_asset_event(evaluation)
+        if any(changed.values()):
+            warn_of_stale_results(self.instance, self.desk.warehouse)
 
 
-def _last_partition_day() -> date:
-    return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
+def raise_failure(result: dg.ExecuteInProcessResult) -> None:
+    if result.success:
+        return
+    for event in result.get_step_failure_events():
+        failure = event.step_failure_data
+        if known := failure.user_failure_data:
+            raise getattr(errors, str(known.metadata["error"].value), errors.DartError)(known.description)
+        raise RuntimeError(f"{event.step_key} failed.\n{failure.error}")
+    raise RuntimeError(f"The run failed.\n{result.get_run_failure_event().job_failure_data.error}")
 
 
-def _ranges(days: Iterable[date]) -> list[tuple[date, date]]:
-    joined: list[tuple[date, date]] = []
-    for first, last in spans(day for day in days if day <= _last_partition_day()):
-        if joined and (first - joined[-1][1]).days <= _JOIN_DAYS:
-            first = joined.pop()[0]
-        joined.append((first, last))
-    return joined
+def _has_partition(day: date | None) -> bool:
+    """A test window may reach past tomorrow, where Dagster has no partitions yet."""
+    return day is None or day <= NYISO.day_of(datetime.now(UTC)) + timedelta(1)
+
+
+def _ranges(days: Iterable[date | None]) -> list[Span | None]:
+    """Spans that cover these days, none longer than a year."""
+    days = set(days)
+    if None in days:
+        return [None]
+    ranges: list[Span] = []
+    for day in sorted(day for day in days if day and _has_partition(day)):
+        if ranges and (day - ranges[-1][1]).days <= _JOIN_DAYS and (day - ranges[-1][0]).days < 366:
+            ranges[-1] = ranges[-1][0], day
+        else:
+            ranges.append((day, day))
+    return list(ranges)

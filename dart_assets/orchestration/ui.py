@@ -1,4 +1,4 @@
-"""The Dagster UI with its daemon, and beside it a small server for the reports. Both listen on loopback only."""
+"""Dagster's webserver and daemon as one service, with the pages' server beside them. All listen on loopback only."""
 
 import os
 import signal
@@ -7,80 +7,64 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from pathlib import Path
 
 from dart_assets.errors import DartError
-from dart_assets.markets import MARKETS
-from dart_assets.orchestration.events import reconcile, report_port
+from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.instance import open_instance, release_dead_runs
+from dart_assets.orchestration.metadata import report_port
+from dart_assets.orchestration.pages import HOST, page_server
+from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.warehouse.store import Warehouse
 
-HOST = "127.0.0.1"
-
-
-def _report_server(warehouse: Warehouse) -> ThreadingHTTPServer:
-    """Browsers refuse to follow a link from the UI to a local file, so the three reports get addresses."""
-    pages = {f"/{warehouse.report(iso).name}": warehouse.report(iso) for iso in MARKETS}
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self) -> None:
-            page, is_local = (
-                pages.get(self.path),
-                self.headers.get("Host", "").partition(":")[0] in (HOST, "localhost"),
-            )
-            if not (page and is_local and page.exists()):
-                return self.send_error(404)
-            self.send_response(200)
-            self.send_header("Content-Type", "text/html; charset=utf-8")
-            self.send_header("Cache-Control", "no-store")
-            self.end_headers()
-            self.wfile.write(page.read_bytes())
-            return None
-
-        def log_message(self, *_: Any) -> None:
-            """Dagster's own output fills the terminal."""
-
-    return ThreadingHTTPServer((HOST, report_port()), Handler)
+# Dagster remembers which schedules are on by this module's name.
+_DEFINITIONS = ("-m", "dart_assets.definitions")
+_STOP_SECONDS = 45
 
 
 def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
-    """Run until interrupted, and return Dagster's exit status."""
+    """Run until told to stop, and return 0; or until the webserver or the daemon dies, and return 1."""
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise DartError(f"Port {port} is in use. Choose another with --port.")
     with open_instance(warehouse) as instance:
         release_dead_runs(instance, warehouse)
-        reconcile(instance, warehouse)
+        for iso in markets_of(Desk(warehouse)):
+            Launcher(Desk(warehouse), instance, iso).record_loaded({})
     try:
-        threading.Thread(target=_report_server(warehouse).serve_forever, daemon=True).start()
+        threading.Thread(target=page_server(warehouse).serve_forever, daemon=True).start()
     except OSError:
         say(f"Port {report_port()} is in use, so links to reports will not work. Set DART_REPORT_PORT.")
 
-    environment = os.environ | {
-        "DAGSTER_HOME": str(warehouse.dagster_home),
-        "DART_WAREHOUSE": str(warehouse.root),
-    }
-    command = [
-        sys.executable,
-        "-m",
-        "dagster",
-        "dev",
-        "-m",
-        "dart_assets.definitions",
-        "-h",
-        HOST,
-        "-p",
-        str(port),
-    ]
+    told_to_stop = threading.Event()
+    for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(stop, lambda *_: told_to_stop.set())
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
-    # A job started in the background ignores SIGINT, and Dagster would inherit that and never stop.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    # Schedules are remembered by where their code was loaded from, so that must not depend on the caller's folder.
-    with subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home) as dagster:
-        for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(stop, lambda *_: dagster.send_signal(signal.SIGINT))
-        if sys.stdin and sys.stdin.isatty():
-            # A terminal's Ctrl-C reaches Dagster by itself, and a second one would cut its shutdown short.
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-        return dagster.wait()
+    services = [
+        _start(warehouse, "dagster_webserver", "--host", HOST, "--port", str(port)),
+        _start(warehouse, "dagster.daemon", "run"),
+    ]
+    while not told_to_stop.wait(0.5) and all(service.poll() is None for service in services):
+        pass
+    _stop(services)
+    return 0 if told_to_stop.is_set() else 1
+
+
+def _start(warehouse: Warehouse, module: str, *arguments: str) -> subprocess.Popen[bytes]:
+    """`module` is what the command dagster-webserver or dagster-daemon runs; that command may not be on PATH."""
+    environment = os.environ | {"DAGSTER_HOME": str(warehouse.dagster_home), "DART_WAREHOUSE": str(warehouse.root)}
+    # The working directory is where a user's own forecasters are looked for.
+    command = [sys.executable, "-m", module, *arguments, *_DEFINITIONS, "--working-directory", str(Path.cwd())]
+    # In a session of its own a service hears of Ctrl-C once, from us; a second signal would cut its shutdown short.
+    return subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home, start_new_session=True)
+
+
+def _stop(services: list[subprocess.Popen[bytes]]) -> None:
+    for service in services:
+        service.send_signal(signal.SIGINT)
+    for service in services:
+        try:
+            service.wait(_STOP_SECONDS)
+        except subprocess.TimeoutExpired:
+            os.killpg(service.pid, signal.SIGKILL)

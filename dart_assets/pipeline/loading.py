@@ -1,25 +1,23 @@
-"""Market data into the warehouse by download, and for a study into memory."""
+"""Market data into the warehouse by download."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
 
-import numpy as np
-import pandas as pd
-
 from dart_assets.clock import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
-from dart_assets.forecast.spikes.classifiers import check_windows
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
+from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
-from dart_assets.research.backtest import prepare
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
 from dart_assets.tables import HOURLY_TABLES
-from dart_assets.warehouse.frames import read_market_data
+from dart_assets.warehouse.frames import LazyTables
+from dart_assets.warehouse.gaps import hours_by_zone
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import Change, store_market_rows
@@ -42,16 +40,11 @@ def check_storable(study: Study) -> None:
     check_published(study)
 
 
-def check_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame]) -> None:
-    """Refuse, while the warehouse is still untouched, a study that it could not run with these rows added."""
-    panel, features = prepare(read_market_data(warehouse, study.market, study.days()).with_rows(incoming), study)
-    check_windows(features, panel.dart)
-
-
 def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterable[date]) -> list[date]:
     """Those that are posted, and incomplete, awaiting final prices, or recent enough to be corrected."""
     market, held = fetcher.market, ledger.days(table, fetcher.market.key)
-    zones = len(market.zones) if table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES) else 1
+    is_zonal = table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES)
+    zones = len(market.zones) if is_zonal else 1
     settled = fetcher.today - timedelta(CORRECTION_DAYS)
 
     def is_done(day: date) -> bool:
@@ -61,7 +54,7 @@ def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterabl
         return whole and not fetcher.refresh and (day < settled or table == "bid_stacks")
 
     # A forecast reaches beyond the day of its issue.
-    reach = timedelta(table == "load_forecasts")
+    reach = timedelta(1 if table == "load_forecasts" else 0)
     return [day for day in days if not is_done(day) and fetcher.is_posted(table, day - reach)]
 
 
@@ -69,10 +62,9 @@ def download(
     warehouse: Warehouse, fetcher: Fetcher, wanted: Mapping[str, Iterable[date]], progress: Progress = quiet
 ) -> dict[str, Change]:
     """Fetch and store what is lacking, a year at a time (stacks a month), so that an interruption loses little."""
-    ledger = ledger_of(warehouse)
-    if ledger.simulated:
+    if ledger_of(warehouse).simulated:
         raise WarehouseError(f"{warehouse.root} holds simulated data, and nothing is downloaded into it.")
-    plan = {table: days_to_download(ledger, fetcher, table, sorted(days)) for table, days in wanted.items()}
+    plan = {table: days_lacking(warehouse, fetcher, table, sorted(days)) for table, days in wanted.items()}
     total, done, ahead = sum(map(len, plan.values())), 0, 0.0
     changes = dict.fromkeys(plan, Change())
 
@@ -95,17 +87,24 @@ def download(
     return changes
 
 
-def download_study(
-    warehouse: Warehouse, fetcher: Fetcher, study: Study, progress: Progress = quiet
-) -> dict[str, Change]:
-    """Prices and load for the whole study; then stacks, only for the days of the hours that k_E is read from."""
-    changes = download(warehouse, fetcher, dict.fromkeys(needed_tables(study), study.days()), progress)
+def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[date]) -> list[date]:
+    """The days to download, and those whose prices were loaded before one of the market's nodes was wanted."""
+    market, lacking = fetcher.market, set(days_to_download(ledger_of(warehouse), fetcher, table, days))
+    if market.nodes and table.endswith("prices"):
+        held = hours_by_zone(warehouse, table, market.key)
+        lacking.update(day for day in days if day in held and not all(held[day].get(node) for node in market.nodes))
+    return sorted(lacking)
+
+
+def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> list[date]:
+    """Stacks are large, so of these days a study wants only those that k_E is read from or that settle on stacks."""
+    wanted = set(days_between(*study.test)) if study.settlement == "stacks" else set()
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
-        data = read_market_data(warehouse, study.market, days_between(*study.train))
+        data = replace(MarketData.from_tables(study.market, {}), tables=LazyTables(warehouse, study.iso, days))
         panel = Panel.covering(data, study.zones, *study.train)
         rows = dearest_hours(panel.hours, panel.energy_price, calibration_hours(panel.hours, study))
-        changes |= download(warehouse, fetcher, {"bid_stacks": np.unique(panel.hours.day[rows]).tolist()}, progress)
-    return changes
+        wanted.update(panel.hours.day[rows].tolist())
+    return [day for day in days if day in wanted]
 
 
 def download_failure(fetcher: Fetcher) -> DownloadError | None:

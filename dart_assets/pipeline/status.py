@@ -1,11 +1,15 @@
 """What the warehouse holds, what is missing and what to run next. It imports nothing heavy."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
-from dart_assets.markets import MARKETS
+from dart_assets.markets import Market
 from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS
-from dart_assets.warehouse.ledger import Ledger
+from dart_assets.warehouse.gaps import describe_zones, hours_by_zone
+from dart_assets.warehouse.ledger import Ledger, ledger_of
+from dart_assets.warehouse.store import Warehouse
 
 # Assets whose days are expected to follow one another without a break.
 _CONTINUOUS = (*HOURLY_TABLES, "issued_bids")
@@ -23,6 +27,8 @@ class Holding:
     partial: list[date]
     missing: list[date]
     stale: list[date]
+    absent_zones: dict[tuple[str, ...], list[date]]
+    """The days that lack zones altogether, by the zones that they lack."""
 
 
 def holding(ledger: Ledger, asset: str, iso: str, within: tuple[date, date] | None = None) -> Holding | None:
@@ -34,20 +40,57 @@ def holding(ledger: Ledger, asset: str, iso: str, within: tuple[date, date] | No
         return None
     first, last = within or (min(days), max(days))
     span = (first + timedelta(offset) for offset in range((last - first).days + 1))
+    absent_zones, short = defaultdict(list), {day for day, state in days.items() if state.coverage < 1}
+    by_zone = hours_by_zone(ledger.warehouse, asset, iso) if ledger.warehouse and asset in HOURLY_TABLES else {}
+    for day, hours_of in by_zone.items():
+        if day in days and (absent := tuple(zone for zone, hours in hours_of.items() if not hours)):
+            absent_zones[absent].append(day)
+            short.add(day)
     return Holding(
         asset,
         first,
         last,
         rows=sum(state.row_count for state in days.values()),
-        whole=sum(state.good for state in days.values()),
+        whole=sum(day not in short and not state.stale for day, state in days.items()),
         partial=[day for day, state in days.items() if state.coverage < 1],
         missing=[day for day in span if day not in days] if within or asset in _CONTINUOUS else [],
         stale=[day for day, state in days.items() if state.stale],
+        absent_zones=dict(absent_zones),
     )
 
 
 def holdings(ledger: Ledger, iso: str) -> list[Holding]:
-    return [found for asset in DAILY_ASSETS if (found := holding(ledger, asset, iso))]
+    return [found for asset in DAILY_ASSETS if asset != "bid_intents" and (found := holding(ledger, asset, iso))]
+
+
+def shortfalls(
+    warehouse: Warehouse, asset: str, market: Market, days: Iterable[date], now: datetime
+) -> dict[date, str]:
+    """What each day lacks, in words; empty for a day that is whole, not yet over, or not wanted by the study."""
+    states = ledger_of(warehouse).days(asset, market.key)
+    by_zone = hours_by_zone(warehouse, asset, market.key) if asset in HOURLY_TABLES else {}
+    # Some of a day's figures come out only during the next.
+    last_due = market.day_of(now) - timedelta(2)
+
+    def shortfall(day: date) -> str:
+        if day > last_due:
+            return ""
+        if asset not in HOURLY_TABLES:
+            lacking = 1 - states[day].coverage if day in states else 0
+            return f"lacks an input in {lacking:.0%} of its hours" if lacking > 0 else ""
+        if day not in by_zone:
+            return "has no rows"
+        hours = market.hours_in(day)
+        zones_by_hours = defaultdict(list)
+        for zone, held in by_zone[day].items():
+            if held < hours:
+                zones_by_hours[held].append(zone)
+        return "; ".join(
+            f"has {f'{held} of {hours} hours' if held else 'no rows'} for {describe_zones(zones)}"
+            for held, zones in sorted(zones_by_hours.items())
+        )
+
+    return {day: shortfall(day) for day in days}
 
 
 def outdated(ledger: Ledger, iso: str) -> list[str]:
@@ -58,12 +101,12 @@ def outdated(ledger: Ledger, iso: str) -> list[str]:
 
 
 def held_isos(ledger: Ledger) -> list[str]:
-    return [iso for iso in MARKETS if any(held == iso for _, held in ledger.partitions)]
+    return sorted({iso for _, iso in ledger.partitions})
 
 
 def next_step(ledger: Ledger, iso: str) -> str:
     if iso not in ledger.studies:
-        return f"`dart-assets run STUDY` calibrates and trades a study; `{iso}` is the paper's."
+        return f"`dart-assets init --iso {iso}` writes a study to edit, and `dart-assets run STUDY` builds it."
     if assets := outdated(ledger, iso):
         return f"`dart-assets run STUDY` brings up to date what is stale or unbuilt: {', '.join(assets)}."
     return "all results are current. `dart-assets bids STUDY` makes tomorrow's bids; `dart-assets ui` opens Dagster."

@@ -2,11 +2,13 @@
 
 import difflib
 import json
+import sys
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import tomlkit
 from pydantic import (
     ValidationError,
 )
@@ -38,8 +40,40 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 
 def load_study(source: str | Path, /, **overrides: Any) -> Study:
     """Read a TOML file, or take the built-in `nyiso`, `isone` or `ercot`. Keywords override its keys."""
-    settings = BUILT_IN.get(str(source).lower().replace("-", "")) or _read_toml(Path(source))
-    return study_from({**settings, **overrides}, str(source))
+    built_in = _built_in(source)
+    study = study_from(_overridden(built_in or parse_toml(_read(Path(source)), source), overrides), str(source))
+    if study.forecasters and not built_in:
+        find_forecasters_in(Path(source).parent)
+    return study
+
+
+def study_text(source: str | Path, overrides: Mapping[str, Any]) -> str:
+    """The study as TOML, with its file's comments."""
+    built_in = _built_in(source)
+    document = tomlkit.parse(tomlkit.dumps(built_in) if built_in else _read(Path(source)))
+    settings = _overridden(document.unwrap(), overrides)
+    document.update({key: settings[key] for key in (name.partition(".")[0] for name in overrides)})
+    return tomlkit.dumps(document)
+
+
+def find_forecasters_in(folder: Path) -> None:
+    """A forecaster's module may lie beside its study."""
+    if (path := str(folder.resolve())) not in sys.path:
+        sys.path.append(path)
+
+
+def _built_in(source: str | Path) -> dict[str, Any] | None:
+    return BUILT_IN.get(str(source).lower().replace("-", ""))
+
+
+def _overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A dotted key, such as upload.user_id, changes one key of a table."""
+    merged = dict(settings)
+    for name, value in overrides.items():
+        key, _, inner = name.partition(".")
+        table = merged.get(key)
+        merged[key] = _overridden(table if isinstance(table, dict) else {}, {inner: value}) if inner else value
+    return merged
 
 
 def with_forecasters(study: Study, names: Iterable[str]) -> Study:
@@ -74,7 +108,7 @@ def parse_override(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> str:
     try:
         text = decode_text(path.read_bytes())
     except OSError as error:
@@ -82,11 +116,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
             f"Cannot read the study {path}: {error.strerror}. Give a TOML file, or one of: {', '.join(BUILT_IN)}."
         ) from None
     # Word processors and web pages leave curly quotes and hard spaces.
-    text = text.translate(str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' "))
+    return text.translate(str.maketrans("\u201c\u201d\u2018\u2019\u00a0", "\"\"'' "))
+
+
+def parse_toml(text: str, source: str | Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"{path} is not valid TOML: {error}") from None
+        raise StudyError(f"{source} is not valid TOML: {error}") from None
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

@@ -211,6 +211,9 @@ class Study(BaseModel):
         """Every day that the study reads, up to the end of its test window or another day."""
         return days_between(self.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or self.test[1])
 
+    def days_in_windows(self) -> list[date]:
+        return [day for window in WINDOWS for day in days_between(*getattr(self, window))]
+
     @property
     def id(self) -> str:
         """A short hash of the settings that bear on results. Defaults are left out, so a new key does not move it."""

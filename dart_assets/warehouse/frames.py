@@ -1,7 +1,8 @@
 """Stored tables read as frames."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,13 +10,15 @@ import pyarrow as pa
 
 from dart_assets import schemas
 from dart_assets.errors import WarehouseError
-from dart_assets.market_data import MarketData
+from dart_assets.market_data import HELD_WHOLE, MarketData
 from dart_assets.markets import Market
-from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES
+from dart_assets.tables import DAILY_ASSETS
+from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.ledger import is_simulated
-from dart_assets.warehouse.store import Connection, Warehouse
+from dart_assets.warehouse.store import Warehouse
 
 IN_DAYS = "operating_date IN (SELECT unnest(?::DATE[]))"
+_USABLE = "AND status <> 'partial'"
 
 
 def _frame(connection: Connection, query: str, parameters: list[Any]) -> pd.DataFrame:
@@ -62,25 +65,51 @@ def read_stored(
     return _frame(connection, query, list(used.values()))
 
 
+def _read_market_table(connection: Connection, table: str, iso: str, days: list[date] | None) -> pd.DataFrame:
+    # A driver's latest value may be much older than the days asked for.
+    return read_rows(connection, table, iso, None if table == "drivers" else days)
+
+
 def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] | None = None) -> MarketData:
-    """Prices and load for these days. Stacks are fetched later, for the hours that turn out to be needed."""
+    """Prices, load and drivers for these days. Stacks are fetched later, for the hours that turn out to be needed."""
     if not warehouse.exists():
         return MarketData.from_tables(market, {})
     days = None if days is None else list(days)
-    usable = "AND status <> 'partial'"
-
-    def read_stacks(hours: pd.DatetimeIndex) -> pd.DataFrame:
-        where = f"{usable} AND epoch_us(interval_start_utc) IN (SELECT unnest(?::BIGINT[]))"
-        touched = {market.day_of(hour) for hour in hours}
-        with warehouse.reading() as connection:
-            return read_rows(connection, "bid_stacks", market.key, touched, where, hours.as_unit("us").asi8.tolist())
-
     with warehouse.reading() as connection:
-        tables = {name: read_rows(connection, name, market.key, days) for name in HOURLY_TABLES}
-        # A driver's last value may be much older than the days asked for.
-        tables["drivers"] = read_rows(connection, "drivers", market.key)
-        query = (
-            f"SELECT DISTINCT interval_start_utc FROM bid_stacks WHERE iso = ? AND side = 'supply' {usable} ORDER BY 1"
-        )
-        stack_hours = pd.DatetimeIndex(_frame(connection, query, [market.key])["interval_start_utc"])
-        return MarketData(market, tables, stack_hours, read_stacks, is_simulated(connection))
+        tables = {name: _read_market_table(connection, name, market.key, days) for name in HELD_WHOLE}
+        stacks = stack_hours(connection, market), partial(read_stacks, warehouse, market)
+        return MarketData(market, tables, *stacks, is_simulated(connection))
+
+
+def stack_hours(connection: Connection, market: Market) -> pd.DatetimeIndex:
+    query = f"SELECT DISTINCT interval_start_utc FROM bid_stacks WHERE iso = ? AND side = 'supply' {_USABLE} ORDER BY 1"
+    return pd.DatetimeIndex(_frame(connection, query, [market.key])["interval_start_utc"])
+
+
+def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -> pd.DataFrame:
+    where = f"{_USABLE} AND epoch_us(interval_start_utc) IN (SELECT unnest(?::BIGINT[]))"
+    days = {market.day_of(hour) for hour in hours}
+    with warehouse.reading() as connection:
+        return read_rows(connection, "bid_stacks", market.key, days, where, hours.as_unit("us").asi8.tolist())
+
+
+class LazyTables(Mapping[str, pd.DataFrame]):
+    """Prices, load and drivers, each read when it is first used. Hold the writer's lock, so that they agree."""
+
+    def __init__(self, warehouse: Warehouse, iso: str, days: list[date]) -> None:
+        self._warehouse, self._iso, self._days = warehouse, iso, days
+        self._frames: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in HELD_WHOLE:
+            raise KeyError(table)
+        if table not in self._frames:
+            with self._warehouse.reading() as connection:
+                self._frames[table] = _read_market_table(connection, table, self._iso, self._days)
+        return self._frames[table]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(HELD_WHOLE)
+
+    def __len__(self) -> int:
+        return len(HELD_WHOLE)

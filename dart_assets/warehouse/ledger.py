@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple
 
-from dart_assets.warehouse.store import Connection, Warehouse
+from dart_assets.warehouse.connection import Connection
+from dart_assets.warehouse.store import Warehouse
 
 
 class Partition(NamedTuple):
@@ -18,7 +19,7 @@ class Partition(NamedTuple):
 
     @property
     def good(self) -> bool:
-        """Whole and current: the only state that shows as materialized."""
+        """Whole and current."""
         return self.coverage >= 1 and not self.stale
 
 
@@ -35,6 +36,8 @@ class Ledger:
     simulated: bool = False
     studies: Mapping[str, StoredStudy] = field(default_factory=dict)
     partitions: Mapping[tuple[str, str], Mapping[date | None, Partition]] = field(default_factory=dict)
+    warehouse: Warehouse | None = None
+    """Where to ask for what the snapshot does not hold."""
 
     def days(self, asset: str, iso: str) -> dict[date, Partition]:
         return {day: state for day, state in self.partitions.get((asset, iso), {}).items() if day}
@@ -73,7 +76,7 @@ def ledger_of(warehouse: Warehouse) -> Ledger:
     if not warehouse.exists():
         return Ledger()
     with warehouse.reading() as connection:
-        return read_ledger(connection)
+        return replace(read_ledger(connection), warehouse=warehouse)
 
 
 def spans(days: Iterable[date]) -> list[tuple[date, date]]:
@@ -89,4 +92,5 @@ def spans(days: Iterable[date]) -> list[tuple[date, date]]:
 
 def describe_days(days: Iterable[date], most: int = 3) -> str:
     runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in spans(days)]
-    return ", ".join(runs[:most]) + f" and {len(runs) - most} more" * (len(runs) > most)
+    listed = ", ".join(runs[:most])
+    return f"{listed} and {len(runs) - most} more" if len(runs) > most else listed

@@ -1,7 +1,8 @@
-"""Which results a change of market data outdates. They are flagged in the same transaction as the change."""
+"""Which results a change outdates. They are flagged in the same transaction as the change."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 from dart_assets.files import write_atomically
@@ -9,45 +10,68 @@ from dart_assets.study import Study
 from dart_assets.tables import (
     CURRENT_REPORT,
     FEATURE_LOOKBACK_DAYS,
+    HOURLY_TABLES,
     MODEL_TABLES,
     STALE_REPORT,
     TRADING_TABLES,
 )
+from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS
-from dart_assets.warehouse.store import Connection, Warehouse
+from dart_assets.warehouse.store import Warehouse
 
 
-def mark_dependents(
+def after_market_change(
     connection: Connection, warehouse: Warehouse, iso: str, study: Study | None, table: str, days: Set[date]
 ) -> None:
-    def mark(assets: tuple[str, ...], condition: str = "true", *values: Any) -> None:
-        for asset in assets:
-            where = f"WHERE iso = ? AND NOT stale AND {condition}"
-            connection.execute(f"UPDATE {asset} SET stale = true {where}", [iso, *values])
-            connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset])
-
+    mark = partial(_mark, connection, iso)
     if days and table.endswith("prices"):
         mark(("live_pnl",), IN_DAYS, sorted(days))
     if not days or study is None:
         return
-    is_stacks = table == "bid_stacks"
-    if not is_stacks:
-        readers = {day + timedelta(ahead) for day in days for ahead in range(FEATURE_LOOKBACK_DAYS + 1)}
-        mark(("features",), IN_DAYS, sorted(readers))
-    relevant = sorted(day for day in days if day >= study.train[0] - timedelta(FEATURE_LOOKBACK_DAYS))
-    if not relevant:
+    if table == "drivers":
+        # A driver's last value stands until the next, so even an old one may be read.
+        read = sorted(days) if study.drivers else []
+    else:
+        read = sorted(day for day in days if day >= study.train[0] - timedelta(FEATURE_LOOKBACK_DAYS))
+    if not read:
         return
-    if relevant[0] <= (study.train[1] if is_stacks else study.last_calibration_day):
-        mark(("energy_impact",) if is_stacks else MODEL_TABLES)
-        mark(TRADING_TABLES)
-    elif not is_stacks:
-        # The adaptive strategy learns from every earlier day.
-        mark(TRADING_TABLES, "operating_date >= ?", relevant[0])
+    if table in HOURLY_TABLES:
+        readers = {day + timedelta(ahead) for day in read for ahead in range(FEATURE_LOOKBACK_DAYS + 1)}
+        mark(("features",), IN_DAYS, sorted(readers))
+        if read[0] <= study.last_calibration_day:
+            mark(MODEL_TABLES)
+    if table != "bid_stacks":
+        # Forecasts of the spread learn from every earlier day.
+        mark(TRADING_TABLES, "operating_date >= ?", read[0])
+    elif read[0] <= study.train[1]:
+        mark(("energy_impact", *TRADING_TABLES[1:]))
     elif study.settlement == "stacks":
-        mark(("pnl",), IN_DAYS, relevant)
-    if relevant[0] <= study.test[1]:
+        mark(("pnl",), IN_DAYS, read)
+    if read[0] <= study.test[1]:
         mark(("pnl_attribution",))
         mark_reports(connection, warehouse)
+
+
+def after_rewrite(connection: Connection, warehouse: Warehouse, iso: str, table: str, days: list[date]) -> None:
+    """These days of a result have changed, as when a user's forecaster was edited or bids were reissued."""
+    if table == "issued_bids":
+        _mark(connection, iso, ("live_pnl",), IN_DAYS, days)
+    elif table in TRADING_TABLES:
+        _mark(connection, iso, TRADING_TABLES[TRADING_TABLES.index(table) + 1 :], IN_DAYS, days)
+        _mark(connection, iso, ("pnl_attribution",))
+        mark_reports(connection, warehouse)
+
+
+def after_forecaster_change(connection: Connection, warehouse: Warehouse, iso: str) -> None:
+    _mark(connection, iso, (*TRADING_TABLES, "pnl_attribution"))
+    mark_reports(connection, warehouse)
+
+
+def _mark(connection: Connection, iso: str, assets: Sequence[str], condition: str = "true", *values: Any) -> None:
+    where = f"WHERE iso = ? AND NOT stale AND {condition}"
+    for asset in assets:
+        connection.execute(f"UPDATE {asset} SET stale = true {where}", [iso, *values])
+        connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset])
 
 
 def mark_reports(connection: Connection, warehouse: Warehouse) -> None:

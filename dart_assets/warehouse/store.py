@@ -1,9 +1,7 @@
 """The warehouse folder and its database file: opening, locking, transactions and the format version."""
 
 import os
-import shutil
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,15 +11,13 @@ import duckdb
 import filelock
 
 from dart_assets.errors import WarehouseBusyError, WarehouseError
-from dart_assets.warehouse.migrations import MIGRATIONS
-
-Connection = duckdb.DuckDBPyConnection
+from dart_assets.warehouse.connection import Connection, connect, private_copy
 
 FORMAT_VERSION = 2
+# N.sql turns format N - 1 into format N. A new warehouse goes through them all, so it is laid out as a migrated one is.
+FORMATS = Path(__file__).with_name("formats")
 
 _READ_PATIENCE_SECONDS = 0.3
-_POLL_SECONDS = 0.1
-_COPY_ATTEMPTS = 100
 
 
 def default_folder() -> Path:
@@ -69,8 +65,12 @@ class Warehouse:
     def report(self, iso: str) -> Path:
         return self.reports / f"{iso}.html"
 
+    @property
+    def studies(self) -> Path:
+        return self.root / "studies"
+
     def study_file(self, iso: str) -> Path:
-        return self.root / "studies" / f"{iso}.toml"
+        return self.studies / f"{iso}.toml"
 
     def exists(self) -> bool:
         return self.database.exists()
@@ -99,20 +99,23 @@ class Warehouse:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """A consistent view. While another process holds the file, that of a private copy."""
+        """A consistent view: of a private copy, if the file is held by another connection or needs migrating."""
         self.require()
-        with tempfile.TemporaryDirectory(prefix="dart-assets-") as scratch:
-            try:
-                connection = self._open(self.database, read_only=True, patience=_READ_PATIENCE_SECONDS)
-            except WarehouseBusyError:
-                connection = self._open(self._copy_to(Path(scratch)), read_only=False, patience=0)
+        try:
+            connection = connect(self.database, read_only=True, patience_seconds=_READ_PATIENCE_SECONDS)
+        except WarehouseBusyError:
+            pass
+        else:
             with connection:
                 if self._format(connection) == FORMAT_VERSION:
                     yield connection
                     return
-            with self._open(self._copy_to(Path(scratch)), read_only=False, patience=0) as connection:
-                self._migrate(connection)
-                yield connection
+        with (
+            tempfile.TemporaryDirectory(prefix="dart-assets-") as scratch,
+            private_copy(self.database, Path(scratch)) as connection,
+        ):
+            self._migrate(connection)
+            yield connection
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -121,7 +124,7 @@ class Warehouse:
             try:
                 if not self.exists():
                     self._create()
-                with self._open(self.database, read_only=False, patience=self.patience_seconds) as connection:
+                with connect(self.database, read_only=False, patience_seconds=self.patience_seconds) as connection:
                     connection.begin()
                     self._migrate(connection)
                     yield connection
@@ -133,60 +136,16 @@ class Warehouse:
 
     def _create(self) -> None:
         """Build the file under another name, so that a crash cannot leave half a database."""
-        from dart_assets.warehouse.layout import create_tables
-
         draft = self.root / ".new.duckdb"
         for leftover in self.root.glob(f"{draft.name}*"):
             leftover.unlink()
-        with self._open(draft, read_only=False, patience=0) as connection:
+        with connect(draft, read_only=False) as connection:
             connection.begin()
-            create_tables(connection, FORMAT_VERSION)
+            connection.execute((FORMATS / "1.sql").read_text())
+            self._migrate(connection)
             connection.commit()
             connection.checkpoint()
         draft.replace(self.database)
-
-    def _open(self, path: Path, read_only: bool, patience: float) -> Connection:
-        deadline = time.monotonic() + patience
-        while True:
-            try:
-                connection = duckdb.connect(path, read_only=read_only)
-            except (duckdb.IOException, duckdb.ConnectionException) as error:
-                if isinstance(error, duckdb.IOException) and "lock" not in str(error).lower().replace("block", ""):
-                    raise WarehouseError(f"Cannot open {self.database}: {error}") from None
-                if time.monotonic() >= deadline:
-                    raise WarehouseBusyError(
-                        f"Another program, perhaps a notebook, holds {self.database} open. Close its connection and "
-                        "try again; dart_assets.read_table() reads without holding it."
-                    ) from None
-                time.sleep(_POLL_SECONDS)
-            else:
-                connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
-                return connection
-
-    def _copy_to(self, folder: Path) -> Path:
-        """Copy the database and its log at a moment when neither changes."""
-        files = self.database, self.database.with_suffix(".duckdb.wal")
-
-        def state() -> list[tuple[int, int] | None]:
-            return [(file.stat().st_size, file.stat().st_mtime_ns) if file.exists() else None for file in files]
-
-        for _ in range(_COPY_ATTEMPTS):
-            try:
-                before = state()
-                for file, present in zip(files, before, strict=True):
-                    (folder / file.name).unlink(missing_ok=True)
-                    if present:
-                        shutil.copyfile(file, folder / file.name)
-                if state() == before:
-                    return folder / self.database.name
-            except FileNotFoundError:
-                pass
-            except OSError as error:
-                raise WarehouseBusyError(
-                    f"{self.database} is in use, and cannot be copied: {error.strerror}."
-                ) from None
-            time.sleep(_POLL_SECONDS)
-        raise WarehouseBusyError(f"{self.database} is being written without pause. Try again shortly.")
 
     def _format(self, connection: Connection) -> int:
         try:
@@ -201,6 +160,6 @@ class Warehouse:
         return int(version)
 
     def _migrate(self, connection: Connection) -> None:
-        for version in range(self._format(connection), FORMAT_VERSION):
-            connection.execute(MIGRATIONS[version])
-            connection.execute("UPDATE warehouse_info SET format_version = ?", [version + 1])
+        for version in range(self._format(connection) + 1, FORMAT_VERSION + 1):
+            connection.execute((FORMATS / f"{version}.sql").read_text())
+            connection.execute("UPDATE warehouse_info SET format_version = ?", [version])

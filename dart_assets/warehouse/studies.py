@@ -1,10 +1,12 @@
 """Each ISO's study: the one that its file asks for, and the one that the stored results come from."""
 
 import json
+from contextlib import suppress
 
 from dart_assets.errors import StudyError
+from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
-from dart_assets.study import BUILT_IN, Study, load_study
+from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -36,6 +38,31 @@ def wanted_study(warehouse: Warehouse, iso: str) -> Study:
             f"For a market of your own, put its study, with a [market] table, in {path}."
         )
     return load_study(iso)
+
+
+def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
+    """The study that a schedule bids with, which is the working one, and a warning if its file asks for another."""
+    working, path = stored_study(ledger_of(warehouse), iso), warehouse.study_file(iso)
+    if working.forecasters:
+        find_forecasters_in(warehouse.studies)
+    try:
+        wanted = wanted_study(warehouse, iso)
+    except StudyError as error:
+        return working, [f"The study's file cannot be read, so the last study that was built was used. {error}"]
+    if wanted.id != working.id:
+        return working, [f"{path} has changed, but the last study that was built was used. Launch recalibration."]
+    return wanted, []
+
+
+def save_study(warehouse: Warehouse, study: Study, text: str) -> None:
+    """Make this the ISO's study file. One that already says the same stays, and one that does not is kept beside it."""
+    path = warehouse.study_file(study.iso)
+    if path.exists():
+        with suppress(StudyError):
+            if load_study(path) == study:
+                return
+        write_atomically(path.with_suffix(".toml.previous"), path.read_bytes())
+    write_atomically(path, text.encode())
 
 
 def market_in(warehouse: Warehouse, iso: str) -> Market:

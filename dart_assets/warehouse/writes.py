@@ -8,18 +8,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dart_assets import __version__, schemas
+from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.errors import WarehouseError
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import Market
 from dart_assets.study import Study
 from dart_assets.tables import STUDY_ASSETS
+from dart_assets.version import __version__
 from dart_assets.warehouse import staleness
+from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS, read_rows
 from dart_assets.warehouse.layout import sql_columns
-from dart_assets.warehouse.ledger import Ledger, ledger_of, read_ledger
-from dart_assets.warehouse.store import Connection, Warehouse
+from dart_assets.warehouse.ledger import Ledger, read_ledger
+from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study
 
 # Rows merged at a time, which bounds memory.
@@ -51,7 +53,7 @@ def store_market_rows(
         changes = {table: _merge_table(connection, market, table, rows) for table, rows in tables.items()}
         study = stored_study(ledger, market.key) if market.key in ledger.studies else None
         for table, change in changes.items():
-            staleness.mark_dependents(connection, warehouse, market.key, study, table, change.days)
+            staleness.after_market_change(connection, warehouse, market.key, study, table, change.days)
     return changes
 
 
@@ -92,43 +94,48 @@ def store_days(
     with warehouse.writing() as connection:
         for table, frame in checked.items():
             days = list(coverage[table])
+            # What is stale has already outdated all that follows from it.
+            before = _fingerprints(connection, table, market.key, days)
             _replace(connection, market, table, days, frame, study_id, stale)
-            counts = frame.groupby(operating_dates(market, frame["interval_start_utc"]))["zone"].agg(
-                ["size", "nunique"]
-            )
-            counts = counts.reindex(pd.DatetimeIndex(days), fill_value=0).to_numpy()
-            states = {
-                "row_count": counts[:, 0],
-                "zones": counts[:, 1],
-                "coverage": list(coverage[table].values()),
-            }
-            _record(
-                connection,
-                table,
-                market.key,
-                pd.DataFrame(states | {"preliminary": False}, pd.Index(days, object)),
-                stale,
-            )
+            after = _fingerprints(connection, table, market.key, list(before))
+            if changed := [day for day in before if before[day] != after[day]]:
+                staleness.after_rewrite(connection, warehouse, market.key, table, changed)
+            zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
+            states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(days), fill_value=0)
+            states = states.assign(coverage=list(coverage[table].values()), preliminary=False)
+            _record(connection, table, market.key, states.set_axis(pd.Index(days, object)), stale)
 
 
-def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFrame | None) -> None:
+def _fingerprints(connection: Connection, table: str, iso: str, days: list[date]) -> dict[date, int | None]:
+    """A hash of the rows of each of these days that is built and current. Rounding error does not move it."""
+    types = schemas.column_types(table)
+    values = ", ".join(
+        f'round("{name}", 6) + 0.0' if kind == "float64" else f'"{name}"' for name, kind in types.items()
+    )
+    query = f"""
+        SELECT operating_date, fingerprint
+        FROM (SELECT operating_date FROM partitions WHERE asset = $1 AND iso = $2 AND NOT stale)
+        LEFT JOIN (SELECT operating_date, sum(hash({values})) AS fingerprint FROM {table} WHERE iso = $2 GROUP BY ALL)
+        USING (operating_date) WHERE operating_date IN (SELECT unnest($3::DATE[]))
+    """
+    return dict(connection.execute(query, [table, iso, days]).fetchall()) if days else {}
+
+
+def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFrame | None, stale: bool) -> None:
     """Replace an ISO's one partition. An asset that is a file has no frame, only its entry in the ledger."""
     checked = None if frame is None else schemas.validate(asset, frame)
     with warehouse.writing() as connection:
         if checked is not None:
-            _replace(connection, study.market, asset, None, checked, study.id)
+            _replace(connection, study.market, asset, None, checked, study.id, stale)
         connection.execute("DELETE FROM partitions WHERE asset = ? AND iso = ?", [asset, study.iso])
-        state = [asset, study.iso, 0 if checked is None else len(checked), len(study.zones)]
-        connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false, false)", state)
+        state = [asset, study.iso, 0 if checked is None else len(checked), len(study.zones), stale]
+        connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false, ?)", state)
         if asset == "pnl_attribution":
             staleness.mark_reports(connection, warehouse)
 
 
-def adopt_study(warehouse: Warehouse, study: Study) -> bool:
-    """Make this the ISO's study. Results of another study, or of another release, are dropped; returns whether."""
-    held = ledger_of(warehouse).studies.get(study.iso)
-    if held and (held.id, held.release) == (study.id, __version__):
-        return False
+def replace_study(warehouse: Warehouse, study: Study) -> None:
+    """Make this the ISO's study, and drop the results of the one before."""
     with warehouse.writing() as connection:
         for table in ("studies", *(asset for asset in STUDY_ASSETS if asset in schemas.SCHEMAS)):
             connection.execute(f"DELETE FROM {table} WHERE iso = ?", [study.iso])
@@ -141,7 +148,12 @@ def adopt_study(warehouse: Warehouse, study: Study) -> bool:
         staleness.mark_reports(connection, warehouse)
         for file in warehouse.reports.glob(f"{study.iso}.*"):
             file.unlink()
-    return held is not None
+
+
+def outdate_forecasts(warehouse: Warehouse, iso: str) -> None:
+    """We cannot see whether a user's forecaster has been edited, so a run forecasts again."""
+    with warehouse.writing() as connection:
+        staleness.after_forecaster_change(connection, warehouse, iso)
 
 
 def _replace(

@@ -115,7 +115,7 @@ def backfill(warehouse, assets, first, last, iso="nyiso", **load_config):
         "dagster/asset_partition_range_start": f"{first}|{iso}",
         "dagster/asset_partition_range_end": f"{last}|{iso}",
     }
-    config = QUIET | ({"ops": {"load_inputs": {"config": load_config}}} if load_config else {})
+    config = QUIET | ({"ops": {asset: {"config": load_config} for asset in assets}} if load_config else {})
     with open_instance(warehouse) as instance:
         return definitions.resolve_job_def("backfill").execute_in_process(
             config, instance, tags=tags, raise_on_error=False

@@ -1,0 +1,59 @@
+"""The commented study that `dart-assets init` writes."""
+
+from dart_assets.markets import Market
+from dart_assets.study.files import BUILT_IN
+
+_FEES = {
+    "nyiso": ('"schedule"', "NYISO's charges by year and side, from second-hand sources. Or give a number in $/MWh."),
+    "isone": (
+        "1.0",
+        "A cautious guess in $/MWh. ISO-NE's uplift can exceed the whole edge: take yours from a statement.",
+    ),
+    "ercot": ("0.15", "A cautious guess in $/MWh: take yours from a statement."),
+}
+_UPLOAD = {
+    "nyiso": """# [upload]
+# user_id = "your MIS user"
+# inc_buses = { NYC = 900001 }   # your own virtual supply buses, by zone
+# dec_buses = { NYC = 900002 }   # your own virtual load buses, by zone""",
+    "isone": """# [upload]
+# sub_account = "your sub-account\"""",
+    "ercot": """# [upload]
+# qse = "your QSE's short name\"""",
+}
+
+
+def starter_study(market: Market) -> str:
+    built_in, (fee, fee_note) = BUILT_IN[market.key], _FEES[market.key]
+    train, validation, test = ("[{}, {}]".format(*built_in[window]) for window in ("train", "validation", "test"))
+    zones = ", ".join(f'"{zone}"' for zone in built_in.get("zones", market.zones))
+    return f"""# The {market.name} study that the Dagster graph builds and the schedule bids with.
+# After an edit, press Materialize all or launch the job recalibration. Until then the last study built stays in use.
+iso = "{market.key}"
+zones = [{zones}]
+
+# The first and last day of each window. Models are fitted on train, cutoffs are chosen on validation,
+# and the report shows test. Shorter windows need less downloading.
+train = {train}
+validation = {validation}
+test = {test}
+
+# Whether the features use the operator's load forecast. Its history needs an account in ISO-NE and ERCOT.
+load_forecast = {str(built_in.get("load_forecast", True)).lower()}
+
+# {fee_note}
+fee_per_mwh = {fee}
+
+# Cautious limits for a first desk. Delete a line to lift its limit.
+max_zone_mw = 10            # in one zone and hour
+max_total_mw = 50           # in one hour, INC and DEC added together
+max_daily_loss_usd = 5000   # the estimated loss of a one-in-a-hundred day; no guarantee
+max_credit_usd = 100000     # an estimate, by the ISO's rule as far as it is known
+max_dec_price = 300         # the most that a DEC may pay, in $/MWh
+
+# The strategy behind the bid file.
+# bid_strategy = "ensemble"
+
+# What the operator's upload format needs to know of you.
+{_UPLOAD[market.key]}
+"""

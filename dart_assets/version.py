@@ -1,0 +1,3 @@
+"""The release. Raising it makes the next run rebuild each study's results."""
+
+__version__ = "0.2.0"

@@ -1,0 +1,65 @@
+"""Opening a DuckDB file, and copying one that another connection holds.
+
+DuckDB admits one writing process, by a POSIX lock, and a process loses that lock when it closes any descriptor of the
+file. A notebook may hold the file while it calls us, so in such a process we never open it.
+"""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import duckdb
+
+from dart_assets.errors import WarehouseBusyError, WarehouseError
+
+Connection = duckdb.DuckDBPyConnection
+
+_POLL_SECONDS = 0.1
+
+
+def connect(path: Path, read_only: bool, patience_seconds: float = 0) -> Connection:
+    deadline = time.monotonic() + patience_seconds
+    while (connection := _connect_if_free(path, read_only)) is None:
+        if time.monotonic() >= deadline:
+            raise WarehouseBusyError(
+                f"Another program, perhaps a notebook, holds {path} open. Close its connection and try again; "
+                "dart_assets.read_table() reads without holding it."
+            )
+        time.sleep(_POLL_SECONDS)
+    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    return connection
+
+
+def _connect_if_free(path: Path, read_only: bool) -> Connection | None:
+    if _is_open_in_this_process(path):
+        return None
+    try:
+        return duckdb.connect(path, read_only=read_only)
+    except duckdb.ConnectionException:
+        return None
+    except duckdb.IOException as error:
+        if "could not set lock" in str(error).lower():
+            return None
+        raise WarehouseError(f"Cannot open {path}: {error}") from None
+
+
+def _is_open_in_this_process(path: Path) -> bool:
+    with suppress(OSError):
+        file = path.stat()
+        for descriptor in list(Path("/dev/fd").iterdir()):
+            with suppress(OSError):
+                if os.path.samestat(file, os.fstat(int(descriptor.name))):
+                    return True
+    return False
+
+
+def private_copy(path: Path, folder: Path) -> Connection:
+    """A connection to a copy of the database. Another process makes the copy, so that this one keeps its locks."""
+    script = Path(__file__).with_name("snapshot.py")
+    done = subprocess.run([sys.executable, "-I", "-S", script, path, folder], capture_output=True, text=True)
+    if done.returncode:
+        raise WarehouseBusyError(f"{path} is in use, and cannot be copied: {done.stderr.strip()}")
+    return connect(folder / path.name, read_only=False)
