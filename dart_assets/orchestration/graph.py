@@ -11,10 +11,9 @@ from dart_assets.errors import DartError, StudyError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration import assets
 from dart_assets.orchestration.checks import build_checks
-from dart_assets.orchestration.partitions import FIRST_DAY, DaysByIso
+from dart_assets.orchestration.partitions import BY_ISO, FIRST_DAY, DaysByIso
 from dart_assets.orchestration.resources import Desk, desk_resource
 from dart_assets.study import Study
-from dart_assets.tables import DAILY_ASSETS
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
@@ -50,7 +49,7 @@ def build_graph(desk: Desk) -> dg.Definitions:
 
     def completed(spec: dg.AssetSpec) -> dg.AssetSpec:
         name = spec.key.path[0]
-        spec = spec.replace_attributes(partitions_def=by_day if name in DAILY_ASSETS else by_iso)
+        spec = spec.replace_attributes(partitions_def=by_iso if spec.partitions_def is BY_ISO else by_day)
         return _with_schema(spec, name) if name in schemas.SCHEMAS else spec
 
     declared = [asset for asset in vars(assets).values() if isinstance(asset, dg.AssetsDefinition)]

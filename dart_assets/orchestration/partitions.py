@@ -7,6 +7,8 @@ from typing import Any
 
 import dagster as dg
 
+from dart_assets.markets import MARKETS
+
 FIRST_DAY = date(2015, 1, 1)
 
 
@@ -23,6 +25,11 @@ class DaysByIso(dg.MultiPartitionsDefinition):
         if partition_key_range not in self._keys_in_range:
             self._keys_in_range[partition_key_range] = super().get_partition_keys_in_range(partition_key_range)
         return self._keys_in_range[partition_key_range]
+
+
+# The graph is fitted to each warehouse, which may add a market of the user's own, or earlier days.
+BY_ISO = dg.StaticPartitionsDefinition(list(MARKETS))
+BY_DAY = DaysByIso(BY_ISO, FIRST_DAY)
 
 
 def partition_key(iso: str, day: date | None) -> str:
