@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
-import dagster as dg
 import tomlkit
 
 from dart_assets.cli.console import errors, output, show_progress
@@ -62,11 +61,12 @@ def run(
     desk, changes = Desk(warehouse, study=study), {}
     with show_progress() as progress:
         if paths:
-            tables, intake = read_paths(study.market, paths, progress, layout)
+            tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw)
             print_intake(intake)
             progress("Trying the study in memory", 0, 1)
             studies.try_study(warehouse, study, tables)
             changes = store_market_rows(warehouse, study.market, tables)
+            intake.keep_corrections()
             tables.clear()
         elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
             _download_and_try(desk, study, source, progress)
@@ -110,7 +110,7 @@ def _download(desk: Desk, study: Study, source: str | None, progress: Progress) 
             ("Downloading bid stacks", ["bid_stacks"], stack_days),
         ):
             launcher = Launcher(desk, instance, study.iso)
-            runs = list(launcher.plan(dg.AssetSelection.assets(*assets), days))
+            runs = list(launcher.plan(assets, days))
             _materialize(launcher, runs, task, progress, source=source or "")
 
 
@@ -124,7 +124,7 @@ def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], p
         studies.begin(warehouse, study)
         launcher = Launcher(desk, instance, study.iso)
         changed = {table: change.days for table, change in changes.items()}
-        launcher.record_loaded(changed, (study.days()[0], study.test[1]), progress)
+        launcher.record_loaded(changed, set(study.days_in_windows()), progress)
         _materialize(launcher, list(launcher.plan(STUDY, launcher.outdated)), "Building the study", progress)
 
 

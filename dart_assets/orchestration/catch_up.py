@@ -29,7 +29,7 @@ def catch_up(launcher: Launcher) -> None:
     study, tomorrow = stored_study(ledger, iso), today + timedelta(1)
 
     def materialize(
-        selection: dg.AssetSelection, days: Iterable[Any], on_failure: Any = failures.append, **config: Any
+        selection: dg.AssetSelection | list[str], days: Iterable[Any], on_failure: Any = failures.append, **config: Any
     ) -> None:
         wanted = [day for day in days if day <= tomorrow]
         try:
@@ -42,11 +42,11 @@ def catch_up(launcher: Launcher) -> None:
 
     if iso in MARKETS and not ledger.simulated:
         recent = days_to_refresh(ledger, iso, tomorrow)
-        materialize(dg.AssetSelection.assets(*needed_tables(study)), recent)
+        materialize(needed_tables(study), recent)
         # Stacks do not bear on tomorrow's bids, so trouble with them is only a warning.
         due = [day for day in _stacks_due(market, recent[0], today) if day not in ledger.days("bid_stacks", iso)]
         materialize(
-            dg.AssetSelection.assets("bid_stacks"),
+            ["bid_stacks"],
             due,
             lambda error: launcher.desk.say(f"Bid stacks: {error}"),
             every_day=True,
@@ -62,6 +62,8 @@ def catch_up(launcher: Launcher) -> None:
         day for day in folder.days() if day not in settled or settled[day].stale or day >= today - timedelta(1)
     )
     materialize(LIVE, {*unsettled, *launcher.unrecorded("live_pnl")})
+    for problem in folder.problems(since=today - timedelta(30)):
+        launcher.desk.say(problem)
     if failures:
         raise failures[0]
 

@@ -1,6 +1,6 @@
 """Asset checks: each table's Pandera model, whether its days are whole, and whether its inputs have changed since."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -15,108 +15,102 @@ from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
 from dart_assets.warehouse.store import Warehouse
 
-WARN = dg.AssetCheckSeverity.WARN
+Evaluation = dg.AssetCheckEvaluation
+
 CHECKED_BY_DAY = (*HOURLY_TABLES, "features")
-# A backfill reaches every day of an ISO in `bids` and what follows it, which is too many for Dagster to check singly.
+# A backfill reaches every day of an ISO in `bids` and what follows it, which is more than Dagster can check singly.
 _CHECKED_AT_ONCE = ("spread_forecasts", "bids", "positions", "pnl", "live_pnl")
 _CAN_BE_STALE = tuple(asset for asset in (*STUDY_ASSETS, "live_pnl") if asset != "bid_intents")
+_CHECKS = {
+    "schema": ("The stored rows fit the table's Pandera model, as they had to when written.", tuple(schemas.SCHEMAS)),
+    "current": ("No input has changed since this was built.", _CAN_BE_STALE),
+    "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
+}
 _DAYS_PER_READ = {"bid_stacks": 31}
 
 
-def build_checks(asset: str, partitions: dg.PartitionsDefinition) -> list[dg.AssetChecksDefinition]:
-    @dg.asset_check(
-        asset=asset, description="The stored rows fit the table's Pandera model, as they had to when written."
-    )
-    def schema(context: dg.AssetCheckExecutionContext, desk: dg.ResourceParam[Desk]) -> dg.AssetCheckResult:
-        try:
-            rows = sum(
-                _validate(desk.warehouse, asset, iso, days) for iso, days in _selected(context, desk, asset).items()
-            )
-        except schemas.SchemaError as error:
-            return dg.AssetCheckResult(passed=False, description=str(error))
-        return dg.AssetCheckResult(passed=True, metadata={"rows": rows})
+def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksDefinition:
+    partitions = {"whole_days": by_day} if asset in CHECKED_BY_DAY else {}
+    specs = [
+        dg.AssetCheckSpec(name, asset=asset, description=description, partitions_def=partitions.get(name))
+        for name, (description, assets) in _CHECKS.items()
+        if asset in assets
+    ]
 
-    @dg.asset_check(asset=asset, description="No input has changed since this was built.")
-    def current(desk: dg.ResourceParam[Desk]) -> dg.AssetCheckResult:
-        return dg.AssetCheckResult(**_staleness(ledger_of(desk.warehouse), asset))
+    # Evaluations are yielded, not results, since a result stands for a run's whole range of days.
+    @dg.multi_asset_check(name=f"check_{asset}", specs=specs, can_subset=True)
+    def check(context: dg.AssetCheckExecutionContext, desk: dg.ResourceParam[Desk]) -> Iterator[Any]:
+        names, ledger = {key.name for key in context.selected_asset_check_keys}, ledger_of(desk.warehouse)
+        held = {iso: list(days) for (name, iso), days in ledger.partitions.items() if name == asset}
+        run = context.op_execution_context
+        has_days = asset in DAILY_ASSETS and (run.has_partition_key or run.has_partition_key_range)
+        selected: Mapping[str, Sequence[Any]] = days_by_iso(run.partition_keys) if has_days else held
+        if "schema" in names:
+            yield _schema(desk.warehouse, ledger, asset, selected)
+        if "current" in names:
+            yield _current(ledger, asset)
+        if "whole_days" in names and asset in _CHECKED_AT_ONCE:
+            yield _all_days_whole(desk, asset, held)
+        elif "whole_days" in names:
+            for iso, days in selected.items():
+                yield from each_day_whole(desk, asset, iso, [*days, *_rebuilt_after(ledger, asset, iso, days[-1])])
 
-    @dg.asset_check(asset=asset, name="whole_days", description="Every past day has all its hours.")
-    def all_days_whole(desk: dg.ResourceParam[Desk]) -> dg.AssetCheckResult:
-        named = []
-        for iso, days in _held(desk, asset).items():
-            found = shortfalls(desk.warehouse, asset, desk.market(iso), days, desk.clock())
-            if short := [day for day, shortfall in found.items() if shortfall]:
-                named.append(f"{iso}, {describe_days(short, most=30)}")
-        description = f"Hours are missing for lack of an input: {'; '.join(named)}." if named else None
-        return dg.AssetCheckResult(passed=not named, severity=WARN, description=description)
-
-    whole_days = dg.AssetCheckSpec(
-        "whole_days", asset=asset, partitions_def=partitions, description="The day has every hour of every zone."
-    )
-
-    @dg.multi_asset_check(name=f"{asset}_whole_days", specs=[whole_days], can_subset=True)
-    def each_day_whole(context: dg.AssetCheckExecutionContext, desk: dg.ResourceParam[Desk]) -> Iterator[Any]:
-        for iso, days in _selected(context, desk, asset).items():
-            # A day's features read the days before it, so those that follow the selection may have been rebuilt too.
-            after = range(1, FEATURE_LOOKBACK_DAYS + 1) if asset == "features" else ()
-            yield from day_evaluations(desk, asset, iso, [*days, *(days[-1] + timedelta(n) for n in after)])
-
-    applies_to = (
-        (schema, schemas.SCHEMAS),
-        (current, _CAN_BE_STALE),
-        (all_days_whole, _CHECKED_AT_ONCE),
-        (each_day_whole, CHECKED_BY_DAY),
-    )
-    return [check for check, assets in applies_to if asset in assets]
+    return check
 
 
-def day_evaluations(desk: Desk, asset: str, iso: str, days: Sequence[date]) -> Iterator[dg.AssetCheckEvaluation]:
-    for day, shortfall in shortfalls(desk.warehouse, asset, desk.market(iso), days, desk.clock()).items():
-        yield dg.AssetCheckEvaluation(
-            asset_key=dg.AssetKey(asset),
-            check_name="whole_days",
-            partition=partition_key(iso, day),
-            passed=not shortfall,
-            severity=WARN,
-            description=f"{day} {shortfall}." if shortfall else None,
-        )
+def _schema(warehouse: Warehouse, ledger: Ledger, table: str, selected: Mapping[str, Sequence[Any]]) -> Evaluation:
+    """A table that is not split by day has the one day None."""
+    size, rows = _DAYS_PER_READ.get(table, 366), 0
+    for iso, days in selected.items():
+        held = [day for day in days if day in ledger.partitions.get((table, iso), ())]
+        for start in range(0, len(held), size):
+            with warehouse.reading() as connection:
+                frame = read_rows(connection, table, iso, held[start : start + size] if table in DAILY_ASSETS else None)
+            try:
+                rows += len(schemas.validate(table, frame))
+            except schemas.SchemaError as error:
+                return Evaluation(dg.AssetKey(table), "schema", passed=False, description=f"{iso}: {error}")
+    return Evaluation(dg.AssetKey(table), "schema", passed=True, metadata={"rows": rows})
+
+
+def _warning(asset: str, check: str, problem: str, partition: str | None = None) -> Evaluation:
+    """It passes if `problem` is empty."""
+    details = {"description": problem, "metadata": {"problem": problem}} if problem else {}
+    severity = dg.AssetCheckSeverity.WARN
+    return Evaluation(dg.AssetKey(asset), check, not problem, severity=severity, partition=partition, **details)
+
+
+def _current(ledger: Ledger, asset: str) -> Evaluation:
+    named = []
+    for (name, iso), states in ledger.partitions.items():
+        if name == asset and (stale := [day for day, state in states.items() if state.stale]):
+            named.append(f"{iso}, {describe_days(filter(None, stale), most=30)}" if asset in DAILY_ASSETS else iso)
+    return _warning(asset, "current", f"An input has changed since: {'; '.join(named)}." if named else "")
 
 
 def warn_of_stale_results(instance: dg.DagsterInstance, warehouse: Warehouse) -> None:
     """After a correction, turn the `current` check of all that it has outdated into a warning. History stays."""
     ledger = ledger_of(warehouse)
     for asset in _CAN_BE_STALE:
-        if not (result := _staleness(ledger, asset))["passed"]:
-            evaluation = dg.AssetCheckEvaluation(asset_key=dg.AssetKey(asset), check_name="current", **result)
+        if not (evaluation := _current(ledger, asset)).passed:
             instance.report_runless_asset_event(evaluation)
 
 
-def _staleness(ledger: Ledger, asset: str) -> dict[str, Any]:
+def _all_days_whole(desk: Desk, asset: str, held: Mapping[str, Sequence[Any]]) -> Evaluation:
     named = []
-    for (name, iso), states in ledger.partitions.items():
-        if name == asset and (stale := [day for day, state in states.items() if state.stale]):
-            named.append(f"{iso}, {describe_days(filter(None, stale), most=30)}" if asset in DAILY_ASSETS else iso)
-    description = f"An input has changed since this was built: {'; '.join(named)}." if named else None
-    return {"passed": not named, "severity": WARN, "description": description}
+    for iso, days in held.items():
+        found = shortfalls(desk.warehouse, asset, desk.market(iso), days, desk.clock())
+        if short := [day for day, shortfall in found.items() if shortfall]:
+            named.append(f"{iso}, {describe_days(short, most=30)}")
+    return _warning(asset, "whole_days", f"Hours lack an input: {'; '.join(named)}." if named else "")
 
 
-def _selected(context: dg.AssetCheckExecutionContext, desk: Desk, asset: str) -> dict[str, list[Any]]:
-    """The run's days by ISO, or all that are held in a run without partitions. [None] stands for a whole table."""
-    run = context.op_execution_context
-    if asset in DAILY_ASSETS and (run.has_partition_key or run.has_partition_key_range):
-        return days_by_iso(run.partition_keys)
-    return _held(desk, asset)
+def each_day_whole(desk: Desk, asset: str, iso: str, days: Sequence[date]) -> Iterator[Evaluation]:
+    for day, shortfall in shortfalls(desk.warehouse, asset, desk.market(iso), days, desk.clock()).items():
+        yield _warning(asset, "whole_days", f"{day} {shortfall}." if shortfall else "", partition_key(iso, day))
 
 
-def _held(desk: Desk, asset: str) -> dict[str, list[Any]]:
-    return {iso: list(days) for (name, iso), days in ledger_of(desk.warehouse).partitions.items() if name == asset}
-
-
-def _validate(warehouse: Warehouse, table: str, iso: str, days: Sequence[Any]) -> int:
-    states = ledger_of(warehouse).partitions.get((table, iso), {})
-    held, size, rows = [day for day in days if day in states], _DAYS_PER_READ.get(table, 366), 0
-    for start in range(0, len(held), size):
-        with warehouse.reading() as connection:
-            frame = read_rows(connection, table, iso, held[start : start + size] if table in DAILY_ASSETS else None)
-        rows += len(schemas.validate(table, frame))
-    return rows
+def _rebuilt_after(ledger: Ledger, asset: str, iso: str, last: date) -> list[date]:
+    """A day's features read the days before it, so those that follow a run's days may have been rebuilt with them."""
+    following = (last + timedelta(ahead + 1) for ahead in range(FEATURE_LOOKBACK_DAYS))
+    return [day for day in following if asset == "features" and day in ledger.days(asset, iso)]

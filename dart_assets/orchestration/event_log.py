@@ -21,6 +21,7 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
 
     def __init__(self, inst_data: Any = None) -> None:
         self._inst_data = inst_data
+        self._tables: list[str] = []
 
     @classmethod
     def config_type(cls) -> dict[str, Any]:
@@ -55,7 +56,10 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
         return self.index_connection()
 
     def has_table(self, table_name: str) -> bool:
-        return sqlalchemy.inspect(self._engine).has_table(table_name)
+        """Asked for every event. Tables are never dropped, so only a missing one is looked for again."""
+        if table_name not in self._tables:
+            self._tables = sqlalchemy.inspect(self._engine).get_table_names()
+        return table_name in self._tables
 
     # The stock watcher waits for the main file to change, which open connections put off.
     @cached_property

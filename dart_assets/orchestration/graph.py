@@ -55,7 +55,7 @@ def build_graph(desk: Desk) -> dg.Definitions:
     declared = [asset for asset in vars(assets).values() if isinstance(asset, dg.AssetsDefinition)]
     return dg.Definitions(
         assets=dg.map_asset_specs(completed, declared),
-        asset_checks=[check for asset in declared for check in build_checks(asset.key.path[0], by_day)],
+        asset_checks=[build_checks(asset.key.path[0], by_day) for asset in declared],
         resources={"desk": desk_resource(desk)},
         # Steps take turns at the warehouse anyway, and a process each would only add start-up time.
         executor=dg.in_process_executor,

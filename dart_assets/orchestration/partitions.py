@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import dagster as dg
@@ -13,15 +13,25 @@ FIRST_DAY = date(2015, 1, 1)
 
 
 class DaysByIso(dg.MultiPartitionsDefinition):
-    """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears."""
+    """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears.
+
+    Lists of keys are remembered, since Dagster asks for thousands of keys again for each step and each day's metadata.
+    """
 
     def __init__(self, by_iso: dg.PartitionsDefinition, first_day: date) -> None:
         days = dg.DailyPartitionsDefinition(start_date=str(first_day), timezone="America/New_York", end_offset=2)
         super().__init__({"day": days, "iso": by_iso})
         self._keys_in_range: dict[dg.PartitionKeyRange, Sequence[str]] = {}
+        self._keys_by_last_day: dict[str | None, Sequence[str]] = {}
+
+    def get_partition_keys(self, current_time: datetime | None = None, dynamic_partitions_store: Any = None) -> Any:
+        with dg.partition_loading_context(current_time, dynamic_partitions_store):
+            last_day = self.time_window_partitions_def.get_last_partition_key()
+            if last_day not in self._keys_by_last_day:
+                self._keys_by_last_day[last_day] = super().get_partition_keys()
+        return self._keys_by_last_day[last_day]
 
     def get_partition_keys_in_range(self, partition_key_range: dg.PartitionKeyRange) -> Any:
-        """Remembered, since Dagster lists a run's whole range again for each partition that is given metadata."""
         if partition_key_range not in self._keys_in_range:
             self._keys_in_range[partition_key_range] = super().get_partition_keys_in_range(partition_key_range)
         return self._keys_in_range[partition_key_range]

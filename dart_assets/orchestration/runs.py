@@ -1,6 +1,6 @@
 """Selections from the graph, run in this process: for the command line, `recalibration` and the morning's catch-up."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
@@ -12,7 +12,7 @@ import dagster as dg
 from dart_assets import errors
 from dart_assets.markets import NYISO
 from dart_assets.orchestration import metadata
-from dart_assets.orchestration.checks import CHECKED_BY_DAY, day_evaluations, warn_of_stale_results
+from dart_assets.orchestration.checks import CHECKED_BY_DAY, each_day_whole, warn_of_stale_results
 from dart_assets.orchestration.graph import build_graph
 from dart_assets.orchestration.partitions import partition_key
 from dart_assets.orchestration.resources import Desk
@@ -49,7 +49,9 @@ class Launcher:
     def _graph(self) -> dg.Definitions:
         return build_graph(self.desk)
 
-    def plan(self, selection: dg.AssetSelection, wanted: Callable[[str], Iterable[date | None]]) -> Iterator[Run]:
+    def plan(
+        self, selection: dg.AssetSelection | Sequence[str], wanted: Callable[[str], Iterable[date | None]]
+    ) -> Iterator[Run]:
         """Runs of the selected assets' wanted partitions, parents first. A run's assets are partitioned alike."""
         graph = self._graph.resolve_asset_graph()
         stage: dict[dg.AssetKey, int] = {}
@@ -57,7 +59,7 @@ class Launcher:
             kind = graph.get(key).partitions_def
             parents = graph.get(key).parent_keys
             stage[key] = max((stage[p] + int(graph.get(p).partitions_def != kind) for p in parents), default=0)
-        selected = selection.resolve(graph)
+        selected = dg.AssetSelection.from_coercible(selection).resolve(graph)
         in_order = sorted((key for key in stage if key in selected), key=stage.__getitem__)
         for _, keys in groupby(in_order, stage.__getitem__):
             ranges = {key.path[0]: _ranges(wanted(key.path[0])) for key in keys}
@@ -77,7 +79,8 @@ class Launcher:
         """The partitions that the warehouse holds and Dagster has no record of."""
         shown = self.instance.get_materialized_partitions(dg.AssetKey(asset))
         held = ledger_of(self.desk.warehouse).partitions.get((asset, self.iso), {})
-        return [day for day in held if partition_key(self.iso, day) not in shown and _has_partition(day)]
+        last = _last_partition_day()
+        return [day for day in held if partition_key(self.iso, day) not in shown and (day is None or day <= last)]
 
     def materialize(self, run: Run, **config: Any) -> None:
         """`config` is for each of the run's assets. An error that a user can act on is raised as itself."""
@@ -100,24 +103,33 @@ class Launcher:
         raise_failure(result)
 
     def record_loaded(
-        self, changed: Mapping[str, Set[date]], within: Span | None = None, progress: Progress = quiet
+        self, changed: Mapping[str, Set[date]], only: Container[date] | None = None, progress: Progress = quiet
     ) -> None:
-        """Tell Dagster of market data that was stored outside a run, as from a user's files."""
-        first, last = within or (date.min, date.max)
-        days = {}
-        for table in MARKET_TABLES:
-            unrecorded = set(self.unrecorded(table))
-            wanted = {day for day in unrecorded if first <= day <= last} | (set(changed.get(table, ())) - unrecorded)
-            days[table] = sorted(filter(_has_partition, wanted))
+        """Tell Dagster of market data that was stored outside a run, as from a user's files.
+
+        An event costs more than storing its day did. So of the days that are new to Dagster, `only` names those to
+        record, and their check is recorded only if it warns.
+        """
+        last, new = _last_partition_day(), {table: set(self.unrecorded(table)) for table in MARKET_TABLES}
+        days = {
+            table: sorted(
+                {day for day in new[table] if only is None or day in only}
+                | {day for day in changed.get(table, ()) if day not in new[table] and day <= last}
+            )
+            for table in MARKET_TABLES
+        }
         done, total = 0, sum(map(len, days.values()))
-        for table in filter(days.__getitem__, days):
+        for table in (table for table in days if days[table]):
             for day, facts in metadata.of_days(self.desk.warehouse, table, self.iso, days[table]).items():
                 event = dg.AssetMaterialization(table, partition=partition_key(self.iso, day), metadata=facts)
                 self.instance.report_runless_asset_event(event)
                 progress("Recording market data in Dagster", done := done + 1, total)
             if table in CHECKED_BY_DAY:
-                for evaluation in day_evaluations(self.desk, table, self.iso, days[table]):
-                    self.instance.report_runless_asset_event(evaluation)
+                for day, check in zip(
+                    days[table], each_day_whole(self.desk, table, self.iso, days[table]), strict=True
+                ):
+                    if day not in new[table] or not check.passed:
+                        self.instance.report_runless_asset_event(check)
         if any(changed.values()):
             warn_of_stale_results(self.instance, self.desk.warehouse)
 
@@ -133,9 +145,9 @@ def raise_failure(result: dg.ExecuteInProcessResult) -> None:
     raise RuntimeError(f"The run failed.\n{result.get_run_failure_event().job_failure_data.error}")
 
 
-def _has_partition(day: date | None) -> bool:
+def _last_partition_day() -> date:
     """A test window may reach past tomorrow, where Dagster has no partitions yet."""
-    return day is None or day <= NYISO.day_of(datetime.now(UTC)) + timedelta(1)
+    return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
 
 
 def _ranges(days: Iterable[date | None]) -> list[Span | None]:
@@ -144,7 +156,8 @@ def _ranges(days: Iterable[date | None]) -> list[Span | None]:
     if None in days:
         return [None]
     ranges: list[Span] = []
-    for day in sorted(day for day in days if day and _has_partition(day)):
+    last = _last_partition_day()
+    for day in sorted(day for day in days if day and day <= last):
         if ranges and (day - ranges[-1][1]).days <= _JOIN_DAYS and (day - ranges[-1][0]).days < 366:
             ranges[-1] = ranges[-1][0], day
         else:

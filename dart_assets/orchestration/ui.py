@@ -30,8 +30,8 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
             raise DartError(f"Port {port} is in use. Choose another with --port.")
     with open_instance(warehouse) as instance:
         release_dead_runs(instance, warehouse)
-        for iso in markets_of(Desk(warehouse)):
-            Launcher(Desk(warehouse), instance, iso).record_loaded({})
+    # It can take a minute, and the schedules must not wait for it.
+    threading.Thread(target=_record_held_days, args=[warehouse], daemon=True).start()
     try:
         threading.Thread(target=page_server(warehouse).serve_forever, daemon=True).start()
     except OSError:
@@ -49,6 +49,13 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         pass
     _stop(services)
     return 0 if told_to_stop.is_set() else 1
+
+
+def _record_held_days(warehouse: Warehouse) -> None:
+    """Show the market data that Dagster has no record of: `run` records only the days in its study's windows."""
+    with open_instance(warehouse) as instance:
+        for iso in markets_of(Desk(warehouse)):
+            Launcher(Desk(warehouse), instance, iso).record_loaded({})
 
 
 def _start(warehouse: Warehouse, module: str, *arguments: str) -> subprocess.Popen[bytes]:

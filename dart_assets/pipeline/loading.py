@@ -11,7 +11,7 @@ from dart_assets.errors import DownloadError, StudyError, UnreachableError, Ware
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
-from dart_assets.sources.download import download_table
+from dart_assets.sources.download import corrected_days, download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
@@ -93,6 +93,9 @@ def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[
     if market.nodes and table.endswith("prices"):
         held = hours_by_zone(warehouse, table, market.key)
         lacking.update(day for day in days if day in held and not all(held[day].get(node) for node in market.nodes))
+    if days and days[-1] >= fetcher.today:
+        # ERCOT corrects prices months later, so catching up to today includes the old days that it has just corrected.
+        lacking.update(corrected_days(fetcher, table) & ledger_of(warehouse).days(table, market.key).keys())
     return sorted(lacking)
 
 

@@ -63,7 +63,8 @@ def price_column(description: str, **checks: Any) -> Any:
 
 def status_column() -> Any:
     return column(
-        "final; derived (an average of shorter intervals, or open to resettlement); preliminary",
+        "final; derived (an average of shorter intervals, or open to resettlement); preliminary; "
+        "partial (a mean of five-minute load in ISO-NE or ERCOT)",
         isin=STATUSES,
     )
 

@@ -47,12 +47,14 @@ fee_per_mwh = {fee}
 # Cautious limits for a first desk. Delete a line to lift its limit.
 max_zone_mw = 10            # in one zone and hour
 max_total_mw = 50           # in one hour, INC and DEC added together
-max_daily_loss_usd = 5000   # the estimated loss of a one-in-a-hundred day; no guarantee
-max_credit_usd = 100000     # an estimate, by the ISO's rule as far as it is known
+max_daily_loss_usd = 3000   # the estimated loss of a one-in-a-hundred day; no guarantee
+max_credit_usd = 50000      # the estimated credit of one day's bids; the ISO holds more than one day's
 max_dec_price = 300         # the most that a DEC may pay, in $/MWh
 
-# The strategy behind the bid file.
-# bid_strategy = "ensemble"
+# The strategies to test, and the one behind the bid file. The others are ensemble, optimal, clipped and restricted.
+strategies = ["adaptive", "unit"]
+# bid_strategy = "adaptive"
+whole_mw = true             # report what the bids would make, in the ISO's MW steps
 
 # What the operator's upload format needs to know of you.
 {_UPLOAD[market.key]}

@@ -23,6 +23,10 @@ class Partition(NamedTuple):
         return self.coverage >= 1 and not self.stale
 
 
+Partitions = Mapping[tuple[str, str], Mapping[date | None, Partition]]
+_last_read: dict[tuple[int, ...], Partitions] = {}
+
+
 class StoredStudy(NamedTuple):
     id: str
     settings: str
@@ -35,7 +39,7 @@ class Ledger:
 
     simulated: bool = False
     studies: Mapping[str, StoredStudy] = field(default_factory=dict)
-    partitions: Mapping[tuple[str, str], Mapping[date | None, Partition]] = field(default_factory=dict)
+    partitions: Partitions = field(default_factory=dict)
     warehouse: Warehouse | None = None
     """Where to ask for what the snapshot does not hold."""
 
@@ -57,14 +61,22 @@ class Ledger:
 
 
 def read_ledger(connection: Connection) -> Ledger:
-    partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
-    query = (
-        "SELECT asset, iso, operating_date, row_count, zones, coverage, preliminary, stale FROM partitions ORDER BY ALL"
-    )
-    for asset, iso, day, *state in connection.execute(query).fetchall():
-        partitions[asset, iso][day] = Partition(*state)
     studies = connection.execute("SELECT iso, study_id, settings, release FROM studies ORDER BY iso").fetchall()
-    return Ledger(is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions))
+    return Ledger(
+        is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, _partitions(connection)
+    )
+
+
+def _partitions(connection: Connection) -> Partitions:
+    """Every step asks, and turning years of rows into objects is slow, so an unchanged table is read only once."""
+    (fingerprint,) = connection.execute("SELECT count(*), sum(hash(partitions)) FROM partitions").fetchall()
+    if (found := _last_read.get(fingerprint)) is None:
+        partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
+        for asset, iso, day, *state in connection.execute("SELECT * FROM partitions ORDER BY ALL").fetchall():
+            partitions[asset, iso][day] = Partition(*state)
+        _last_read.clear()
+        found = _last_read[fingerprint] = dict(partitions)
+    return found
 
 
 def is_simulated(connection: Connection) -> bool:

@@ -1,4 +1,3 @@
-import asyncio
 import shutil
 import subprocess
 import sys
@@ -6,22 +5,25 @@ from datetime import date
 from pathlib import Path
 
 import dagster as dg
+import duckdb
 import pytest
-from dagster._core.loader import LoadingContextForTest
 
 from dart_assets import read_table, schemas
 from dart_assets.clock import days_between
+from dart_assets.markets import NYISO
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import POOL, open_instance
 from dart_assets.orchestration.resources import Desk
 from dart_assets.research.backtest import run_backtest
-from dart_assets.tables import CURRENT_REPORT, MODEL_TABLES, STALE_REPORT, TRADING_TABLES, UPSTREAM
+from dart_assets.tables import CURRENT_REPORT, MODEL_TABLES, STALE_REPORT
+from dart_assets.trading import outcomes
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
 from dart_assets_tests.support.mirror import NyisoSite
 
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
+ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents"}
 
 
 def assert_equals_backtest(warehouse, study, tables):
@@ -36,16 +38,27 @@ def run_count(warehouse):
         return instance.get_runs_count()
 
 
+def metadata_by_partition(result):
+    events = (event.materialization for event in result.get_asset_materialization_events())
+    return {(e.asset_key.path[0], e.partition[:10]): {k: v.value for k, v in e.metadata.items()} for e in events}
+
+
 def test_the_definitions_load_with_checks_and_a_pool(warehouse):
     definitions = build_definitions(Desk(warehouse))
     dg.Definitions.validate_loadable(definitions)
     graph = definitions.resolve_asset_graph()
-    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == set(UPSTREAM)
-    checked = {key.asset_key.to_user_string() for key in graph.asset_check_keys if key.name == "schema"}
-    assert checked == set(schemas.SCHEMAS)
-    assert {asset.op.pool for asset in definitions.assets if isinstance(asset, dg.AssetsDefinition)} == {POOL}
+    assert {key.to_user_string() for key in graph.get_all_asset_keys()} == ASSETS
+    assert {key.asset_key.path[0] for key in graph.asset_check_keys if key.name == "schema"} == ASSETS - {"report"}
+    assert {asset.op.pool for asset in definitions.assets} == {POOL}
+    assert {job.name for job in definitions.jobs} == {"morning", "recalibration", "missing_bid_file", "set_study"}
     with open_instance(warehouse) as instance:
         assert (instance.telemetry_enabled, instance.global_op_concurrency_default_limit) == (False, 1)
+
+
+def test_the_ui_can_offer_one_choice_of_partitions_for_everything_and_for_each_group(warehouse):
+    graph = build_definitions(Desk(warehouse)).resolve_asset_graph()
+    for selection in (dg.AssetSelection.all(), *map(dg.AssetSelection.groups, graph.all_group_names)):
+        assert len({graph.get(key).partitions_def for key in selection.roots().resolve(graph)}) == 1, selection
 
 
 def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
@@ -60,16 +73,21 @@ def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
 def test_run_and_backtest_agree(finished):
     assert_equals_backtest(finished, cases.short_study(), cases.simulated())
     assert cases.green(finished, "pnl") == TEST_DAYS
+    assert cases.green(finished, "actual_load") == set(cases.short_study().days_in_windows())
     assert all(cases.green(finished, asset) == {"nyiso"} for asset in (*MODEL_TABLES, "pnl_attribution", "report"))
-    with open_instance(finished) as instance:
-        latest = instance.get_latest_materialization_events([dg.AssetKey("pnl"), dg.AssetKey("report")])
-    pnl, report = (latest[dg.AssetKey(name)].asset_materialization.metadata for name in ("pnl", "report"))
-    assert (pnl["rows"].value, pnl["coverage"].value, "LONGIL" in pnl["preview"].value) == (
+    summary = run_backtest(cases.as_data(cases.short_study(), cases.simulated()), cases.short_study()).summary()
+    pnl, rules, report = (cases.latest_metadata(finished, asset) for asset in ("pnl", "signal_rules", "report"))
+    assert (pnl["rows"], pnl["coverage"], "LONGIL" in pnl["preview"], "unit P&L $" in pnl) == (
         24 * 3 * 5,
         1,
         True,
+        True,
     )
-    assert report["report"].value.endswith("/nyiso.html")
+    assert rules["INC validation AUC"] == pytest.approx(summary["validation_auc"]["INC"])
+    assert "dart_lag" in cases.latest_metadata(finished, "spike_classifiers")["largest coefficients"]
+    assert report["report"].endswith("/nyiso.html")
+    for label, figure in (("P&L $", "pnl"), ("Sharpe", "sharpe")):
+        assert report[f"adaptive {label}"] == pytest.approx(summary["strategies"]["adaptive"][figure])
 
 
 def test_rerunning_changes_nothing_and_a_day_can_be_redone_alone(
@@ -78,82 +96,96 @@ def test_rerunning_changes_nothing_and_a_day_can_be_redone_alone(
     runs = run_count(finished)
     assert "Report: " in cli("run", study_file, "--data", table_folder).out
     assert run_count(finished) == runs
-    for assets in (["real_time_prices", "features"], TRADING_TABLES):
-        result = cases.backfill(finished, assets, SPRING, SPRING)
-        assert {event.partition for event in result.get_asset_materialization_events()} == {"2024-03-10|nyiso"}
+    result = cases.backfill(finished, ["features", "spread_forecasts", "bids", "positions", "pnl"], SPRING, SPRING)
+    assert {event.partition for event in result.get_asset_materialization_events()} == {"2024-03-10|nyiso"}
     cases.assert_same_contents(finished_tables, cases.contents(finished.root))
 
 
-def test_days_without_whole_data_are_not_green(warehouse, mirror):
+def test_positions_and_pnl_are_computed_from_the_stored_bids(finished):
+    with duckdb.connect(finished.database) as connection:
+        connection.execute("DELETE FROM bids WHERE operating_date = ? AND strategy = 'adaptive'", [SPRING])
+    assert cases.backfill(finished, ["positions", "pnl"], SPRING, SPRING).success
+    volume = read_table("pnl", warehouse=finished.root).query("strategy == 'adaptive' and mw != 0")
+    assert set(volume["operating_date"].dt.date) == TEST_DAYS - {SPRING}
+    assert STALE_REPORT in finished.report("nyiso").read_text()
+
+
+def test_a_day_without_rows_is_materialized_with_its_reason(finished):
+    result = cases.backfill(finished, ["bid_stacks", "drivers", "bids", "live_pnl"], "2023-12-01", "2023-12-01")
+    reasons = {asset: facts["reason"] for (asset, _), facts in metadata_by_partition(result).items()}
+    assert result.success and reasons == {
+        "bid_stacks": "no stack wanted: the study does not read this day's",
+        "drivers": "none is held; `dart-assets ingest` loads your own files",
+        "bids": "outside the study's windows",
+        "live_pnl": "no bids issued",
+    }
+
+
+def test_checks_say_which_days_are_short_and_of_what(warehouse, mirror):
     site = mirror.site = NyisoSite.of(cases.simulated())
-    half = b"".join(site.daily("damlbmp_zone", SPRING).splitlines(True)[:100])
-    site.replaced = {("damlbmp_zone", SPRING): half, ("damlbmp_zone", date(2024, 3, 11)): None}
-    result = cases.backfill(warehouse, ["day_ahead_prices", "features"], "2024-03-09", "2024-03-12")
-    assert result.success and cases.green(warehouse, "day_ahead_prices") == {
-        date(2024, 3, 9),
-        date(2024, 3, 12),
+    lines = site.daily("damlbmp_zone", SPRING).splitlines(True)
+    no_nyc = b"".join(
+        line for line in site.daily("damlbmp_zone", date(2024, 3, 12)).splitlines(True) if b"N.Y.C" not in line
+    )
+    site.replaced = {
+        ("damlbmp_zone", SPRING): b"".join(lines[: 1 + 15 * 6]),
+        ("damlbmp_zone", date(2024, 3, 11)): None,
+        ("damlbmp_zone", date(2024, 3, 12)): no_nyc,
     }
-    checks = {
-        check.check_name: check
-        for check in result.get_asset_check_evaluations()
-        if check.asset_key == dg.AssetKey("day_ahead_prices")
-    }
-    assert (checks["schema"].passed, checks["whole_days"].passed) == (True, False)
-    gaps = {label: value.value for label, value in checks["whole_days"].metadata.items()}
-    assert gaps == {"nyiso: incomplete": "2024-03-10", "nyiso: absent": "2024-03-11"}
+    result = cases.backfill(warehouse, ["day_ahead_prices"], "2024-03-09", "2024-03-12", source="direct")
+    assert result.success and len(cases.green(warehouse, "day_ahead_prices")) == 4
+    assert "the operator has none" in metadata_by_partition(result)["day_ahead_prices", "2024-03-11"]["reason"]
+    checks = {check.partition: check for check in result.get_asset_check_evaluations()}
+    assert checks.pop(None).passed and checks.pop("2024-03-09|nyiso").passed
+    assert [(check.passed, check.description[:41]) for check in checks.values()] == [
+        (False, "2024-03-10 has 6 of 23 hours for CAPITL, "),
+        (False, "2024-03-11 has no rows."),
+        (False, "2024-03-12 has no rows for NYC."),
+    ]
 
 
-def test_checks_still_show_after_a_morning_has_added_days(live):
-    assert live.run(SPRING).success
-    with open_instance(live.warehouse) as instance:
-        for asset in map(dg.AssetKey, schemas.SCHEMAS):
-            check = instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(asset, "schema"))
-            if instance.get_latest_materialization_event(asset):
-                assert asyncio.run(check.targets_latest_materialization(LoadingContextForTest(instance))), asset
-                assert check.evaluation.passed
-            if asset.to_user_string() in ("real_time_prices", "positions", "issued_bids"):
-                assert check.event.timestamp > instance.get_latest_materialization_event(asset).timestamp
-                assert check.evaluation.metadata["rows"].value > 0
-    assert cases.green(live.warehouse, "issued_bids") == {SPRING}
-
-
-def test_rows_that_fail_their_check_are_not_written_and_the_check_names_them(finished, finished_tables, monkeypatch):
-    from dart_assets.trading import outcomes as decisions
-
-    settle = decisions.settle
-    monkeypatch.setattr(decisions, "settle", lambda *given: (found := settle(*given)) | {"pnl_usd": -found["pnl_usd"]})
+def test_rows_that_break_their_schema_fail_the_step_and_are_not_written(finished, finished_tables, monkeypatch):
+    settle = outcomes.settle
+    monkeypatch.setattr(outcomes, "settle", lambda *given: (found := settle(*given)) | {"pnl_usd": -found["pnl_usd"]})
     result = cases.backfill(finished, ["pnl"], SPRING, SPRING)
-    (check,) = result.get_asset_check_evaluations()
-    assert (result.success, check.passed, result.get_asset_materialization_events()) == (False, False, [])
-    assert "pnl_usd is not mw x dart" in check.description and "2024-03-10" in check.description
+    assert (result.success, result.get_asset_materialization_events()) == (False, [])
+    assert "pnl_usd is not mw x dart" in cases.failure(result) and "2024-03-10" in cases.failure(result)
     cases.assert_same_contents(finished_tables, cases.contents(finished.root))
+
+
+def test_the_schema_check_finds_stored_rows_that_were_spoilt(finished):
+    with duckdb.connect(finished.database) as connection:
+        connection.execute("UPDATE actual_load SET load_mw = 1e9 WHERE operating_date = ?", [SPRING])
+    result = cases.backfill(finished, ["actual_load"], SPRING, SPRING, download=False)
+    assert {check.check_name: check.passed for check in result.get_asset_check_evaluations()} == {
+        "schema": False,
+        "whole_days": True,
+    }
 
 
 @pytest.mark.parametrize(("day", "refits"), [(date(2024, 2, 1), True), (date(2024, 3, 8), False)])
-def test_a_correction_outdates_what_depends_on_it_until_it_is_rebuilt(finished, cli, tmp_path, study_file, day, refits):
+def test_a_correction_warns_until_it_is_rebuilt_and_wipes_no_history(finished, cli, tmp_path, study_file, day, refits):
     prices = cases.simulated()["real_time_prices"]
-    wrong_day = prices[TIME].isin(files.of_day(prices, files.NYISO, day)[TIME])
+    wrong_day = prices[TIME].isin(files.of_day(prices, NYISO, day)[TIME])
     corrected = {"real_time_prices": prices.assign(lmp=prices["lmp"] + 25 * wrong_day)}
     cli("ingest", "--iso", "nyiso", cases.write_tables(tmp_path / "fix", corrected))
 
-    assert cases.green(finished, "pnl") == {each for each in TEST_DAYS if each < day}
-    assert (cases.green(finished, "signal_rules"), cases.green(finished, "report")) == (
-        set() if refits else {"nyiso"},
-        set(),
+    assert (cases.green(finished, "pnl"), cases.green(finished, "report")) == (TEST_DAYS, {"nyiso"})
+    assert (
+        f"nyiso, {max(day, min(TEST_DAYS))} to 2024-03-14" in cases.latest_check(finished, "pnl", "current").description
     )
+    assert cases.latest_check(finished, "signal_rules", "current").passed != refits
     assert STALE_REPORT in finished.report("nyiso").read_text() and "stale" in cli("status").out
     with pytest.warns(UserWarning, match="stale"):
         assert read_table("pnl_attribution", warehouse=finished.root)["stale"].all()
 
     if refits:
-        with open_instance(finished) as instance:
-            build_definitions(Desk(finished)).resolve_job_def("recalibration").execute_in_process(
-                cases.QUIET, instance, "nyiso"
-            )
+        assert cases.run_job(finished, "recalibration", "nyiso").success
     else:
         cli("run", study_file, "--no-download")
     assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
-    assert cases.green(finished, "pnl") == TEST_DAYS and CURRENT_REPORT in finished.report("nyiso").read_text()
+    assert all(cases.latest_check(finished, asset, "current").passed for asset in ("signal_rules", "pnl", "report"))
+    assert CURRENT_REPORT in finished.report("nyiso").read_text()
 
 
 def test_another_study_replaces_every_result_and_another_iso_none(finished, cli, study_file, tmp_path):
@@ -168,9 +200,9 @@ def test_another_study_replaces_every_result_and_another_iso_none(finished, cli,
 
     outcome = cli("run", study_file, "--no-download", "--set", "test=[2024-03-06, 2024-03-08]", "--set", "zones=NYC")
     assert "replaces" in outcome.err
-    assert cases.green(finished, "pnl") == set(days_between(date(2024, 3, 6), date(2024, 3, 8)))
-    assert cases.green(finished, "pnl", "ercot") == TEST_DAYS
+    assert 'zones = "NYC"' in finished.study_file("nyiso").read_text()
     pnl = read_table("pnl", warehouse=finished.root).groupby("iso", observed=True)
+    assert pnl["operating_date"].nunique().to_dict() == {"ercot": 11, "nyiso": 3}
     assert (pnl["study_id"].nunique().tolist(), pnl["zone"].nunique().tolist()) == ([1, 1], [1, 1])
 
 

@@ -6,7 +6,7 @@ import dagster as dg
 import pytest
 
 from dart_assets.markets import MARKETS, NYISO
-from dart_assets.orchestration.automation import build_schedule, build_sensors, overdue_bids
+from dart_assets.orchestration.automation import build_sensors, overdue_bids
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
@@ -19,8 +19,8 @@ DAY = date(2024, 3, 7)
 
 @pytest.mark.parametrize("market", MARKETS.values())
 def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
-    schedule = build_schedule(market, Desk(warehouse))
     repository = build_definitions(Desk(warehouse)).get_repository_def()
+    schedule = repository.get_schedule_def(f"{market.key}_morning")
     assert schedule.execution_timezone == market.timezone
     ticks = [
         datetime(2024, 3, 10, *map(int, cron.split()[1::-1]), tzinfo=ZoneInfo(market.timezone))

@@ -99,27 +99,50 @@ def assert_same_contents(one, other):
         pd.testing.assert_frame_equal(one[table], other[table], check_categorical=False, obj=table)
 
 
+def run_job(warehouse, name, iso=None, now=None, **config_by_op):
+    desk = Desk(warehouse, lambda: now) if now else Desk(warehouse)
+    config = QUIET | {"ops": {op: {"config": settings} for op, settings in config_by_op.items()}}
+    with open_instance(warehouse) as instance:
+        job = build_definitions(desk).resolve_job_def(name)
+        return job.execute_in_process(config, instance, iso, raise_on_error=False)
+
+
 def run_morning(warehouse, now, iso="nyiso", bid=True):
     """The job that the schedule launches, at a given time."""
-    job = build_definitions(Desk(warehouse, lambda: now)).resolve_job_def("morning")
+    return run_job(warehouse, "morning", iso, now, write_bid_file={"bid": bid})
+
+
+def materialize(warehouse, assets, iso="nyiso", tags=None, **load_config):
+    job = dg.define_asset_job("selection", dg.AssetSelection.assets(*assets))
+    definitions = dg.Definitions.merge(build_definitions(Desk(warehouse)), dg.Definitions(jobs=[job]))
+    config = QUIET | {"ops": {asset: {"config": load_config} for asset in assets if load_config}}
     with open_instance(warehouse) as instance:
-        config = QUIET | {"ops": {"write_bid_file": {"config": {"bid": bid}}}}
-        return job.execute_in_process(config, instance, iso, raise_on_error=False)
+        return definitions.resolve_job_def(job.name).execute_in_process(
+            config, instance, None if tags else iso, tags=tags, raise_on_error=False
+        )
 
 
 def backfill(warehouse, assets, first, last, iso="nyiso", **load_config):
     """One range run of daily assets, as the UI launches it."""
-    job = dg.define_asset_job("backfill", dg.AssetSelection.assets(*assets))
-    definitions = dg.Definitions.merge(build_definitions(Desk(warehouse)), dg.Definitions(jobs=[job]))
-    tags = {
-        "dagster/asset_partition_range_start": f"{first}|{iso}",
-        "dagster/asset_partition_range_end": f"{last}|{iso}",
-    }
-    config = QUIET | ({"ops": {asset: {"config": load_config} for asset in assets}} if load_config else {})
+    ends = {"start": first, "end": last}
+    tags = {f"dagster/asset_partition_range_{end}": f"{day}|{iso}" for end, day in ends.items()}
+    return materialize(warehouse, assets, iso, tags, **load_config)
+
+
+def failure(result):
+    """The messages of a run's failed steps."""
+    return " ".join(event.step_failure_data.error.to_string() for event in result.get_step_failure_events())
+
+
+def latest_metadata(warehouse, asset):
     with open_instance(warehouse) as instance:
-        return definitions.resolve_job_def("backfill").execute_in_process(
-            config, instance, tags=tags, raise_on_error=False
-        )
+        metadata = instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
+    return {label: entry.value for label, entry in metadata.items()}
+
+
+def latest_check(warehouse, asset, name):
+    with open_instance(warehouse) as instance:
+        return instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(dg.AssetKey(asset), name)).evaluation
 
 
 def green(warehouse, asset, iso="nyiso"):
