@@ -38,6 +38,7 @@ def no_outside_world():
             if name.startswith(("DART_", "DAGSTER_", "ISONE_", "ERCOT_")) or name.lower().endswith("_proxy"):
                 patch.delenv(name)
         patch.setenv("DART_MIRROR_URL", f"http://127.0.0.1:{unanswered.getsockname()[1]}")
+        patch.setenv("DART_FIRST_DAY", "2023-12-01")
         patch.setenv("DART_HTTP_PAUSE", "0")
         patch.setenv("DART_RETRY_SECONDS", "0")
         yield

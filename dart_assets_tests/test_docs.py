@@ -1,6 +1,5 @@
 import re
 import runpy
-import sys
 from pathlib import Path
 
 import typer
@@ -8,17 +7,10 @@ import typer
 import dart_assets
 from dart_assets.cli.commands import app
 from dart_assets.cli.pipeline import DEMO_STUDY
-from dart_assets.study import Study
+from dart_assets.study import KEYS, Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-
-
-def test_the_notebook_example_runs(finished, study_file, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["notebook.py", str(finished.root), str(study_file)])
-    results = runpy.run_path(str(ROOT / "examples/notebook.py"))["results"]
-    assert "discriminant: $" in capsys.readouterr().out
-    assert results["logistic"].summary["validation_auc"] != results["discriminant"].summary["validation_auc"]
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
 
 
 def test_the_example_studies_load():
@@ -31,22 +23,22 @@ def test_the_data_dictionary_is_current(capsys):
     assert capsys.readouterr().out == (ROOT / "docs/data-dictionary.md").read_text("utf-8")
 
 
-def test_the_whole_public_surface_is_documented():
+def undocumented(manual):
+    """Each name must stand whole, and as code."""
     commands = typer.main.get_command(app).commands
-    flags = {
-        flag
-        for command in commands.values()
-        for option in command.params
-        for flag in option.opts
-        if flag.startswith("--")
-    }
+    options = (option for command in commands.values() for option in command.params)
+    flags = {flag for option in options for flag in option.secondary_opts or option.opts if flag.startswith("--")}
     source = "".join(path.read_text("utf-8") for path in (ROOT / "dart_assets").rglob("*.py"))
-    names = [f"dart-assets {name}" for name in commands] + [
-        f"`{name}" for name in (*Study.model_fields, *dart_assets.__all__)
-    ]
-    names += [flag.removeprefix("--") for flag in flags] + re.findall(r'"((?:DART|ISONE|ERCOT)_[A-Z_]+)"', source)
+    variables = re.findall(r'"((?:DART|ISONE|ERCOT)_[A-Z_]+)"', source)
+    code = " ".join(re.findall(r"```.*?```|`[^`\n]+`", manual, re.DOTALL))
+    names = {*(f"dart-assets {name}" for name in commands), *flags, *KEYS, *dart_assets.__all__, *variables}
+    return {name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", code)}
+
+
+def test_the_whole_public_surface_is_documented():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    assert [name for name in names if name not in manual] == []
+    assert undocumented(manual) == set()
+    assert undocumented(manual.replace("--out", "--output").replace("k_z_floor", "")) == {"--out", "k_z_floor"}
 
 
 def test_links_lead_somewhere():

@@ -4,6 +4,6 @@ import warnings
 
 import dagster as dg
 
-# Backfill policies and checks by partition carry these labels. Dagster is held to one minor version, and they are tested.
+# Backfill policies and checks by partition carry these labels. We test them, and hold Dagster to one version.
 warnings.filterwarnings("ignore", category=dg.BetaWarning)
 warnings.filterwarnings("ignore", category=dg.PreviewWarning)

@@ -54,7 +54,9 @@ def catch_up(launcher: Launcher) -> None:
 
     if all(ledger.whole(table, iso) for table in MODEL_TABLES):
         daily = ("features", "spread_forecasts", "bids", "positions", "pnl")
-        materialize(STUDY, {day for asset in daily for day in launcher.outdated(asset, tomorrow)})
+        # A day's bids need the prices of two days before it.
+        reach = max(ledger_of(warehouse).days("real_time_prices", iso), default=today) + timedelta(2)
+        materialize(STUDY, {day for asset in daily for day in launcher.outdated(asset, min(reach, tomorrow))})
 
     folder, settled = BidFolder(warehouse.bids, market), ledger_of(warehouse).days("live_pnl", iso)
     # Bids can be reissued until their gate, so the last days are looked at even if they seem settled.

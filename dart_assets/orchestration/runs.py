@@ -141,6 +141,8 @@ def raise_failure(result: dg.ExecuteInProcessResult) -> None:
         failure = event.step_failure_data
         if known := failure.user_failure_data:
             raise getattr(errors, str(known.metadata["error"].value), errors.DartError)(known.description)
+        if failure.error and failure.error.cls_name == dg.DagsterExecutionInterruptedError.__name__:
+            raise KeyboardInterrupt
         raise RuntimeError(f"{event.step_key} failed.\n{failure.error}")
     raise RuntimeError(f"The run failed.\n{result.get_run_failure_event().job_failure_data.error}")
 

@@ -29,7 +29,10 @@ def connect(path: Path, read_only: bool, patience_seconds: float = 0) -> Connect
                 "dart_assets.read_table() reads without holding it."
             )
         time.sleep(_POLL_SECONDS)
-    connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute("SET TimeZone = 'UTC'")
+    # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to have it set.
+    if connection.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
+        connection.execute("SET enable_progress_bar = false")
     return connection
 
 

@@ -41,10 +41,11 @@ def test_research_commands_read_the_warehouse(finished, cli, study_file, table_f
 
 
 def test_bids_and_settle_on_days_that_are_held(finished, cli, study_file, mirror):
-    assert "nothing was issued" in cli("bids", study_file, "--day", SPRING, "--preview").out
+    preview = cli("bids", study_file, "--day", SPRING, "--preview").out
+    assert "nothing was issued" in preview and "INC / virtual supply" in preview
     assert not finished.bids.exists()
     printed = cli("bids", study_file, "--day", SPRING).out
-    assert all(words in printed for words in ("LATE", "INC / virtual supply", "published", "2024-03-10.csv"))
+    assert all(words in printed for words in ("LATE", "published", "2024-03-10.csv"))
     assert mirror.requests == [] and len(read_table("live_pnl", warehouse=finished.root)) > 0
 
 

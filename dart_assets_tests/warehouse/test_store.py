@@ -1,4 +1,8 @@
+import os
 import shutil
+import subprocess
+import sys
+from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
@@ -10,7 +14,8 @@ from dart_assets import read_table, schemas
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse import store
+from dart_assets.warehouse import snapshot, store
+from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
 from dart_assets.warehouse.writes import store_market_rows
@@ -59,10 +64,60 @@ def test_an_open_notebook_stops_writes_but_not_reads(warehouse, read_only):
             store_market_rows(warehouse, NYISO, {PRICES: prices()})
 
 
-def test_reading_from_the_notebook_that_holds_it(warehouse):
+@pytest.mark.parametrize("holding", ["connect", "attach"])
+def test_reading_from_the_notebook_that_holds_it_keeps_its_lock(warehouse, holding):
     store_market_rows(warehouse, NYISO, {PRICES: prices()})
-    with duckdb.connect(warehouse.database):
-        assert len(read_table(PRICES, warehouse=warehouse.root)) == len(prices())
+    intruder = [sys.executable, "-c", "import duckdb, sys; duckdb.connect(sys.argv[1])", warehouse.database]
+    with duckdb.connect(warehouse.database if holding == "connect" else ":memory:") as notebook:
+        if holding == "attach":
+            notebook.execute(f"ATTACH '{warehouse.database}' AS dart; USE dart")
+        notebook.execute(f"UPDATE {PRICES} SET lmp = 7")
+        assert read_table(PRICES, warehouse=warehouse.root)["lmp"].tolist() == [7] * len(prices())
+        with pytest.raises(WarehouseBusyError):
+            store_market_rows(warehouse, NYISO, {PRICES: prices()})
+        assert "Could not set lock" in processes.complete(intruder).stderr
+
+
+CHECKPOINTING = """
+import duckdb, sys, time
+connection = duckdb.connect(sys.argv[1])
+print(flush=True)
+for version in range(3000):
+    connection.execute("BEGIN; UPDATE real_time_prices SET lmp = lmp + 1; UPDATE actual_load SET load_mw = load_mw + 1")
+    connection.execute("COMMIT; CHECKPOINT")
+    time.sleep(0.03 * (version % 3))
+"""
+
+
+def test_a_copy_taken_while_the_writer_checkpoints_is_consistent(warehouse):
+    tables = {PRICES: prices().assign(lmp=0.0), "actual_load": cases.simulated()["actual_load"].assign(load_mw=0.0)}
+    store_market_rows(warehouse, NYISO, tables)
+    query, seen = f"SELECT lmp FROM {PRICES} UNION SELECT load_mw FROM actual_load", set()
+    with subprocess.Popen([sys.executable, "-c", CHECKPOINTING, warehouse.database], stdout=subprocess.PIPE) as writer:
+        writer.stdout.readline()
+        try:
+            for _ in range(8):
+                with suppress(WarehouseBusyError), warehouse.reading() as connection:
+                    (version,) = connection.execute(query).fetchall()
+                    seen.add(version)
+        finally:
+            writer.kill()
+    assert len(seen) > 1
+
+
+def test_a_copy_is_refused_if_a_write_hides_behind_an_unchanged_file_time(tmp_path, monkeypatch):
+    database, copy = tmp_path / "dart.duckdb", shutil.copyfile
+    database.write_bytes(b"before")
+    times = database.stat().st_atime_ns, database.stat().st_mtime_ns
+
+    def copy_then_write(source, target):
+        copy(source, target)
+        database.write_bytes(b"after!")
+        os.utime(database, ns=times)
+
+    (tmp_path / "copy").mkdir()
+    monkeypatch.setattr(shutil, "copyfile", copy_then_write)
+    assert not snapshot.copy_if_unchanged(database, tmp_path / "copy")
 
 
 def test_names_are_never_sql(warehouse):
@@ -82,7 +137,9 @@ def format_1(warehouse):
 
 def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):
     tables = cases.contents(format_1.root)
-    assert {name: len(schemas.validate(name, frame)) for name, frame in tables.items()} == dict.fromkeys(tables, 1)
+    assert {name: len(schemas.validate(name, frame)) for name, frame in tables.items()} == dict.fromkeys(
+        tables, 1
+    ) | dict.fromkeys(("drivers", "spread_forecasts", "bid_intents"), 0)
     assert tables[PRICES].loc[0, ["zone", TIME, "lmp"]].tolist() == [
         "NYC",
         pd.Timestamp("2024-03-05T05:00Z"),
@@ -109,21 +166,27 @@ def test_a_new_warehouse_has_the_layout_of_a_migrated_one(format_1, tmp_path):
                 ).fetchall()
             )
     assert layouts[0] == layouts[1]
+    for table in schemas.SCHEMAS:
+        columns = {
+            column: kind.replace("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ")
+            for name, column, kind in layouts[0]
+            if name == table
+        }
+        assert list(columns.items()) == list(sql_columns(table).items())
 
 
-def test_a_later_release_migrates_when_it_writes_and_not_when_it_reads(format_1, monkeypatch):
-    with monkeypatch.context() as later:
-        later.setattr(store, "FORMAT_VERSION", 2)
-        later.setitem(
-            store.MIGRATIONS,
-            1,
-            lambda connection: connection.execute("ALTER TABLE pnl ADD COLUMN extra INTEGER"),
-        )
-        before = format_1.database.read_bytes()
-        assert "extra" in read_table("pnl", warehouse=format_1.root) and format_1.database.read_bytes() == before
-        with format_1.writing():
-            pass
-    with pytest.raises(WarehouseError, match="has format 2, and this release reads up to 1"):
+def test_format_1_is_migrated_by_a_write_and_not_by_a_read(format_1):
+    before, tables = format_1.database.read_bytes(), cases.contents(format_1.root)
+    assert format_1.database.read_bytes() == before
+    with format_1.writing() as connection:
+        assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(2,)]
+    cases.assert_same_contents(tables, cases.contents(format_1.root))
+
+
+def test_a_newer_format_is_refused(format_1):
+    with duckdb.connect(format_1.database) as connection:
+        connection.execute("UPDATE warehouse_info SET format_version = 3")
+    with pytest.raises(WarehouseError, match="has format 3, and this release reads up to 2"):
         read_table("pnl", warehouse=format_1.root)
 
 
