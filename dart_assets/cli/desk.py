@@ -57,7 +57,7 @@ def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, o
             raise DartError(
                 f"No {market.name} bids were issued for {day}. Issue them with `dart-assets bids STUDY --day {day}`."
             )
-        for warning in folder.repair(day):
+        for warning in issued.repair_day(warehouse, folder, day):
             output.print(f"Warning: {warning}")
         issue = folder.read(day)
         if settings == UploadSettings():

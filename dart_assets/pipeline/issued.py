@@ -37,7 +37,8 @@ def record_issued(warehouse: Warehouse, market: Market) -> list[date]:
                 if day in new:
                     unreadable.append(error)
                 continue
-            if day in new or not same_bids(segments, stored[among(stored_days, [day])]):
+            is_changed = not _same_bids(segments, stored[among(stored_days, [day])])
+            if day in new or (is_changed and not _issue_behind_stray_record(warehouse, folder, day)):
                 store_days(warehouse, market, {"issued_bids": segments}, {"issued_bids": {day: 1.0}})
                 written.append(day)
     if unreadable:
@@ -79,7 +80,29 @@ def recover_record(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
     )
 
 
-def same_bids(one: pd.DataFrame, other: pd.DataFrame) -> bool:
+def repair_day(warehouse: Warehouse, folder: BidFolder, day: date) -> list[str]:
+    """Make an issued day's file and record agree. Returns what the user must be told."""
+    if issue := _issue_behind_stray_record(warehouse, folder, day):
+        folder.write_record(issue)
+    return folder.repair(day)
+
+
+def _issue_behind_stray_record(warehouse: Warehouse, folder: BidFolder, day: date) -> Issue | None:
+    """The bids that the file and the warehouse agree on, if the record holds others that never reached a file.
+
+    Release 0.1.0 wrote such a record when it found a bid file without one.
+    """
+    csv = folder.csv_path(day)
+    if not csv.exists() or folder.replaced_folders(day) or folder.read(day).is_in(csv):
+        return None
+    ledger = ledger_of(warehouse)
+    if day not in ledger.days("issued_bids", folder.market.key):
+        return None
+    issue = _stored_issue(warehouse, folder.market, day, ledger.simulated)
+    return issue if issue.is_in(csv) else None
+
+
+def _same_bids(one: pd.DataFrame, other: pd.DataFrame) -> bool:
     """Whether two sets of `issued_bids` rows are the same, up to the digits that a record keeps."""
 
     def in_order(rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from dart_assets.desk.changes import cancellation_warning, to_cancel
 from dart_assets.desk.outlook import Outlook, assess
 from dart_assets.desk.reasons import largest_positions
 from dart_assets.errors import DartError, MissingInputsError, StudyError
-from dart_assets.pipeline.issued import recover_record
+from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
 from dart_assets.pipeline.morning_inputs import Inputs, days_to_refresh, fresh_inputs, held_inputs
@@ -146,7 +146,7 @@ def _prepare_reissue(warehouse: Warehouse, folder: BidFolder, day: date, now: da
     try:
         if not folder.is_issued(day):
             recover_record(warehouse, folder, day)
-        return folder.repair(day)
+        return repair_day(warehouse, folder, day)
     except DartError:
         return [f"The replaced bids have no record that can be read, so check all your bids for {day} at the operator."]
 
@@ -161,7 +161,7 @@ def _check_gate_is_open(folder: BidFolder, day: date, now: datetime) -> None:
 
 def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: date) -> Morning:
     """The day as it was issued, with any of its files that are missing written again."""
-    warnings = folder.repair(day)
+    warnings = repair_day(warehouse, folder, day)
     issue = folder.read(day)
     morning = Morning(issue, is_new=False, warnings=warnings)
     _write_upload_files(morning, warehouse, folder, asked)

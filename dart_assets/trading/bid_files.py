@@ -187,8 +187,10 @@ class BidFolder:
                 self._finish(day)
 
     def write_record(self, issue: Issue) -> None:
-        """Put back the record of bids that were issued before."""
-        write_atomically(self.record_path(issue.day), _record(issue))
+        """Put back the record of bids that were issued before. Any other in its place is kept."""
+        if (path := self.record_path(issue.day)).exists():
+            self._keep_copy(path, "stray")
+        write_atomically(path, _record(issue))
 
     def repair(self, day: date) -> list[str]:
         """Bring an issued day's files in line with its record. Returns what the user must be told."""

@@ -7,7 +7,7 @@ import pytest
 from dart_assets.desk.changes import to_cancel
 from dart_assets.errors import DartError, StudyError
 from dart_assets.markets import ERCOT, NYISO
-from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.pipeline.issued import build_live_pnl, record_issued, repair_day
 from dart_assets.study.upload import UploadSettings
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
@@ -87,6 +87,18 @@ def test_a_file_that_nothing_else_knows_of_is_replaced_only_on_request(desk):
     new = desk.issue(reissue=True, max_zone_mw=3)
     assert desk.file_bids() == bids_in(new.segments) and any("no record" in warning for warning in new.warnings)
     assert (desk.folder.replaced_folders(DAY)[0] / f"{DAY}.csv").read_bytes() == content
+
+
+def test_a_record_that_release_0_1_0_wrote_beside_an_older_file_never_settles(desk):
+    desk.folder.write(issue_of(NYISO, DAY, [(0, "NYC", "INC", 5, 20)], simulated=True))
+    record_issued(desk.warehouse, NYISO)
+    submitted = desk.file_bids()
+    desk.folder.record_path(DAY).unlink()
+    desk.folder.write_record(issue_of(NYISO, DAY, [(0, "NYC", "DEC", 9, 20)], simulated=True))
+    assert record_issued(desk.warehouse, NYISO) == [] and desk.folder.problems()
+    assert repair_day(desk.warehouse, desk.folder, DAY) == [] == desk.folder.problems()
+    assert bids_in(desk.folder.read(DAY).segments) == desk.file_bids() == submitted
+    assert '"DEC"' in (desk.folder.path / "replaced" / f"{DAY}.stray-1.json").read_text()
 
 
 def test_replaced_bids_in_the_warehouse_never_pass_for_the_last(desk):
