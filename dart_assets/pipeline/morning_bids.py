@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dart_assets import __version__, schemas
+from dart_assets import schemas
 from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import Features, build_features, feature_names
 from dart_assets.forecast.spikes.windows import trades_spikes
@@ -24,6 +24,7 @@ from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.model import Model, calibrate
 from dart_assets.trading.outcomes import with_terms
+from dart_assets.version import __version__
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse

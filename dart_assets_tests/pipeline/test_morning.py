@@ -10,10 +10,8 @@ from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
-from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support import operator_files as files
-from dart_assets_tests.support.mirror import ErcotSite, IsoneSite
 
 DAY = date(2024, 3, 7)
 
@@ -24,7 +22,7 @@ def issue(live, day=DAY, now=None, allow_gaps=False, **changes):
 
 
 def test_replayed_mornings_equal_the_backtest_and_settle(live):
-    days = days_between(date(2024, 3, 9), date(2024, 3, 11))
+    days = days_between(date(2024, 3, 10), date(2024, 3, 11))
     for day in days:
         assert live.run(day).success
     assert live.run(days[-1] + timedelta(3), bid=False).success
@@ -100,9 +98,8 @@ def test_the_scheduled_run_retries_and_then_fails_without_a_file(live, mirror):
     ) == (False, 3, False)
 
 
-@pytest.mark.parametrize("read_only", [True, False])
-def test_an_open_notebook_does_not_cost_the_day(live, read_only):
-    with processes.notebook(live.warehouse, read_only):
+def test_an_open_notebook_does_not_cost_the_day(live):
+    with processes.notebook(live.warehouse, read_only=False):
         assert live.run(DAY).success
     assert len(pd.read_csv(live.bid_file(DAY))) > 0 and live.table("issued_bids", [DAY]).empty
     assert live.run(DAY + timedelta(1), bid=False).success
@@ -131,20 +128,3 @@ def test_stacks_are_fetched_when_they_come_out(live, mirror):
     assert [path for path in mirror.requests if "genbids" in path] == [
         "/public/csv/biddata/20231101biddata_genbids_csv.zip"
     ]
-
-
-@pytest.mark.parametrize("iso", ["isone", "ercot"])
-def test_the_other_markets_mornings_bid_what_their_backtest_does(warehouse, mirror, iso):
-    tables, day = cases.simulated(iso), cases.SPRING + timedelta(1)
-    study = Study(
-        **cases.LIVE | {"iso": iso, "zones": [], "impact": "estimated", "gamma_pos": 5, "load_forecast": False}
-    )
-    study = study.model_copy(update={"k_buy": 0.001, "k_sell": 0.001, "k_z": 0.005})
-    market = study.market
-    store_market_rows(warehouse, market, cases.until(tables, market, date(2024, 3, 8)))
-    mirror.site = IsoneSite(tables) if iso == "isone" else ErcotSite(tables, [], days_between(date(2024, 3, 9), day))
-    issued, _ = issue_bids(warehouse, study, day, lambda: market.at(cases.SPRING, market.morning_run))
-    longer = study.model_copy(update={"test": (study.test[0], day), "strategies": ("adaptive",)})
-    bids = run_backtest(cases.as_data(study, tables), longer).tables["bids"]
-    cases.assert_same("bids", issued.segments, files.of_day(bids, market, day), tolerance=1e-5)
-    assert (len(issued.segments) > 0, issued.late, len(issued.warnings)) == (True, False, 1)

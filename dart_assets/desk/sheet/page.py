@@ -14,7 +14,6 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from dart_assets import __version__
 from dart_assets.desk import changes, upload, words
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.reasons import Position
@@ -24,6 +23,7 @@ from dart_assets.study import SPIKE_STRATEGIES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
+from dart_assets.version import __version__
 
 # plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
 SELF_CONTAINED_SHEETS = 14
