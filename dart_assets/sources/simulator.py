@@ -37,7 +37,8 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
 
     daytime = np.sin(np.pi * np.clip((hours.hour - 5) / 19, 0, 1)) ** 1.5
     season = np.cos(4 * np.pi * (hours.local.dayofyear.to_numpy() - 20) / 365)
-    shape = 0.88 + 0.2 * daytime + 0.07 * season + 0.045 * daily(0.8) - 0.05 * (hours.weekend | hours.holiday)
+    day_off = np.where(hours.weekend | hours.holiday, 0.05, 0.0)
+    shape = 0.88 + 0.2 * daytime + 0.07 * season + 0.045 * daily(0.8) - day_off
     load = _BASE_LOAD_MW * shape[:, None] * share * (1 + 0.008 * random.standard_normal((len(hours), len(zones))))
     errors = np.cumsum([0.01 * daily(0.3) for _ in range(3)], axis=0)
     expected_mw = _BASE_LOAD_MW * shape * (1 + errors[0])
@@ -51,9 +52,9 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
     day_ahead = (energy[:, None] + loss + congestion).round(2)
 
     # The bar for a spike drops as load rises, and for days at a time in a stressed spell.
-    bar = 2.7 - 9 * np.maximum(expected_mw / _BASE_LOAD_MW - 1.0, 0) - 0.6 * (daily(0.8) > 1)
+    bar = 2.7 - 9 * np.maximum(expected_mw / _BASE_LOAD_MW - 1.0, 0) - np.where(daily(0.8) > 1, 0.6, 0.0)
     spiking = _wander(random, len(hours), 0.7) > bar
-    spikes = (spiking * random.exponential(55, len(hours)))[:, None] * (0.5 + constrained)
+    spikes = np.where(spiking, random.exponential(55, len(hours)), 0.0)[:, None] * (0.5 + constrained)
     premium = (1.2 + 2.5 * daytime * (1 - 0.5 * season) + daily(0.9))[:, None] + 1.2 * constrained
     noise = 5 * _wander(random, len(hours), 0.6)[:, None] + 2.5 * random.standard_normal(load.shape)
     surprise = SUPPLY_SLOPE * (load.sum(axis=1) - expected_mw) - misjudged

@@ -238,7 +238,7 @@ def test_a_layout_does_not_take_over_files_that_merely_share_its_columns(read):
     report = {"20240120damlbmp_zone.csv": csv("Time Stamp,Name,LBMP ($/MWHr)", ["01/20/2024 05:00", "NYC", 2])}
     assert figures(read(report | {"x.csv": mine}, layout=layout)[DA]) == {"01-20 09": 1, "01-20 10": 2}
     assert figures(read(report, layout=layout + 'files = "*.csv"')[DA]) == {"01-20 09": 2}
-    with pytest.raises(InputError, match="read as NYISO prices[.] To override"):
+    with pytest.raises(InputError, match=r"read as NYISO prices\. To override"):
         read(report, layout=layout)
-    with pytest.raises(InputError, match="says real_time_prices, but the layout mine[.]toml says day_ahead_prices"):
+    with pytest.raises(InputError, match=r"says real_time_prices, but the layout mine\.toml says day_ahead_prices"):
         read({"rt.csv": mine}, layout=layout)

@@ -48,6 +48,7 @@ CLOCKS = {
     "hours 1 to 24": ("Date,Hour", lambda t, n: [t.date(), t.hour + 1]),
     "hours 0 to 23": ("Date,Hour", lambda t, n: [t.date(), t.hour]),
     "24:00 shown as 00:00": ("Date,Hour Ending", lambda t, n: [t.date(), f"{(t.hour + 1) % 24}:00"]),
+    "year, month and day": ("Year,Month,Day,Hour", lambda t, n: [t.year, t.month, t.day, t.hour]),
     "an unnamed index": ("", lambda t, n: [t.isoformat()]),
 }
 
@@ -271,3 +272,24 @@ def test_a_name_that_mentions_the_weather_does_not_hide_plain_prices_and_load(re
         "load_and_gas.csv": csv("start,zone,load", [START, "NYC", 5000]),
     }
     assert list(read(given)) == [DA, "actual_load"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv(
+            "Time Stamp,Name,PTID,DA_LBMP,RT_LBMP,Integrated Load",
+            *([time, "NYC", 1, 5, 6, 900] for time in every_hour(WINTER)),
+        ),
+        csv("interval_start_utc,zone,da_lmp,rt_lmp,load_mw", [START, "NYC", 5, 6, 900]),
+    ],
+)
+def test_a_merged_table_is_not_taken_for_the_load_report_whose_columns_it_kept(read, content):
+    found = {table: set(figures(frame).values()) for table, frame in read({"x.csv": content}).items()}
+    assert found == {DA: {5}, RT: {6}, "actual_load": {900}}
+
+
+def test_nyisos_column_names_do_not_turn_hours_ending_into_hours_beginning(read):
+    ends = [*every_hour(WINTER)[1:], "2024-01-11 00:00"]
+    prices = read({"rt.csv": csv("Timestamp,Name,LBMP", *([end, "WEST", n] for n, end in enumerate(ends)))})[RT]
+    assert figures(prices)["01-10 05"] == 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dart_assets.errors import InputError
 from dart_assets.markets import Market
@@ -17,7 +18,8 @@ from dart_assets.sources.reading.localise import has_offsets
 from dart_assets.sources.reading.sheet import Sheet
 from dart_assets.sources.reading.stamps import is_stamp, read_stamps
 
-HOUR_ACROSS, VALUE_ACROSS = "hour_across", "value_across"
+# Columns that we make. No plain name has an underscore between words.
+_HOUR_ACROSS, _VALUE_ACROSS, _JOINED_DATE = "hour_across", "value_across", "joined_date"
 _SAMPLE_ROWS = 200
 _HOUR_COLUMN = re.compile(
     r"(delivery|operating|oper|opr|trading|market|local|utc|start|end)?"
@@ -105,9 +107,9 @@ def find_axes(sheet: Sheet, market: Market, draft: Draft) -> Axes:
         name for name in dated if name != published and not (_PUBLISHED.search(name) or _BOOKKEEPING.search(name))
     ]
     hours = [column for column in samples if column not in dated and _HOUR_COLUMN.fullmatch(column)]
-    hour = sheet.find(HOUR_ACROSS) or column_named(sheet, layout.hour) or next(iter(hours), None)
+    hour = sheet.find(_HOUR_ACROSS) or column_named(sheet, layout.hour) or next(iter(hours), None)
     time = column_named(sheet, layout.time or layout.date) or _best_time(sheet, candidates)
-    is_date = bool(layout.date or layout.hour or hour == HOUR_ACROSS)
+    is_date = bool(layout.date or layout.hour or hour == _HOUR_ACROSS)
     if time and not is_date and (layout.time or _has_time_of_day(sheet, time) or has_offsets(sheet, time)):
         hour = None
     interval = sheet.find("interval", "deliveryinterval", "intervalnumber") if hour else None
@@ -161,14 +163,28 @@ def _record(sheet: Sheet, axes: Axes, draft: Draft) -> None:
         draft.doubt(NO_DATES, "time", "the column of dates and times")
     found = {
         "date" if axes.hour else "time": axes.time,
-        "hour": None if axes.hour == HOUR_ACROSS else axes.hour,
+        "hour": axes.hour,
         "published": axes.published,
         "location_column": axes.location,
     }
     stated = draft.layout.time or draft.layout.date
     for key, column in found.items():
-        if column and not (stated and key in ("time", "date")):
+        if column and column not in (_HOUR_ACROSS, _JOINED_DATE) and not (stated and key in ("time", "date")):
             draft.settled[key] = sheet.headers[column]
+
+
+def with_date_joined(sheet: Sheet) -> Sheet:
+    """Columns of years, months and days as one of dates, unless there is one already."""
+    parts = ["year", "month", "day"]
+    has_parts = all(sheet.find(part) and not _is_opaque(sheet.table[part].type) for part in parts)
+    if not has_parts or not all(text.isdigit() for part in parts for text in sheet.texts(part)):
+        return sheet
+    if any(map(is_stamp, map(str, sheet.table.slice(0, 1).to_pylist()[0].values()))):
+        return sheet
+    dates = pc.binary_join_element_wise(*(sheet.table[part].cast(pa.string()) for part in parts), "-")
+    headers = {name: header for name, header in sheet.headers.items() if name not in parts}
+    table = sheet.table.drop_columns(parts).append_column(_JOINED_DATE, dates)
+    return replace(sheet, table=table, headers=headers | {_JOINED_DATE: "date"})
 
 
 def with_hours_down(sheet: Sheet, draft: Draft) -> Sheet:
@@ -190,9 +206,9 @@ def with_hours_down(sheet: Sheet, draft: Draft) -> Sheet:
         return sheet
     long = replace(sheet, table=sheet.table.select(others)).take(np.arange(len(sheet)).repeat(len(hours)))
     labels = pa.array(list(hours.values())).take(np.tile(np.arange(len(hours)), len(sheet)))
-    headers = {column: sheet.headers[column] for column in others} | {HOUR_ACROSS: prefix, VALUE_ACROSS: prefix}
-    table = long.table.append_column(HOUR_ACROSS, labels).append_column(
-        VALUE_ACROSS, pa.array(values, from_pandas=True)
+    headers = {column: sheet.headers[column] for column in others} | {_HOUR_ACROSS: prefix, _VALUE_ACROSS: prefix}
+    table = long.table.append_column(_HOUR_ACROSS, labels).append_column(
+        _VALUE_ACROSS, pa.array(values, from_pandas=True)
     )
     # Spreadsheets fill the spare hour's column with zeros on ordinary days.
     is_spare = np.tile(

@@ -12,7 +12,7 @@ from dart_assets.errors import InputError
 from dart_assets.market_data import concat, row_ids
 from dart_assets.markets import Market, plain
 from dart_assets.schemas.base import ENERGY_TOLERANCE
-from dart_assets.sources.layouts.axes import Axes, find_axes, with_hours_down
+from dart_assets.sources.layouts.axes import Axes, find_axes, with_date_joined, with_hours_down
 from dart_assets.sources.layouts.draft import Draft, quoted
 from dart_assets.sources.layouts.figures import COMPONENTS, Figure, find_figures, is_average, offer_choices
 from dart_assets.sources.layouts.model import TABLES, Layout, column_named
@@ -64,7 +64,7 @@ def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Grou
     """The table's axes, its rows and figures by kind, and why any part of it is not read."""
     layout = draft.layout
     day_first = None if layout.dates is None else layout.dates == "day first"
-    wanted = with_hours_down(_wanted_rows(replace(sheet, day_first=day_first), market, layout), draft)
+    wanted = with_hours_down(_wanted_rows(replace(with_date_joined(sheet), day_first=day_first), market, layout), draft)
     if not len(wanted):
         raise UnrelatedError("a table without figures")
     axes = find_axes(wanted, market, draft)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from dart_assets.sources.parsers import ercot, ercot_curves, gridstatus_frames, isone, nyiso, nyiso_bids, tidy
 from dart_assets.sources.parsers.base import Report
+from dart_assets.sources.parsers.evidence import has_both_markets
 from dart_assets.sources.reading.sheet import Sheet
 
 REPORTS: tuple[Report, ...] = (
@@ -29,4 +30,7 @@ def has_report_columns(columns: Sequence[str]) -> bool:
 
 def recognise(sheet: Sheet) -> Report | None:
     """The first report that the sheet has the columns of, and shows itself to be."""
-    return next((report for report in _with_columns(frozenset(sheet.headers)) if report.evidence(sheet)), None)
+    candidates = _with_columns(frozenset(sheet.headers))
+    if has_both_markets(sheet):
+        candidates = tuple(report for report in candidates if report.has_both_markets)
+    return next((report for report in candidates if report.evidence(sheet)), None)

@@ -35,6 +35,7 @@ class Report:
     parse: Callable[[Sheet, Market], Parsed]
     evidence: Callable[[Sheet], bool] = lambda sheet: True
     """Whether a sheet with those columns really is this report. If not, it may be a table of the user's own making."""
+    has_both_markets: bool = False
 
     def matches(self, present: Set[str]) -> bool:
         return all(not present.isdisjoint(options.split("|")) for options in self.columns.split())

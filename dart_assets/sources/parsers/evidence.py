@@ -27,8 +27,9 @@ _SYNONYMS = [
         (r"forecast(s|ed)?|fcst|predict(ed|ions?)|preds?|projected|isolf|mtlf", "forecast"),
         (r"actuals?|act|integrated|metered|observed", "actual"),
         (r"loss(es)?|mlc|mcl", "loss"),
-        (r"congestion|cong|mcc", "congestion"),
+        (r"congestion|cong|mcc|cc", "congestion"),
         (r"iso ?ne|iso new england|neiso|nepool", "isone"),
+        (r"ec|mec", "energy"),
         (r"hubs", "hub"),
         (r"zones|zonal", "zone"),
     )
@@ -93,6 +94,17 @@ def market_said(*texts: str) -> str | None:
 def price_table(sheet: Sheet, *evidence: str) -> str | None:
     """Day-ahead or real-time, from these texts, then the title, then the names of the file and what encloses it."""
     return market_said(*evidence, sheet.title, *sheet.origin.hints)
+
+
+def has_both_markets(sheet: Sheet) -> bool:
+    """Whether day-ahead and real-time prices stand side by side, as in a table that someone has merged."""
+    headers = [found for header in sheet.headers.values() if (found := words(header)) & PRICE_WORDS]
+    return all(any(market in found for found in headers) for market in ("da", "rt"))
+
+
+def lacks_market_column(sheet: Sheet) -> bool:
+    """People add such a column when they put both markets in one table."""
+    return not (sheet.find("market") and market_said(*sheet.texts("market")))
 
 
 def unknown_market(sheet: Sheet) -> InputError:

@@ -211,6 +211,7 @@ REPORTS = (
         "date hrend|hour rtdemand|demand dalmp rtlmp",
         _yearly_sheet,
         _is_yearly_sheet,
+        has_both_markets=True,
     ),
     Report("ISO-NE web-service load", "isone", f"begindate {_LOCATION} load", _web_load),
     Report("ISO-NE web-service load", "isone", "begindate nativeload", _web_load),

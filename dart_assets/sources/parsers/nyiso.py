@@ -16,6 +16,7 @@ from dart_assets.sources.parsers.base import Parsed, Report, intervals, optional
 from dart_assets.sources.parsers.evidence import (
     PRICE_WORDS,
     labels,
+    lacks_market_column,
     like_system_load,
     price_table,
     refuse_look_alike,
@@ -58,6 +59,17 @@ def _zones(sheet: Sheet, market: Market) -> tuple[Sheet, pd.Categorical]:
     if re.search(r"(lbmp|realtime)_gen", sheet.origin.name, re.IGNORECASE):
         raise UnrelatedError(f"generator prices, not zones: {listed(sheet.texts(column))}")
     return zone_rows(sheet, column, market)
+
+
+def _is_price_report(sheet: Sheet) -> bool:
+    """NYISO's hours begin at their stamps. Without PTID, a table from 01:00 to midnight is someone's own."""
+    if not lacks_market_column(sheet):
+        return False
+    if sheet.find("ptid") or not sheet.find("timestamp"):
+        return True
+    wall = read_stamps(sheet, "timestamp").wall
+    first, last = (end - end.astype("datetime64[D]") for end in (wall.min(), wall.max()))
+    return not (first == HOUR and last == 0 * HOUR)
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
@@ -201,7 +213,7 @@ def credible_issue_times(issued: np.ndarray) -> np.ndarray:
 
 _TIME, _ZONE = "|".join(_TIME_COLUMNS), "name|zonename"
 REPORTS = (
-    Report("NYISO prices", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_PRICE_COLUMNS)}", _prices),
+    Report("NYISO prices", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_PRICE_COLUMNS)}", _prices, _is_price_report),
     Report("NYISO load", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_LOAD_COLUMNS)}", _load, _is_load_report),
     Report(
         "NYISO load forecast",

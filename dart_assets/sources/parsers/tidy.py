@@ -15,7 +15,7 @@ from dart_assets.sources.parsers.evidence import (
     DAY_AHEAD,
     REAL_TIME,
     TABLE_WORDS,
-    market_said,
+    lacks_market_column,
     price_table,
     refuse_look_alike,
     said,
@@ -51,10 +51,6 @@ def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
     times, lmp = zoned_times(sheet, _TIME), sheet.numbers("lmp")
     details = {"status": status_of(sheet)} if table == REAL_TIME else components(sheet, lmp)
     return {table: rows(sheet, zones, times, lmp=lmp, **details)}
-
-
-def _is_one_market(sheet: Sheet) -> bool:
-    return not (sheet.find("market") and market_said(*sheet.texts("market")))
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
@@ -118,7 +114,7 @@ def _stacks(sheet: Sheet, market: Market) -> Parsed:
 
 
 REPORTS = (
-    Report("tidy prices", None, f"zone {_TIME} lmp", _prices, _is_one_market),
+    Report("tidy prices", None, f"zone {_TIME} lmp", _prices, lacks_market_column),
     Report("tidy load", None, f"zone {_TIME} loadmw", _load),
     Report(
         "tidy bid stacks", None, f"{_TIME} side price mw", _stacks, lambda sheet: not sheet.find("zone", "strategy")
