@@ -2,7 +2,7 @@
 
 import pytest
 
-from dart_assets import schemas
+from dart_assets import read_table, schemas
 from dart_assets.market_data import merge
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.sources.test_look_alikes import saved
@@ -68,3 +68,13 @@ def test_a_correction_of_some_quarters_says_that_it_needs_the_others(read):
 def test_corrections_saved_from_gridstatus(read):
     frame = saved(15, 1, "LZ_WEST", **{"SPP Corrected": 28, "Price Correction Time": "2024-06-20T15:00Z"})
     assert figures(read(ORIGINALS | {"c.csv": frame}, "ercot")[RT]) == {"06-10 05": 22}
+
+
+def test_ingest_keeps_a_correction_for_the_prices_that_come_after_it(cli, warehouse, tmp_path):
+    correction, original = tmp_path / "correction.csv", tmp_path / "original.csv"
+    correction.write_text(PARTIAL["rtm_28_20240610.csv"].replace("LZ_WEST", "LZ_CPS"))
+    original.write_text(ORIGINALS["b_20240610.csv"].replace("LZ_WEST", "LZ_CPS"))
+    assert "--node" in cli("ingest", "--iso", "ercot", original, status=1).err
+    assert "not applied yet" in cli("ingest", "--iso", "ercot", correction, "--node", "lz_cps").out
+    cli("ingest", "--iso", "ercot", original, "--node", "LZ_CPS")
+    assert figures(read_table(RT, warehouse=warehouse.root), "LZ_CPS") == {"06-10 05": 22}

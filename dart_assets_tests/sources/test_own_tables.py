@@ -9,8 +9,8 @@ import pytest
 from dart_assets.errors import InputError
 from dart_assets.markets import ERCOT
 from dart_assets_tests.sources.conftest import csv, figures
-from dart_assets_tests.sources.test_parsers import workbook
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
+from dart_assets_tests.support.operator_files import workbook
 
 DA, RT = "day_ahead_prices", "real_time_prices"
 WINTER, SUMMER = date(2024, 1, 10), date(2024, 7, 20)

@@ -1,9 +1,7 @@
 """Each operator's own traps, on files small enough to check by eye."""
 
-import io
 from datetime import date, datetime
 
-import openpyxl
 import pandas as pd
 import pytest
 
@@ -11,6 +9,7 @@ from dart_assets.errors import InputError
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same
+from dart_assets_tests.support.operator_files import workbook
 
 HEADER = ",".join(files.LBMP_HEADER) + "\n"
 HOUR = datetime(2019, 12, 1, 5)
@@ -19,16 +18,6 @@ DAY = date(2024, 7, 2)
 
 def blocks(tables):
     return tables["bid_stacks"][["price", "mw"]].sort_values("price").values.tolist()
-
-
-def workbook(sheets):
-    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(buffer)
-    return buffer.getvalue()
 
 
 def test_nyiso_congestion_changes_sign_and_external_places_are_dropped(read):

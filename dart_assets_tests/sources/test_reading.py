@@ -17,9 +17,9 @@ from dart_assets.markets import NYISO, get_market
 from dart_assets.sources.reading import containers
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.sources.test_contract import REPORTS
-from dart_assets_tests.sources.test_parsers import workbook
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same, in_order
+from dart_assets_tests.support.operator_files import workbook
 
 NAME, TABLE = "20241103damlbmp_zone.csv", "day_ahead_prices"
 TABLES = around("nyiso", AUTUMN)

@@ -12,8 +12,9 @@ from dart_assets.market_data import merge
 from dart_assets.markets import ERCOT
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.sources.test_look_alikes import CURVE, START, frame, saved, web_service
-from dart_assets_tests.sources.test_parsers import blocks, workbook
+from dart_assets_tests.sources.test_parsers import blocks
 from dart_assets_tests.support import operator_files as files
+from dart_assets_tests.support.operator_files import workbook
 
 DA, RT, LOAD = "day_ahead_prices", "real_time_prices", "actual_load"
 MAINE = {"BeginDate": START, "Location": {"@LocId": "4001", "$": ".Z.MAINE"}, "LmpTotal": 30.5}
