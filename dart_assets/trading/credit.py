@@ -48,10 +48,9 @@ class Credit:
     def per_mwh(self, book: Book) -> np.ndarray:
         """$ for each MW of a single day's segments. NaN where a zone has too little history."""
         inc, dec = self._ercot(book) if self.study.iso == ERCOT.key else self._by_group(book.rows)
-        settings = self.study.credit
-        inc = inc if settings.inc_per_mwh is None else settings.inc_per_mwh
-        dec = dec if settings.dec_per_mwh is None else settings.dec_per_mwh
-        return np.maximum(np.where(book.mw > 0, inc, dec), 0)
+        own_inc, own_dec = self.study.credit.inc_per_mwh, self.study.credit.dec_per_mwh
+        rates = np.where(book.mw > 0, inc if own_inc is None else own_inc, dec if own_dec is None else own_dec)
+        return np.maximum(rates, 0)
 
     def total(self, mw: np.ndarray, per_mwh: np.ndarray) -> float:
         """Of a day's signed MW. NYISO counts only the larger side of a zone and hour."""

@@ -1,6 +1,7 @@
 """The fee per cleared MWh that a study pays, by side and hour."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -34,9 +35,10 @@ def fee_rate(study: Study, side: str, year: int) -> float:
         return rate_in(built_in.by_year, year)
     if setting == "schedule":
         return built_in.scheduled(side, year)
-    rate = setting.get(side, setting) if isinstance(setting, dict) else setting
+    # A table by side holds a number or a table by year for each. Any other setting is for both sides.
+    rate: Any = setting.get(side, setting) if isinstance(setting, dict) else setting
     if isinstance(rate, dict):
-        return rate_in({int(listed): float(fee) for listed, fee in rate.items()}, year)
+        return rate_in({int(listed): fee for listed, fee in rate.items()}, year)
     return float(rate)
 
 

@@ -59,7 +59,7 @@ def limit_notes(strategy: str, limited: Limited, hours: Hours, study: Study) -> 
     days, notes = hours.day[limited.orders.rows], []
     for key, unjudged in limited.unjudged.items():
         if unjudged.any():
-            zones = ", ".join(zone for zone, dropped in zip(study.zones, unjudged.any(axis=0), strict=True) if dropped)
+            zones = ", ".join(study.zones[column] for column in np.flatnonzero(unjudged.any(axis=0)))
             notes.append(
                 f"{strategy} did not bid {zones} on {_some_days(days[unjudged.any(axis=1)])}: too few past prices are "
                 f"held to estimate what {key} allows."
