@@ -148,3 +148,10 @@ def test_the_ridge_solves_the_documented_equations():
     fit = fit_ridge(inputs, spread, spread, days=PRIOR_DAYS / 2)
     np.testing.assert_allclose(fit.weights[:, 0], [*expected, 0], atol=1e-9)
     assert fit.predict(inputs)[:, 0].mean() == pytest.approx(spread.mean() / 3)
+
+
+def test_the_ensemble_needs_neither_load_nor_every_zone():
+    study, tables = case()
+    prices = {name: table[table["zone"] != study.zones[0]] for name, table in tables.items() if "lmp" in table}
+    made = forecast(study, panel_of(study, prices), "ensemble", (study.test[0], study.test[0]))
+    assert np.isfinite(made.spread).mean(axis=0).tolist() == [0, 1, 1]
