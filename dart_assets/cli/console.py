@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from rich import box
 from rich.console import Console
@@ -44,8 +45,29 @@ def show_progress() -> Iterator[Callable[[str, int, int], None]]:
         yield update
 
 
+@dataclass
+class Tally:
+    """One bar for work that is done in several parts."""
+
+    progress: Callable[[str, int, int], None]
+    task: str
+    total: int
+    done: int = 0
+
+    def add(self, steps: int) -> None:
+        self.done += steps
+        self.progress(self.task, min(self.done, self.total), self.total)
+
+    def follow(self, _: str, done: int, total: int) -> None:
+        """Hear of a part's own progress."""
+        if done < total:
+            self.progress(self.task, min(self.done + done, self.total), self.total)
+        else:
+            self.add(total)
+
+
 def _in_words(seconds: float) -> str:
-    return "under a minute" if seconds < 60 else f"about {seconds / 60:.0f} min"
+    return f"about {max(round(seconds, -1), 10):.0f} s" if seconds < 90 else f"about {seconds / 60:.0f} min"
 
 
 def _line_by_line() -> Callable[[str, int, int], None]:
@@ -58,7 +80,7 @@ def _line_by_line() -> Callable[[str, int, int], None]:
         if task not in started:
             started[task] = now
             errors.print(f"{task} ...")
-        elif 0 < done < total and now - last_line > _LOG_EVERY_SECONDS:
+        elif 0 < done < total and now - max(last_line, started[task]) > _LOG_EVERY_SECONDS:
             last_line, left = now, (now - started[task]) * (total - done) / done
             errors.print(f"{task}: {done / total:.0%}, {_in_words(left)} left")
 

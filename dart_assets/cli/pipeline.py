@@ -1,20 +1,23 @@
 """The commands that build a study through Dagster: `run` and `demo`."""
 
 import json
+import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 import tomlkit
 
-from dart_assets.cli.console import errors, output, show_progress
+from dart_assets.cli.console import Tally, errors, output, show_progress
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
 from dart_assets.errors import DartError, UnreachableError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import STUDY, Launcher, Run
+from dart_assets.orchestration.runs import STUDY, Launcher
 from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.sources.download.fetcher import Fetcher
@@ -33,6 +36,9 @@ DEMO_STUDY = {
     "test": ("2024-01-01", "2024-12-31"),
     "fee_per_mwh": 0.15,
 }
+# For the time left: what each step computes, as a share of the trial backtest, and how that compares with an event.
+_SHARE_OF_TRIAL = {"spike_classifiers": 0.2, "spread_forecasts": 0.6, "bids": 0.4, "report": 1.0}
+_EVENTS_PER_SECOND = 400
 
 
 def demo(parent: Warehouse) -> None:
@@ -42,7 +48,14 @@ def demo(parent: Warehouse) -> None:
         tables = simulate(study.market, study.days()[0], study.test[1])
         changes = store_market_rows(warehouse, study.market, tables, simulated=True)
         progress("Simulating three years of a market", 1, 1)
-        _build(Desk(warehouse, study=study), study, tomlkit.dumps(DEMO_STUDY), changes, progress)
+        _build(
+            Desk(warehouse, study=study),
+            study,
+            tomlkit.dumps(DEMO_STUDY),
+            changes,
+            _try(warehouse, study, {}, None),
+            progress,
+        )
     _print_results(warehouse, study)
     output.print("Lineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 
@@ -58,22 +71,22 @@ def run(
 ) -> None:
     """`text` is the study as TOML. Nothing of the working study changes until the new one has been tried."""
     loading.check_storable(study)
-    desk, changes = Desk(warehouse, study=study), {}
+    desk, tables, offline = Desk(warehouse, study=study), {}, None
     with show_progress() as progress:
         if paths:
             tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw)
             print_intake(intake)
-            progress("Trying the study in memory", 0, 1)
-            studies.try_study(warehouse, study, tables)
+        elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
+            try:
+                _download(desk, study, source, progress)
+            except UnreachableError as error:
+                offline = error
+        trial_seconds, changes = _try(warehouse, study, tables, offline), {}
+        if paths:
             changes = store_market_rows(warehouse, study.market, tables)
             intake.keep_corrections()
             tables.clear()
-        elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
-            _download_and_try(desk, study, source, progress)
-        else:
-            studies.try_study(warehouse, study)
-        progress("Trying the study in memory", 1, 1)
-        _build(desk, study, text, changes, progress)
+        _build(desk, study, text, changes, trial_seconds, progress)
     _print_results(warehouse, study)
     if study.forecasters:
         output.print(
@@ -81,40 +94,40 @@ def run(
         )
 
 
-def _download_and_try(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
-    """Without a network the run goes on only if what is held can support the study."""
+def _try(
+    warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: UnreachableError | None
+) -> float:
+    """Returns the seconds that it took. Without a network, the run goes on if what is held supports the study."""
+    errors.print("Trying the study in memory ...")
+    started = time.monotonic()
     try:
-        _download(desk, study, source, progress)
-    except UnreachableError as offline:
-        try:
-            studies.try_study(desk.warehouse, study)
-        except DartError:
-            raise offline from None
+        studies.try_study(warehouse, study, incoming)
+    except DartError as error:
+        raise offline or error from None
+    if offline:
         errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
-    else:
-        studies.try_study(desk.warehouse, study)
+    return time.monotonic() - started
 
 
 def _download(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
-    warehouse, tables = desk.warehouse, loading.needed_tables(study)
-    fetcher = Fetcher(study.market, warehouse.raw, utc_now(), source=source)
-    lacking = {day for table in tables for day in loading.days_lacking(warehouse, fetcher, table, study.days())}
+    """Prices and load; then stacks, since the prices say which days' stacks the study reads."""
+    warehouse, fetcher = desk.warehouse, Fetcher(study.market, desk.warehouse.raw, utc_now(), source=source)
 
-    def stack_days(_: str) -> list[date]:
-        wanted = loading.stack_days_wanted(warehouse, study, study.days())
-        return loading.days_lacking(warehouse, fetcher, "bid_stacks", wanted)
+    def download(task: str, tables: Sequence[str], days: list[date]) -> None:
+        lacking = {table: loading.days_lacking(warehouse, fetcher, table, days) for table in tables}
+        tally = Tally(progress, task, total=sum(map(len, lacking.values())))
+        with open_instance(warehouse) as instance:
+            launcher = Launcher(replace(desk, progress=tally.follow, say=errors.print), instance, study.iso)
+            for each in launcher.plan(tables, lambda _: set().union(*lacking.values())):
+                launcher.materialize(each, source=source or "")
 
-    with open_instance(warehouse) as instance:
-        for task, assets, days in (
-            (f"Downloading {study.market.name}", tables, lambda _: lacking),
-            ("Downloading bid stacks", ["bid_stacks"], stack_days),
-        ):
-            launcher = Launcher(desk, instance, study.iso)
-            runs = list(launcher.plan(assets, days))
-            _materialize(launcher, runs, task, progress, source=source or "")
+    download(f"Downloading {study.market.name}", loading.needed_tables(study), study.days())
+    download("Downloading bid stacks", ["bid_stacks"], loading.stack_days_wanted(warehouse, study, study.days()))
 
 
-def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
+def _build(
+    desk: Desk, study: Study, text: str, changes: Mapping[str, Change], trial_seconds: float, progress: Progress
+) -> None:
     warehouse, stored = desk.warehouse, ledger_of(desk.warehouse).studies.get(study.iso)
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
@@ -124,15 +137,21 @@ def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], p
         studies.begin(warehouse, study)
         launcher = Launcher(desk, instance, study.iso)
         changed = {table: change.days for table, change in changes.items()}
-        launcher.record_loaded(changed, set(study.days_in_windows()), progress)
-        _materialize(launcher, list(launcher.plan(STUDY, launcher.outdated)), "Building the study", progress)
-
-
-def _materialize(launcher: Launcher, runs: Sequence[Run], task: str, progress: Progress, **config: str) -> None:
-    for done, each in enumerate(runs):
-        progress(task, done, len(runs))
-        launcher.materialize(each, **config)
-        progress(task, done + 1, len(runs))
+        loaded, runs = (
+            launcher.to_record(changed, set(study.days_in_windows())),
+            list(launcher.plan(STUDY, launcher.outdated)),
+        )
+        # Work is counted in events, since recording those takes most of the time.
+        trial_events = round(trial_seconds * _EVENTS_PER_SECOND)
+        efforts = [
+            each.events() + round(trial_events * sum(_SHARE_OF_TRIAL.get(asset, 0) for asset in each.assets))
+            for each in runs
+        ]
+        tally = Tally(progress, "Building the study", total=sum(map(len, loaded.values())) + sum(efforts))
+        launcher.record_loaded(loaded, tally.follow)
+        for each, effort in zip(runs, efforts, strict=True):
+            launcher.materialize(each)
+            tally.add(effort)
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:
@@ -140,7 +159,8 @@ def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change]
     if warehouse.exists():
         with open_instance(warehouse) as instance:
             changed = {table: change.days for table, change in changes.items()}
-            Launcher(Desk(warehouse), instance, market.key).record_loaded(changed, progress=progress)
+            launcher = Launcher(Desk(warehouse), instance, market.key)
+            launcher.record_loaded(launcher.to_record(changed), progress)
 
 
 def _print_results(warehouse: Warehouse, study: Study) -> None:

@@ -28,6 +28,7 @@ STUDY = dg.AssetSelection.groups("forecast", "impact", "trading")
 LIVE = dg.AssetSelection.groups("live")
 # Days closer than this share a run, as a run costs about as much as this many days' events.
 _JOIN_DAYS = 60
+_EVENTS_PER_RUN, _EVENTS_PER_STEP = 150, 150
 
 Span = tuple[date, date]
 
@@ -36,6 +37,11 @@ class Run(NamedTuple):
     assets: list[str]
     span: Span | None
     """None for assets that have one partition per ISO."""
+
+    def events(self) -> int:
+        """What the run costs Dagster, counted in single events. A day is planned, materialized and checked."""
+        days = (self.span[1] - self.span[0]).days + 1 if self.span else 1
+        return _EVENTS_PER_RUN + len(self.assets) * (_EVENTS_PER_STEP + 3 * days)
 
 
 @dataclass
@@ -102,35 +108,35 @@ class Launcher:
         )
         raise_failure(result)
 
-    def record_loaded(
-        self, changed: Mapping[str, Set[date]], only: Container[date] | None = None, progress: Progress = quiet
-    ) -> None:
+    def to_record(self, changed: Mapping[str, Set[date]], only: Container[date] | None = None) -> dict[str, list[date]]:
+        """The days of market data that have changed outside a run, or are new to Dagster and among `only`."""
+        last, days = _last_partition_day(), {}
+        for table in MARKET_TABLES:
+            new = set(self.unrecorded(table))
+            known = {day for day in changed.get(table, ()) if day <= last} - new
+            days[table] = sorted(known | {day for day in new if only is None or day in only})
+        return {table: own for table, own in days.items() if own}
+
+    def record_loaded(self, days: Mapping[str, list[date]], progress: Progress = quiet) -> None:
         """Tell Dagster of market data that was stored outside a run, as from a user's files.
 
-        An event costs more than storing its day did. So of the days that are new to Dagster, `only` names those to
-        record, and their check is recorded only if it warns.
+        An event costs more than storing its day did, so a new day's check is recorded only if it warns.
         """
-        last, new = _last_partition_day(), {table: set(self.unrecorded(table)) for table in MARKET_TABLES}
-        days = {
-            table: sorted(
-                {day for day in new[table] if only is None or day in only}
-                | {day for day in changed.get(table, ()) if day not in new[table] and day <= last}
-            )
-            for table in MARKET_TABLES
-        }
         done, total = 0, sum(map(len, days.values()))
-        for table in (table for table in days if days[table]):
-            for day, facts in metadata.of_days(self.desk.warehouse, table, self.iso, days[table]).items():
+        for table, own in days.items():
+            new = set(self.unrecorded(table))
+            checks = (
+                dict(zip(own, each_day_whole(self.desk, table, self.iso, own), strict=True))
+                if table in CHECKED_BY_DAY
+                else {}
+            )
+            for day, facts in metadata.of_days(self.desk.warehouse, table, self.iso, own).items():
                 event = dg.AssetMaterialization(table, partition=partition_key(self.iso, day), metadata=facts)
                 self.instance.report_runless_asset_event(event)
+                if day in checks and not (day in new and checks[day].passed):
+                    self.instance.report_runless_asset_event(checks[day])
                 progress("Recording market data in Dagster", done := done + 1, total)
-            if table in CHECKED_BY_DAY:
-                for day, check in zip(
-                    days[table], each_day_whole(self.desk, table, self.iso, days[table]), strict=True
-                ):
-                    if day not in new[table] or not check.passed:
-                        self.instance.report_runless_asset_event(check)
-        if any(changed.values()):
+        if days:
             warn_of_stale_results(self.instance, self.desk.warehouse)
 
 

@@ -55,7 +55,8 @@ def _record_held_days(warehouse: Warehouse) -> None:
     """Show the market data that Dagster has no record of: `run` records only the days in its study's windows."""
     with open_instance(warehouse) as instance:
         for iso in markets_of(Desk(warehouse)):
-            Launcher(Desk(warehouse), instance, iso).record_loaded({})
+            launcher = Launcher(Desk(warehouse), instance, iso)
+            launcher.record_loaded(launcher.to_record({}))
 
 
 def _start(warehouse: Warehouse, module: str, *arguments: str) -> subprocess.Popen[bytes]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from dart_assets.warehouse.connection import Connection
@@ -23,10 +24,6 @@ class Partition(NamedTuple):
         return self.coverage >= 1 and not self.stale
 
 
-Partitions = Mapping[tuple[str, str], Mapping[date | None, Partition]]
-_last_read: dict[tuple[int, ...], Partitions] = {}
-
-
 class StoredStudy(NamedTuple):
     id: str
     settings: str
@@ -39,7 +36,7 @@ class Ledger:
 
     simulated: bool = False
     studies: Mapping[str, StoredStudy] = field(default_factory=dict)
-    partitions: Partitions = field(default_factory=dict)
+    partitions: Mapping[tuple[str, str], Mapping[date | None, Partition]] = field(default_factory=dict)
     warehouse: Warehouse | None = None
     """Where to ask for what the snapshot does not hold."""
 
@@ -61,22 +58,11 @@ class Ledger:
 
 
 def read_ledger(connection: Connection) -> Ledger:
+    partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
+    for asset, iso, day, *state in connection.execute("SELECT * FROM partitions ORDER BY ALL").fetchall():
+        partitions[asset, iso][day] = Partition(*state)
     studies = connection.execute("SELECT iso, study_id, settings, release FROM studies ORDER BY iso").fetchall()
-    return Ledger(
-        is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, _partitions(connection)
-    )
-
-
-def _partitions(connection: Connection) -> Partitions:
-    """Every step asks, and turning years of rows into objects is slow, so an unchanged table is read only once."""
-    (fingerprint,) = connection.execute("SELECT count(*), sum(hash(partitions)) FROM partitions").fetchall()
-    if (found := _last_read.get(fingerprint)) is None:
-        partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
-        for asset, iso, day, *state in connection.execute("SELECT * FROM partitions ORDER BY ALL").fetchall():
-            partitions[asset, iso][day] = Partition(*state)
-        _last_read.clear()
-        found = _last_read[fingerprint] = dict(partitions)
-    return found
+    return Ledger(is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions))
 
 
 def is_simulated(connection: Connection) -> bool:
@@ -84,11 +70,21 @@ def is_simulated(connection: Connection) -> bool:
 
 
 def ledger_of(warehouse: Warehouse) -> Ledger:
-    """Empty where there is no warehouse yet."""
+    """Empty where there is no warehouse yet. Every step asks several times, so an unchanged file is read only once."""
     if not warehouse.exists():
         return Ledger()
+    revision = warehouse.revision()
+    return _read(warehouse) if revision is None else _read_once(warehouse, revision)
+
+
+def _read(warehouse: Warehouse) -> Ledger:
     with warehouse.reading() as connection:
         return replace(read_ledger(connection), warehouse=warehouse)
+
+
+@lru_cache(maxsize=1)
+def _read_once(warehouse: Warehouse, revision: tuple[int, ...]) -> Ledger:
+    return _read(warehouse)
 
 
 def spans(days: Iterable[date]) -> list[tuple[date, date]]:

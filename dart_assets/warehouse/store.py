@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ FORMAT_VERSION = 2
 FORMATS = Path(__file__).with_name("formats")
 
 _READ_PATIENCE_SECONDS = 0.3
+_CLOCK_TICK_NS = 10_000_000
 
 
 def default_folder() -> Path:
@@ -74,6 +76,12 @@ class Warehouse:
 
     def exists(self) -> bool:
         return self.database.exists()
+
+    def revision(self) -> tuple[int, ...] | None:
+        """Differs after any write. None where that is not sure: a write is under way, or the file's time is coarse."""
+        has_log, file = self.database.with_suffix(".duckdb.wal").exists(), self.database.stat()
+        is_settled = time.time_ns() - file.st_mtime_ns > _CLOCK_TICK_NS and file.st_mtime_ns % 10**9 != 0
+        return (file.st_ino, file.st_size, file.st_mtime_ns) if is_settled and not has_log else None
 
     def require(self) -> None:
         if not self.exists():

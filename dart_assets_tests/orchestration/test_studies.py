@@ -10,7 +10,7 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING
 
-CANNOT_FIT = {"smote": True, "gamma_neg": 45}
+CANNOT_FIT = {"smote": True, "gamma_neg": 80}
 FORM = {window: " to ".join(cases.SHORT[window]) for window in ("train", "validation", "test")}
 
 
@@ -36,7 +36,7 @@ def test_init_writes_a_cautious_study_and_never_overwrites_one(cli, warehouse, i
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        (["smote=true", "gamma_neg=45"], "SMOTE needs"),
+        (["smote=true", "gamma_neg=80"], "SMOTE needs"),
         (['forecasters={own = "nowhere:model"}'], "nowhere"),
     ],
 )
@@ -87,7 +87,7 @@ def test_the_form_sets_a_first_study(warehouse):
         ({"zones": "GOTHAM"}, "zones: unknown zone 'GOTHAM'"),
         ({"test": "soon"}, "test needs a first and a last date"),
         ({"other_keys": "max_total_mv = 5"}, "did you mean 'max_total_mw'"),
-        ({"other_keys": "smote = true\ngamma_neg = 45", "zones": "NYC, WEST, LONGIL"}, "SMOTE needs"),
+        ({"other_keys": "smote = true\ngamma_neg = 80", "zones": "NYC, WEST, LONGIL"}, "SMOTE needs"),
     ],
 )
 def test_the_form_refuses_a_bad_study_and_the_working_one_stays(finished, form, words):
