@@ -121,7 +121,7 @@ def pnl_attribution(context: Context, desk: Desk) -> Result:
 
 @dg.asset(
     group_name="trading",
-    deps=[pnl_attribution, pnl, bids, *FORECASTS, *IMPACT, *PRICES, *LOAD, bid_stacks],
+    deps=[pnl_attribution, pnl, bids, *FORECASTS, *IMPACT, *PRICES, *LOAD, drivers, bid_stacks],
     partitions_def=BY_ISO,
     pool=POOL,
     kinds={"plotly"},

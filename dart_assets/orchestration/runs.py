@@ -13,7 +13,7 @@ from dart_assets import errors
 from dart_assets.markets import NYISO
 from dart_assets.orchestration import metadata
 from dart_assets.orchestration.checks import CHECKED_BY_DAY, each_day_whole, warn_of_stale_results
-from dart_assets.orchestration.graph import build_graph
+from dart_assets.orchestration.graph import build_graph, first_partition_day
 from dart_assets.orchestration.partitions import partition_key
 from dart_assets.orchestration.resources import Desk
 from dart_assets.pipeline.studies import pending_days
@@ -65,10 +65,11 @@ class Launcher:
             kind = graph.get(key).partitions_def
             parents = graph.get(key).parent_keys
             stage[key] = max((stage[p] + int(graph.get(p).partitions_def != kind) for p in parents), default=0)
+        first_day = first_partition_day(self.desk)
         selected = dg.AssetSelection.from_coercible(selection).resolve(graph)
         in_order = sorted((key for key in stage if key in selected), key=stage.__getitem__)
         for _, keys in groupby(in_order, stage.__getitem__):
-            ranges = {key.path[0]: _ranges(wanted(key.path[0])) for key in keys}
+            ranges = {key.path[0]: _ranges(wanted(key.path[0]), first_day) for key in keys}
             for shared, assets in groupby(ranges, ranges.__getitem__):
                 names = list(assets)
                 yield from (Run(names, span) for span in shared)
@@ -158,14 +159,14 @@ def _last_partition_day() -> date:
     return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
 
 
-def _ranges(days: Iterable[date | None]) -> list[Span | None]:
-    """Spans that cover these days, none longer than a year."""
+def _ranges(days: Iterable[date | None], first: date) -> list[Span | None]:
+    """Spans that cover those of these days that have partitions, none longer than a year."""
     days = set(days)
     if None in days:
         return [None]
     ranges: list[Span] = []
     last = _last_partition_day()
-    for day in sorted(day for day in days if day and day <= last):
+    for day in sorted(day for day in days if day and first <= day <= last):
         if ranges and (day - ranges[-1][1]).days <= _JOIN_DAYS and (day - ranges[-1][0]).days < 366:
             ranges[-1] = ranges[-1][0], day
         else:

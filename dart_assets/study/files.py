@@ -10,15 +10,20 @@ from typing import Any
 
 import tomlkit
 from pydantic import (
+    BaseModel,
     ValidationError,
 )
 
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
+from dart_assets.study.costs import CreditSettings
 from dart_assets.study.model import WINDOWS, Study
+from dart_assets.study.own_market import OwnMarket
+from dart_assets.study.upload import UploadSettings
 
 KEYS = [field.alias or name for name, field in Study.model_fields.items()]
-_TABLES = ("market", "credit", "upload")
+_TABLES: dict[str, type[BaseModel]] = {"market": OwnMarket, "credit": CreditSettings, "upload": UploadSettings}
+_NESTED_KEYS = [f"{table}.{key}" for table, model in _TABLES.items() for key in model.model_fields]
 
 _SHORT_WINDOWS = {
     "train": ("2018-01-01", "2022-12-31"),
@@ -131,7 +136,7 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if key in _TABLES:
         key = ".".join(map(str, problem["loc"][:2]))
     if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(key.lower(), KEYS, n=1)
+        close = difflib.get_close_matches(key.lower(), _NESTED_KEYS if "." in key else KEYS, n=1)
         return f"unknown key {key!r}" + (f" (did you mean {close[0]!r}?)" if close else "")
     if problem["type"] == "value_error":
         return (f"{key}: " if key else "") + problem["msg"].removeprefix("Value error, ")

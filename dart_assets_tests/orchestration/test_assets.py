@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -128,7 +129,7 @@ def test_checks_say_which_days_are_short_and_of_what(warehouse, mirror):
         line for line in site.daily("damlbmp_zone", date(2024, 3, 12)).splitlines(True) if b"N.Y.C" not in line
     )
     site.replaced = {
-        ("damlbmp_zone", SPRING): b"".join(lines[: 1 + 15 * 6]),
+        ("damlbmp_zone", SPRING): b"".join(line for line in lines if not re.search(rb"(0[7-9]|[12]\d):00", line)),
         ("damlbmp_zone", date(2024, 3, 11)): None,
         ("damlbmp_zone", date(2024, 3, 12)): no_nyc,
     }

@@ -25,6 +25,7 @@ EVERYTHING = {
     "max_daily_loss_usd": 5000,
     "strategies": ["restricted", "own"],
     "forecasters": {"own": "sklearn.linear_model:Ridge"},
+    "bid_strategy": "own",
     "drivers": ["gas"],
 }
 
