@@ -8,7 +8,6 @@ import jinja2
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
-from dart_assets import __version__
 from dart_assets.report import (
     exposure_section,
     forecast_section,
@@ -23,6 +22,7 @@ from dart_assets.report.first_screen import FirstScreen
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, summarise_market
 from dart_assets.tables import CURRENT_REPORT
+from dart_assets.version import __version__
 
 
 def _sections(diagnostics: Diagnostics) -> list[Section]:

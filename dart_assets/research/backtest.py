@@ -12,7 +12,7 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.forecast.spikes.features import Features, build_features, feature_names
 from dart_assets.forecast.spikes.windows import check_windows
-from dart_assets.forecast.spreads import forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads, forecasts_to_frame
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
@@ -144,6 +144,22 @@ def prepare(data: MarketData, study: Study) -> tuple[Panel, Features]:
     return panel, build_features(panel, study)
 
 
+def open_forecasters(study: Study) -> list[str]:
+    """Those that can have members or read drivers, which is all but `adaptive`."""
+    return [name for name in study.spread_strategies if name != "adaptive"]
+
+
+def _forecasts(
+    panel: Panel, study: Study, rows: np.ndarray, forecasters: Mapping[str, Any] | None
+) -> dict[str, SpreadForecast]:
+    # The report weighs each driver by its part of the forecast, which it could otherwise get only by a second fit.
+    explained = open_forecasters(study) if study.drivers else []
+    forecasts = forecast_spreads(panel, study, rows, explained, forecasters, explain=True) if explained else {}
+    others = [name for name in study.spread_strategies if name not in explained]
+    forecasts |= forecast_spreads(panel, study, rows, others, forecasters)
+    return {name: forecasts[name] for name in study.spread_strategies}
+
+
 def run_backtest(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
 ) -> Backtest:
@@ -151,9 +167,7 @@ def run_backtest(
     check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
     wanted = panel.hours.within(*study.test)
-    # The report weighs each driver by its part of the forecast, which it could otherwise get only by a second fit.
-    rows, explain = np.flatnonzero(wanted), bool(study.drivers)
-    forecasts = forecast_spreads(panel, study, rows, study.spread_strategies, forecasters, explain)
+    forecasts = _forecasts(panel, study, np.flatnonzero(wanted), forecasters)
     decisions = Decisions(model, panel, features, wanted, forecasts)
     tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)

@@ -12,7 +12,7 @@ from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
 from dart_assets.research import exposure, forecast_quality, performance, spread_quality, spreads
-from dart_assets.research.backtest import Backtest
+from dart_assets.research.backtest import Backtest, open_forecasters
 from dart_assets.research.intervals import Bootstrap
 
 _EXAMPLE_STACKS = 3
@@ -77,7 +77,8 @@ class Diagnostics:
         """Each forecaster's members and drivers, where it has any."""
         backtest = self.backtest
         weights, drivers = [], []
-        for name, forecast in backtest.decisions.forecasts.items():
+        for name in open_forecasters(backtest.study):
+            forecast = backtest.decisions.forecasts[name]
             insight = forecast_insight(backtest.panel, backtest.study, name, forecast, backtest.forecasters)
             weights += insight.weights.assign(forecaster=name).to_dict("records")
             drivers += insight.drivers.assign(forecaster=name).to_dict("records")

@@ -52,7 +52,9 @@ def summary_notes(
         notes += _development_notes(study)
     notes += _gap_notes(decisions, figures, settled_days)
     for name in study.spread_strategies:
-        notes += forecast_notes(decisions.panel, study, name, decisions.forecasts[name])
+        forecast = decisions.forecasts[name]
+        # One that was read back from its table has neither record nor notes.
+        notes += forecast.notes if forecast.record else forecast_notes(decisions.panel, study, name, forecast)
     if study.settlement == "stacks":
         count = tables["pnl"].loc[tables["pnl"]["recleared"], "interval_start_utc"].nunique()
         notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")

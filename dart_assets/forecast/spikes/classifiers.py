@@ -13,7 +13,6 @@ from dart_assets import schemas
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.features import Features, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
-from dart_assets.forecast.spikes.windows import check_windows as check_windows
 from dart_assets.forecast.spikes.windows import spike_labels, window_rows
 from dart_assets.markets import SIDES
 from dart_assets.study import Study
