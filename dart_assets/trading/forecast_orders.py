@@ -4,11 +4,13 @@ The best position is found for a low, an expected and a high day-ahead price. Ea
 segment, limited halfway between the two prices. Arrays are hours x zones, with those three scenarios as a last axis.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dart_assets.forecast.spreads import SpreadForecast
+from dart_assets.forecast.spreads.forecast import BY_ZONE
 from dart_assets.impact.model import Impact
 from dart_assets.study import Study
 from dart_assets.trading.orders import Orders, zone_limits
@@ -18,24 +20,6 @@ DEFAULT_RISK_AVERSION = 1e-5
 _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
-@dataclass(frozen=True, eq=False)
-class _Outlook:
-    """A forecast's hours with something to bid on. A zone without a forecast has zeros, and no room for a position."""
-
-    known: np.ndarray
-    spread: np.ndarray
-    price: np.ndarray
-    price_step: np.ndarray
-    pass_through: np.ndarray
-    common_variance: np.ndarray
-    own_variance: np.ndarray
-    edge_per_mw: np.ndarray
-
-    @property
-    def scenario_spreads(self) -> np.ndarray:
-        return self.spread[..., None] + (self.pass_through * self.price_step)[..., None] * _SCENARIOS
-
-
 def forecast_orders(
     forecast: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study, fee_tilt: np.ndarray | None = None
 ) -> Orders:
@@ -43,42 +27,38 @@ def forecast_orders(
 
     Where the sides pay different fees, `fee` is their mean, and `fee_tilt` is half of what an INC pays more.
     """
-    hours, outlook = _outlook(forecast, study)
-    spreads = outlook.scenario_spreads
-    tilted = spreads if fee_tilt is None else spreads - fee_tilt[hours, None, None]
-    positions = _best_positions(outlook, tilted, fee[hours], None if impact is None else impact[hours], study)
-    mw = _segments(positions)
-    deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
-    signal = np.where(outlook.known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
-    limits = _price_limits(outlook, mw)
-    return Orders(forecast.rows[hours], mw, limits, spreads, spreads / deviation, signal, impact is not None)
-
-
-def _outlook(forecast: SpreadForecast, study: Study) -> tuple[np.ndarray, _Outlook]:
-    """The positions among the forecast's rows of the hours that are kept, and the outlook for them."""
     known = np.isfinite(forecast.spread + forecast.price + forecast.price_step)
     hours = np.flatnonzero(known.any(axis=1))
+    known = known[hours]
+    outlook = _outlook(forecast, hours, known, study)
+    spreads = outlook.spread[..., None] + (outlook.pass_through * outlook.price_step)[..., None] * _SCENARIOS
+    tilted = spreads if fee_tilt is None else spreads - fee_tilt[hours, None, None]
+    positions = _best_positions(outlook, known, tilted, fee[hours], None if impact is None else impact[hours], study)
+    mw = _segments(positions)
+    deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
+    signal = np.where(known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
+    limits = _price_limits(outlook, mw)
+    return Orders(outlook.rows, mw, limits, spreads, spreads / deviation, signal, impact is not None)
 
-    def kept(grid: np.ndarray) -> np.ndarray:
-        return np.where(known[hours], grid[hours], 0.0)
 
-    return hours, _Outlook(
-        known[hours],
-        kept(forecast.spread),
-        kept(forecast.price),
-        kept(forecast.price_step),
-        kept(forecast.pass_through if study.price_limits else np.zeros(known.shape)),
-        forecast.common_variance[hours],
-        kept(forecast.own_variance),
-        kept(forecast.edge_per_mw),
-    )
+def _outlook(forecast: SpreadForecast, hours: np.ndarray, known: np.ndarray, study: Study) -> SpreadForecast:
+    """The forecast for these of its hours, with zeros in a zone that has none."""
+    if not study.price_limits:
+        forecast = replace(forecast, pass_through=np.zeros(forecast.spread.shape))
+    grids: dict[str, Any] = {name: np.where(known, getattr(forecast, name)[hours], 0.0) for name in BY_ZONE}
+    return SpreadForecast(forecast.rows[hours], common_variance=forecast.common_variance[hours], **grids)
 
 
 def _best_positions(
-    outlook: _Outlook, spreads: np.ndarray, fee: np.ndarray, impact: Impact | None, study: Study
+    outlook: SpreadForecast,
+    known: np.ndarray,
+    spreads: np.ndarray,
+    fee: np.ndarray,
+    impact: Impact | None,
+    study: Study,
 ) -> np.ndarray:
-    """The MW to hold in each price scenario."""
-    lower, upper = (np.where(outlook.known, limit, 0.0) for limit in zone_limits(study))
+    """The MW to hold in each price scenario. A zone without a forecast has no room for a position."""
+    lower, upper = (np.where(known, limit, 0.0) for limit in zone_limits(study))
     scenarios = np.moveaxis(spreads, 2, 0)
     if impact is None:
         low, middle, high = (in_proportion(spread, outlook.edge_per_mw, fee, lower, upper) for spread in scenarios)
@@ -97,7 +77,7 @@ def _segments(positions: np.ndarray) -> np.ndarray:
     return inc - dec
 
 
-def _price_limits(outlook: _Outlook, mw: np.ndarray) -> np.ndarray:
+def _price_limits(outlook: SpreadForecast, mw: np.ndarray) -> np.ndarray:
     """Each segment's limit. Where the spread does not depend on the price, it is infinite: the bid takes any price."""
     price, step, depends = outlook.price, outlook.price_step, outlook.pass_through > 0
     # What is held in every scenario still stops where the edge is gone, if that lies beyond them.

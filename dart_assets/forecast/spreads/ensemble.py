@@ -45,7 +45,7 @@ class _Weights:
 def ensemble_forecast(track: Track, explain: bool) -> SpreadForecast:
     features, asked = track.features, track.asked
     pooled, trees = ridge_walk(features, features.pooled), trees_walk(features)
-    long_run = sum(_long_run_mean(part)[track.days] for part in features.parts.pieces)
+    long_run = _total(_long_run_mean(part)[track.days] for part in features.parts.pieces)
     members = np.stack([pooled.predict(track.days)[0], track.ridge_forecast[0], trees.predict(track.days)[0], long_run])
     members[:, np.isnan(members).any(axis=0)] = np.nan
     weights = [_weigh(track, part, members) for part in features.parts.pieces]

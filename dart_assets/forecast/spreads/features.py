@@ -80,11 +80,9 @@ class Features:
         return self._with_surroundings(part, cubes | self._zonal_load)
 
     def _with_surroundings(self, part: Part, cubes: dict[str, np.ndarray]) -> Inputs:
-        cubes, drivers = cubes | _compact(_calendar(part.hours)), {}
-        for driver, own in self._drivers.items():
-            cubes |= own
-            drivers |= dict.fromkeys(own, driver)
-        return Inputs(part, cubes, drivers)
+        drivers = {name: driver for driver, own in self._drivers.items() for name in own}
+        driven = {name: self._drivers[driver][name] for name, driver in drivers.items()}
+        return Inputs(part, cubes | _compact(_calendar(part.hours)) | driven, drivers)
 
     @cached_property
     def _drivers(self) -> dict[str, dict[str, np.ndarray]]:

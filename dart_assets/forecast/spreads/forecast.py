@@ -11,7 +11,7 @@ from dart_assets import schemas
 from dart_assets.market_data import concat
 from dart_assets.panel import Panel, constant_text, from_grid, to_grid
 
-_BY_ZONE = ("spread", "price", "price_step", "pass_through", "own_variance", "edge_per_mw")
+BY_ZONE = ("spread", "price", "price_step", "pass_through", "own_variance", "edge_per_mw")
 # A spread's standard deviation is about twice its mean absolute value.
 _DEVIATION_RATIO = 2.0
 
@@ -50,7 +50,7 @@ def plain_values(values: np.ndarray) -> list[Any]:
 def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) -> pd.DataFrame:
     frames = [schemas.empty("spread_forecasts")]
     for name, forecast in forecasts.items():
-        grids = {column: getattr(forecast, column) for column in _BY_ZONE}
+        grids = {column: getattr(forecast, column) for column in BY_ZONE}
         grids["common_variance"] = np.broadcast_to(forecast.common_variance[:, None], forecast.spread.shape)
         frame = from_grid(panel.hours.start[forecast.rows], panel.zones, **grids).dropna()
         frames.append(schemas.conform("spread_forecasts", frame.assign(forecaster=constant_text(name, len(frame)))))
@@ -60,7 +60,7 @@ def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) ->
 def forecast_from_frame(frame: pd.DataFrame, name: str, panel: Panel, rows: np.ndarray) -> SpreadForecast:
     own = frame[frame["forecaster"] == name]
     grids = {
-        column: to_grid(own, own[column], panel.hours, panel.zones)[rows] for column in (*_BY_ZONE, "common_variance")
+        column: to_grid(own, own[column], panel.hours, panel.zones)[rows] for column in (*BY_ZONE, "common_variance")
     }
     common_variance = np.fmax.reduce(grids.pop("common_variance"), axis=1)
-    return SpreadForecast(rows, common_variance=common_variance, **{column: grids[column] for column in _BY_ZONE})
+    return SpreadForecast(rows, common_variance=common_variance, **{column: grids[column] for column in BY_ZONE})

@@ -101,7 +101,7 @@ class Parts:
     @cached_property
     def has_outcomes(self) -> np.ndarray:
         """By day."""
-        return self.whole.settled.any(axis=(1, 2))
+        return np.asarray(self.whole.settled.any(axis=(1, 2)))
 
 
 def _day_before(cube: np.ndarray) -> np.ndarray:

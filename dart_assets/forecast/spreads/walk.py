@@ -64,8 +64,8 @@ class Walk:
     def predict(self, days: np.ndarray) -> np.ndarray:
         """Outputs x days x 24 x zones."""
         values = np.full((self.outputs, len(days), *self.inputs.part.dart.shape[1:]), np.nan)
-        for model, matrix, place, scale in self._batches(days):
-            values[:, *place] = model.predict(matrix).T * scale
+        for model, matrix, (day, hour, zone), scale in self._batches(days):
+            values[:, day, hour, zone] = model.predict(matrix).T * scale
         return values
 
     def reasons(self, days: np.ndarray) -> dict[str, np.ndarray]:
