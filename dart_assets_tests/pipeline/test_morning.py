@@ -123,7 +123,8 @@ def test_what_was_issued_outlives_another_study_and_settles_on_corrected_prices(
     assert live.table("live_pnl", [DAY])["pnl_usd"].sum() == pytest.approx((settled["pnl_usd"] - settled["mw"]).sum())
 
 
-def test_stacks_are_fetched_when_they_come_out(live, mirror):
+def test_stacks_are_fetched_when_they_come_out(live, mirror, monkeypatch):
+    monkeypatch.setenv("DART_FIRST_DAY", "2023-11-01")
     assert live.run(date(2024, 3, 6), bid=False).success
     assert [path for path in mirror.requests if "genbids" in path] == [
         "/public/csv/biddata/20231101biddata_genbids_csv.zip"
