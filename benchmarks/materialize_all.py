@@ -1,6 +1,6 @@
 """Press Materialize all in Chromium, on a warehouse that holds only a study, and compare the report with `backtest`.
 
-Usage: python -m benchmarks.materialize_all NYISO_FILES PICTURES     NYISO's monthly zips, November 2023 to June 2024
+Usage: python -m benchmarks.materialize_all NYISO_FILES PICTURES     NYISO's own files, November 2023 to June 2024
 """
 
 import re
@@ -18,7 +18,6 @@ from dart_assets_tests.support.browser import open_browser
 from dart_assets_tests.support.dagster_ui import Ui, running_ui, wait_for
 
 STUDY = """iso = "nyiso"
-load_forecast = false
 train = [2023-11-04, 2024-02-15]
 validation = [2024-02-16, 2024-03-31]
 test = [2024-04-01, 2024-06-30]
@@ -49,7 +48,8 @@ def press_materialize(page: Page, ui: Ui, path: str, iso: str, first: str, last:
 
 def main(files: Path, pictures: Path) -> None:
     with workplace() as (folder, mirror), open_browser() as browser:
-        mirror.site = lambda path, _: (file := files / Path(path).name).is_file() and file.read_bytes()
+        by_name = {file.name: file for file in files.rglob("*.*")}
+        mirror.site = lambda path, _: (file := by_name.get(Path(path).name)) and file.read_bytes()
         warehouse = Warehouse(folder / "warehouse")
         warehouse.studies.mkdir(parents=True)
         warehouse.study_file("nyiso").write_text(STUDY)

@@ -1,10 +1,11 @@
 """Dagster's webserver and daemon as one service, with the pages' server beside them. All listen on loopback only."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
-import sys
+import sysconfig
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -42,8 +43,8 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         signal.signal(stop, lambda *_: told_to_stop.set())
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
     services = [
-        _start(warehouse, "dagster_webserver", "--host", HOST, "--port", str(port)),
-        _start(warehouse, "dagster.daemon", "run"),
+        _start(warehouse, "dagster-webserver", "--host", HOST, "--port", str(port)),
+        _start(warehouse, "dagster-daemon", "run"),
     ]
     while not told_to_stop.wait(0.5) and all(service.poll() is None for service in services):
         pass
@@ -59,11 +60,12 @@ def _record_held_days(warehouse: Warehouse) -> None:
             launcher.record_loaded(launcher.to_record({}))
 
 
-def _start(warehouse: Warehouse, module: str, *arguments: str) -> subprocess.Popen[bytes]:
-    """`module` is what the command dagster-webserver or dagster-daemon runs; that command may not be on PATH."""
+def _start(warehouse: Warehouse, program: str, *arguments: str) -> subprocess.Popen[bytes]:
+    # Dagster's commands lie beside ours, in a folder that need not be on PATH.
+    found = shutil.which(program, path=sysconfig.get_path("scripts")) or program
     environment = os.environ | {"DAGSTER_HOME": str(warehouse.dagster_home), "DART_WAREHOUSE": str(warehouse.root)}
     # The working directory is where a user's own forecasters are looked for.
-    command = [sys.executable, "-m", module, *arguments, *_DEFINITIONS, "--working-directory", str(Path.cwd())]
+    command = [found, *arguments, *_DEFINITIONS, "--working-directory", str(Path.cwd())]
     # In a session of its own a service hears of Ctrl-C once, from us; a second signal would cut its shutdown short.
     return subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home, start_new_session=True)
 
