@@ -29,7 +29,10 @@ def _short_history(panel: Panel, study: Study, name: str, forecast: SpreadForeca
         return []
     days = panel.hours.day[forecast.rows]
     if name == "adaptive":
-        is_idle = days < adaptive.first_day_with_history(panel, study)
+        # The record spares us building the inputs again. Its first refit is the first day on which there was a model.
+        refits = forecast.record.get("refits")
+        first_day = np.datetime64(refits[0]["refit_day"]) if refits else adaptive.first_day_with_history(panel, study)
+        is_idle = days < first_day
     else:
         parts = Parts.of(panel)
         is_idle = refit_positions(parts.days, parts.has_outcomes, months=1)[panel.hours.day_number[forecast.rows]] < 0
