@@ -10,6 +10,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.issued import build_live_pnl, record_issued, repair_day
 from dart_assets.study.upload import UploadSettings
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.writes import adopt_study, store_market_rows
 from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
 from dart_assets_tests.support import cases
 
@@ -47,6 +48,22 @@ def test_only_the_last_bids_settle_and_the_others_are_kept(desk):
     assert 'id="cancel"' in desk.folder.sheet_path(DAY).read_text()
     upload = (desk.folder.path / f"{DAY}-nyiso-SIMULATED.txt").read_text().splitlines()[4:]
     assert {row.split(",")[0] for row in upload} <= {"1", "2", "3"} and upload
+
+
+def test_what_was_issued_outlives_another_study_and_settles_on_corrected_prices(desk):
+    desk.issue()
+    catch_up(desk)
+    original, settled = desk.folder.csv_path(DAY).read_bytes(), desk.table("live_pnl")
+    other = {"fee_per_mwh": 5, "k_z": 3, "strategies": ["unit"]}
+    adopt_study(desk.warehouse, desk.study(**other))
+    desk.folder.csv_path(DAY).unlink()
+    desk.issue(**other)
+    assert desk.folder.csv_path(DAY).read_bytes() == original
+
+    corrected = cases.simulated()["real_time_prices"].eval("lmp = lmp + 1")
+    store_market_rows(desk.warehouse, NYISO, {"real_time_prices": corrected}, simulated=True)
+    assert catch_up(desk) == [] and settled["mw"].sum() != 0
+    assert desk.table("live_pnl")["pnl_usd"].sum() == pytest.approx((settled["pnl_usd"] - settled["mw"]).sum())
 
 
 def test_a_reissue_that_is_late_or_fails_changes_nothing(desk):

@@ -11,7 +11,6 @@ from dart_assets.pipeline.morning import issue_bids
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
 from dart_assets_tests.support import cases, processes
-from dart_assets_tests.support import operator_files as files
 
 DAY = date(2024, 3, 7)
 
@@ -21,10 +20,12 @@ def issue(live, day=DAY, now=None, allow_gaps=False, **changes):
     return issue_bids(live.warehouse, Study(**cases.LIVE | changes), day, lambda: now or scheduled, allow_gaps)[0]
 
 
-def test_replayed_mornings_equal_the_backtest_and_settle(live):
+def test_replayed_mornings_equal_the_backtest_and_settle_though_a_notebook_was_open(live):
     days = days_between(date(2024, 3, 10), date(2024, 3, 11))
-    for day in days:
-        assert live.run(day).success
+    with processes.notebook(live.warehouse, read_only=False):
+        assert live.run(days[0]).success
+    assert len(pd.read_csv(live.bid_file(days[0]))) > 0 and live.table("issued_bids", days).empty
+    assert live.run(days[1]).success
     assert live.run(days[-1] + timedelta(3), bid=False).success
     study = Study(**cases.LIVE | {"test": ["2024-03-01", "2024-03-14"]})
     live.assert_matches(run_backtest(cases.as_data(study, cases.simulated()), study), days)
@@ -96,31 +97,6 @@ def test_the_scheduled_run_retries_and_then_fails_without_a_file(live, mirror):
         result.retry_attempts_for_node("write_bid_file"),
         live.bid_file(DAY).exists(),
     ) == (False, 3, False)
-
-
-def test_an_open_notebook_does_not_cost_the_day(live):
-    with processes.notebook(live.warehouse, read_only=False):
-        assert live.run(DAY).success
-    assert len(pd.read_csv(live.bid_file(DAY))) > 0 and live.table("issued_bids", [DAY]).empty
-    assert live.run(DAY + timedelta(1), bid=False).success
-    assert len(live.table("issued_bids", [DAY])) == len(pd.read_csv(live.bid_file(DAY)))
-
-
-def test_what_was_issued_outlives_another_study_and_settles_on_corrected_prices(live, cli, tmp_path):
-    assert live.run(DAY).success and live.run(DAY + timedelta(2), bid=False).success
-    original, settled = live.bid_file(DAY).read_bytes(), live.table("live_pnl", [DAY])
-    other = cases.write_study(
-        tmp_path / "other.toml", cases.LIVE | {"fee_per_mwh": 5, "k_z": 3, "strategies": ["unit"]}
-    )
-    cli("run", other, "--no-download")
-    live.bid_file(DAY).unlink()
-    assert "issued before" in cli("bids", other, "--day", DAY).out
-    assert live.bid_file(DAY).read_bytes() == original
-
-    corrected = {"real_time_prices": cases.simulated()["real_time_prices"].eval("lmp = lmp + 1")}
-    live.site.replaced["rtlbmp_zone", DAY] = files.rtlbmp(corrected, DAY)
-    assert live.run(DAY + timedelta(3), bid=False).success
-    assert live.table("live_pnl", [DAY])["pnl_usd"].sum() == pytest.approx((settled["pnl_usd"] - settled["mw"]).sum())
 
 
 def test_stacks_are_fetched_when_they_come_out(live, mirror, monkeypatch):
