@@ -10,7 +10,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.issued import build_live_pnl, record_issued, repair_day
 from dart_assets.study.upload import UploadSettings
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.writes import adopt_study, store_market_rows
+from dart_assets.warehouse.writes import replace_study, store_market_rows
 from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
 from dart_assets_tests.support import cases
 
@@ -55,7 +55,7 @@ def test_what_was_issued_outlives_another_study_and_settles_on_corrected_prices(
     catch_up(desk)
     original, settled = desk.folder.csv_path(DAY).read_bytes(), desk.table("live_pnl")
     other = {"fee_per_mwh": 5, "k_z": 3, "strategies": ["unit"]}
-    adopt_study(desk.warehouse, desk.study(**other))
+    replace_study(desk.warehouse, desk.study(**other))
     desk.folder.csv_path(DAY).unlink()
     desk.issue(**other)
     assert desk.folder.csv_path(DAY).read_bytes() == original
