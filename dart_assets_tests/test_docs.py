@@ -10,7 +10,7 @@ from dart_assets.cli.pipeline import DEMO_STUDY
 from dart_assets.study import KEYS, Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), ROOT / "CHANGELOG.md"]
 
 
 def test_the_example_studies_load():
@@ -44,7 +44,7 @@ def test_the_whole_public_surface_is_documented():
 def test_links_lead_somewhere():
     for page in PAGES:
         for target, _, anchor in (
-            link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text("utf-8"))
+            link.partition("#") for link in re.findall(r"\]\((?!https:)([^)]+)\)", page.read_text("utf-8"))
         ):
             path = page.parent / target if target else page
             assert path.exists(), (page.name, target)

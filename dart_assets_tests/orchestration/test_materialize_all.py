@@ -1,7 +1,10 @@
-"""The main job as a user launches it: through the real webserver and daemon, on simulated files."""
+"""The tutorial, followed as a user would: Materialize all goes through the real webserver and daemon."""
 
 import json
+import re
+import shlex
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 import requests
@@ -13,20 +16,29 @@ from dart_assets_tests.support import cases
 from dart_assets_tests.support.dagster_ui import running_ui
 from dart_assets_tests.support.mirror import NyisoSite
 
+TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
 
-def test_materialize_all_on_a_warehouse_that_holds_only_a_study(warehouse, mirror, tmp_path, monkeypatch):
-    # Below the models a backfill reaches every partition up to tomorrow, so the days are recent ones.
-    days = days_between(*(NYISO.day_of(datetime.now(UTC)) - timedelta(ago) for ago in (70, 10)))
-    ends = {"train": (3, 35), "validation": (36, 52), "test": (53, -1)}
-    windows = {name: [str(days[first]), str(days[last])] for name, (first, last) in ends.items()}
-    mirror.site = NyisoSite.of(cases.simulated("nyiso", days[0] - timedelta(5), days[-1] + timedelta(3)))
-    warehouse.studies.mkdir(parents=True)
-    study = cases.write_study(warehouse.study_file("nyiso"), cases.SHORT | windows | {"gamma_pos": 3, "gamma_neg": 3})
+
+def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, mirror, tmp_path, monkeypatch):
+    blocks = re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
+    init, start_ui, *later = (shlex.split(line)[1:] for block in blocks for line in block.splitlines())
+    # Below the models a backfill reaches every partition up to tomorrow, so the simulated days are recent ones.
+    today = NYISO.day_of(datetime.now(UTC))
+    days = days_between(today - timedelta(75), today - timedelta(4))
+    mirror.site = NyisoSite.of(cases.simulated("nyiso", days[0] - timedelta(5), today + timedelta(4)))
     monkeypatch.setenv("DART_FIRST_DAY", str(days[0]))
+    monkeypatch.chdir(tmp_path)
 
+    cli(*init)
+    study = warehouse.study_file("nyiso")
+    for window, (first, last) in {"train": (3, 42), "validation": (43, 62), "test": (63, -1)}.items():
+        study.write_text(re.sub(f"(?m)^{window} = .*", f"{window} = [{days[first]}, {days[last]}]", study.read_text()))
+    study.write_text("gamma_pos = 3\ngamma_neg = 3\n" + study.read_text())
+
+    assert start_ui == ["ui"] and [path.name for path in warehouse.root.iterdir()] == ["studies"]
     with running_ui(warehouse, tmp_path / "ui.log") as ui:
         assert ui.materialize_all("nyiso", days) == "COMPLETED_SUCCESS"
-        assert all(cases.green(warehouse, asset) for asset in ui.assets()) and len(ui.assets()) == 19
+        assert len(ui.assets()) == 20 and all(cases.green(warehouse, asset) for asset in ui.assets())
         shown = cases.latest_metadata(warehouse, "report")
         page = requests.get(shown["report"], timeout=60).text
     assert ui.process.returncode == 0
@@ -37,4 +49,8 @@ def test_materialize_all_on_a_warehouse_that_holds_only_a_study(warehouse, mirro
     stored = json.loads(warehouse.report("nyiso").with_suffix(".json").read_text())["strategies"]
     for name, figures in expected.items():
         assert shown[f"{name} P&L $"] == stored[name]["pnl"] == pytest.approx(figures["pnl"], abs=1e-4)
-    assert expected["unit"]["mwh"] > 0 and f"{abs(expected['unit']['pnl']):,.0f}" in page
+    assert expected["adaptive"]["mwh"] > 0 and f"{abs(expected['adaptive']['pnl']):,.0f}" in page
+
+    for command in later:
+        cli(*command)
+    assert sorted(path.suffix for path in (warehouse.bids / "nyiso").glob("20*")) == [".csv", ".html", ".json"]
