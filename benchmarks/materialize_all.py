@@ -6,6 +6,8 @@ Usage: python -m benchmarks.materialize_all NYISO_FILES PICTURES     NYISO's own
 import re
 import sys
 import time
+from collections.abc import Callable
+from datetime import date, timedelta
 from pathlib import Path
 
 from playwright.sync_api import Page
@@ -16,6 +18,7 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.browser import open_browser
 from dart_assets_tests.support.dagster_ui import Ui, running_ui, wait_for
+from dart_assets_tests.support.operator_files import zipped
 
 STUDY = """iso = "nyiso"
 train = [2023-11-04, 2024-02-15]
@@ -25,6 +28,28 @@ gamma_neg = 10
 fee_per_mwh = 0.15
 """
 BACKFILLS = "{ partitionBackfillsOrError { ... on PartitionBackfills { results { id } } } }"
+
+
+def archives_in(folder: Path) -> Callable[[str, object], bytes | None]:
+    """NYISO's monthly archives. A month that is held as daily files is zipped, with the times that NYISO gives them."""
+
+    def site(path: str, _: object) -> bytes | None:
+        name = Path(path).name
+        if (folder / name).is_file():
+            return (folder / name).read_bytes()
+        daily = (
+            sorted(folder.rglob(f"{name[:6]}??{name[8:].removesuffix('_csv.zip')}.csv"))
+            if name.endswith(".zip")
+            else []
+        )
+        eves = [date.fromisoformat(file.name[:8]) - timedelta(1) for file in daily]
+        members = {
+            file.name: (file.read_bytes(), (*eve.timetuple()[:3], 7, 5, 0))
+            for file, eve in zip(daily, eves, strict=True)
+        }
+        return zipped(members) if members else None
+
+    return site
 
 
 def backfills(ui: Ui) -> set[str]:
@@ -48,8 +73,7 @@ def press_materialize(page: Page, ui: Ui, path: str, iso: str, first: str, last:
 
 def main(files: Path, pictures: Path) -> None:
     with workplace() as (folder, mirror), open_browser() as browser:
-        by_name = {file.name: file for file in files.rglob("*.*")}
-        mirror.site = lambda path, _: (file := by_name.get(Path(path).name)) and file.read_bytes()
+        mirror.site = archives_in(files)
         warehouse = Warehouse(folder / "warehouse")
         warehouse.studies.mkdir(parents=True)
         warehouse.study_file("nyiso").write_text(STUDY)

@@ -5,8 +5,9 @@ from dart_assets.warehouse.layout import sql_columns
 
 INTRODUCTION = """# Data dictionary
 
-This page is generated from `dart_assets/schemas/`. Every table has `iso`, and those kept by day have `operating_date`, the ISO's
-local day. Results also have `study_id`, and `stale`, which is true once an input has changed. Key columns are in bold.
+This page is generated from `dart_assets/schemas/`.
+Every table has `iso`, and those kept by day have `operating_date`, the ISO's local day.
+Results also have `study_id`, and `stale`, which is true once an input has changed. Key columns are in bold.
 
 Three more tables keep the books: `partitions` (each one's rows, coverage and staleness), `studies` (each ISO's
 settings) and `warehouse_info` (the format version, and whether the data is simulated)."""
