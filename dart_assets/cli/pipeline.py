@@ -71,7 +71,8 @@ def run(
 ) -> None:
     """`text` is the study as TOML. Nothing of the working study changes until the new one has been tried."""
     loading.check_storable(study)
-    desk, tables, offline = Desk(warehouse, study=study), {}, None
+    desk, offline = Desk(warehouse, study=study), None
+    tables: dict[str, pd.DataFrame] = {}
     with show_progress() as progress:
         if paths:
             tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw)

@@ -17,8 +17,11 @@ Result: TypeAlias = dg.MaterializeResult
 
 PER_ISO: dict[str, Any] = {"partitions_def": BY_ISO, "pool": POOL, "kinds": {"duckdb"}}
 # Dagster's record of a check by day grows with the square of a run's days, so these runs take a year at most.
-DAILY_BY_YEAR = PER_ISO | {"partitions_def": BY_DAY, "backfill_policy": dg.BackfillPolicy.multi_run(366)}
-DAILY = PER_ISO | {"partitions_def": BY_DAY, "backfill_policy": dg.BackfillPolicy.single_run()}
+DAILY_BY_YEAR: dict[str, Any] = PER_ISO | {
+    "partitions_def": BY_DAY,
+    "backfill_policy": dg.BackfillPolicy.multi_run(366),
+}
+DAILY: dict[str, Any] = PER_ISO | {"partitions_def": BY_DAY, "backfill_policy": dg.BackfillPolicy.single_run()}
 
 
 @dg.asset(group_name="market_data", **DAILY_BY_YEAR)

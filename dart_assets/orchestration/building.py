@@ -37,7 +37,7 @@ class StackConfig(LoadConfig):
 
 @plain_failures()
 def market_table(context: Context, config: LoadConfig, desk: Desk) -> dg.MaterializeResult:
-    reasons = {}
+    reasons: dict[str, Reasons] = {}
     for iso, days in days_by_iso(context.partition_keys).items():
         reasons[iso] = dict.fromkeys(days, "none is held; `dart-assets ingest` loads your own files")
         if config.download and iso in MARKETS and not ledger_of(desk.warehouse).simulated:
@@ -90,7 +90,7 @@ def require_adopted_study(context: Context, desk: Desk) -> None:
 
 @plain_failures()
 def study_days(context: Context, desk: Desk, step: steps.DailyStep) -> dg.MaterializeResult:
-    reasons = {}
+    reasons: dict[str, Reasons] = {}
     for iso, days in days_by_iso(context.partition_keys).items():
         built = steps.build_days(desk.warehouse, iso, step, days)
         for note in built.notes:
@@ -125,7 +125,7 @@ def report_page(context: Context, desk: Desk) -> dg.MaterializeResult:
 @plain_failures()
 def issued_days(context: Context, desk: Desk) -> dg.MaterializeResult:
     """This only copies bid files into the table. Nothing but a morning or `dart-assets bids` issues bids."""
-    reasons = {}
+    reasons: dict[str, Reasons] = {}
     for iso, days in days_by_iso(context.partition_keys).items():
         issued.record_issued(desk.warehouse, desk.market(iso))
         reasons[iso] = dict.fromkeys(days, "no bids issued")
@@ -134,7 +134,7 @@ def issued_days(context: Context, desk: Desk) -> dg.MaterializeResult:
 
 @plain_failures()
 def live_days(context: Context, desk: Desk) -> dg.MaterializeResult:
-    reasons = {}
+    reasons: dict[str, Reasons] = {}
     for iso, days in days_by_iso(context.partition_keys).items():
         issued.build_live_pnl(desk.warehouse, desk.market(iso), days)
         reasons[iso] = dict.fromkeys(days, "no bids issued")

@@ -25,7 +25,8 @@ _LONGEST_STACK_DELAY_DAYS = 190
 def catch_up(launcher: Launcher) -> None:
     """Each part goes ahead if the one before it has failed, and the first failure is raised at the end."""
     warehouse, iso, market = launcher.desk.warehouse, launcher.iso, launcher.desk.market(launcher.iso)
-    ledger, today, failures = ledger_of(warehouse), market.day_of(launcher.desk.clock()), []
+    ledger, today = ledger_of(warehouse), market.day_of(launcher.desk.clock())
+    failures: list[DartError] = []
     study, tomorrow = stored_study(ledger, iso), today + timedelta(1)
 
     def materialize(

@@ -75,7 +75,7 @@ def _schema(warehouse: Warehouse, ledger: Ledger, table: str, selected: Mapping[
 
 def _warning(asset: str, check: str, problem: str, partition: str | None = None) -> Evaluation:
     """It passes if `problem` is empty."""
-    details = {"description": problem, "metadata": {"problem": problem}} if problem else {}
+    details: dict[str, Any] = {"description": problem, "metadata": {"problem": problem}} if problem else {}
     severity = dg.AssetCheckSeverity.WARN
     return Evaluation(dg.AssetKey(asset), check, not problem, severity=severity, partition=partition, **details)
 

@@ -1,7 +1,7 @@
 """What a step reads: an ISO's study and stored tables, each fetched only when it is asked for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property, partial
 
@@ -9,10 +9,9 @@ import pandas as pd
 
 from dart_assets.clock import days_between
 from dart_assets.errors import WarehouseError
-from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study, find_forecasters_in
-from dart_assets.warehouse.frames import LazyTables, read_rows, read_stacks, stack_hours
+from dart_assets.warehouse.frames import lazy_market_data, read_rows, read_stacks, stack_hours
 from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study
@@ -39,14 +38,13 @@ class Inputs:
         return study
 
     def panel(self, first: date, last: date, with_stacks: bool = False) -> Panel:
-        market, hours_with_stacks = self.study.market, pd.DatetimeIndex([], tz="UTC")
+        market, hours = self.study.market, Panel.hours_covering(self.study.market, first, last)
+        data = lazy_market_data(self.warehouse, market, days_between(hours.first_day, last))
         if with_stacks:
             with self.warehouse.reading() as connection:
-                hours_with_stacks = stack_hours(connection, market)
-        hours = Panel.hours_covering(market, first, last)
-        tables = LazyTables(self.warehouse, self.iso, days_between(hours.first_day, hours.last_day))
-        stacks = hours_with_stacks, partial(read_stacks, self.warehouse, market)
-        return Panel(MarketData(market, tables, *stacks, self.ledger.simulated), hours, self.study.zones)
+                held = stack_hours(connection, market)
+            data = replace(data, stack_hours=held, read_stacks=partial(read_stacks, self.warehouse, market))
+        return Panel(replace(data, simulated=self.ledger.simulated), hours, self.study.zones)
 
     def history(self, last: date, with_stacks: bool = False) -> Panel:
         """Market data from the start of the training window."""

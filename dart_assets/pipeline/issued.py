@@ -11,7 +11,7 @@ from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.live import settle_issued
-from dart_assets.warehouse.frames import read_market_data, read_rows
+from dart_assets.warehouse.frames import lazy_market_data, read_rows
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_days
@@ -51,7 +51,7 @@ def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -
     with warehouse.lock():
         if not (days := sorted(set(days) & set(ledger_of(warehouse).days("issued_bids", market.key)))):
             return
-        frame = settle_issued(_stored_bids(warehouse, market, days), read_market_data(warehouse, market, days))
+        frame = settle_issued(_stored_bids(warehouse, market, days), lazy_market_data(warehouse, market, days))
         settled = frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
         coverage = {day: float(settled.get(pd.Timestamp(day), 1.0)) for day in days}
         store_days(warehouse, market, {"live_pnl": frame}, {"live_pnl": coverage})

@@ -1,7 +1,6 @@
 """Market data into the warehouse by download."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
@@ -9,14 +8,13 @@ from operator import attrgetter
 from dart_assets.clock import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
-from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.sources.download import corrected_days, download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
 from dart_assets.tables import HOURLY_TABLES
-from dart_assets.warehouse.frames import LazyTables
+from dart_assets.warehouse.frames import lazy_market_data
 from dart_assets.warehouse.gaps import hours_by_zone
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -103,7 +101,7 @@ def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> l
     """Stacks are large, so of these days a study wants only those that k_E is read from or that settle on stacks."""
     wanted = set(days_between(*study.test)) if study.settlement == "stacks" else set()
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
-        data = replace(MarketData.from_tables(study.market, {}), tables=LazyTables(warehouse, study.iso, days))
+        data = lazy_market_data(warehouse, study.market, days)
         panel = Panel.covering(data, study.zones, *study.train)
         rows = dearest_hours(panel.hours, panel.energy_price, calibration_hours(panel.hours, study))
         wanted.update(panel.hours.day[rows].tolist())

@@ -1,6 +1,7 @@
 """Stored tables read as frames."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from typing import Any
@@ -93,7 +94,12 @@ def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -
         return read_rows(connection, "bid_stacks", market.key, days, where, hours.as_unit("us").asi8.tolist())
 
 
-class LazyTables(Mapping[str, pd.DataFrame]):
+def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> MarketData:
+    """Without stacks, and with each table read only if it is used."""
+    return replace(MarketData.from_tables(market, {}), tables=_LazyTables(warehouse, market.key, days))
+
+
+class _LazyTables(Mapping[str, pd.DataFrame]):
     """Prices, load and drivers, each read when it is first used. Hold the writer's lock, so that they agree."""
 
     def __init__(self, warehouse: Warehouse, iso: str, days: list[date]) -> None:
