@@ -2,9 +2,9 @@
 
     python -m benchmarks.replay_drill DATA [ISO ...]
 
-DATA holds ISO/tables/*.parquet. Each morning's bids must equal the backtest's, and then settle for the same money.
-No preliminary prices of ISO-NE are held, so the final ones are served in their place. The impact coefficients are
-assumed, so the P&L checks the settlement and says nothing about a strategy.
+DATA holds ISO/tables/*.parquet. Each morning's bids must equal the backtest's, and then settle for the same money,
+without help from gridstatus. No preliminary prices of ISO-NE are held, so the final ones are served in their place.
+The impact coefficients are assumed, so the P&L checks the settlement and says nothing about a strategy.
 """
 
 import os
@@ -63,6 +63,7 @@ def drill(data: Path, iso: str, zones: list[str], change: date, strategy: str, h
         issues = replay.run(allow_gaps=iso == "isone")
         replay.assert_matches_backtest()
         live = replay.table("live_pnl")["pnl_usd"]
+    assert not any("gridstatus served" in warning for issue in issues for warning in issue.warnings)
     with_gaps = sum(any("cannot be bid" in warning for warning in issue.warnings) for issue in issues)
     return (
         f"{market.name}, {days[0]} to {days[-1]}, {strategy}, {'with' if has_account else 'no'} account: "

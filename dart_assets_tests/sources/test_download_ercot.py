@@ -64,6 +64,14 @@ def test_a_quarter_hour_that_was_posted_again_counts_once(tmp_path, mirror):
     got.assert_gave(REAL_TIME, {REAL_TIME: first_hour.eval("lmp = lmp + 2")}, DAYS)
 
 
+def test_an_hour_whose_first_quarters_were_cached_before_it_ended_is_not_lost(tmp_path, mirror):
+    site = serve(mirror, None)
+    for clock, hours in ((time(0, 35), 0), (time(1, 35), 1)):
+        site.now = ERCOT.at(DAYS[0], clock)
+        got = run_round(tmp_path, ERCOT, site.now, [REAL_TIME], DAYS, source="direct")
+        assert got.rows[REAL_TIME][TIME].nunique() == hours
+
+
 def test_a_morning_that_has_every_ended_hour_does_not_turn_to_the_api(tmp_path, mirror, monkeypatch):
     sign_in(monkeypatch)
     site = serve(mirror, ERCOT.at(DAYS[0], time(2, 35)))

@@ -5,7 +5,7 @@ import os
 import time as timer
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from itertools import groupby
@@ -190,9 +190,11 @@ class Fetcher:
         """Each request's file: from the cache if it is final there, else fetched, else as it was last fetched."""
         for request in requests:
             file = self.cache.read(request.name)
-            may_change = request.last_day is not None
-            if file and (not may_change or (trust_cache and not self.refresh and self._is_final(request, file))):
-                if may_change and request.name not in self._asked:
+            if file and request.last_day is None:
+                # It is as it would be if fetched now. Else a quarter hour fetched early would keep its hour unfinished.
+                file = replace(file, origin=replace(file.origin, fetched=self.now))
+            elif file and trust_cache and not self.refresh and self._is_final(request, file):
+                if request.name not in self._asked:
                     self._from_cache.add(request.name)
             elif request.name not in self._asked:
                 self._asked.add(request.name)
