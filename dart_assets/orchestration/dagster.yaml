@@ -5,6 +5,10 @@ telemetry:
 nux:
   enabled: false
 
+# At DEBUG, every partition's event is printed in the terminal as well as stored.
+python_logs:
+  python_log_level: INFO
+
 event_log_storage:
   module: dart_assets.orchestration.event_log
   class: PooledSqliteEventLogStorage

@@ -31,7 +31,9 @@ class DaysByIso(dg.MultiPartitionsDefinition):
                 self._keys_by_last_day[last_day] = super().get_partition_keys()
         return self._keys_by_last_day[last_day]
 
-    def get_partition_keys_in_range(self, partition_key_range: dg.PartitionKeyRange) -> Any:
+    def get_partition_keys_in_range(
+        self, partition_key_range: dg.PartitionKeyRange, dynamic_partitions_store: Any = None
+    ) -> Any:
         if partition_key_range not in self._keys_in_range:
             self._keys_in_range[partition_key_range] = super().get_partition_keys_in_range(partition_key_range)
         return self._keys_in_range[partition_key_range]
