@@ -1,6 +1,7 @@
 # Each target sets up .venv first, so Python 3.11+ and make are all that is needed.
 PYTHON ?= python3
-STUDY ?= nyiso
+# The study that `dart-assets init` wrote, if there is one, or else the paper's.
+STUDY ?= $(or $(wildcard $(or $(DART_WAREHOUSE),warehouse)/studies/nyiso.toml),nyiso)
 BIN := .venv/bin
 
 .PHONY: demo run ui test lint wheel-check

@@ -45,7 +45,7 @@ def drill(page: Page, ui: Ui, warehouse: Warehouse, mirror: Mirror, pictures: Pa
 
     visit(f"{LOCATION}/jobs/set_study/playground", "study_form")
     page.get_by_role("button", name="Launch Run").click()
-    wait_for("the form's study", warehouse.study_file("nyiso").with_suffix(".toml.previous").exists)
+    wait_for("the form's study", warehouse.study_file("nyiso").with_suffix(".toml.previous-1").exists)
     print("The form set a study.", flush=True)
 
     visit("/assets/day_ahead_prices?view=checks&checkDetail=whole_days", "checks")

@@ -116,7 +116,7 @@ class Hours:
     def bucket(self) -> np.ndarray:
         """Positions in BUCKETS."""
         peak = np.isin(self.hour, self.market.peak_hours) & ~self.weekend & ~self.holiday
-        return self.season * len(BANDS) + ~peak
+        return self.season * len(BANDS) + np.where(peak, 0, 1)
 
     def within(self, first: date, last: date) -> np.ndarray:
         return (self.day >= np.datetime64(first)) & (self.day <= np.datetime64(last))

@@ -24,19 +24,20 @@ def test_the_data_dictionary_is_current(capsys):
 
 
 def undocumented(manual):
-    """Each name must stand whole, and as code."""
+    """Each name must stand whole and as code, and each study key must have a row of a table."""
     commands = typer.main.get_command(app).commands
     options = (option for command in commands.values() for option in command.params)
     flags = {flag for option in options for flag in option.secondary_opts or option.opts if flag.startswith("--")}
     source = "".join(path.read_text("utf-8") for path in (ROOT / "dart_assets").rglob("*.py"))
     variables = re.findall(r'"((?:DART|ISONE|ERCOT)_[A-Z_]+)"', source)
     code = " ".join(re.findall(r"```.*?```|`[^`\n]+`", manual, re.DOTALL))
-    names = {*(f"dart-assets {name}" for name in commands), *flags, *KEYS, *dart_assets.__all__, *variables}
-    return {name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", code)}
+    names = {*(f"dart-assets {name}" for name in commands), *flags, *dart_assets.__all__, *variables}
+    keys = {key for key in KEYS if not re.search(rf"(?m)^\| [^|]*`{key}`", manual)}
+    return keys | {name for name in names if not re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", code)}
 
 
 def test_the_whole_public_surface_is_documented():
-    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    manual = "".join(page.read_text("utf-8") for page in PAGES if page.name != "CHANGELOG.md")
     assert undocumented(manual) == set()
     assert undocumented(manual.replace("--out", "--output").replace("k_z_floor", "")) == {"--out", "k_z_floor"}
 

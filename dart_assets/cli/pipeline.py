@@ -71,6 +71,8 @@ def run(
 ) -> None:
     """`text` is the study as TOML. Nothing of the working study changes until the new one has been tried."""
     loading.check_storable(study)
+    if layout and not paths:
+        raise DartError("--layout describes files, so give them with --data PATH.")
     desk, offline = Desk(warehouse, study=study), None
     tables: dict[str, pd.DataFrame] = {}
     with show_progress() as progress:
@@ -134,7 +136,8 @@ def _build(
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
         if stored and stored.id != study.id:
             errors.print(f"This replaces the warehouse's earlier {study.market.name} study and its results.")
-        save_study(warehouse, study, text)
+        if kept := save_study(warehouse, study, text):
+            errors.print(f"The schedule will bid with this study. The study file that it replaces is kept as {kept}.")
         studies.begin(warehouse, study)
         launcher = Launcher(desk, instance, study.iso)
         changed = {table: change.days for table, change in changes.items()}

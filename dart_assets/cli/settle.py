@@ -40,9 +40,8 @@ def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
             ]
         )
     if not rows:
-        return output.print("No bids have been issued yet.")
+        output.print("No bids have been issued yet.")
+        return
     print_table(["Day", "State", "Cleared MWh", "Net P&L $"], rows, left=(0, 1))
     on_time = figure(pnl.loc[~pnl["late"], "pnl_usd"].sum())
-    return output.print(
-        f"All bids made before their gate: ${on_time}" + (" (SIMULATED data)" if ledger.simulated else "")
-    )
+    output.print(f"All bids made before their gate: ${on_time}" + (" (SIMULATED data)" if ledger.simulated else ""))

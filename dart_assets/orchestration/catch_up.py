@@ -11,7 +11,7 @@ from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.runs import LIVE, STUDY, Launcher
 from dart_assets.pipeline.loading import needed_tables
-from dart_assets.pipeline.morning import days_to_refresh
+from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of

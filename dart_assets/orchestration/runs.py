@@ -62,9 +62,11 @@ class Launcher:
         graph = self._graph.resolve_asset_graph()
         stage: dict[dg.AssetKey, int] = {}
         for key in graph.toposorted_asset_keys:
-            kind = graph.get(key).partitions_def
-            parents = graph.get(key).parent_keys
-            stage[key] = max((stage[p] + int(graph.get(p).partitions_def != kind) for p in parents), default=0)
+            # An asset comes a stage after any parent that is partitioned otherwise.
+            kind, parents = graph.get(key).partitions_def, graph.get(key).parent_keys
+            stage[key] = max(
+                (stage[p] if graph.get(p).partitions_def == kind else stage[p] + 1 for p in parents), default=0
+            )
         first_day = first_partition_day(self.desk)
         selected = dg.AssetSelection.from_coercible(selection).resolve(graph)
         in_order = sorted((key for key in stage if key in selected), key=stage.__getitem__)

@@ -32,7 +32,8 @@ def write_study(context: dg.OpExecutionContext, config: StudyForm, desk: dg.Reso
             try_study(desk.warehouse, study)
         except MissingDataError as error:
             context.log.warning(f"The data for this study is not all here yet. {error}")
-        save_study(desk.warehouse, study, text)
+        if kept := save_study(desk.warehouse, study, text):
+            context.log.info(f"The study file that this replaces is kept as {kept}.")
     context.add_output_metadata({"file": dg.MetadataValue.path(desk.warehouse.study_file(study.iso))})
     context.log.info(f"Now press Materialize all, and choose {study.iso} from {study.days()[0]} to {study.test[1]}.")
 

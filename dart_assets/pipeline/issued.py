@@ -70,7 +70,8 @@ def recover_record(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
     if is_stored:
         issue = _stored_issue(warehouse, folder.market, day, ledger.simulated)
         # After a reissue, only the bid file can show that the warehouse holds the last bids and not earlier ones.
-        if issue.is_in(csv) if csv.exists() else not was_replaced:
+        is_last_issue = issue.is_in(csv) if csv.exists() else not was_replaced
+        if is_last_issue:
             folder.write_record(issue)
             return True
     found = f"{csv} is there" if csv.exists() else f"Bids for {day} were issued"

@@ -71,10 +71,8 @@ def download(
         ahead += days
         progress(task, min(done + int(ahead), total - 1), total)
 
-    task, fetcher.advance = (
-        f"Downloading {'bid stacks' if list(plan) == ['bid_stacks'] else fetcher.market.name}",
-        advance,
-    )
+    task = f"Downloading {'bid stacks' if list(plan) == ['bid_stacks'] else fetcher.market.name}"
+    fetcher.advance = advance
     for table, days in plan.items():
         for _, group in groupby(days, attrgetter("year", "month") if table == "bid_stacks" else attrgetter("year")):
             batch = list(group)
@@ -86,11 +84,11 @@ def download(
 
 
 def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[date]) -> list[date]:
-    """The days to download, and those whose prices were loaded before one of the market's nodes was wanted."""
+    """The days to download, and those whose prices lack a zone or a wanted node, however many locations they have."""
     market, lacking = fetcher.market, set(days_to_download(ledger_of(warehouse), fetcher, table, days))
-    if market.nodes and table.endswith("prices"):
-        held = hours_by_zone(warehouse, table, market.key)
-        lacking.update(day for day in days if day in held and not all(held[day].get(node) for node in market.nodes))
+    if market.has_nodes and table.endswith("prices"):
+        held, wanted = hours_by_zone(warehouse, table, market.key), (*market.zones, *market.nodes)
+        lacking.update(day for day in days if day in held and not all(held[day].get(place) for place in wanted))
     if days and days[-1] >= fetcher.today:
         # ERCOT corrects prices months later, so catching up to today includes the old days that it has just corrected.
         lacking.update(corrected_days(fetcher, table) & ledger_of(warehouse).days(table, market.key).keys())

@@ -53,8 +53,9 @@ def column(description: str, **checks: Any) -> Any:
     return pa.Field(description=description, **checks)
 
 
-def number_column(description: str, **checks: Any) -> Any:
-    return column(description, **{"gt": -1e15, "lt": 1e15} if not checks.keys() - {"nullable"} else {}, **checks)
+def number_column(description: str, nullable: bool = False) -> Any:
+    """Any finite number."""
+    return column(description, gt=-1e15, lt=1e15, nullable=nullable)
 
 
 def price_column(description: str, **checks: Any) -> Any:

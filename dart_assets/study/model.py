@@ -91,7 +91,8 @@ class Study(BaseModel):
     @classmethod
     def _known_iso(cls, name: str, info: ValidationInfo) -> str:
         # An invalid [market] is absent here, and has its own error.
-        if info.data.get("own_market", True) is None:
+        has_no_market_table = "own_market" in info.data and info.data["own_market"] is None
+        if has_no_market_table:
             if plain(name) not in MARKETS:
                 raise ValueError(
                     f"Unknown ISO {name!r}. Choose one of: {', '.join(MARKETS)}. "

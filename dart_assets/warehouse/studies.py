@@ -2,6 +2,8 @@
 
 import json
 from contextlib import suppress
+from itertools import count
+from pathlib import Path
 
 from dart_assets.errors import StudyError
 from dart_assets.files import write_atomically
@@ -54,15 +56,18 @@ def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
     return wanted, []
 
 
-def save_study(warehouse: Warehouse, study: Study, text: str) -> None:
-    """Make this the ISO's study file. One that already says the same stays, and one that does not is kept beside it."""
-    path = warehouse.study_file(study.iso)
+def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
+    """Make this the ISO's study file. One that says something else is kept beside it, and its new path is returned."""
+    path, kept = warehouse.study_file(study.iso), None
     if path.exists():
         with suppress(StudyError):
             if load_study(path) == study:
-                return
-        write_atomically(path.with_suffix(".toml.previous"), path.read_bytes())
+                return None
+        names = (path.with_suffix(f".toml.previous-{number}") for number in count(1))
+        kept = next(name for name in names if not name.exists())
+        write_atomically(kept, path.read_bytes())
     write_atomically(path, text.encode())
+    return kept
 
 
 def market_in(warehouse: Warehouse, iso: str) -> Market:

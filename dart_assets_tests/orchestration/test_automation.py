@@ -1,5 +1,6 @@
 import json
 from datetime import date, datetime, time, timedelta
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import dagster as dg
@@ -53,10 +54,13 @@ def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, m
     assert live.run(DAY).success and overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50))) is None
 
 
-def test_a_schedule_that_is_off_raises_no_alarm(warehouse):
+@pytest.mark.parametrize(("is_running", "alarms"), [(False, []), (True, ["nyiso:2024-03-08"])])
+def test_only_a_schedule_that_is_on_raises_the_alarm(warehouse, monkeypatch, is_running, alarms):
     watchdog = build_sensors(Desk(warehouse, lambda: NYISO.at(DAY, time(12))))[0]
+    state = SimpleNamespace(instigator_name="nyiso_morning", is_running=is_running)
     with open_instance(warehouse) as instance:
-        assert list(watchdog(dg.build_sensor_context(instance))) == []
+        monkeypatch.setattr(instance, "all_instigator_state", lambda: [state])
+        assert [request.run_key for request in watchdog(dg.build_sensor_context(instance))] == alarms
 
 
 def test_a_broken_webhook_warns_without_its_address(mirror, monkeypatch):

@@ -1,11 +1,12 @@
 """Setting and changing a study, from the command line and from the UI."""
 
 import pytest
+import tomlkit
 
 from dart_assets import load_study, read_table
 from dart_assets.markets import MARKETS, NYISO
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import morning_study, wanted_study
+from dart_assets.warehouse.studies import morning_study, save_study, wanted_study
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING
@@ -72,6 +73,13 @@ def test_the_built_in_study_says_which_days_to_backfill(warehouse):
     assert "Backfill day_ahead_prices" in message and "2015-01-01 to 2023-12-31" in message and "set_study" in message
 
 
+def test_no_study_file_is_ever_lost(warehouse):
+    for limit in (1, 2, 3, 3):
+        study = cases.short_study(max_total_mw=limit)
+        save_study(warehouse, study, tomlkit.dumps(cases.SHORT | {"max_total_mw": limit}))
+    assert [load_study(path).max_total_mw for path in sorted(warehouse.studies.iterdir())] == [3, 1, 2]
+
+
 def test_the_form_sets_a_first_study(warehouse):
     assert set_study(
         warehouse, zones="nyc, Long Island", other_keys="max_total_mw = 7\n[upload]\nuser_id = 'me'"
@@ -111,4 +119,4 @@ def test_a_market_of_ones_own_runs_through_the_graph_to_a_bid_file(cli, warehous
     assert SPRING in cases.green(warehouse, "pnl", "mine") and "MINE" in cli("status").out
     cli("bids", study, "--day", SPRING)
     assert "settled" in cli("settle", "--iso", "mine").out
-    assert set(read_table("issued_bids", "mine", warehouse=warehouse.root)["zone"]) <= {"Alpha", "Beta-2"}
+    assert set() < set(read_table("issued_bids", "mine", warehouse=warehouse.root)["zone"]) <= {"Alpha", "Beta-2"}
