@@ -102,13 +102,11 @@ class Panel:
     def newest_issues(self, timing: str) -> pd.DataFrame:
         if timing not in self._issues:
             frame = self.data.tables["load_forecasts"]
-            rows, published = (
-                self.hours.locate(frame["interval_start_utc"]),
-                instants(frame["published_at_utc"]),
-            )
+            rows, columns = self.hours.locate(frame["interval_start_utc"]), zone_columns(frame, self._load_zones)
+            published = instants(frame["published_at_utc"])
             deadline = self.hours.gate if timing == "gate" else self.hours.at(time(), 0)
-            usable = np.flatnonzero((rows >= 0) & (published < deadline[rows]))
-            cell = rows[usable] * len(self._load_zones) + zone_columns(frame, self._load_zones)[usable]
+            usable = np.flatnonzero((rows >= 0) & (columns >= 0) & (published < deadline[rows]))
+            cell = rows[usable] * len(self._load_zones) + columns[usable]
             issued = published[usable].view(np.int64)
             newest = np.zeros(len(self.hours) * len(self._load_zones), np.int64)
             np.maximum.at(newest, cell, issued)

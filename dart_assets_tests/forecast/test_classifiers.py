@@ -67,6 +67,18 @@ def test_a_forecast_issued_at_the_gate_itself_is_too_late():
     )
     tables["load_forecasts"] = pd.concat([issues, at_gate])
     np.testing.assert_array_equal(prepared(tables)[1].matrix, prepared()[1].matrix)
+    in_time = at_gate.assign(published_at_utc=pd.Timestamp("2024-02-19T09:59:59Z"))
+    tables["load_forecasts"] = pd.concat([issues, in_time])
+    assert (prepared(tables)[0].forecast(["NYC"], "gate") == -1).sum() == 1
+
+
+def test_a_newer_forecast_for_a_node_outside_the_study_hides_no_hour():
+    study, tables = cases.short_study(iso="ercot", zones=["HB_WEST"], impact="estimated"), cases.simulated("ercot")
+    issues = tables["load_forecasts"]
+    of_node = issues[issues["zone"] == "SYSTEM"].assign(zone="LZ_AEN")
+    with_node = tables | {"load_forecasts": pd.concat([issues, of_node])}
+    alone, beside = (prepare(cases.as_data(study, held), study)[1].matrix for held in (tables, with_node))
+    np.testing.assert_array_equal(beside, alone)
 
 
 def test_features_survive_their_table():
