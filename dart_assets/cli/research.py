@@ -8,7 +8,7 @@ from typing import Any
 
 from dart_assets.api import Result
 from dart_assets.cli.console import errors, output, print_table, show_progress
-from dart_assets.errors import WarehouseError
+from dart_assets.errors import DartError, WarehouseError
 from dart_assets.impact.energy import ESTIMATES, estimate_held_stacks
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
@@ -32,6 +32,8 @@ def _load(
     progress: Progress,
 ) -> MarketData:
     """From files if any are given, otherwise these days from the warehouse."""
+    if layout and not paths:
+        raise DartError("--layout describes the files of --data, and none were given.")
     if not paths:
         if not any(iso == market.key for _, iso in ledger_of(warehouse).partitions):
             raise WarehouseError(
@@ -86,7 +88,7 @@ def backtest(
         data = _load(study.market, paths, layout, warehouse, study.days(), progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
-        report = out and result.write(out)
+        report = result.write(out) if out else None
     if as_json:
         print(json.dumps(result.summary, indent=2, allow_nan=False))
     else:

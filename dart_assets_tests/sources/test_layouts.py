@@ -232,6 +232,10 @@ def test_a_dry_run_says_how_each_file_would_be_read_and_creates_nothing(cli, war
     assert not warehouse.root.exists()
 
 
+def test_a_layout_without_files_is_refused_and_not_ignored(cli):
+    assert "--layout describes the files of --data" in cli("backtest", "nyiso", "--layout", "mine.toml", status=1).err
+
+
 def test_a_layout_does_not_take_over_files_that_merely_share_its_columns(read):
     layout = 'time = "Timestamp"\nstamps = "ending"\ntimezone = "local"\ntable = "day_ahead_prices"\n'
     mine = csv("Timestamp,Name,Price", ["2024-01-20 05:00", "NYC", 1])
