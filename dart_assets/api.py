@@ -98,7 +98,7 @@ def read_table(
     except ValueError as error:
         raise DartError(f"start and end must be dates: {error}") from None
     store = Warehouse.at(warehouse)
-    key = iso and market_in(store, iso).key
+    key = market_in(store, iso).key if iso else None
     with store.reading() as connection:
         frame = read_stored(connection, name, key, first, last)
         frame.attrs["simulated"] = is_simulated(connection)

@@ -85,12 +85,14 @@ def row_ids(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
 def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """By operating day: rows, zones, the share of their hours that is held, and whether any is preliminary."""
     if table == "bid_stacks":
-        zone, counts = 0, ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
-        cells = row_ids(frame.assign(counts=counts), ("interval_start_utc", "counts"))
+        # Stacks are the whole market's, and an hour is held if it has a usable supply curve.
+        zone = np.zeros(len(frame), np.int8)
+        is_usable = ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
+        held = is_usable & _is_first(frame.assign(is_usable=is_usable), ("interval_start_utc", "is_usable"))
     else:
         series = "name" if table == "drivers" else "zone"
-        zone, counts, cells = frame[series].cat.codes.to_numpy(), True, row_ids(frame, ("interval_start_utc", series))
-    held = ~pd.Series(cells).duplicated().to_numpy() & counts
+        zone = frame[series].cat.codes.to_numpy()
+        held = _is_first(frame, ("interval_start_utc", series))
     rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held})
     rows["preliminary"] = (frame["status"] == "preliminary").to_numpy() if "status" in frame else False
     days = rows.groupby("day").agg(
@@ -103,6 +105,11 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
     days["coverage"] = days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
     # A driver may have one value a day, or fewer.
     return days.assign(coverage=1.0) if table == "drivers" else days
+
+
+def _is_first(frame: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
+    """Marks the first of the rows that agree in these columns."""
+    return ~pd.Series(row_ids(frame, columns)).duplicated().to_numpy()
 
 
 def curve_ids(stacks: pd.DataFrame) -> np.ndarray:
@@ -182,9 +189,10 @@ def _merge_curves(both: pd.DataFrame, ids: np.ndarray, is_new: np.ndarray) -> Me
     held_rank[curve[~is_new]], new_rank[curve[is_new]] = rank[~is_new], rank[is_new]
     mw = both["mw"].to_numpy()
     moved = np.abs(np.bincount(ids, np.where(is_new, mw, -mw)))[ids] > TOLERANCE["mw"]
-    replaced = ((new_rank > held_rank) | (new_rank == held_rank) & (np.bincount(curve, moved) > 0))[curve]
+    is_corrected = (new_rank == held_rank) & (np.bincount(curve, moved) > 0)
+    replaced = ((new_rank > held_rank) | is_corrected)[curve]
     taken, was_held = is_new & replaced, held_rank[curve] >= 0
-    frame = both[is_new == replaced].reset_index(drop=True)
+    frame = both[np.where(replaced, is_new, ~is_new)].reset_index(drop=True)
     return Merged(
         frame,
         int((taken & ~was_held).sum()),

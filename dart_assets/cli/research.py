@@ -52,8 +52,7 @@ def figure(value: float | None, decimals: int = 0) -> str:
 
 
 def _marks(simulated: bool, look_ahead: bool = False) -> str:
-    marks = {" (SIMULATED data)": simulated, " (LOOK-AHEAD)": look_ahead}
-    return "".join(mark for mark, applies in marks.items() if applies)
+    return (" (SIMULATED data)" if simulated else "") + (" (LOOK-AHEAD)" if look_ahead else "")
 
 
 def print_summary(study: Study, summary: Mapping[str, Any]) -> None:

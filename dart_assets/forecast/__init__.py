@@ -1,1 +1,1 @@
-"""Features, spike classifiers, signal rules and the walk-forward edge model."""
+"""The two kinds of forecast: the paper's spike classifiers in `spikes`, and expected spreads in `spreads`."""

@@ -9,6 +9,7 @@ from dart_assets.panel import Panel, row_mean
 from dart_assets.study import Study, for_zone
 
 _MIN_REGRESSION_HOURS = 24
+_FLOORED = "regression (floored)"
 
 
 def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
             candidates = (
                 (for_zone(study.k_z, zone) or np.nan, "study"),
                 (paper if study.impact == "published" else np.nan, "published"),
-                (study.k_z_floor if floored else np.nan, "regression (floored)"),
+                (study.k_z_floor if floored else np.nan, _FLOORED),
                 (slope, "regression"),
                 (by_load[column], by_load_origin),
                 (paper, "published (no load held)"),
@@ -50,7 +51,7 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
             records.append(
                 {"zone": zone, "season": season, "band": band, "k_z": k_z, "origin": origin}
                 | {
-                    "floored": origin.endswith("(floored)"),
+                    "floored": origin == _FLOORED,
                     "k_z_by_load": by_load[column],
                     "k_z_published": paper,
                 }

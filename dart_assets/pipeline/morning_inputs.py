@@ -75,7 +75,8 @@ def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> l
     hours, eve = panel.hours, day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
     recent = whole_days if strategy in SPIKE_STRATEGIES else whole_days | hours.within(eve, eve)
-    outcomes = whole_days if (strategy, market.key) == ("adaptive", "isone") else recent
+    reads_outcomes_by_whole_days = strategy == "adaptive" and market.key == "isone"
+    outcomes = whole_days if reads_outcomes_by_whole_days else recent
     run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]
     expected = [
         ("day-ahead prices", panel.day_ahead, study.zones, recent),
@@ -128,7 +129,10 @@ def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> l
     for name in study.drivers:
         times = drivers.loc[(drivers["name"] == name) & (drivers["published_at_utc"] < moment), "published_at_utc"]
         pauses = times.drop_duplicates().sort_values().diff().dropna().tail(_PAUSES_SAMPLED)
-        if len(pauses) and moment - times.max() > max(_STALE_PAUSES * pauses.quantile(0.9), timedelta(1)):
+        if pauses.empty:
+            continue
+        longest_silence = max(_STALE_PAUSES * pauses.quantile(0.9), timedelta(1))
+        if moment - times.max() > longest_silence:
             newest = times.max().tz_convert(study.market.timezone)
             warnings.append(
                 f"The driver {name!r} is stale: nothing has been published since {newest:%Y-%m-%d %H:%M}. "

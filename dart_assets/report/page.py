@@ -42,7 +42,9 @@ def _sections(diagnostics: Diagnostics) -> list[Section]:
 def report_figures(diagnostics: Diagnostics) -> dict[str, go.Figure]:
     """Every figure of the page, in its order. Away from the page, each needs its own title and warnings."""
     summary = diagnostics.backtest.summary()
-    marks = [mark for key, mark in (("simulated", "(simulated data)"), ("look_ahead", "(look-ahead)")) if summary[key]]
+    marks = ["(simulated data)"] if summary["simulated"] else []
+    if summary["look_ahead"]:
+        marks.append("(look-ahead)")
     blocks = [FirstScreen(diagnostics).chart]
     blocks += [block for section in _sections(diagnostics) for block in section.every_block()]
     return {

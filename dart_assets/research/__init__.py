@@ -1,1 +1,1 @@
-"""A study from end to end, in memory: calibration, backtest, sensitivity and diagnostics."""
+"""Backtests, their diagnostics and the sensitivity grid, all in memory. The morning imports nothing from here."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.spreads.insight import forecast_notes
+from dart_assets.forecast.spreads.notes import forecast_notes
 from dart_assets.study import Study
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions

@@ -63,8 +63,10 @@ class Assembly:
         return {table: frame for table, frame in tables.items() if len(frame)}
 
     def _take(self, kind: str) -> pd.DataFrame | None:
-        frame = concat(self.frames.pop(kind)) if self.frames.get(kind) else None
-        return frame if frame is not None and len(frame) else None
+        if not self.frames.get(kind):
+            return None
+        frame = concat(self.frames.pop(kind))
+        return frame if len(frame) else None
 
     def _put(self, kind: str, frame: pd.DataFrame) -> None:
         self.frames.setdefault(kind, []).append(frame)
@@ -87,8 +89,10 @@ class Assembly:
         return f"{self.origins[frame['file'].iloc[row]]}, line {frame['line'].iloc[row]}"
 
     def _note_unused(self, frame: pd.DataFrame, used: np.ndarray, reason: str) -> None:
+        if used.all():
+            return
         files = frame["file"].to_numpy()
-        for file in np.setdiff1d(files[~used], files[used]) if not used.all() else ():
+        for file in np.setdiff1d(files[~used], files[used]):
             self.fruitless[str(self.origins[file])] = reason
 
     def _average_prices(self) -> None:
@@ -145,7 +149,10 @@ class Assembly:
     def _consistent(self, prices: pd.DataFrame) -> pd.DataFrame:
         """A reversed sign is left for the schema to refuse. A few stray components must not cost a month of prices."""
         stray = schemas.energy_disagrees(prices)
-        if not stray.any() or (stray & schemas.energy_disagrees(prices, congestion_sign=-1)).sum() < stray.sum() / 2:
+        if not stray.any():
+            return prices
+        stray_with_either_sign = stray & schemas.energy_disagrees(prices, congestion_sign=-1)
+        if stray_with_either_sign.sum() < stray.sum() / 2:
             return prices
         stray = stray_components(prices)
         self.notes.append(

@@ -46,10 +46,12 @@ def time_weighted_prices(intervals: pd.DataFrame) -> pd.DataFrame:
 
 
 def mean_load(readings: pd.DataFrame, status: str) -> pd.DataFrame:
+    """An hour counts if each of its two ends has a reading, or lies in a short outage between two readings."""
     frame, time, gap = _in_order(readings)
-    opens = (time % _HOUR < _READING) | (gap <= _LONGEST_OUTAGE) & (time % _HOUR < gap)
-    following = np.append(gap[1:], np.iinfo(np.int32).max)
-    closes = (time % _HOUR >= _HOUR - _READING) | (following <= _LONGEST_OUTAGE) & (time % _HOUR + following >= _HOUR)
+    into_hour, following = time % _HOUR, np.append(gap[1:], np.iinfo(np.int32).max)
+    bridges_start = (gap <= _LONGEST_OUTAGE) & (into_hour < gap)
+    bridges_end = (following <= _LONGEST_OUTAGE) & (into_hour + following >= _HOUR)
+    opens, closes = (into_hour < _READING) | bridges_start, (into_hour >= _HOUR - _READING) | bridges_end
     summed = (
         frame.assign(hour=time // _HOUR, opens=opens, closes=closes)
         .groupby(["zone", "hour"], observed=True, as_index=False)

@@ -26,6 +26,7 @@ from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, join
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, the steps done and their total."""
 
+WITHOUT_ROWS = "a header without rows"
 _REASONS_SHOWN, _NAMES_SHOWN = 5, 10
 _DAILY_FILE = re.compile(r"^\d{8}(?=[a-z])", re.IGNORECASE)
 
@@ -88,17 +89,19 @@ class Intake:
 
     def _parse(self, sheet: Sheet) -> tuple[str, Parsed]:
         if not len(sheet):
-            raise UnrelatedError("a header without rows")
+            raise UnrelatedError(WITHOUT_ROWS)
         own = self._own_layout_for(sheet)
-        report = recognise(sheet)
-        if report and report.iso not in (None, self.market.key):
-            if not (own and own.files) and not names_our_zones(sheet, self.market):
-                raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
-            report = None
         # Columns such as Date and Name are in many files, so only `files` sets a layout above a report or an export.
         if own and own.files:
             return self._by_own_layout(sheet, own)
-        if report and (report.iso or not (own and own.is_specific)):
+        report = recognise(sheet)
+        if report and report.iso not in (None, self.market.key):
+            if not names_our_zones(sheet, self.market):
+                raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
+            report = None
+        # A tidy table or a gridstatus frame is no operator's report, and gives way to a layout that names its columns.
+        is_meant_for_layout = own is not None and own.is_specific
+        if report and (report.iso or not is_meant_for_layout):
             return report.name, report.parse(sheet, self.market)
         if shipped := shipped_layout(sheet):
             try:
@@ -145,8 +148,8 @@ class Intake:
         for kind, frame in parsed.items():
             frame.isetitem(frame.columns.get_loc("file"), frame["file"] + len(self._origins))
             self._frames[kind].append(frame)
-        if not any(len(frame) for frame in parsed.values()):
-            self.fruitless |= dict.fromkeys(map(str, sheet.origins if parsed else ()), "it has no figures that we keep")
+        if parsed and not any(len(frame) for frame in parsed.values()):
+            self.fruitless |= dict.fromkeys(map(str, sheet.origins), "it has no figures that we keep")
         self._origins += sheet.origins
         self.read |= dict.fromkeys(map(str, sheet.origins), name)
         self.notes += sheet.notes

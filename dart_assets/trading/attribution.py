@@ -1,10 +1,10 @@
 """P&L by zone, year and side: the side traded (execution view), or the side signalled (prediction view)."""
 
-import numpy as np
 import pandas as pd
 
 from dart_assets.clock import operating_dates
 from dart_assets.markets import Market
+from dart_assets.trading.orders import side_of
 
 VIEWS = ("execution", "prediction")
 
@@ -15,7 +15,7 @@ def settled_trades(pnl: pd.DataFrame, market: Market) -> pd.DataFrame:
     return trades.assign(
         day=operating_dates(market, trades["interval_start_utc"]),
         mwh=trades["mw"].abs(),
-        execution=pd.Categorical.from_codes((trades["mw"] > 0).to_numpy(np.int8), ["DEC", "INC"]),
+        execution=side_of(trades["mw"].to_numpy()),
         prediction=trades["signal"],
     )
 

@@ -257,7 +257,8 @@ class BidFolder:
         elif in_force:
             kept = in_force.parent
             (kept / self.csv_path(day).name).unlink(missing_ok=True)
-            for path in sorted(kept.iterdir(), key=lambda path: path == in_force):
+            # The record comes back last, since its return marks the undoing as complete.
+            for path in (*(set(kept.iterdir()) - {in_force}), in_force):
                 path.replace(self.path / path.name)
             draft.unlink()
             kept.rmdir()

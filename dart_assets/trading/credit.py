@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import BANDS
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.book import Book, day_slices
-from dart_assets.trading.past_days import DAYS_UNTIL_KNOWN
 
 _NYISO_RULE_CHANGED = np.datetime64("2023-09-12")
 _ERCOT_DAYS = 30
@@ -108,7 +108,7 @@ class Credit:
 
     def _known_before(self, day: np.datetime64, days: int | None = None) -> slice:
         """The grid rows of the last `days` days that are known at this day's gate."""
-        end, first = day - DAYS_UNTIL_KNOWN + 1, np.datetime64(self.study.train[0])
+        end, first = day - OUTCOME_LAG_DAYS + 1, np.datetime64(self.study.train[0])
         start = first if days is None else max(first, end - days)
         return slice(*np.searchsorted(self.panel.hours.day, [start, end]))
 
@@ -124,7 +124,7 @@ class Credit:
         if self.study.iso != NYISO.key:
             return hours.bucket % len(BANDS)
         season = np.select([np.isin(hours.month, (12, 1, 2)), np.isin(hours.month, (5, 6, 7, 8))], [0, 1], 2)
-        day_off = (hours.weekend | hours.holiday).astype(int)
+        day_off = np.where(hours.weekend | hours.holiday, 1, 0)
         # The last block runs past midnight.
         block = np.searchsorted(starts, hours.hour, side="right") % len(starts)
         return np.ravel_multi_index((season, day_off, block), (3, 2, len(starts)))

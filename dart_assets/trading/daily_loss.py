@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
 from dart_assets.impact.model import Impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.book import Book
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import held
-from dart_assets.trading.past_days import DAYS_UNTIL_KNOWN, LEAST_PRICED_SHARE, known_days
+from dart_assets.trading.past_days import LEAST_PRICED_SHARE, known_days
 
 _ONE_IN = 100
 _MOST_DAYS = 730
@@ -45,7 +46,7 @@ class DailyLoss:
         """
         hours = self.panel.hours
         today = hours.day_number[book.rows[0]]
-        days = known_days(hours, today, self._first_day)
+        days = known_days(today, self._first_day)
         judged = book.mw.any(axis=(0, 2)) & (self._priced[days].sum(axis=0) >= _LEAST_DAYS)
         days = days[self._priced[days][:, judged].all(axis=1)][-_MOST_DAYS:]
         alone = np.full(book.mw.shape, np.nan)
@@ -99,4 +100,4 @@ class DailyLoss:
         """For each day, the mean size of spreads over the last week that is known at its gate, and at least $1."""
         size = pd.DataFrame(np.abs(self._by_day).reshape(len(self._by_day), -1)).mean(axis=1)
         size.iloc[: self._first_day] = np.nan
-        return size.rolling(_RECENT_DAYS, min_periods=1).mean().clip(lower=1).shift(DAYS_UNTIL_KNOWN).to_numpy()
+        return size.rolling(_RECENT_DAYS, min_periods=1).mean().clip(lower=1).shift(OUTCOME_LAG_DAYS).to_numpy()

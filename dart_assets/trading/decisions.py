@@ -20,11 +20,9 @@ from dart_assets.trading.fees import SideFees, hourly_fees
 from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets.trading.limit_use import limit_notes, limit_use
 from dart_assets.trading.limits import Limits
-from dart_assets.trading.model import Model
+from dart_assets.trading.model import SIZED_BY_Q_STAR, Model
 from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
-
-_CONTINUOUS = ("optimal", "clipped", "restricted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,26 +93,28 @@ class Decisions:
         if strategy not in self._limits_by_strategy:
             wanted = self._on_spikes(strategy) if strategy in SPIKE_STRATEGIES else self._on_forecast(strategy)
             impact = self._impact_at(wanted.rows) if wanted.moves_price else None
-            costs = impact or Impact.none(*wanted.signal.shape), self.fees[wanted.rows]
-            self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, *costs)
+            if impact is None:
+                impact = Impact.none(*wanted.signal.shape)
+            fees = self.fees[wanted.rows]
+            self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, impact, fees)
         return self._limits_by_strategy[strategy]
 
     def _on_spikes(self, strategy: str) -> Orders:
         rows, (inc, dec) = self.spike_rows, self.signals
-        impact, allowed = self._impact_at(rows), None
+        impact = self._impact_at(rows)
         if strategy == "unit" or impact is None:
             return spike_strategies.unit(rows, inc, dec)
+        allowed = None
         if strategy == "restricted":
             buckets = self.model.tables["signal_buckets"]
             allowed = spike_strategies.significant(buckets, self.panel.zones, self.panel.hours.bucket[rows])
-        return spike_strategies.sized(rows, inc, dec, impact, strategy != "optimal", allowed)
+        return spike_strategies.sized(rows, inc, dec, impact, clip=strategy != "optimal", allowed=allowed)
 
     def _on_forecast(self, strategy: str) -> Orders:
         forecast = self.forecasts[strategy]
-        fees, impact = self.fees[forecast.rows], self._impact_at(forecast.rows)
-        return forecast_orders(forecast, (fees.inc + fees.dec) / 2, impact, self.model.study, (fees.inc - fees.dec) / 2)
+        return forecast_orders(forecast, self.fees[forecast.rows], self._impact_at(forecast.rows), self.model.study)
 
 
 def is_fractional(study: Study, strategy: str) -> bool:
     """Whether positions and P&L are those of the paper's continuous q*, and not of the bids as written."""
-    return strategy in _CONTINUOUS and not study.whole_mw
+    return strategy in SIZED_BY_Q_STAR and not study.whole_mw

@@ -13,6 +13,7 @@ from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.forecast.spreads.forecast import BY_ZONE
 from dart_assets.impact.model import Impact
 from dart_assets.study import Study
+from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import Orders, zone_limits
 from dart_assets.trading.sizing import constrained, in_proportion, with_risk
 
@@ -20,25 +21,23 @@ DEFAULT_RISK_AVERSION = 1e-5
 _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
-def forecast_orders(
-    forecast: SpreadForecast, fee: np.ndarray, impact: Impact | None, study: Study, fee_tilt: np.ndarray | None = None
-) -> Orders:
-    """`impact` and `fee` are for the forecast's rows. Hours without a forecast for any zone are left out.
-
-    Where the sides pay different fees, `fee` is their mean, and `fee_tilt` is half of what an INC pays more.
-    """
+def forecast_orders(forecast: SpreadForecast, fees: SideFees, impact: Impact | None, study: Study) -> Orders:
+    """`impact` and `fees` are for the forecast's rows. Hours without a forecast for any zone are left out."""
     known = np.isfinite(forecast.spread + forecast.price + forecast.price_step)
     hours = np.flatnonzero(known.any(axis=1))
     known = known[hours]
     outlook = _outlook(forecast, hours, known, study)
     spreads = outlook.spread[..., None] + (outlook.pass_through * outlook.price_step)[..., None] * _SCENARIOS
-    tilted = spreads if fee_tilt is None else spreads - fee_tilt[hours, None, None]
-    positions = _best_positions(outlook, known, tilted, fee[hours], None if impact is None else impact[hours], study)
+    # Sizing takes one fee for both sides. It gets their mean, and the spread is tilted against the dearer side.
+    fees = fees[hours]
+    mean_fee, tilt = (fees.inc + fees.dec) / 2, (fees.inc - fees.dec) / 2
+    tilted = spreads - tilt[:, None, None]
+    positions = _best_positions(outlook, known, tilted, mean_fee, None if impact is None else impact[hours], study)
     mw = _segments(positions)
     deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
     signal = np.where(known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
     limits = _price_limits(outlook, mw)
-    return Orders(outlook.rows, mw, limits, spreads, spreads / deviation, signal, impact is not None)
+    return Orders(outlook.rows, mw, limits, spreads, spreads / deviation, signal, moves_price=impact is not None)
 
 
 def _outlook(forecast: SpreadForecast, hours: np.ndarray, known: np.ndarray, study: Study) -> SpreadForecast:

@@ -25,14 +25,21 @@ def limit_use(limited: Limited, hours: Hours, study: Study) -> pd.DataFrame:
     `used` is in the limit's unit: the fullest zone's or hour's MW, the highest DEC price, or the day's estimate in $.
     A limit binds if the final bids stand at it, or if it was the last to cut them.
     """
-    days, parts = hours.day[limited.orders.rows], []
+    days = hours.day[limited.orders.rows]
+    if not len(days):
+        return _as_table([])
+    parts = []
     cut_mwh = pd.DataFrame({key: cut.sum(axis=1) for key, cut in limited.cut.items()}).groupby(days).sum()
-    for position, key in enumerate(cut_mwh if len(days) else ()):
+    for position, key in enumerate(cut_mwh):
         if getattr(study, key) is not None or cut_mwh[key].any():
             use = _use_by_day(key, limited, days, study).set_index(cut_mwh.index)
             cut_last = (cut_mwh[key] > 0) & ~cut_mwh.iloc[:, position + 1 :].any(axis=1)
             binds = cut_last | (use["used"] > use["allowed"] - TOLERANCE)
             parts.append(use.assign(operating_date=use.index, limit=key, cut_mwh=cut_mwh[key], binds=binds))
+    return _as_table(parts)
+
+
+def _as_table(parts: list[pd.DataFrame]) -> pd.DataFrame:
     frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(_COLUMNS))
     return frame[list(_COLUMNS)].astype(_COLUMNS)
 

@@ -84,7 +84,8 @@ class Limits:
     def _priced(self) -> tuple[Orders, np.ndarray]:
         """The sides that the study trades, at the prices that are written; and the MW whose price was lowered."""
         orders, (lower, upper) = with_written_prices(self.wanted, self.panel.hours), zone_limits(self.study)
-        mw = np.where(np.where(orders.mw > 0, upper[:, None], lower[:, None]) == 0, 0.0, orders.mw)
+        room_on_its_side = np.where(orders.mw > 0, upper[:, None], lower[:, None])
+        mw = np.where(room_on_its_side == 0, 0.0, orders.mw)
         if self.study.max_dec_price is None:
             return replace(orders, mw=mw), np.zeros(mw.shape[:2])
 
@@ -122,7 +123,10 @@ class Limits:
 
     def _within_total(self, mw: np.ndarray) -> np.ndarray:
         allowed = self.study.max_total_mw
-        if allowed is None or not (over := np.abs(mw).sum(axis=(1, 2)) > allowed + TOLERANCE).any():
+        if allowed is None:
+            return mw
+        over = np.abs(mw).sum(axis=(1, 2)) > allowed + TOLERANCE
+        if not over.any():
             return mw
         ladder = self._ladder(mw)
         steps = ladder.steps.copy()
@@ -142,7 +146,7 @@ class Limits:
             if measure(kept[day]) > allowed:
                 kept[day] = self._best_dollars(ladder.part(day, 1), kept[day], per_mw, measure, allowed)
             used.append(measure(kept[day]))
-        return kept, unjudged.max(axis=2), np.array(used)
+        return kept, unjudged.any(axis=2), np.array(used)
 
     def _best_dollars(
         self, ladder: Ladder, mw: np.ndarray, per_mw: np.ndarray, measure: Measure, allowed: float

@@ -20,7 +20,8 @@ from dart_assets.impact.zonal import zonal_impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
-NEED_IMPACT = ("optimal", "clipped", "restricted")
+# They bid the paper's q*, which is continuous and needs impact coefficients.
+SIZED_BY_Q_STAR = ("optimal", "clipped", "restricted")
 # The strategy behind bids and the report's headline, unless the study names one: the first that it trades.
 PREFERENCE = ("adaptive", "clipped", "restricted", "optimal", "unit")
 # The classifiers' cost grows with the square of the locations, so beyond this many they are fitted only to be traded.
@@ -49,7 +50,7 @@ class Model:
 
     def tradable(self, strategy: str) -> str:
         """Without impact coefficients, the sized strategies fall back to unit size."""
-        return "unit" if strategy in NEED_IMPACT and self.impact is None else strategy
+        return "unit" if strategy in SIZED_BY_Q_STAR and self.impact is None else strategy
 
     @property
     def strategies(self) -> list[str]:

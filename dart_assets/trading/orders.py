@@ -40,6 +40,11 @@ def zone_limits(study: Study) -> tuple[np.ndarray, np.ndarray]:
     return np.where("DEC" in study.sides, -cap, 0.0), np.where("INC" in study.sides, cap, 0.0)
 
 
+def side_of(mw: np.ndarray) -> pd.Categorical:
+    """INC or DEC, for signed MW that are not zero."""
+    return pd.Categorical.from_codes(np.where(mw > 0, 1, 0), ["DEC", "INC"])
+
+
 def side_totals(mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The INC and DEC MW bid, over segments."""
     return np.maximum(mw, 0).sum(axis=2), np.maximum(-mw, 0).sum(axis=2)
@@ -80,7 +85,7 @@ def segments_frame(
             "interval_start_utc": as_utc(hours.start[orders.rows][hour]),
             "zone": pd.Categorical.from_codes(zone, zones),
             "segment": (mw != 0).cumsum(axis=2)[chosen],
-            "side": pd.Categorical.from_codes((mw[chosen] > 0).astype(int), ["DEC", "INC"]),
+            "side": side_of(mw[chosen]),
             "mw": np.abs(mw[chosen]),
             "price_limit": orders.limit[chosen],
             "score": orders.score[chosen],

@@ -3,20 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
 from dart_assets.panel import Panel
 from dart_assets.trading.book import Book, recorded_terms
 from dart_assets.trading.settlement import clear, settle
 
-# Bids for day D close on D-1, when the newest whole day of real-time prices is D-2.
-DAYS_UNTIL_KNOWN = 2
 # A past day is used if it has at least this share of the prices that are asked of it.
 LEAST_PRICED_SHARE = 0.75
 
 
-def known_days(hours: Hours, day_number: int, first_day_number: int = 0) -> np.ndarray:
+def known_days(day_number: int, first_day_number: int = 0) -> np.ndarray:
     """The numbers of the days that are over and published by the gate of this one."""
-    return np.arange(first_day_number, day_number - DAYS_UNTIL_KNOWN + 1)
+    return np.arange(first_day_number, day_number - OUTCOME_LAG_DAYS + 1)
 
 
 def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
@@ -26,7 +24,7 @@ def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """
     hours, book = panel.hours, Book.of(bids, panel)
     impact, fees = recorded_terms(bids, book, panel)
-    days = known_days(hours, hours.day_number[book.rows[0]] if len(bids) else 0)
+    days = known_days(hours.day_number[book.rows[0]] if len(bids) else 0)
     past = hours.row_by_day_and_hour[days][:, hours.hour[book.rows]].ravel()
     again = np.tile(np.arange(len(book.rows)), len(days))
 

@@ -29,8 +29,8 @@ class Ladder:
 
     def part(self, index: np.ndarray | slice, groups: int) -> "Ladder":
         """Some entries of the first axes, as groups x segments."""
-        arrays = (array[index].reshape(groups, -1) for array in (self.steps, self.top, self.decline))
-        return Ladder(next(arrays), next(arrays), next(arrays), self.least)
+        steps, top, decline = (array[index].reshape(groups, -1) for array in (self.steps, self.top, self.decline))
+        return Ladder(steps, top, decline, self.least)
 
     def worth_of_next(self, steps: np.ndarray) -> np.ndarray:
         return self.top - self.decline * (steps + 0.5)

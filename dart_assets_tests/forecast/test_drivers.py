@@ -62,7 +62,7 @@ def test_a_driver_that_holds_the_answer_pays_only_before_the_gate():
     made = runs["before"].decisions.forecasts["linear"]
     insight = forecast_insight(runs["before"].panel, study, "linear", made)
     assert insight.drivers["skill_added"].item() > 0.9
-    assert "between the morning run at 04:05 and the gate" in insight.notes[0]
+    assert "between the morning run at 04:05 and the gate" in made.notes[0]
 
 
 def test_a_driver_that_is_not_held_is_an_error():

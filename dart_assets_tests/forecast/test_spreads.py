@@ -12,9 +12,11 @@ from dart_assets import schemas
 from dart_assets.forecast.spreads import forecast_from_frame, forecast_spreads, forecasts_to_frame
 from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS, fit_weights
 from dart_assets.forecast.spreads.history import refit_positions
-from dart_assets.forecast.spreads.insight import forecast_insight, forecast_notes
+from dart_assets.forecast.spreads.insight import forecast_insight
+from dart_assets.forecast.spreads.notes import forecast_notes
 from dart_assets.forecast.spreads.ridge import PRIOR_DAYS, fit_ridge
 from dart_assets.impact.model import Impact
+from dart_assets.trading.fees import SideFees
 from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets_tests.forecast.spread_cases import REFIT_DAY, assert_same_forecast, case, forecast, panel_of
 from dart_assets_tests.support.cases import TIME
@@ -30,7 +32,8 @@ def explained(name):
 
 
 def orders_of(study, made, impact=None):
-    return forecast_orders(made, np.full(len(made.rows), 0.1), impact, study)
+    fee = np.full(len(made.rows), 0.1)
+    return forecast_orders(made, SideFees(fee, fee), impact, study)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -1,5 +1,6 @@
 """The sheet's Plotly figures."""
 
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -73,7 +74,8 @@ def _rows(mw: pd.DataFrame, shown: list[str]) -> pd.DataFrame:
 
 
 def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], labels: pd.DataFrame) -> go.Figure:
-    rows = [f"{_as_text(zone)} {side}" for zone, side in grid.index]
+    # Plotly reads a few HTML tags in labels, links among them.
+    rows = [f"{escape(zone, quote=False)} {side}" for zone, side in grid.index]
     reach = max(float(np.abs(colours).max()), 1.0)
     height = max(_ROW_PIXELS * len(rows), 60) + 30
     axis = {"type": "category", "showgrid": False, "fixedrange": True, "dtick": 1, "tickfont": {"size": 10}}
@@ -96,11 +98,6 @@ def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], lab
     rule = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "color": _GREY}}
     between_locations = np.arange(len(SIDES), len(rows), len(SIDES)) - 0.5
     return figure.update_layout(shapes=[rule | {"y0": y, "y1": y} for y in between_locations])
-
-
-def _as_text(name: str) -> str:
-    """Plotly reads a few HTML tags in labels, links among them."""
-    return name.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def _figure(height: int, xaxis: dict[str, Any], yaxis: dict[str, Any], **layout: Any) -> go.Figure:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import LinearRegression
 
 from dart_assets.forecast.spreads.cubes import lag
 from dart_assets.forecast.spreads.forecast import SpreadForecast
@@ -105,8 +106,6 @@ def fit_weights(products: np.ndarray, hits: np.ndarray) -> np.ndarray:
 
     A day's hours and zones err together, so the noise is measured from whole days.
     """
-    from sklearn.linear_model import LinearRegression
-
     size, errors = products.sum(), (hits - products @ _PRIOR).sum(axis=1)
     if size <= 0 or not errors.any():
         return _PRIOR

@@ -11,12 +11,9 @@ from dart_assets.forecast.spreads import forecast_spreads
 from dart_assets.forecast.spreads.drivers import driver_at_gates
 from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS
 from dart_assets.forecast.spreads.forecast import SpreadForecast
-from dart_assets.forecast.spreads.notes import forecast_notes
 from dart_assets.forecast.spreads.reasons import driver_words
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-
-__all__ = ["Insight", "forecast_insight", "forecast_notes"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +22,6 @@ class Insight:
     """`day` from which it applies, `part`, `member` and `weight`. Only `ensemble` has rows."""
     drivers: pd.DataFrame
     """`driver`, the share of `hours_known`, its `mean_effect` in $/MWh, and `skill_added` against forecasting 0."""
-    notes: tuple[str, ...]
 
 
 def forecast_insight(
@@ -34,16 +30,13 @@ def forecast_insight(
     """The forecaster is run again only if `forecast` lacks what is needed, as one read from the table does."""
     drivers = () if name == "adaptive" else study.drivers
     lacks_weights = name == "ensemble" and not forecast.record
-    if lacks_weights or (drivers and not forecast.reasons):
+    lacks_reasons = bool(drivers) and not forecast.reasons
+    if lacks_weights or lacks_reasons:
         forecast = forecast_spreads(panel, study, forecast.rows, [name], estimators, explain=bool(drivers))[name]
     weights = pd.DataFrame(forecast.record.get("weights", []), columns=["day", "part", *PRIOR_WEIGHTS])
     weights = weights.astype({"day": "datetime64[ns]"}).melt(["day", "part"], var_name="member", value_name="weight")
     worth = [_driver_worth(panel, driver, forecast) for driver in drivers if np.isfinite(forecast.spread).any()]
-    return Insight(
-        weights,
-        pd.DataFrame(worth, columns=["driver", "hours_known", "mean_effect", "skill_added"]),
-        forecast_notes(panel, study, name, forecast),
-    )
+    return Insight(weights, pd.DataFrame(worth, columns=["driver", "hours_known", "mean_effect", "skill_added"]))
 
 
 def _driver_worth(panel: Panel, driver: str, forecast: SpreadForecast) -> tuple[str, float, float, float]:

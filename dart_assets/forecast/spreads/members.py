@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from dart_assets.forecast.spreads.features import OUTCOME_CAP, Features, Inputs
 from dart_assets.forecast.spreads.reasons import driver_words, ridge_reasons
@@ -66,6 +67,7 @@ def _fit_linear(sample: Sample) -> _Linear:
 
 
 def _fit_trees(sample: Sample) -> BlackBox:
+    # Imported only here, as this part of scikit-learn is slow to load, and most studies grow no trees.
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     leaf = max(_MIN_LEAF_ROWS, int(_LEAF_SHARE * len(sample.matrix)))
@@ -83,6 +85,4 @@ def _fit_trees(sample: Sample) -> BlackBox:
 
 def _one_thread() -> Any:
     """Sums over threads depend on their number, and OpenMP stalls when other processes hold the cores."""
-    from threadpoolctl import threadpool_limits
-
     return threadpool_limits(1, user_api="openmp")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import Ridge
 
 # The prior that there is no edge weighs as much as this many days of data.
 PRIOR_DAYS = 1000.0
@@ -42,9 +43,6 @@ class RidgeFit:
 
 def fit_ridge(inputs: np.ndarray, spread: np.ndarray, change: np.ndarray, days: float) -> RidgeFit:
     """The last axis of `inputs` is the feature; the outcomes have the other axes. `days` is how long they span."""
-    # Importing scikit-learn takes seconds, which commands that fit nothing should not pay.
-    from sklearn.linear_model import Ridge
-
     count = inputs.shape[-1]
     # Every seventh hour is enough to place the tails, and visits all hours of the day.
     low, high = np.quantile(inputs[::7].reshape(-1, count), [_FEATURE_TAIL, 1 - _FEATURE_TAIL], axis=0)

@@ -76,7 +76,8 @@ def _is_opaque(kind: pa.DataType) -> bool:
 
 
 def _mostly(texts: list[str], is_such: Callable[[str], object]) -> bool:
-    return bool(texts) and sum(bool(is_such(text)) for text in texts[:20]) * 2 >= len(texts[:20])
+    sample = texts[:20]
+    return bool(sample) and 2 * len(list(filter(is_such, sample))) >= len(sample)
 
 
 def _is_dated(sheet: Sheet, column: str, texts: list[str]) -> bool:

@@ -11,7 +11,9 @@ from dart_assets.sources.layouts.model import TABLES, matching_columns
 from dart_assets.sources.parsers.evidence import (
     DAY_AHEAD,
     ISO_WORDS,
+    LOAD_TABLES,
     LOOK_ALIKE_WORDS,
+    PRICE_TABLES,
     PRICE_WORDS,
     REAL_TIME,
     TABLE_WORDS,
@@ -150,7 +152,7 @@ def _without_rivals(sheet: Sheet, figures: list[Figure], draft: Draft) -> list[F
     ]
     has_places = {figure.role for figure in figures if figure.place}
     # Beside the zones, a column without a place is their average or, for load, their total.
-    figures = [each for each in figures if each.place or each.role not in has_places or "load" in each.role]
+    figures = [each for each in figures if each.place or each.role not in has_places or each.role in LOAD_TABLES]
     counts = Counter((figure.role, plain(figure.place or "")) for figure in figures if figure.role in TABLES)
     if rivals := [figure for figure in figures if counts[figure.role, plain(figure.place or "")] > 1]:
         names = [quoted(sheet.headers[figure.column]) for figure in rivals]
@@ -167,7 +169,9 @@ def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Ma
     is_energy_price = part == "energy" and own & PRICE_WORDS and "component" not in own
     if part and not is_energy_price:
         return _REAL_TIME_COMPONENT if "rt" in own else part
-    if stated and not own & {"da", "rt", "load", "forecast"} and ("prices" in stated or not own & PRICE_WORDS):
+    names_a_table = own & {"da", "rt", "load", "forecast"}
+    contradicts_layout = own & PRICE_WORDS and stated not in PRICE_TABLES
+    if stated and not (names_a_table or contradicts_layout):
         return stated if draft.is_users else _unless_look_alike(stated, around)
     if own & PRICE_WORDS:
         return _price_role(sheet, own, around, draft)
@@ -207,11 +211,11 @@ def _price_role(sheet: Sheet, own: frozenset[str], around: frozenset[str], draft
     markets = [table for table, word in ((DAY_AHEAD, "da"), (REAL_TIME, "rt")) if word in own]
     if len(markets) > 1:
         raise _NotReadError("a column speaks of both markets, as a spread does")
-    stated = draft.layout.table if draft.layout.table in (DAY_AHEAD, REAL_TIME) else None
+    stated = draft.layout.table if draft.layout.table in PRICE_TABLES else None
     table = markets[0] if markets else stated or price_table(sheet)
     if markets:
         # A header that names its market stands in files about many things, but forecasts have such headers too.
-        around &= set() if "load" in around else _NOT_SETTLED
+        around = frozenset() if "load" in around else around & _NOT_SETTLED
     _unless_look_alike(table or "prices", own if draft.is_users and stated else own | around)
     if table is None:
         raise _NotReadError("whether the prices are day-ahead or real-time")
@@ -219,12 +223,9 @@ def _price_role(sheet: Sheet, own: frozenset[str], around: frozenset[str], draft
 
 
 def _load_role(axes: Axes, own: frozenset[str], around: frozenset[str], draft: Draft) -> str:
-    if (
-        draft.is_users
-        and draft.layout.table in ("actual_load", "load_forecasts")
-        and not own & {"forecast", "actual", "da"}
-    ):
-        return draft.layout.table
+    stated = draft.layout.table if draft.is_users else None
+    if stated and stated in LOAD_TABLES and not own & {"forecast", "actual", "da"}:
+        return stated
     found = own if own & {"actual", "forecast", "rt"} else own | (around - PRICE_WORDS)
     if "forecast" in found and ("actual" not in found or "forecast" in own):
         return _unless_look_alike("load_forecasts", found)

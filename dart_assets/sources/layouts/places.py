@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dart_assets.markets import SYSTEM, Market, plain
 from dart_assets.sources.layouts.draft import Draft, quoted
 from dart_assets.sources.layouts.figures import split_name
-from dart_assets.sources.parsers.evidence import labels, like_system_load, words
+from dart_assets.sources.parsers.evidence import LOAD_TABLES, labels, like_system_load, words
 from dart_assets.sources.parsers.locations import (
     ERCOT_AREAS,
     ERCOT_WEATHER_ZONES,
@@ -26,17 +26,18 @@ def locations_of(sheet: Sheet, spellings: Sequence[str], table: str, market: Mar
     meant = [stated.get(plain(spelling), spelling) for spelling in spellings]
     if table == "drivers":
         return [name or None for name in meant]
-    is_load = "load" in table
+    is_load = table in LOAD_TABLES
     if is_load:
         areas = forecast_zones(meant) if market.key == "ercot" else {}
         names = [areas.get(spelling) or _load_zone(spelling, market) for spelling in meant]
     else:
         names = [_price_place(sheet, spelling, market) for spelling in meant]
     expected = (*ERCOT_AREAS, *ERCOT_WEATHER_ZONES) if is_load and market.key == "ercot" else ()
+    left_out = [spelling for spelling, name in zip(meant, names, strict=True) if not name]
     unknown = [
         spelling
-        for spelling, name in zip(meant, names, strict=True)
-        if not (name or known_place(spelling, market) or is_external(spelling, market) or plain(spelling) in expected)
+        for spelling in left_out
+        if not (known_place(spelling, market) or is_external(spelling, market) or plain(spelling) in expected)
     ]
     bare = [spelling for spelling in unknown if market.key == "ercot" and plain(spelling) in ERCOT_AREAS]
     if bare and {"houston", "south"} & set(map(plain, bare)):
@@ -77,12 +78,13 @@ def only_place(sheet: Sheet, column: str, table: str, market: Market, draft: Dra
     header = sheet.headers[column]
     if draft.layout.location or table == "drivers":
         return draft.layout.location or header
-    if "load" in table and words(header) & {"total", "system", "systemtotal", market.key}:
+    is_load = table in LOAD_TABLES
+    if is_load and words(header) & {"total", "system", "systemtotal", market.key}:
         return SYSTEM
     for label in labels(sheet):
         if (split := split_name(label, market, None)) and not split_name(split[1], market, None):
             return split[0]
-    if "load" in table and like_system_load(sheet.numbers(column), market):
+    if is_load and like_system_load(sheet.numbers(column), market):
         return SYSTEM
-    draft.doubt(f"which location {quoted(header)} is of", "location", SYSTEM if "load" in table else market.zones[0])
+    draft.doubt(f"which location {quoted(header)} is of", "location", SYSTEM if is_load else market.zones[0])
     return None

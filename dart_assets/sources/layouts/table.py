@@ -37,7 +37,7 @@ Group = tuple[Sheet, list[Figure]]
 def names_our_zones(sheet: Sheet, market: Market) -> bool:
     """Whether a sheet with the columns of another ISO's report is about this market all the same."""
     column = sheet.find("name", "zonename", "location", "locationname", "settlementpoint", "zone")
-    return bool(column) and proves_market(sheet.texts(column or ""), market)
+    return column is not None and proves_market(sheet.texts(column), market)
 
 
 def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> tuple[str, Parsed]:
@@ -215,9 +215,10 @@ def _rows(
     if figure.role == DAY_AHEAD:
         return rows(sheet, zones, times.starts, lmp=values, **(dict.fromkeys(COMPONENTS, np.nan) | parts))
     if figure.role == REAL_TIME and times.minutes < 60:
-        longest = nyiso.LONGEST_INTERVAL_MINUTES if market.key == "nyiso" and times.minutes == 5 else None
+        may_be_irregular = market.key == "nyiso" and times.minutes == 5
         # Only a stamp at the end says how far back an irregular interval reaches.
-        longest = longest if draft.settled["stamps"] == "ending" and not np.isnan(values).any() else None
+        shows_lengths = draft.settled["stamps"] == "ending" and not np.isnan(values).any()
+        longest = nyiso.LONGEST_INTERVAL_MINUTES if may_be_irregular and shows_lengths else None
         return intervals(sheet, zones, times.starts + times.minutes * MINUTE, values, times.minutes, longest)
     name = {REAL_TIME: "lmp", "drivers": "value"}.get(figure.role, "load_mw")
     if figure.role in _NEED_ISSUE_TIMES:

@@ -11,6 +11,7 @@ from dart_assets.markets import Market, plain
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 
 DAY_AHEAD, REAL_TIME = "day_ahead_prices", "real_time_prices"
+PRICE_TABLES, LOAD_TABLES = (DAY_AHEAD, REAL_TIME), ("actual_load", "load_forecasts")
 WORD = re.compile(r"(?i:mwh?r?(?![a-z])|lb?mps(?![a-z]))|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 
 # Spellings of one idea, each replaced by one word. The order matters.
@@ -116,7 +117,7 @@ def unknown_market(sheet: Sheet) -> InputError:
 
 def look_alike(found: frozenset[str], table: str) -> str | None:
     """What else these words say that the figures are, if they speak against this table."""
-    is_price = table.endswith("prices")
+    is_price = table in (*PRICE_TABLES, "prices")
     kinds = {
         "bids, offers or trades": (_TRADES, True),
         "dispatch or advisory prices, which do not settle": (_DISPATCH, is_price),

@@ -124,7 +124,7 @@ def _unsettled(sheet: Sheet, ends: np.ndarray, wall: np.ndarray, has_seconds: bo
         own = np.flatnonzero(sheet.file == file)
         stamps, last = np.unique(ends[own]), wall[own].max()
         wide = np.diff(stamps) >= np.timedelta64(LONGEST_INTERVAL_MINUTES, "m")
-        tail = int(np.cumprod(wide[::-1]).sum())
+        tail = np.count_nonzero(np.logical_and.accumulate(wide[::-1]))
         if tail and (last != last.astype("datetime64[D]") or tail <= 12):
             dropped[own] = ends[own] >= stamps[-tail - 1]
     if not has_seconds:

@@ -101,7 +101,8 @@ def open_path(path: Path, skip: Skip) -> Iterator[SourceFile]:
     try:
         with path.open("rb") as handle:
             if reason := _reason_to_skip(origin, handle.read(512)):
-                return skip(origin, reason)
+                skip(origin, reason)
+                return
         _check_size(origin, path.stat().st_size)
         content = path.read_bytes()
     except OSError as error:
@@ -168,7 +169,8 @@ class _Unpacker:
             yield file
             return
         if "[Content_Types].xml" in names:
-            return self.skip(file.origin, NOT_A_TABLE)
+            self.skip(file.origin, NOT_A_TABLE)
+            return
         origins = [
             replace(file.origin, names=(*file.origin.names, member.filename), modified=_member_time(member))
             for member in members

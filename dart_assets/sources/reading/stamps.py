@@ -102,23 +102,26 @@ def _is_day_first(
 ) -> bool:
     """Decide one file's order: by impossible dates, a run of days, its name, and last its publisher's habit."""
     row = int(own.argmax())
-    possible = [(days != _NO_DAY).all() for days in (as_written, swapped)]
+    may_be_month_first, may_be_day_first = ((days != _NO_DAY).all() for days in (as_written, swapped))
     if sheet.day_first is not None:
-        if not possible[sheet.day_first]:
+        is_possible = may_be_day_first if sheet.day_first else may_be_month_first
+        if not is_possible:
             sheet.fail(row, f"column {column} does not have the order of day and month that the layout states.")
         return sheet.day_first
-    if not any(possible):
+    if not (may_be_month_first or may_be_day_first):
         sheet.fail(row, f"column {column} mixes month-first and day-first dates.")
-    if not all(possible) or (as_written == swapped).all():
-        return not possible[0]
+    if not may_be_month_first:
+        return True
+    if not may_be_day_first or (as_written == swapped).all():
+        return False
     name, readings = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name), (as_written, swapped)
     firsts = [date(1970, 1, 1) + timedelta(int(days.min())) for days in readings]
     runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in readings]
     # Some reports are named after the day before or after the one that they hold, or after its month.
     named = [[f"{first + timedelta(shift):%Y%m%d}" in name for first in firsts] for shift in (0, 1, -1)]
-    for evidence in (runs, *named, [f"{first:%Y%m}" in name for first in firsts]):
-        if evidence[0] != evidence[1]:
-            return bool(evidence[1])
+    for fits_month_first, fits_day_first in (runs, *named, [f"{first:%Y%m}" in name for first in firsts]):
+        if fits_month_first != fits_day_first:
+            return bool(fits_day_first)
     if not (month_first and sheet.delimiter in ("", ",", "\t") and _OPERATOR_DATE.match(example)):
         sheet.fail(
             row,
