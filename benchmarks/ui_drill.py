@@ -20,7 +20,6 @@ from dart_assets_tests.support.mirror import Mirror, NyisoSite
 
 TODAY = NYISO.day_of(datetime.now(UTC))
 LOCATION = "/locations/dart_assets.definitions"
-GROUPS = ("market_data", "forecast", "impact", "trading", "live")
 
 
 def ago(days: int) -> str:
@@ -50,8 +49,7 @@ def drill(page: Page, ui: Ui, warehouse: Warehouse, mirror: Mirror, pictures: Pa
 
     visit("/assets/day_ahead_prices?view=checks&checkDetail=whole_days", "checks")
     visit("/runs", "runs")
-    page.set_viewport_size({"width": 2900, "height": 1500})
-    visit("/asset-groups?expanded=" + ",".join(f"global@global:{group}" for group in GROUPS), "lineage")
+    visit("/asset-groups", "lineage")
 
 
 def main(pictures: Path) -> None:

@@ -53,7 +53,11 @@ def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksD
             yield _all_days_whole(desk, asset, held)
         elif "whole_days" in names:
             for iso, days in selected.items():
-                yield from each_day_whole(desk, asset, iso, [*days, *_rebuilt_after(ledger, asset, iso, days[-1])])
+                checked = each_day_whole(
+                    desk, asset, iso, [*days, *_rebuilt_after(context.instance, asset, iso, days[-1])]
+                )
+                # The UI's headline for a check is its last evaluation, so the warnings come last.
+                yield from sorted(checked, key=lambda evaluation: not evaluation.passed)
 
     return check
 
@@ -110,7 +114,8 @@ def each_day_whole(desk: Desk, asset: str, iso: str, days: Sequence[date]) -> It
         yield _warning(asset, "whole_days", f"{day} {shortfall}." if shortfall else "", partition_key(iso, day))
 
 
-def _rebuilt_after(ledger: Ledger, asset: str, iso: str, last: date) -> list[date]:
+def _rebuilt_after(instance: dg.DagsterInstance, asset: str, iso: str, last: date) -> list[date]:
     """A day's features read the days before it, so those that follow a run's days may have been rebuilt with them."""
+    shown = instance.get_materialized_partitions(dg.AssetKey(asset)) if asset == "features" else ()
     following = (last + timedelta(ahead + 1) for ahead in range(FEATURE_LOOKBACK_DAYS))
-    return [day for day in following if asset == "features" and day in ledger.days(asset, iso)]
+    return [day for day in following if partition_key(iso, day) in shown]

@@ -81,7 +81,7 @@ def of_table(asset: str, frame: pd.DataFrame) -> Metadata:
         facts["origin"] = "; ".join(sorted(set(frame["origin"])))
     elif asset == "pnl_attribution":
         totals = frame[frame["view"] == "execution"].groupby("strategy", observed=True)["pnl_usd"].sum()
-        facts |= {f"{strategy} P&L $": float(dollars) for strategy, dollars in totals.items()}
+        facts |= {f"{strategy} P&L $": round(float(dollars), 2) for strategy, dollars in totals.items()}
     return facts
 
 
@@ -90,7 +90,7 @@ def of_report(warehouse: Warehouse, iso: str) -> Metadata:
     facts = {"report": dg.MetadataValue.url(page_address(warehouse, page)), "path": dg.MetadataValue.path(page)}
     for strategy, figures in json.loads(page.with_suffix(".json").read_bytes())["strategies"].items():
         known = {"P&L $": figures["pnl"], "Sharpe": figures["sharpe"]}
-        facts |= {f"{strategy} {label}": value for label, value in known.items() if value is not None}
+        facts |= {f"{strategy} {label}": round(value, 2) for label, value in known.items() if value is not None}
     return facts | of_study(ledger_of(warehouse), iso)
 
 

@@ -88,7 +88,7 @@ def test_run_and_backtest_agree(finished):
     assert "dart_lag" in cases.latest_metadata(finished, "spike_classifiers")["largest coefficients"]
     assert report["report"].endswith("/nyiso.html")
     for label, figure in (("P&L $", "pnl"), ("Sharpe", "sharpe")):
-        assert report[f"adaptive {label}"] == pytest.approx(summary["strategies"]["adaptive"][figure])
+        assert report[f"adaptive {label}"] == pytest.approx(summary["strategies"]["adaptive"][figure], abs=0.006)
 
 
 def test_rerunning_changes_nothing_and_a_day_can_be_redone_alone(

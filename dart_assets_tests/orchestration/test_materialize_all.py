@@ -48,7 +48,7 @@ def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, m
     expected = backtest(study, load_data("nyiso", warehouse=warehouse.root)).summary["strategies"]
     stored = json.loads(warehouse.report("nyiso").with_suffix(".json").read_text())["strategies"]
     for name, figures in expected.items():
-        assert shown[f"{name} P&L $"] == stored[name]["pnl"] == pytest.approx(figures["pnl"], abs=1e-4)
+        assert [shown[f"{name} P&L $"], stored[name]["pnl"]] == pytest.approx([figures["pnl"]] * 2, abs=0.006)
     assert expected["adaptive"]["mwh"] > 0 and f"{abs(expected['adaptive']['pnl']):,.0f}" in page
 
     for command in later:
