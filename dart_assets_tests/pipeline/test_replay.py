@@ -9,7 +9,7 @@ from dart_assets.clock import days_between
 from dart_assets.impact.energy import energy_impact
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.panel import Panel
-from dart_assets.pipeline.loading import download_study
+from dart_assets.pipeline.loading import download, stack_days_wanted
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.simulator import SUPPLY_SLOPE
@@ -78,7 +78,7 @@ def test_ercots_built_in_study_estimates_k_e_from_the_curves_of_its_dearest_days
     store_market_rows(warehouse, ERCOT, {DAY_AHEAD: tables[DAY_AHEAD]})
     mirror.site = ErcotSite({"bid_stacks": tables["bid_stacks"]}, [], [])
     fetcher = Fetcher(ERCOT, warehouse.raw, ERCOT.at(date(2026, 6, 1), time(12)), source="direct")
-    download_study(warehouse, fetcher, study)
+    download(warehouse, fetcher, {"bid_stacks": stack_days_wanted(warehouse, study, study.days())})
     data = read_market_data(warehouse, ERCOT, days_between(*study.train))
     impact = energy_impact(Panel.covering(data, study.zones, *study.train), study)
     estimated = impact[impact["hours"] > 0]
