@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from dart_assets.errors import InputError
 from dart_assets.markets import Market
-from dart_assets.sources.intake import Intake
+from dart_assets.sources.intake import WITHOUT_ROWS, Intake
 from dart_assets.sources.reading.containers import SourceFile, unpack
 
 Screen = Callable[[Market, SourceFile], bool]
@@ -39,6 +39,6 @@ def _parsed(market: Market, file: SourceFile) -> Intake | None:
     if trial.read:
         return trial
     is_empty_json = is_short and start.startswith(b"{")
-    if is_empty_json or any("without rows" in reason for reason in trial.skipped.values()):
+    if is_empty_json or WITHOUT_ROWS in trial.skipped.values():
         return None
     raise InputError(f"It was skipped: {next(iter(trial.skipped.values()), 'an empty archive')}.")
