@@ -9,6 +9,7 @@ from dart_assets.desk.upload import ercot
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
+from dart_assets.wording import some_of
 
 _CELL = ["zone", "side", "interval_start_utc"]
 _CANCELLATIONS_NAMED = 6
@@ -62,7 +63,7 @@ def cancellation_warning(issue: Issue, cancel: Sequence[str]) -> str:
     """The advice with its list, cut to what a screen or a chat message can hold."""
     advice = cancellation_advice(issue, cancel)
     if len(cancel) > _CANCELLATIONS_NAMED:
-        return f"{advice} {words.some(cancel, _CANCELLATIONS_NAMED)}; the morning sheet lists all."
+        return f"{advice} {some_of(cancel, _CANCELLATIONS_NAMED)}; the morning sheet lists all."
     return f"{advice} {', '.join(cancel)}." if cancel else advice
 
 

@@ -1,6 +1,6 @@
 """How sums, times and lists are written on the sheet and in the summary."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -22,11 +22,6 @@ def quantity(mw: float) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def some(names: Sequence[str], most: int) -> str:
-    shown, rest = ", ".join(names[:most]), len(names) - most
-    return f"{shown} and {rest} more" if rest > 0 else shown
 
 
 def local_time(market: Market, moment: datetime) -> str:

@@ -19,6 +19,7 @@ from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.wording import some_of
 
 # The most history that a morning fetches before it bids; the catch-up that follows fetches the rest.
 _MAX_CATCH_UP_DAYS = 100
@@ -105,8 +106,7 @@ def _where(zones: tuple[str, ...], lacking: np.ndarray) -> str:
     if lacking.all():
         return ""
     names = [zone for zone, lacks in zip(zones, lacking, strict=True) if lacks]
-    more = f" and {len(names) - _ZONES_NAMED} more" if len(names) > _ZONES_NAMED else ""
-    return f" at {', '.join(names[:_ZONES_NAMED])}{more}"
+    return f" at {some_of(names, _ZONES_NAMED)}"
 
 
 def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:

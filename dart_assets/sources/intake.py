@@ -22,6 +22,7 @@ from dart_assets.sources.parsers.base import Parsed
 from dart_assets.sources.reading.containers import HIDDEN, NOT_A_TABLE, Origin, SourceFile, list_files, open_path
 from dart_assets.sources.reading.formats import data_rows, read_sheets
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, join
+from dart_assets.wording import some_of
 
 Progress = Callable[[str, int, int], None]
 """Called with what is being done, the steps done and their total."""
@@ -187,7 +188,7 @@ class Intake:
         reasons = [reason for reason in names if reason not in (HIDDEN, NOT_A_TABLE)]
         if trivial:
             reasons += [reason for reason in names if reason in (HIDDEN, NOT_A_TABLE)]
-        lines = [f"skipped {_some_of(names[reason])}: {reason}" for reason in reasons[:limit]]
+        lines = [f"skipped {some_of(names[reason], _NAMES_SHOWN)}: {reason}" for reason in reasons[:limit]]
         if more := sum(len(names[reason]) for reason in reasons[limit:]):
             lines.append(f"and {more:,} more; `dart-assets ingest --dry-run` lists them all")
         return lines
@@ -213,11 +214,6 @@ class Intake:
         """Remember the corrections that were read, so that no original price read later can undo them."""
         if self.raw and self.corrections is not None:
             corrections.keep(self.raw, self.market, self.corrections)
-
-
-def _some_of(names: list[str]) -> str:
-    more = f" and {len(names) - _NAMES_SHOWN:,} more" if len(names) > _NAMES_SHOWN else ""
-    return ", ".join(names[:_NAMES_SHOWN]) + more
 
 
 def _batch_key(sheet: Sheet) -> object:

@@ -6,6 +6,7 @@ from datetime import date
 
 from dart_assets.markets import MARKETS, SYSTEM
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.wording import some_of
 
 
 def hours_by_zone(warehouse: Warehouse, table: str, iso: str) -> dict[date, dict[str, int]]:
@@ -38,5 +39,4 @@ def hours_by_zone(warehouse: Warehouse, table: str, iso: str) -> dict[date, dict
 
 
 def describe_zones(zones: Sequence[str], most: int = 8) -> str:
-    listed = ", ".join(zones[:most])
-    return f"{listed} and {len(zones) - most} more" if len(zones) > most else listed
+    return some_of(zones, most)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.wording import some_of
 
 
 class Partition(NamedTuple):
@@ -100,5 +101,4 @@ def spans(days: Iterable[date]) -> list[tuple[date, date]]:
 
 def describe_days(days: Iterable[date], most: int = 3) -> str:
     runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in spans(days)]
-    listed = ", ".join(runs[:most])
-    return f"{listed} and {len(runs) - most} more" if len(runs) > most else listed
+    return some_of(runs, most)

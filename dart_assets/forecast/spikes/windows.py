@@ -9,6 +9,7 @@ from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.features import Features
 from dart_assets.markets import SIDES
 from dart_assets.study import SPIKE_STRATEGIES, WINDOWS, Study
+from dart_assets.wording import some_of
 
 SIGN = {"INC": 1.0, "DEC": -1.0}
 CALIBRATION_WINDOWS = ("train", "validation")
@@ -95,8 +96,9 @@ def _check_locations(features: Features, dart: np.ndarray) -> None:
     others = [name for name in features.locations_held if name not in absent]
     close = dict.fromkeys(match for name in absent[:_NAMES_SHOWN] for match in get_close_matches(name, others))
     hint = f" Close spellings that are held: {', '.join(close)}." if close else ""
+    named = some_of(absent, _NAMES_SHOWN)
     raise MissingDataError(
-        f"The {_named(features.study, 'train')} is empty for {_some(absent)}: no hour from {hours.first_day} to "
+        f"The {_named(features.study, 'train')} is empty for {named}: no hour from {hours.first_day} to "
         f"{hours.last_day} has both a day-ahead and a real-time price there.{hint} "
         "Load those prices, or correct the study's zones."
     )
@@ -112,14 +114,10 @@ def _why_empty(features: Features, window: str, span: np.ndarray) -> StudyError:
         remedy = "Load forecasts issued in time, and actual load, or set load_forecast = false."
     else:
         remedy = "Load prices and load for those days, or change the window or the zones."
-    return MissingDataError(f"{opening}: no hour has all its features. Missing: {_some(absent)}. {remedy}")
+    missing = some_of(absent, _NAMES_SHOWN)
+    return MissingDataError(f"{opening}: no hour has all its features. Missing: {missing}. {remedy}")
 
 
 def _named(study: Study, window: str) -> str:
     first, last = getattr(study, window)
     return f"{window} window ({first} to {last})"
-
-
-def _some(names: Sequence[str]) -> str:
-    shown, rest = ", ".join(names[:_NAMES_SHOWN]), len(names) - _NAMES_SHOWN
-    return f"{shown} and {rest} more" if rest > 0 else shown

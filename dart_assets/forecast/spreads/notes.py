@@ -9,6 +9,7 @@ from dart_assets.forecast.spreads.history import MIN_HISTORY_DAYS, refit_positio
 from dart_assets.forecast.spreads.parts import Parts
 from dart_assets.panel import Panel
 from dart_assets.study import Study
+from dart_assets.wording import some_of
 
 _ZONES_NAMED = 5
 
@@ -50,9 +51,8 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
     if not left_out.any():
         return []
     zones = [panel.zones[column] for column in np.flatnonzero(left_out.any(axis=0))]
-    others = f" and {len(zones) - _ZONES_NAMED} more" if len(zones) > _ZONES_NAMED else ""
     days = panel.hours.day[forecast.rows][left_out.any(axis=1)]
-    return [f"{name} leaves out {', '.join(zones[:_ZONES_NAMED])}{others} {_span(days)}, for want of recent prices."]
+    return [f"{name} leaves out {some_of(zones, _ZONES_NAMED)} {_span(days)}, for want of recent prices."]
 
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:

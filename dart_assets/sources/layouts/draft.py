@@ -6,6 +6,7 @@ from textwrap import indent
 
 from dart_assets.sources.layouts.model import Layout
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
+from dart_assets.wording import some_of
 
 NO_DATES = "no column holds dates"
 _COLUMNS_SHOWN = 30
@@ -39,9 +40,8 @@ class Draft:
 
     def error(self, sheet: Sheet) -> UnsettledError:
         headers = [quoted(header[:60]) for header in sheet.headers.values()]
-        more = f" and {len(headers) - _COLUMNS_SHOWN:,} more" if len(headers) > _COLUMNS_SHOWN else ""
         body = [
-            f"Columns: {', '.join(headers[:_COLUMNS_SHOWN])}{more}",
+            f"Columns: {some_of(headers, _COLUMNS_SHOWN)}",
             *(f"Unsettled: {reason}." for reason in self.doubts),
             "Save this layout as a file, take the # off the lines that are right, and pass it with --layout:",
             indent("\n".join(self._lines()), "  "),

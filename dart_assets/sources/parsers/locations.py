@@ -13,6 +13,7 @@ import pandas as pd
 from dart_assets.markets import MARKETS, SYSTEM, Market, plain
 from dart_assets.sources.parsers.evidence import other_iso, word_set
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, categorical
+from dart_assets.wording import some_of
 
 ERCOT_AREAS = ("houston", "north", "south", "west")
 ERCOT_WEATHER_ZONES = word_set("coast east farwest fwest northcentral northc ncent southcentral southc scent southern")
@@ -27,9 +28,7 @@ _SHOWN = 8
 
 def listed(names: Iterable[str]) -> str:
     """The first few names, for a message."""
-    names = [name[:40] for name in names]
-    more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
-    return ", ".join(names[:_SHOWN]) + more
+    return some_of([name[:40] for name in names], _SHOWN)
 
 
 def known_place(spelling: str, market: Market) -> str | None:

@@ -1,0 +1,9 @@
+"""Phrases that the messages of every layer share."""
+
+from collections.abc import Sequence
+
+
+def some_of(names: Sequence[str], most: int) -> str:
+    """The first names and a count of the rest, such as "WEST, NYC and 3 more"."""
+    shown, rest = ", ".join(names[:most]), len(names) - most
+    return f"{shown} and {rest:,} more" if rest > 0 else shown
