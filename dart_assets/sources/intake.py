@@ -29,6 +29,7 @@ Progress = Callable[[str, int, int], None]
 
 WITHOUT_ROWS = "a header without rows"
 _REASONS_SHOWN, _NAMES_SHOWN = 5, 10
+_ERCOT_QUARTER_HOUR = "SPPHLZNP6905"
 _DAILY_FILE = re.compile(r"^\d{8}(?=[a-z])", re.IGNORECASE)
 
 
@@ -217,7 +218,13 @@ class Intake:
 
 
 def _batch_key(sheet: Sheet) -> object:
-    """Equal for an archive's daily files of one report, as published; otherwise unique."""
+    """Equal for the small files of one report that can be read as one; otherwise unique.
+
+    Those are an archive's daily files as published, and ERCOT's downloads of real-time prices.
+    """
+    if sheet.origin.fetched and _ERCOT_QUARTER_HOUR in sheet.origin.name:
+        # ERCOT publishes 96 such documents a day, and a morning reads a week of them.
+        return sheet.first_lines.partition("\n")[0]
     if sheet.delimiter != "," or sheet.open_ended or sheet.title or not _DAILY_FILE.match(sheet.origin.name):
         return object()
     return (
