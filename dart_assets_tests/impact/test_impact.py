@@ -76,13 +76,17 @@ def test_published_values_are_used_with_estimates_beside_them():
 
 
 def test_stacks_that_are_not_yet_public_at_the_first_gate_are_not_used():
-    table, _ = estimate(
-        energy_impact,
-        keep=lambda s: s[s[cases.TIME].dt.month == 12],
-        validation=["2024-01-01", "2024-02-28"],
-        test=["2024-03-01", "2024-03-31"],
-    )
-    assert not table["hours"].any()
+    def hours_used(timing):
+        table, _ = estimate(
+            energy_impact,
+            keep=lambda s: s[s[cases.TIME].dt.month == 12],
+            validation=["2024-01-01", "2024-02-28"],
+            test=["2024-03-01", "2024-03-31"],
+            timing=timing,
+        )
+        return table["hours"].sum()
+
+    assert hours_used("gate") == 0 < hours_used("paper")
 
 
 def test_k_z_by_load_and_by_regression():

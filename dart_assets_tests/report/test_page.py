@@ -74,15 +74,9 @@ def test_it_opens_offline_and_its_first_screen_answers_the_question(browser, tmp
     first_screen, box = page.inner_text("#summary"), page.locator("#summary").bounding_box()
     assert box["y"] + box["height"] <= 900
     figures = result.summary()["strategies"]
-    expected = [
-        "always_inc",
-        "always_dec",
-        "Look-ahead P&L",
-        "95%:",
-        "k_E: estimated",
-        "Simulated data",
-        "Unused hours",
-    ]
+    rows = page.locator("#performance table tr").all_inner_texts()
+    assert {"always_inc", "always_dec"} <= {row.split()[0] for row in rows}
+    expected = ["Look-ahead P&L", "95%:", "k_E: estimated", "Simulated data", "Unused hours"]
     expected += [dollars(figures["adaptive"][key]) for key in ("pnl", "max_drawdown", "without_best_5")]
     expected += ["optimal (fractional)", dollars(figures["optimal"]["bids_pnl"]), "Sharpe interval"]
     assert [words for words in expected if words not in first_screen] == []

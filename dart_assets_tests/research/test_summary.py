@@ -50,7 +50,10 @@ def test_published_coefficients_that_the_test_window_could_not_have_known_are_na
     windows = {name: [day.replace("2024", str(year)) for day in cases.SHORT[name]] for name in cases.LONG}
     tables = cases.simulated("nyiso", date(year, 1, 1), date(year, 3, 16))
     notes = notes_of(run(tables, strategies=["optimal"], **windows, **changes))
-    assert expected in notes if expected else "2015-19" not in notes
+    if expected:
+        assert expected in notes
+    else:
+        assert "2015-19" not in notes
 
 
 def test_a_result_on_days_that_shaped_our_forecasters_is_called_a_development_result():

@@ -203,7 +203,8 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key):
 
 def test_a_limit_too_small_for_any_bid_is_named():
     decisions = decide("ercot", max_total_mw=0.5)
-    assert decisions.tables(["unit"])["pnl"]["pnl_usd"].eq(0).all()
+    assert not decide("ercot").tables(["unit"])["bids"].empty
+    assert decisions.tables(["unit"])["bids"].empty
     assert "no room for even one bid on 3 days" in decisions.limit_notes("unit")[0]
 
 
