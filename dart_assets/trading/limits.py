@@ -146,7 +146,7 @@ class Limits:
             if measure(kept[day]) > allowed:
                 kept[day] = self._best_dollars(ladder.part(day, 1), kept[day], per_mw, measure, allowed)
             used.append(measure(kept[day]))
-        return kept, unjudged.any(axis=2), np.array(used)
+        return kept, np.asarray(unjudged.any(axis=2)), np.array(used)
 
     def _best_dollars(
         self, ladder: Ladder, mw: np.ndarray, per_mw: np.ndarray, measure: Measure, allowed: float

@@ -114,8 +114,8 @@ def _why_empty(features: Features, window: str, span: np.ndarray) -> StudyError:
         remedy = "Load forecasts issued in time, and actual load, or set load_forecast = false."
     else:
         remedy = "Load prices and load for those days, or change the window or the zones."
-    missing = some_of(absent, _NAMES_SHOWN)
-    return MissingDataError(f"{opening}: no hour has all its features. Missing: {missing}. {remedy}")
+    named = some_of(absent, _NAMES_SHOWN)
+    return MissingDataError(f"{opening}: no hour has all its features. Missing: {named}. {remedy}")
 
 
 def _named(study: Study, window: str) -> str:
