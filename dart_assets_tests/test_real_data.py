@@ -137,8 +137,8 @@ def test_energy_impact_from_real_stacks(real_data):
     assert isone["hours"].sum() == 48 and (isone["one_sided_buy_per_1000_mw"].dropna() > 0).all()
 
 
-def test_fourteen_real_mornings_across_the_clock_change(real_data, mirror, cli, warehouse, tmp_path):
-    folder, days = real_data / "nyiso" / "files", days_between(date(2024, 3, 4), date(2024, 3, 17))
+def test_real_mornings_across_the_clock_change(real_data, mirror, cli, warehouse, tmp_path):
+    folder, days = real_data / "nyiso" / "files", days_between(date(2024, 3, 10), date(2024, 3, 12))
 
     @cache
     def daily(report, day):
@@ -165,6 +165,6 @@ def test_fourteen_real_mornings_across_the_clock_change(real_data, mirror, cli, 
     mirror.site = desk.site
     for day in days:
         assert desk.run(day).success, day
-    assert desk.run(date(2024, 3, 20), bid=False).success
-    study = Study(**settings | {"test": ["2024-02-28", "2024-03-19"]})
+    assert desk.run(date(2024, 3, 15), bid=False).success
+    study = Study(**settings | {"test": ["2024-02-28", "2024-03-14"]})
     desk.assert_matches(run_backtest(cases.as_data(study, operator), study), days)

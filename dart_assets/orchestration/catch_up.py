@@ -10,8 +10,9 @@ from dart_assets.clock import days_between
 from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.runs import LIVE, STUDY, Launcher
-from dart_assets.pipeline.loading import needed_tables
+from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_inputs import days_to_refresh
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
@@ -43,7 +44,9 @@ def catch_up(launcher: Launcher) -> None:
 
     if iso in MARKETS and not ledger.simulated:
         recent = days_to_refresh(ledger, iso, tomorrow)
-        materialize(needed_tables(study), recent)
+        fetcher, tables = Fetcher(market, warehouse.raw, launcher.desk.clock()), needed_tables(study)
+        lacking = (days_to_download(ledger, fetcher, table, recent) + launcher.unrecorded(table) for table in tables)
+        materialize(tables, {day for days in lacking for day in days if day >= recent[0]})
         # Stacks do not bear on tomorrow's bids, so trouble with them is only a warning.
         due = [day for day in _stacks_due(market, recent[0], today) if day not in ledger.days("bid_stacks", iso)]
         materialize(

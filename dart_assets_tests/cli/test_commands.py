@@ -105,8 +105,8 @@ def test_ingest_downloads_a_range_and_fails_on_a_server_error(cli, mirror):
     assert "HTTP 500" in outcome.err and "Gaps in real_time_prices, in days: 2 missing" in outcome.out
 
 
-def test_without_a_network_run_points_to_files_and_the_demo(cli, warehouse):
-    message = cli("run", "nyiso", status=1).err
+def test_without_a_network_run_points_to_files_and_the_demo(cli, warehouse, study_file):
+    message = cli("run", study_file, status=1).err
     assert "--data" in message and "make demo" in message and not warehouse.exists()
 
 

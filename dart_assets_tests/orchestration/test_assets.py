@@ -77,7 +77,8 @@ def test_run_and_backtest_agree(finished):
     assert cases.green(finished, "actual_load") == set(cases.short_study().days_in_windows())
     assert all(cases.green(finished, asset) == {"nyiso"} for asset in (*MODEL_TABLES, "pnl_attribution", "report"))
     summary = run_backtest(cases.as_data(cases.short_study(), cases.simulated()), cases.short_study()).summary()
-    pnl, rules, report = (cases.latest_metadata(finished, asset) for asset in ("pnl", "signal_rules", "report"))
+    rules, report = (cases.latest_metadata(finished, asset) for asset in ("signal_rules", "report"))
+    pnl = cases.latest_metadata(finished, "pnl", "2024-03-14|nyiso")
     assert (pnl["rows"], pnl["coverage"], "LONGIL" in pnl["preview"], "unit P&L $" in pnl) == (
         24 * 3 * 5,
         1,

@@ -134,9 +134,10 @@ def failure(result):
     return " ".join(event.step_failure_data.error.to_string() for event in result.get_step_failure_events())
 
 
-def latest_metadata(warehouse, asset):
+def latest_metadata(warehouse, asset, partition="nyiso"):
     with open_instance(warehouse) as instance:
-        metadata = instance.get_latest_materialization_event(dg.AssetKey(asset)).asset_materialization.metadata
+        wanted = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[partition])
+        metadata = instance.fetch_materializations(wanted, limit=1).records[0].asset_materialization.metadata
     return {label: entry.value for label, entry in metadata.items()}
 
 
