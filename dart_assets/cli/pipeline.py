@@ -1,7 +1,6 @@
 """The commands that build a study through Dagster: `run` and `demo`."""
 
 import json
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -36,9 +35,6 @@ DEMO_STUDY = {
     "test": ("2024-01-01", "2024-12-31"),
     "fee_per_mwh": 0.15,
 }
-# For the time left: what each step computes, as a share of the trial backtest, and how that compares with an event.
-_SHARE_OF_TRIAL = {"spike_classifiers": 0.2, "spread_forecasts": 0.6, "bids": 0.4, "report": 1.0}
-_EVENTS_PER_SECOND = 400
 
 
 def demo(parent: Warehouse) -> None:
@@ -53,7 +49,6 @@ def demo(parent: Warehouse) -> None:
             study,
             tomlkit.dumps(DEMO_STUDY),
             changes,
-            _try(warehouse, study, {}, None),
             progress,
         )
     _print_results(warehouse, study)
@@ -84,12 +79,13 @@ def run(
                 _download(desk, study, source, progress)
             except UnreachableError as error:
                 offline = error
-        trial_seconds, changes = _try(warehouse, study, tables, offline), {}
+        _try(warehouse, study, tables, offline)
+        changes = {}
         if paths:
             changes = store_market_rows(warehouse, study.market, tables)
             intake.keep_corrections()
             tables.clear()
-        _build(desk, study, text, changes, trial_seconds, progress)
+        _build(desk, study, text, changes, progress)
     _print_results(warehouse, study)
     if study.forecasters:
         output.print(
@@ -99,17 +95,15 @@ def run(
 
 def _try(
     warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: UnreachableError | None
-) -> float:
-    """Returns the seconds that it took. Without a network, the run goes on if what is held supports the study."""
+) -> None:
+    """Without a network, the run goes on if what is held supports the study."""
     errors.print("Trying the study in memory ...")
-    started = time.monotonic()
     try:
         studies.try_study(warehouse, study, incoming)
     except DartError as error:
         raise offline or error from None
     if offline:
         errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
-    return time.monotonic() - started
 
 
 def _download(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
@@ -128,9 +122,7 @@ def _download(desk: Desk, study: Study, source: str | None, progress: Progress) 
     download("Downloading bid stacks", ["bid_stacks"], loading.stack_days_wanted(warehouse, study, study.days()))
 
 
-def _build(
-    desk: Desk, study: Study, text: str, changes: Mapping[str, Change], trial_seconds: float, progress: Progress
-) -> None:
+def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
     warehouse, stored = desk.warehouse, ledger_of(desk.warehouse).studies.get(study.iso)
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
@@ -145,12 +137,7 @@ def _build(
             launcher.to_record(changed, set(study.days_in_windows())),
             list(launcher.plan(STUDY, launcher.outdated)),
         )
-        # Work is counted in events, since recording those takes most of the time.
-        trial_events = round(trial_seconds * _EVENTS_PER_SECOND)
-        efforts = [
-            each.events() + round(trial_events * sum(_SHARE_OF_TRIAL.get(asset, 0) for asset in each.assets))
-            for each in runs
-        ]
+        efforts = [each.effort(study) for each in runs]
         tally = Tally(progress, "Building the study", total=sum(map(len, loaded.values())) + sum(efforts))
         launcher.record_loaded(loaded, tally.follow)
         for each, effort in zip(runs, efforts, strict=True):

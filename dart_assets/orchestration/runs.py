@@ -18,6 +18,7 @@ from dart_assets.orchestration.partitions import partition_key
 from dart_assets.orchestration.resources import Desk
 from dart_assets.pipeline.studies import pending_days
 from dart_assets.sources.intake import Progress, quiet
+from dart_assets.study import Study
 from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
@@ -28,7 +29,10 @@ STUDY = dg.AssetSelection.groups("forecast", "impact", "trading")
 LIVE = dg.AssetSelection.groups("live")
 # Days closer than this share a run, as a run costs about as much as this many days' events.
 _JOIN_DAYS = 60
-_EVENTS_PER_RUN, _EVENTS_PER_STEP = 150, 150
+# Measured costs, in events, for the command line's estimate of the time left. Arithmetic is per zone and day.
+_EVENTS_PER_RUN, _EVENTS_PER_STEP = 200, 300
+_ARITHMETIC = {"spike_classifiers": 0.08, "spread_forecasts": 0.1, "bids": 0.08, "report": 0.3}
+_ARITHMETIC_OF_TREES = 0.6
 
 Span = tuple[date, date]
 
@@ -38,10 +42,15 @@ class Run(NamedTuple):
     span: Span | None
     """None for assets that have one partition per ISO."""
 
-    def events(self) -> int:
-        """What the run costs Dagster, counted in single events. A day is planned, materialized and checked."""
+    def effort(self, study: Study) -> int:
+        """What the run costs, counted in Dagster's events. A day is planned, materialized and checked."""
         days = (self.span[1] - self.span[0]).days + 1 if self.span else 1
-        return _EVENTS_PER_RUN + len(self.assets) * (_EVENTS_PER_STEP + 3 * days)
+        recording = _EVENTS_PER_RUN + len(self.assets) * (_EVENTS_PER_STEP + 3 * days)
+        tree_models = sum(name != "adaptive" for name in study.spread_strategies)
+        per_zone_and_day = sum(_ARITHMETIC.get(asset, 0) for asset in self.assets)
+        if {"spread_forecasts", "report"} & set(self.assets):
+            per_zone_and_day += tree_models * _ARITHMETIC_OF_TREES
+        return recording + round(per_zone_and_day * len(study.zones) * len(study.days_in_windows()))
 
 
 @dataclass

@@ -56,7 +56,8 @@ def build_days(warehouse: Warehouse, iso: str, step: DailyStep, selected: Iterab
         ledger, study = inputs.ledger, inputs.study
         if not (days := sorted({*days_of(ledger, study, asset, selected), *pending_days(ledger, study, asset)})):
             return Days({}, {})
-        built = step(inputs, days)
+        with warehouse.reading():
+            built = step(inputs, days)
         coverage = dict.fromkeys(built.tables, built.coverage)
         store_days(warehouse, study.market, built.tables, coverage, study.id, inputs.stale)
         return built
@@ -66,7 +67,7 @@ def build_whole(warehouse: Warehouse, iso: str, step: WholeStep) -> pd.DataFrame
     """Build an asset that has one partition per ISO."""
     with warehouse.lock():
         inputs = Inputs(warehouse, iso)
-        with naming_days_to_backfill(warehouse, inputs.study):
+        with naming_days_to_backfill(warehouse, inputs.study), warehouse.reading():
             frame = step(inputs)
         store_whole(warehouse, inputs.study, step.__name__, frame, inputs.stale)
         return frame

@@ -29,12 +29,17 @@ def has_results(ledger: Ledger, iso: str) -> bool:
 
 
 def try_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame] | None = None) -> None:
-    """Raise, while nothing has been changed, whatever building the study would raise once these rows were added."""
+    """Refuse, while nothing has been changed, a study that could not be built once these rows were added.
+
+    Where results are at stake the whole study is run in memory. Otherwise only its data is checked.
+    """
     check_storable(study)
     data = read_market_data(warehouse, study.market, study.days()).with_rows(incoming or {})
     with naming_days_to_backfill(warehouse, study):
+        ledger = ledger_of(warehouse)
+        replaces_results = has_results(ledger, study.iso) and not is_adopted(ledger, study)
         # A user's forecaster may have been edited since the study was last built.
-        if study.forecasters or not is_adopted(ledger_of(warehouse), study):
+        if replaces_results or study.forecasters:
             run_backtest(data, study)
         else:
             panel, features = prepare(data, study)

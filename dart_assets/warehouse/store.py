@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,7 @@ FORMATS = Path(__file__).with_name("formats")
 
 _READ_PATIENCE_SECONDS = 0.3
 _CLOCK_TICK_NS = 10_000_000
+_open_readings: ContextVar[dict[Path, Connection]] = ContextVar("open_readings")
 
 
 def default_folder() -> Path:
@@ -107,7 +109,21 @@ class Warehouse:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """A consistent view: of a private copy, if the file is held by another connection or needs migrating."""
+        """A consistent view. Opening the file is slow, so a reading inside another shares its connection."""
+        outer = _open_readings.get({})
+        if self.root in outer:
+            yield outer[self.root]
+            return
+        with self._view() as connection:
+            token = _open_readings.set({**outer, self.root: connection})
+            try:
+                yield connection
+            finally:
+                _open_readings.reset(token)
+
+    @contextmanager
+    def _view(self) -> Iterator[Connection]:
+        """Of a private copy, if the file is held by another connection or needs migrating."""
         self.require()
         try:
             connection = connect(self.database, read_only=True, patience_seconds=_READ_PATIENCE_SECONDS)
