@@ -1,6 +1,6 @@
 """SIGKILL an ingest, a backfill and a morning run at random moments, and check the warehouse after each.
 
-Usage: python -m benchmarks.crash_drill [KILLS]     50 by default, which takes about a quarter of an hour
+Usage: python -m benchmarks.crash_drill [KILLS]     50 by default, which takes about half an hour
 """
 
 import random
