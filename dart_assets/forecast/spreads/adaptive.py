@@ -1,7 +1,8 @@
 """The forecaster behind `adaptive`: a ridge regression for each part of the spread, refitted every quarter."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,14 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
 
 
 def first_day_with_history(panel: Panel, study: Study) -> np.datetime64:
-    return _first_day(panel.hours.day[_usable(panel, build_parts(panel, study))])
+    """The answer nearly always lies in the first months, and the inputs of all the years are costly to build."""
+    hours = panel.hours
+    first_months = replace(hours, last_day=min(hours.last_day, hours.first_day + timedelta(4 * MIN_HISTORY_DAYS)))
+    for span in (replace(panel, hours=first_months), panel):
+        day = _first_day(span.hours.day[_usable(span, build_parts(span, study))])
+        if day <= span.hours.day[-1]:
+            break
+    return day
 
 
 def _usable(panel: Panel, parts: list[Part]) -> np.ndarray:
