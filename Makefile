@@ -15,9 +15,9 @@ run: .venv/.installed
 ui: .venv/.installed
 	$(BIN)/dart-assets ui $(if $(DEMO),--demo)
 
-# Two workers with one thread each: more threads only fight over the cores.
+# Three workers, since some tests wait for Dagster's daemon; one thread each, since more only fight over the cores.
 test: .venv/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

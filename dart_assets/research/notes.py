@@ -103,8 +103,8 @@ def _development_notes(study: Study) -> Iterator[str]:
     first, last = _DEVELOPMENT_DAYS.get(study.iso, (date.max, date.min))
     if ours and study.test[0] <= last and study.test[1] >= first:
         yield (
-            f"Development result: {study.market.name} data from {first} to {last} helped to shape "
-            f"{' and '.join(ours)}, so expect less on other days."
+            f"Development result: {study.market.name} data from {first} to {last} is this project's development "
+            f"data, so expect less of {' and '.join(ours)} on other days."
         )
 
 

@@ -57,8 +57,9 @@ def test_published_coefficients_that_the_test_window_could_not_have_known_are_na
 
 
 def test_a_result_on_days_that_shaped_our_forecasters_is_called_a_development_result():
-    assert "Development result: NYISO data from 2015-01-01 to 2024-06-30 helped to shape adaptive" in notes_of(
-        limited()
+    assert (
+        "Development result: NYISO data from 2015-01-01 to 2024-06-30 is this project's development data"
+        in notes_of(limited())
     )
     windows = {name: [day.replace("2024", "2025") for day in cases.SHORT[name]] for name in cases.LONG}
     later = run(cases.simulated("nyiso", date(2025, 1, 1), date(2025, 3, 16)), strategies=["adaptive"], **windows)
