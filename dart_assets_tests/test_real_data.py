@@ -40,7 +40,6 @@ STUDIES = {
     "isone-boston": {"iso": "isone", "zones": ["NEMASS"], "load_forecast": False}
     | windows("2018-01-01", "2020-12-31", "2021-01-01", "2021-12-31", "2022-01-01", "2022-12-31"),
 }
-pytestmark = pytest.mark.xdist_group("real data")
 
 
 @cache

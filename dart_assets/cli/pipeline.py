@@ -44,13 +44,7 @@ def demo(parent: Warehouse) -> None:
         tables = simulate(study.market, study.days()[0], study.test[1])
         changes = store_market_rows(warehouse, study.market, tables, simulated=True)
         progress("Simulating three years of a market", 1, 1)
-        _build(
-            Desk(warehouse, study=study),
-            study,
-            tomlkit.dumps(DEMO_STUDY),
-            changes,
-            progress,
-        )
+        _build(Desk(warehouse, study=study), study, tomlkit.dumps(DEMO_STUDY), changes, progress)
     _print_results(warehouse, study)
     output.print("Lineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 

@@ -7,8 +7,6 @@ from dart_assets.trading.outcomes import clear_bids, settle_positions
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.test_real_data import backtest, windows
 
-pytestmark = pytest.mark.xdist_group("real data")
-
 
 def test_five_mw_an_hour_are_used_and_settled_as_written(real_data):
     result = backtest(real_data, "nyiso-11", strategies=["unit", "optimal", "adaptive"], max_total_mw=5)
