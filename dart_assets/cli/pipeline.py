@@ -127,10 +127,8 @@ def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], p
         studies.begin(warehouse, study)
         launcher = Launcher(desk, instance, study.iso)
         changed = {table: change.days for table, change in changes.items()}
-        loaded, runs = (
-            launcher.to_record(changed, set(study.days_in_windows())),
-            list(launcher.plan(STUDY, launcher.outdated)),
-        )
+        loaded = launcher.to_record(changed, set(study.days_in_windows()))
+        runs = list(launcher.plan(STUDY, launcher.outdated))
         efforts = [each.effort(study) for each in runs]
         tally = Tally(progress, "Building the study", total=sum(map(len, loaded.values())) + sum(efforts))
         launcher.record_loaded(loaded, tally.follow)

@@ -137,15 +137,15 @@ class Launcher:
         done, total = 0, sum(map(len, days.values()))
         for table, own in days.items():
             new = set(self.unrecorded(table))
-            checks = (
-                dict(zip(own, each_day_whole(self.desk, table, self.iso, own), strict=True))
-                if table in CHECKED_BY_DAY
-                else {}
-            )
+            checks = {}
+            if table in CHECKED_BY_DAY:
+                evaluated = zip(own, each_day_whole(self.desk, table, self.iso, own), strict=True)
+                # A known day's pass is recorded too, as it may clear an earlier warning.
+                checks = {day: check for day, check in evaluated if not check.passed or day not in new}
             for day, facts in metadata.of_days(self.desk.warehouse, table, self.iso, own).items():
                 event = dg.AssetMaterialization(table, partition=partition_key(self.iso, day), metadata=facts)
                 self.instance.report_runless_asset_event(event)
-                if day in checks and not (day in new and checks[day].passed):
+                if day in checks:
                     self.instance.report_runless_asset_event(checks[day])
                 progress("Recording market data in Dagster", done := done + 1, total)
         if days:
