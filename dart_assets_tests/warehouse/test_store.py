@@ -17,12 +17,11 @@ from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse import snapshot, store
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study
+from dart_assets.warehouse.studies import stored_study, wanted_study
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
-FROZEN = Path(__file__).parent / "format_1"
 PRICES = "real_time_prices"
 
 
@@ -126,13 +125,32 @@ def test_names_are_never_sql(warehouse):
         read_table("pnl; DROP TABLE pnl", warehouse=warehouse.root)
 
 
+def thaw(name, warehouse):
+    """A warehouse as an earlier release wrote it. The files in format_1/ and format_2/ must never be edited."""
+    frozen = Path(__file__).parent / name
+    shutil.copytree(frozen, warehouse.root, ignore=shutil.ignore_patterns("build.sql"))
+    with duckdb.connect(warehouse.database) as connection:
+        connection.execute((frozen / "build.sql").read_text())
+    return warehouse
+
+
 @pytest.fixture
 def format_1(warehouse):
-    """A warehouse as the first release wrote it. The files in format_1/ must never be edited."""
-    shutil.copytree(FROZEN / "bids", warehouse.bids)
-    with duckdb.connect(warehouse.database) as connection:
-        connection.execute((FROZEN / "build.sql").read_text())
-    return warehouse
+    return thaw("format_1", warehouse)
+
+
+def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
+    day, tables = date(2024, 3, 5), cases.contents(thaw("format_2", warehouse).root)
+    counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
+    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "issued_bids": 53, "live_pnl": 24}
+    ledger = ledger_of(warehouse)
+    assert stored_study(ledger, "nyiso").id == wanted_study(warehouse, "nyiso").id == ledger.studies["nyiso"].id
+    folder = BidFolder(warehouse.bids, NYISO)
+    cases.assert_same("issued_bids", folder.read(day).segments, tables["issued_bids"])
+    assert folder.read(day).is_in(folder.csv_path(day))
+    assert store_market_rows(warehouse, NYISO, {PRICES: prices()}, simulated=True)[PRICES].added == len(prices())
+    cases.assert_same("issued_bids", read_table("issued_bids", warehouse=warehouse.root), tables["issued_bids"])
+    assert "issued before" in cli("bids", warehouse.study_file("nyiso"), "--day", day).out
 
 
 def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):

@@ -1,0 +1,58 @@
+"""`adaptive` and `ensemble` are frozen. The files in golden/ hold what release 0.2.0 gave on simulated data."""
+
+from datetime import date, timedelta
+from io import BytesIO
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from dart_assets.markets import NYISO
+from dart_assets.pipeline.morning_bids import decide
+from dart_assets.pipeline.morning_inputs import Inputs
+from dart_assets.research.backtest import run_backtest
+from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import TIME
+
+GOLDEN = Path(__file__).parent / "golden"
+DAY = date(2024, 7, 16)
+SETTINGS = {
+    "zones": ["LONGIL", "NYC", "WEST"],
+    "test": ["2024-07-01", str(DAY)],
+    "impact": "published",
+    "max_zone_mw": 20,
+    "max_total_mw": 50,
+    "max_daily_loss_usd": 10_000,
+}
+
+
+def forecast_of_the_day(strategy):
+    study, tables = cases.long_case(**SETTINGS, strategies=[strategy])
+    rows = run_backtest(cases.as_data(study, tables), study).tables["spread_forecasts"]
+    rows = cases.in_order("spread_forecasts", rows[rows[TIME] >= NYISO.day_start(DAY)])
+    return rows.to_csv(index=False, float_format="%.6f").encode()
+
+
+def bid_file_of_the_day(strategy, warehouse):
+    study, tables = cases.long_case(**SETTINGS, strategies=[strategy])
+    inputs = Inputs(cases.MarketData.from_tables(NYISO, tables, simulated=True))
+    morning = NYISO.at(DAY - timedelta(1), NYISO.morning_run)
+    issue, _ = decide(warehouse, study, DAY, inputs, lambda: morning, allow_gaps=False)
+    return issue.csv()
+
+
+def assert_same_as(name, content, tolerance):
+    expected = pd.read_csv(GOLDEN / name)
+    assert len(expected) >= 24
+    pd.testing.assert_frame_equal(pd.read_csv(BytesIO(content)), expected, atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "ensemble"])
+def test_the_forecast_has_not_moved(strategy):
+    assert_same_as(f"{strategy}_forecast.csv", forecast_of_the_day(strategy), tolerance=1e-4)
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "ensemble"])
+def test_the_bid_file_has_not_moved(strategy, warehouse):
+    # A figure may round to the next cent on another processor.
+    assert_same_as(f"{strategy}_bids.csv", bid_file_of_the_day(strategy, warehouse), tolerance=0.011)
