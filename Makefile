@@ -1,16 +1,20 @@
 # Each target sets up .venv first, so Python 3.11+ and make are all that is needed.
 PYTHON ?= python3
-# The study that `dart-assets init` wrote, if there is one, or else the paper's.
-STUDY ?= $(or $(wildcard $(or $(DART_WAREHOUSE),warehouse)/studies/nyiso.toml),nyiso)
+# `make run` builds the ISO's study in the warehouse. STUDY names another: STUDY=nyiso is the paper's eleven years.
+ISO ?= nyiso
+OWN_STUDY := $(or $(DART_WAREHOUSE),warehouse)/studies/$(ISO).toml
 BIN := .venv/bin
 
-.PHONY: demo run ui test lint wheel-check
+.PHONY: demo run ui test test-fast lint wheel-check
 
 demo: .venv/.installed
 	$(BIN)/dart-assets demo
 
 run: .venv/.installed
-	$(BIN)/dart-assets run $(STUDY)
+ifndef STUDY
+	@test -e "$(OWN_STUDY)" || $(BIN)/dart-assets init --iso $(ISO)
+endif
+	$(BIN)/dart-assets run "$(or $(STUDY),$(OWN_STUDY))"
 
 ui: .venv/.installed
 	$(BIN)/dart-assets ui $(if $(DEMO),--demo)
@@ -18,6 +22,9 @@ ui: .venv/.installed
 # Three workers, since some tests wait for Dagster's daemon; one thread each, since more only fight over the cores.
 test: .venv/.installed-dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
+
+test-fast: .venv/.installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

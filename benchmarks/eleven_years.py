@@ -7,14 +7,15 @@ import shutil
 import sys
 from datetime import date, timedelta
 
-from benchmarks.measuring import dart_assets, long_site, measure, workplace
+from benchmarks.measuring import dart_assets, measure, workplace
 from dart_assets.markets import NYISO
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases, processes
+from dart_assets_tests.support.mirror import NyisoSite
 
 with workplace() as (folder, mirror):
     warehouse = Warehouse(folder / "warehouse")
-    mirror.site = long_site(cases.simulated("nyiso", date(2014, 12, 27), date(2026, 1, 5)))
+    mirror.site = NyisoSite.of_years(cases.simulated("nyiso", date(2014, 12, 27), date(2026, 1, 5)))
     run = dart_assets("run", "nyiso", "--warehouse", warehouse.root)
     print("Data: simulated")
     print(f"from nothing, the mirror writing its files meanwhile: {measure(run)}, {len(mirror.requests)} requests")

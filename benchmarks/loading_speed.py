@@ -13,7 +13,7 @@ from contextlib import redirect_stderr
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from benchmarks.measuring import dart_assets, long_site, measure, workplace
+from benchmarks.measuring import dart_assets, measure, workplace
 from dart_assets.clock import days_between
 from dart_assets.markets import NYISO
 from dart_assets.sources.download import download_table
@@ -21,6 +21,7 @@ from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.intake import read_paths
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.gridstatus_on_mirror import gridstatus_on
+from dart_assets_tests.support.mirror import NyisoSite
 
 DAYS = days_between(date(2019, 1, 1), date(2019, 12, 31))
 REPORTS = {"damlbmp_zone": "day_ahead_prices", "palIntegrated": "actual_load", "isolf": "load_forecasts"}
@@ -36,7 +37,7 @@ def seconds(work: Callable[[], object]) -> float:
 with workplace() as (folder, mirror):
     given = Path(sys.argv[1]) if sys.argv[1:] else None
     print("Data:", given or "simulated")
-    site = None if given else long_site(cases.simulated("nyiso", DAYS[0], date(2020, 1, 3)))
+    site = None if given else NyisoSite.of_years(cases.simulated("nyiso", DAYS[0], date(2020, 1, 3)))
     served = {name: (given / name).read_bytes() if given else site(f"/public/csv/x/{name}", {}) for name in NAMES}
     for name in NAMES:
         (folder / name).write_bytes(served[name])

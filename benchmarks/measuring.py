@@ -7,16 +7,10 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import date
-from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import pandas as pd
-
-from dart_assets.markets import NYISO
-from dart_assets_tests.support import operator_files
-from dart_assets_tests.support.mirror import Mirror, NyisoSite
+from dart_assets_tests.support.mirror import Mirror
 
 # A child inherits its parent's memory high-water mark, so a small go-between starts what is measured.
 _GO_BETWEEN = """
@@ -57,21 +51,3 @@ def workplace() -> Iterator[tuple[Path, Mirror]]:
     with tempfile.TemporaryDirectory() as folder, Mirror() as mirror:
         os.environ.update(DART_MIRROR_URL=mirror.url, DART_HTTP_PAUSE="0", DART_RETRY_SECONDS="0")
         yield Path(folder), mirror
-
-
-def long_site(tables: dict[str, pd.DataFrame]) -> NyisoSite:
-    """Years of NYISO files, written from a month's rows at a time to keep that quick."""
-    first_day = NYISO.day_of(tables["day_ahead_prices"][operator_files.TIME].min())
-
-    @lru_cache(maxsize=2)
-    def month_of(first: date) -> dict[str, pd.DataFrame]:
-        return {name: operator_files.of_day(frame, NYISO, first, days=35) for name, frame in tables.items()}
-
-    @cache
-    def daily(report: str, day: date) -> bytes | None:
-        if report in ("pal", "realtime_zone") or day < first_day:
-            return None
-        content = operator_files.NYISO_REPORTS[report](month_of(day.replace(day=1)), day)
-        return content if content.count(b"\n") > 1 else None
-
-    return NyisoSite(daily, tables)

@@ -14,7 +14,7 @@ from dart_assets.markets import MARKETS, plain
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
 from dart_assets.sources.intake import read_paths
-from dart_assets.study import Study, load_study, with_forecasters
+from dart_assets.study import Study, find_forecasters_in, load_study, with_forecasters
 from dart_assets.warehouse.frames import read_market_data, read_stored
 from dart_assets.warehouse.ledger import is_simulated
 from dart_assets.warehouse.store import Warehouse
@@ -61,6 +61,8 @@ def load_data(
         raise DartError("Bid stacks cannot be laid over a warehouse's. Ingest them, or leave out the warehouse.")
     store = Warehouse.at(warehouse)
     store.require()
+    if store.studies.is_dir():
+        find_forecasters_in(store.studies)
     return read_market_data(store, market).with_rows(found)
 
 

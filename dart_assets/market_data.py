@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from dart_assets import schemas
 from dart_assets.clock import operating_dates
 from dart_assets.markets import MARKETS, Market
 from dart_assets.schemas.base import ENERGY_TOLERANCE
-from dart_assets.tables import HOURLY_TABLES
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
 
 HELD_WHOLE = (*HOURLY_TABLES, "drivers")
 # Figures closer than this are the same figure, rounded differently.
@@ -43,6 +44,12 @@ class MarketData:
             lambda hours: stacks[times.isin(hours)],
             simulated,
         )
+
+    @property
+    def latest_day(self) -> date | None:
+        """The newest day to whose end both prices reach. A day that is still being priced does not count."""
+        last_hours = [self.tables[name]["interval_start_utc"].max() for name in PRICE_TABLES]
+        return None if pd.isna(last_hours).any() else self.market.last_day_ended_by(min(last_hours))
 
     def with_rows(self, incoming: Mapping[str, pd.DataFrame]) -> "MarketData":
         """The prices and load that the warehouse would hold after taking these rows."""

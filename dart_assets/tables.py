@@ -2,7 +2,8 @@
 
 from typing import Final
 
-HOURLY_TABLES: Final = ("day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts")
+PRICE_TABLES: Final = ("day_ahead_prices", "real_time_prices")
+HOURLY_TABLES: Final = (*PRICE_TABLES, "actual_load", "load_forecasts")
 DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
 MARKET_TABLES: Final = (*DOWNLOADED_TABLES, "drivers")
 MODEL_TABLES: Final = ("spike_classifiers", "signal_rules", "signal_buckets", "energy_impact", "zonal_impact")

@@ -7,3 +7,7 @@ def some_of(names: Sequence[str], most: int) -> str:
     """The first names and a count of the rest, such as "WEST, NYC and 3 more"."""
     shown, rest = ", ".join(names[:most]), len(names) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

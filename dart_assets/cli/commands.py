@@ -1,6 +1,6 @@
 """The commands and their options."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,10 +40,13 @@ def _warehouse(context: typer.Context, folder: Path | None) -> "Warehouse":
     return Warehouse.at(folder or context.obj)
 
 
-def _study(name: str, overrides: list[str] | None) -> "Study":
-    from dart_assets.study import load_study, parse_override
+def _study(name: str, overrides: list[str] | None, warehouse: "Warehouse") -> "Study":
+    from dart_assets.study import find_forecasters_in, load_study, parse_override
 
-    return load_study(name, **dict(map(parse_override, overrides or ())))
+    study = load_study(name, **dict(map(parse_override, overrides or ())))
+    if study.forecasters:
+        find_forecasters_in(warehouse.studies)
+    return study
 
 
 def _print_version(asked: bool) -> None:
@@ -64,15 +67,15 @@ def options(
 
 @app.command()
 def demo(context: typer.Context, warehouse: Folder = None) -> None:
-    """Run the whole pipeline on a simulated market."""
-    from dart_assets.cli import pipeline
+    """Go from simulated prices to a report, a bid file and its sheet, without a network."""
+    from dart_assets.cli.demo import demo
 
-    pipeline.demo(_warehouse(context, warehouse))
+    demo(_warehouse(context, warehouse))
 
 
 @app.command()
 def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
-    """Write a commented study, with a fee and cautious limits, for the graph to build."""
+    """Write a commented study of the last three years, with a fee and cautious limits."""
     from dart_assets.cli.console import output
     from dart_assets.files import write_atomically
     from dart_assets.markets import get_market
@@ -82,8 +85,8 @@ def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
     path = _warehouse(context, warehouse).study_file(market.key)
     if path.exists():
         raise DartError(f"{path} exists already, and was left as it is. Edit it, or move it away to start again.")
-    write_atomically(path, starter_study(market).encode())
-    output.print(f"Wrote {path}. Read it and set your windows and limits.")
+    write_atomically(path, starter_study(market, market.day_of(datetime.now(UTC))).encode())
+    output.print(f"Wrote {path}. Read it, and check its fee and its limits.")
     output.print(f"Then start `dart-assets ui` and press Materialize all, or use `dart-assets run {path}`.")
 
 
@@ -99,12 +102,13 @@ def run(
     warehouse: Folder = None,
 ) -> None:
     """Load, calibrate, trade and report, through Dagster."""
-    settings = _study(study, overrides)
+    store = _warehouse(context, warehouse)
+    settings = _study(study, overrides, store)
     from dart_assets.cli import pipeline
     from dart_assets.study import parse_override, study_text
 
     text = study_text(study, dict(map(parse_override, overrides or ())))
-    pipeline.run(_warehouse(context, warehouse), settings, text, data or [], download, layout, source)
+    pipeline.run(store, settings, text, data or [], download, layout, source)
 
 
 @app.command()
@@ -154,7 +158,8 @@ def backtest(
     """Calibrate and trade in memory, storing nothing."""
     from dart_assets.cli import research
 
-    research.backtest(_study(study, overrides), data or [], layout, _warehouse(context, warehouse), as_json, out)
+    store = _warehouse(context, warehouse)
+    research.backtest(_study(study, overrides, store), data or [], layout, store, as_json, out)
 
 
 @app.command()
@@ -170,7 +175,8 @@ def sensitivity(
     """P&L over the paper's 6 x 6 grid of spike sizes."""
     from dart_assets.cli import research
 
-    research.sensitivity(_study(study, overrides), data or [], layout, _warehouse(context, warehouse), as_json)
+    store = _warehouse(context, warehouse)
+    research.sensitivity(_study(study, overrides, store), data or [], layout, store, as_json)
 
 
 @app.command()
@@ -203,9 +209,8 @@ def bids(
     """Write the bid file for a delivery day. Nothing is submitted."""
     from dart_assets.cli import desk
 
-    desk.bids(
-        _warehouse(context, warehouse), _study(study, overrides), day and day.date(), allow_gaps, preview, reissue
-    )
+    store = _warehouse(context, warehouse)
+    desk.bids(store, _study(study, overrides, store), day and day.date(), allow_gaps, preview, reissue)
 
 
 @app.command()

@@ -20,14 +20,23 @@ from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, wanted_study
+from dart_assets.wording import counted
 
 _LOCATIONS_NAMED = 3
 
 
 def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool, reissue: bool) -> None:
-    market, folder = study.market, BidFolder(warehouse.bids, study.market)
+    market = study.market
     day = day or _tomorrow(market)
     morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue)
+    print_morning(warehouse, study, morning, preview)
+    if not preview:
+        _record(warehouse, market, day)
+    if morning.login_refused:
+        raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
+
+
+def print_morning(warehouse: Warehouse, study: Study, morning: Morning, preview: bool) -> None:
     issue = morning.issue
     _print_heading(issue)
     if preview and len(issue.segments):
@@ -38,10 +47,7 @@ def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool,
     if preview:
         output.print("Preview only: nothing was issued.")
     else:
-        _print_files(morning, folder, study)
-        _record(warehouse, market, day)
-    if morning.login_refused:
-        raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
+        _print_files(morning, BidFolder(warehouse.bids, study.market), study)
 
 
 def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, overrides: list[str]) -> None:
@@ -133,7 +139,7 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
         }
     if outlook and len(segments):
         lines["Expected P&L"] = f"{words.dollars(outlook.expected.usd)}, {outlook.expected.condition}"
-        lines["Worst past day"] = f"{outlook.worst_day}, of {words.counted(len(outlook.past_days), 'day')} replayed"
+        lines["Worst past day"] = f"{outlook.worst_day}, of {counted(len(outlook.past_days), 'day')} replayed"
         lines["Credit (estimate)"] = words.dollars(outlook.credit)
     if outlook:
         lines["Limits that bind"] = outlook.binding
@@ -174,6 +180,6 @@ def _print_kept(issue: Issue, study: Study) -> None:
 
 def _print_upload_files(market: Market, files: dict[Path, int]) -> None:
     for path, count in files.items():
-        output.print(f"Upload file: {path} ({words.counted(count, 'bid') if count else 'no bids: do not upload it'})")
+        output.print(f"Upload file: {path} ({counted(count, 'bid') if count else 'no bids: do not upload it'})")
     if files:
         output.print(f"{upload.CAVEATS[market.key]} Nothing was submitted.")

@@ -1,4 +1,4 @@
-"""The commands that build a study through Dagster: `run` and `demo`."""
+"""The `run` command, which builds a study through Dagster."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,6 @@ from datetime import date
 from pathlib import Path
 
 import pandas as pd
-import tomlkit
 
 from dart_assets.cli.console import Tally, errors, output, show_progress
 from dart_assets.cli.intake import print_intake
@@ -21,32 +20,11 @@ from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.intake import Progress, read_paths
-from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import save_study
+from dart_assets.warehouse.studies import as_held, save_study
 from dart_assets.warehouse.writes import Change, store_market_rows
-
-DEMO_STUDY = {
-    "iso": "nyiso",
-    "train": ("2022-01-01", "2022-12-31"),
-    "validation": ("2023-01-01", "2023-12-31"),
-    "test": ("2024-01-01", "2024-12-31"),
-    "fee_per_mwh": 0.15,
-}
-
-
-def demo(parent: Warehouse) -> None:
-    warehouse, study = parent.demo, Study.model_validate(DEMO_STUDY)
-    with show_progress() as progress:
-        progress("Simulating three years of a market", 0, 1)
-        tables = simulate(study.market, study.days()[0], study.test[1])
-        changes = store_market_rows(warehouse, study.market, tables, simulated=True)
-        progress("Simulating three years of a market", 1, 1)
-        _build(Desk(warehouse, study=study), study, tomlkit.dumps(DEMO_STUDY), changes, progress)
-    _print_results(warehouse, study)
-    output.print("Lineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 
 
 def run(
@@ -79,8 +57,8 @@ def run(
             changes = store_market_rows(warehouse, study.market, tables)
             intake.keep_corrections()
             tables.clear()
-        _build(desk, study, text, changes, progress)
-    _print_results(warehouse, study)
+        build_study(desk, study, text, changes, progress)
+    print_results(warehouse, study)
     if study.forecasters:
         output.print(
             f"For the UI and its schedules, keep your forecasters' modules installed or in {warehouse.studies}."
@@ -102,21 +80,25 @@ def _try(
 
 def _download(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
     """Prices and load; then stacks, since the prices say which days' stacks the study reads."""
-    warehouse, fetcher = desk.warehouse, Fetcher(study.market, desk.warehouse.raw, utc_now(), source=source)
+    warehouse = desk.warehouse
+    fetcher = Fetcher(study.market, warehouse.raw, utc_now(), source=source)
+    study_days = study.as_of(fetcher.today).days()
 
     def download(task: str, tables: Sequence[str], days: list[date]) -> None:
         lacking = {table: loading.days_lacking(warehouse, fetcher, table, days) for table in tables}
+        if any(lacking.values()):
+            errors.print(loading.describe_download(fetcher, lacking))
         tally = Tally(progress, task, total=sum(map(len, lacking.values())))
         with open_instance(warehouse) as instance:
             launcher = Launcher(replace(desk, progress=tally.follow, say=errors.print), instance, study.iso)
             for each in launcher.plan(tables, lambda _: set().union(*lacking.values())):
                 launcher.materialize(each, source=source or "")
 
-    download(f"Downloading {study.market.name}", loading.needed_tables(study), study.days())
-    download("Downloading bid stacks", ["bid_stacks"], loading.stack_days_wanted(warehouse, study, study.days()))
+    download(f"Downloading {study.market.name}", loading.needed_tables(study), study_days)
+    download("Downloading bid stacks", ["bid_stacks"], loading.stack_days_wanted(warehouse, study, study_days))
 
 
-def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
+def build_study(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
     warehouse, stored = desk.warehouse, ledger_of(desk.warehouse).studies.get(study.iso)
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
@@ -125,6 +107,7 @@ def _build(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], p
         if kept := save_study(warehouse, study, text):
             errors.print(f"The schedule will bid with this study. The study file that it replaces is kept as {kept}.")
         studies.begin(warehouse, study)
+        study = as_held(study, ledger_of(warehouse))
         launcher = Launcher(desk, instance, study.iso)
         changed = {table: change.days for table, change in changes.items()}
         loaded = launcher.to_record(changed, set(study.days_in_windows()))
@@ -146,7 +129,7 @@ def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change]
             launcher.record_loaded(launcher.to_record(changed), progress)
 
 
-def _print_results(warehouse: Warehouse, study: Study) -> None:
+def print_results(warehouse: Warehouse, study: Study) -> None:
     report = warehouse.report(study.iso)
     print_summary(study, json.loads(report.with_suffix(".json").read_bytes()))
     output.print(f"\nWarehouse: {warehouse.database}\nReport: {report}")

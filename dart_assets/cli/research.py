@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,7 @@ from dart_assets.trading.bid_files import plain_records
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in
+from dart_assets.warehouse.studies import days_to_read, market_in
 
 
 def _load(
@@ -28,19 +27,20 @@ def _load(
     paths: Sequence[Path],
     layout: Path | None,
     warehouse: Warehouse,
-    days: Sequence[date] | None,
+    study: Study | None,
     progress: Progress,
 ) -> MarketData:
-    """From files if any are given, otherwise these days from the warehouse."""
+    """From files if any are given, otherwise from the warehouse: the study's days, or all."""
     if layout and not paths:
         raise DartError("--layout describes the files of --data, and none were given.")
     if not paths:
-        if not any(iso == market.key for _, iso in ledger_of(warehouse).partitions):
+        ledger = ledger_of(warehouse)
+        if not any(iso == market.key for _, iso in ledger.partitions):
             raise WarehouseError(
                 f"{warehouse.root} holds no {market.name} data. Pass files with --data PATH, or load them first "
                 "with `dart-assets ingest`."
             )
-        return read_market_data(warehouse, market, days)
+        return read_market_data(warehouse, market, days_to_read(study, ledger) if study else None)
     tables, intake = read_paths(market, paths, progress, layout)
     for line in intake.remarks():
         errors.print(line)
@@ -57,18 +57,15 @@ def _marks(simulated: bool, look_ahead: bool = False) -> str:
 
 def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
     marks = _marks(summary["simulated"], summary["look_ahead"])
-    output.print(
-        f"\n{study.market.name}, test {study.test[0]} to {study.test[1]}, {study.timing} timing{marks}",
-        style="bold",
-    )
+    first, last = summary["test"]
+    output.print(f"\n{study.market.name}, test {first} to {last}, {study.timing} timing{marks}", style="bold")
     if any(area is not None for area in summary["validation_auc"].values()):
         areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
         output.print(f"{summary['features']} features; validation AUC {areas}")
     output.print()
     columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
     header, rows = ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"], []
-    # A summary that an earlier release stored does not say which strategies are fractional.
-    fractional = [name for name, found in summary["strategies"].items() if found.get("fractional")]
+    fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
     for name, found in summary["strategies"].items():
         row = [name, *(figure(found[key], places) for key, places in columns.items())]
         if name in fractional:
@@ -84,7 +81,7 @@ def backtest(
     study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool, out: Path | None
 ) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, layout, warehouse, study.days(), progress)
+        data = _load(study.market, paths, layout, warehouse, study, progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
         report = result.write(out) if out else None
@@ -98,7 +95,7 @@ def backtest(
 
 def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, layout, warehouse, study.days(), progress)
+        data = _load(study.market, paths, layout, warehouse, study, progress)
         progress("Fitting 12 classifiers per zone", 0, 1)
         result = grid.sensitivity(data, study)
     if as_json:

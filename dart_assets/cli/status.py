@@ -22,7 +22,8 @@ def print_status(warehouse: Warehouse) -> None:
     output.print(f"Warehouse {warehouse.root}" + (" (SIMULATED data)" if ledger.simulated else ""))
     if not ledger.partitions:
         output.print(
-            "It is empty. Next: `dart-assets demo`, `dart-assets run nyiso`, or `dart-assets ingest --iso ISO PATH`."
+            "It is empty. Next: `dart-assets demo`, `dart-assets init --iso ISO`, "
+            "or `dart-assets ingest --iso ISO PATH`."
         )
         if warehouse.demo.exists():
             output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")

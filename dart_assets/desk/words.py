@@ -20,10 +20,6 @@ def quantity(mw: float) -> str:
     return f"{mw:,.1f}".removesuffix(".0")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def local_time(market: Market, moment: datetime) -> str:
     return f"{moment.astimezone(ZoneInfo(market.timezone)):%Y-%m-%d %H:%M %Z}"
 

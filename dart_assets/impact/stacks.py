@@ -1,6 +1,6 @@
 """One hour's day-ahead supply and demand curves, and what an extra bid does to their clearing price."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,10 @@ from dart_assets.market_data import MarketData
 # Blocks priced beyond this take any price: they can be crossed, but cannot set a price.
 PRICE_TAKING = 90_000.0
 _HOURS_PER_READ = 1000
+# Curves cross near the published price if they miss it by no more than the larger of these.
+_NEAR_USD, _NEAR_SHARE = 5.0, 0.3
+# The shares of a shift that are tried, where a curve ends before the whole of it.
+_SHARES_OF_SHIFT = np.arange(10, 0, -1) / 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +56,14 @@ class Stack:
     def has_demand(self) -> bool:
         return self._crossing is not None
 
+    @property
+    def misses_published_price(self) -> bool:
+        """Whether the curves fail to cross near it, which shows that they are only part of the market."""
+        if self.demand is None or np.isnan(self.energy_price):
+            return False
+        near = max(_NEAR_USD, _NEAR_SHARE * abs(self.energy_price))
+        return self._crossing is None or abs(self._crossing[1] - self.energy_price) > near
+
     @cached_property
     def clearing(self) -> tuple[float, float]:
         """The cleared MW and price."""
@@ -80,16 +92,35 @@ class Stack:
             return self._cross(self.demand, extra_demand_mw)[1] - price
         return self.supply.price_at(mw + extra_demand_mw) - price if extra_demand_mw else 0.0
 
+    def recleared_moves(self, mw: float) -> tuple[float, float]:
+        """The rise for this much more demand, and the fall for this much more supply."""
+        return _scaled_move(self.recleared_move, mw), -_scaled_move(self.recleared_move, -mw)
+
     def one_sided_moves(self, mw: float) -> tuple[float, float]:
         """The paper's reading: the rise along the supply curve, and the fall along the demand curve.
 
-        Where no demand curve reaches that far, the fall is read back down the supply curve.
+        Without priced demand beyond the clearing point, the fall is read back down the supply curve.
         """
+        fall = self.fall_along_demand(mw)
+        if np.isnan(fall):
+            fall = -self._move_along(self.supply, -mw)
+        return self._move_along(self.supply, mw), fall
+
+    def fall_along_demand(self, mw: float) -> float:
+        return -self._move_along(self.demand, mw) if self.demand is not None and self.has_demand else np.nan
+
+    def _move_along(self, curve: Curve, mw: float) -> float:
         cleared, price = self.clearing
-        lower = self.demand.price_at(cleared + mw) if self.demand is not None and self.has_demand else np.nan
-        if np.isnan(lower):
-            lower = self.supply.price_at(cleared - mw)
-        return self.supply.price_at(cleared + mw) - price, price - lower
+        return _scaled_move(lambda shift: curve.price_at(cleared + shift) - price, mw)
+
+
+def _scaled_move(move: Callable[[float], float], mw: float) -> float:
+    """The price move for a shift. If the curve ends sooner, it is taken to go on at the slope of the part that it has.
+
+    The hours that run off a curve are the steepest, so to drop them would make k_E too small.
+    """
+    moves = (move(share * mw) / share for share in _SHARES_OF_SHIFT)
+    return next((float(found) for found in moves if np.isfinite(found)), np.nan)
 
 
 def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -> Iterator[tuple[int, Stack]]:
@@ -121,6 +152,7 @@ def realised_impact(data: MarketData, hours: np.ndarray, energy_prices: np.ndarr
     records = {
         traded[position]: (stack.clearing[1], stack.recleared_move(-net_mw[traded[position]]))
         for position, stack in stacks_for(data, hours[traded], energy_prices[traded])
+        if not stack.misses_published_price
     }
     moves = np.array(list(records.values())).reshape(-1, 2)
     return pd.DataFrame(moves, np.array(list(records), int), ["price", "realised_move"]).dropna()

@@ -5,11 +5,13 @@ import pandas as pd
 
 from dart_assets.clock import BUCKETS
 from dart_assets.impact import published
+from dart_assets.impact.load_slope import system_load
+from dart_assets.impact.origins import ORDER_OF_MAGNITUDE, Source
 from dart_assets.panel import Panel, row_mean
 from dart_assets.study import Study, for_zone
 
 _MIN_REGRESSION_HOURS = 24
-_FLOORED = "regression (floored)"
+_FLOORED = Source.REGRESSION.origin("floored")
 
 
 def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
@@ -23,10 +25,12 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
     anchor_mw = np.nan
     if published.ANCHOR_ZONE in study.market.zones:
         anchor_mw = row_mean(panel.load([published.ANCHOR_ZONE])[rows].T)[0]
-    by_load_origin = "by load" if np.isfinite(anchor_mw) else "by load (scaled from published LONGIL)"
+    by_load_origin = Source.ZONE_LOAD.origin(*([] if np.isfinite(anchor_mw) else ["scaled from published LONGIL"]))
+    # The paper's rule: k_z x mean load is the same in every zone.
+    scale = published.ANCHOR_K_Z * np.nan_to_num(anchor_mw, nan=published.ANCHOR_LOAD_MW)
     mean_load = row_mean(load.T)
-    by_load = published.ANCHOR_K_Z * np.nan_to_num(anchor_mw, nan=published.ANCHOR_LOAD_MW)
-    by_load = by_load / np.where(mean_load > 0, mean_load, np.nan)
+    by_load = scale / np.where(mean_load > 0, mean_load, np.nan)
+    by_system_load = scale / _equal_share_of_load(panel, rows) if study.k_e_method == "load" else np.nan
 
     records = []
     for column, zone in enumerate(study.zones):
@@ -38,14 +42,17 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
             fit = _regress(regressor[inside], loss[inside, column], congestion[inside, column])
             slope = fit["slope_per_1000_mw"] / 1000 if study.k_z_method == "regression" else np.nan
             floored = slope < study.k_z_floor
+            # A node is far thinner than a zone, so it never gets a smaller k_z than Long Island.
+            least = 0.0 if zone in study.market.zones else published.ANCHOR_K_Z
             candidates = (
-                (for_zone(study.k_z, zone) or np.nan, "study"),
-                (paper if study.impact == "published" else np.nan, "published"),
+                (for_zone(study.k_z, zone) or np.nan, Source.STUDY.origin()),
+                (paper if study.impact == "published" else np.nan, Source.PUBLISHED.origin()),
                 (study.k_z_floor if floored else np.nan, _FLOORED),
-                (slope, "regression"),
+                (slope, Source.REGRESSION.origin()),
                 (by_load[column], by_load_origin),
-                (paper, "published (no load held)"),
-                (published.ANCHOR_K_Z, "published LONGIL value (no load held)"),
+                (paper, Source.PUBLISHED.origin("no load held")),
+                (by_system_load if by_system_load > least else np.nan, Source.SYSTEM_LOAD.origin(ORDER_OF_MAGNITUDE)),
+                (published.ANCHOR_K_Z, Source.LONG_ISLAND.origin("no load held")),
             )
             k_z, origin = next(candidate for candidate in candidates if np.isfinite(candidate[0]))
             records.append(
@@ -60,6 +67,12 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
                 | fit
             )
     return pd.DataFrame(records)
+
+
+def _equal_share_of_load(panel: Panel, rows: np.ndarray) -> float:
+    """A zone's mean MW, if all of the market's zones were of one size."""
+    mean_load = row_mean(system_load(panel)[None, rows])[0]
+    return mean_load / len(panel.hours.market.zones) if mean_load > 0 else np.nan
 
 
 def _regress(load: np.ndarray, loss: np.ndarray, congestion: np.ndarray) -> dict[str, float]:

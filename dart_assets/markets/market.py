@@ -93,6 +93,10 @@ class Market:
     def day_of(self, moment: datetime) -> date:
         return moment.astimezone(ZoneInfo(self.timezone)).date()
 
+    def last_day_ended_by(self, hour_start: datetime) -> date:
+        """The newest day that is over once this hour is."""
+        return self.day_of(hour_start + timedelta(hours=1)) - timedelta(1)
+
     def hours_in(self, day: date) -> int:
         return (self.day_start(day + timedelta(1)) - self.day_start(day)) // timedelta(hours=1)
 

@@ -86,7 +86,7 @@ def spread_forecasts(context: Context, desk: Desk) -> Result:
     return building.study_days(context, desk, steps.spread_forecasts)
 
 
-@dg.asset(group_name="impact", deps=[bid_stacks, day_ahead_prices], **PER_ISO)
+@dg.asset(group_name="impact", deps=[bid_stacks, day_ahead_prices, actual_load], **PER_ISO)
 def energy_impact(context: Context, desk: Desk) -> Result:
     building.adopt_study(context, desk)
     return building.study_whole(context, desk, steps.energy_impact)

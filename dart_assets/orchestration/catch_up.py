@@ -1,6 +1,6 @@
 """After the bids: new and corrected data into the warehouse, positions for the days missed, and settlement."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from typing import Any
 
@@ -13,7 +13,7 @@ from dart_assets.orchestration.runs import LIVE, STUDY, Launcher
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES
+from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES, SUMMARY_ASSETS
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
@@ -34,8 +34,15 @@ def catch_up(launcher: Launcher) -> None:
         selection: dg.AssetSelection | list[str], days: Iterable[Any], on_failure: Any = failures.append, **config: Any
     ) -> None:
         wanted = [day for day in days if day <= tomorrow]
+
+        def partitions(asset: str) -> Sequence[date | None]:
+            if asset in DAILY_ASSETS:
+                return wanted
+            # A window that ends at "latest" has grown by the new days. The models wait for a recalibration.
+            return launcher.outdated(asset) if asset in SUMMARY_ASSETS and study.ends_at_latest else []
+
         try:
-            for run in launcher.plan(selection, lambda asset: wanted if asset in DAILY_ASSETS else []):
+            for run in launcher.plan(selection, partitions):
                 launcher.materialize(run, **config)
         except WarehouseBusyError:
             raise

@@ -40,7 +40,7 @@ def first_partition_day(desk: Desk) -> date:
     except ValueError:
         raise DartError("DART_FIRST_DAY must be a date such as 2023-01-01.") from None
     held = (day for days in ledger_of(desk.warehouse).partitions.values() for day in days if day)
-    return min([usual, *held, *(study.days()[0] for study in own_studies(desk))])
+    return min([usual, *held, *(study.first_day_read for study in own_studies(desk))])
 
 
 def build_graph(desk: Desk) -> dg.Definitions:

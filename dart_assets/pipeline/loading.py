@@ -1,6 +1,6 @@
 """Market data into the warehouse by download."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
@@ -9,7 +9,7 @@ from dart_assets.clock import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
-from dart_assets.sources.download import corrected_days, download_table
+from dart_assets.sources.download import corrected_days, download_mb, download_table
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
@@ -19,6 +19,7 @@ from dart_assets.warehouse.gaps import hours_by_zone
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import Change, store_market_rows
+from dart_assets.wording import counted
 
 OFFLINE_ADVICE = (
     "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
@@ -95,9 +96,23 @@ def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[
     return sorted(lacking)
 
 
+def describe_download(fetcher: Fetcher, lacking: Mapping[str, Sequence[date]]) -> str:
+    """What is about to be fetched, and roughly how large it is."""
+    market, tables = fetcher.market, [table for table, days in lacking.items() if days]
+    days = sorted(set().union(*lacking.values()))
+    megabytes = max(sum(download_mb(market, table, lacking[table]) for table in tables), 1)
+    size = f"{megabytes / 1000:.0f} GB" if megabytes >= 1000 else f"{megabytes:.0f} MB"
+    return (
+        f"To download from {market.name}: {', '.join(tables)}, for {counted(len(days), 'day')} from {days[0]} to "
+        f"{days[-1]}, about {size}. The files go to {fetcher.cache.root}. If you stop, the next run resumes."
+    )
+
+
 def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> list[date]:
     """Stacks are large, so of these days a study wants only those that k_E is read from or that settle on stacks."""
-    wanted = set(days_between(*study.test)) if study.settlement == "stacks" else set()
+    wanted = (
+        set(days_between(*study.as_of(max(days, default=None)).test_window)) if study.settlement == "stacks" else set()
+    )
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
         data = lazy_market_data(warehouse, study.market, days)
         panel = Panel.covering(data, study.zones, *study.train)

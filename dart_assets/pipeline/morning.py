@@ -74,6 +74,7 @@ def run_morning(
 ) -> Morning:
     """Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing."""
     _check(study, day)
+    study = study.as_of(day)
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
         inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps)
@@ -166,7 +167,7 @@ def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: d
     morning = Morning(issue, is_new=False, warnings=warnings)
     _write_upload_files(morning, warehouse, folder, asked)
     with _as_warning(morning, "The morning sheet could not be drawn"):
-        study = study_from(issue.basis["study"], str(folder.record_path(day))) if issue.basis else asked
+        study = study_from(issue.basis["study"], str(folder.record_path(day))).as_of(day) if issue.basis else asked
         inputs = held_inputs(warehouse, study, day)
         morning.outlook = assess(issue, study, inputs.data, folder)
         if not folder.sheet_path(day).exists():

@@ -128,13 +128,13 @@ def pnl(inputs: Inputs, days: list[date]) -> Days:
 
 
 def pnl_attribution(inputs: Inputs) -> pd.DataFrame:
-    return attribute(inputs.daily("pnl", days_between(*inputs.study.test)), inputs.study.market)
+    return attribute(inputs.daily("pnl", days_between(*inputs.study.test_window)), inputs.study.market)
 
 
 def report(inputs: Inputs) -> None:
     """Write the page, and beside it the summary that `run` prints."""
-    study, path, days = inputs.study, inputs.warehouse.report(inputs.iso), days_between(*inputs.study.test)
-    panel = inputs.history(study.test[1], with_stacks=True)
+    study, path, days = inputs.study, inputs.warehouse.report(inputs.iso), days_between(*inputs.study.test_window)
+    panel = inputs.history(study.test_window[1], with_stacks=True)
     every_feature = build_features(panel, study)
     check_windows(every_feature, panel.dart)
     decisions = replace(_decisions(inputs, panel, days), features=every_feature)
@@ -184,7 +184,7 @@ def _decisions(inputs: Inputs, panel: Panel, days: list[date]) -> Decisions:
 
 
 def _market_summary(inputs: Inputs) -> MarketSummary:
-    return summarise_market(inputs.study, inputs.history(inputs.study.test[1]), inputs.whole("pnl_attribution"))
+    return summarise_market(inputs.study, inputs.history(inputs.study.test_window[1]), inputs.whole("pnl_attribution"))
 
 
 def _coverage(frame: pd.DataFrame, strategies: int, panel: Panel, days: Sequence[date]) -> dict[date, float]:

@@ -15,6 +15,7 @@ from dart_assets.version import __version__
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import as_held, days_to_read
 from dart_assets.warehouse.writes import outdate_forecasts, replace_study
 
 
@@ -34,9 +35,9 @@ def try_study(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.Data
     Where results are at stake the whole study is run in memory. Otherwise only its data is checked.
     """
     check_storable(study)
-    data = read_market_data(warehouse, study.market, study.days()).with_rows(incoming or {})
+    ledger = ledger_of(warehouse)
+    data = read_market_data(warehouse, study.market, days_to_read(study, ledger)).with_rows(incoming or {})
     with naming_days_to_backfill(warehouse, study):
-        ledger = ledger_of(warehouse)
         replaces_results = has_results(ledger, study.iso) and not is_adopted(ledger, study)
         # A user's forecaster may have been edited since the study was last built.
         if replaces_results or study.forecasters:
@@ -74,7 +75,7 @@ def naming_days_to_backfill(warehouse: Warehouse, study: Study) -> Iterator[None
         ledger, tables_by_days = ledger_of(warehouse), dict[str, list[str]]()
         for table in needed_tables(study):
             held = ledger.days(table, study.iso)
-            if lacking := [day for day in study.days_in_windows() if day not in held]:
+            if lacking := [day for day in as_held(study, ledger).days_in_windows() if day not in held]:
                 tables_by_days.setdefault(describe_days(lacking), []).append(table)
         backfills = "".join(f"Backfill {', '.join(tables)} for {days}. " for days, tables in tables_by_days.items())
         raise MissingDataError(
@@ -90,17 +91,17 @@ def days_of(ledger: Ledger, study: Study, asset: str, days: Iterable[date]) -> l
     """
     if asset == "features":
         in_windows = set(study.days_in_windows())
-        return [day for day in days if day in in_windows or day > study.test[1]]
+        return [day for day in days if day in in_windows or day > study.test_window[1]]
     if asset == "spread_forecasts":
         return [day for day in days if day >= study.test[0]]
     prepared = ledger.days("features", study.iso).keys() & ledger.days("spread_forecasts", study.iso).keys()
-    traded = prepared.union(days_between(*study.test))
+    traded = prepared.union(days_between(*study.test_window))
     return [day for day in days if day in traded]
 
 
 def pending_days(ledger: Ledger, study: Study, asset: str, last: date | None = None) -> list[date]:
     """The days that a daily asset lacks or holds stale, up to the end of the test window or a later day."""
-    days = {*days_between(study.train[0], max(study.test[1], last or date.min)), *ledger.days(asset, study.iso)}
+    days = {*days_between(study.train[0], max(study.test_window[1], last or date.min)), *ledger.days(asset, study.iso)}
     # Format 1 kept bids without their intents, so the intents say whether a day's bids are built.
     table = "bid_intents" if asset == "bids" else asset
     return ledger.pending(table, study.iso, days_of(ledger, study, asset, sorted(days)))

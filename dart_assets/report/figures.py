@@ -109,10 +109,11 @@ def against_limit(daily: pd.Series, name: str, limit: float | None) -> go.Figure
     return _figure(traces, {"type": "date", "showgrid": False}, _DOLLARS).update_layout(bargap=0)
 
 
-def zone_bars(by_side: pd.DataFrame) -> go.Figure:
-    zones = [label(zone) for zone in by_side.index]
+def side_bars(by_side: pd.DataFrame) -> go.Figure:
+    """A bar for each row, such as a zone or a month, split into INC and DEC."""
+    names = [label(name) for name in by_side.index]
     traces = [
-        go.Bar(name=side, x=zones, y=by_side[side].to_numpy().round(2), marker={"color": COLOURS[side]})
+        go.Bar(name=side, x=names, y=by_side[side].to_numpy().round(2), marker={"color": COLOURS[side]})
         for side in by_side
     ]
     return _figure(traces, {"type": "category"}, _DOLLARS)

@@ -5,6 +5,8 @@ import pandas as pd
 
 from dart_assets.clock import BUCKETS
 from dart_assets.impact.energy import SHIFT_MW
+from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
+from dart_assets.impact.origins import ORDER_OF_MAGNITUDE
 from dart_assets.impact.published import ANCHOR_ZONE
 from dart_assets.report import figures
 from dart_assets.report.blocks import (
@@ -110,18 +112,23 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
         )
 
     energy = _in_bucket_order(diagnostics.backtest.tables["energy_impact"])
+    energy = energy.merge(diagnostics.tables["energy_impact_from_load"].drop(columns="hours"), on=["season", "band"])
     energy = energy.assign(used_buy_per_1000_mw=energy["k_buy"] * 1000, used_sell_per_1000_mw=energy["k_sell"] * 1000)
     estimates: Columns = {
-        "hours": ("Hours of stacks", count),
-        "one_sided": ("One-sided", str),
-        "reclear": ("Re-cleared", str),
+        "hours": ("Hours", count),
+        "one_sided": ("Stacks, one-sided", str),
+        "reclear": ("Stacks, re-cleared", str),
     }
     columns: Columns = {**_BUCKET, "used": ("In use", str), "origin": ("Origin", text), **estimates}
-    columns["published"] = ("Published, 2015-19", str)
+    columns |= {"load": (f"From load ({ORDER_OF_MAGNITUDE})", str), "published": ("Published, 2015-19", str)}
     unit = "Buy / sell, in $/MWh per 1,000 MW."
     blocks = []
-    if diagnostics.backtest.model.impact:
-        blocks.append(Block("k_E, from the training window", unit, table(in_pairs(energy), columns), width=6))
+    if diagnostics.backtest.model.impact or energy["load_buy_per_1000_mw"].notna().any():
+        caption = (
+            f"{unit} From load, the buy side is the median slope of price on system load within the ten dearest days, "
+            f'and the sell side is {SELL_TO_BUY_RATIO:g} times that. It is used only with k_e_method = "load".'
+        )
+        blocks.append(Block("k_E, from the training window", caption, table(in_pairs(energy), columns), width=6))
     if (later := diagnostics.tables["energy_impact_test_window"])["hours"].any():
         caption = f"{unit} For comparison only: it is never used."
         blocks.append(Block("k_E in the test window", caption, table(in_pairs(later), _BUCKET | estimates), width=6))

@@ -41,10 +41,11 @@ def spike_forecasts(diagnostics: Diagnostics) -> Section:
     quality_columns |= {"recall": ("Recall", three), "f1": ("F1", three)}
     quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {"auc": ("AUC", three)}
     rules = backtest.tables["signal_rules"].astype({"zone": str}).sort_values("zone")
-    buckets = backtest.tables["signal_buckets"]
+    eligible = backtest.tables["signal_rules"][["zone", "side", "eligible"]]
+    buckets = backtest.tables["signal_buckets"].merge(eligible, on=["zone", "side"])
     buckets = buckets.assign(
         cell=[
-            starred(f"{two(row.mean_edge)} ({row.trades})", row.significant) if row.trades else UNKNOWN
+            starred(f"{two(row.mean_edge)} ({row.trades})", row.significant and row.eligible) if row.trades else UNKNOWN
             for row in buckets.itertuples()
         ]
     )
@@ -52,7 +53,10 @@ def spike_forecasts(diagnostics: Diagnostics) -> Section:
     def of(frame: pd.DataFrame, side: str) -> pd.DataFrame:
         return frame[frame["side"] == side]
 
-    legend = "Mean $/MWh (signals). A star marks t > 2 with at least 50 signals: what restricted trades."
+    legend = (
+        "Mean $/MWh (signals). A star marks what restricted trades: "
+        "t > 2 with at least 50 signals, in a zone and side that trades."
+    )
     blocks = [Block(f"{s} rules, on validation", table=table(of(rules, s), rule_columns)) for s in SIDES]
     blocks += [
         Block(f"{s} by season and band, on validation", legend, grid(by_bucket(of(buckets, s), "cell"), str))

@@ -1,5 +1,7 @@
 """The report's sections on P&L: attribution, comparison of strategies, and the unit benchmarks."""
 
+import calendar
+
 import pandas as pd
 
 from dart_assets.markets import SIDES
@@ -7,6 +9,7 @@ from dart_assets.report import figures
 from dart_assets.report.blocks import (
     MOST_ZONES_ACROSS,
     Block,
+    Columns,
     Section,
     count,
     dollars,
@@ -84,6 +87,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         *blocks,
         Block("By zone, execution view", table=table(totals.reset_index(), zone_columns)),
         _zone_chart(strategy, zones[list(SIDES)]),
+        *_season_blocks(diagnostics, strategy),
         Block("By year", table=grid(years, dollars)),
         Block(
             "From gross to net",
@@ -96,6 +100,27 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
     ]
 
 
+def _season_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
+    sides = {f"{side.lower()}_pnl_usd": side for side in SIDES}
+    seasons, months = (
+        rows[rows["strategy"] == strategy].rename(columns=sides)
+        for rows in (diagnostics.tables["pnl_by_season"], diagnostics.tables["pnl_by_month"])
+    )
+    months = months.assign(month=[calendar.month_abbr[number] for number in months["month"]])
+    periods = pd.concat([seasons.rename(columns={"season": "period"}), months.rename(columns={"month": "period"})])
+    columns: Columns = {"period": ("Period", text), "days": ("Days", count), "mwh": ("MWh", count)}
+    columns |= {side: (side, dollars) for side in SIDES} | {"pnl_usd": ("Total", dollars)}
+    caption = "Winter is December to February, and summer June to August. A month holds its days of every test year."
+    return [
+        Block("By season and by month, execution view", caption, table(periods, columns)),
+        Block(
+            f"P&L of {strategy} by month and side traded",
+            figure=figures.side_bars(months.set_index("month")[list(SIDES)]),
+            name=f"monthly_pnl/{strategy}",
+        ),
+    ]
+
+
 def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
     """`by_side` runs from the best zone to the worst."""
     caption = ""
@@ -103,7 +128,7 @@ def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
         caption = f"The best and the worst {MOST_ZONES_ACROSS} of {len(by_side):,} locations."
         by_side = pd.concat([by_side.head(MOST_ZONES_ACROSS), by_side.tail(MOST_ZONES_ACROSS)])
     title = f"P&L of {strategy} by zone and side traded"
-    return Block(title, caption, figure=figures.zone_bars(by_side), name=f"zone_pnl/{strategy}")
+    return Block(title, caption, figure=figures.side_bars(by_side), name=f"zone_pnl/{strategy}")
 
 
 def comparison(diagnostics: Diagnostics) -> Section:

@@ -107,6 +107,7 @@ class Backtest:
             "simulated": self.panel.data.simulated,
             "features": len(feature_names(study)),
             "validation_auc": {s: _or_none(rules.loc[rules["side"] == s, "validation_auc"].mean()) for s in SIDES},
+            "test": [day.isoformat() for day in study.test_window],
             "test_hours": int(self.decisions.wanted.sum()),
             "settled_days": days,
             "bid_strategy": self.model.bid_strategy,
@@ -140,7 +141,9 @@ def _or_none(value: float) -> float | None:
 
 
 def prepare(data: MarketData, study: Study) -> tuple[Panel, Features]:
-    panel = Panel.covering(data, study.zones, study.train[0], study.test[1])
+    """The data on the study's grid, and the classifiers' features. In their study, "latest" has its day."""
+    study = study.as_of(data.latest_day)
+    panel = Panel.covering(data, study.zones, study.train[0], study.test_window[1])
     return panel, build_features(panel, study)
 
 
@@ -164,9 +167,10 @@ def run_backtest(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
 ) -> Backtest:
     panel, features = prepare(data, study)
+    study = features.study
     check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
-    wanted = panel.hours.within(*study.test)
+    wanted = panel.hours.within(*study.test_window)
     forecasts = _forecasts(panel, study, np.flatnonzero(wanted), forecasters)
     decisions = Decisions(model, panel, features, wanted, forecasts)
     tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}

@@ -9,9 +9,10 @@ import pandas as pd
 from dart_assets.clock import instants
 from dart_assets.forecast.spreads.insight import forecast_insight
 from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate_from_stacks
+from dart_assets.impact.load_slope import estimate_from_load
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
-from dart_assets.research import exposure, forecast_quality, performance, spread_quality, spreads
+from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads
 from dart_assets.research.backtest import Backtest, open_forecasters
 from dart_assets.research.intervals import Bootstrap
 
@@ -48,6 +49,8 @@ class Diagnostics:
         return {
             "daily_pnl": self.daily.reset_index(),
             "performance": performance.performance(backtest, self.daily, bootstrap),
+            "pnl_by_season": seasons.pnl_by_season(backtest),
+            "pnl_by_month": seasons.pnl_by_month(backtest),
             "strategy_comparison": performance.paired_comparison(self.daily, bootstrap),
             "timing_comparison": self.timings[0],
             "unit_benchmarks": performance.unit_benchmarks(self.unit_daily),
@@ -67,6 +70,7 @@ class Diagnostics:
             "dart_quantiles": spreads.dart_quantiles(panel, study),
             "dart_correlations": spreads.dart_correlations(panel, study),
             "load_correlations": by_bucket[correlations].mean().reset_index(),
+            "energy_impact_from_load": estimate_from_load(panel, panel.hours.within(*study.train)),
             "energy_impact_test_window": estimate_from_stacks(
                 panel.data, panel.hours, panel.energy_price, backtest.decisions.wanted
             ),
@@ -124,4 +128,4 @@ class Diagnostics:
         rows = rows[np.unique(hours.bucket[rows], return_index=True)[1]]
         rows = rows[np.argsort(-panel.energy_price[rows])][:_EXAMPLE_STACKS]
         stacks = stacks_for(panel.data, hours.start[rows], panel.energy_price[rows])
-        return [(hours.local[rows[position]], stack) for position, stack in stacks]
+        return [(hours.local[rows[position]], stack) for position, stack in stacks if not stack.misses_published_price]

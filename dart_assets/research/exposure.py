@@ -12,7 +12,7 @@ from dart_assets.trading.metrics import DAYS_PER_YEAR
 
 def daily_credit(backtest: Backtest) -> pd.DataFrame:
     """Estimated $, days x strategies. Zero without bids; NaN where there is too little history for an estimate."""
-    days = pd.date_range(*backtest.study.test, name="operating_date")
+    days = pd.date_range(*backtest.study.test_window, name="operating_date")
     # One `Credit` serves every strategy, since working out its rates is most of the cost.
     credit = Credit(backtest.panel, backtest.study)
     books = {name: Book.of(backtest.rows_of("bids", name), backtest.panel) for name in backtest.model.strategies}

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.forecast.spreads.notes import forecast_notes
+from dart_assets.impact.energy import SUPPLY_ONLY, why_no_stacks
+from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
+from dart_assets.impact.origins import Source
 from dart_assets.study import Study
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note
-from dart_assets.trading.model import Model
 
 Figures = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
@@ -42,12 +44,12 @@ def sets_limits(study: Study) -> bool:
 def summary_notes(
     decisions: Decisions, tables: Mapping[str, pd.DataFrame], figures: Figures, settled_days: int
 ) -> list[str]:
-    model, study, notes = decisions.model, decisions.model.study, []
+    study, notes = decisions.model.study, []
     if decisions.panel.data.simulated:
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
-    notes += [*_impact_notes(model), fee_note(study), *fee_warnings(study)]
+    notes += [*_impact_notes(decisions), fee_note(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
         notes += _development_notes(study)
     notes += _gap_notes(decisions, figures, settled_days)
@@ -68,40 +70,64 @@ def summary_notes(
     return list(dict.fromkeys(notes))
 
 
-def _impact_notes(model: Model) -> Iterator[str]:
-    study = model.study
+def _impact_notes(decisions: Decisions) -> Iterator[str]:
+    model, study = decisions.model, decisions.model.study
     if model.impact is None:
-        opening = "No price impact" if "ensemble" in study.traded else "Unit size only"
-        yield (
-            f"{opening}: {study.market.name} has no published impact coefficients, and no bid stacks are held for "
-            "the training window. Load stacks, or set k_buy and k_sell."
-        )
+        yield _why_no_impact(decisions)
         return
-    from_the_paper = []
+    from_the_paper, used = [], set()
     for symbol, table in _IMPACT_TABLES.items():
         shares = model.tables[table]["origin"].astype(str).value_counts(normalize=True).sort_index()
         origins = [name if share == 1 else f"{name} ({share:.0%} of rows)" for name, share in shares.items()]
         yield f"{symbol}: {'; '.join(origins)}."
-        if any(map(_rests_on_the_paper, shares.index)):
+        used.update(shares.index)
+        if any(Source.of(origin).rests_on_the_paper for origin in shares.index):
             from_the_paper.append(symbol)
+    yield from _rough_coefficient_notes(used)
     first, last = _PUBLISHED_YEARS
     if from_the_paper and study.test[0].year <= last:
-        relation = "overlaps" if study.test[1].year >= first else "comes before"
+        relation = "overlaps" if study.test_window[1].year >= first else "comes before"
         yield (
             f"The published impact coefficients behind {' and '.join(from_the_paper)} come from 2015-19, and the test "
             f"window {relation} those years. Its sizes and impact costs use figures that were not known at the time."
         )
 
 
-def _rests_on_the_paper(origin: str) -> bool:
-    """k_z by load is scaled from the paper's value for Long Island."""
-    return origin.startswith(("published", "by load"))
+def _why_no_impact(decisions: Decisions) -> str:
+    study = decisions.model.study
+    opening = "No price impact" if "ensemble" in study.traded else "Unit size only"
+    stacks = "; ".join(sorted(set(why_no_stacks(decisions.panel, study))))
+    remedy = 'Load stacks, set k_buy and k_sell, or set k_e_method = "load".'
+    if study.k_e_method == "load":
+        remedy = (
+            "Nor does any season have ten days whose prices rise with system load. Load more, or set k_buy and k_sell."
+        )
+    return (
+        f"{opening}: {study.market.name} has no published impact coefficients, and the training window's bid stacks "
+        f"give none ({stacks}). {remedy}"
+    )
+
+
+def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
+    sources = set(map(Source.of, origins))
+    if Source.LOAD_SLOPE in sources:
+        yield (
+            "k_E from load can be off by a factor of six. Load says nothing of the demand curve, so k_sell is set to "
+            f"{SELL_TO_BUY_RATIO:g} times k_buy."
+        )
+    if Source.STACKS.origin(SUPPLY_ONLY) in origins:
+        yield (
+            "Without demand bids, k_sell is read from the supply curve. "
+            "It may be ten times too small, which flatters INCs."
+        )
+    if Source.LONG_ISLAND in sources:
+        yield "A location without load of its own takes Long Island's k_z, which may not suit it. You can set k_z."
 
 
 def _development_notes(study: Study) -> Iterator[str]:
     ours = [name for name in study.spread_strategies if name not in study.forecasters]
     first, last = _DEVELOPMENT_DAYS.get(study.iso, (date.max, date.min))
-    if ours and study.test[0] <= last and study.test[1] >= first:
+    if ours and study.test[0] <= last and study.test_window[1] >= first:
         yield (
             f"Development result: {study.market.name} data from {first} to {last} is this project's development "
             f"data, so expect less of {' and '.join(ours)} on other days."
@@ -115,7 +141,7 @@ def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Ite
         yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
     if any(found["hours_bid"] == 0 for found in figures.values()):
         yield from _absent_inputs(decisions)
-    if unpriced := (study.test[1] - study.test[0]).days + 1 - settled_days:
+    if unpriced := (study.test_window[1] - study.test[0]).days + 1 - settled_days:
         yield f"{unpriced:,} test days have no prices, and are left out of every figure."
     if unsettled := max(found["unsettled_positions"] for found in figures.values()):
         yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."

@@ -30,7 +30,7 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     strategy = base.tradable(wanted_strategy)
     windows = {
         "validation_pnl": panel.hours.within(study.validation[0], study.last_calibration_day),
-        "test_pnl": panel.hours.within(*study.test),
+        "test_pnl": panel.hours.within(*features.study.test_window),
     }
     fitted = {}
     for side in SIDES:

@@ -21,7 +21,7 @@ def coverage(panel: Panel, features: Features) -> pd.DataFrame:
         grids["forecast"] = panel.forecast(study.load_zones, study.timing)
     records = []
     for window in WINDOWS:
-        rows = panel.hours.within(*getattr(study, window))
+        rows = panel.hours.within(*study.window(window))
         held = {name: np.isfinite(grid[rows]).mean() for name, grid in grids.items()}
         lacking = int((~features.complete[rows]).sum())
         records.append({"window": window, "hours": int(rows.sum()), **held, "hours_lacking_features": lacking})
@@ -29,7 +29,7 @@ def coverage(panel: Panel, features: Features) -> pd.DataFrame:
 
 
 def dart_means(panel: Panel, study: Study) -> pd.DataFrame:
-    rows = panel.hours.within(study.train[0], study.test[1])
+    rows = panel.hours.within(study.train[0], study.test_window[1])
     means = pd.DataFrame(panel.dart[rows], columns=panel.zones).groupby(panel.hours.year[rows]).mean()
     return means.dropna(how="all").rename_axis("year").reset_index()
 
@@ -43,7 +43,7 @@ def dart_quantiles(panel: Panel, study: Study) -> pd.DataFrame:
 def dart_correlations(panel: Panel, study: Study) -> pd.DataFrame:
     """Between the study's locations and all of the ISO's zones that are held."""
     market = Panel(panel.data, panel.hours, tuple(dict.fromkeys(study.market.zones + study.zones)))
-    spreads = pd.DataFrame(market.dart[panel.hours.within(study.train[0], study.test[1])], columns=market.zones)
+    spreads = pd.DataFrame(market.dart[panel.hours.within(study.train[0], study.test_window[1])], columns=market.zones)
     return spreads.dropna(axis=1, how="all").corr().rename_axis("zone").reset_index()
 
 
@@ -83,7 +83,7 @@ def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:
         executed = market.attribution[market.attribution["view"] == "execution"]
         totals = executed.astype({"strategy": str}).groupby("strategy")[["pnl_usd", "mwh"]].sum().reset_index()
         timing = "paper (look-ahead)" if study.timing == "paper" else study.timing
-        about = {"market": name, "study": study.id, "timing": timing, "test": "{} to {}".format(*study.test)}
+        about = {"market": name, "study": study.id, "timing": timing, "test": "{} to {}".format(*study.test_window)}
         totals["strategy"] = [
             f"{each} (fractional)" if is_fractional(study, each) else each for each in totals["strategy"]
         ]

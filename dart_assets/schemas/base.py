@@ -18,6 +18,7 @@ STATUSES = ("partial", "preliminary", "derived", "final")
 SIGNALS = ("DEC", "none", "INC")
 # Day-ahead zones share one energy price; rounding each component to the cent leaves less than this.
 ENERGY_TOLERANCE = 0.05
+_LARGEST = 10**15
 _MICROSECONDS_PER_HOUR = 3_600_000_000
 
 
@@ -50,12 +51,15 @@ def energy_disagrees(prices: pd.DataFrame, congestion_sign: int = 1) -> pd.Serie
 
 
 def column(description: str, **checks: Any) -> Any:
+    """A number with a lower bound gets an upper one too, so that it cannot be infinite."""
+    if checks.keys() & {"ge", "gt"} and not checks.keys() & {"le", "lt"}:
+        checks["lt"] = _LARGEST
     return pa.Field(description=description, **checks)
 
 
 def number_column(description: str, nullable: bool = False) -> Any:
     """Any finite number."""
-    return column(description, gt=-1e15, lt=1e15, nullable=nullable)
+    return column(description, gt=-_LARGEST, nullable=nullable)
 
 
 def price_column(description: str, **checks: Any) -> Any:

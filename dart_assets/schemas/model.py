@@ -70,7 +70,7 @@ class SignalBuckets(Bucketed, ZoneSide):
     trades: int = column("hours that signalled", ge=0)
     mean_edge: float = price_column("mean P&L per MWh", nullable=True)
     t_statistic: float = number_column("mean edge over its standard error", nullable=True)
-    significant: bool = column("whether `restricted` trades it")
+    significant: bool = column("whether t > 2 with 50 signals; `restricted` trades it if its rule is eligible")
 
 
 class EnergyImpact(Bucketed):
@@ -79,7 +79,7 @@ class EnergyImpact(Bucketed):
     k_buy: float = column("used for net demand, $/MWh per MW", ge=0, nullable=True)
     k_sell: float = column("used for net supply, $/MWh per MW", ge=0, nullable=True)
     origin: Text = column("where k_buy and k_sell came from")
-    hours: int = column("hours of bid stacks behind the estimates", ge=0)
+    hours: int = column("hours of bid stacks behind the estimates, or of load where k_E is from load", ge=0)
     one_sided_buy_per_1000_mw: float = number_column("estimate along the supply curve", nullable=True)
     one_sided_sell_per_1000_mw: float = number_column("estimate along the demand curve, if held", nullable=True)
     reclear_buy_per_1000_mw: float = number_column("estimate from clearing both curves again", nullable=True)

@@ -65,7 +65,17 @@ class Settled(Traded):
     @pa.dataframe_check(error="pnl_usd is not mw x dart - impact - fee")
     def adds_up(cls, frame: pd.DataFrame) -> Any:
         expected = frame["mw"] * frame["dart"] - frame["impact_usd"] - frame["fee_usd"]
-        return ~((frame["pnl_usd"] - expected).abs() > 1e-4)
+        return _agree(frame["pnl_usd"], expected)
+
+    @pa.dataframe_check(error="gross_usd is not mw x dart")
+    def gross_adds_up(cls, frame: pd.DataFrame) -> Any:
+        # Without a position nothing is earned, even while the spread is unknown.
+        return _agree(frame["gross_usd"], (frame["mw"] * frame["dart"]).mask(frame["mw"] == 0, 0.0))
+
+
+def _agree(stated: pd.Series, expected: pd.Series) -> pd.Series:
+    """Equal, or both unknown."""
+    return ((stated - expected).abs() <= 1e-4) | (stated.isna() & expected.isna())
 
 
 class Pnl(Settled):

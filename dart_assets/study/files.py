@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -108,7 +109,9 @@ def parse_override(text: str) -> tuple[str, Any]:
     if not (key and equals and value):
         raise StudyError(f"--set {text!r} is not of the form key=value.")
     try:
-        return key, tomllib.loads(f"value = {value}")["value"]
+        # A shell takes the quotes off "latest".
+        quoted = re.sub(r",\s*latest\s*]$", ', "latest"]', value) if key in WINDOWS else value
+        return key, tomllib.loads(f"value = {quoted}")["value"]
     except tomllib.TOMLDecodeError:
         return key, value
 
@@ -141,7 +144,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "value_error":
         return (f"{key}: " if key else "") + problem["msg"].removeprefix("Value error, ")
     if key in WINDOWS:
-        return f"{key} needs a first and a last date, such as [2020-01-01, 2020-12-31]"
+        open_ended = ' or [2020-01-01, "latest"]' if key == "test" else ""
+        return f"{key} needs a first and a last date, such as [2020-01-01, 2020-12-31]{open_ended}"
     if problem["type"] == "missing":
         return f"the key {key!r} is missing"
     return f"{key}: {problem['msg'].lower()}, not {problem['input']!r}"

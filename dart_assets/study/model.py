@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PrivateAttr,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -31,6 +32,7 @@ STRATEGIES = (*DEFAULT_STRATEGIES, "ensemble")
 # A report sets these beside the strategies.
 _BENCHMARKS = ("always_inc", "always_dec", "operating_date")
 WINDOWS = ("train", "validation", "test")
+LATEST: Final = "latest"
 
 Day = Annotated[date, Field(ge=date(1999, 1, 1), le=date(2099, 12, 31))]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -48,7 +50,7 @@ class Study(BaseModel):
     zones: tuple[str, ...] = Field(default=(), validate_default=True)
     train: tuple[Day, Day]
     validation: tuple[Day, Day]
-    test: tuple[Day, Day]
+    test: tuple[Day, Day | Literal["latest"]]
     timing: Literal["gate", "paper"] = "gate"
     load_forecast: bool = True
     load_level: Literal["zone", "system"] | None = None
@@ -62,7 +64,7 @@ class Study(BaseModel):
     smote: bool = False
 
     impact: Literal["estimated", "published"] = "estimated"
-    k_e_method: Literal["one_sided", "reclear"] = "one_sided"
+    k_e_method: Literal["one_sided", "reclear", "load"] = "one_sided"
     k_z_method: Literal["load", "regression"] = "load"
     k_z_floor: Positive = 0.005
     k_buy: NotNegative | None = None
@@ -87,6 +89,9 @@ class Study(BaseModel):
     credit: CreditSettings = CreditSettings()
     upload: UploadSettings = UploadSettings()
 
+    # The day that "latest" stands for. It is no setting, so a new day does not make a new study.
+    _latest_day: date | None = PrivateAttr(default=None)
+
     @field_validator("iso")
     @classmethod
     def _known_iso(cls, name: str, info: ValidationInfo) -> str:
@@ -108,6 +113,16 @@ class Study(BaseModel):
     @classmethod
     def _bare_words_as_list(cls, value: Any) -> Any:
         return [word.strip() for word in value.strip("[]").split(",")] if isinstance(value, str) else value
+
+    @field_validator(*WINDOWS, mode="before")
+    @classmethod
+    def _latest_ends_only_the_test(cls, days: Any, info: ValidationInfo) -> Any:
+        if not isinstance(days, list | tuple):
+            return days
+        days = [LATEST if str(day).strip().lower() == LATEST else day for day in days]
+        if LATEST in (days[:1] if info.field_name == "test" else days):
+            raise ValueError('only the last day of the test window may be "latest"')
+        return days
 
     @field_validator("zones")
     @classmethod
@@ -160,7 +175,7 @@ class Study(BaseModel):
     def _consistent(self) -> Self:
         for name in WINDOWS:
             first, last = getattr(self, name)
-            if first > last:
+            if last != LATEST and first > last:
                 raise ValueError(f"the {name} window is empty: it starts on {first} and ends on {last}")
         for earlier, later in pairwise(WINDOWS):
             ends, starts = getattr(self, earlier)[1], getattr(self, later)[0]
@@ -208,12 +223,42 @@ class Study(BaseModel):
             return self.validation[1]
         return min(self.validation[1], self.test[0] - timedelta(2))
 
+    @property
+    def ends_at_latest(self) -> bool:
+        return self.test[1] == LATEST
+
+    def as_of(self, latest_day: date | None) -> Self:
+        """The same study, in which "latest" stands for this day, or for the first test day if that is later."""
+        if not self.ends_at_latest:
+            return self
+        dated = self.model_copy()
+        dated._latest_day = max(latest_day or date.min, self.test[0])
+        return dated
+
+    @property
+    def test_window(self) -> tuple[date, date]:
+        """The first and the last test day."""
+        first, last = self.test
+        if isinstance(last, date):
+            return first, last
+        if self._latest_day is None:
+            raise RuntimeError('A test window that ends at "latest" has no last day until as_of() gives it one.')
+        return first, self._latest_day
+
+    def window(self, name: str) -> tuple[date, date]:
+        """The first and the last day of one of WINDOWS."""
+        return self.test_window if name == "test" else getattr(self, name)
+
+    @property
+    def first_day_read(self) -> date:
+        return self.train[0] - timedelta(FEATURE_LOOKBACK_DAYS)
+
     def days(self, last: date | None = None) -> list[date]:
         """Every day that the study reads, up to the end of its test window or another day."""
-        return days_between(self.train[0] - timedelta(FEATURE_LOOKBACK_DAYS), last or self.test[1])
+        return days_between(self.first_day_read, last or self.test_window[1])
 
     def days_in_windows(self) -> list[date]:
-        return [day for window in WINDOWS for day in days_between(*getattr(self, window))]
+        return [day for name in WINDOWS for day in days_between(*self.window(name))]
 
     @property
     def id(self) -> str:

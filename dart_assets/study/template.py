@@ -1,7 +1,10 @@
 """The commented study that `dart-assets init` writes."""
 
+from datetime import date, timedelta
+
 from dart_assets.markets import Market
 from dart_assets.study.files import BUILT_IN
+from dart_assets.study.model import LATEST
 
 _FEES = {
     "nyiso": ('"schedule"', "NYISO's charges by year and side, from second-hand sources. Or give a number in $/MWh."),
@@ -23,20 +26,31 @@ _UPLOAD = {
 }
 
 
-def starter_study(market: Market) -> str:
-    built_in, (fee, fee_note) = BUILT_IN[market.key], _FEES[market.key]
-    train, validation, test = ("[{}, {}]".format(*built_in[window]) for window in ("train", "validation", "test"))
+def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
+    """A year each, counted back from the first of this month, so that every window holds every season."""
+    train, validation, test = (date(today.year - years, today.month, 1) for years in (3, 2, 1))
+    return {
+        "train": (train, validation - timedelta(1)),
+        "validation": (validation, test - timedelta(1)),
+        "test": (test, LATEST),
+    }
+
+
+def starter_study(market: Market, today: date) -> str:
+    built_in = BUILT_IN[market.key]
+    fee, fee_note = _FEES[market.key]
+    train, validation, test = starter_windows(today).values()
     zones = ", ".join(f'"{zone}"' for zone in built_in.get("zones", market.zones))
     return f"""# The {market.name} study that the Dagster graph builds and the schedule bids with.
 # After an edit, press Materialize all or launch the job recalibration. Until then the last study built stays in use.
 iso = "{market.key}"
 zones = [{zones}]
 
-# The first and last day of each window. Models are fitted on train, cutoffs are chosen on validation,
-# and the report shows test. Shorter windows need less downloading.
-train = {train}
-validation = {validation}
-test = {test}
+# The first and last day of each window. Models start to learn on train, cutoffs are chosen on validation,
+# and the report shows test. "latest" is the newest day with prices, so each new day extends the results.
+train = [{train[0]}, {train[1]}]
+validation = [{validation[0]}, {validation[1]}]
+test = [{test[0]}, "{test[1]}"]
 
 # Whether the features use the operator's load forecast. Its history needs an account in ISO-NE and ERCOT.
 load_forecast = {str(built_in.get("load_forecast", True)).lower()}
@@ -51,9 +65,13 @@ max_daily_loss_usd = 3000   # the estimated loss of a one-in-a-hundred day; no g
 max_credit_usd = 50000      # the estimated credit of one day's bids; the ISO holds more than one day's
 max_dec_price = 300         # the most that a DEC may pay, in $/MWh
 
-# The strategies to test, and the one behind the bid file. The others are ensemble, optimal, clipped and restricted.
-strategies = ["adaptive", "unit"]
-# bid_strategy = "adaptive"
+# Our own price impact. A season without usable bid stacks takes k_E from prices and load, which is right only
+# to an order of magnitude.
+k_e_method = "load"
+
+# The strategies to test, and the one behind the bid file. The others are optimal and restricted.
+strategies = ["ensemble", "adaptive", "unit", "clipped"]
+bid_strategy = "ensemble"
 whole_mw = true             # report what the bids would make, in the ISO's MW steps
 
 # What the operator's upload format needs to know of you.

@@ -49,7 +49,7 @@ def hourly_fees(study: Study, hours: Hours) -> SideFees:
 
 def rates_in_test(study: Study, side: str) -> list[float]:
     """One side's fee in each year of the test window."""
-    return [fee_rate(study, side, year) for year in range(study.test[0].year, study.test[1].year + 1)]
+    return [fee_rate(study, side, year) for year in range(study.test[0].year, study.test_window[1].year + 1)]
 
 
 def fee_note(study: Study) -> str:

@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+from dart_assets.markets import Market
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.wording import some_of
@@ -38,8 +39,15 @@ class Ledger:
     simulated: bool = False
     studies: Mapping[str, StoredStudy] = field(default_factory=dict)
     partitions: Mapping[tuple[str, str], Mapping[date | None, Partition]] = field(default_factory=dict)
+    last_priced_hour: Mapping[str, datetime] = field(default_factory=dict)
+    """By ISO, the start of the last hour that both tables of prices reach."""
     warehouse: Warehouse | None = None
     """Where to ask for what the snapshot does not hold."""
+
+    def latest_day(self, market: Market) -> date | None:
+        """The day that "latest" stands for in this warehouse."""
+        hour = self.last_priced_hour.get(market.key)
+        return None if hour is None else market.last_day_ended_by(hour)
 
     def days(self, asset: str, iso: str) -> dict[date, Partition]:
         return {day: state for day, state in self.partitions.get((asset, iso), {}).items() if day}
@@ -63,7 +71,21 @@ def read_ledger(connection: Connection) -> Ledger:
     for asset, iso, day, *state in connection.execute("SELECT * FROM partitions ORDER BY ALL").fetchall():
         partitions[asset, iso][day] = Partition(*state)
     studies = connection.execute("SELECT iso, study_id, settings, release FROM studies ORDER BY iso").fetchall()
-    return Ledger(is_simulated(connection), {iso: StoredStudy(*rest) for iso, *rest in studies}, dict(partitions))
+    return Ledger(
+        is_simulated(connection),
+        {iso: StoredStudy(*rest) for iso, *rest in studies},
+        dict(partitions),
+        _last_priced_hours(connection),
+    )
+
+
+def _last_priced_hours(connection: Connection) -> dict[str, datetime]:
+    query = """
+        SELECT iso, epoch(least(day_ahead, real_time))
+        FROM (SELECT iso, max(interval_start_utc) AS day_ahead FROM day_ahead_prices GROUP BY iso)
+        JOIN (SELECT iso, max(interval_start_utc) AS real_time FROM real_time_prices GROUP BY iso) USING (iso)
+    """
+    return {iso: datetime.fromtimestamp(seconds, UTC) for iso, seconds in connection.execute(query).fetchall()}
 
 
 def is_simulated(connection: Connection) -> bool:

@@ -5,24 +5,18 @@ from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
-from dart_assets.files import write_atomically
 from dart_assets.study import Study
 from dart_assets.tables import (
-    CURRENT_REPORT,
     FEATURE_LOOKBACK_DAYS,
     HOURLY_TABLES,
     MODEL_TABLES,
-    STALE_REPORT,
     TRADING_TABLES,
 )
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS
-from dart_assets.warehouse.store import Warehouse
 
 
-def after_market_change(
-    connection: Connection, warehouse: Warehouse, iso: str, study: Study | None, table: str, days: Set[date]
-) -> None:
+def after_market_change(connection: Connection, iso: str, study: Study | None, table: str, days: Set[date]) -> None:
     mark = partial(_mark, connection, iso)
     if days and table.endswith("prices"):
         mark(("live_pnl",), IN_DAYS, sorted(days))
@@ -32,7 +26,7 @@ def after_market_change(
         # A driver's last value stands until the next, so even an old one may be read.
         read = sorted(days) if study.drivers else []
     else:
-        read = sorted(day for day in days if day >= study.train[0] - timedelta(FEATURE_LOOKBACK_DAYS))
+        read = sorted(day for day in days if day >= study.first_day_read)
     if not read:
         return
     if table in HOURLY_TABLES:
@@ -47,24 +41,24 @@ def after_market_change(
         mark(("energy_impact", *TRADING_TABLES[1:]))
     elif study.settlement == "stacks":
         mark(("pnl",), IN_DAYS, read)
-    if read[0] <= study.test[1]:
+    if read[0] <= study.test_window[1]:
         mark(("pnl_attribution",))
-        mark_reports(connection, warehouse)
+        mark_reports(connection)
 
 
-def after_rewrite(connection: Connection, warehouse: Warehouse, iso: str, table: str, days: list[date]) -> None:
+def after_rewrite(connection: Connection, iso: str, table: str, days: list[date]) -> None:
     """These days of a result have changed, as when a user's forecaster was edited or bids were reissued."""
     if table == "issued_bids":
         _mark(connection, iso, ("live_pnl",), IN_DAYS, days)
     elif table in TRADING_TABLES:
         _mark(connection, iso, TRADING_TABLES[TRADING_TABLES.index(table) + 1 :], IN_DAYS, days)
         _mark(connection, iso, ("pnl_attribution",))
-        mark_reports(connection, warehouse)
+        mark_reports(connection)
 
 
-def after_forecaster_change(connection: Connection, warehouse: Warehouse, iso: str) -> None:
+def after_forecaster_change(connection: Connection, iso: str) -> None:
     _mark(connection, iso, (*TRADING_TABLES, "pnl_attribution"))
-    mark_reports(connection, warehouse)
+    mark_reports(connection)
 
 
 def _mark(connection: Connection, iso: str, assets: Sequence[str], condition: str = "true", *values: Any) -> None:
@@ -74,10 +68,6 @@ def _mark(connection: Connection, iso: str, assets: Sequence[str], condition: st
         connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset])
 
 
-def mark_reports(connection: Connection, warehouse: Warehouse) -> None:
+def mark_reports(connection: Connection) -> None:
     """Each report compares the ISOs, so all of them are outdated together, and say so on their first screen."""
     connection.execute("UPDATE partitions SET stale = true WHERE asset = 'report'")
-    for path in warehouse.reports.glob("*.html"):
-        page = path.read_bytes()
-        if CURRENT_REPORT.encode() in page:
-            write_atomically(path, page.replace(CURRENT_REPORT.encode(), STALE_REPORT.encode(), 1))

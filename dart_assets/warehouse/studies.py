@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from datetime import date
 from itertools import count
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from dart_assets.errors import StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
 from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
+from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -20,7 +22,18 @@ def stored_study(ledger: Ledger, iso: str) -> Study:
             f"The warehouse has not built a study for {iso} yet. Press Materialize all in the UI, or use "
             "`dart-assets run STUDY`."
         )
-    return Study(**json.loads(ledger.studies[iso].settings))
+    return as_held(Study(**json.loads(ledger.studies[iso].settings)), ledger)
+
+
+def as_held(study: Study, ledger: Ledger) -> Study:
+    """The study, in which "latest" stands for the warehouse's newest day with prices."""
+    return study.as_of(ledger.latest_day(study.market))
+
+
+def days_to_read(study: Study, ledger: Ledger) -> list[date]:
+    """The study's days. If it ends at "latest", they reach as far as any table does, since prices may yet follow."""
+    held = (day for table in HOURLY_TABLES for day in ledger.days(table, study.iso))
+    return study.as_of(max(held, default=None)).days()
 
 
 def wanted_study(warehouse: Warehouse, iso: str) -> Study:
@@ -61,7 +74,7 @@ def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
     path, kept = warehouse.study_file(study.iso), None
     if path.exists():
         with suppress(StudyError):
-            if load_study(path) == study:
+            if load_study(path).to_json() == study.to_json():
                 return None
         names = (path.with_suffix(f".toml.previous-{number}") for number in count(1))
         kept = next(name for name in names if not name.exists())

@@ -1,6 +1,7 @@
 """Every change to the warehouse. Each checks its rows first, and is one transaction with its bookkeeping."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -21,6 +22,7 @@ from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS, read_rows
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import Ledger, read_ledger
+from dart_assets.warehouse.reports import report_states, update_report_files
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study
 
@@ -43,17 +45,28 @@ class Change:
         return Change(*counts, self.days | other.days)
 
 
+@contextmanager
+def _transaction(warehouse: Warehouse) -> Iterator[Connection]:
+    """The reports' files change only once the transaction has committed."""
+    with warehouse.lock():
+        with warehouse.writing() as connection:
+            yield connection
+            states = report_states(connection)
+        update_report_files(warehouse, states)
+
+
 def store_market_rows(
     warehouse: Warehouse, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False
 ) -> dict[str, Change]:
     """Merge rows into those held, and mark every result that they bear on as stale."""
-    with warehouse.writing() as connection:
+    with _transaction(warehouse) as connection:
         ledger = read_ledger(connection)
         _keep_apart(connection, warehouse, ledger, simulated)
         changes = {table: _merge_table(connection, market, table, rows) for table, rows in tables.items()}
-        study = stored_study(ledger, market.key) if market.key in ledger.studies else None
+        # Read again, since the new rows may have moved the day that "latest" stands for.
+        study = stored_study(read_ledger(connection), market.key) if market.key in ledger.studies else None
         for table, change in changes.items():
-            staleness.after_market_change(connection, warehouse, market.key, study, table, change.days)
+            staleness.after_market_change(connection, market.key, study, table, change.days)
     return changes
 
 
@@ -91,7 +104,7 @@ def store_days(
 ) -> None:
     """Replace, in each table, the days that `coverage` lists for it."""
     checked = {table: schemas.validate(table, frame) for table, frame in frames.items()}
-    with warehouse.writing() as connection:
+    with _transaction(warehouse) as connection:
         for table, frame in checked.items():
             days = list(coverage[table])
             # What is stale has already outdated all that follows from it.
@@ -99,7 +112,7 @@ def store_days(
             _replace(connection, market, table, days, frame, study_id, stale)
             after = _fingerprints(connection, table, market.key, list(before))
             if changed := [day for day in before if before[day] != after[day]]:
-                staleness.after_rewrite(connection, warehouse, market.key, table, changed)
+                staleness.after_rewrite(connection, market.key, table, changed)
             zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
             states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(days), fill_value=0)
             states = states.assign(coverage=list(coverage[table].values()), preliminary=False)
@@ -124,19 +137,19 @@ def _fingerprints(connection: Connection, table: str, iso: str, days: list[date]
 def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFrame | None, stale: bool) -> None:
     """Replace an ISO's one partition. An asset that is a file has no frame, only its entry in the ledger."""
     checked = None if frame is None else schemas.validate(asset, frame)
-    with warehouse.writing() as connection:
+    with _transaction(warehouse) as connection:
         if checked is not None:
             _replace(connection, study.market, asset, None, checked, study.id, stale)
         connection.execute("DELETE FROM partitions WHERE asset = ? AND iso = ?", [asset, study.iso])
         state = [asset, study.iso, 0 if checked is None else len(checked), len(study.zones), stale]
         connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false, ?)", state)
         if asset == "pnl_attribution":
-            staleness.mark_reports(connection, warehouse)
+            staleness.mark_reports(connection)
 
 
 def replace_study(warehouse: Warehouse, study: Study) -> None:
     """Make this the ISO's study, and drop the results of the one before."""
-    with warehouse.writing() as connection:
+    with _transaction(warehouse) as connection:
         for table in ("studies", *(asset for asset in STUDY_ASSETS if asset in schemas.SCHEMAS)):
             connection.execute(f"DELETE FROM {table} WHERE iso = ?", [study.iso])
         connection.execute(
@@ -145,15 +158,13 @@ def replace_study(warehouse: Warehouse, study: Study) -> None:
         connection.execute(
             "INSERT INTO studies VALUES (?, ?, ?, ?)", [study.iso, study.id, study.to_json(), __version__]
         )
-        staleness.mark_reports(connection, warehouse)
-        for file in warehouse.reports.glob(f"{study.iso}.*"):
-            file.unlink()
+        staleness.mark_reports(connection)
 
 
 def outdate_forecasts(warehouse: Warehouse, iso: str) -> None:
     """We cannot see whether a user's forecaster has been edited, so a run forecasts again."""
-    with warehouse.writing() as connection:
-        staleness.after_forecaster_change(connection, warehouse, iso)
+    with _transaction(warehouse) as connection:
+        staleness.after_forecaster_change(connection, iso)
 
 
 def _replace(

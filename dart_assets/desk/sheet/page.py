@@ -24,6 +24,7 @@ from dart_assets.trading.bid_files import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
 from dart_assets.version import __version__
+from dart_assets.wording import counted
 
 # plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
 SELF_CONTAINED_SHEETS = 14
@@ -87,7 +88,7 @@ def _template() -> jinja2.Template:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"dollars": words.dollars, "quantity": words.quantity, "counted": words.counted}
+    environment.filters |= {"dollars": words.dollars, "quantity": words.quantity, "counted": counted}
     environment.globals |= {"local_time": words.local_time}
     return environment.from_string(_asset("page.html"))
 

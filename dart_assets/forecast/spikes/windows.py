@@ -34,7 +34,7 @@ def is_spike(dart: np.ndarray, side: str, gamma: float) -> np.ndarray:
 
 def window_rows(features: Features, window: str) -> np.ndarray:
     """The hours of the training or validation window that have every feature."""
-    first, last = getattr(features.study, window)
+    first, last = features.study.window(window)
     return features.hours.within(first, min(last, features.study.last_calibration_day)) & features.complete
 
 
@@ -48,7 +48,7 @@ def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] =
         check_spike_windows(features, dart, windows)
         return
     for window in windows:
-        span = features.hours.within(*getattr(features.study, window))
+        span = features.hours.within(*features.study.window(window))
         # A test window can be bid from the days before it, though none of its own prices is known yet.
         prices = (dart, features.spread_lags) if window == "test" else (dart,)
         if not any(np.isfinite(grid[span]).any() for grid in prices):
@@ -62,7 +62,7 @@ def check_spike_windows(features: Features, dart: np.ndarray, windows: Sequence[
     """Each window needs hours with every feature, and those that calibrate need both classes in every zone."""
     study = features.study
     for window in windows:
-        span = features.hours.within(*getattr(study, window))
+        span = features.hours.within(*study.window(window))
         rows = span & features.complete if window == "test" else window_rows(features, window)
         if not rows.any():
             raise _why_empty(features, window, span)
@@ -119,5 +119,5 @@ def _why_empty(features: Features, window: str, span: np.ndarray) -> StudyError:
 
 
 def _named(study: Study, window: str) -> str:
-    first, last = getattr(study, window)
+    first, last = study.window(window)
     return f"{window} window ({first} to {last})"

@@ -7,13 +7,14 @@ import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.errors import UnreachableError
+from dart_assets.markets import Market
 from dart_assets.sources.download import ercot, gridstatus_routes, isone, nyiso
 from dart_assets.sources.download.client import LoginError, ThrottledError
 from dart_assets.sources.download.corrections import corrected_days, keep_corrections
 from dart_assets.sources.download.fetcher import Fetcher, Route
 from dart_assets.sources.download.harvest import Harvest
 
-__all__ = ["ROUTES", "corrected_days", "download_table"]
+__all__ = ["ROUTES", "corrected_days", "download_mb", "download_table"]
 
 # For each ISO and table, the direct routes to try in turn: large archives first, then ever smaller pieces.
 ROUTES: Mapping[str, Mapping[str, Sequence[Route]]] = {
@@ -21,10 +22,16 @@ ROUTES: Mapping[str, Mapping[str, Sequence[Route]]] = {
     "isone": isone.ROUTES,
     "ercot": ercot.ROUTES,
 }
+_MB_PER_DAY = {"nyiso": nyiso.MB_PER_DAY, "isone": isone.MB_PER_DAY, "ercot": ercot.MB_PER_DAY}
 # A report that is less late than this is simply not published yet.
 _GRACE = timedelta(hours=1)
 # The days that the next bids depend on, with one to spare.
 _RECENT_DAYS = 3
+
+
+def download_mb(market: Market, table: str, days: Sequence[date]) -> float:
+    """Roughly the size of these days' files."""
+    return _MB_PER_DAY[market.key][table] * len(days)
 
 
 def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.DataFrame:

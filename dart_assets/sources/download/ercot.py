@@ -189,3 +189,11 @@ ROUTES = {
         _archived("np3-908-er", _posted_on(2), last=_LAST_DAY_IN_908),
     ],
 }
+# From real yearly workbooks of day-ahead prices and load. The others are guesses.
+MB_PER_DAY = {
+    "day_ahead_prices": 0.008,
+    "real_time_prices": 0.04,
+    "actual_load": 0.003,
+    "load_forecasts": 0.1,
+    "bid_stacks": 2.0,
+}

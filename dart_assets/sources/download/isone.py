@@ -98,3 +98,11 @@ ROUTES = {
         )
     ],
 }
+# The price files list every node. Their size is second-hand, and the others' a guess.
+MB_PER_DAY = {
+    "day_ahead_prices": 4.9,
+    "real_time_prices": 4.9,
+    "actual_load": 0.02,
+    "load_forecasts": 0.1,
+    "bid_stacks": 3.0,
+}

@@ -82,3 +82,11 @@ ROUTES = {
     "load_forecasts": _every_way("isolf"),
     "bid_stacks": [_months("biddata_genbids", "biddata_loadbids")],
 }
+# From real archives. Stacks come a month at a time, and a study wants about five days of each month.
+MB_PER_DAY = {
+    "day_ahead_prices": 0.004,
+    "real_time_prices": 0.004,
+    "actual_load": 0.002,
+    "load_forecasts": 0.005,
+    "bid_stacks": 2.0,
+}

@@ -4,7 +4,8 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from itertools import groupby
 from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
@@ -59,13 +60,15 @@ class ErcotSite:
     """
 
     def __init__(self, tables, yearly, daily, now=None):
-        self.tables, self.yearly, self.now = tables, yearly, now
+        self.tables, self.now = tables, now
+        self.yearly = {year: list(days) for year, days in groupby(yearly, lambda day: day.year)}
+        self._yearly_load = cache(self._write_yearly_load)
         self.documents, self.failed_logins, self.is_abroad, self._listings = [], 0, False, {}
         points = {"SP_List/Settlement_Points_01012020.csv": b"ELECTRICAL_BUS,RESOURCE_NODE\r\nBUS_1,EXAMPLE_RN\r\n"}
         self.add("np4-160-sg", "SP_List_EB_Mapping", ERCOT.day_start(date(2011, 1, 1)), lambda: points)
-        if yearly:
-            self._add_workbook("np4-180-er", "DAMLZHBSPP", "day_ahead_prices")
-            self._add_workbook("np6-785-er", "RTMLZHBSPP", "real_time_prices")
+        for days in self.yearly.values():
+            self._add_workbook("np4-180-er", "DAMLZHBSPP", "day_ahead_prices", days)
+            self._add_workbook("np6-785-er", "RTMLZHBSPP", "real_time_prices", days)
         for day in daily:
             self._add_day(day)
         for day in sorted(days_held(ERCOT, tables["bid_stacks"])) if "bid_stacks" in tables else ():
@@ -84,13 +87,13 @@ class ErcotSite:
         self.add(product, f"pricecorrection_{kind}_SPP_{span}", posted, write)
         self.add(product, f"pricecorrection_{kind}_EBLMP_{span}", posted, lambda: b"ElectricalBus,LMPCorrected\r\n")
 
-    def _add_workbook(self, product, name, table):
-        name, posted = f"{name}_{self.yearly[0].year}", ERCOT.at(self.yearly[-1] + timedelta(1), time(8))
+    def _add_workbook(self, product, name, table, days):
+        name, posted = f"{name}_{days[0].year}", ERCOT.at(days[-1] + timedelta(1), time(8))
         self.add(
             product,
             name,
             posted,
-            lambda: {f"rpt.{name}.xlsx": files.ercot_price_workbook(self.tables, table, self.yearly)},
+            lambda: {f"rpt.{name}.xlsx": files.ercot_price_workbook(self.tables, table, days)},
         )
 
     def _add_day(self, day):
@@ -125,17 +128,15 @@ class ErcotSite:
             return self.documents[int(query["doclookupId"])].content
         if route.endswith("/load_hist"):
             link = '<a href="https://www.ercot.com/files/docs/Native_Load_{0}.zip">{0} ERCOT Hourly Load Data</a>'
-            return f"<html>{link.format(self.yearly[0].year) if self.yearly else ''}</html>".encode()
+            return f"<html>{''.join(map(link.format, self.yearly))}</html>".encode()
         if "/Native_Load_" in route:
-            return self._yearly_load
+            return self._yearly_load(int(route.removesuffix(".zip")[-4:]))
         if route.endswith("/token"):
             return self._sign_in(dict(parse_qsl(headers.body)))
         return self._api(route, query, headers) if "/public-reports/archive/" in route else None
 
-    @cached_property
-    def _yearly_load(self):
-        name = f"Native_Load_{self.yearly[0].year}.xlsx"
-        return files.zipped({name: files.ercot_load_workbook(self.tables, self.yearly)})
+    def _write_yearly_load(self, year):
+        return files.zipped({f"Native_Load_{year}.xlsx": files.ercot_load_workbook(self.tables, self.yearly[year])})
 
     def _posted(self):
         """Numbered, newest first."""

@@ -3,7 +3,7 @@
 import re
 from datetime import UTC, datetime, time, timedelta
 from email.utils import format_datetime
-from functools import cache
+from functools import cache, lru_cache
 
 import pandas as pd
 
@@ -34,6 +34,25 @@ class NyisoSite:
             return files.NYISO_REPORTS[report](tables, day) if report in reports and day in held else None
 
         return cls(daily, tables, now)
+
+    @classmethod
+    def of_years(cls, tables, now=None):
+        """Files are written from a month's rows at a time, which keeps years of them quick."""
+        hourly = {name: frame for name, frame in tables.items() if name != "bid_stacks"}
+        held = days_held(NYISO, tables["day_ahead_prices"])
+
+        @lru_cache(maxsize=2)
+        def month_of(first):
+            return {name: files.of_day(frame, NYISO, first, days=35) for name, frame in hourly.items()}
+
+        @cache
+        def daily(report, day):
+            if report in ("pal", "realtime_zone") or day not in held:
+                return None
+            content = files.NYISO_REPORTS[report](month_of(day.replace(day=1)), day)
+            return content if content.count(b"\n") > 1 else None
+
+        return cls(daily, tables if "bid_stacks" in tables else None, now)
 
     def published(self, report, day):
         now, content = self.now or datetime.now(UTC), self.replaced.get((report, day), self.daily(report, day))

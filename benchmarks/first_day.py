@@ -1,0 +1,57 @@
+"""A new user's first day on real data: `init`, `run`, the next morning's `bids`, and `settle`.
+
+Usage: python -m benchmarks.first_day ISO TABLES_FOLDER TODAY WAREHOUSE
+
+The tables are served as the operator's files from a local mirror. The product's clock is set to TODAY by `faketime`,
+which must be installed. The data must reach two days past TODAY.
+"""
+
+import subprocess
+import sys
+import time as timer
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.measuring import dart_assets, workplace
+from dart_assets import load_data
+from dart_assets.clock import days_between
+from dart_assets.markets import get_market
+from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
+
+
+def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite | IsoneSite | ErcotSite:
+    if iso == "nyiso":
+        return NyisoSite.of_years(tables)
+    if iso == "isone":
+        return IsoneSite(tables)
+    month = today.replace(day=1)
+    yearly = days_between(date(today.year - 3, 1, 1), max(month - timedelta(1), today - timedelta(6)))
+    return ErcotSite(tables, yearly, days_between(month - timedelta(1), today + timedelta(2)))
+
+
+def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
+    market, study = get_market(iso), warehouse / "studies" / f"{iso}.toml"
+    tables = {name: frame for name, frame in load_data(iso, folder).tables.items() if len(frame)}
+    with workplace() as (_, mirror):
+        mirror.site = site_of(iso, tables, today)
+
+        def at(moment: datetime, *arguments: object) -> None:
+            mirror.site.now = moment
+            print(f"\n$ dart-assets {' '.join(map(str, arguments))}    # {moment:%Y-%m-%d %H:%M} UTC", flush=True)
+            started = timer.monotonic()
+            command = ["faketime", moment.isoformat(), *dart_assets(*arguments, "--warehouse", warehouse)]
+            subprocess.run(list(map(str, command)), check=True)
+            print(f"{timer.monotonic() - started:.0f} s", flush=True)
+
+        afternoon, tomorrow = market.at(today, time(16)), today + timedelta(1)
+        at(afternoon, "init", "--iso", iso)
+        at(afternoon, "run", study)
+        at(market.at(tomorrow, market.morning_run), "bids", study)
+        at(afternoon + timedelta(3), "settle", "--iso", iso)
+        at(afternoon + timedelta(3), "status")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), date.fromisoformat(sys.argv[3]), Path(sys.argv[4]))
