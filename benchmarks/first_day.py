@@ -16,7 +16,6 @@ import pandas as pd
 
 from benchmarks.measuring import dart_assets, workplace
 from dart_assets import load_data
-from dart_assets.clock import days_between
 from dart_assets.markets import get_market
 from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
 
@@ -26,9 +25,7 @@ def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite
         return NyisoSite.of_years(tables)
     if iso == "isone":
         return IsoneSite(tables)
-    month = today.replace(day=1)
-    yearly = days_between(date(today.year - 3, 1, 1), max(month - timedelta(1), today - timedelta(6)))
-    return ErcotSite(tables, yearly, days_between(month - timedelta(1), today + timedelta(2)))
+    return ErcotSite.until(tables, today)
 
 
 def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:

@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from dart_assets.cli import main
@@ -27,6 +28,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REAL_DATA = Path(os.environ.get("DART_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+# These fixtures run Dagster, open a browser or read years of data.
+SLOW_FIXTURES = {"_finished_run", "_run_until_march", "browser", "real_data"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -99,11 +108,24 @@ def table_folder(tmp_path_factory):
     return cases.write_tables(tmp_path_factory.mktemp("tables"), cases.simulated())
 
 
+def built_once(tmp_path_factory, name, build):
+    """A folder that all workers share. The first to ask for it calls `build`, and the others wait."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    folder, done = shared / name, shared / f"{name}.done"
+    with FileLock(shared / f"{name}.lock"):
+        if not done.exists():
+            build(folder)
+            done.touch()
+    return folder
+
+
 @pytest.fixture(scope="session")
 def _finished_run(tmp_path_factory, study_file, table_folder):
-    folder = tmp_path_factory.mktemp("finished")
-    assert invoke("run", study_file, "--data", table_folder, "--warehouse", folder) == 0
-    return folder
+    def build(folder):
+        assert invoke("run", study_file, "--data", table_folder, "--warehouse", folder) == 0
+
+    return built_once(tmp_path_factory, "finished", build)
 
 
 @pytest.fixture
@@ -131,11 +153,12 @@ def finished_tables(_finished_run):
 
 @pytest.fixture(scope="session")
 def _run_until_march(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("live")
-    study = cases.write_study(folder / "study.toml", cases.LIVE)
-    tables = cases.write_tables(folder / "tables", cases.until(cases.simulated(), NYISO, date(2024, 3, 3)))
-    assert invoke("run", study, "--data", tables, "--warehouse", folder / "warehouse") == 0
-    return folder / "warehouse"
+    def build(folder):
+        tables = cases.write_tables(folder / "tables", cases.until(cases.simulated(), NYISO, date(2024, 3, 3)))
+        study = cases.write_study(folder / "study.toml", cases.LIVE)
+        assert invoke("run", study, "--data", tables, "--warehouse", folder / "warehouse") == 0
+
+    return built_once(tmp_path_factory, "live", build) / "warehouse"
 
 
 @pytest.fixture

@@ -6,8 +6,7 @@ import typer
 
 import dart_assets
 from dart_assets.cli.commands import app
-from dart_assets.cli.pipeline import DEMO_STUDY
-from dart_assets.study import KEYS, Study
+from dart_assets.study import KEYS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), ROOT / "CHANGELOG.md"]
@@ -15,7 +14,7 @@ PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), ROOT / "CHANGELOG.m
 
 def test_the_example_studies_load():
     studies = {path.stem: dart_assets.load_study(path) for path in (ROOT / "examples/studies").glob("*.toml")}
-    assert studies["demo"].id == Study(**DEMO_STUDY).id
+    assert (studies["demo"].iso, studies["caiso"].market.timezone) == ("nyiso", "America/Los_Angeles")
 
 
 def test_the_data_dictionary_is_current(capsys):

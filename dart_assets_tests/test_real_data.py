@@ -81,6 +81,11 @@ def test_the_papers_strategies_make_what_the_first_release_reported(real_data):
     assert result.daily.sum().to_dict() == pytest.approx(released, abs=0.5)
 
 
+def test_k_e_from_load_is_that_of_an_independent_script(real_data):
+    table = backtest(real_data, "nyiso-4-paper", impact="estimated", k_e_method="load").tables["energy_impact"]
+    assert (1000 * table["k_buy"]).tolist() == pytest.approx([25.00, 20.76, 6.28, 3.16, 9.73, 8.50], rel=0.04)
+
+
 def test_reference_statistics(real_data):
     result = backtest(real_data, "nyiso-4-paper", timing="paper")
     assert dart_means(result.panel, result.study)["LONGIL"][:7].tolist() == pytest.approx(

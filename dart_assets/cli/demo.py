@@ -23,9 +23,9 @@ FIRST_DAY, LAST_DAY = date(2021, 12, 29), date(2024, 12, 31)
 # Fewer zones and days than `init` writes, to keep the demo short.
 _SMALLER = {
     "zones": ["LONGIL", "NYC", "WEST"],
-    "train": [date(2023, 7, 1), date(2024, 3, 31)],
-    "validation": [date(2024, 4, 1), date(2024, 6, 30)],
-    "test": [date(2024, 7, 1), "latest"],
+    "train": [date(2024, 1, 1), date(2024, 7, 31)],
+    "validation": [date(2024, 8, 1), date(2024, 9, 30)],
+    "test": [date(2024, 10, 1), "latest"],
 }
 
 

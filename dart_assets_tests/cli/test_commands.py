@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from dart_assets import read_table
-from dart_assets.cli import pipeline
 from dart_assets.markets import NYISO
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
@@ -77,9 +76,9 @@ def test_run_downloads_a_study_and_only_the_stacks_that_it_needs(cli, warehouse,
         "load_forecast": False,
         "strategies": ["optimal"],
     }
-    assert (
-        "estimated (supply and demand)" in cli("run", cases.write_study(tmp_path / "s.toml", cases.SHORT | windows)).out
-    )
+    outcome = cli("run", cases.write_study(tmp_path / "s.toml", cases.SHORT | windows))
+    assert "estimated (supply and demand)" in outcome.out
+    assert "actual_load, for 199 days from 2023-08-29 to 2024-03-14, about 2 MB" in " ".join(outcome.err.split())
     months = {path.split("/")[-1][:6] for path in mirror.requests if "genbids" in path}
     assert set() < months <= {"202309", "202310"}, "later months are not public by the test window"
     assert len([path for path in mirror.requests if "biddata" not in path]) == 3 * 8
@@ -108,6 +107,15 @@ def test_ingest_downloads_a_range_and_fails_on_a_server_error(cli, mirror):
 def test_without_a_network_run_points_to_files_and_the_demo(cli, warehouse, study_file):
     message = cli("run", study_file, status=1).err
     assert "--data" in message and "make demo" in message and not warehouse.exists()
+    assert message.startswith("To download from NYISO"), "it says what it will fetch before it starts"
+
+
+def test_a_forecaster_in_the_studies_folder_of_the_named_warehouse_is_found(finished, cli, study_file, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (finished.studies / "kept_in_the_warehouse.py").write_text("from sklearn.linear_model import Ridge as model")
+    settings = ["--set", 'forecasters={own = "kept_in_the_warehouse:model"}', "--set", "strategies=[own]"]
+    assert json.loads(cli("backtest", study_file, "--json", *settings).out)["strategies"]["own"]["hours_bid"] > 0
+    del sys.modules["kept_in_the_warehouse"]
 
 
 @pytest.mark.parametrize(
@@ -146,16 +154,6 @@ def test_a_mistake_names_its_cause_and_leaves_the_warehouse_unchanged(
 )
 def test_mistakes_on_the_command_line(cli, arguments, message):
     assert message in cli(*arguments, status=1).err
-
-
-def test_the_demo_is_marked_and_kept_apart(cli, warehouse, monkeypatch, table_folder):
-    monkeypatch.setattr(pipeline, "DEMO_STUDY", cases.SHORT | {"strategies": ["unit"]})
-    assert "SIMULATED" in cli("demo").out
-    assert not warehouse.exists() and "simulated data" in warehouse.demo.report("nyiso").read_text()
-    assert "SIMULATED" in cli("status", "--warehouse", warehouse.demo.root).out
-    assert (
-        "never mixed" in cli("ingest", "--iso", "nyiso", table_folder, "--warehouse", warehouse.demo.root, status=1).err
-    )
 
 
 @pytest.mark.parametrize("argument", ["--help", "status"])

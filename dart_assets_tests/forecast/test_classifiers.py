@@ -3,7 +3,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_1samp
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
+from dart_assets.clock import BUCKETS
 from dart_assets.forecast.spikes import classifiers, rules
 from dart_assets.forecast.spikes.features import Features, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
@@ -131,6 +136,29 @@ def test_buckets_need_both_a_t_statistic_and_fifty_trades():
     assert buckets["significant"].equals((buckets["t_statistic"] > 2) & (buckets["trades"] >= 50))
     assert 0 < buckets["significant"].sum() < len(buckets) == 3 * 2 * 6
     assert buckets["trades"].sum() == result["signal_rules"]["trades"].sum()
+
+
+def test_each_buckets_t_statistic_is_scipys():
+    panel, features = prepared()
+    models = rules.fit_classifiers(features, panel.dart)
+    cutoffs = rules.signal_rules(features, panel.dart, models)
+    found = run_backtest(panel.data, features.study).tables["signal_buckets"].query("zone == 'NYC' and trades > 1")
+    validation = panel.hours.within(date(2024, 2, 11), date(2024, 3, 2))
+    for row in found.itertuples():
+        model, sign = (models[0], 1) if row.side == "INC" else (models[1], -1)
+        cutoff = cutoffs.set_index(["side", "zone"]).loc[(row.side, "NYC"), "cutoff"]
+        rows = validation & (panel.hours.bucket == BUCKETS.index((row.season, row.band)))
+        edges = sign * panel.dart[rows, 1][model.scores(features.matrix[rows])[:, 1] >= cutoff]
+        assert (row.trades, row.t_statistic) == pytest.approx((len(edges), ttest_1samp(edges, 0).statistic))
+    assert len(found) >= 3
+
+
+def test_the_papers_unweighted_loss_is_had_by_passing_a_classifier():
+    panel, features = prepared(zones=["NYC"])
+    training = panel.hours.within(*features.study.train) & features.complete
+    plain = make_pipeline(StandardScaler(), LogisticRegression(C=np.inf, max_iter=1000))
+    scores = classifiers.fit_side(features, panel.dart, "DEC", 8, plain).scores(features.matrix[training])
+    assert scores.mean() == pytest.approx((panel.dart[training] <= -8).mean(), abs=0.002)
 
 
 def test_fixed_cutoffs_and_spike_sizes_chosen_on_validation():

@@ -21,6 +21,7 @@ from dart_assets_tests.support.cases import SPRING, TIME
 # A study that makes every step read all that it can.
 EVERYTHING = {
     "impact": "estimated",
+    "k_e_method": "load",
     "settlement": "stacks",
     "max_daily_loss_usd": 5000,
     "strategies": ["restricted", "own"],
@@ -43,7 +44,9 @@ class Listener:
         self.connection.close()
 
     def execute(self, query, *values):
-        self.read.update(re.findall(r"(?:FROM|JOIN) (\w+)", query))
+        # The ledger asks where the prices end, which is bookkeeping and no step's input.
+        if "max(interval_start_utc)" not in query:
+            self.read.update(re.findall(r"(?:FROM|JOIN) (\w+)", query))
         return self.connection.execute(query, *values)
 
     def sql(self, query, params):

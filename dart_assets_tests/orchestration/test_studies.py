@@ -1,5 +1,7 @@
 """Setting and changing a study, from the command line and from the UI."""
 
+from datetime import date
+
 import pytest
 import tomlkit
 
@@ -31,6 +33,9 @@ def test_init_writes_a_cautious_study_and_never_overwrites_one(cli, warehouse, i
     assert all(
         (study.fee_per_mwh, study.max_total_mw, study.max_daily_loss_usd, study.max_credit_usd, study.max_dec_price)
     )
+    assert (study.bid_strategy, study.k_e_method, study.ends_at_latest) == ("ensemble", "load", True)
+    assert set(study.traded) == {"ensemble", "adaptive", "unit", "clipped"}
+    assert 3 * 365 - 1 <= (date.today() - study.train[0]).days <= 3 * 365 + 33
     assert "exists already" in cli("init", "--iso", iso, status=1).err
 
 
@@ -87,6 +92,12 @@ def test_the_form_sets_a_first_study(warehouse):
     study = wanted_study(warehouse, "nyiso")
     assert (study.zones, study.test, study.max_total_mw) == (("LONGIL", "NYC"), cases.short_study().test, 7)
     assert study.max_credit_usd and study.upload.user_id == "me"
+
+
+@pytest.mark.parametrize("typed", ["2024-03-04 to latest", '[2024-03-04, "latest"]'])
+def test_the_form_takes_a_window_that_ends_at_latest(warehouse, typed):
+    assert set_study(warehouse, test=typed).success
+    assert wanted_study(warehouse, "nyiso").test == (date(2024, 3, 4), "latest")
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ import dart_assets
 from dart_assets.forecast.spreads import forecast_from_frame
 from dart_assets.report.blocks import dollars
 from dart_assets.report.page import render_report
+from dart_assets.report.spike_section import spike_forecasts
 from dart_assets.research.backtest import Backtest, run_backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import summarise_market
@@ -175,3 +176,13 @@ def test_stored_tables_give_the_page_and_summary_of_the_backtest():
     assert words_of(rebuilt).split() == words.split()
     titles = ("Members' weights", "against the loss limit", "How often each limit bound", "Peak credit (estimate)")
     assert [title for title in titles if title not in words] == []
+
+
+def test_only_buckets_that_restricted_trades_are_starred():
+    def stars_by_side(**changes):
+        study, tables = cases.long_case(strategies=["restricted"], test=["2024-03-01", "2024-03-05"], **changes)
+        blocks = spike_forecasts(Diagnostics(run_backtest(cases.as_data(study, tables), study))).blocks
+        return {b.title[:3]: str(b.table).count("*") for b in blocks if "by season and band" in b.title}
+
+    assert stars_by_side()["INC"] > 0
+    assert stars_by_side(sides=["DEC"])["INC"] == 0

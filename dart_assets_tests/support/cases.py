@@ -141,6 +141,11 @@ def latest_metadata(warehouse, asset, partition="nyiso"):
     return {label: entry.value for label, entry in metadata.items()}
 
 
+def materializations(warehouse, asset):
+    with open_instance(warehouse) as instance:
+        return len(instance.fetch_materializations(dg.AssetKey(asset), limit=1000).records)
+
+
 def latest_check(warehouse, asset, name):
     with open_instance(warehouse) as instance:
         return instance.get_latest_asset_check_evaluation_record(dg.AssetCheckKey(dg.AssetKey(asset), name)).evaluation

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
+from dart_assets import DartError, backtest, schemas
 from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.model import Impact
 from dart_assets.trading import spike_strategies
 from dart_assets.trading.settlement import clear, settle
+from dart_assets_tests.support import cases
 
 IMPACT = Impact(np.array([0.01]), np.array([0.03]), np.array([[0.05, 0.1]]))
 FEE = np.full((1, 2), 0.5)
@@ -69,3 +71,22 @@ def test_a_missing_price_leaves_the_hour_unknown_unless_the_bids_there_take_any_
     mw = np.array([[[-1.0], [1]]])
     assert np.isnan(positions(mw, np.array([[[50.0], [20]]]), [np.nan, 30])).all()
     assert positions(mw, np.array([[[1000.0], [20]]]), [np.nan, 30]).tolist() == [[-1, 1]]
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"mw": np.inf, "gross_usd": np.inf, "pnl_usd": np.inf},
+        {"gross_usd": 21.0},
+        {"dart": np.nan},
+        {"pnl_usd": np.nan},
+        {"fee_usd": np.inf, "pnl_usd": -np.inf},
+    ],
+)
+def test_a_row_of_pnl_that_does_not_add_up_is_refused(fault):
+    study = cases.short_study(strategies=["unit"])
+    row = backtest(study, cases.as_data(study, cases.simulated())).tables["pnl"][:1]
+    row = row.assign(mw=2.0, dart=10.0, gross_usd=20.0, impact_usd=1.0, fee_usd=0.5, pnl_usd=18.5)
+    schemas.validate("pnl", row)
+    with pytest.raises(DartError):
+        schemas.validate("pnl", row.assign(**fault))

@@ -13,8 +13,9 @@ import pytest
 from dart_assets import read_table, schemas
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
+from dart_assets.tables import STALE_REPORT
 from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse import snapshot, store
+from dart_assets.warehouse import snapshot, store, writes
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study, wanted_study
@@ -46,6 +47,25 @@ def test_a_failed_check_in_one_table_stores_none(warehouse):
             warehouse, NYISO, {PRICES: prices().eval("lmp = 1.0"), "actual_load": load.eval("load_mw = 1e9")}
         )
     cases.assert_same_contents(before, cases.contents(warehouse.root))
+
+
+def test_a_write_that_fails_to_commit_leaves_the_report_as_it_was(finished, monkeypatch):
+    def fail(_):
+        raise WarehouseError("the disk is full")
+
+    before = finished.report("nyiso").read_bytes()
+    correction = {"real_time_prices": cases.simulated()["real_time_prices"][:99].eval("lmp = lmp + 1")}
+    with monkeypatch.context() as patch:
+        patch.setattr(writes, "report_states", fail)
+        with pytest.raises(WarehouseError):
+            store_market_rows(finished, NYISO, correction)
+        with pytest.raises(WarehouseError):
+            writes.replace_study(finished, cases.short_study(zones=["NYC"]))
+    assert finished.report("nyiso").read_bytes() == before
+    store_market_rows(finished, NYISO, correction)
+    assert STALE_REPORT in finished.report("nyiso").read_text()
+    writes.replace_study(finished, cases.short_study(zones=["NYC"]))
+    assert not finished.report("nyiso").exists()
 
 
 def test_simulated_and_real_data_are_never_mixed(warehouse):

@@ -9,6 +9,7 @@ from itertools import groupby
 from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
+from dart_assets.clock import days_between
 from dart_assets.markets import ERCOT
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import PASSWORD, days_held
@@ -75,6 +76,14 @@ class ErcotSite:
             is_old = day + timedelta(2) < NEW_CURVE_REPORT
             write, posted = partial(files.ercot_curves, tables, day, is_old), ERCOT.at(day + timedelta(2), time(4))
             self.add("np3-908-er" if is_old else "np3-907-ex", "2d_Agg_Curves", posted, write)
+
+    @classmethod
+    def until(cls, tables, today):
+        """Three years of yearly files, which are renewed weekly, and single documents for the days around today."""
+        yearly = days_between(date(today.year - 3, 1, 1) - timedelta(3), today - timedelta(6))
+        held = days_held(ERCOT, tables["day_ahead_prices"])
+        daily = days_between(today - timedelta(7), today + timedelta(2))
+        return cls(tables, [day for day in yearly if day in held], daily)
 
     def add(self, product, name, posted, write):
         self.documents.append(Document(product, name, posted, write))
