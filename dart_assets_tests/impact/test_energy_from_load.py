@@ -34,7 +34,7 @@ def estimate(slope, level=30.0, function=energy_impact, **changes):
     study = Study(**{"iso": "ercot", "zones": ["HB_WEST"], "k_e_method": "load"} | WINDOWS | changes)
     price = np.repeat((level + slope * (LOAD - 50_000))[:, None], len(ERCOT.zones), axis=1)
     tables = {
-        "day_ahead_prices": from_grid(HOURS.start, ERCOT.zones, lmp=price),
+        "day_ahead_prices": from_grid(HOURS.start, ERCOT.zones, lmp=price).assign(loss=np.nan, congestion=np.nan),
         "actual_load": from_grid(HOURS.start, (SYSTEM,), load_mw=LOAD[:, None]),
     }
     data = cases.as_data(study, {name: schemas.conform(name, t.assign(status="final")) for name, t in tables.items()})
@@ -87,9 +87,9 @@ def test_k_z_follows_the_markets_load_only_in_a_study_that_asks_for_it():
 def test_stacks_outrank_load_and_the_papers_sizing_runs_in_ercot():
     study, tables = cases.long_case("ercot", k_e_method="load", strategies=["clipped"], gamma_pos=5)
     stacks = tables["bid_stacks"]
-    result = backtest(study, cases.as_data(study, tables | {"bid_stacks": stacks[stacks[cases.TIME].dt.month == 1]}))
+    result = backtest(study, cases.as_data(study, tables | {"bid_stacks": stacks[stacks[cases.TIME].dt.month <= 2]}))
     table = result.tables["energy_impact"]
-    assert table["origin"].tolist() == ["estimated (supply and demand)"] * 2 + [FROM_LOAD] * 4
+    assert table.groupby("season", observed=True)["origin"].agg(lambda origins: "|".join(set(origins))).to_dict() == {"winter": "estimated (supply and demand)", "summer": FROM_LOAD, "shoulder": FROM_LOAD}
     np.testing.assert_allclose(table["k_buy"], SUPPLY_SLOPE, rtol=0.5)
     assert result.tables["positions"]["mw"].abs().max() > 10
     assert any("order of magnitude" in note for note in result.summary["notes"])

@@ -35,7 +35,7 @@ def winter_peak(supply_reach_mw=None, crossing=None):
         price = (crossing or {}).get(row, PRICES[row])
         curves.append(blocks(row, "supply", PRICES[row] / 10_000, price, (supply_reach_mw or {}).get(row, 2000)))
         curves.append(blocks(row, "demand", -3 * PRICES[row] / 10_000, price))
-    stacks = schemas.conform("bid_stacks", pd.concat(curves, ignore_index=True))
+    stacks = schemas.conform("bid_stacks", pd.concat(curves, ignore_index=True).assign(status="final"))
     data = MarketData.from_tables(NYISO, {"bid_stacks": stacks})
     return estimate_from_stacks(data, HOURS, PRICES, np.ones(len(HOURS), bool)).iloc[0]
 
