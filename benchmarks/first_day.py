@@ -25,7 +25,11 @@ def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite
         return NyisoSite.of_years(tables)
     if iso == "isone":
         return IsoneSite(tables)
-    return ErcotSite.until(tables, today)
+    site = ErcotSite.until(tables, today)
+    # Writing a year's workbook takes longer than a download waits.
+    workbooks = [document.content for document in site.documents if "LZHBSPP" in document.name]
+    print(f"The mirror holds {len(workbooks)} yearly workbooks.")
+    return site
 
 
 def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:

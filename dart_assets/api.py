@@ -10,7 +10,8 @@ import pandas as pd
 
 from dart_assets.errors import DartError, StudyError
 from dart_assets.market_data import MarketData
-from dart_assets.markets import MARKETS, plain
+from dart_assets.markets import MARKETS, Market, plain
+from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
 from dart_assets.sources.intake import read_paths
@@ -34,7 +35,8 @@ def load_data(
 
     `iso` may be a study, whose own market and nodes are then known. `tables` holds tidy frames by the name of their
     table; if a `warehouse` is named too, they are laid over its rows, and nothing is stored. `layout` is a file that
-    describes a table of your own making. Tables that were skipped, and notes on how others were read, are warned of.
+    describes a table of your own making. It warns of tables that were skipped, of how others were read, and of figures
+    that were left out or are suspicious.
     """
     if tables is not None and not isinstance(tables, Mapping):
         raise DartError('tables must hold frames by name, as in tables={"day_ahead_prices": frame}.')
@@ -50,20 +52,26 @@ def load_data(
         market = market_in(Warehouse.at(warehouse), iso)
 
     found: dict[str, pd.DataFrame] = {}
+    remarks, left_out = [], []
     if has_rows:
         files = [Path(path).expanduser() for path in paths]
         found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
-        if remarks := intake.remarks():
-            warnings.warn("\n".join(remarks), stacklevel=2)
-    if not uses_warehouse:
-        return MarketData.from_tables(market, found)
-    if "bid_stacks" in found:
+        remarks, left_out = intake.remarks(), intake.left_out
+    data = _over_warehouse(market, found, warehouse) if uses_warehouse else MarketData.from_tables(market, found)
+    data = data.with_left_out(left_out)
+    if remarks := remarks + describe_findings(data.findings):
+        warnings.warn("\n".join(remarks), stacklevel=2)
+    return data
+
+
+def _over_warehouse(market: Market, tables: Mapping[str, pd.DataFrame], warehouse: str | Path | None) -> MarketData:
+    if "bid_stacks" in tables:
         raise DartError("Bid stacks cannot be laid over a warehouse's. Ingest them, or leave out the warehouse.")
     store = Warehouse.at(warehouse)
     store.require()
     if store.studies.is_dir():
         find_forecasters_in(store.studies)
-    return read_market_data(store, market).with_rows(found)
+    return read_market_data(store, market).with_rows(tables)
 
 
 def backtest(

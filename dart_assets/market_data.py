@@ -1,8 +1,9 @@
 """One ISO's tidy tables in memory, and the rule by which new rows join those already held."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from pandas.api.types import union_categoricals
 from dart_assets import schemas
 from dart_assets.clock import operating_dates
 from dart_assets.markets import MARKETS, Market
+from dart_assets.plausibility.findings import Finding
+from dart_assets.plausibility.frames import screen_frames
+from dart_assets.plausibility.records import Records
 from dart_assets.schemas.base import ENERGY_TOLERANCE
 from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
 
@@ -31,6 +35,7 @@ class MarketData:
     stack_hours: pd.DatetimeIndex
     read_stacks: Callable[[pd.DatetimeIndex], pd.DataFrame]
     simulated: bool = False
+    records: Records = field(default_factory=Records)
 
     @classmethod
     def from_tables(cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False) -> "MarketData":
@@ -58,6 +63,16 @@ class MarketData:
             for name, held in self.tables.items()
         }
         return replace(self, tables=tables)
+
+    def with_left_out(self, findings: Iterable[Finding]) -> "MarketData":
+        """The same data, which knows of these impossible figures too."""
+        left_out = tuple(dict.fromkeys((*self.records.left_out, *findings)))
+        return replace(self, records=replace(self.records, left_out=left_out))
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What was left out or is suspicious, and has not been accepted."""
+        return screen_frames(self.market, {name: self.tables[name] for name in HOURLY_TABLES}, self.records)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,11 @@
+import itertools
+
 import pytest
+import tomlkit
 
 from dart_assets.errors import StudyError
-from dart_assets.study import load_study, parse_override
+from dart_assets.study import load_study, parse_override, study_text
+from dart_assets.trading.fees import fee_rate
 from dart_assets_tests.support import cases
 
 
@@ -71,4 +75,62 @@ def test_the_id_follows_meaning_and_not_spelling():
 def test_broken_toml_names_the_line(tmp_path):
     (tmp_path / "s.toml").write_text('iso = "nyiso"\ntrain = = 3\n')
     with pytest.raises(StudyError, match=r"s\.toml.*line 2"):
+        load_study(tmp_path / "s.toml")
+
+
+def overridden(tmp_path, settings, *texts):
+    """The study after --set, which must also be what `run` writes to the warehouse."""
+    path, overrides = tmp_path / "s.toml", dict(map(parse_override, texts))
+    path.write_text(tomlkit.dumps(cases.SHORT | settings))
+    study = load_study(path, **overrides)
+    path.write_text(study_text(path, overrides))
+    assert load_study(path).id == study.id
+    return study
+
+
+@pytest.mark.parametrize("key", ["max_zone_mw", "k_z", "cutoff_inc", "cutoff_dec"])
+@pytest.mark.parametrize("setting", [0.7, {"Long Island": 0.7, "NYC": 0.7, "WEST": 0.7}])
+def test_an_override_of_one_zone_leaves_the_others_as_they_were(tmp_path, key, setting):
+    study = overridden(tmp_path, {key: setting}, f"{key}.LONGIL=0.2", f"{key}.N.Y.C.=0.3")
+    assert getattr(study, key) == {"LONGIL": 0.2, "NYC": 0.3, "WEST": 0.7}
+
+
+def test_zones_that_an_override_adds_keep_the_limit_too(tmp_path):
+    study = overridden(tmp_path, {"max_zone_mw": 10}, "max_zone_mw.LONGIL=0", "zones=[LONGIL, CAPITL]")
+    assert study.max_zone_mw == {"CAPITL": 10, "LONGIL": 0}
+
+
+@pytest.mark.parametrize("setting", [0.1, "schedule", {"inc": 0.1, "dec": 0.2}, {"INC": 0.1, "DEC": 0.3}, None])
+@pytest.mark.parametrize("entry", ["inc", "2024", "DEC.2023"])
+def test_an_override_of_one_fee_leaves_the_others_as_they_were(tmp_path, monkeypatch, setting, entry):
+    monkeypatch.delitem(cases.SHORT, "fee_per_mwh")
+    settings = {} if setting is None else {"fee_per_mwh": setting}
+    before, after = overridden(tmp_path, settings), overridden(tmp_path, settings, f"fee_per_mwh.{entry}=9")
+    for side, year in itertools.product(("INC", "DEC"), range(2020, 2029)):
+        is_changed = set(entry.upper().split(".")) <= {side, str(year)}
+        assert fee_rate(after, side, year) == (9 if is_changed else fee_rate(before, side, year))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("max_dec_price=-1e308", "max_dec_price: input should be greater"),
+        ("k_z=1e308", "k_z: input should be less"),
+        ("fee_per_mwh=1e308", "too large"),
+        ("zones=" + "[" * 3000 + "]" * 3000, "zones is nested deeper than the limit of 10"),
+        ("zones=" + "[" * 100 + "]" * 100, "zones is nested deeper than the limit of 10"),
+        ("upload" + ".a" * 3000 + "=1", "upload is nested deeper"),
+        ("test=[2022-01-01, 2099-12-31]", 'reaches 2099-12-31.*end it at "latest"'),
+    ],
+    ids=lambda text: text[:25],
+)
+def test_absurd_settings_are_refused_in_a_line(text, message):
+    with pytest.raises(StudyError, match=message) as refusal:
+        load_study("nyiso", **dict([parse_override(text)]))
+    assert len(str(refusal.value)) < 200
+
+
+def test_a_file_that_is_nested_too_deeply_is_refused(tmp_path):
+    (tmp_path / "s.toml").write_text("zones = " + "[" * 3000 + "]" * 3000)
+    with pytest.raises(StudyError, match=r"s\.toml.*limit of 10"):
         load_study(tmp_path / "s.toml")

@@ -237,6 +237,22 @@ def settle(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
 
 
 @app.command()
+def accept(
+    context: typer.Context,
+    iso: Iso,
+    day: Annotated[datetime, _day_option("The day to accept, or the first of several.")],
+    end: Annotated[datetime | None, _day_option("The last day to accept.")] = None,
+    table: Annotated[list[str] | None, typer.Option(help="Only this table. May repeat.")] = None,
+    zone: Annotated[list[str] | None, typer.Option(help="Only this zone. May repeat.")] = None,
+    warehouse: Folder = None,
+) -> None:
+    """Accept a day's suspicious figures and gaps, so that no morning warns of them again."""
+    from dart_assets.cli.accept import accept
+
+    accept(_warehouse(context, warehouse), iso, day.date(), (end or day).date(), table or [], zone or [])
+
+
+@app.command()
 def status(context: typer.Context, warehouse: Folder = None) -> None:
     """Show what is held, what is missing, and what to run next."""
     from dart_assets.cli.status import print_status

@@ -9,8 +9,9 @@ import pandas as pd
 from dart_assets.cli.console import errors, output, print_table
 from dart_assets.desk import upload, words
 from dart_assets.desk.changes import cancellation_advice, mwh_by_side, to_cancel
+from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
-from dart_assets.errors import DartError, WarehouseError
+from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import Market
 from dart_assets.pipeline import issued
 from dart_assets.pipeline.morning import Morning, run_morning, utc_now
@@ -90,10 +91,10 @@ def _record(warehouse: Warehouse, market: Market, day: date) -> None:
             written = issued.record_issued(impatient, market)
             unsettled = ledger_of(impatient).pending("live_pnl", market.key, [day])
             issued.build_live_pnl(impatient, market, {*written, *unsettled})
-    except WarehouseError:
+    except WarehouseBusyError:
         errors.print("The warehouse cannot be written just now. It will record these bids on its next run.")
     except DartError as error:
-        errors.print(f"Warning: {error}")
+        errors.print(f"Warning: the bid file stands, but the warehouse is not up to date with it. {error}")
 
 
 def _print_heading(issue: Issue) -> None:
@@ -130,7 +131,7 @@ def _print_bids(issue: Issue) -> None:
 def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
     segments, lines = issue.segments, {}
     if segments.empty:
-        output.print("No trades: no hour that was considered is worth bidding. The file has only its header.")
+        output.print(f"{why_no_bids(issue)} The file has only its header.")
     else:
         largest = segments.groupby(["zone", "side"], observed=True)["mw"].sum().nlargest(_LOCATIONS_NAMED)
         lines = {

@@ -10,7 +10,7 @@ import pandas as pd
 from dart_assets.cli.console import output, print_table, show_progress
 from dart_assets.cli.intake import print_intake, rehearse
 from dart_assets.cli.pipeline import announce
-from dart_assets.cli.status import gaps
+from dart_assets.cli.status import gaps, print_findings
 from dart_assets.clock import days_between, operating_dates
 from dart_assets.errors import DartError, DownloadError, StudyError
 from dart_assets.markets import Market
@@ -18,8 +18,9 @@ from dart_assets.pipeline import loading, status
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.intake import read_paths
-from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES
+from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES, MARKET_TABLES
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
 from dart_assets.warehouse.writes import store_market_rows
@@ -61,10 +62,10 @@ def ingest(
             print_intake(intake)
             if not tables:
                 # The files were corrections, which wait for the prices that they correct.
-                intake.keep_corrections()
+                intake.remember()
                 return
             tables, spans = _select(market, tables, only or MARKET_TABLES, start, end)
-            intake.keep_corrections()
+            intake.remember()
             changes = store_market_rows(warehouse, market, tables)
             tables.clear()
         else:
@@ -91,6 +92,9 @@ def ingest(
         f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if held.asset != "drivers" and gaps(held)
     ]
     output.print("\n".join(lines) or "No gaps in these days.")
+    found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in HOURLY_TABLES)
+    # Files have already been told of what was left out of them.
+    print_findings(market, [each for own in found for each in own if not (paths and each in intake.left_out)])
     output.print(f"Next: {status.next_step(ledger, market.key)}")
     if failure:
         raise failure

@@ -9,6 +9,9 @@ import pandas as pd
 from dart_assets.cli.console import output
 from dart_assets.errors import InputError
 from dart_assets.markets import Market
+from dart_assets.plausibility.findings import describe_findings
+from dart_assets.plausibility.frames import screen_frames
+from dart_assets.plausibility.records import Records
 from dart_assets.sources.intake import Intake
 from dart_assets.sources.layouts import load_layout
 from dart_assets.sources.parsers.locations import listed
@@ -37,7 +40,7 @@ def _print_notes(intake: Intake, limit: int) -> None:
             f"Other hubs and nodes in these reports were not kept: {listed(sorted(intake.passed_over))}. "
             "To keep one, name it in the study's zones or with --node NAME."
         )
-    for line in intake.note_lines(limit):
+    for line in (*intake.note_lines(limit), *describe_findings(intake.left_out, limit)):
         output.print(line)
 
 
@@ -62,7 +65,9 @@ def rehearse(market: Market, paths: Sequence[Path], layout: Path | None, raw: Pa
         raise InputError(f"An ingest would store nothing, because of the files refused above: {len(refusals):,}.")
     intake.require_layout_used()
     tables = intake.tables()
-    _print_notes(intake, len(intake.notes) + len(intake.fruitless))
+    _print_notes(intake, len(intake.notes) + len(intake.fruitless) + len(intake.left_out))
+    for line in describe_findings(screen_frames(market, tables, Records())):
+        output.print(line)
     return tables
 
 

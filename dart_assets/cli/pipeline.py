@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -55,7 +56,7 @@ def run(
         changes = {}
         if paths:
             changes = store_market_rows(warehouse, study.market, tables)
-            intake.keep_corrections()
+            intake.remember()
             tables.clear()
         build_study(desk, study, text, changes, progress)
     print_results(warehouse, study)
@@ -84,13 +85,16 @@ def _download(desk: Desk, study: Study, source: str | None, progress: Progress) 
     fetcher = Fetcher(study.market, warehouse.raw, utc_now(), source=source)
     study_days = study.as_of(fetcher.today).days()
 
+    # Each year's run would repeat the same advice.
+    say_once = cache(errors.print)
+
     def download(task: str, tables: Sequence[str], days: list[date]) -> None:
         lacking = {table: loading.days_lacking(warehouse, fetcher, table, days) for table in tables}
         if any(lacking.values()):
             errors.print(loading.describe_download(fetcher, lacking))
         tally = Tally(progress, task, total=sum(map(len, lacking.values())))
         with open_instance(warehouse) as instance:
-            launcher = Launcher(replace(desk, progress=tally.follow, say=errors.print), instance, study.iso)
+            launcher = Launcher(replace(desk, progress=tally.follow, say=say_once), instance, study.iso)
             for each in launcher.plan(tables, lambda _: set().union(*lacking.values())):
                 launcher.materialize(each, source=source or "")
 

@@ -44,7 +44,7 @@ def _load(
     tables, intake = read_paths(market, paths, progress, layout)
     for line in intake.remarks():
         errors.print(line)
-    return MarketData.from_tables(market, tables)
+    return MarketData.from_tables(market, tables).with_left_out(intake.left_out)
 
 
 def figure(value: float | None, decimals: int = 0) -> str:

@@ -1,20 +1,32 @@
 """What `status` prints."""
 
 import json
+from collections.abc import Sequence
 
 from dart_assets.cli.console import output, print_table
-from dart_assets.markets import MARKETS
+from dart_assets.markets import MARKETS, Market
 from dart_assets.pipeline import status
+from dart_assets.plausibility.findings import Finding, describe_findings, how_to_accept
 from dart_assets.tables import DOWNLOADED_TABLES
 from dart_assets.warehouse.gaps import describe_zones
-from dart_assets.warehouse.ledger import describe_days, ledger_of
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import market_in
+from dart_assets.wording import describe_days
 
 
 def gaps(held: status.Holding) -> str:
     kinds = {"missing": held.missing, "incomplete": held.partial, "stale": held.stale}
     kinds |= {f"without {describe_zones(zones)}": days for zones, days in held.absent_zones.items()}
     return "; ".join(f"{len(days):,} {kind} ({describe_days(days, 2)})" for kind, days in kinds.items() if days)
+
+
+def print_findings(market: Market, findings: Sequence[Finding]) -> None:
+    for line in describe_findings(findings):
+        output.print(line)
+    if findings:
+        output.print(how_to_accept(market))
 
 
 def print_status(warehouse: Warehouse) -> None:
@@ -41,6 +53,8 @@ def print_status(warehouse: Warehouse) -> None:
         for held in holdings:
             if described := gaps(held):
                 output.print(f"Days of {held.asset}: {described}")
+        market = market_in(warehouse, iso)
+        print_findings(market, findings_in(warehouse, market))
         if absent := [table for table in DOWNLOADED_TABLES if not ledger.days(table, iso)]:
             output.print(f"Not held: {', '.join(absent)}")
         if ledger.is_current("report", iso):

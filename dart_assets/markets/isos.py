@@ -51,6 +51,7 @@ NYISO = Market(
     gamma_neg=30,
     bid_rules=terms.NYISO_RULES,
     fees=terms.NYISO_FEES,
+    bounds=terms.Bounds(load_mw=70_000),
 )
 
 ISONE = Market(
@@ -97,6 +98,7 @@ ISONE = Market(
     gamma_pos=2,
     gamma_neg=8,
     bid_rules=terms.ISONE_RULES,
+    bounds=terms.Bounds(load_mw=60_000),
 )
 
 ERCOT = Market(
@@ -134,6 +136,7 @@ ERCOT = Market(
     gamma_pos=15,
     gamma_neg=10,
     bid_rules=terms.ERCOT_RULES,
+    bounds=terms.Bounds(load_mw=300_000),
 )
 
 MARKETS: dict[str, Market] = {market.key: market for market in (NYISO, ISONE, ERCOT)}

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from dart_assets.markets.terms import BidRules, Fees
+from dart_assets.markets.terms import BidRules, Bounds, Fees
 
 SYSTEM = "SYSTEM"
 SIDES = ("INC", "DEC")
@@ -42,6 +42,7 @@ class Market:
     gamma_neg: float
     bid_rules: BidRules
     fees: Fees = field(default_factory=Fees)
+    bounds: Bounds = field(default_factory=Bounds)
     other_locations: tuple[str, ...] = ()
     """Places that stand beside the zones in the operator's reports."""
     has_nodes: bool = False

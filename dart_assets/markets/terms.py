@@ -53,9 +53,23 @@ class Fees:
     """The charges of the full schedule, which a study has to ask for."""
     inc_only: tuple[Mapping[int, float], ...] = ()
 
+    @property
+    def years(self) -> set[int]:
+        """Those in which any rate changes."""
+        return set(self.by_year).union(*self.both_sides, *self.inc_only)
+
     def scheduled(self, side: str, year: int) -> float:
         charges = (*self.both_sides, *self.inc_only) if side == "INC" else self.both_sides
         return round(sum(rate_in(charge, year) for charge in charges), 6)
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """What no real figure reaches. Offer caps, shortage prices and congestion together stay well inside these."""
+
+    zone_price: tuple[float, float] = (-5_000, 20_000)
+    node_price: tuple[float, float] = (-9_000, 50_000)
+    load_mw: float = 1_000_000
 
 
 NYISO_RULES = BidRules(step_mw=1, min_mw=1, max_mw=999, price_floor=-1000, price_cap=1000)

@@ -13,8 +13,10 @@ from dart_assets.orchestration.checks import warn_of_stale_results
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import Desk, plain_failures
 from dart_assets.pipeline import issued, loading, steps, studies
+from dart_assets.plausibility.findings import describe_findings
 from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.warehouse.ledger import describe_days, ledger_of
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.wording import describe_days
 
 Context = dg.AssetExecutionContext
 Reasons = Mapping[date, str]
@@ -52,12 +54,18 @@ def _download(context: Context, config: LoadConfig, desk: Desk, iso: str, days: 
     fetcher = Fetcher(desk.market(iso), warehouse.raw, desk.clock(), config.refresh, config.source or None)
     if loading.download(warehouse, fetcher, {table: wanted}, desk.progress)[table].days:
         warn_of_stale_results(context.instance, warehouse)
-    for note in fetcher.notes:
+    for note in (*fetcher.notes, *describe_findings(fetcher.left_out)):
         context.log.warning(note)
         desk.say(note)
     if failure := loading.download_failure(fetcher):
-        raise failure
-    not_had = " ".join(["the operator has none.", *fetcher.notes[:1]])
+        if table != "bid_stacks" or desk.study_for(iso).settlement == "stacks":
+            raise failure
+        # Stacks are optional, and each value of k_E says where it came from.
+        warning = f"Some bid stacks could not be had, and the study goes on without them. {failure}"
+        context.log.warning(warning)
+        desk.say(warning)
+        fetcher.notes.insert(0, warning)
+    not_had = " ".join(["none could be had." if failure else "the operator has none.", *fetcher.notes[:1]])
     asked = {day: not_had if fetcher.is_posted(table, day) else "not yet published" for day in wanted}
     return dict.fromkeys(days, "no stack wanted: the study does not read this day's") | asked
 

@@ -11,7 +11,9 @@ from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.runs import LIVE, STUDY, Launcher
 from dart_assets.pipeline.loading import days_to_download, needed_tables
+from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
+from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES, SUMMARY_ASSETS
 from dart_assets.trading.bid_files import BidFolder
@@ -52,8 +54,14 @@ def catch_up(launcher: Launcher) -> None:
     if iso in MARKETS and not ledger.simulated:
         recent = days_to_refresh(ledger, iso, tomorrow)
         fetcher, tables = Fetcher(market, warehouse.raw, launcher.desk.clock()), needed_tables(study)
-        lacking = (days_to_download(ledger, fetcher, table, recent) + launcher.unrecorded(table) for table in tables)
-        materialize(tables, {day for days in lacking for day in days if day >= recent[0]})
+        lacking = {day for table in tables for day in days_to_download(ledger, fetcher, table, recent)}
+        lacking.update(day for table in tables for day in launcher.unrecorded(table) if day and day >= recent[0])
+        # The morning has just asked for the gaps in the history that its forecast reads.
+        history = days_between(max(study.train[0], tomorrow - timedelta(RECENT_HISTORY_DAYS)), recent[0] - timedelta(1))
+        for table in tables:
+            short = shortfalls(warehouse, table, market, history, fetcher.now)
+            lacking.update(day for day in history if short[day])
+        materialize(tables, lacking)
         # Stacks do not bear on tomorrow's bids, so trouble with them is only a warning.
         due = [day for day in _stacks_due(market, recent[0], today) if day not in ledger.days("bid_stacks", iso)]
         materialize(

@@ -1,4 +1,4 @@
-"""Asset checks: each table's Pandera model, whether its days are whole, and whether its inputs have changed since."""
+"""Asset checks: whether a table fits its Pandera model, has whole and plausible days, and is current."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, timedelta
@@ -10,10 +10,13 @@ from dart_assets import schemas
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import Desk
 from dart_assets.pipeline.status import shortfalls
+from dart_assets.plausibility.findings import describe_findings, how_to_accept
 from dart_assets.tables import DAILY_ASSETS, FEATURE_LOOKBACK_DAYS, HOURLY_TABLES, STUDY_ASSETS
 from dart_assets.warehouse.frames import read_rows
-from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
+from dart_assets.warehouse.ledger import Ledger, ledger_of
+from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.wording import describe_days
 
 Evaluation = dg.AssetCheckEvaluation
 
@@ -24,6 +27,7 @@ _CAN_BE_STALE = tuple(asset for asset in (*STUDY_ASSETS, "live_pnl") if asset !=
 _CHECKS = {
     "schema": ("The stored rows fit the table's Pandera model, as they had to when written.", tuple(schemas.SCHEMAS)),
     "current": ("No input has changed since this was built.", _CAN_BE_STALE),
+    "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", HOURLY_TABLES),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
 }
 _DAYS_PER_READ = {"bid_stacks": 31}
@@ -49,6 +53,8 @@ def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksD
             yield _schema(desk.warehouse, ledger, asset, selected)
         if "current" in names:
             yield _current(ledger, asset)
+        if "plausible" in names:
+            yield plausible(desk, asset)
         if "whole_days" in names and asset in _CHECKED_AT_ONCE:
             yield _all_days_whole(desk, asset, held)
         elif "whole_days" in names:
@@ -90,6 +96,16 @@ def _current(ledger: Ledger, asset: str) -> Evaluation:
         if name == asset and (stale := [day for day, state in states.items() if state.stale]):
             named.append(f"{iso}, {describe_days(filter(None, stale), most=30)}" if asset in DAILY_ASSETS else iso)
     return _warning(asset, "current", f"An input has changed since: {'; '.join(named)}." if named else "")
+
+
+def plausible(desk: Desk, table: str) -> Evaluation:
+    """Of every day and ISO that the table holds, so that a run of other days cannot clear a warning."""
+    lines = []
+    for iso in (iso for name, iso in ledger_of(desk.warehouse).partitions if name == table):
+        market = desk.market(iso)
+        if findings := findings_in(desk.warehouse, market, [table]):
+            lines += [f"{market.name}:", *describe_findings(findings), how_to_accept(market)]
+    return _warning(table, "plausible", " ".join(lines))
 
 
 def warn_of_stale_results(instance: dg.DagsterInstance, warehouse: Warehouse) -> None:

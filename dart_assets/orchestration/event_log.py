@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
 
 _BUSY_SECONDS = 60
 
@@ -60,6 +61,20 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
         if table_name not in self._tables:
             self._tables = sqlalchemy.inspect(self._engine).get_table_names()
         return table_name in self._tables
+
+    def _store_runless_asset_check_evaluation(self, event: Any, event_id: int | None) -> None:
+        """Dagster has room for one such evaluation of a partition, so a day that is loaded again replaces its own."""
+        evaluation, checks = event.dagster_event.event_specific_data, AssetCheckExecutionsTable
+        if evaluation.partition is not None:
+            earlier = checks.delete().filter_by(
+                asset_key=evaluation.asset_key.to_string(),
+                check_name=evaluation.check_name,
+                run_id=event.run_id,
+                partition=evaluation.partition,
+            )
+            with self.index_connection() as connection:
+                connection.execute(earlier)
+        super()._store_runless_asset_check_evaluation(event, event_id)
 
     # The stock watcher waits for the main file to change, which open connections put off.
     @cached_property

@@ -12,14 +12,14 @@ import dagster as dg
 from dart_assets import errors
 from dart_assets.markets import NYISO
 from dart_assets.orchestration import metadata
-from dart_assets.orchestration.checks import CHECKED_BY_DAY, each_day_whole, warn_of_stale_results
+from dart_assets.orchestration.checks import CHECKED_BY_DAY, each_day_whole, plausible, warn_of_stale_results
 from dart_assets.orchestration.graph import build_graph, first_partition_day
 from dart_assets.orchestration.partitions import partition_key
 from dart_assets.orchestration.resources import Desk
 from dart_assets.pipeline.studies import pending_days
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
-from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
+from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, MARKET_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
 
@@ -148,6 +148,8 @@ class Launcher:
                 if day in checks:
                     self.instance.report_runless_asset_event(checks[day])
                 progress("Recording market data in Dagster", done := done + 1, total)
+            if table in HOURLY_TABLES:
+                self.instance.report_runless_asset_event(plausible(self.desk, table))
         if days:
             warn_of_stale_results(self.instance, self.desk.warehouse)
 

@@ -1,5 +1,6 @@
 """The optional webhook. Its address is a secret, so no message ever quotes it."""
 
+import html
 import os
 from collections.abc import Callable
 from typing import Any
@@ -37,7 +38,7 @@ def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]
         is_teams = (address.hostname or "").endswith(_TEAMS_HOSTS) or _TEAMS_PATH in address.path
         form = "teams" if is_teams else "text"
     if form == "text":
-        return {"text": text}
+        return {"text": _inert(text)}
     # A text run is shown as it is, where a text block would read the underscores of a table's name as Markdown.
     lines = [{"type": "RichTextBlock", "inlines": [{"type": "TextRun", "text": line}]} for line in text.splitlines()]
     card = {
@@ -47,4 +48,13 @@ def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]
         "body": lines,
     }
     attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "contentUrl": None, "content": card}
-    return {"type": "message", "text": text, "attachments": [attachment]}
+    return {"type": "message", "text": _inert(text), "attachments": [attachment]}
+
+
+def _inert(text: str) -> str:
+    """Names come from users' files, so none may call a channel or become a link.
+
+    Slack and Google Chat mark those with angle brackets. Mattermost and its kin use @ and Markdown, which a space of
+    no width breaks.
+    """
+    return html.escape(text, quote=False).replace("@", "@\u200b").replace("](", "]\u200b(")

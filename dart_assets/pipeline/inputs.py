@@ -12,9 +12,10 @@ from dart_assets.errors import WarehouseError
 from dart_assets.panel import Panel
 from dart_assets.study import Study, find_forecasters_in
 from dart_assets.warehouse.frames import lazy_market_data, read_rows, read_stacks, stack_hours
-from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
+from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study
+from dart_assets.wording import describe_days
 
 
 @dataclass

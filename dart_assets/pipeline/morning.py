@@ -18,7 +18,7 @@ from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
 from dart_assets.pipeline.morning_inputs import Inputs, days_to_refresh, fresh_inputs, held_inputs
-from dart_assets.study import Study, study_from
+from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.decisions import Decisions
@@ -167,7 +167,7 @@ def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: d
     morning = Morning(issue, is_new=False, warnings=warnings)
     _write_upload_files(morning, warehouse, folder, asked)
     with _as_warning(morning, "The morning sheet could not be drawn"):
-        study = study_from(issue.basis["study"], str(folder.record_path(day))).as_of(day) if issue.basis else asked
+        study = Study(**issue.basis["study"]).as_of(day) if issue.basis else asked
         inputs = held_inputs(warehouse, study, day)
         morning.outlook = assess(issue, study, inputs.data, folder)
         if not folder.sheet_path(day).exists():

@@ -14,8 +14,12 @@ from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import Features, build_features, feature_names
 from dart_assets.forecast.spikes.windows import trades_spikes
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
+from dart_assets.forecast.spreads.adaptive_zones import complete_zones, without_incomplete_zones
+from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel
+from dart_assets.pipeline.morning_checks import size_warnings, source_warnings
+from dart_assets.pipeline.morning_history import history_faults
 from dart_assets.pipeline.morning_inputs import Inputs, absent_inputs, old_load_forecast, stale_drivers
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.tables import MODEL_TABLES
@@ -41,6 +45,8 @@ def decide(
     model, model_warnings = _model(warehouse, panel, features)
     strategy = model.bid_strategy
     forecasts = {} if strategy in SPIKE_STRATEGIES else _forecasts(panel, study, np.flatnonzero(wanted), strategy)
+    if strategy == "adaptive" and allow_gaps:
+        forecasts[strategy] = without_incomplete_zones(panel, study, forecasts[strategy])
     decisions = Decisions(model, panel, features, wanted, forecasts)
     bids = decisions.bid_tables([strategy])["bids"]
 
@@ -48,13 +54,22 @@ def decide(
     for forecast in forecasts.values():
         warnings += forecast.notes
     warnings += decisions.limit_notes(strategy)
-    warnings += _gaps(decisions, day, allow_gaps, [*warnings, *inputs.notes])
+    history = history_faults(inputs.data, study, day, strategy)
+    context = [*warnings, *history.findings, *inputs.notes]
+    warnings += _gaps(decisions, day, allow_gaps, history.recent_gaps, context)
+    warnings += history.warnings
     warnings += old_load_forecast(panel, study, day)
     if strategy not in (*SPIKE_STRATEGIES, "adaptive"):
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
+    warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
 
-    basis, issued_at = _basis(decisions) | {"notes": inputs.notes}, clock()
+    basis = _basis(decisions)
+    basis["notes"] = [*inputs.notes, *history.notes]
+    if strategy in study.forecasters:
+        basis["source_hash"] = source_hash(strategy, study.forecasters[strategy])
+        warnings += source_warnings(warehouse, study, strategy, basis["source_hash"])
+    issued_at = clock()
     segments = with_terms(bids, panel, study, model.impact).assign(
         issued_at_utc=pd.Timestamp(issued_at).tz_convert("UTC").floor("s"),
         late=issued_at >= market.gate_for(day),
@@ -89,14 +104,15 @@ def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> d
     return forecast_spreads(panel, study, rows, [strategy])
 
 
-def _gaps(decisions: Decisions, day: date, allow_gaps: bool, context: list[str]) -> list[str]:
-    """A warning of inputs that are absent, or an error if they cost hours that may not be left out."""
+def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[str], context: list[str]) -> list[str]:
+    """A warning of inputs that are late, or an error if what is absent costs hours that may not be left out."""
     study, strategy = decisions.model.study, decisions.model.bid_strategy
-    absent = "; ".join(absent_inputs(decisions.panel.data, study, day, strategy))
+    late = absent_inputs(decisions.panel.data, study, day, strategy)
     hours, bid = study.market.hours_in(day), len(decisions.orders(strategy).rows)
     if bid == hours:
-        return [f"Bid without these late inputs, using the hours before them: {absent}."] if absent else []
-    message = f"{hours - bid} of {hours} hours of {day} cannot be bid. Missing: {absent or 'recent history'}."
+        return [f"Bid without these late inputs, using the hours before them: {'; '.join(late)}."] if late else []
+    absent = "; ".join([*late, *older_gaps])
+    message = f"{hours - bid} of {hours} hours of {day} cannot be bid." + (f" Missing: {absent}." if absent else "")
     if bid and allow_gaps:
         return [message]
     advice = []
@@ -104,6 +120,10 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, context: list[str])
         advice.append(f"Nothing is downloaded for {study.market.name}: load its data with `dart-assets ingest`.")
     if bid:
         advice.append("Pass --allow-gaps to bid the other hours.")
+    elif strategy == "adaptive" and not allow_gaps:
+        rows = np.flatnonzero(decisions.wanted)
+        if 0 < len(complete_zones(decisions.panel, study, rows)) < len(study.zones):
+            advice.append("Pass --allow-gaps to bid the other zones.")
     raise MissingInputsError(" ".join([message, *context, *advice, "No bid file was written."]))
 
 
@@ -116,6 +136,7 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         "model": {name: plain_records(table) for name, table in model.tables.items()},
         "features": plain_records(features.assign(interval_start_utc=panel.hours.index[wanted])),
         "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),
+        "emptied_by": decisions.emptying_limits(model.bid_strategy),
     }
     if forecast := decisions.forecasts.get(model.bid_strategy):
         grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step", "pass_through")}

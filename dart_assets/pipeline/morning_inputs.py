@@ -1,5 +1,6 @@
 """What a morning bids from: the warehouse's history, what has come out since, and word of what is late or stale."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
@@ -11,6 +12,7 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
+from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_gaps
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.client import LoginError
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
@@ -55,19 +57,32 @@ def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, 
     market, held = study.market, held_inputs(warehouse, study, day)
     if ledger.simulated or market.key not in MARKETS:
         return held
+    gap_days = _recent_gap_days(held.data, study, day)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
-    if is_history and not any(absent_inputs(held.data, study, day, strategy) for strategy in study.traded):
+    is_whole = not gap_days and not any(absent_inputs(held.data, study, day, name) for name in study.traded)
+    if is_history and is_whole:
         return held
     fetcher = Fetcher(market, warehouse.raw, now, deadline=market.gate_for(day))
     days = days_to_refresh(ledger, study.iso, day)[-_MAX_CATCH_UP_DAYS:]
-    fetched = {
-        table: download_table(fetcher, table, days_to_download(ledger, fetcher, table, days))
+    wanted = {
+        table: sorted({*days_to_download(ledger, fetcher, table, days), *gap_days.get(table, ())})
         for table in needed_tables(study)
     }
+    fetched = {table: download_table(fetcher, table, own) for table, own in wanted.items()}
     failures = [f"Download failed: {problem}" for problem in fetcher.problems]
     notes = [note for note in dict.fromkeys(fetcher.notes) if note not in fetcher.fallback_notes]
     login_refused = any(isinstance(problem, LoginError) for problem in fetcher.problems)
-    return Inputs(held.data.with_rows(fetched), [*failures, *fetcher.fallback_notes], notes, login_refused)
+    data = held.data.with_rows(fetched).with_left_out(fetcher.left_out)
+    return Inputs(data, [*failures, *fetcher.fallback_notes], notes, login_refused)
+
+
+def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set[date]]:
+    days = defaultdict(set)
+    if study.spread_strategies:
+        for gap in history_gaps(data, study, day):
+            if (day - gap.day).days <= RECENT_HISTORY_DAYS and gap.table != "load_forecasts":
+                days[gap.table].add(gap.day)
+    return dict(days)
 
 
 def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:

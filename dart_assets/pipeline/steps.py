@@ -17,10 +17,12 @@ from dart_assets.files import write_atomically
 from dart_assets.forecast.spikes.features import Features, build_features
 from dart_assets.forecast.spikes.windows import check_windows
 from dart_assets.forecast.spreads import forecast_from_frame, forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.impact import energy, zonal
 from dart_assets.impact.model import Impact
 from dart_assets.panel import Panel
 from dart_assets.pipeline.inputs import Inputs
+from dart_assets.pipeline.morning_checks import record_backtested_sources
 from dart_assets.pipeline.studies import days_of, naming_days_to_backfill, pending_days
 from dart_assets.report.page import render_report
 from dart_assets.research.backtest import Backtest
@@ -32,6 +34,7 @@ from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.model import Model, bucket_table, classifier_table, rule_table
 from dart_assets.trading.outcomes import clear_bids, settle_positions
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.screening import records_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_days, store_whole
 
@@ -104,6 +107,10 @@ def spread_forecasts(inputs: Inputs, days: list[date]) -> Days:
     panel, names = inputs.history(days[-1]), inputs.study.spread_strategies
     forecasts = forecast_spreads(panel, inputs.study, np.flatnonzero(among(panel.hours.day, days)), names)
     frame, notes = forecasts_to_frame(forecasts, panel), [note for each in forecasts.values() for note in each.notes]
+    if inputs.study.forecasters and set(days) >= set(days_between(*inputs.study.test_window)):
+        own = {name: source for name, source in inputs.study.forecasters.items() if name in names}
+        hashes = {source: source_hash(name, source) for name, source in own.items()}
+        record_backtested_sources(inputs.warehouse, inputs.iso, hashes)
     return Days({"spread_forecasts": frame}, _coverage(frame, len(names), panel, days), notes)
 
 
@@ -135,6 +142,7 @@ def report(inputs: Inputs) -> None:
     """Write the page, and beside it the summary that `run` prints."""
     study, path, days = inputs.study, inputs.warehouse.report(inputs.iso), days_between(*inputs.study.test_window)
     panel = inputs.history(study.test_window[1], with_stacks=True)
+    panel = replace(panel, data=replace(panel.data, records=records_of(inputs.warehouse, study.market)))
     every_feature = build_features(panel, study)
     check_windows(every_feature, panel.dart)
     decisions = replace(_decisions(inputs, panel, days), features=every_feature)

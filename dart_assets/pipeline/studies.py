@@ -13,10 +13,11 @@ from dart_assets.research.backtest import prepare, run_backtest
 from dart_assets.study import Study
 from dart_assets.version import __version__
 from dart_assets.warehouse.frames import read_market_data
-from dart_assets.warehouse.ledger import Ledger, describe_days, ledger_of
+from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import as_held, days_to_read
 from dart_assets.warehouse.writes import outdate_forecasts, replace_study
+from dart_assets.wording import describe_days
 
 
 def is_adopted(ledger: Ledger, study: Study) -> bool:

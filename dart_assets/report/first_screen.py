@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from dart_assets.report import figures
@@ -48,10 +49,25 @@ class FirstScreen:
         if not days:
             return "No test day has an outcome yet.", "The test window's prices are not held."
         span = "1 test day" if days == 1 else f"{days:,} test days"
+        tradable = self._tradable_days
+        if not tradable:
+            return (
+                f"{self.strategy} could not trade in {span}.",
+                "Its inputs, or the history that it needs, are not held.",
+            )
+        if tradable < days:
+            span = f"the {tradable:,} of {span} on which it could trade"
         if not self._found["mwh"]:
             return f"{self.strategy} would not have traded in {span}.", "No bid passed its rules and cleared."
         outcome = "made" if pnl > 0 else "lost"
         return f"{self.strategy} would have {outcome} {dollars(abs(pnl))} in {span}.", " ".join(self._doubts())
+
+    @property
+    def _tradable_days(self) -> int:
+        """The test days with prices on which the strategy had the inputs and the history to consider a bid."""
+        backtest = self.diagnostics.backtest
+        rows = backtest.panel.hours.locate(backtest.rows_of("bid_intents", self.strategy)["interval_start_utc"])
+        return int(np.count_nonzero(backtest.by_day(rows, np.ones(len(rows)))))
 
     def _doubts(self) -> Iterator[str]:
         daily, found, summary = self.diagnostics.daily, self._found, self.diagnostics.backtest.summary()

@@ -29,7 +29,7 @@ def spike_forecasts(diagnostics: Diagnostics) -> Section:
     rule_columns = {"zone": ("Zone", text), "gamma": ("Spike", dollars), "cutoff": ("Cutoff", two)}
     rule_columns |= {
         "trades": ("Signals", count),
-        "payoff": ("Mean spread", two),
+        "edge": ("Mean $/MWh", two),
         "validation_pnl_usd": ("P&L", dollars),
     }
     rule_columns |= {"validation_auc": ("AUC", three), "eligible": ("Trades", yes_no)}
@@ -41,6 +41,8 @@ def spike_forecasts(diagnostics: Diagnostics) -> Section:
     quality_columns |= {"recall": ("Recall", three), "f1": ("F1", three)}
     quality_columns |= {name: (name.upper(), count) for name in ("tp", "fp", "fn", "tn")} | {"auc": ("AUC", three)}
     rules = backtest.tables["signal_rules"].astype({"zone": str}).sort_values("zone")
+    # A DEC earns on a negative spread, and a table shows what is negative in red.
+    rules["edge"] = rules["payoff"].where(rules["side"] == "INC", -rules["payoff"])
     eligible = backtest.tables["signal_rules"][["zone", "side", "eligible"]]
     buckets = backtest.tables["signal_buckets"].merge(eligible, on=["zone", "side"])
     buckets = buckets.assign(

@@ -11,6 +11,7 @@ from dart_assets.forecast.spreads.notes import forecast_notes
 from dart_assets.impact.energy import SUPPLY_ONLY, why_no_stacks
 from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import Source
+from dart_assets.plausibility.findings import describe_findings
 from dart_assets.study import Study
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
@@ -19,6 +20,7 @@ from dart_assets.trading.fees import fee_note
 Figures = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
 _PUBLISHED_YEARS = (2015, 2019)
+_FINDINGS_NAMED = 3
 _IMPACT_TABLES = {"k_E": "energy_impact", "k_z": "zonal_impact"}
 # The first and last days, in each market, of the data on which our own forecasters were designed.
 _DEVELOPMENT_DAYS = {
@@ -52,6 +54,7 @@ def summary_notes(
     notes += [*_impact_notes(decisions), fee_note(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
         notes += _development_notes(study)
+    notes += _screen_notes(decisions)
     notes += _gap_notes(decisions, figures, settled_days)
     for name in study.spread_strategies:
         forecast = decisions.forecasts[name]
@@ -132,6 +135,13 @@ def _development_notes(study: Study) -> Iterator[str]:
             f"Development result: {study.market.name} data from {first} to {last} is this project's development "
             f"data, so expect less of {' and '.join(ours)} on other days."
         )
+
+
+def _screen_notes(decisions: Decisions) -> list[str]:
+    study = decisions.model.study
+    first, last = study.first_day_read, study.test_window[1]
+    read = [f for f in decisions.panel.data.findings if first <= f.day <= last and study.reads(f.table, f.zone)]
+    return describe_findings(read, _FINDINGS_NAMED)
 
 
 def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:

@@ -22,11 +22,14 @@ from dart_assets.market_data import (
 )
 from dart_assets.markets import Market
 from dart_assets.panel import constant_text
+from dart_assets.plausibility.bounds import figure_column
+from dart_assets.plausibility.findings import Finding, impossible
+from dart_assets.plausibility.frames import is_impossible
 from dart_assets.sources import corrections
 from dart_assets.sources.hourly import mean_load, time_weighted_prices
 from dart_assets.sources.parsers.locations import listed
 from dart_assets.sources.reading.containers import Origin
-from dart_assets.tables import MARKET_TABLES
+from dart_assets.tables import HOURLY_TABLES, MARKET_TABLES
 
 _KEY = ["zone", "interval_start_utc"]
 
@@ -41,6 +44,8 @@ class Assembly:
     notes: list[str]
     fruitless: dict[str, str] = field(default_factory=dict)
     """The files that were recognised and gave no row, and why."""
+    left_out: list[Finding] = field(default_factory=list)
+    """The figures that cannot be true."""
 
     def tables(self, known_corrections: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
         """The tables that have rows."""
@@ -52,6 +57,7 @@ class Assembly:
         if (readings := self._take("load_readings")) is not None:
             # NYISO's hourly load is final. Elsewhere it is preliminary, and must still outrank a mean of readings.
             status = "derived" if self.market.key == "nyiso" else "partial"
+            readings = self._possible("actual_load", readings)
             self._add_hours("actual_load", readings, mean_load(self._distinct(readings, _KEY), status))
         tables = {
             table: self._checked(table, frame) for table in MARKET_TABLES if (frame := self._take(table)) is not None
@@ -72,6 +78,8 @@ class Assembly:
         self.frames.setdefault(kind, []).append(frame)
 
     def _checked(self, table: str, frame: pd.DataFrame) -> pd.DataFrame:
+        if table in HOURLY_TABLES:
+            frame = self._possible(table, frame)
         if table in ("real_time_prices", "actual_load"):
             frame = self._finished(frame)
         if table == "bid_stacks":
@@ -85,6 +93,18 @@ class Assembly:
         except schemas.SchemaError as error:
             raise schemas.SchemaError(f"{self._place(frame, error.row)}: {error}", error.row) from None
 
+    def _possible(self, table: str, frame: pd.DataFrame) -> pd.DataFrame:
+        """Without the figures that cannot be true. The first of each zone's day is named."""
+        is_left_out = is_impossible(self.market, table, frame)
+        if not is_left_out.any():
+            return frame
+        rows = frame[is_left_out].sort_values("interval_start_utc")
+        days = operating_dates(self.market, rows["interval_start_utc"])
+        for (zone, _), own in rows.groupby([rows["zone"], days], observed=True):
+            start, value = own["interval_start_utc"].iloc[0].to_pydatetime(), own[figure_column(table)].iloc[0]
+            self.left_out.append(impossible(self.market, table, zone, start, value, len(own), self._place(own, 0)))
+        return frame[~is_left_out]
+
     def _place(self, frame: pd.DataFrame, row: int) -> str:
         return f"{self.origins[frame['file'].iloc[row]]}, line {frame['line'].iloc[row]}"
 
@@ -97,7 +117,21 @@ class Assembly:
 
     def _average_prices(self) -> None:
         if (intervals := self._take("price_intervals")) is not None:
-            self._add_hours("real_time_prices", intervals, time_weighted_prices(self._distinct(intervals, _KEY)))
+            self._add_hours("real_time_prices", intervals, self._hourly_prices(intervals))
+
+    def _hourly_prices(self, intervals: pd.DataFrame) -> pd.DataFrame:
+        """An hour with an impossible price in it is left out, although its mean might look plausible."""
+        hours = time_weighted_prices(self._distinct(intervals, _KEY))
+        # A few minutes can be far dearer than any hour, so only the wider bounds of a node apply to them.
+        wrong = intervals[~intervals["lmp"].between(*self.market.bounds.node_price, inclusive="neither")].dropna(
+            subset="lmp"
+        )
+        if wrong.empty:
+            return hours
+        # Intervals are stamped at their end.
+        wrong = wrong.assign(interval_start_utc=wrong["interval_start_utc"].dt.ceil("h") - HOUR).drop_duplicates(_KEY)
+        self._possible("real_time_prices", wrong)
+        return hours[corrections.positions(hours, wrong) < 0]
 
     def _add_hours(self, table: str, short: pd.DataFrame, hours: pd.DataFrame) -> None:
         spans = short.groupby("file", as_index=False)["interval_start_utc"].agg(["min", "max"])
@@ -118,7 +152,7 @@ class Assembly:
                 self._put(kind, corrections.overlay(frame, prices))
         averaged = schemas.empty("real_time_prices")
         if (intervals := self._take("price_intervals")) is not None:
-            averaged = time_weighted_prices(self._distinct(intervals, _KEY))
+            averaged = self._hourly_prices(intervals)
             is_corrected = corrections.positions(averaged, corrections.hours_of(quarters).drop_duplicates(_KEY)) >= 0
             averaged["status"] = pd.Categorical(np.where(is_corrected, "final", "derived"))
             self._add_hours("real_time_prices", intervals, averaged)

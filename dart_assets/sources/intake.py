@@ -13,8 +13,12 @@ import pyarrow as pa
 from dart_assets.errors import InputError
 from dart_assets.market_data import concat
 from dart_assets.markets import Market
+from dart_assets.plausibility.bounds import last_possible_hour
+from dart_assets.plausibility.findings import Finding, describe_findings
+from dart_assets.plausibility.records import add_findings, left_out_file
 from dart_assets.sources import corrections
 from dart_assets.sources.assembly import Assembly
+from dart_assets.sources.bid_archives import UNUSABLE_BIDS, is_bid_archive, parse_without_bad_rows
 from dart_assets.sources.frames import parse_frame
 from dart_assets.sources.layouts import Layout, UnsettledError, load_layout, names_our_zones, read_table, shipped_layout
 from dart_assets.sources.parsers import has_report_columns, recognise
@@ -52,6 +56,8 @@ class Intake:
     notes: list[str] = field(default_factory=list)
     fruitless: dict[str, str] = field(default_factory=dict)
     """The files that were read and gave no row, and why."""
+    left_out: list[Finding] = field(default_factory=list)
+    """The figures that cannot be true."""
     passed_over: set[str] = field(default_factory=set)
     """The hubs and nodes that reports listed, and that were not wanted."""
     corrections: pd.DataFrame | None = None
@@ -75,15 +81,23 @@ class Intake:
                 self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
                 if not isinstance(reason, UnsettledError):
                     continue
-                if sheet.origin.named_as_report:
+                if sheet.origin.named_as_report and not is_bid_archive(sheet.origin):
                     raise InputError(f"{sheet.origin}: named like a report, but {reason}") from None
                 if sheet.is_in_workbook and not reason.has_dates:
                     undated.append(sheet.origin)
+            except InputError as error:
+                self._skip_or_raise(sheet.origins, error)
         # A workbook's page of notes is not worth a mention where its other sheets were read.
         read = {origin.names[:-1] for origin in self._origins} if undated else set()
         for origin in undated:
             if origin.names[:-1] in read:
                 self.skipped.pop(str(origin), None)
+
+    def _skip_or_raise(self, origins: Sequence[Origin], error: InputError) -> None:
+        if not is_bid_archive(origins[0]):
+            raise error
+        cause = str(error).removeprefix(str(origins[0])).strip(",: ")
+        self.skipped |= dict.fromkeys(map(str, origins), f"{UNUSABLE_BIDS}: {cause}")
 
     def add_frame(self, table: str, frame: pd.DataFrame) -> None:
         sheet, parsed = parse_frame(table, frame, self.market)
@@ -104,6 +118,8 @@ class Intake:
         # A tidy table or a gridstatus frame is no operator's report, and gives way to a layout that names its columns.
         is_meant_for_layout = own is not None and own.is_specific
         if report and (report.iso or not is_meant_for_layout):
+            if is_bid_archive(sheet.origin):
+                return report.name, parse_without_bad_rows(report, sheet, self.market)
             return report.name, report.parse(sheet, self.market)
         if shipped := shipped_layout(sheet):
             try:
@@ -159,26 +175,30 @@ class Intake:
 
     def _sheets(self, files: Iterable[SourceFile]) -> Iterator[Sheet]:
         for file in files:
-            sheet, reason = None, NOT_A_TABLE
             try:
-                for sheet in read_sheets(file, self._is_header):
-                    yield sheet
-            except UnrelatedError as error:
-                sheet, reason = None, str(error)
-            if sheet is None and file.origin.named_as_report:
-                start = file.content[:80].decode("ascii", "replace").splitlines()[:1]
-                raise InputError(
-                    f"{file.origin}: named like a report, but "
-                    + (f"it lacks that report's columns. It starts {start[0]!r}." if start else "it is empty.")
-                )
-            if sheet is None:
-                self.skip(file.origin, reason)
+                yield from self._sheets_of(file)
+            except InputError as error:
+                self._skip_or_raise([file.origin], error)
+
+    def _sheets_of(self, file: SourceFile) -> Iterator[Sheet]:
+        sheet, reason = None, NOT_A_TABLE
+        try:
+            for sheet in read_sheets(file, self._is_header):
+                yield sheet
+        except UnrelatedError as error:
+            sheet, reason = None, str(error)
+        if sheet is None and file.origin.named_as_report:
+            start = file.content[:80].decode("ascii", "replace").splitlines()[:1]
+            cause = f"it lacks that report's columns. It starts {start[0]!r}." if start else "it is empty."
+            raise InputError(f"{file.origin}: named like a report, but {cause if reason == NOT_A_TABLE else reason}")
+        if sheet is None:
+            self.skip(file.origin, reason)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that have rows. This empties the collected frames."""
         if fresh := self._frames.get("price_corrections"):
             self.corrections = corrections.latest(concat(fresh))
-        assembly = Assembly(self.market, self._origins, self._frames, self.notes, self.fruitless)
+        assembly = Assembly(self.market, self._origins, self._frames, self.notes, self.fruitless, self.left_out)
         return assembly.tables(corrections.kept(self.raw, self.market))
 
     def skip_lines(self, limit: int, trivial: bool = True) -> list[str]:
@@ -211,10 +231,17 @@ class Intake:
                 for file, rows in frame.groupby("file"):
                     yield self._origins[file], kind, rows
 
-    def keep_corrections(self) -> None:
-        """Remember the corrections that were read, so that no original price read later can undo them."""
+    def remember(self) -> None:
+        """Keep the corrections, so that no original price read later can undo them; and word of what was left out."""
         if self.raw and self.corrections is not None:
             corrections.keep(self.raw, self.market, self.corrections)
+        self.remember_left_out()
+
+    def remember_left_out(self) -> None:
+        """A row that is dated in the future leaves no gap, so it needs no further word."""
+        last_day = self.market.day_of(last_possible_hour())
+        if self.raw and (gaps := [finding for finding in self.left_out if finding.day < last_day]):
+            add_findings(left_out_file(self.raw, self.market), gaps)
 
 
 def _batch_key(sheet: Sheet) -> object:
@@ -263,6 +290,7 @@ def read_paths(
     can_wait = raw and intake.corrections is not None
     if not tables and not can_wait:
         reasons = intake.skip_lines(_REASONS_SHOWN) + intake.note_lines(_REASONS_SHOWN)
+        reasons += describe_findings(intake.left_out)
         raise InputError(
             f"No {market.name} rows in {', '.join(map(str, paths)) or 'the tables'}."
             + "".join(f"\n  {reason}" for reason in reasons)

@@ -1,6 +1,5 @@
 """The study keys that say what trading costs: fees, and the terms of credit."""
 
-import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -8,10 +7,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from dart_assets.markets import MARKETS, SIDES
+from dart_assets.markets.terms import Fees, rate_in
 
 # A number, or a table by year. Years are text, as TOML and JSON keep them.
 Rate = float | dict[str, float]
 
+# Beyond this, products of settings overflow.
+LARGEST_NUMBER = 1e30
 _FEE_FORMS = (
     'give a number, "schedule", or a table such as {inc = 0.2, dec = 0.1}, {2023 = 0.1, 2024 = 0.2} '
     "or {inc = {2023 = 0.1, 2024 = 0.2}, dec = 0.1}"
@@ -21,8 +23,10 @@ _FEE_FORMS = (
 def _dollars(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{value!r} is not a fee; {_FEE_FORMS}")
-    if not math.isfinite(value) or value < 0:
+    if not value >= 0:
         raise ValueError(f"a fee must be zero or more, not {value!r}")
+    if value > LARGEST_NUMBER:
+        raise ValueError(f"a fee of {value!r} is too large")
     return float(value)
 
 
@@ -55,10 +59,24 @@ def _fee(value: Any, info: ValidationInfo) -> Any:
 
 FeeSetting = Annotated[float | Literal["schedule"] | dict[str, Rate], BeforeValidator(_fee)]
 
+
+def fee_rate(setting: FeeSetting | None, built_in: Fees, side: str, year: int) -> float:
+    """The $ per cleared MWh that a setting of fee_per_mwh stands for."""
+    if setting is None:
+        return rate_in(built_in.by_year, year)
+    if setting == "schedule":
+        return built_in.scheduled(side, year)
+    # A table by side holds a number or a table by year for each. Any other setting is for both sides.
+    rate: Any = setting.get(side, setting) if isinstance(setting, dict) else setting
+    if isinstance(rate, dict):
+        return rate_in({int(listed): fee for listed, fee in rate.items()}, year)
+    return float(rate)
+
+
 _Percentile = Annotated[float, Field(gt=0, le=100, strict=True)]
 _Factor = Annotated[float, Field(ge=0, le=1, strict=True)]
 _Hour = Annotated[int, Field(ge=0, le=23, strict=True)]
-_Dollars = Annotated[float, Field(ge=0, strict=True)]
+_Dollars = Annotated[float, Field(ge=0, le=LARGEST_NUMBER, strict=True)]
 
 
 class CreditSettings(BaseModel):

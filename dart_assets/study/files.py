@@ -5,7 +5,9 @@ import json
 import re
 import sys
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, ValuesView
+from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +21,18 @@ from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
 from dart_assets.study.costs import CreditSettings
 from dart_assets.study.model import WINDOWS, Study
+from dart_assets.study.overrides import overridden
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
 
 KEYS = [field.alias or name for name, field in Study.model_fields.items()]
 _TABLES: dict[str, type[BaseModel]] = {"market": OwnMarket, "credit": CreditSettings, "upload": UploadSettings}
 _NESTED_KEYS = [f"{table}.{key}" for table, model in _TABLES.items() for key in model.model_fields]
+
+# Every hour of a window takes memory, whether it has prices or not.
+_MOST_YEARS_AHEAD = 5
+_DEEPEST_NESTING = 10
+_TOO_DEEP = f"nested deeper than the limit of {_DEEPEST_NESTING} levels"
 
 _SHORT_WINDOWS = {
     "train": ("2018-01-01", "2022-12-31"),
@@ -47,7 +55,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 def load_study(source: str | Path, /, **overrides: Any) -> Study:
     """Read a TOML file, or take the built-in `nyiso`, `isone` or `ercot`. Keywords override its keys."""
     built_in = _built_in(source)
-    study = study_from(_overridden(built_in or parse_toml(_read(Path(source)), source), overrides), str(source))
+    study = study_from(_overridden(built_in or parse_toml(_read(Path(source)), source), overrides, source), str(source))
     if study.forecasters and not built_in:
         find_forecasters_in(Path(source).parent)
     return study
@@ -57,7 +65,7 @@ def study_text(source: str | Path, overrides: Mapping[str, Any]) -> str:
     """The study as TOML, with its file's comments."""
     built_in = _built_in(source)
     document = tomlkit.parse(tomlkit.dumps(built_in) if built_in else _read(Path(source)))
-    settings = _overridden(document.unwrap(), overrides)
+    settings = _overridden(document.unwrap(), overrides, source)
     document.update({key: settings[key] for key in (name.partition(".")[0] for name in overrides)})
     return tomlkit.dumps(document)
 
@@ -72,14 +80,8 @@ def _built_in(source: str | Path) -> dict[str, Any] | None:
     return BUILT_IN.get(str(source).lower().replace("-", ""))
 
 
-def _overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A dotted key, such as upload.user_id, changes one key of a table."""
-    merged = dict(settings)
-    for name, value in overrides.items():
-        key, _, inner = name.partition(".")
-        table = merged.get(key)
-        merged[key] = _overridden(table if isinstance(table, dict) else {}, {inner: value}) if inner else value
-    return merged
+def _overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any], source: str | Path) -> dict[str, Any]:
+    return overridden(settings, overrides, partial(study_from, source=str(source)))
 
 
 def with_forecasters(study: Study, names: Iterable[str]) -> Study:
@@ -96,11 +98,29 @@ def with_forecasters(study: Study, names: Iterable[str]) -> Study:
 def study_from(settings: Mapping[str, Any], source: str) -> Study:
     """A study from its keys. An error names `source`, each bad key, and the cause."""
     try:
-        return Study(**settings)
+        _check_nesting(settings, source)
+        study = Study(**settings)
     except ValidationError as error:
         # A key that takes a number or a table fails once for each form; the first says enough.
         problems = {problem["loc"][:1]: _describe(problem) for problem in reversed(error.errors())}
         raise StudyError(f"{source}: {'; '.join(reversed(problems.values()))}") from None
+    last_day = study.as_of(None).test_window[1]
+    if last_day > date.today() + timedelta(366 * _MOST_YEARS_AHEAD):
+        raise StudyError(
+            f"{source}: the test window reaches {last_day}, more than {_MOST_YEARS_AHEAD} years from now. "
+            'For a window that grows with each new day, end it at "latest".'
+        )
+    return study
+
+
+def _check_nesting(settings: Mapping[str, Any], source: str) -> None:
+    for key, value in settings.items():
+        level = [value]
+        for _ in range(_DEEPEST_NESTING):
+            lists = [each.values() if isinstance(each, Mapping) else each for each in level]
+            level = [inner for each in lists if isinstance(each, list | tuple | ValuesView) for inner in each]
+        if level:
+            raise StudyError(f"{source}: {key} is {_TOO_DEEP}.")
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -108,12 +128,16 @@ def parse_override(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise StudyError(f"--set {text!r} is not of the form key=value.")
+    if key.count(".") > _DEEPEST_NESTING:
+        raise StudyError(f"--set {key.partition('.')[0]} is {_TOO_DEEP}.")
     try:
         # A shell takes the quotes off "latest".
         quoted = re.sub(r",\s*latest\s*]$", ', "latest"]', value) if key in WINDOWS else value
         return key, tomllib.loads(f"value = {quoted}")["value"]
     except tomllib.TOMLDecodeError:
         return key, value
+    except RecursionError:
+        raise StudyError(f"--set {key} is {_TOO_DEEP}.") from None
 
 
 def _read(path: Path) -> str:
@@ -132,6 +156,8 @@ def parse_toml(text: str, source: str | Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise StudyError(f"{source} is not valid TOML: {error}") from None
+    except RecursionError:
+        raise StudyError(f"{source}: a list or table is {_TOO_DEEP}.") from None
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

@@ -21,10 +21,10 @@ from pydantic import (
 
 from dart_assets.clock import days_between
 from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
-from dart_assets.study.costs import CreditSettings, FeeSetting
+from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES
 
 SPIKE_STRATEGIES = ("unit", "optimal", "clipped", "restricted")
 DEFAULT_STRATEGIES = (*SPIKE_STRATEGIES, "adaptive")
@@ -32,11 +32,13 @@ STRATEGIES = (*DEFAULT_STRATEGIES, "ensemble")
 # A report sets these beside the strategies.
 _BENCHMARKS = ("always_inc", "always_dec", "operating_date")
 WINDOWS = ("train", "validation", "test")
+# Each is one number, or a table by zone.
+BY_ZONE_KEYS = ("cutoff_inc", "cutoff_dec", "k_z", "max_zone_mw")
 LATEST: Final = "latest"
 
 Day = Annotated[date, Field(ge=date(1999, 1, 1), le=date(2099, 12, 31))]
-Positive = Annotated[float, Field(gt=0, strict=True)]
-NotNegative = Annotated[float, Field(ge=0, strict=True)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER, strict=True)]
+NotNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER, strict=True)]
 Cutoff = Annotated[float, Field(gt=0, lt=1, strict=True)]
 
 
@@ -85,7 +87,7 @@ class Study(BaseModel):
     price_limits: bool = True
     max_daily_loss_usd: Positive | None = None
     max_credit_usd: Positive | None = None
-    max_dec_price: Annotated[float, Field(strict=True)] | None = None
+    max_dec_price: Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, strict=True)] | None = None
     credit: CreditSettings = CreditSettings()
     upload: UploadSettings = UploadSettings()
 
@@ -131,7 +133,7 @@ class Study(BaseModel):
             return zones
         return tuple(sorted({_location(market, zone) for zone in zones})) or market.zones
 
-    @field_validator("cutoff_inc", "cutoff_dec", "k_z", "max_zone_mw")
+    @field_validator(*BY_ZONE_KEYS)
     @classmethod
     def _known_zone_keys(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, dict) or not (market := _market_so_far(info)):
@@ -210,6 +212,15 @@ class Study(BaseModel):
         """Whose load the features read."""
         zonal = self.market.zonal_load if self.load_level is None else self.load_level == "zone"
         return self.zones if zonal else (SYSTEM,)
+
+    def reads(self, table: str, zone: str) -> bool:
+        """Whether the study's forecasts read this zone's figures from one of the hourly tables."""
+        if table in PRICE_TABLES:
+            return zone in self.zones
+        if table == "load_forecasts" and not self.load_forecast:
+            return False
+        # Where no total is published, the system's load is the sum of the zones'.
+        return zone in self.load_zones or (SYSTEM in self.load_zones and self.market.zonal_load)
 
     @property
     def gammas(self) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from dart_assets.markets import SYSTEM, BidRules, Market, Publication, plain
+from dart_assets.markets.terms import Bounds
 
 _TIME_TO_BID = timedelta(minutes=45)
 # We know nothing of its reports, so a day's outcomes count as known only once the day is over.
@@ -50,6 +51,9 @@ class OwnMarket(BaseModel):
         return self
 
     def build(self, key: str) -> Market:
+        # Its zones may be single nodes, and its prices may be in a smaller unit than the dollar.
+        lowest, highest = Bounds().node_price
+        prices = min(lowest, 2 * self.price_floor), max(highest, 2 * self.price_cap)
         return Market(
             key=key,
             name=key.upper(),
@@ -67,4 +71,5 @@ class OwnMarket(BaseModel):
             gamma_pos=10,
             gamma_neg=10,
             bid_rules=BidRules(self.step_mw, self.min_mw, 999, self.price_floor, self.price_cap),
+            bounds=Bounds(prices, prices),
         )

@@ -18,7 +18,7 @@ from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import spike_strategies
 from dart_assets.trading.fees import SideFees, hourly_fees
 from dart_assets.trading.forecast_orders import forecast_orders
-from dart_assets.trading.limit_use import limit_notes, limit_use
+from dart_assets.trading.limit_use import emptied_days, limit_notes, limit_use
 from dart_assets.trading.limits import Limits
 from dart_assets.trading.model import SIZED_BY_Q_STAR, Model
 from dart_assets.trading.orders import Orders, segments_frame
@@ -62,6 +62,10 @@ class Decisions:
 
     def limit_notes(self, strategy: str) -> list[str]:
         return limit_notes(strategy, self._limits(strategy).in_steps, self.panel.hours, self.model.study)
+
+    def emptying_limits(self, strategy: str) -> list[str]:
+        """The limits that took the last bids of any day."""
+        return list(emptied_days(self._limits(strategy).in_steps, self.panel.hours, self.model.study))
 
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`."""

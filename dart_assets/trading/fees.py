@@ -1,14 +1,12 @@
 """The fee per cleared MWh that a study pays, by side and hour."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from dart_assets.clock import Hours
 from dart_assets.markets import SIDES
-from dart_assets.markets.terms import rate_in
-from dart_assets.study import Study
+from dart_assets.study import Study, costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +28,7 @@ class SideFees:
 
 
 def fee_rate(study: Study, side: str, year: int) -> float:
-    setting, built_in = study.fee_per_mwh, study.market.fees
-    if setting is None:
-        return rate_in(built_in.by_year, year)
-    if setting == "schedule":
-        return built_in.scheduled(side, year)
-    # A table by side holds a number or a table by year for each. Any other setting is for both sides.
-    rate: Any = setting.get(side, setting) if isinstance(setting, dict) else setting
-    if isinstance(rate, dict):
-        return rate_in({int(listed): fee for listed, fee in rate.items()}, year)
-    return float(rate)
+    return costs.fee_rate(study.fee_per_mwh, study.market.fees, side, year)
 
 
 def hourly_fees(study: Study, hours: Hours) -> SideFees:

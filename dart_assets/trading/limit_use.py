@@ -71,14 +71,28 @@ def limit_notes(strategy: str, limited: Limited, hours: Hours, study: Study) -> 
                 f"{strategy} did not bid {zones} on {_some_days(days[unjudged.any(axis=1)])}: too few past prices are "
                 f"held to estimate what {key} allows."
             )
-    with_bids = days[limited.orders.mw.any(axis=(1, 2))]
-    cuts = {key: cut.any(axis=1) & ~np.isin(days, with_bids) for key, cut in limited.cut.items()}
-    for key, unjudged in limited.unjudged.items():
-        cuts[key] &= ~unjudged.any(axis=1)
-    if keys := [key for key, hourly in cuts.items() if hourly.any()]:
-        emptied = days[np.any([cuts[key] for key in keys], axis=0)]
-        notes.append(f"{strategy} had no room for even one bid on {_some_days(emptied)}, under {' and '.join(keys)}.")
+    for key, emptied in emptied_days(limited, hours, study).items():
+        if key in limited.unjudged:
+            emptied = np.setdiff1d(emptied, days[limited.unjudged[key].any(axis=1)])
+        if len(emptied):
+            notes.append(f"{strategy} had no room for even one bid on {_some_days(emptied)}, under {key}.")
     return notes
+
+
+def emptied_days(limited: Limited, hours: Hours, study: Study) -> dict[str, np.ndarray]:
+    """The days that have no bids left, by the limit that took the last of them."""
+    days = hours.day[limited.orders.rows]
+    empty = np.setdiff1d(days, days[limited.orders.mw.any(axis=(1, 2))])
+    emptied = {}
+    for key, cut in reversed(limited.cut.items()):
+        own = np.intersect1d(empty, days[cut.any(axis=1)])
+        if key == "max_dec_price" and study.max_dec_price is not None:
+            # It only lowers a DEC's price, unless that falls below the market's floor.
+            own = own[study.max_dec_price < study.market.bid_rules.price_range(own)[0]]
+        if len(own):
+            emptied[key] = own
+            empty = np.setdiff1d(empty, own)
+    return emptied
 
 
 def _some_days(days: np.ndarray) -> str:

@@ -16,6 +16,7 @@ from dart_assets.markets import Market
 from dart_assets.tables import DAILY_ASSETS
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.ledger import is_simulated
+from dart_assets.warehouse.screening import possible_rows, records_of
 from dart_assets.warehouse.store import Warehouse
 
 IN_DAYS = "operating_date IN (SELECT unnest(?::DATE[]))"
@@ -66,9 +67,12 @@ def read_stored(
     return _frame(connection, query, list(used.values()))
 
 
-def _read_market_table(connection: Connection, table: str, iso: str, days: list[date] | None) -> pd.DataFrame:
-    # A driver's latest value may be much older than the days asked for.
-    return read_rows(connection, table, iso, None if table == "drivers" else days)
+def _read_market_table(connection: Connection, table: str, market: Market, days: list[date] | None) -> pd.DataFrame:
+    if table == "drivers":
+        # A driver's latest value may be much older than the days asked for.
+        return read_rows(connection, table, market.key)
+    condition, values = possible_rows(market, table)
+    return read_rows(connection, table, market.key, days, f"AND {condition}", *values)
 
 
 def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] | None = None) -> MarketData:
@@ -77,9 +81,9 @@ def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] 
         return MarketData.from_tables(market, {})
     days = None if days is None else list(days)
     with warehouse.reading() as connection:
-        tables = {name: _read_market_table(connection, name, market.key, days) for name in HELD_WHOLE}
+        tables = {name: _read_market_table(connection, name, market, days) for name in HELD_WHOLE}
         stacks = stack_hours(connection, market), partial(read_stacks, warehouse, market)
-        return MarketData(market, tables, *stacks, is_simulated(connection))
+        return MarketData(market, tables, *stacks, is_simulated(connection), records_of(warehouse, market))
 
 
 def stack_hours(connection: Connection, market: Market) -> pd.DatetimeIndex:
@@ -96,14 +100,14 @@ def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -
 
 def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> MarketData:
     """Without stacks, and with each table read only if it is used."""
-    return replace(MarketData.from_tables(market, {}), tables=_LazyTables(warehouse, market.key, days))
+    return replace(MarketData.from_tables(market, {}), tables=_LazyTables(warehouse, market, days))
 
 
 class _LazyTables(Mapping[str, pd.DataFrame]):
     """Prices, load and drivers, each read when it is first used. Hold the writer's lock, so that they agree."""
 
-    def __init__(self, warehouse: Warehouse, iso: str, days: list[date]) -> None:
-        self._warehouse, self._iso, self._days = warehouse, iso, days
+    def __init__(self, warehouse: Warehouse, market: Market, days: list[date]) -> None:
+        self._warehouse, self._market, self._days = warehouse, market, days
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, table: str) -> pd.DataFrame:
@@ -111,7 +115,7 @@ class _LazyTables(Mapping[str, pd.DataFrame]):
             raise KeyError(table)
         if table not in self._frames:
             with self._warehouse.reading() as connection:
-                self._frames[table] = _read_market_table(connection, table, self._iso, self._days)
+                self._frames[table] = _read_market_table(connection, table, self._market, self._days)
         return self._frames[table]
 
     def __iter__(self) -> Iterator[str]:

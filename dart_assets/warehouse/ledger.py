@@ -10,7 +10,6 @@ from typing import NamedTuple
 from dart_assets.markets import Market
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.wording import some_of
 
 
 class Partition(NamedTuple):
@@ -108,19 +107,3 @@ def _read(warehouse: Warehouse) -> Ledger:
 @lru_cache(maxsize=1)
 def _read_once(warehouse: Warehouse, revision: tuple[int, ...]) -> Ledger:
     return _read(warehouse)
-
-
-def spans(days: Iterable[date]) -> list[tuple[date, date]]:
-    """Runs of consecutive days."""
-    runs: list[tuple[date, date]] = []
-    for day in sorted(days):
-        if runs and (day - runs[-1][1]).days == 1:
-            runs[-1] = runs[-1][0], day
-        else:
-            runs.append((day, day))
-    return runs
-
-
-def describe_days(days: Iterable[date], most: int = 3) -> str:
-    runs = [f"{first}" if first == last else f"{first} to {last}" for first, last in spans(days)]
-    return some_of(runs, most)

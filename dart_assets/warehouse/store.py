@@ -76,6 +76,14 @@ class Warehouse:
     def study_file(self, iso: str) -> Path:
         return self.studies / f"{iso}.toml"
 
+    def accepted_file(self, iso: str) -> Path:
+        """The suspicious days and gaps that the user has accepted."""
+        return self.studies / f"{iso}.accepted.json"
+
+    def backtested_sources_file(self, iso: str) -> Path:
+        """A hash of each of the user's forecasters, as it was when the stored results were computed."""
+        return self.reports / f"{iso}.forecasters.json"
+
     def exists(self) -> bool:
         return self.database.exists()
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from dart_assets import read_table
+from dart_assets.clock import days_between
 from dart_assets.markets import ERCOT
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.mirror import ErcotSite
@@ -40,23 +41,27 @@ def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli,
 
 
 @pytest.mark.slow
-def test_a_first_day_in_ercot_on_todays_date(cli, warehouse, mirror):
+def test_a_first_day_in_ercot_on_todays_date(cli, warehouse, mirror, tmp_path):
     today = ERCOT.day_of(datetime.now(UTC))
     tables = cases.simulated("ercot", today - timedelta(1140), today + timedelta(3))
-    mirror.site = ErcotSite.until(tables, today)
+    # Three years of ERCOT's workbooks are slow to write, so only the last days come from the mirror.
+    history = cases.write_tables(tmp_path / "history", cases.until(tables, ERCOT, today - timedelta(2)))
+    (history / "bid_stacks.parquet").unlink()
+    mirror.site = ErcotSite(tables, [], days_between(today - timedelta(3), today + timedelta(1)))
     study = warehouse.study_file("ercot")
 
     cli("init", "--iso", "ercot")
-    assert "k_E: from load (order of magnitude)" in cli("run", study).out
+    assert "k_E: from load (order of magnitude)" in cli("run", study, "--data", history).out
     summary = json.loads(warehouse.report("ercot").with_suffix(".json").read_text())
-    assert summary["test"][1] >= str(today - timedelta(2))
+    assert summary["test"][1] == str(today - timedelta(2))
     assert all(figures["mwh"] > 0 for figures in summary["strategies"].values())
     assert read_table("bids", warehouse=warehouse.root).query("strategy == 'ensemble'")["mw"].max() > 3
 
-    mirror.site.now = ERCOT.at(today, ERCOT.morning_run)
     assert "ensemble" in cli("bids", study).out
     record = json.loads((warehouse.bids / "ercot" / f"{today + timedelta(1)}.json").read_text())
-    assert (record["study_id"], record["warnings"]) == (summary["study_id"], [])
+    # Before the morning run, some of its inputs do not exist yet.
+    warnings = [warning for warning in record["warnings"] if "late inputs" not in warning]
+    assert (record["study_id"], warnings) == (summary["study_id"], [])
 
 
 def test_make_run_writes_the_starter_study_once_and_the_paper_is_one_argument_away(tmp_path):

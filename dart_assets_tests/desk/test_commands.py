@@ -5,6 +5,7 @@ from datetime import timedelta
 import pytest
 
 from dart_assets.cli import desk as commands
+from dart_assets.errors import WarehouseError
 from dart_assets.markets import ISONE, NYISO
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.issues import DAY, SmallDesk, bids_in
@@ -29,6 +30,15 @@ def test_bids_prints_one_screen_and_preview_every_bid(desk, cli):
     for words in ("SIMULATED", "closes in 1 h 10 min", "Worst past day", "Credit", "Limits that bind", *paths):
         assert words in printed
     assert "--reissue replaces them" in cli("bids", desk.study_file(max_zone_mw=3)).out
+
+
+def test_a_lasting_fault_of_the_warehouse_is_not_called_a_busy_one(desk, cli, monkeypatch):
+    def fail(*_):
+        raise WarehouseError("Is the disk full?")
+
+    monkeypatch.setattr(commands.issued, "record_issued", fail)
+    told = cli("bids", desk.study_file()).err
+    assert "Is the disk full?" in told and "next run" not in told and len(desk.file_bids())
 
 
 def test_a_reissue_past_an_open_notebook_is_recorded_later(desk, cli):

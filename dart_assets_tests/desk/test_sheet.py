@@ -7,6 +7,7 @@ from datetime import timedelta
 import pandas as pd
 import pytest
 
+from dart_assets.cli import console, settle
 from dart_assets.desk import changes, words
 from dart_assets.desk.expectation import expectation
 from dart_assets.desk.outlook import assess
@@ -23,15 +24,15 @@ from dart_assets_tests.support import cases
 TIME = cases.TIME
 
 
-def opened(browser, path, now=None):
+def opened(browser, path, now=None, **screen):
     """The page, which may neither fail nor ask for anything but files."""
-    tab, faults = browser.new_page(), []
+    tab, faults = browser.new_page(**screen), []
     tab.on("pageerror", faults.append)
     tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
     if now:
         tab.clock.set_fixed_time(now)
     tab.goto(path.as_uri())
-    assert faults == [] and tab.locator(".figure").count() == tab.locator(".js-plotly-plot").count()
+    assert faults == [] and tab.locator(".figure:visible").count() == tab.locator(".js-plotly-plot").count()
     return tab
 
 
@@ -64,6 +65,72 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
         f"2 settled days up to 2024-03-05, they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())},"
         in text("recent")
     )
+
+
+def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, browser):
+    desk.issue(DAY - timedelta(1))
+    issue = desk.issue(max_daily_loss_usd=1000, max_credit_usd=1e7)
+    phone = {"viewport": {"width": 390, "height": 700}, "has_touch": True, "is_mobile": True}
+    tab = opened(browser, desk.folder.sheet_path(DAY), **phone)
+    assert tab.evaluate("[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)")
+    for name in ("volume", "change"):
+        ticks = tab.locator(f"#{name} .xtick")
+        assert ticks.all_text_contents() == [f"{hour:02}" for hour in range(24)]
+        assert all(tick.bounding_box()["x"] < 380 for tick in ticks.all())
+    drawn = tab.evaluate("[...document.querySelectorAll('#volume .js-plotly-plot')].map(f => f.data[0].z).flat(2)")
+    assert sum(map(abs, drawn)) == issue.segments["mw"].sum()
+
+    grid = tab.locator("#volume .js-plotly-plot").first
+    grid.scroll_into_view_if_needed()
+    box, before, touch = grid.bounding_box(), tab.evaluate("scrollY"), tab.context.new_cdp_session(tab)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 8]):
+        finger = {"x": 220, "y": box["y"] + box["height"] - 10 - 15 * step}
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [finger]})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    tab.wait_for_function(f"scrollY > {before + 50}", timeout=5000)
+
+
+def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of_a_day(desk):
+    on_time, late, unfinished = (DAY - timedelta(back) for back in (5, 4, 3))
+    desk.issue(on_time)
+    desk.issue(late, clock=lambda: NYISO.gate_for(late))
+    last_hour = desk.issue(unfinished).segments[TIME].max()
+    with desk.warehouse.writing() as connection:
+        connection.execute(f"DELETE FROM real_time_prices WHERE {TIME} = ?", [last_hour.to_pydatetime()])
+    desk.issue()
+    record_issued(desk.warehouse, NYISO)
+    build_live_pnl(desk.warehouse, NYISO, [on_time, late, unfinished])
+    made = desk.table("live_pnl").groupby("operating_date")["pnl_usd"].sum()
+    assert (made.abs() > 1).all()
+
+    recent = section(desk.folder.sheet_path(DAY), "recent")
+    assert f"Over 1 settled day up to {on_time}" in recent and f">{words.dollars(made.iloc[0])}<" in recent
+    assert "Not counted: 1 day whose bids came after the gate" in recent
+    with console.output.capture() as printed:
+        settle._print_live_pnl(desk.warehouse, "nyiso")
+    assert f"before their gate: ${made.iloc[0]:,.0f}, over 1 settled day" in printed.get()
+
+
+def test_the_two_losses_of_one_day_in_a_hundred_are_told_apart(tmp_path):
+    study, tables = cases.long_case(max_daily_loss_usd=3000)
+    issue, folder = issue_of(NYISO, DAY, [(17, study.zones[0], "DEC", 3, 500)]), BidFolder(tmp_path, NYISO)
+    write_sheet(folder, assess(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
+    past = section(folder.sheet_path(DAY), "past")
+    assert "1 past day in 100" in past and "scales calm days up" in past
+
+
+@pytest.mark.parametrize(
+    ("settings", "reason"),
+    [
+        ({"max_daily_loss_usd": 0.01, "max_dec_price": 10}, "bids were wanted, but max_daily_loss_usd removed them."),
+        ({"max_dec_price": -2000, "sides": ["DEC"]}, "bids were wanted, but max_dec_price removed them."),
+        ({"max_zone_mw": {"LONGIL": 0, "NYC": 0, "WEST": 0}}, "max_zone_mw allows no bids in LONGIL, NYC, WEST"),
+    ],
+)
+def test_a_day_that_a_limit_emptied_names_that_limit_alone(desk, settings, reason):
+    issue = desk.issue(**settings)
+    assert issue.segments.empty and reason in section(desk.folder.sheet_path(DAY), "volume")
+    assert ("max_dec_price" in " ".join(issue.warnings)) == ("max_dec_price" in reason)
 
 
 def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):

@@ -89,7 +89,11 @@ def test_stacks_outrank_load_and_the_papers_sizing_runs_in_ercot():
     stacks = tables["bid_stacks"]
     result = backtest(study, cases.as_data(study, tables | {"bid_stacks": stacks[stacks[cases.TIME].dt.month <= 2]}))
     table = result.tables["energy_impact"]
-    assert table.groupby("season", observed=True)["origin"].agg(lambda origins: "|".join(set(origins))).to_dict() == {"winter": "estimated (supply and demand)", "summer": FROM_LOAD, "shoulder": FROM_LOAD}
+    assert table.groupby("season", observed=True)["origin"].agg(lambda origins: "|".join(set(origins))).to_dict() == {
+        "winter": "estimated (supply and demand)",
+        "summer": FROM_LOAD,
+        "shoulder": FROM_LOAD,
+    }
     np.testing.assert_allclose(table["k_buy"], SUPPLY_SLOPE, rtol=0.5)
     assert result.tables["positions"]["mw"].abs().max() > 10
     assert any("order of magnitude" in note for note in result.summary["notes"])

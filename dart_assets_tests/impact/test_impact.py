@@ -84,9 +84,10 @@ def test_stacks_that_are_not_yet_public_at_the_first_gate_are_not_used():
             test=["2024-03-01", "2024-03-31"],
             timing=timing,
         )
-        return table["hours"].sum()
+        return table["hours"].sum(), table["origin"].iloc[0]
 
-    assert hours_used("gate") == 0 < hours_used("paper")
+    assert hours_used("gate") == (0, "published (stacks held, but not yet public at the first gate)")
+    assert hours_used("paper")[0] > 0
 
 
 def test_k_z_by_load_and_by_regression():

@@ -42,3 +42,10 @@ def test_a_mistyped_format_does_not_cost_the_alarm(mirror, monkeypatch):
     mirror.site = lambda *_: b"ok"
     alerts.notify(TEXT, (warnings := []).append)
     assert len(mirror.posts) == 1 and "must be text or teams" in warnings[0]
+
+
+@pytest.mark.parametrize("host", ["hooks.slack.com", "example.webhook.office.com"])
+def test_a_name_cannot_call_a_channel_or_become_a_link(host):
+    text = alerts._message(f"https://{host}/x", "At <!channel> & @here: [a](http://b)", pytest.fail)["text"]
+    assert text.replace("\u200b", "") == "At &lt;!channel&gt; &amp; @here: [a](http://b)"
+    assert "@here" not in text and "](" not in text

@@ -12,7 +12,8 @@ from sklearn.linear_model import Ridge
 
 import dart_assets
 from dart_assets.forecast.spreads import forecast_from_frame
-from dart_assets.report.blocks import dollars
+from dart_assets.report.blocks import MINUS, dollars
+from dart_assets.report.first_screen import FirstScreen
 from dart_assets.report.page import render_report
 from dart_assets.report.spike_section import spike_forecasts
 from dart_assets.research.backtest import Backtest, run_backtest
@@ -186,3 +187,19 @@ def test_only_buckets_that_restricted_trades_are_starred():
 
     assert stars_by_side()["INC"] > 0
     assert stars_by_side(sides=["DEC"])["INC"] == 0
+
+
+def test_the_headline_counts_only_the_days_on_which_the_strategy_could_trade():
+    tables = cases.simulated()
+    forecasts = tables["load_forecasts"]
+    cut = tables | {"load_forecasts": forecasts[forecasts[cases.TIME] < "2024-03-08T05:00Z"]}
+    assert "in 11 test days." in FirstScreen(Diagnostics(short(strategies=["unit"]))).verdict[0]
+    headline, _ = FirstScreen(Diagnostics(short(tables=cut, strategies=["unit"]))).verdict
+    assert "in the 4 of 11 test days on which it could trade." in headline
+
+
+def test_a_paying_dec_rule_is_not_shown_as_negative():
+    blocks = spike_forecasts(Diagnostics(short(strategies=["unit"]))).blocks
+    table = next(block.table for block in blocks if block.title.startswith("DEC rules"))
+    rows = pd.DataFrame(table.rows, columns=table.header).query("Trades == 'yes'")
+    assert len(rows) and not rows["Mean $/MWh"].str.startswith(MINUS).any()

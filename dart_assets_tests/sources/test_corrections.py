@@ -56,7 +56,7 @@ def test_the_last_correction_wins(read, tmp_path, ingests, prices):
     for files in ingests:
         for table, rows in read(files, "ercot", raw=tmp_path).items():
             held[table] = merge(table, held[table], rows).frame
-        read.intake.keep_corrections()
+        read.intake.remember()
     assert [figures(held[table]) for table in (DA, RT)] == [{"06-10 05": price} for price in prices]
 
 

@@ -37,6 +37,18 @@ def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
     return _heatmap(grid, grid.to_numpy(), ("#7b4fa3", _GAIN), labels)
 
 
+def halves(grid: go.Figure) -> list[go.Figure]:
+    """The first and the second half of the day, since a phone is too narrow for all its hours."""
+    (whole,) = grid.data
+    middle = (len(whole.x) + 1) // 2
+    return [
+        go.Figure(grid).update_traces(
+            x=whole.x[hours], z=[row[hours] for row in whole.z], text=[row[hours] for row in whole.text]
+        )
+        for hours in (slice(middle), slice(middle, None))
+    ]
+
+
 def past_days(pnl: pd.Series) -> go.Figure:
     """A line, as bars would vanish once there are more days than pixels."""
     daily = pnl.asfreq("D").round()
@@ -107,6 +119,8 @@ def _figure(height: int, xaxis: dict[str, Any], yaxis: dict[str, Any], **layout:
         "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#33475b"},
         "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
         "showlegend": False,
+        # A figure that can be dragged swallows the swipes that should scroll the page.
+        "dragmode": False,
         "xaxis": xaxis | {"automargin": True},
         "yaxis": yaxis | {"automargin": True},
     }

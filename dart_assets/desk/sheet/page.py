@@ -15,6 +15,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from dart_assets.desk import changes, upload, words
+from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.reasons import Position
 from dart_assets.desk.sheet import figures
@@ -64,6 +65,8 @@ def write_sheet(
         worst_days=outlook.past_days.nsmallest(_WORST_DAYS_SHOWN),
         one_in_a_hundred=_one_in_a_hundred(outlook.past_days),
         settled=outlook.recent.dropna(),
+        on_time=outlook.recent.dropna().query("late == False"),
+        why_no_bids=why_no_bids(issue),
         positions=positions,
         follows_spikes=issue.strategy in SPIKE_STRATEGIES,
         credit_rule=credit_rule(outlook.study),
@@ -100,10 +103,11 @@ def _figures(outlook: Outlook) -> dict[str, Any]:
     moved = changes.change_by_hour(issue, previous) if previous else mw.iloc[:0]
     shown = figures.locations_shown(mw, moved)
     drawn: dict[str, go.Figure] = {}
-    if len(mw):
-        drawn["volume"] = figures.volume(mw, shown)
-    if moved.to_numpy().any():
-        drawn["change"] = figures.change(moved, shown)
+    grids = {"volume": (figures.volume, mw), "change": (figures.change, moved)}
+    for name, (draw, grid) in grids.items():
+        if grid.to_numpy().any():
+            drawn[name] = draw(grid, shown)
+            drawn[f"{name}_am"], drawn[f"{name}_pm"] = figures.halves(drawn[name])
     if len(outlook.past_days):
         drawn["past"] = figures.past_days(outlook.past_days)
     if len(settled := outlook.recent.dropna()):

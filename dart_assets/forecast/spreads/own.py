@@ -109,12 +109,12 @@ def _blamed_on(name: str, failure: str, advice: dict[type, str] | None = None) -
     try:
         yield
     except (Exception, SystemExit) as error:
-        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_users_file(frame.filename)]
         place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
         cause = f"{type(error).__name__}: {str(error).strip().rstrip('.')}{place}"
         raise StudyError(f"The forecaster {name!r} {failure}: {cause}.{(advice or {}).get(type(error), '')}") from error
 
 
-def _is_users(filename: str) -> bool:
+def is_users_file(filename: str) -> bool:
     libraries = sys.prefix, sys.base_prefix, "<frozen", __file__
     return filename.endswith(".py") and not filename.startswith(libraries)

@@ -63,7 +63,7 @@ def keep_corrections(fetcher: Fetcher, table: str, days: Sequence[date]) -> None
     except InputError as error:
         fetcher.report(DownloadError(f"A price correction could not be used. {error}"))
     else:
-        intake.keep_corrections()
+        intake.remember()
 
 
 def corrected_days(fetcher: Fetcher, table: str) -> set[date]:

@@ -16,6 +16,8 @@ import pandas as pd
 
 from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
 from dart_assets.markets.market import Market, Publication
+from dart_assets.plausibility.findings import Finding
+from dart_assets.sources.bid_archives import UNUSABLE_BIDS
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.cache import RawCache
 from dart_assets.sources.download.client import Check, Client, LoginError, Reply
@@ -67,6 +69,8 @@ class Fetcher:
     notes: list[str] = field(default_factory=list)
     fallback_notes: list[str] = field(default_factory=list)
     """Those of the notes which say that gridstatus stood in for the direct routes."""
+    left_out: list[Finding] = field(default_factory=list)
+    """The figures that came and cannot be true."""
     failures: list[DownloadError] = field(default_factory=list)
     """What has gone wrong with the table in hand. It becomes a problem unless another route makes up for it."""
     memo: dict[Any, Any] = field(default_factory=dict)
@@ -184,6 +188,11 @@ class Fetcher:
             return {}
         for note in intake.notes:
             self.note(note)
+        for name, reason in intake.skipped.items():
+            if reason.startswith(UNUSABLE_BIDS):
+                self.note(f"Skipped {name}: {reason}")
+        intake.remember_left_out()
+        self.left_out += [finding for finding in intake.left_out if finding not in self.left_out]
         return tables
 
     def files(self, requests: Iterable[Request], trust_cache: bool = True) -> Iterator[SourceFile]:

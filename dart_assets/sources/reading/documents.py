@@ -9,9 +9,11 @@ from typing import Any
 
 from dart_assets.errors import InputError
 from dart_assets.sources.reading.containers import MAX_NESTING, Origin
+from dart_assets.sources.reading.sheet import UnrelatedError
 
 # Records with different keys, or rows of different lengths, make a grid far larger than their file.
 MAX_CELLS = 50_000_000
+TOO_DEEP = f"it is nested deeper than the limit of {MAX_NESTING} levels"
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ def json_grids(text: str, origin: Origin) -> list[Grid]:
     while isinstance(content, dict) and len(content) == 1 and len(titles) < MAX_NESTING:
         ((title, content),) = content.items()
         titles.append(title)
+    if isinstance(content, dict) and len(content) == 1 and isinstance(next(iter(content.values())), dict | list):
+        raise UnrelatedError(TOO_DEEP)
     names, is_page = None, False
     if isinstance(content, dict) and isinstance(content.get("data"), list):
         report, meta = (part if isinstance(part := content.get(key), dict) else {} for key in ("report", "_meta"))
@@ -62,6 +66,8 @@ def _rows(records: Any, names: Any, origin: Origin) -> list[list[Any]]:
         return [keys, *([_value(record.get(key)) for key in keys] for record in records)]
     if not all(isinstance(record, list) for record in records):
         return []
+    if _list_depth(records) > MAX_NESTING:
+        raise UnrelatedError(TOO_DEEP)
     if not isinstance(names, list):
         return records if len({len(record) for record in records}) == 1 else []
     check_cells(origin, len(records), len(names))
@@ -69,6 +75,14 @@ def _rows(records: Any, names: Any, origin: Origin) -> list[list[Any]]:
         if len(record) != len(names):
             raise InputError(f"{origin}, row {number}: {len(record)} cells where the header has {len(names)}.")
     return [[name.get("name") if isinstance(name, dict) else name for name in names], *records]
+
+
+def _list_depth(content: Any) -> int:
+    depth = 0
+    while isinstance(content, list) and content:
+        content = content[0]
+        depth += 1
+    return depth
 
 
 def _value(cell: Any) -> Any:
@@ -90,7 +104,7 @@ class _Page(HTMLParser):
     def handle_starttag(self, tag: str, attrs: Any) -> None:
         if tag == "table":
             if len(self.open_tables) >= MAX_NESTING:
-                raise ValueError("tables are nested too deeply")
+                raise UnrelatedError(f"its tables are nested deeper than the limit of {MAX_NESTING}")
             self.open_tables.append([])
         elif tag == "tr" and self.open_tables:
             self.open_tables[-1].append([])

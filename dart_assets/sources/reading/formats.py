@@ -24,7 +24,7 @@ from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.markets import plain
 from dart_assets.sources.reading.containers import OLD_EXCEL, PARQUET, ZIP, Origin, SourceFile
-from dart_assets.sources.reading.documents import MAX_CELLS, Grid, check_cells, html_grids, json_grids
+from dart_assets.sources.reading.documents import MAX_CELLS, TOO_DEEP, Grid, check_cells, html_grids, json_grids
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError
 from dart_assets.sources.reading.stamps import is_stamp
 
@@ -265,7 +265,9 @@ def _read_workbook(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
 def _read_json(file: SourceFile, head: str, recognise: Recognise) -> Iterator[Sheet]:
     try:
         grids = json_grids(decode_text(file.content), file.origin)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise UnrelatedError(TOO_DEEP) from None
+    except ValueError as error:
         if re.search(r'BeginDate|"_meta"|interval_start', head[:500]):
             raise InputError(f"{file.origin}: this JSON file is cut off or damaged ({str(error)[:120]}).") from None
         # A CSV file's first header may be in brackets.

@@ -25,6 +25,15 @@ class UnrelatedError(Exception):
     """The file holds nothing that we can be sure to keep. It is listed as skipped, with this reason."""
 
 
+class RowError(InputError):
+    """A fault in single rows, which are given by their files and lines."""
+
+    def __init__(self, message: str, files: np.ndarray, lines: np.ndarray) -> None:
+        super().__init__(message)
+        self.files = files
+        self.lines = lines
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Rows of one report, from one file or several alike. Column names are lower-case letters and digits."""
@@ -76,15 +85,19 @@ class Sheet:
     def take(self, rows: np.ndarray) -> "Sheet":
         return replace(self, table=self.table.take(rows), file=self.file[rows], line=self.line[rows])
 
-    def fail(self, row: int, cause: str) -> NoReturn:
+    def fail(self, row: int, cause: str, alike: np.ndarray | None = None) -> NoReturn:
+        """`alike` lists all the rows that have this fault."""
         place = "line" if self.delimiter else "row"
-        raise InputError(f"{self.origins[self.file[row]]}, {place} {self.line[row]}: {cause}")
+        message = f"{self.origins[self.file[row]]}, {place} {self.line[row]}: {cause}"
+        rows = np.atleast_1d(row if alike is None else alike)
+        raise RowError(message, self.file[rows], self.line[rows])
 
     def require(self, good: np.ndarray, column: str, cause: str) -> None:
         """Fail at the first row that is not good, quoting its cell."""
         if not good.all():
             row = int(np.argmin(good))
-            self.fail(row, f"{str(self.table[column][row].as_py() or '').strip()[:60]!r} in column {column} {cause}")
+            cell = str(self.table[column][row].as_py() or "").strip()[:60]
+            self.fail(row, f"{cell!r} in column {column} {cause}", np.flatnonzero(~good))
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
         """Codes and the trimmed texts that they stand for, so that each text is interpreted once."""
@@ -96,7 +109,9 @@ class Sheet:
                 encoded = pc.fill_null(cells.cast(pa.string()), "").combine_chunks().dictionary_encode()
         except pa.ArrowException:
             raise InputError(f"{self.origin}: column {column} holds neither text nor numbers.") from None
-        return encoded.indices.to_numpy(), [text.strip().lstrip("'") for text in encoded.dictionary.to_pylist()]
+        # Fixed-width exports pad their cells with NULs.
+        texts = [text.replace("\0", "").strip().lstrip("'") for text in encoded.dictionary.to_pylist()]
+        return encoded.indices.to_numpy(), texts
 
     def texts(self, column: str) -> list[str]:
         return self.distinct(column)[1]

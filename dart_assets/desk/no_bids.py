@@ -1,0 +1,20 @@
+"""Why a day has no bids."""
+
+from dart_assets.markets import SIDES
+from dart_assets.trading.bid_files import Issue
+
+
+def why_no_bids(issue: Issue) -> str:
+    if "emptied_by" not in issue.basis:
+        return "No trades."
+    if limits := issue.basis["emptied_by"]:
+        return f"No trades: bids were wanted, but {' and '.join(limits)} removed them."
+    study = issue.basis["study"]
+    by_zone = study.get("max_zone_mw")
+    closed = [zone for zone, mw in by_zone.items() if mw == 0] if isinstance(by_zone, dict) else []
+    sentences = ["No trades: no hour that was considered is worth bidding."]
+    if closed:
+        sentences.append(f"max_zone_mw allows no bids in {', '.join(closed)}, so those were not considered.")
+    if len(sides := set(study.get("sides", SIDES))) == 1:
+        sentences.append(f"The study trades only {sides.pop()}.")
+    return " ".join(sentences)

@@ -1,0 +1,66 @@
+"""The last checks on a day's bids: their size against recent weeks, and the code of the forecaster that made them."""
+
+import json
+from collections.abc import Mapping
+from datetime import date, timedelta
+from statistics import median
+
+from dart_assets.files import write_atomically
+from dart_assets.study import Study
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.store import Warehouse
+
+_RECENT_DAYS, _LEAST_RECENT_DAYS = 28, 7
+_TIMES_THE_LARGEST, _TIMES_THE_MEDIAN = 1.5, 3.0
+
+
+def size_warnings(warehouse: Warehouse, study: Study, day: date, strategy: str, mwh: float) -> list[str]:
+    """A fault that no rule foresaw often shows as bids far larger than any of the last weeks."""
+    recent = _recent_mwh(warehouse, study.iso, day, strategy)
+    if len(recent) < _LEAST_RECENT_DAYS or not is_far_larger(mwh, recent):
+        return []
+    return [
+        f"These bids are unusually large: {mwh:,.0f} MWh, where the last {len(recent)} days with bids had at most "
+        f"{max(recent):,.0f} MWh and typically {median(recent):,.0f}. Check the newest prices and load, and the limits."
+    ]
+
+
+def is_far_larger(mwh: float, recent: list[float]) -> bool:
+    return mwh > _TIMES_THE_LARGEST * max(recent) and mwh > _TIMES_THE_MEDIAN * median(recent)
+
+
+def _recent_mwh(warehouse: Warehouse, iso: str, day: date, strategy: str) -> list[float]:
+    """Of the days with bids: those that were issued or, where none were, the backtest's."""
+    by_day: dict[date, float] = {}
+    with warehouse.reading() as connection:
+        for table in ("bids", "issued_bids"):
+            query = f"""
+                SELECT operating_date, sum(mw) FROM {table}
+                WHERE iso = ? AND strategy = ? AND operating_date BETWEEN ? AND ? GROUP BY ALL
+            """
+            since = day - timedelta(3 * _RECENT_DAYS)
+            by_day |= connection.execute(query, [iso, strategy, since, day - timedelta(1)]).fetchall()
+    return [by_day[each] for each in sorted(by_day)[-_RECENT_DAYS:]]
+
+
+def record_backtested_sources(warehouse: Warehouse, iso: str, hashes: Mapping[str, str]) -> None:
+    write_atomically(warehouse.backtested_sources_file(iso), json.dumps(dict(hashes), indent=1).encode())
+
+
+def source_warnings(warehouse: Warehouse, study: Study, name: str, source_hash: str) -> list[str]:
+    """A study's id covers where a forecaster is imported from, but not its code."""
+    stored = ledger_of(warehouse).studies.get(study.iso)
+    try:
+        backtested = json.loads(warehouse.backtested_sources_file(study.iso).read_bytes())[study.forecasters[name]]
+    except (OSError, ValueError, KeyError):
+        backtested = None
+    remedy = "Run the study again to test the code that bids."
+    if backtested is None:
+        is_stored = stored is not None and stored.id == study.id
+        return [f"It is not known which code of the forecaster {name!r} was backtested. {remedy}"] if is_stored else []
+    if backtested == source_hash:
+        return []
+    return [
+        f"The source of the forecaster {name!r} has changed since it was backtested: its hash was {backtested}, and "
+        f"is now {source_hash}. {remedy}"
+    ]

@@ -1,0 +1,194 @@
+"""What is suspicious. A rule reads only the day in question and those before it, as a morning would.
+
+The thresholds are set by real data from five markets, on which all rules together flag a few days a year.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_assets.plausibility.findings import amount, at_hour
+from dart_assets.plausibility.grid import DayGrid, days_before, median
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
+
+Grids = Mapping[str, DayGrid]
+
+# A zone's usual level is its median over this many days, of which some must be held.
+_USUAL_DAYS, _LEAST_USUAL_DAYS = 28, 7
+# A pattern must fill this many hours of one zone's day, or a few hours of every zone's, to be no accident.
+_MOST_OF_A_DAY, _FEW_HOURS = 20, 3
+# What data feeds write for "missing".
+_PLACEHOLDERS = (999, 9999, 9999.99)
+_LOWEST_PRICE_RATIO, _HIGHEST_PRICE_RATIO = 0.025, 20
+_LEAST_PRICE_LEVEL = 10.0
+_LOWEST_LOAD_RATIO, _HIGHEST_LOAD_RATIO = 0.25, 2.5
+_LOAD_JUMP_RATIO = 1.6
+_PRICE_JUMP_RATIO, _PRICE_JUMP_USD = 5, 500
+_BID_PRICE_MULTIPLE, _LEAST_FLOOR_USD = 3, 150
+# Two zones can be told apart if they usually differ by this share of the level.
+_LEAST_LOSS_DIFFERENCE, _LEAST_PRICE_DIFFERENCE, _LEAST_LOAD_DIFFERENCE = 0.02, 0.04, 0.2
+_SWAPPED_SHARE_OF_HOURS, _LIKE_SIZE_RATIO = 0.9, 3
+_MOST_ZONES_PAIRED = 20
+
+
+class Suspicion(NamedTuple):
+    day: int
+    zone: int
+    reason: str
+
+
+Suspicions = Iterator[Suspicion]
+
+
+def constant_day(grid: DayGrid, _: Grids) -> Suspicions:
+    highest, lowest = np.fmax.reduce(grid.values, axis=1), np.fmin.reduce(grid.values, axis=1)
+    for day, zone in np.argwhere(_throughout(grid, grid.hours_held * (highest == lowest))):
+        yield Suspicion(day, zone, f"every hour is {amount(grid.table, highest[day, zone])}")
+
+
+def repeat_of_last_week(grid: DayGrid, _: Grids) -> Suspicions:
+    for lag in range(1, 8):
+        matches = np.zeros_like(grid.hours_held)
+        matches[lag:] = (grid.values[lag:] == grid.values[:-lag]).sum(axis=1)
+        # A forecast is smooth and rounded, so one zone's may repeat by chance.
+        is_repeat = _in_every_zone(grid, matches) if grid.table == "load_forecasts" else _throughout(grid, matches)
+        for day, zone in np.argwhere(is_repeat):
+            yield Suspicion(day, zone, f"the figures repeat those of {grid.days[day - lag]}")
+
+
+def repeat_of_any_day(grid: DayGrid, _: Grids) -> Suspicions:
+    first_seen: dict[tuple[int, bytes], int] = {}
+    for day, zone in np.argwhere(grid.hours_held >= _MOST_OF_A_DAY).tolist():
+        original = first_seen.setdefault((zone, grid.values[day, :, zone].tobytes()), day)
+        if original != day:
+            yield Suspicion(day, zone, f"the figures repeat those of {grid.days[original]}")
+
+
+def copy_of_day_ahead(grid: DayGrid, grids: Grids) -> Suspicions:
+    if day_ahead := grids.get("day_ahead_prices"):
+        matches = (grid.values == day_ahead.values_at(grid.zones)).sum(axis=1)
+        for day, zone in np.argwhere(_throughout(grid, matches)):
+            yield Suspicion(day, zone, "the real-time prices equal the day-ahead prices")
+
+
+def extreme_price(grid: DayGrid, _: Grids) -> Suspicions:
+    floor, cap = grid.market.bid_rules.price_range(np.array(grid.days, "datetime64[D]"))
+    # A market of one's own may have a floor of zero, which says nothing of how low its prices go.
+    lowest, highest = _BID_PRICE_MULTIPLE * np.minimum(floor, -_LEAST_FLOOR_USD), _BID_PRICE_MULTIPLE * cap
+    is_beyond = (grid.values < lowest[:, None, None]) | (grid.values > highest[:, None, None])
+    yield from _first_hours(grid, is_beyond, "is far outside the market's range for bids")
+    yield from _first_hours(grid, np.isin(np.abs(grid.values), _PLACEHOLDERS), "looks like a mark for a missing price")
+
+
+def lone_day_ahead_spike(grid: DayGrid, _: Grids) -> Suspicions:
+    """Real-time prices spike for one hour all the time. Day-ahead prices rise and fall over several."""
+    before, after = _neighbours(grid)
+    beside = np.fmax(np.abs(before), np.abs(after))
+    size = np.abs(grid.values)
+    is_spike = (size > _PRICE_JUMP_RATIO * beside) & (size > beside + _PRICE_JUMP_USD)
+    yield from _first_hours(grid, is_spike, "stands far from the hours beside it")
+
+
+def price_level(grid: DayGrid, _: Grids) -> Suspicions:
+    """A wrong unit, such as cents or $/kWh, shows against the zone's last weeks or against the other zones."""
+    size = np.abs(grid.values)
+    level, highest = median(size, axis=1), np.fmax.reduce(size, axis=1)
+    references = {"its last weeks": _usual(level)}
+    if len(grid.zones) >= 3:
+        references["the other zones"] = np.broadcast_to(median(level, axis=1)[:, None], level.shape)
+    for name, usual in references.items():
+        too_high = level > _HIGHEST_PRICE_RATIO * np.maximum(usual, _LEAST_PRICE_LEVEL)
+        too_low = highest < _LOWEST_PRICE_RATIO * usual
+        for day, zone in np.argwhere((too_high | too_low) & (grid.hours_held >= _FEW_HOURS)):
+            found, expected = (amount(grid.table, each[day, zone]) for each in (level, usual))
+            yield Suspicion(day, zone, f"prices are about {found}, against {expected} in {name}")
+
+
+def load_level(grid: DayGrid, _: Grids) -> Suspicions:
+    ratio = grid.values / _usual(median(grid.values, axis=1))[:, None, :]
+    yield from _first_hours(grid, ratio > _HIGHEST_LOAD_RATIO, "is far above the zone's load in its last weeks")
+    yield from _first_hours(grid, ratio < _LOWEST_LOAD_RATIO, "is far below the zone's load in its last weeks")
+
+
+def lone_load_jump(grid: DayGrid, _: Grids) -> Suspicions:
+    """Such as the two passes of the repeated hour in autumn, added together."""
+    before, after = _neighbours(grid)
+    is_jump = grid.values > _LOAD_JUMP_RATIO * np.fmax(before, after)
+    is_dip = grid.values < np.minimum(before, after) / _LOAD_JUMP_RATIO
+    yield from _first_hours(grid, is_jump | is_dip, "stands far from the hours beside it")
+
+
+def swapped_zones(grid: DayGrid, _: Grids) -> Suspicions:
+    """Losses keep their order among zones far better than prices do, so they decide wherever they are held."""
+    zones = [number for number, zone in enumerate(grid.zones) if zone in grid.market.zones]
+    if len(zones) > _MOST_ZONES_PAIRED:
+        return
+    level = np.maximum(median(median(np.abs(grid.values), axis=1), axis=1), _LEAST_PRICE_LEVEL)[:, None]
+    least = _LEAST_PRICE_DIFFERENCE if grid.table in PRICE_TABLES else _LEAST_LOAD_DIFFERENCE
+    for one, other in combinations(zones, 2):
+        is_swapped = _is_reversed((grid.values[:, :, one] - grid.values[:, :, other]) / level, least)
+        if grid.losses is not None:
+            difference = (grid.losses[:, :, one] - grid.losses[:, :, other]) / level
+            has_losses = np.isfinite(difference).sum(axis=1) >= _MOST_OF_A_DAY
+            is_swapped = np.where(has_losses, _is_reversed(difference, _LEAST_LOSS_DIFFERENCE), is_swapped)
+        for day in np.flatnonzero(is_swapped).tolist():
+            yield Suspicion(day, one, f"the figures look swapped with those of {grid.zones[other]}")
+            yield Suspicion(day, other, f"the figures look swapped with those of {grid.zones[one]}")
+
+
+def _is_reversed(difference: np.ndarray, least: float) -> np.ndarray:
+    """For days x hours: the days on which a difference that has kept its sign for weeks has the other, at like size."""
+    held = np.isfinite(difference).sum(axis=1)
+    daily = np.where(held >= _MOST_OF_A_DAY, median(difference, axis=1), np.nan)
+    usual = _usual(daily)
+    kept_its_sign = ~(days_before(daily, _USUAL_DAYS) * usual[:, None] <= 0).any(axis=1)
+    is_opposite = (difference * usual[:, None] < 0).sum(axis=1) >= _SWAPPED_SHARE_OF_HOURS * held
+    size = np.abs(daily) / np.where(np.abs(usual) > least, np.abs(usual), np.nan)
+    return kept_its_sign & is_opposite & (size > 1 / _LIKE_SIZE_RATIO) & (size < _LIKE_SIZE_RATIO)
+
+
+def _throughout(grid: DayGrid, matching_hours: np.ndarray) -> np.ndarray:
+    """Days x zones: where the hours that match are too many for chance."""
+    return _in_every_zone(grid, matching_hours) | (matching_hours >= _MOST_OF_A_DAY)
+
+
+def _in_every_zone(grid: DayGrid, matching_hours: np.ndarray) -> np.ndarray:
+    held = grid.hours_held
+    all_match = (matching_hours == held) & (held >= _FEW_HOURS)
+    return all_match & (all_match | (held == 0)).all(axis=1, keepdims=True)
+
+
+def _usual(daily: np.ndarray) -> np.ndarray:
+    before = days_before(daily, _USUAL_DAYS)
+    return np.where(np.isfinite(before).sum(axis=-1) >= _LEAST_USUAL_DAYS, median(before, axis=-1), np.nan)
+
+
+def _neighbours(grid: DayGrid) -> tuple[np.ndarray, np.ndarray]:
+    """Each hour's figures of the hour before and the hour after, within its day."""
+    padded = np.pad(grid.values, ((0, 0), (1, 1), (0, 0)), constant_values=np.nan)
+    return padded[:, :-2], padded[:, 2:]
+
+
+def _first_hours(grid: DayGrid, flagged: np.ndarray, reason: str) -> Suspicions:
+    for day, zone in np.argwhere(flagged.any(axis=1)):
+        hour = int(flagged[day, :, zone].argmax())
+        figure = at_hour(grid.market, grid.table, grid.values[day, hour, zone], grid.hour_start(day, hour))
+        yield Suspicion(day, zone, f"{figure} {reason}")
+
+
+_LOAD_TABLES = ("actual_load", "load_forecasts")
+# With the tables that each applies to. A zone's day is named for the first rule that it breaks.
+RULES: Mapping[Callable[[DayGrid, Grids], Suspicions], tuple[str, ...]] = {
+    constant_day: HOURLY_TABLES,
+    repeat_of_last_week: HOURLY_TABLES,
+    repeat_of_any_day: (*PRICE_TABLES, "actual_load"),
+    copy_of_day_ahead: ("real_time_prices",),
+    price_level: PRICE_TABLES,
+    extreme_price: PRICE_TABLES,
+    lone_day_ahead_spike: ("day_ahead_prices",),
+    load_level: _LOAD_TABLES,
+    lone_load_jump: _LOAD_TABLES,
+    swapped_zones: HOURLY_TABLES,
+}

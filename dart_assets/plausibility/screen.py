@@ -1,0 +1,51 @@
+"""The rules applied to a market's tables."""
+
+from collections.abc import Iterator, Mapping
+from datetime import UTC, date, datetime, timedelta
+
+from dart_assets.markets import Market
+from dart_assets.plausibility.findings import Finding
+from dart_assets.plausibility.grid import Columns, DayGrid
+from dart_assets.plausibility.records import Records
+from dart_assets.plausibility.rules import RULES, Grids
+
+
+def screen(market: Market, tables: Mapping[str, Columns], records: Records) -> list[Finding]:
+    """The suspicious days of these tables, and what is still left out of them, unless the user has accepted it.
+
+    The tables hold no impossible figure any more.
+    """
+    held = {table: rows for table, rows in tables.items() if len(rows.start)}
+    days = _days_covering(market, held)
+    grids = {table: DayGrid.of(market, table, rows, days) for table, rows in held.items()}
+    findings = [each for each in records.left_out if each.table in tables and not _is_mended(each, grids)]
+    for grid in grids.values():
+        findings += _suspicious(grid, grids)
+    return records.unaccepted(findings)
+
+
+def _days_covering(market: Market, tables: Mapping[str, Columns]) -> list[date]:
+    if not tables:
+        return []
+    ends = [int(end) for rows in tables.values() for end in (rows.start.min(), rows.start.max())]
+    first, last = (market.day_of(datetime.fromtimestamp(end, UTC)) for end in (min(ends), max(ends)))
+    return [first + timedelta(offset) for offset in range((last - first).days + 1)]
+
+
+def _suspicious(grid: DayGrid, grids: Grids) -> Iterator[Finding]:
+    named = set()
+    for rule, tables in RULES.items():
+        for day, zone, reason in rule(grid, grids) if grid.table in tables else ():
+            if (day, zone) not in named:
+                named.add((day, zone))
+                fingerprint = grid.fingerprint(day, zone)
+                yield Finding(grid.days[day], grid.table, grid.zones[zone], rule.__name__, reason, fingerprint)
+
+
+def _is_mended(left_out: Finding, grids: Grids) -> bool:
+    """Whether the zone's day has since become whole."""
+    grid = grids.get(left_out.table)
+    if grid is None or left_out.zone not in grid.zones or not grid.days[0] <= left_out.day <= grid.days[-1]:
+        return False
+    held = grid.hours_held[(left_out.day - grid.days[0]).days, grid.zones.index(left_out.zone)]
+    return bool(held == grid.market.hours_in(left_out.day))
