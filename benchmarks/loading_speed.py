@@ -14,7 +14,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 
 from benchmarks.measuring import dart_assets, measure, workplace
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.fetcher import Fetcher

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.measuring import workplace
 from dart_assets import schemas
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import get_market
 from dart_assets.sources.intake import read_paths
 from dart_assets.study import Study

@@ -43,10 +43,6 @@ def operating_dates(market: Market, times: pd.Series | pd.DatetimeIndex) -> np.n
     return distinct.tz_convert(market.timezone).tz_localize(None).to_numpy("datetime64[D]")[codes]
 
 
-def days_between(first: date, last: date) -> list[date]:
-    return [first + timedelta(offset) for offset in range((last - first).days + 1)]
-
-
 def among(days: np.ndarray, wanted: Iterable[date]) -> np.ndarray:
     return np.isin(days, np.array(list(wanted), dtype="datetime64[D]"))
 

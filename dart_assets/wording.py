@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+from dart_assets.days import spans
+
 
 def some_of(names: Sequence[str], most: int) -> str:
     """The first names and a count of the rest, such as "WEST, NYC and 3 more"."""
@@ -12,17 +14,6 @@ def some_of(names: Sequence[str], most: int) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def spans(days: Iterable[date]) -> list[tuple[date, date]]:
-    """Runs of consecutive days."""
-    runs: list[tuple[date, date]] = []
-    for day in sorted(days):
-        if runs and (day - runs[-1][1]).days == 1:
-            runs[-1] = runs[-1][0], day
-        else:
-            runs.append((day, day))
-    return runs
 
 
 def describe_days(days: Iterable[date], most: int = 3) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from dart_assets import schemas
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.impact.energy import estimate_held_stacks
 from dart_assets.market_data import MarketData
 from dart_assets.markets import ISONE, NYISO, get_market

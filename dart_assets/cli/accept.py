@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 
 from dart_assets.cli.console import output
+from dart_assets.days import days_between
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding, describe_findings
@@ -52,8 +53,6 @@ def _gaps(warehouse: Warehouse, market: Market, tables: Sequence[str], first: da
         if not (held := hours_by_zone(warehouse, table, market.key)):
             continue
         every_zone = set().union(*held.values())
-        day, end = max(first, min(held)), min(last, max(held) - timedelta(1))
-        while day <= end:
+        for day in days_between(max(first, min(held)), min(last, max(held) - timedelta(1))):
             hours = held.get(day, {})
             yield from (gap(table, zone, day) for zone in every_zone if hours.get(zone, 0) < market.hours_in(day))
-            day += timedelta(1)

@@ -11,7 +11,8 @@ from dart_assets.cli.console import output, print_table, show_progress
 from dart_assets.cli.intake import print_intake, rehearse
 from dart_assets.cli.pipeline import announce
 from dart_assets.cli.status import gaps, print_findings
-from dart_assets.clock import days_between, operating_dates
+from dart_assets.clock import operating_dates
+from dart_assets.days import days_between
 from dart_assets.errors import DartError, DownloadError, StudyError
 from dart_assets.markets import Market
 from dart_assets.pipeline import loading, status

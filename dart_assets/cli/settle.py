@@ -1,6 +1,7 @@
 """The `settle` command: catch up, and show what the issued bids made."""
 
 from datetime import date
+from functools import cache
 
 from dart_assets.cli.console import errors, output, print_table
 from dart_assets.cli.research import figure
@@ -22,7 +23,8 @@ def settle(warehouse: Warehouse, iso: str) -> None:
     market = market_in(warehouse, iso)
     try:
         with open_instance(warehouse) as instance:
-            catch_up(Launcher(Desk(warehouse, keeps_study=True, say=errors.print), instance, market.key))
+            # Each table would repeat the same advice.
+            catch_up(Launcher(Desk(warehouse, keeps_study=True, say=cache(errors.print)), instance, market.key))
     finally:
         _print_live_pnl(warehouse, market.key)
 

@@ -8,7 +8,8 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import BUCKETS, Hours, among, days_between, instants
+from dart_assets.clock import BUCKETS, Hours, among, instants
+from dart_assets.days import days_between
 from dart_assets.errors import StudyError
 from dart_assets.impact import published
 from dart_assets.impact.load_slope import estimate_from_load

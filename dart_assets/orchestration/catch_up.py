@@ -6,7 +6,7 @@ from typing import Any
 
 import dagster as dg
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS, Market
 from dart_assets.orchestration.runs import LIVE, STUDY, Launcher

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import WarehouseError
 from dart_assets.panel import Panel
 from dart_assets.study import Study, find_forecasters_in

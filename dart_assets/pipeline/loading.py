@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
@@ -104,7 +104,7 @@ def describe_download(fetcher: Fetcher, lacking: Mapping[str, Sequence[date]]) -
     size = f"{megabytes / 1000:.0f} GB" if megabytes >= 1000 else f"{megabytes:.0f} MB"
     return (
         f"To download from {market.name}: {', '.join(tables)}, for {counted(len(days), 'day')} from {days[0]} to "
-        f"{days[-1]}, about {size}. The files go to {fetcher.cache.root}. If you stop, the next run resumes."
+        f"{days[-1]}, up to about {size}. The files go to {fetcher.cache.root}. If you stop, the next run resumes."
     )
 
 

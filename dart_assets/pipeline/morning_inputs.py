@@ -7,7 +7,8 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import days_between, instants
+from dart_assets.clock import instants
+from dart_assets.days import days_between
 from dart_assets.market_data import MarketData
 from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel, to_grid

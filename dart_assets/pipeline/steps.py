@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours, among, days_between, operating_dates
+from dart_assets.clock import Hours, among, operating_dates
+from dart_assets.days import days_between
 from dart_assets.files import write_atomically
 from dart_assets.forecast.spikes.features import Features, build_features
 from dart_assets.forecast.spikes.windows import check_windows

@@ -6,7 +6,7 @@ from datetime import date
 
 import pandas as pd
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.forecast.spikes.windows import MissingDataError, check_windows
 from dart_assets.pipeline.loading import check_storable, needed_tables
 from dart_assets.research.backtest import prepare, run_backtest

@@ -1,8 +1,9 @@
 """The rules applied to a market's tables."""
 
 from collections.abc import Iterator, Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
+from dart_assets.days import days_between
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns, DayGrid
@@ -29,7 +30,7 @@ def _days_covering(market: Market, tables: Mapping[str, Columns]) -> list[date]:
         return []
     ends = [int(end) for rows in tables.values() for end in (rows.start.min(), rows.start.max())]
     first, last = (market.day_of(datetime.fromtimestamp(end, UTC)) for end in (min(ends), max(ends)))
-    return [first + timedelta(offset) for offset in range((last - first).days + 1)]
+    return days_between(first, last)
 
 
 def _suspicious(grid: DayGrid, grids: Grids) -> Iterator[Finding]:

@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting
 from dart_assets.study.own_market import OwnMarket

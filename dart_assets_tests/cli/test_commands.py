@@ -78,7 +78,7 @@ def test_run_downloads_a_study_and_only_the_stacks_that_it_needs(cli, warehouse,
     }
     outcome = cli("run", cases.write_study(tmp_path / "s.toml", cases.SHORT | windows))
     assert "estimated (supply and demand)" in outcome.out
-    assert "actual_load, for 199 days from 2023-08-29 to 2024-03-14, about 2 MB" in " ".join(outcome.err.split())
+    assert "actual_load, for 199 days from 2023-08-29 to 2024-03-14, up to about 2 MB" in " ".join(outcome.err.split())
     months = {path.split("/")[-1][:6] for path in mirror.requests if "genbids" in path}
     assert set() < months <= {"202309", "202310"}, "later months are not public by the test window"
     assert len([path for path in mirror.requests if "biddata" not in path]) == 3 * 8

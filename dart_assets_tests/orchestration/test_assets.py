@@ -10,7 +10,7 @@ import duckdb
 import pytest
 
 from dart_assets import read_table, schemas
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import POOL, open_instance

@@ -10,7 +10,7 @@ import pytest
 import requests
 
 from dart_assets import backtest, load_data
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.dagster_ui import running_ui

@@ -4,7 +4,7 @@ from datetime import date, time, timedelta
 import pandas as pd
 import pytest
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import MissingInputsError, StudyError
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning import issue_bids

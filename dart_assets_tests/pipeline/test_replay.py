@@ -5,7 +5,7 @@ from datetime import date, time, timedelta
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.impact.energy import energy_impact
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.panel import Panel

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 from dart_assets import load_data, read_table
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import MissingInputsError
 from dart_assets.markets import NYISO
 from dart_assets.pipeline import steps, studies

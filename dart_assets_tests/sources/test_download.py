@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from dart_assets import read_table
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.loading import download, download_failure
 from dart_assets.sources.download import client

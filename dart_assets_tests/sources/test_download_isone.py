@@ -5,7 +5,7 @@ from datetime import date, time, timedelta
 import pandas as pd
 import pytest
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import ISONE
 from dart_assets.sources.download import download_table
 from dart_assets.sources.download.client import LoginError

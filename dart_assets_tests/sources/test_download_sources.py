@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 
 import pytest
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.errors import DartError, DownloadError
 from dart_assets.markets import ERCOT, ISONE, NYISO, get_market
 from dart_assets.sources.download import fetcher as fetcher_module

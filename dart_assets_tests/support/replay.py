@@ -6,7 +6,7 @@ from datetime import time, timedelta
 import pandas as pd
 
 from dart_assets import read_table
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.pipeline.loading import download, needed_tables

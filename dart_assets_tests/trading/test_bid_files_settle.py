@@ -13,7 +13,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dart_assets import schemas
-from dart_assets.clock import BUCKETS, days_between, operating_dates
+from dart_assets.clock import BUCKETS, operating_dates
+from dart_assets.days import days_between
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.book import Book, recorded_terms
 from dart_assets.trading.credit import credit_by_day

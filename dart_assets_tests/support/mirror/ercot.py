@@ -9,7 +9,7 @@ from itertools import groupby
 from urllib.parse import parse_qsl
 from zoneinfo import ZoneInfo
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import PASSWORD, days_held

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 
 import pandas as pd
 
-from dart_assets.clock import days_between
+from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import days_held, parse_day
