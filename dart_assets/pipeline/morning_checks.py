@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from datetime import date, timedelta
 from statistics import median
 
+from dart_assets.days import days_between
 from dart_assets.files import write_atomically
 from dart_assets.study import Study
+from dart_assets.warehouse.figures import mwh_by_day
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -31,15 +33,12 @@ def is_far_larger(mwh: float, recent: list[float]) -> bool:
 
 def _recent_mwh(warehouse: Warehouse, iso: str, day: date, strategy: str) -> list[float]:
     """Of the days with bids: those that were issued or, where none were, the backtest's."""
-    by_day: dict[date, float] = {}
+    if not warehouse.exists():
+        return []
+    days = days_between(day - timedelta(3 * _RECENT_DAYS), day - timedelta(1))
     with warehouse.reading() as connection:
-        for table in ("bids", "issued_bids"):
-            query = f"""
-                SELECT operating_date, sum(mw) FROM {table}
-                WHERE iso = ? AND strategy = ? AND operating_date BETWEEN ? AND ? GROUP BY ALL
-            """
-            since = day - timedelta(3 * _RECENT_DAYS)
-            by_day |= connection.execute(query, [iso, strategy, since, day - timedelta(1)]).fetchall()
+        by_day = mwh_by_day(connection, "bids", iso, strategy, days)
+        by_day |= mwh_by_day(connection, "issued_bids", iso, strategy, days)
     return [by_day[each] for each in sorted(by_day)[-_RECENT_DAYS:]]
 
 

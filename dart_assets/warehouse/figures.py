@@ -15,6 +15,12 @@ def pnl_by_day(connection: Connection, table: str, iso: str, days: list[date]) -
     return connection.execute(query, [iso, days]).fetchall()
 
 
+def mwh_by_day(connection: Connection, table: str, iso: str, strategy: str, days: list[date]) -> dict[date, float]:
+    """The volume of a strategy's `bids` or `issued_bids`, on the days on which it bid."""
+    query = f"SELECT operating_date, sum(mw) FROM {table} WHERE iso = ? AND strategy = ? AND {IN_DAYS} GROUP BY ALL"
+    return dict(connection.execute(query, [iso, strategy, days]).fetchall())
+
+
 def days_that_differ_from_backtest(connection: Connection, iso: str, days: list[date]) -> dict[date, bool]:
     """For the days on which the same study has both issued and backtested bids, whether the two differ."""
     query = f"""

@@ -13,6 +13,8 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
 from dart_assets_tests.support.mirror import NyisoSite
 
+pytestmark = pytest.mark.slow
+
 
 def test_backtest_prints_one_object_and_writes_its_tables(cli, warehouse, study_file, table_folder, tmp_path):
     summary = json.loads(cli("backtest", study_file, "--data", table_folder, "--json", "--out", tmp_path / "out").out)

@@ -13,6 +13,8 @@ from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.downloads import sign_in
 from dart_assets_tests.support.mirror import IsoneSite
 
+pytestmark = pytest.mark.slow
+
 BUSES = "inc_buses = {LONGIL = 1, NYC = 2, WEST = 3}\ndec_buses = {LONGIL = 4, NYC = 5, WEST = 6}\n"
 
 

@@ -20,6 +20,8 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.issues import DAY, SmallDesk
 from dart_assets_tests.support import cases
 
+pytestmark = pytest.mark.slow
+
 TIME = cases.TIME
 OWN_FORECASTER = {"forecasters": {"mine": "sklearn.linear_model:Ridge"}, "strategies": ["mine"]}
 

@@ -14,6 +14,8 @@ from dart_assets.warehouse.writes import replace_study, store_market_rows
 from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
 from dart_assets_tests.support import cases
 
+pytestmark = pytest.mark.slow
+
 GATE = NYISO.gate_for(DAY)
 BUSES = {
     "user_id": "desk",

@@ -21,6 +21,8 @@ from dart_assets.trading.bid_files import BidFolder
 from dart_assets_tests.desk.issues import DAY, issue_of
 from dart_assets_tests.support import cases
 
+pytestmark = pytest.mark.slow
+
 TIME = cases.TIME
 
 
@@ -74,7 +76,7 @@ def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, 
     tab = opened(browser, desk.folder.sheet_path(DAY), **phone)
     assert tab.evaluate("[...document.querySelectorAll('html, .scroll')].every(e => e.scrollWidth <= e.clientWidth)")
     for name in ("volume", "change"):
-        ticks = tab.locator(f"#{name} .xtick")
+        ticks = tab.locator(f"#{name} .xtick").filter(has_text=re.compile(r"\d"))
         assert ticks.all_text_contents() == [f"{hour:02}" for hour in range(24)]
         assert all(tick.bounding_box()["x"] < 380 for tick in ticks.all())
     drawn = tab.evaluate("[...document.querySelectorAll('#volume .js-plotly-plot')].map(f => f.data[0].z).flat(2)")

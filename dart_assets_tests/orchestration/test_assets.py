@@ -23,6 +23,8 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
 from dart_assets_tests.support.mirror import NyisoSite
 
+pytestmark = pytest.mark.slow
+
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
 ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents"}
 
@@ -161,6 +163,7 @@ def test_the_schema_check_finds_stored_rows_that_were_spoilt(finished):
     result = cases.backfill(finished, ["actual_load"], SPRING, SPRING, download=False)
     assert {check.check_name: check.passed for check in result.get_asset_check_evaluations()} == {
         "schema": False,
+        "plausible": False,
         "whole_days": True,
     }
 

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 import pandas as pd
+import pytest
 
 from dart_assets import schemas
 from dart_assets.markets import NYISO
@@ -17,6 +18,8 @@ from dart_assets.warehouse import store
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING, TIME
+
+pytestmark = pytest.mark.slow
 
 # A study that makes every step read all that it can.
 EVERYTHING = {
@@ -80,4 +83,6 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
             assets_read = {"bids" if table == "bid_intents" else table for table in read & schemas.SCHEMAS.keys()}
             found[asset] = assets_read - {asset}
             declared[asset] = {parent.path[0] for parent in graph.get(key).parent_keys}
+    # The check `plausible` compares the two markets' prices. The step itself does not.
+    found["real_time_prices"].remove("day_ahead_prices")
     assert found == declared

@@ -16,6 +16,8 @@ from dart_assets_tests.support import cases
 from dart_assets_tests.support.dagster_ui import running_ui
 from dart_assets_tests.support.mirror import NyisoSite
 
+pytestmark = pytest.mark.slow
+
 TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
 
 

@@ -13,6 +13,8 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING
 
+pytestmark = pytest.mark.slow
+
 CANNOT_FIT = {"smote": True, "gamma_neg": 80}
 FORM = {window: " to ".join(cases.SHORT[window]) for window in ("train", "validation", "test")}
 

@@ -4,6 +4,7 @@ from datetime import date, time, timedelta
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from dart_assets.days import days_between
 from dart_assets.impact.energy import energy_impact
@@ -22,6 +23,8 @@ from dart_assets_tests.support.cases import SPRING
 from dart_assets_tests.support.downloads import DAY_AHEAD, sign_in
 from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
 from dart_assets_tests.support.replay import Replay
+
+pytestmark = pytest.mark.slow
 
 SETTINGS = cases.LIVE | {"impact": "estimated", "k_buy": 0.001, "k_sell": 0.001, "k_z": 0.005, "load_forecast": False}
 

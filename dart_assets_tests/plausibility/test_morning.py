@@ -20,6 +20,8 @@ from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.support.faults import DA, FORECAST, LOAD, RT
 from dart_assets_tests.support.mirror import NyisoSite
 
+pytestmark = pytest.mark.slow
+
 DAY = date(2024, 3, 14)
 EVE = DAY - timedelta(1)
 NO_MODEL = "The warehouse holds no model of this study, so one was fitted for these bids."

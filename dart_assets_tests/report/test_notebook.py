@@ -9,6 +9,8 @@ from dart_assets.markets import NYISO
 from dart_assets.sources.simulator import simulate
 from dart_assets.warehouse.writes import store_market_rows
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 

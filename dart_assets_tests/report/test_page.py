@@ -24,6 +24,8 @@ from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.model import Model
 from dart_assets_tests.support import cases
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src=x onerror="window.hacked=1"></script><a href="https://example.invalid">A&B</a>'
 
 

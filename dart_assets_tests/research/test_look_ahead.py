@@ -15,6 +15,8 @@ from dart_assets_tests.forecast import spread_cases
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
+pytestmark = pytest.mark.slow
+
 FIRST_TEST_DAY, REFIT_DAY = date(2024, 3, 1), date(2024, 7, 1)
 # The latest real-time price and load that each gate sees, as the end of their hour on the day before delivery.
 # Stated here afresh, so that a mistake in the product's own rules cannot hide itself.

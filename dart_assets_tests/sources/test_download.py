@@ -18,6 +18,8 @@ from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import Mirror, NyisoSite, hang
 
+pytestmark = pytest.mark.slow
+
 TABLES = cases.simulated("nyiso", date(2024, 2, 25), date(2024, 3, 16))
 DAYS = days_between(date(2024, 2, 28), date(2024, 3, 11))
 LATER = NYISO.at(date(2024, 12, 1), time(12))

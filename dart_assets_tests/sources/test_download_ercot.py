@@ -17,6 +17,8 @@ from dart_assets_tests.support.cases import AUTUMN, TIME
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in
 from dart_assets_tests.support.mirror import PASSWORD, ErcotSite
 
+pytestmark = pytest.mark.slow
+
 TABLES = cases.simulated("ercot", date(2024, 11, 1), date(2024, 11, 6))
 DAYS = days_between(AUTUMN - timedelta(1), AUTUMN)
 SOON, LATER = (ERCOT.at(AUTUMN + timedelta(days), time(9)) for days in (2, 90))

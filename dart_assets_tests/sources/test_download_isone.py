@@ -15,6 +15,8 @@ from dart_assets_tests.support import cases
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in
 from dart_assets_tests.support.mirror import PASSWORD, IsoneSite
 
+pytestmark = pytest.mark.slow
+
 TABLES = cases.simulated("isone", date(2024, 3, 8), date(2024, 3, 12))
 DAYS = days_between(date(2024, 3, 9), date(2024, 3, 10))
 LATER = ISONE.at(date(2024, 12, 1), time(12))

@@ -22,6 +22,8 @@ from dart_assets_tests.support.cases import AUTUMN
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in
 from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, Mirror, NyisoSite, hang
 
+pytestmark = pytest.mark.slow
+
 DAYS = [AUTUMN, AUTUMN + timedelta(1)]
 SOON, LATER = (NYISO.at(AUTUMN + timedelta(days), time(17)) for days in (2, 90))
 # It sends in each way that Python offers, to the address that it is given.

@@ -24,6 +24,8 @@ from dart_assets.trading.outcomes import with_terms
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading import markets
 
+pytestmark = pytest.mark.slow
+
 # Step, least MW, floor and cap, stated again here so that the product's own figures are not trusted.
 RULES = {
     "nyiso": (1, 1, -1000, 1000),

@@ -13,6 +13,8 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.mirror import NyisoSite
 
+pytestmark = pytest.mark.slow
+
 
 def is_writing(warehouse):
     log = warehouse.database.with_suffix(".duckdb.wal")

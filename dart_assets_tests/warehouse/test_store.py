@@ -23,6 +23,8 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
+pytestmark = pytest.mark.slow
+
 PRICES = "real_time_prices"
 
 
