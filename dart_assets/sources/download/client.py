@@ -28,7 +28,7 @@ FAILURES_PER_HOST = 6
 _CONNECT_SECONDS = 5.0
 # A server that drips bytes never trips a read timeout, so the whole body has this many of them.
 _TIMEOUTS_PER_BODY = 10
-_DATE_OR_ID = re.compile(r"\d{8}|/\d+")
+_DATE_OR_ID = re.compile(r"(?<=/)\d+|\d{8}")
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ class Client:
         # A mirror's address may hold a password, so messages name only its host.
         host = urlsplit(target).netloc.rpartition("@")[2]
         connection, place = f"{urlsplit(target).scheme}://{host}", f"{host}{parts.path}"
-        report = parts.netloc + _DATE_OR_ID.sub("", parts.path)
+        report = parts.netloc + _DATE_OR_ID.sub("*", parts.path)
         for scope in (connection, parts.netloc, report):
             if scope in self._given_up:
                 raise self._given_up[scope]

@@ -58,6 +58,8 @@ def issued_on(tables, market, day):
     """The forecast issued the day before `day`, hours x zones."""
     rows = of_day(tables["load_forecasts"], market, day, days=3)
     rows = rows[rows["published_at_utc"].between(market.day_start(day - timedelta(1)), market.day_start(day))]
+    # Real data has days with two issues.
+    rows = rows[rows["published_at_utc"] == rows["published_at_utc"].min()]
     return rows.astype({"zone": str}).pivot(index="local", columns="zone", values="load_mw").astype(int)
 
 
