@@ -1,19 +1,25 @@
-"""Press Materialize all in Chromium, on a warehouse that holds only a study, and compare the report with `backtest`.
+"""Press Materialize all in Chromium for seven months, and compare its time and its report with those of `run`.
 
-Usage: python -m benchmarks.materialize_all NYISO_FILES PICTURES     NYISO's own files, November 2023 to June 2024
+Usage: python -m benchmarks.materialize_all NYISO_FILES PICTURES [--busy]
+
+NYISO_FILES holds NYISO's own files, November 2023 to May 2024. With --busy everything runs on one core, beside a
+process that keeps it busy (Linux only).
 """
 
+import json
+import os
 import re
+import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from datetime import date, timedelta
 from pathlib import Path
 
 from playwright.sync_api import Page
 
-from benchmarks.measuring import workplace
-from dart_assets import backtest, load_data
+from benchmarks.measuring import dart_assets, measure, workplace
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.browser import open_browser
@@ -23,7 +29,7 @@ from dart_assets_tests.support.operator_files import zipped
 STUDY = """iso = "nyiso"
 train = [2023-11-04, 2024-02-15]
 validation = [2024-02-16, 2024-03-31]
-test = [2024-04-01, 2024-06-30]
+test = [2024-04-01, 2024-05-31]
 gamma_neg = 10
 fee_per_mwh = 0.15
 """
@@ -71,29 +77,51 @@ def press_materialize(page: Page, ui: Ui, path: str, iso: str, first: str, last:
     return ui.outcome(wait_for("a backfill", lambda: backfills(ui) - before).pop())
 
 
+@contextmanager
+def one_busy_core() -> Iterator[None]:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as busy:
+        try:
+            yield
+        finally:
+            busy.kill()
+
+
+def with_study(folder: Path) -> Warehouse:
+    warehouse = Warehouse(folder)
+    warehouse.studies.mkdir(parents=True)
+    warehouse.study_file("nyiso").write_text(STUDY)
+    return warehouse
+
+
 def main(files: Path, pictures: Path) -> None:
+    pictures.mkdir(parents=True, exist_ok=True)
     with workplace() as (folder, mirror), open_browser() as browser:
         mirror.site = archives_in(files)
-        warehouse = Warehouse(folder / "warehouse")
-        warehouse.studies.mkdir(parents=True)
-        warehouse.study_file("nyiso").write_text(STUDY)
-        pictures.mkdir(parents=True, exist_ok=True)
-        with running_ui(warehouse, pictures / "ui.log") as ui:
+        by_command, by_ui = with_study(folder / "command"), with_study(folder / "ui")
+        run = measure(dart_assets("run", by_command.study_file("nyiso"), "--warehouse", by_command.root))
+        print(f"run: {run}", flush=True)
+        with running_ui(by_ui, pictures / "ui.log") as ui:
             page = browser.new_page(viewport={"width": 1700, "height": 950})
-            page.set_default_timeout(120_000)
-            for first, last in (("2023-11-01", "2024-05-31"), ("2024-06-01", "2024-06-30")):
-                started = time.monotonic()
-                outcome = press_materialize(page, ui, "/asset-groups", "nyiso", first, last)
-                print(f"{first} to {last}: {outcome} in {time.monotonic() - started:.0f} s", flush=True)
-                assert outcome == "COMPLETED_SUCCESS" and all(cases.green(warehouse, asset) for asset in ui.assets())
-            shown = cases.latest_metadata(warehouse, "report")
-            page.goto(shown["report"])
-            page.screenshot(path=pictures / "report.png")
-        for name, figures in (
-            backtest(warehouse.study_file("nyiso"), load_data("nyiso", files)).summary["strategies"].items()
-        ):
-            print(f"{name}: report ${shown[f'{name} P&L $']:,.2f}, backtest on the files ${figures['pnl']:,.2f}")
+            page.set_default_timeout(300_000)
+            started = time.monotonic()
+            outcome = press_materialize(page, ui, "/asset-groups", "nyiso", "2023-11-01", "2024-05-31")
+            seconds = time.monotonic() - started
+            print(f"Materialize all: {outcome} in {seconds:.0f} s, {seconds / run.seconds:.2f} x run", flush=True)
+            assert outcome == "COMPLETED_SUCCESS"
+            partitions = sum(len(cases.green(by_ui, asset)) for asset in ui.assets())
+            page.goto(f"{ui.url}/assets/pnl")
+            page.get_by_text("test window: adaptive P&L $").wait_for(timeout=60_000)
+            page.get_by_text("test window: adaptive P&L $").scroll_into_view_if_needed()
+            page.screenshot(path=pictures / "pnl.png")
+        megabytes = sum(file.stat().st_size for file in by_ui.dagster_home.rglob("*") if file.is_file()) / 1e6
+        print(f"{partitions:,} partitions, {megabytes:.0f} MB of history")
+        shown = cases.latest_metadata(by_ui, "report")
+        expected = json.loads(by_command.report("nyiso").with_suffix(".json").read_bytes())["strategies"]
+        for name, figures in expected.items():
+            print(f"{name}: ${shown[f'{name} P&L $']:,.2f} in the UI, ${figures['pnl']:,.2f} from run")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), Path(sys.argv[2]))
+    with one_busy_core() if "--busy" in sys.argv else nullcontext():
+        main(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -1,4 +1,4 @@
-"""`run` on nyiso-11 from nothing, against the same command of release 0.1.0, which is taken from git's history.
+"""`run` on nyiso-11 from nothing, against the same command of release 0.2.0, which is taken from git's history.
 
 Usage: python -m benchmarks.run_speed [TABLES_FOLDER]     NYISO's tidy Parquet tables; by default simulated
 """
@@ -13,7 +13,7 @@ from benchmarks.measuring import dart_assets, measure, workplace
 from dart_assets_tests.support import cases
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "591265f"
+RELEASE = "4bd6ea4"
 
 with workplace() as (folder, _):
     if sys.argv[1:]:
@@ -25,7 +25,7 @@ with workplace() as (folder, _):
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     costs = {}
     # `python -m` takes the package from the working directory first.
-    for name, code in (("release 0.1.0", folder), ("now", ROOT)):
+    for name, code in (("release 0.2.0", folder), ("now", ROOT)):
         with chdir(code):
             study = ROOT / "examples/studies/nyiso-11.toml"
             costs[name] = measure(dart_assets("run", study, "--data", tables, "--warehouse", folder / name))

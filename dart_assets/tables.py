@@ -1,24 +1,209 @@
-"""The names of the tables. Nothing heavy is imported here."""
+"""One record for each asset: its grain, its inputs and how far each input reaches. Nothing heavy is imported here.
 
+Dagster's edges, partition mappings and column lineage, the staleness of results and the catch-up all follow from them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Final
+
+# A day's features read this many earlier days.
+FEATURE_LOOKBACK_DAYS: Final = 3
+
+
+class Grain(Enum):
+    DAY = auto()
+    """One partition for each ISO and operating day."""
+    ISO = auto()
+    """One partition for each ISO."""
+
+
+class Reach(Enum):
+    """Which part of an input is read, and so which changes to it outdate the reader."""
+
+    SAME_DAY = auto()
+    LOOKBACK = auto()
+    """The day itself, and the FEATURE_LOOKBACK_DAYS before it."""
+    HISTORY = auto()
+    """The day itself, and every earlier one."""
+    TO_TRAINING_END = auto()
+    TO_CALIBRATION_END = auto()
+    TO_TEST_END = auto()
+    WHOLE = auto()
+    """The one partition of an input whose grain is the ISO."""
+    CONSULTED = auto()
+    """It is read to choose or describe the rows, and changes none of them."""
+
+
+@dataclass(frozen=True)
+class Input:
+    table: str
+    reach: Reach
+    columns: tuple[str, ...] = ()
+    """Those that are read, besides the keys. Empty means all."""
+    feeds: tuple[str, ...] = ()
+    """The reader's columns that are computed from them. Empty means all but the keys."""
+    only_if: str | None = None
+    """An attribute of the study, which must be true for the input to be read."""
+
+
+@dataclass(frozen=True)
+class Table:
+    group: str
+    grain: Grain
+    inputs: tuple[Input, ...] = ()
+
+
+def _prices(reach: Reach, feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
+    return Input("day_ahead_prices", reach, ("lmp",), feeds), Input("real_time_prices", reach, ("lmp",), feeds)
+
+
+def _load(reach: Reach) -> tuple[Input, ...]:
+    return Input("actual_load", reach, ("load_mw",)), Input("load_forecasts", reach, ("load_mw", "published_at_utc"))
+
+
+def _impact(feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
+    return (
+        Input("energy_impact", Reach.WHOLE, ("k_buy", "k_sell"), feeds),
+        Input("zonal_impact", Reach.WHOLE, ("k_z",), feeds),
+    )
+
+
+_CALIBRATION = (Input("features", Reach.TO_CALIBRATION_END), *_prices(Reach.TO_CALIBRATION_END))
+_CLASSIFIERS = Input("spike_classifiers", Reach.WHOLE, ("coefficient", "mean", "scale"))
+_RULES = Input("signal_rules", Reach.WHOLE, ("cutoff", "payoff", "eligible"))
+_SPIKE_MODELS = (_CLASSIFIERS, _RULES, Input("signal_buckets", Reach.WHOLE, ("significant",)))
+
+# Each asset comes after its inputs.
+TABLES: Final[Mapping[str, Table]] = {
+    "day_ahead_prices": Table("market_data", Grain.DAY),
+    "real_time_prices": Table("market_data", Grain.DAY),
+    "actual_load": Table("market_data", Grain.DAY),
+    "load_forecasts": Table("market_data", Grain.DAY),
+    "bid_stacks": Table("market_data", Grain.DAY, (Input("day_ahead_prices", Reach.CONSULTED),)),
+    "drivers": Table("market_data", Grain.DAY),
+    "features": Table(
+        "forecast",
+        Grain.DAY,
+        (
+            *_prices(Reach.LOOKBACK, feeds=("dart_lag_1", "dart_lag_2")),
+            Input("actual_load", Reach.LOOKBACK, ("load_mw",), feeds=("load_error_mw", "load_lag_mw")),
+            Input("load_forecasts", Reach.LOOKBACK, ("load_mw",), feeds=("load_forecast_mw", "load_error_mw")),
+        ),
+    ),
+    "spike_classifiers": Table("forecast", Grain.ISO, _CALIBRATION),
+    "signal_rules": Table("forecast", Grain.ISO, (_CLASSIFIERS, *_CALIBRATION)),
+    "signal_buckets": Table("forecast", Grain.ISO, (_CLASSIFIERS, _RULES, *_CALIBRATION)),
+    "energy_impact": Table(
+        "impact",
+        Grain.ISO,
+        (
+            Input("bid_stacks", Reach.TO_TRAINING_END, ("price", "mw")),
+            Input("day_ahead_prices", Reach.TO_CALIBRATION_END),
+            Input("actual_load", Reach.TO_CALIBRATION_END, ("load_mw",)),
+        ),
+    ),
+    "zonal_impact": Table(
+        "impact",
+        Grain.ISO,
+        (
+            Input("day_ahead_prices", Reach.TO_CALIBRATION_END, ("loss", "congestion")),
+            *_load(Reach.TO_CALIBRATION_END),
+        ),
+    ),
+    "spread_forecasts": Table(
+        "forecast",
+        Grain.DAY,
+        (*_prices(Reach.HISTORY), *_load(Reach.HISTORY), Input("drivers", Reach.HISTORY, only_if="drivers")),
+    ),
+    "bids": Table(
+        "trading",
+        Grain.DAY,
+        (
+            Input("features", Reach.SAME_DAY),
+            *_SPIKE_MODELS,
+            Input("spread_forecasts", Reach.SAME_DAY),
+            *_impact(),
+            # The limits on loss and credit replay past prices.
+            *_prices(Reach.HISTORY),
+        ),
+    ),
+    "positions": Table(
+        "trading",
+        Grain.DAY,
+        (
+            Input("bids", Reach.SAME_DAY, ("side", "mw", "price_limit")),
+            *_impact(feeds=("mw",)),
+            Input("day_ahead_prices", Reach.SAME_DAY, ("lmp",), feeds=("mw",)),
+        ),
+    ),
+    "pnl": Table(
+        "trading",
+        Grain.DAY,
+        (
+            Input("positions", Reach.SAME_DAY, ("mw",), feeds=("mw", "gross_usd", "impact_usd", "fee_usd", "pnl_usd")),
+            Input("positions", Reach.SAME_DAY, ("signal",), feeds=("signal",)),
+            *_impact(feeds=("impact_usd", "pnl_usd")),
+            *_prices(Reach.SAME_DAY, feeds=("dart", "gross_usd", "pnl_usd")),
+            Input(
+                "bid_stacks",
+                Reach.SAME_DAY,
+                ("price", "mw"),
+                feeds=("impact_usd", "pnl_usd", "recleared"),
+                only_if="settles_on_stacks",
+            ),
+        ),
+    ),
+    "pnl_attribution": Table("trading", Grain.ISO, (Input("pnl", Reach.TO_TEST_END, ("mw", "pnl_usd", "signal")),)),
+    "report": Table(
+        "trading",
+        Grain.ISO,
+        (
+            Input("pnl_attribution", Reach.WHOLE),
+            *(Input(table, Reach.TO_TEST_END) for table in ("features", "spread_forecasts", "bids", "pnl")),
+            *_SPIKE_MODELS,
+            *_impact(),
+            *_prices(Reach.TO_TEST_END),
+            *_load(Reach.TO_TEST_END),
+            Input("drivers", Reach.TO_TEST_END, only_if="drivers"),
+            Input("bid_stacks", Reach.TO_TEST_END),
+        ),
+    ),
+    "issued_bids": Table("live", Grain.DAY, (Input("bids", Reach.CONSULTED),)),
+    "live_pnl": Table(
+        "live",
+        Grain.DAY,
+        (Input("issued_bids", Reach.SAME_DAY), *_prices(Reach.SAME_DAY, feeds=("mw", "dart", "gross_usd", "pnl_usd"))),
+    ),
+}
+
+
+def stored_tables(asset: str) -> tuple[str, ...]:
+    """The tables that an asset's step writes. `bid_intents` is no asset of its own."""
+    return (asset, "bid_intents") if asset == "bids" else (asset,)
+
+
+def _select(groups: tuple[str, ...] | None = None, grain: Grain | None = None) -> tuple[str, ...]:
+    return tuple(
+        name
+        for asset, table in TABLES.items()
+        if (groups is None or table.group in groups) and grain in (None, table.grain)
+        for name in stored_tables(asset)
+    )
+
 
 PRICE_TABLES: Final = ("day_ahead_prices", "real_time_prices")
 HOURLY_TABLES: Final = (*PRICE_TABLES, "actual_load", "load_forecasts")
 DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
-MARKET_TABLES: Final = (*DOWNLOADED_TABLES, "drivers")
-MODEL_TABLES: Final = ("spike_classifiers", "signal_rules", "signal_buckets", "energy_impact", "zonal_impact")
-# Each is computed from the one before it. `bid_intents` is stored with `bids`.
-TRADING_TABLES: Final = ("spread_forecasts", "bids", "bid_intents", "positions", "pnl")
-SUMMARY_ASSETS: Final = ("pnl_attribution", "report")
-
+MARKET_TABLES: Final = _select(("market_data",))
+MODEL_TABLES: Final = _select(("forecast", "impact"), Grain.ISO)
+SUMMARY_ASSETS: Final = _select(("trading",), Grain.ISO)
 # Built for one study, and dropped when the ISO's study changes.
-STUDY_ASSETS: Final = ("features", *MODEL_TABLES, *TRADING_TABLES, *SUMMARY_ASSETS)
+STUDY_ASSETS: Final = _select(("forecast", "impact", "trading"))
 # The record of real mornings, which outlives every study.
-LIVE_TABLES: Final = ("issued_bids", "live_pnl")
-DAILY_ASSETS: Final = (*MARKET_TABLES, "features", *TRADING_TABLES, *LIVE_TABLES)
-
-# A day's features read this many earlier days.
-FEATURE_LOOKBACK_DAYS: Final = 3
+LIVE_TABLES: Final = _select(("live",))
+DAILY_ASSETS: Final = _select(grain=Grain.DAY)
 
 # A report's opening tag. The warehouse swaps it to show the page's "out of date" banner.
 CURRENT_REPORT: Final = '<body data-state="current">'

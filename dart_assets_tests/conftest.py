@@ -32,10 +32,18 @@ REAL_DATA = Path(os.environ.get("DART_TEST_DATA") or Path(__file__).parents[2] /
 SLOW_FIXTURES = {"_finished_run", "_run_until_march", "browser", "real_data"}
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker("slow")
+    # These mostly wait for Dagster's daemon. Workers begin with equal slices of the list, so each gets one first.
+    waiting = [item for item in items if item.get_closest_marker("daemon")]
+    others = [item for item in items if item not in waiting]
+    share = len(items) // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    for number, item in enumerate(waiting):
+        others.insert(number * share, item)
+    items[:] = others
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -279,3 +279,16 @@ def ui(
     elif store.demo.exists() and not store.exists():
         errors.print("This warehouse is empty. To see the demo's, add --demo (or: make ui DEMO=1).")
     raise typer.Exit(serve(store, port, errors.print))
+
+
+@app.command()
+def pages(context: typer.Context, warehouse: Folder = None) -> None:
+    """Serve the reports, sheets and bid files, for the links in a Dagster deployment of your own."""
+    from dart_assets.cli.console import errors
+    from dart_assets.orchestration.pages import page_server
+    from dart_assets.settings import settings
+
+    store = _warehouse(context, warehouse)
+    with page_server(store) as server:
+        errors.print(f"Serving the pages of {store.root} for {settings().pages_url}. Stop it with Ctrl-C.")
+        server.serve_forever()

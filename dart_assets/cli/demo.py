@@ -9,12 +9,13 @@ from dart_assets.cli.desk import print_morning
 from dart_assets.cli.pipeline import build_study, print_results
 from dart_assets.markets import NYISO
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import LIVE, Launcher
+from dart_assets.orchestration.resources import Caller, WarehouseResource
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.morning import Morning, run_morning
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study, parse_toml, study_from
 from dart_assets.study.template import starter_study
+from dart_assets.tables import LIVE_TABLES
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 
@@ -38,25 +39,24 @@ def demo_study_text() -> str:
 def demo(parent: Warehouse) -> None:
     warehouse, text = parent.demo, demo_study_text()
     study = study_from(parse_toml(text, "The demo"), "The demo")
-    desk = Desk(warehouse, study=study)
     with show_progress() as progress:
         progress("Simulating three years of a market", 0, 1)
         changes = store_market_rows(warehouse, NYISO, simulate(NYISO, FIRST_DAY, LAST_DAY), simulated=True)
         progress("Simulating three years of a market", 1, 1)
-        build_study(desk, study, text, changes, progress)
+        build_study(warehouse, study, text, changes, progress)
         progress(f"Bidding for {LAST_DAY}, as on the morning before", 0, 1)
-        morning = _bid_and_settle(desk, study)
+        morning = _bid_and_settle(warehouse, study)
     print_results(warehouse, study)
     output.print()
     print_morning(warehouse, study, morning, preview=False)
     output.print("\nLineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 
 
-def _bid_and_settle(desk: Desk, study: Study) -> Morning:
+def _bid_and_settle(warehouse: Warehouse, study: Study) -> Morning:
     now = NYISO.at(LAST_DAY - timedelta(1), NYISO.morning_run)
-    morning = run_morning(desk.warehouse, study, LAST_DAY, lambda: now, allow_gaps=False, preview=False, reissue=False)
-    with open_instance(desk.warehouse) as instance:
-        launcher = Launcher(desk, instance, study.iso)
-        for run in launcher.plan(LIVE, lambda _: [LAST_DAY]):
+    morning = run_morning(warehouse, study, LAST_DAY, lambda: now, allow_gaps=False, preview=False, reissue=False)
+    with open_instance(warehouse) as instance:
+        launcher = Launcher(WarehouseResource.of(warehouse, Caller(study=study)), instance, study.iso)
+        for run in launcher.plan(LIVE_TABLES, lambda _: [LAST_DAY]):
             launcher.materialize(run)
     return morning

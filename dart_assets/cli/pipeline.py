@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -10,18 +9,22 @@ from pathlib import Path
 import pandas as pd
 
 from dart_assets.cli.console import Tally, errors, output, show_progress
+from dart_assets.cli.effort import effort
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
 from dart_assets.errors import DartError, UnreachableError
 from dart_assets.markets import MARKETS, Market
+from dart_assets.orchestration.declarations import DAYS_PER_RUN
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import STUDY, Launcher
+from dart_assets.orchestration.planning import Run
+from dart_assets.orchestration.resources import Caller, WarehouseResource
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.intake import Progress, read_paths
 from dart_assets.study import Study
+from dart_assets.tables import STUDY_ASSETS
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import as_held, save_study
@@ -41,7 +44,7 @@ def run(
     loading.check_storable(study)
     if layout and not paths:
         raise DartError("--layout describes files, so give them with --data PATH.")
-    desk, offline = Desk(warehouse, study=study), None
+    offline = None
     tables: dict[str, pd.DataFrame] = {}
     with show_progress() as progress:
         if paths:
@@ -49,7 +52,7 @@ def run(
             print_intake(intake)
         elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
             try:
-                _download(desk, study, source, progress)
+                _download(warehouse, study, source, progress)
             except UnreachableError as error:
                 offline = error
         _try(warehouse, study, tables, offline)
@@ -58,7 +61,7 @@ def run(
             changes = store_market_rows(warehouse, study.market, tables)
             intake.remember()
             tables.clear()
-        build_study(desk, study, text, changes, progress)
+        build_study(warehouse, study, text, changes, progress)
     print_results(warehouse, study)
     if study.forecasters:
         output.print(
@@ -79,9 +82,8 @@ def _try(
         errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
 
 
-def _download(desk: Desk, study: Study, source: str | None, progress: Progress) -> None:
+def _download(warehouse: Warehouse, study: Study, source: str | None, progress: Progress) -> None:
     """Prices and load; then stacks, since the prices say which days' stacks the study reads."""
-    warehouse = desk.warehouse
     fetcher = Fetcher(study.market, warehouse.raw, utc_now(), source=source)
     study_days = study.as_of(fetcher.today).days()
 
@@ -93,17 +95,20 @@ def _download(desk: Desk, study: Study, source: str | None, progress: Progress) 
         if any(lacking.values()):
             errors.print(loading.describe_download(fetcher, lacking))
         tally = Tally(progress, task, total=sum(map(len, lacking.values())))
+        caller = Caller(study=study, progress=tally.follow, say=say_once)
         with open_instance(warehouse) as instance:
-            launcher = Launcher(replace(desk, progress=tally.follow, say=say_once), instance, study.iso)
-            for each in launcher.plan(tables, lambda _: set().union(*lacking.values())):
-                launcher.materialize(each, source=source or "")
+            launcher = Launcher(WarehouseResource.of(warehouse, caller), instance, study.iso)
+            for each in launcher.plan(tables, lambda _: set().union(*lacking.values()), source=source or ""):
+                launcher.materialize(each)
 
     download(f"Downloading {study.market.name}", loading.needed_tables(study), study_days)
     download("Downloading bid stacks", ["bid_stacks"], loading.stack_days_wanted(warehouse, study, study_days))
 
 
-def build_study(desk: Desk, study: Study, text: str, changes: Mapping[str, Change], progress: Progress) -> None:
-    warehouse, stored = desk.warehouse, ledger_of(desk.warehouse).studies.get(study.iso)
+def build_study(
+    warehouse: Warehouse, study: Study, text: str, changes: Mapping[str, Change], progress: Progress
+) -> None:
+    stored = ledger_of(warehouse).studies.get(study.iso)
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
         if stored and stored.id != study.id:
@@ -111,26 +116,33 @@ def build_study(desk: Desk, study: Study, text: str, changes: Mapping[str, Chang
         if kept := save_study(warehouse, study, text):
             errors.print(f"The schedule will bid with this study. The study file that it replaces is kept as {kept}.")
         studies.begin(warehouse, study)
+        launcher = Launcher(WarehouseResource.of(warehouse, Caller(study=study)), instance, study.iso)
         study = as_held(study, ledger_of(warehouse))
-        launcher = Launcher(desk, instance, study.iso)
-        changed = {table: change.days for table, change in changes.items()}
-        loaded = launcher.to_record(changed, set(study.days_in_windows()))
-        runs = list(launcher.plan(STUDY, launcher.outdated))
-        efforts = [each.effort(study) for each in runs]
-        tally = Tally(progress, "Building the study", total=sum(map(len, loaded.values())) + sum(efforts))
-        launcher.record_loaded(loaded, tally.follow)
-        for each, effort in zip(runs, efforts, strict=True):
-            launcher.materialize(each)
-            tally.add(effort)
+        recording = launcher.recording(_days_of(changes), DAYS_PER_RUN)
+        runs = [*recording, *launcher.plan(STUDY_ASSETS, launcher.outdated)]
+        _execute(launcher, runs, study, Tally(progress, "Building the study", sum(effort(run, study) for run in runs)))
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:
-    """Tell Dagster what `ingest` has stored."""
+    """Record and check in Dagster the newest year of what `ingest` has stored. A sensor sees to the older days."""
     if warehouse.exists():
         with open_instance(warehouse) as instance:
-            changed = {table: change.days for table, change in changes.items()}
-            launcher = Launcher(Desk(warehouse), instance, market.key)
-            launcher.record_loaded(launcher.to_record(changed), progress)
+            launcher = Launcher(WarehouseResource.of(warehouse), instance, market.key)
+            runs = launcher.recording(_days_of(changes), DAYS_PER_RUN)
+            total = sum(effort(run, None) for run in runs)
+            _execute(launcher, runs, None, Tally(progress, "Checking the days in Dagster", total))
+
+
+def _days_of(changes: Mapping[str, Change]) -> dict[str, frozenset[date]]:
+    return {table: change.days for table, change in changes.items()}
+
+
+def _execute(launcher: Launcher, runs: Sequence[Run], study: Study | None, tally: Tally) -> None:
+    if runs:
+        tally.add(0)
+    for each in runs:
+        launcher.materialize(each)
+        tally.add(effort(each, study))
 
 
 def print_results(warehouse: Warehouse, study: Study) -> None:

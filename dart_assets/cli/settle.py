@@ -5,9 +5,9 @@ from functools import cache
 
 from dart_assets.cli.console import errors, output, print_table
 from dart_assets.cli.research import figure
-from dart_assets.orchestration.catch_up import catch_up
+from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.warehouse.frames import read_stored
 from dart_assets.warehouse.ledger import ledger_of
@@ -24,7 +24,11 @@ def settle(warehouse: Warehouse, iso: str) -> None:
     try:
         with open_instance(warehouse) as instance:
             # Each table would repeat the same advice.
-            catch_up(Launcher(Desk(warehouse, keeps_study=True, say=cache(errors.print)), instance, market.key))
+            caller = Caller(say=cache(errors.print))
+            launcher = Launcher(WarehouseResource.of(warehouse, caller, keep_study=True), instance, market.key)
+            for problem in bid_file_problems(launcher):
+                errors.print(problem)
+            catch_up_here(launcher, tomorrow_in(launcher))
     finally:
         _print_live_pnl(warehouse, market.key)
 

@@ -1,144 +1,167 @@
-"""The asset graph: the only statement of what is built from what. An edge means that the step reads that table."""
+"""The assets. Their edges and partitions come from `tables`, and their arithmetic is in `pipeline.steps`."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import dagster as dg
 
-from dart_assets.orchestration import building
-from dart_assets.orchestration.building import LoadConfig, StackConfig
-from dart_assets.orchestration.instance import POOL
-from dart_assets.orchestration.partitions import BY_DAY, BY_ISO
-from dart_assets.orchestration.resources import Desk as DeskSettings
-from dart_assets.pipeline import steps
+from dart_assets.orchestration import building, downloading
+from dart_assets.orchestration.declarations import declared
+from dart_assets.orchestration.downloading import LoadConfig, StackConfig
+from dart_assets.orchestration.metadata import Events, show_days, show_report, show_table
+from dart_assets.orchestration.resources import WarehouseResource
 
 Context: TypeAlias = dg.AssetExecutionContext
-Desk: TypeAlias = dg.ResourceParam[DeskSettings]
 Result: TypeAlias = dg.MaterializeResult
 
-PER_ISO: dict[str, Any] = {"partitions_def": BY_ISO, "pool": POOL, "kinds": {"duckdb"}}
-# Dagster's record of a check by day grows with the square of a run's days, so these runs take a year at most.
-DAILY_BY_YEAR: dict[str, Any] = PER_ISO | {
-    "partitions_def": BY_DAY,
-    "backfill_policy": dg.BackfillPolicy.multi_run(366),
-}
-DAILY: dict[str, Any] = PER_ISO | {"partitions_def": BY_DAY, "backfill_policy": dg.BackfillPolicy.single_run()}
+
+@dg.asset(**declared("day_ahead_prices"))
+def day_ahead_prices(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Events:
+    """Downloads the day-ahead prices that are lacking, and merges them with those held."""
+    reasons = downloading.download_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="market_data", **DAILY_BY_YEAR)
-def day_ahead_prices(context: Context, config: LoadConfig, desk: Desk) -> Result:
-    return building.market_table(context, config, desk)
+@dg.asset(**declared("real_time_prices"))
+def real_time_prices(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Events:
+    """Downloads the real-time prices that are lacking, preliminary or open to correction."""
+    reasons = downloading.download_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="market_data", **DAILY_BY_YEAR)
-def real_time_prices(context: Context, config: LoadConfig, desk: Desk) -> Result:
-    return building.market_table(context, config, desk)
+@dg.asset(**declared("actual_load"))
+def actual_load(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Events:
+    """Downloads the metered load that is lacking."""
+    reasons = downloading.download_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="market_data", **DAILY_BY_YEAR)
-def actual_load(context: Context, config: LoadConfig, desk: Desk) -> Result:
-    return building.market_table(context, config, desk)
+@dg.asset(**declared("load_forecasts"))
+def load_forecasts(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Events:
+    """Downloads the operator's load forecasts, each with the time at which it became known."""
+    reasons = downloading.download_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="market_data", **DAILY_BY_YEAR)
-def load_forecasts(context: Context, config: LoadConfig, desk: Desk) -> Result:
-    return building.market_table(context, config, desk)
+@dg.asset(**declared("bid_stacks"))
+def bid_stacks(context: Context, config: StackConfig, warehouse: WarehouseResource) -> Events:
+    """Downloads the day-ahead supply and demand curves, for the days that the study reads."""
+    reasons = downloading.download_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="market_data", **DAILY_BY_YEAR)
-def drivers(context: Context, desk: Desk) -> Result:
-    return building.market_table(context, LoadConfig(download=False), desk)
+@dg.asset(**declared("drivers"))
+def drivers(context: Context, warehouse: WarehouseResource) -> Events:
+    """Records the days that `dart-assets ingest` has loaded. Drivers cannot be downloaded."""
+    yield from show_days(context, warehouse, downloading.not_downloaded(context))
 
 
-@dg.asset(group_name="market_data", deps=[day_ahead_prices], **DAILY_BY_YEAR)
-def bid_stacks(context: Context, config: StackConfig, desk: Desk) -> Result:
-    return building.market_table(context, config, desk)
+@dg.asset(**declared("features"))
+def features(context: Context, warehouse: WarehouseResource) -> Events:
+    """Lags the spread and the load to what was known at the gate."""
+    building.adopt_study(context, warehouse)
+    reasons = building.store_days(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-PRICES = [day_ahead_prices, real_time_prices]
-LOAD = [actual_load, load_forecasts]
+@dg.asset(**declared("spike_classifiers"))
+def spike_classifiers(context: Context, warehouse: WarehouseResource) -> Result:
+    """Fits a logistic regression of spikes for each zone and side, on the training window."""
+    building.adopt_study(context, warehouse)
+    building.update_inputs(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="forecast", deps=[*PRICES, *LOAD], **DAILY_BY_YEAR)
-def features(context: Context, desk: Desk) -> Result:
-    building.adopt_study_if_its_data_is_in(context, desk)
-    return building.study_days(context, desk, steps.features)
+@dg.asset(**declared("signal_rules"))
+def signal_rules(context: Context, warehouse: WarehouseResource) -> Result:
+    """Chooses each classifier's cutoff by its P&L on the validation window."""
+    building.update_inputs(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="forecast", deps=[features, *PRICES], **PER_ISO)
-def spike_classifiers(context: Context, desk: Desk) -> Result:
-    building.require_adopted_study(context, desk)
-    return building.study_whole(context, desk, steps.spike_classifiers)
+@dg.asset(**declared("signal_buckets"))
+def signal_buckets(context: Context, warehouse: WarehouseResource) -> Result:
+    """Tests each rule's edge by season and band, on the validation window."""
+    building.update_inputs(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="forecast", deps=[spike_classifiers, features, *PRICES], **PER_ISO)
-def signal_rules(context: Context, desk: Desk) -> Result:
-    return building.study_whole(context, desk, steps.signal_rules)
+@dg.asset(**declared("energy_impact"))
+def energy_impact(context: Context, warehouse: WarehouseResource) -> Result:
+    """Estimates k_E from bid stacks or from load, or takes the published values."""
+    building.adopt_study(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="forecast", deps=[signal_rules, spike_classifiers, features, *PRICES], **PER_ISO)
-def signal_buckets(context: Context, desk: Desk) -> Result:
-    return building.study_whole(context, desk, steps.signal_buckets)
+@dg.asset(**declared("zonal_impact"))
+def zonal_impact(context: Context, warehouse: WarehouseResource) -> Result:
+    """Estimates k_z from each zone's load, or takes the published values."""
+    building.adopt_study(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="forecast", deps=[*PRICES, *LOAD, drivers], **DAILY_BY_YEAR)
-def spread_forecasts(context: Context, desk: Desk) -> Result:
-    building.adopt_study_if_its_data_is_in(context, desk)
-    return building.study_days(context, desk, steps.spread_forecasts)
+@dg.asset(**declared("spread_forecasts"))
+def spread_forecasts(context: Context, warehouse: WarehouseResource) -> Events:
+    """Forecasts the spread walk-forward, each day from what was known at its gate."""
+    building.adopt_study(context, warehouse)
+    building.redo_edited_forecasters(context, warehouse)
+    reasons = building.store_days(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="impact", deps=[bid_stacks, day_ahead_prices, actual_load], **PER_ISO)
-def energy_impact(context: Context, desk: Desk) -> Result:
-    building.adopt_study(context, desk)
-    return building.study_whole(context, desk, steps.energy_impact)
+@dg.asset(**declared("bids"))
+def bids(context: Context, warehouse: WarehouseResource) -> Events:
+    """Sizes each strategy's bids against their price impact, and fits them to the limits."""
+    building.update_inputs(context, warehouse)
+    reasons = building.store_days(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="impact", deps=[day_ahead_prices, *LOAD], **PER_ISO)
-def zonal_impact(context: Context, desk: Desk) -> Result:
-    building.adopt_study(context, desk)
-    return building.study_whole(context, desk, steps.zonal_impact)
+@dg.asset(**declared("positions"))
+def positions(context: Context, warehouse: WarehouseResource) -> Events:
+    """Clears the bids against the day-ahead prices."""
+    building.update_inputs(context, warehouse)
+    reasons = building.store_days(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-FORECASTS = [features, spike_classifiers, signal_rules, signal_buckets, spread_forecasts]
-IMPACT = [energy_impact, zonal_impact]
+@dg.asset(**declared("pnl"))
+def pnl(context: Context, warehouse: WarehouseResource) -> Events:
+    """Settles the positions at the published prices, less price impact and fees."""
+    building.update_inputs(context, warehouse)
+    reasons = building.store_days(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="trading", deps=[*FORECASTS, *IMPACT, *PRICES], **DAILY)
-def bids(context: Context, desk: Desk) -> Result:
-    return building.study_days(context, desk, steps.bids)
+@dg.asset(**declared("pnl_attribution"))
+def pnl_attribution(context: Context, warehouse: WarehouseResource) -> Result:
+    """Sums the test window's P&L by strategy, zone, year and side."""
+    building.update_inputs(context, warehouse)
+    rows = building.store_table(context, warehouse)
+    return show_table(context, warehouse, rows)
 
 
-@dg.asset(group_name="trading", deps=[bids, *IMPACT, day_ahead_prices], **DAILY)
-def positions(context: Context, desk: Desk) -> Result:
-    return building.study_days(context, desk, steps.positions)
+@dg.asset(**declared("report"))
+def report(context: Context, warehouse: WarehouseResource) -> Result:
+    """Writes one HTML page on the study's test window. Its link is in each materialization."""
+    building.update_inputs(context, warehouse)
+    building.write_reports(context, warehouse)
+    return show_report(context, warehouse)
 
 
-@dg.asset(group_name="trading", deps=[positions, *IMPACT, *PRICES, bid_stacks], **DAILY)
-def pnl(context: Context, desk: Desk) -> Result:
-    return building.study_days(context, desk, steps.pnl)
+@dg.asset(**declared("issued_bids"))
+def issued_bids(context: Context, warehouse: WarehouseResource) -> Events:
+    """Copies the morning's bid files into the table. Materializing it never issues a bid."""
+    reasons = building.copy_issued_bids(context, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
-@dg.asset(group_name="trading", deps=[pnl], **PER_ISO)
-def pnl_attribution(context: Context, desk: Desk) -> Result:
-    return building.study_whole(context, desk, steps.pnl_attribution)
-
-
-@dg.asset(
-    group_name="trading",
-    deps=[pnl_attribution, pnl, bids, *FORECASTS, *IMPACT, *PRICES, *LOAD, drivers, bid_stacks],
-    partitions_def=BY_ISO,
-    pool=POOL,
-    kinds={"plotly"},
-)
-def report(context: Context, desk: Desk) -> Result:
-    """One HTML page on the study's test window. Its link is in each materialization."""
-    return building.report_page(context, desk)
-
-
-@dg.asset(group_name="live", deps=[bids], **DAILY)
-def issued_bids(context: Context, desk: Desk) -> Result:
-    return building.issued_days(context, desk)
-
-
-@dg.asset(group_name="live", deps=[issued_bids, *PRICES], **DAILY)
-def live_pnl(context: Context, desk: Desk) -> Result:
-    return building.live_days(context, desk)
+@dg.asset(**declared("live_pnl"))
+def live_pnl(context: Context, warehouse: WarehouseResource) -> Events:
+    """Settles the issued bids at the published prices, with the costs that they were issued at."""
+    reasons = building.settle_issued_bids(context, warehouse)
+    yield from show_days(context, warehouse, reasons)

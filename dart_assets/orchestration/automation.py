@@ -1,20 +1,21 @@
 """One schedule per ISO, and the sensors that watch over them."""
 
-import os
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
 
 import dagster as dg
 
+from dart_assets.errors import WarehouseBusyError
 from dart_assets.markets import Market
+from dart_assets.orchestration import tags
+from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.graph import markets_of
-from dart_assets.orchestration.instance import release_dead_runs
+from dart_assets.orchestration.instance import running_schedules
 from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missing_bid_file
-from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import PARENT_TAG
+from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.pipeline.alerts import notify
-from dart_assets.sources.download.client import seconds_from_environment
+from dart_assets.settings import settings
 from dart_assets.trading.bid_files import BidFolder
 
 # By then every ISO has posted tomorrow's day-ahead prices.
@@ -31,7 +32,7 @@ def schedule_name(market: Market) -> str:
 
 def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefinition:
     """It ticks before the gate to bid, and again in the afternoon only to catch up."""
-    bidding = os.environ.get(f"DART_{market.key.upper()}_CRON") or _daily_at(market.morning_run)
+    bidding = settings().bidding_cron(market.key) or _daily_at(market.morning_run)
 
     @dg.schedule(
         name=schedule_name(market),
@@ -50,35 +51,49 @@ def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefi
     return tick
 
 
-def overdue_bids(desk: Desk, market: Market, now: datetime) -> dg.RunRequest | None:
+def overdue_bids(warehouse: WarehouseResource, market: Market, now: datetime) -> dg.RunRequest | None:
     day = market.day_of(now) + timedelta(1)
-    deadline = market.gate_for(day) - timedelta(seconds=seconds_from_environment("DART_ALERT_SECONDS", 600))
-    if now < deadline or BidFolder(desk.warehouse.bids, market).is_issued(day):
+    deadline = market.gate_for(day) - timedelta(seconds=settings().alert_seconds)
+    if now < deadline or BidFolder(warehouse.store.bids, market).is_issued(day):
         return None
     message = f"No {market.name} bid file for {day}. The gate closes at {market.gate:%H:%M} ({market.timezone})."
     config = dg.RunConfig({"report_missing_bids": DeadlineConfig(message=message)})
     return dg.RunRequest(run_key=f"{market.key}:{day}", run_config=config, tags={"delivery_day": day.isoformat()})
 
 
-def build_sensors(desk: Desk) -> list[dg.SensorDefinition]:
+def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
     @dg.sensor(job=missing_bid_file, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
     def watchdog(context: dg.SensorEvaluationContext) -> Iterator[Any]:
         """Fails runs whose process has died, and raises the alarm if a scheduled ISO nears its gate unbid."""
-        release_dead_runs(context.instance, desk.warehouse)
-        running = {state.instigator_name for state in context.instance.all_instigator_state() if state.is_running}
-        scheduled = (market for market in markets_of(desk).values() if schedule_name(market) in running)
-        yield from filter(None, (overdue_bids(desk, market, desk.clock()) for market in scheduled))
+        release_dead_runs(context.instance, warehouse.store)
+        running = running_schedules(context.instance)
+        scheduled = (market for market in markets_of(warehouse).values() if schedule_name(market) in running)
+        yield from filter(None, (overdue_bids(warehouse, market, warehouse.now()) for market in scheduled))
 
     @dg.run_failure_sensor(monitor_all_code_locations=True, default_status=dg.DefaultSensorStatus.RUNNING)
     def failure_webhook(context: dg.RunFailureSensorContext) -> None:
-        """Sends each failed run to DART_WEBHOOK_URL, if that is set."""
-        # A job that launches runs of the graph fails with their message, so they need no alarm of their own.
-        if PARENT_TAG in context.dagster_run.tags:
-            return
-        errors = (event.step_failure_data.error for event in context.get_step_failure_events())
-        causes = " ".join((error.cause or error).message.strip() for error in errors if error)
+        """Sends each of our failed runs to DART_WEBHOOK_URL, if that is set."""
         run = context.dagster_run
-        name = " ".join(filter(None, (run.job_name, run.tags.get("dagster/partition"))))
-        notify(f"dart-assets: {name} failed. {causes or context.failure_event.message}", context.log.warning)
+        # A job that executes runs of the graph fails with their message, so they need no alarm of their own.
+        if not tags.is_ours(run) or tags.PARENT in run.tags:
+            return
+        failures = [event.step_failure_data for event in context.get_step_failure_events()]
+        if tags.CATCH_UP_OF in run.tags and failures and all(map(_met_busy_warehouse, failures)):
+            return
+        errors = (failure.error for failure in failures if failure.error)
+        causes = " ".join((error.cause or error).message.strip() for error in errors)
+        notify(f"dart-assets: {_name_of(run)} failed. {causes or context.failure_event.message}", context.log.warning)
 
     return [watchdog, failure_webhook]
+
+
+def _met_busy_warehouse(failure: Any) -> bool:
+    """An open notebook is no cause for alarm, as the next catch-up makes up for this one."""
+    known = failure.user_failure_data
+    return bool(known) and known.metadata.get("error") == dg.MetadataValue.text(WarehouseBusyError.__name__)
+
+
+def _name_of(run: dg.DagsterRun) -> str:
+    assets = ", ".join(sorted(key.to_user_string() for key in run.asset_selection or ()))
+    partition = run.tags.get("dagster/partition") or run.tags.get("dagster/asset_partition_range_start", "")
+    return " ".join(filter(None, (assets or run.job_name, partition.rpartition("|")[2])))

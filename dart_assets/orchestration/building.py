@@ -1,157 +1,138 @@
-"""What the assets share: run a step from `pipeline` on the run's partitions, and return what it stored."""
+"""What the assets of a study share: each function does one thing on all of a run's partitions."""
 
 from collections.abc import Mapping
 from datetime import date
 
 import dagster as dg
+import pandas as pd
 
-from dart_assets.errors import StudyError
+from dart_assets.days import days_between
 from dart_assets.forecast.spikes.windows import MissingDataError
-from dart_assets.markets import MARKETS
 from dart_assets.orchestration import metadata
-from dart_assets.orchestration.checks import warn_of_stale_results
-from dart_assets.orchestration.partitions import days_by_iso, partition_key
-from dart_assets.orchestration.resources import Desk, plain_failures
-from dart_assets.pipeline import issued, loading, steps, studies
-from dart_assets.plausibility.findings import describe_findings
-from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.orchestration.metadata import Reasons
+from dart_assets.orchestration.partitions import days_by_iso
+from dart_assets.orchestration.resources import WarehouseResource, plain_failures
+from dart_assets.pipeline import issued, steps, studies, updating
+from dart_assets.pipeline.inputs import Inputs
+from dart_assets.pipeline.morning_checks import has_edited_forecaster
+from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
 from dart_assets.wording import describe_days
 
 Context = dg.AssetExecutionContext
-Reasons = Mapping[date, str]
-"""Why a day has no rows, for any day that might have none."""
+
+_BACKFILL_TAG = "dagster/backfill"
+# A backfill of eleven years may download for many hours.
+_WAIT_SECONDS, _MOST_WAITS = 30, 5_000
 
 
-class LoadConfig(dg.Config):
-    download: bool = True
-    """Fetch the days that are incomplete, or recent enough to be corrected. False only records what is held."""
-    refresh: bool = False
-    """Fetch every day again, even from files that the cache holds as final."""
-    source: str = ""
-    """auto, direct or gridstatus. Empty leaves the choice to DART_SOURCE."""
+def _asset(context: Context) -> str:
+    return context.asset_key.path[0]
 
 
-class StackConfig(LoadConfig):
-    every_day: bool = False
-    """Fetch the stacks of all the selected days, not only of those that the study reads."""
+def _chosen(context: Context) -> Mapping[str, list[date] | None]:
+    return days_by_iso(context.partition_keys) if _asset(context) in DAILY_ASSETS else {context.partition_key: None}
 
 
 @plain_failures()
-def market_table(context: Context, config: LoadConfig, desk: Desk) -> dg.MaterializeResult:
-    reasons: dict[str, Reasons] = {}
-    for iso, days in days_by_iso(context.partition_keys).items():
-        reasons[iso] = dict.fromkeys(days, "none is held; `dart-assets ingest` loads your own files")
-        if config.download and iso in MARKETS and not ledger_of(desk.warehouse).simulated:
-            reasons[iso] = _download(context, config, desk, iso, days)
-    return _by_day(context, desk, reasons)
-
-
-def _download(context: Context, config: LoadConfig, desk: Desk, iso: str, days: list[date]) -> Reasons:
-    warehouse, table, wanted = desk.warehouse, context.asset_key.path[0], days
-    if isinstance(config, StackConfig) and not config.every_day:
-        wanted = loading.stack_days_wanted(warehouse, desk.study_for(iso), days)
-    fetcher = Fetcher(desk.market(iso), warehouse.raw, desk.clock(), config.refresh, config.source or None)
-    if loading.download(warehouse, fetcher, {table: wanted}, desk.progress)[table].days:
-        warn_of_stale_results(context.instance, warehouse)
-    for note in (*fetcher.notes, *describe_findings(fetcher.left_out)):
-        context.log.warning(note)
-        desk.say(note)
-    if failure := loading.download_failure(fetcher):
-        if table != "bid_stacks" or desk.study_for(iso).settlement == "stacks":
-            raise failure
-        # Stacks are optional, and each value of k_E says where it came from.
-        warning = f"Some bid stacks could not be had, and the study goes on without them. {failure}"
-        context.log.warning(warning)
-        desk.say(warning)
-        fetcher.notes.insert(0, warning)
-    not_had = " ".join(["none could be had." if failure else "the operator has none.", *fetcher.notes[:1]])
-    asked = {day: not_had if fetcher.is_posted(table, day) else "not yet published" for day in wanted}
-    return dict.fromkeys(days, "no stack wanted: the study does not read this day's") | asked
-
-
-@plain_failures()
-def adopt_study(context: Context, desk: Desk) -> None:
-    studies.adopt(desk.warehouse, desk.study_for(context.partition_key))
-
-
-@plain_failures()
-def adopt_study_if_its_data_is_in(context: Context, desk: Desk) -> None:
-    """A long backfill is several runs, and another may still bring the data. If none does, the models fail."""
-    for iso in days_by_iso(context.partition_keys):
+def adopt_study(context: Context, warehouse: WarehouseResource) -> None:
+    """Make the study in the ISO's file the working one. If it is new, that drops the results of the one before."""
+    if warehouse.keep_study:
+        return
+    for iso, days in _chosen(context).items():
         try:
-            if not desk.keeps_study:
-                studies.adopt(desk.warehouse, desk.study_for(iso))
+            studies.adopt(warehouse.store, warehouse.study_for(iso))
         except MissingDataError as error:
+            if days is None:
+                raise
+            # A long backfill is several runs, and another may still bring the data. If none does, the models fail.
             context.log.warning(f"The working study stays for now, as the new one cannot be calibrated. {error}")
 
 
 @plain_failures()
-def require_adopted_study(context: Context, desk: Desk) -> None:
-    study = desk.study_for(context.partition_key)
-    if not studies.is_adopted(ledger_of(desk.warehouse), study):
-        studies.try_study(desk.warehouse, study)
-        raise StudyError(
-            f"{study.iso}: this study has no features yet. Materialize them first, or press Materialize all."
-        )
+def update_inputs(context: Context, warehouse: WarehouseResource) -> None:
+    """First build the study's results that this step reads, where they are unbuilt or stale."""
+    if warehouse.keep_study:
+        return
+    for iso, days in _chosen(context).items():
+        if any(updating.outdated_inputs(warehouse.store, iso, _asset(context), days)):
+            _wait_for_market_data(context)
+        for table, built in updating.update_inputs(warehouse.store, iso, _asset(context), days):
+            what = f"{table} for {describe_days(built)}" if built else table
+            context.log.info(f"Built {what} first, as this step reads it and it was not current.")
+            metadata.record_built(context.instance, warehouse.store, table, iso, built)
+
+
+def _wait_for_market_data(context: Context) -> None:
+    """A backfill's years load in runs of their own, and the models must not be fitted before all of them are in.
+
+    Those runs were queued before this one, so none of them can be waiting for it.
+    """
+    if not (backfill := context.run.tags.get(_BACKFILL_TAG)):
+        return
+    for run in context.instance.get_runs(dg.RunsFilter(tags={_BACKFILL_TAG: backfill})):
+        loads_data = any(key.path[0] in MARKET_TABLES for key in run.asset_selection or ())
+        if loads_data and not run.is_finished and run.run_id != context.run.run_id:
+            context.log.info(f"Waiting for run {run.run_id[:8]} of this backfill, which still loads market data.")
+            raise dg.RetryRequested(_MOST_WAITS, _WAIT_SECONDS)
 
 
 @plain_failures()
-def study_days(context: Context, desk: Desk, step: steps.DailyStep) -> dg.MaterializeResult:
-    reasons: dict[str, Reasons] = {}
+def redo_edited_forecasters(context: Context, warehouse: WarehouseResource) -> None:
+    """A test window must not mix the forecasts of two versions of a user's code."""
+    if warehouse.keep_study:
+        return
+    for iso, chosen in days_by_iso(context.partition_keys).items():
+        study = Inputs(warehouse.store, iso).study
+        window = days_between(*study.test_window)
+        if has_edited_forecaster(warehouse.store, study) and set() < set(window) & set(chosen) < set(window):
+            context.log.info("Forecasting the whole test window, as this code of your forecaster has not been tested.")
+            steps.build_days(warehouse.store, iso, _asset(context), window)
+            metadata.record_built(context.instance, warehouse.store, _asset(context), iso, window)
+
+
+@plain_failures()
+def store_days(context: Context, warehouse: WarehouseResource) -> Reasons:
+    """Compute the chosen days with the asset's step, and replace their rows in one transaction."""
+    reasons = {}
     for iso, days in days_by_iso(context.partition_keys).items():
-        built = steps.build_days(desk.warehouse, iso, step, days)
+        built = steps.build_days(warehouse.store, iso, _asset(context), days)
         for note in built.notes:
             context.log.warning(note)
-        if others := built.coverage.keys() - set(days):
-            context.log.info(f"Also built, as the study needs them and they were not current: {describe_days(others)}.")
         reasons[iso] = dict.fromkeys(days, "outside the study's windows") | {
             day: "nothing to trade" if share else "its inputs are not held" for day, share in built.coverage.items()
         }
-    return _by_day(context, desk, reasons)
+    return reasons
 
 
 @plain_failures()
-def study_whole(context: Context, desk: Desk, step: steps.WholeStep) -> dg.MaterializeResult:
-    frame = steps.build_whole(desk.warehouse, context.partition_key, step)
-    about = metadata.of_study(ledger_of(desk.warehouse), context.partition_key)
-    return dg.MaterializeResult(metadata=about | metadata.of_table(step.__name__, frame))
+def store_table(context: Context, warehouse: WarehouseResource) -> pd.DataFrame:
+    """Compute the ISO's rows with the asset's step, and replace them in one transaction."""
+    return steps.build_whole(warehouse.store, context.partition_key, _asset(context))
 
 
 @plain_failures()
-def report_page(context: Context, desk: Desk) -> dg.MaterializeResult:
-    warehouse, iso = desk.warehouse, context.partition_key
-    steps.build_whole(warehouse, iso, steps.report)
-    for other in set(steps.outdated_reports(warehouse)) - {iso}:
-        steps.build_whole(warehouse, other, steps.report)
-        context.log_event(
-            dg.AssetMaterialization("report", partition=other, metadata=metadata.of_report(warehouse, other))
-        )
-    return dg.MaterializeResult(metadata=metadata.of_report(warehouse, iso))
+def write_reports(context: Context, warehouse: WarehouseResource) -> None:
+    """Each report compares the ISOs, so those of the others are written again too."""
+    store, iso = warehouse.store, context.partition_key
+    steps.build_whole(store, iso, "report")
+    for other in set(steps.outdated_reports(store)) - {iso}:
+        steps.build_whole(store, other, "report")
+        metadata.record_built(context.instance, store, "report", other, None)
 
 
 @plain_failures()
-def issued_days(context: Context, desk: Desk) -> dg.MaterializeResult:
-    """This only copies bid files into the table. Nothing but a morning or `dart-assets bids` issues bids."""
-    reasons: dict[str, Reasons] = {}
+def copy_issued_bids(context: Context, warehouse: WarehouseResource) -> Reasons:
+    reasons = {}
     for iso, days in days_by_iso(context.partition_keys).items():
-        issued.record_issued(desk.warehouse, desk.market(iso))
+        issued.record_issued(warehouse.store, warehouse.market(iso))
         reasons[iso] = dict.fromkeys(days, "no bids issued")
-    return _by_day(context, desk, reasons)
+    return reasons
 
 
 @plain_failures()
-def live_days(context: Context, desk: Desk) -> dg.MaterializeResult:
-    reasons: dict[str, Reasons] = {}
+def settle_issued_bids(context: Context, warehouse: WarehouseResource) -> Reasons:
+    reasons = {}
     for iso, days in days_by_iso(context.partition_keys).items():
-        issued.build_live_pnl(desk.warehouse, desk.market(iso), days)
+        issued.build_live_pnl(warehouse.store, warehouse.market(iso), days)
         reasons[iso] = dict.fromkeys(days, "no bids issued")
-    return _by_day(context, desk, reasons)
-
-
-def _by_day(context: Context, desk: Desk, reasons: Mapping[str, Reasons]) -> dg.MaterializeResult:
-    for iso, days in days_by_iso(context.partition_keys).items():
-        for day, facts in metadata.of_days(desk.warehouse, context.asset_key.path[0], iso, days).items():
-            why = {} if facts["rows"] else {"reason": reasons[iso][day]}
-            context.add_asset_metadata(facts | why, partition_key=partition_key(iso, day))
-    return dg.MaterializeResult()
+    return reasons

@@ -1,21 +1,23 @@
-"""After the bids: new and corrected data into the warehouse, positions for the days missed, and settlement."""
+"""After the bids: new and corrected data into the warehouse, positions for the days missed, and settlement.
 
-from collections.abc import Iterable, Sequence
+Each stage is planned only once the one before it has ended, and goes ahead even if that one has failed.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date, timedelta
 from typing import Any
 
-import dagster as dg
-
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, WarehouseBusyError
-from dart_assets.markets import MARKETS, Market
-from dart_assets.orchestration.runs import LIVE, STUDY, Launcher
+from dart_assets.markets import MARKETS
+from dart_assets.orchestration.planning import Planner, Run
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.tables import DAILY_ASSETS, MODEL_TABLES, SUMMARY_ASSETS
+from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
@@ -23,74 +25,112 @@ from dart_assets.warehouse.studies import stored_study
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10
 _LONGEST_STACK_DELAY_DAYS = 190
+_DAILY_RESULTS = [asset for asset in TABLES if asset in STUDY_ASSETS and asset in DAILY_ASSETS]
 
 
-def catch_up(launcher: Launcher) -> None:
-    """Each part goes ahead if the one before it has failed, and the first failure is raised at the end."""
-    warehouse, iso, market = launcher.desk.warehouse, launcher.iso, launcher.desk.market(launcher.iso)
-    ledger, today = ledger_of(warehouse), market.day_of(launcher.desk.clock())
+def tomorrow_in(planner: Planner) -> date:
+    return planner.warehouse.market(planner.iso).day_of(planner.warehouse.now()) + timedelta(1)
+
+
+def _is_downloaded(planner: Planner) -> bool:
+    return planner.iso in MARKETS and not ledger_of(planner.warehouse.store).simulated
+
+
+def _has_models(planner: Planner) -> bool:
+    return all(ledger_of(planner.warehouse.store).whole(table, planner.iso) for table in MODEL_TABLES)
+
+
+def _runs(planner: Planner, assets: Collection[str], days: Iterable[Any], last: date, **load_config: Any) -> list[Run]:
+    wanted = [day for day in days if day <= last]
+    return list(planner.plan(assets, lambda _: wanted, **load_config))
+
+
+def _market_data(planner: Planner, last: date) -> list[Run]:
+    if not _is_downloaded(planner):
+        return []
+    store, market = planner.warehouse.store, planner.warehouse.market(planner.iso)
+    ledger = ledger_of(store)
+    study = stored_study(ledger, planner.iso)
+    fetcher = Fetcher(market, store.raw, planner.warehouse.now())
+    recent = days_to_refresh(ledger, planner.iso, last)
+    # The morning has just asked for the gaps in the history that its forecast reads.
+    history = days_between(max(study.train[0], last - timedelta(RECENT_HISTORY_DAYS)), recent[0] - timedelta(1))
+    lacking = set()
+    for table in needed_tables(study):
+        lacking.update(days_to_download(ledger, fetcher, table, recent))
+        lacking.update(day for day in planner.unrecorded(table) if day >= recent[0])
+        short = shortfalls(store, table, market, history, fetcher.now)
+        lacking.update(day for day in history if short[day])
+    return _runs(planner, needed_tables(study), lacking, last)
+
+
+def _bid_stacks(planner: Planner, last: date) -> list[Run]:
+    """Those that have come out lately, or since the last catch-up. A morning for a past day needs none."""
+    today = tomorrow_in(planner) - timedelta(1)
+    if not _is_downloaded(planner) or last < today:
+        return []
+    ledger, market = ledger_of(planner.warehouse.store), planner.warehouse.market(planner.iso)
+    first_refreshed = days_to_refresh(ledger, planner.iso, last)[0]
+    since = min(first_refreshed + timedelta(30), today) - timedelta(_STACK_SEARCH_DAYS)
+    earlier = days_between(since - timedelta(_LONGEST_STACK_DELAY_DAYS), today)
+    held = ledger.days("bid_stacks", planner.iso)
+    due = [day for day in earlier if since <= market.stacks_posted(day) <= today and day not in held]
+    return _runs(planner, ["bid_stacks"], due, last, every_day=True)
+
+
+def _daily_results(planner: Planner, last: date) -> list[Run]:
+    if not _has_models(planner):
+        return []
+    # A day's bids need the prices of two days before it.
+    priced = ledger_of(planner.warehouse.store).days("real_time_prices", planner.iso)
+    reach = min(max(priced, default=last) + timedelta(2), last)
+    days = sorted({day for asset in _DAILY_RESULTS for day in planner.outdated(asset, reach) if day and day <= last})
+    # One run, since each of these assets needs the days that the one before it has built.
+    return [Run(planner.iso, _DAILY_RESULTS, (days[0], days[-1]))] if days else []
+
+
+def _summaries(planner: Planner, last: date) -> list[Run]:
+    """A window that ends at "latest" has grown by the new days. The models wait for a recalibration."""
+    study = stored_study(ledger_of(planner.warehouse.store), planner.iso)
+    if not (_has_models(planner) and study.ends_at_latest and study.test_window[1] <= last):
+        return []
+    return list(planner.plan(SUMMARY_ASSETS, planner.outdated))
+
+
+def _settlement(planner: Planner, last: date) -> list[Run]:
+    store = planner.warehouse.store
+    settled = ledger_of(store).days("live_pnl", planner.iso)
+    issued = BidFolder(store.bids, planner.warehouse.market(planner.iso)).days()
+    # Bids can be reissued until their gate, so the last days are looked at even if they seem settled.
+    unsettled = [day for day in issued if day not in settled or settled[day].stale or day >= last - timedelta(2)]
+    return _runs(planner, LIVE_TABLES, {*unsettled, *planner.unrecorded("live_pnl")}, last)
+
+
+STAGES: Mapping[str, Callable[[Planner, date], list[Run]]] = {
+    "market data": _market_data,
+    "bid stacks": _bid_stacks,
+    "daily results": _daily_results,
+    "summaries": _summaries,
+    "settlement": _settlement,
+}
+
+
+def catch_up_here(launcher: Launcher, last: date) -> None:
+    """Every stage in this process, for where no daemon runs. The first failure is raised at the end."""
     failures: list[DartError] = []
-    study, tomorrow = stored_study(ledger, iso), today + timedelta(1)
-
-    def materialize(
-        selection: dg.AssetSelection | list[str], days: Iterable[Any], on_failure: Any = failures.append, **config: Any
-    ) -> None:
-        wanted = [day for day in days if day <= tomorrow]
-
-        def partitions(asset: str) -> Sequence[date | None]:
-            if asset in DAILY_ASSETS:
-                return wanted
-            # A window that ends at "latest" has grown by the new days. The models wait for a recalibration.
-            return launcher.outdated(asset) if asset in SUMMARY_ASSETS and study.ends_at_latest else []
-
+    for stage in STAGES.values():
+        runs = stage(launcher, last)
         try:
-            for run in launcher.plan(selection, partitions):
-                launcher.materialize(run, **config)
+            for run in runs:
+                launcher.materialize(run)
         except WarehouseBusyError:
             raise
         except DartError as error:
-            on_failure(error)
-
-    if iso in MARKETS and not ledger.simulated:
-        recent = days_to_refresh(ledger, iso, tomorrow)
-        fetcher, tables = Fetcher(market, warehouse.raw, launcher.desk.clock()), needed_tables(study)
-        lacking = {day for table in tables for day in days_to_download(ledger, fetcher, table, recent)}
-        lacking.update(day for table in tables for day in launcher.unrecorded(table) if day and day >= recent[0])
-        # The morning has just asked for the gaps in the history that its forecast reads.
-        history = days_between(max(study.train[0], tomorrow - timedelta(RECENT_HISTORY_DAYS)), recent[0] - timedelta(1))
-        for table in tables:
-            short = shortfalls(warehouse, table, market, history, fetcher.now)
-            lacking.update(day for day in history if short[day])
-        materialize(tables, lacking)
-        # Stacks do not bear on tomorrow's bids, so trouble with them is only a warning.
-        due = [day for day in _stacks_due(market, recent[0], today) if day not in ledger.days("bid_stacks", iso)]
-        materialize(
-            ["bid_stacks"],
-            due,
-            lambda error: launcher.desk.say(f"Bid stacks: {error}"),
-            every_day=True,
-        )
-
-    if all(ledger.whole(table, iso) for table in MODEL_TABLES):
-        daily = ("features", "spread_forecasts", "bids", "positions", "pnl")
-        # A day's bids need the prices of two days before it.
-        reach = max(ledger_of(warehouse).days("real_time_prices", iso), default=today) + timedelta(2)
-        materialize(STUDY, {day for asset in daily for day in launcher.outdated(asset, min(reach, tomorrow))})
-
-    folder, settled = BidFolder(warehouse.bids, market), ledger_of(warehouse).days("live_pnl", iso)
-    # Bids can be reissued until their gate, so the last days are looked at even if they seem settled.
-    unsettled = (
-        day for day in folder.days() if day not in settled or settled[day].stale or day >= today - timedelta(1)
-    )
-    materialize(LIVE, {*unsettled, *launcher.unrecorded("live_pnl")})
-    for problem in folder.problems(since=today - timedelta(30)):
-        launcher.desk.say(problem)
+            failures.append(error)
     if failures:
         raise failures[0]
 
 
-def _stacks_due(market: Market, first_refreshed: date, today: date) -> list[date]:
-    """The days whose stacks have come out lately, or since the last catch-up."""
-    since = min(first_refreshed + timedelta(30), today) - timedelta(_STACK_SEARCH_DAYS)
-    earlier = days_between(since - timedelta(_LONGEST_STACK_DELAY_DAYS), today)
-    return [day for day in earlier if since <= market.stacks_posted(day) <= today]
+def bid_file_problems(planner: Planner) -> list[str]:
+    folder = BidFolder(planner.warehouse.store.bids, planner.warehouse.market(planner.iso))
+    return list(folder.problems(since=tomorrow_in(planner) - timedelta(31)))

@@ -18,9 +18,19 @@ concurrency:
   pools:
     granularity: op
     default_limit: 1
+    # One more run may start up while it waits for the slot.
+    op_granularity_run_buffer: 1
+
+run_coordinator:
+  module: dagster.core.run_coordinator
+  class: QueuedRunCoordinator
+  config:
+    dequeue_interval_seconds: 2
 
 run_monitoring:
   enabled: true
+  # Dagster writes an event for each partition before a run starts, which takes minutes for many years of days.
+  start_timeout_seconds: 1800
   free_slots_after_run_end_seconds: 30
 
 retention:

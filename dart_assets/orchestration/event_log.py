@@ -1,7 +1,7 @@
 """Dagster's consolidated SQLite event log, on connections that stay open.
 
 The stock class builds an engine, compiles its SQL and syncs the disk for every statement, which costs far more than
-our arithmetic. `dagster.yaml` selects this one; the database's layout is the same.
+our arithmetic. `dagster.yaml` selects this one; it writes the same rows, which a test compares.
 """
 
 from collections.abc import Iterator
@@ -10,11 +10,26 @@ from functools import cached_property
 from typing import Any
 
 import sqlalchemy
+from dagster._core.definitions.asset_checks.asset_check_evaluation import (
+    AssetCheckEvaluationTargetMaterializationData,
+)
+from dagster._core.events import ASSET_CHECK_EVENTS, ASSET_EVENTS
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 from dagster._core.storage.event_log.polling_event_watcher import SqlPollingEventWatcher
-from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable
+from dagster._core.storage.event_log.schema import AssetCheckExecutionsTable, AssetKeyTable, SqlEventLogStorageTable
+
+# Dagster does not export this, and only this file imports its private modules.
+TargetMaterialization = AssetCheckEvaluationTargetMaterializationData
 
 _BUSY_SECONDS = 60
+_INSERT_EVENT = SqlEventLogStorageTable.insert()
+_UPDATE_ASSET = AssetKeyTable.update().filter_by(asset_key=sqlalchemy.bindparam("key"))
+_UPDATE_PLANNED_CHECK = AssetCheckExecutionsTable.update().filter_by(
+    asset_key=sqlalchemy.bindparam("key"),
+    check_name=sqlalchemy.bindparam("name"),
+    run_id=sqlalchemy.bindparam("run"),
+    partition=sqlalchemy.bindparam("part"),
+)
 
 
 class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
@@ -62,19 +77,21 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
             self._tables = sqlalchemy.inspect(self._engine).get_table_names()
         return table_name in self._tables
 
-    def _store_runless_asset_check_evaluation(self, event: Any, event_id: int | None) -> None:
-        """Dagster has room for one such evaluation of a partition, so a day that is loaded again replaces its own."""
-        evaluation, checks = event.dagster_event.event_specific_data, AssetCheckExecutionsTable
-        if evaluation.partition is not None:
-            earlier = checks.delete().filter_by(
-                asset_key=evaluation.asset_key.to_string(),
-                check_name=evaluation.check_name,
-                run_id=event.run_id,
-                partition=evaluation.partition,
-            )
-            with self.index_connection() as connection:
-                connection.execute(earlier)
-        super()._store_runless_asset_check_evaluation(event, event_id)
+    def store_event(self, event: Any) -> None:
+        """The events that come once for each partition take one transaction, and statements that are made once."""
+        row, kind = self._event_to_row(event), event.dagster_event_type
+        is_check_stored = False
+        with self.index_connection() as connection:
+            event_id = connection.execute(_INSERT_EVENT, row).lastrowid
+            if kind in ASSET_EVENTS and row["asset_key"]:
+                self._store_asset_event_tags(connection, [event], [event_id])
+                values = self._get_asset_entry_values(event, event_id, has_asset_key_index_cols=True)
+                if values and not connection.execute(_UPDATE_ASSET, values | {"key": row["asset_key"]}).rowcount:
+                    connection.execute(AssetKeyTable.insert(), values | {"asset_key": row["asset_key"]})
+            elif kind in ASSET_CHECK_EVENTS:
+                is_check_stored = _store_check_by_partition(connection, event, event_id, row)
+        if kind in ASSET_CHECK_EVENTS and not is_check_stored:
+            self.store_asset_check_event(event, event_id)
 
     # The stock watcher waits for the main file to change, which open connections put off.
     @cached_property
@@ -91,3 +108,32 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
         if watcher := self.__dict__.pop("_watcher", None):
             watcher.close()
         self._engine.dispose()
+
+
+def _store_check_by_partition(
+    connection: sqlalchemy.Connection, event: Any, event_id: int, row: dict[str, Any]
+) -> bool:
+    """Plan a check for a run's partitions, or store its outcome for one of them. False for any other event."""
+    check = event.dagster_event.event_specific_data
+    asset = check.asset_key.to_string()
+    shared = {
+        "evaluation_event": row["event"],
+        "evaluation_event_timestamp": row["timestamp"],
+        "evaluation_event_storage_id": event_id,
+    }
+    if subset := getattr(check, "partitions_subset", None):
+        planned = {"asset_key": asset, "check_name": check.check_name, "run_id": event.run_id}
+        rows = [
+            shared | planned | {"partition": key, "execution_status": "PLANNED"} for key in subset.get_partition_keys()
+        ]
+        connection.execute(AssetCheckExecutionsTable.insert(), rows)
+        return True
+    if not getattr(check, "partition", None):
+        return False
+    target = check.target_materialization_data
+    outcome = {
+        "execution_status": "SUCCEEDED" if check.passed else "FAILED",
+        "materialization_event_storage_id": target and target.storage_id,
+    }
+    which = {"key": asset, "name": check.check_name, "run": event.run_id, "part": check.partition}
+    return bool(event.run_id and connection.execute(_UPDATE_PLANNED_CHECK, shared | outcome | which).rowcount)

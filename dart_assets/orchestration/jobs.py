@@ -5,17 +5,18 @@ from datetime import date, timedelta
 
 import dagster as dg
 
-from dart_assets.errors import DownloadError, MissingInputsError, WarehouseBusyError, WarehouseError
-from dart_assets.orchestration.catch_up import catch_up
-from dart_assets.orchestration.metadata import page_address
-from dart_assets.orchestration.resources import Desk, plain_failures
-from dart_assets.orchestration.runs import PARENT_TAG, STUDY, Launcher
+from dart_assets.errors import DartError, DownloadError, MissingInputsError, WarehouseBusyError, WarehouseError
+from dart_assets.orchestration import tags
+from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
+from dart_assets.orchestration.pages import page_address
+from dart_assets.orchestration.resources import WarehouseResource, plain_failures
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
 from dart_assets.pipeline.alerts import notify
 from dart_assets.pipeline.morning import issue_bids
-from dart_assets.sources.download.client import seconds_from_environment
-from dart_assets.tables import MODEL_TABLES
+from dart_assets.settings import settings
+from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.studies import morning_study
 
@@ -24,39 +25,56 @@ BID_RETRIES = 3
 
 class MorningConfig(dg.Config):
     day: str = ""
-    """The delivery day; by default tomorrow."""
+    """The delivery day, such as 2025-07-01; by default tomorrow."""
     bid: bool = True
     """False leaves only the catching up."""
 
 
 @dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
-def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, desk: dg.ResourceParam[Desk]) -> None:
-    if config.bid:
-        _bid(context, config, desk)
+def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource) -> str:
+    """Returns the delivery day."""
+    with plain_failures():
+        tomorrow = warehouse.market(context.partition_key).day_of(warehouse.now()) + timedelta(1)
+        day = _parse_day(config.day) if config.day.strip() else tomorrow
+        if config.bid:
+            _bid(context, warehouse, day)
+    return day.isoformat()
 
 
-@plain_failures()
-def _bid(context: dg.OpExecutionContext, config: MorningConfig, desk: Desk) -> None:
-    market = desk.market(context.partition_key)
-    day = date.fromisoformat(config.day) if config.day else market.day_of(desk.clock()) + timedelta(1)
-    wait = seconds_from_environment("DART_RETRY_SECONDS", 180)
-    is_last = context.retry_number >= BID_RETRIES or desk.clock() + timedelta(seconds=2 * wait) >= market.gate_for(day)
+def _parse_day(typed: str) -> date:
     try:
-        study, warnings = morning_study(desk.warehouse, market.key)
-        issue, is_new = issue_bids(desk.warehouse, study, day, desk.clock, allow_gaps=is_last)
+        return date.fromisoformat(typed.strip())
+    except ValueError:
+        raise DartError(f"day must be a date such as 2025-07-01, or empty for tomorrow; not {typed!r}.") from None
+
+
+def _bid(context: dg.OpExecutionContext, warehouse: WarehouseResource, day: date) -> None:
+    market = warehouse.market(context.partition_key)
+    wait = settings().retry_seconds
+    is_last = context.retry_number >= BID_RETRIES or warehouse.now() + timedelta(seconds=2 * wait) >= market.gate_for(
+        day
+    )
+    try:
+        study, warnings = morning_study(warehouse.store, market.key)
+        issue, is_new = issue_bids(warehouse.store, study, day, warehouse.now, allow_gaps=is_last)
     except (MissingInputsError, DownloadError, WarehouseError) as error:
         if is_last:
             raise
         context.log.warning(str(error))
         raise dg.RetryRequested(BID_RETRIES, wait) from error
     warnings += issue.warnings + (["The bids came after the gate."] if issue.late else [])
-    folder = BidFolder(desk.warehouse.bids, market)
-    sheet = page_address(desk.warehouse, folder.sheet_path(day)) if folder.sheet_path(day).exists() else None
+    folder = BidFolder(warehouse.store.bids, market)
+    sheet = page_address(warehouse.store, folder.sheet_path(day)) if folder.sheet_path(day).exists() else None
     context.log.info(
         f"{'Wrote' if is_new else 'Already issued:'} {folder.csv_path(day)} with {len(issue.segments)} bids."
     )
     context.add_output_metadata(
-        {"bid_file": dg.MetadataValue.path(folder.csv_path(day)), "bids": len(issue.segments), "late": issue.late}
+        {
+            "bid_file": dg.MetadataValue.url(page_address(warehouse.store, folder.csv_path(day))),
+            "path": str(folder.csv_path(day)),
+            "bids": len(issue.segments),
+            "late": issue.late,
+        }
         | ({"morning_sheet": dg.MetadataValue.url(sheet)} if sheet else {})
     )
     for warning in warnings:
@@ -66,30 +84,41 @@ def _bid(context: dg.OpExecutionContext, config: MorningConfig, desk: Desk) -> N
         notify(" ".join([headline, *warnings, *([f"Morning sheet: {sheet}"] if sheet else [])]), context.log.warning)
 
 
-def _launcher(context: dg.OpExecutionContext, desk: Desk) -> Launcher:
-    return Launcher(desk, context.instance, context.partition_key, {PARENT_TAG: context.run_id})
+def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> Launcher:
+    return Launcher(warehouse, context.instance, context.partition_key, {tags.PARENT: context.run_id})
 
 
-@dg.op(
-    ins={"after_bids": dg.In(dg.Nothing)},
-    description="Launch runs of the graph that store new data, bring positions up to date, and settle issued bids.",
-)
-def catch_up_warehouse(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
+@dg.op(description="Ask for runs that store new data, bring positions up to date, and settle the issued bids.")
+def catch_up_warehouse(context: dg.OpExecutionContext, after_bids: str, warehouse: WarehouseResource) -> None:
+    """It goes no further than the morning's own delivery day, which `after_bids` is."""
+    caller = replace(warehouse.caller, say=context.log.warning)
+    launcher = _launcher(context, WarehouseResource.of(warehouse.store, caller, keep_study=True))
     with plain_failures():
+        last = min(date.fromisoformat(after_bids), tomorrow_in(launcher))
+        for problem in bid_file_problems(launcher):
+            context.log.warning(problem)
+        # Only a run that the webserver or the daemon launched has this. `dagster job execute` has no queue to ask.
+        if context.run.remote_job_origin:
+            context.instance.add_run_tags(context.run_id, {tags.CATCH_UP: "requested", tags.CATCH_UP_UNTIL: str(last)})
+            context.log.info(f"The sensor catch_up will queue the runs that catch up to {last}.")
+            return
         try:
-            catch_up(_launcher(context, replace(desk, keeps_study=True, say=context.log.warning)))
+            catch_up_here(launcher, last)
         except WarehouseBusyError as error:
             context.log.warning(f"{error} The next run will catch up.")
 
 
 @dg.op(description="Launch runs of the graph that refit the ISO's models, and rebuild all that is out of date.")
-def recalibrate(context: dg.OpExecutionContext, desk: dg.ResourceParam[Desk]) -> None:
-    with plain_failures(), desk.warehouse.lock(f"study-{context.partition_key}"):
-        study = desk.study_for(context.partition_key)
-        studies.try_study(desk.warehouse, study)
-        studies.begin(desk.warehouse, study)
-        launcher = _launcher(context, replace(desk, study=study))
-        for run in launcher.plan(STUDY, lambda asset: [None] if asset in MODEL_TABLES else launcher.outdated(asset)):
+def recalibrate(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> None:
+    store = warehouse.store
+    with plain_failures(), store.lock(f"study-{context.partition_key}"):
+        study = warehouse.study_for(context.partition_key)
+        studies.try_study(store, study)
+        studies.begin(store, study)
+        launcher = _launcher(context, WarehouseResource.of(store, replace(warehouse.caller, study=study)))
+        for run in launcher.plan(
+            STUDY_ASSETS, lambda asset: [None] if asset in MODEL_TABLES else launcher.outdated(asset)
+        ):
             launcher.materialize(run)
 
 
@@ -102,18 +131,21 @@ def report_missing_bids(config: DeadlineConfig) -> None:
     raise dg.Failure(config.message)
 
 
-@dg.job(tags={"dagster/priority": "20"}, description="Launched by a sensor when a gate nears without a bid file.")
+@dg.job(
+    tags=tags.OURS | {"dagster/priority": "20"},
+    description="Launched by a sensor when a gate nears without a bid file.",
+)
 def missing_bid_file() -> None:
     report_missing_bids()
 
 
 def build_jobs(by_iso: dg.PartitionsDefinition) -> list[dg.JobDefinition]:
-    @dg.job(partitions_def=by_iso, tags={"dagster/priority": "10"})
+    @dg.job(partitions_def=by_iso, tags=tags.OURS | {"dagster/priority": "10"})
     def morning() -> None:
         """Tomorrow's bid file, then settlement."""
         catch_up_warehouse(write_bid_file())
 
-    @dg.job(partitions_def=by_iso)
+    @dg.job(partitions_def=by_iso, tags=tags.OURS)
     def recalibration() -> None:
         """Refit the models after a correction, or build a new study on the data held. Issued bids are not touched."""
         recalibrate()

@@ -1,35 +1,49 @@
-"""A small server for the reports and morning sheets, since browsers refuse a link from the UI to a local file."""
+"""A small server for the reports, sheets and bid files, since browsers refuse a link from the UI to a local file."""
 
 import re
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
-from dart_assets.orchestration.metadata import report_port
+from dart_assets.settings import settings
 from dart_assets.warehouse.store import Warehouse
 
-HOST = "127.0.0.1"
+# As plain text a bid file opens in the browser, and can be saved from there.
+_CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".csv": "text/plain"}
 
 
-def _file_for(warehouse: Warehouse, address: str) -> Path | None:
-    if re.fullmatch(r"/[a-z0-9]+\.html", address):
-        return warehouse.reports / address[1:]
-    if re.fullmatch(r"/bids/[a-z0-9]+/(\d{4}-\d\d-\d\d\.html|plotly-[\d.]+\.min\.js)", address):
-        return warehouse.root / address[1:]
+def page_address(warehouse: Warehouse, page: Path) -> str:
+    """Where a report, a morning sheet or a bid file is served."""
+    folder = warehouse.reports if page.parent == warehouse.reports else warehouse.root
+    return f"{settings().pages_url}/{page.relative_to(folder).as_posix()}"
+
+
+def _file_for(warehouse: Warehouse, path: str) -> Path | None:
+    if re.fullmatch(r"/[a-z0-9]+\.html", path):
+        return warehouse.reports / path[1:]
+    if re.fullmatch(r"/bids/[a-z0-9]+/(\d{4}-\d\d-\d\d\.(html|csv)|plotly-[\d.]+\.min\.js)", path):
+        return warehouse.root / path[1:]
     return None
 
 
 def page_server(warehouse: Warehouse) -> ThreadingHTTPServer:
+    given = settings()
+    public = urlsplit(given.pages_url)
+    # Refusing other names keeps a web page from reading the bids through a name that it points at this machine.
+    own_names = {"127.0.0.1", "localhost", public.hostname}
+
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            file, host = _file_for(warehouse, self.path), self.headers.get("Host", "").partition(":")[0]
-            if file is None or host not in (HOST, "localhost") or not file.exists():
+            # A proxy may pass on the path under which it serves us, or strip it.
+            file = _file_for(warehouse, self.path) or _file_for(warehouse, self.path.removeprefix(public.path))
+            name = self.headers.get("Host", "").partition(":")[0].lower()
+            if file is None or name not in own_names or not file.exists():
                 self.send_error(404)
                 return
             self.send_response(200)
-            self.send_header(
-                "Content-Type", f"text/{'html' if file.suffix == '.html' else 'javascript'}; charset=utf-8"
-            )
+            self.send_header("Content-Type", f"{_CONTENT_TYPES[file.suffix]}; charset=utf-8")
+            self.send_header("X-Content-Type-Options", "nosniff")
             self.send_header("Cache-Control", "no-store")
             self.end_headers()
             self.wfile.write(file.read_bytes())
@@ -37,4 +51,4 @@ def page_server(warehouse: Warehouse) -> ThreadingHTTPServer:
         def log_message(self, *_: Any) -> None:
             """Dagster's own output fills the terminal."""
 
-    return ThreadingHTTPServer((HOST, report_port()), Handler)
+    return ThreadingHTTPServer((given.report_host, given.report_port), Handler)

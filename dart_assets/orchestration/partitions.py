@@ -8,8 +8,7 @@ from typing import Any
 import dagster as dg
 
 from dart_assets.markets import MARKETS
-
-FIRST_DAY = date(2015, 1, 1)
+from dart_assets.settings import FIRST_DAY
 
 
 class DaysByIso(dg.MultiPartitionsDefinition):

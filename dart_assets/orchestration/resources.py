@@ -1,14 +1,17 @@
-"""The one resource that every step needs."""
+"""The one resource that every step needs: the warehouse."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 
 import dagster as dg
+from pydantic import Field
 
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
-from dart_assets.orchestration.instance import mark_alive, release_dead_runs
+from dart_assets.orchestration.dead_runs import mark_alive, release_dead_runs
 from dart_assets.pipeline.morning import Clock, utc_now
 from dart_assets.sources.intake import Progress, quiet
 from dart_assets.study import Study
@@ -17,33 +20,59 @@ from dart_assets.warehouse.studies import market_in, wanted_study
 
 
 @dataclass(frozen=True)
-class Desk:
-    warehouse: Warehouse
+class Caller:
+    """What a command gives to the runs that it executes in its own process. Other runs have the defaults."""
+
     clock: Clock = utc_now
     study: Study | None = None
     """Built instead of the one that the warehouse's studies/ folder asks for."""
-    keeps_study: bool = False
-    """Whether to go on with the stored study, whatever is asked for, as the morning's catch-up does."""
     progress: Progress = quiet
     say: Callable[[str], None] = lambda note: None
-    """These two tell the command or job that launched the run how its downloads go."""
+    """These two tell the command how its downloads go."""
+
+
+class WarehouseResource(dg.ConfigurableResource):
+    """The folder that holds the DuckDB database, the studies, the downloads and the bid files."""
+
+    folder: str = Field(description="The warehouse's folder. DART_WAREHOUSE gives the default.")
+    patience_seconds: float = Field(
+        Warehouse.patience_seconds, description="How long a write waits for a notebook to close the database."
+    )
+    keep_study: bool = Field(
+        False,
+        description="Go on with the stored study and its models, even if its file or its inputs have changed. "
+        "The catch-up after a morning does so.",
+    )
+    caller: dg.ResourceDependency[Caller]
+
+    @classmethod
+    def of(cls, store: Warehouse, caller: Caller | None = None, keep_study: bool = False) -> "WarehouseResource":
+        return cls(
+            folder=str(store.root),
+            patience_seconds=store.patience_seconds,
+            keep_study=keep_study,
+            caller=caller or Caller(),
+        )
+
+    def setup_for_execution(self, context: dg.InitResourceContext) -> None:
+        if context.run and context.instance:
+            mark_alive(self.store, context.run.run_id)
+            release_dead_runs(context.instance, self.store)
+
+    @property
+    def store(self) -> Warehouse:
+        return Warehouse(Path(self.folder).expanduser().resolve(), self.patience_seconds)
+
+    def now(self) -> datetime:
+        return self.caller.clock()
 
     def study_for(self, iso: str) -> Study:
-        return self.study if self.study and self.study.iso == iso else wanted_study(self.warehouse, iso)
+        given = self.caller.study
+        return given if given and given.iso == iso else wanted_study(self.store, iso)
 
     def market(self, iso: str) -> Market:
-        return self.study.market if self.study and self.study.iso == iso else market_in(self.warehouse, iso)
-
-
-def desk_resource(desk: Desk) -> dg.ResourceDefinition:
-    @dg.resource(description=f"The warehouse in {desk.warehouse.root}.")
-    def start_run(context: dg.InitResourceContext) -> Desk:
-        if context.run and context.instance:
-            mark_alive(desk.warehouse, context.run.run_id)
-            release_dead_runs(context.instance, desk.warehouse)
-        return desk
-
-    return start_run
+        given = self.caller.study
+        return given.market if given and given.iso == iso else market_in(self.store, iso)
 
 
 @contextmanager

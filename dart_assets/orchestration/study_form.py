@@ -10,7 +10,8 @@ from pydantic import Field
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.markets import MARKETS, plain
-from dart_assets.orchestration.resources import Desk, plain_failures
+from dart_assets.orchestration import tags
+from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline.studies import try_study
 from dart_assets.study import parse_toml, study_from
 from dart_assets.study.model import LATEST
@@ -33,18 +34,18 @@ class StudyForm(dg.Config):
 
 
 @dg.op(description="Check the study, and write it to studies/ISO.toml in the warehouse.")
-def write_study(context: dg.OpExecutionContext, config: StudyForm, desk: dg.ResourceParam[Desk]) -> None:
+def write_study(context: dg.OpExecutionContext, config: StudyForm, warehouse: WarehouseResource) -> None:
     with plain_failures():
-        today = desk.clock().date()
+        today = warehouse.now().date()
         text = _as_toml(config, today)
         study = study_from(parse_toml(text, "The form"), "The form")
         try:
-            try_study(desk.warehouse, study)
+            try_study(warehouse.store, study)
         except MissingDataError as error:
             context.log.warning(f"The data for this study is not all here yet. {error}")
-        if kept := save_study(desk.warehouse, study, text):
+        if kept := save_study(warehouse.store, study, text):
             context.log.info(f"The study file that this replaces is kept as {kept}.")
-    context.add_output_metadata({"file": dg.MetadataValue.path(desk.warehouse.study_file(study.iso))})
+    context.add_output_metadata({"file": dg.MetadataValue.path(warehouse.store.study_file(study.iso))})
     days = study.as_of(today).days()
     context.log.info(f"Now press Materialize all, and choose {study.iso} from {days[0]} to {days[-1]}.")
 
@@ -79,6 +80,9 @@ def _window(name: str, typed: str) -> list[date | str]:
         ) from None
 
 
-@dg.job(description="Set an ISO's study from the Launchpad. A bad study is refused, and the working one stays.")
+@dg.job(
+    tags=tags.OURS,
+    description="Set an ISO's study from the Launchpad. A bad study is refused, and the working one stays.",
+)
 def set_study() -> None:
     write_study()

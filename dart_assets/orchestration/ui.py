@@ -1,4 +1,4 @@
-"""Dagster's webserver and daemon as one service, with the pages' server beside them. All listen on loopback only."""
+"""Dagster's webserver and daemon as one service, with the pages' server beside them."""
 
 import os
 import shutil
@@ -7,21 +7,26 @@ import socket
 import subprocess
 import sysconfig
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
+import dagster as dg
+
 from dart_assets.errors import DartError
-from dart_assets.orchestration.graph import markets_of
-from dart_assets.orchestration.instance import open_instance, release_dead_runs
-from dart_assets.orchestration.metadata import report_port
-from dart_assets.orchestration.pages import HOST, page_server
-from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import Launcher
+from dart_assets.orchestration.dead_runs import release_dead_runs
+from dart_assets.orchestration.instance import home_of, open_instance, users_home
+from dart_assets.orchestration.pages import page_server
+from dart_assets.settings import settings
 from dart_assets.warehouse.store import Warehouse
 
 # Dagster remembers which schedules are on by this module's name.
 _DEFINITIONS = ("-m", "dart_assets.definitions")
 _STOP_SECONDS = 45
+# The UI has no login, so it listens only on the machine itself.
+HOST = "127.0.0.1"
+# A daemon reports every 30 seconds.
+_HEARTBEAT_SECONDS = 90
 
 
 def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
@@ -29,45 +34,54 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise DartError(f"Port {port} is in use. Choose another with --port.")
+    home = home_of(warehouse)
+    is_users = home != warehouse.dagster_home
+    if users_home(warehouse) and not is_users:
+        say(f"DAGSTER_HOME is not used, as this warehouse is simulated or has a schedule switched on in {home}.")
     with open_instance(warehouse) as instance:
+        if is_users:
+            _refuse_a_second_daemon(instance, home)
         release_dead_runs(instance, warehouse)
-    # It can take a minute, and the schedules must not wait for it.
-    threading.Thread(target=_record_held_days, args=[warehouse], daemon=True).start()
     try:
         threading.Thread(target=page_server(warehouse).serve_forever, daemon=True).start()
-    except OSError:
-        say(f"Port {report_port()} is in use, so links to reports will not work. Set DART_REPORT_PORT.")
+    except OSError as error:
+        address = f"{settings().report_host}:{settings().report_port}"
+        say(f"Links to reports will not work, as {address} cannot be used: {error.strerror}. Set DART_REPORT_PORT.")
 
     told_to_stop = threading.Event()
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, lambda *_: told_to_stop.set())
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
     services = [
-        _start(warehouse, "dagster-webserver", "--host", HOST, "--port", str(port)),
-        _start(warehouse, "dagster-daemon", "run"),
+        _start(warehouse, home, "dagster-webserver", "--host", HOST, "--port", str(port)),
+        _start(warehouse, home, "dagster-daemon", "run"),
     ]
     while not told_to_stop.wait(0.5) and all(service.poll() is None for service in services):
         pass
     _stop(services)
+    if is_users:
+        with open_instance(warehouse) as instance:
+            instance.wipe_daemon_heartbeats()
     return 0 if told_to_stop.is_set() else 1
 
 
-def _record_held_days(warehouse: Warehouse) -> None:
-    """Show the market data that Dagster has no record of: `run` records only the days in its study's windows."""
-    with open_instance(warehouse) as instance:
-        for iso in markets_of(Desk(warehouse)):
-            launcher = Launcher(Desk(warehouse), instance, iso)
-            launcher.record_loaded(launcher.to_record({}))
+def _refuse_a_second_daemon(instance: dg.DagsterInstance, home: Path) -> None:
+    """Ours knows only our code, so it would take other people's runs from the queue and fail them."""
+    if any(time.time() - beat.timestamp < _HEARTBEAT_SECONDS for beat in instance.get_daemon_heartbeats().values()):
+        raise DartError(
+            f"A Dagster daemon already serves {home}. Add the module dart_assets.definitions to its workspace, and "
+            "run `dart-assets pages` for the links. For a UI of this warehouse's own, unset DAGSTER_HOME."
+        )
 
 
-def _start(warehouse: Warehouse, program: str, *arguments: str) -> subprocess.Popen[bytes]:
+def _start(warehouse: Warehouse, home: Path, program: str, *arguments: str) -> subprocess.Popen[bytes]:
     # Dagster's commands lie beside ours, in a folder that need not be on PATH.
     found = shutil.which(program, path=sysconfig.get_path("scripts")) or program
-    environment = os.environ | {"DAGSTER_HOME": str(warehouse.dagster_home), "DART_WAREHOUSE": str(warehouse.root)}
+    environment = os.environ | {"DAGSTER_HOME": str(home), "DART_WAREHOUSE": str(warehouse.root)}
     # The working directory is where a user's own forecasters are looked for.
     command = [found, *arguments, *_DEFINITIONS, "--working-directory", str(Path.cwd())]
     # In a session of its own a service hears of Ctrl-C once, from us; a second signal would cut its shutdown short.
-    return subprocess.Popen(command, env=environment, cwd=warehouse.dagster_home, start_new_session=True)
+    return subprocess.Popen(command, env=environment, cwd=home, start_new_session=True)
 
 
 def _stop(services: list[subprocess.Popen[bytes]]) -> None:

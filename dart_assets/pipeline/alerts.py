@@ -1,13 +1,14 @@
 """The optional webhook. Its address is a secret, so no message ever quotes it."""
 
 import html
-import os
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
 import requests
 import tenacity
+
+from dart_assets.settings import settings
 
 _TIMEOUT_SECONDS = 5
 _ATTEMPTS = 3
@@ -18,7 +19,7 @@ _TEAMS_PATH = "/triggers/manual/"
 
 def notify(text: str, warn: Callable[[str], None]) -> None:
     """POST the text to DART_WEBHOOK_URL, if it is set. A failure is passed to `warn`, never raised."""
-    if not (url := os.environ.get("DART_WEBHOOK_URL")):
+    if not (url := settings().webhook_url.get_secret_value()):
         return
     retrying = tenacity.Retrying(stop=tenacity.stop_after_attempt(_ATTEMPTS), wait=tenacity.wait_fixed(1), reraise=True)
     try:
@@ -30,7 +31,7 @@ def notify(text: str, warn: Callable[[str], None]) -> None:
 
 def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]:
     """Teams accepts plain text and then shows nothing, while other services refuse the fields of its card."""
-    form = os.environ.get("DART_WEBHOOK_FORMAT", "").strip().lower()
+    form = settings().webhook_format.strip().lower()
     if form not in ("text", "teams"):
         if form:
             warn(f"DART_WEBHOOK_FORMAT must be text or teams, not {form!r}. The address decided instead.")

@@ -110,9 +110,7 @@ def describe_download(fetcher: Fetcher, lacking: Mapping[str, Sequence[date]]) -
 
 def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> list[date]:
     """Stacks are large, so of these days a study wants only those that k_E is read from or that settle on stacks."""
-    wanted = (
-        set(days_between(*study.as_of(max(days, default=None)).test_window)) if study.settlement == "stacks" else set()
-    )
+    wanted = set(days_between(*study.as_of(max(days, default=None)).test_window)) if study.settles_on_stacks else set()
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
         data = lazy_market_data(warehouse, study.market, days)
         panel = Panel.covering(data, study.zones, *study.train)

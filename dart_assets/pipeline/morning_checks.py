@@ -1,12 +1,12 @@
 """The last checks on a day's bids: their size against recent weeks, and the code of the forecaster that made them."""
 
 import json
-from collections.abc import Mapping
 from datetime import date, timedelta
 from statistics import median
 
 from dart_assets.days import days_between
 from dart_assets.files import write_atomically
+from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.study import Study
 from dart_assets.warehouse.figures import mwh_by_day
 from dart_assets.warehouse.ledger import ledger_of
@@ -42,24 +42,38 @@ def _recent_mwh(warehouse: Warehouse, iso: str, day: date, strategy: str) -> lis
     return [by_day[each] for each in sorted(by_day)[-_RECENT_DAYS:]]
 
 
-def record_backtested_sources(warehouse: Warehouse, iso: str, hashes: Mapping[str, str]) -> None:
-    write_atomically(warehouse.backtested_sources_file(iso), json.dumps(dict(hashes), indent=1).encode())
+def _source_hashes(study: Study) -> dict[str, str]:
+    traded = {name: source for name, source in study.forecasters.items() if name in study.spread_strategies}
+    return {source: source_hash(name, source) for name, source in traded.items()}
 
 
-def source_warnings(warehouse: Warehouse, study: Study, name: str, source_hash: str) -> list[str]:
+def _backtested_hashes(warehouse: Warehouse, iso: str) -> dict[str, str]:
+    try:
+        return dict(json.loads(warehouse.backtested_sources_file(iso).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def record_backtested_sources(warehouse: Warehouse, study: Study) -> None:
+    write_atomically(warehouse.backtested_sources_file(study.iso), json.dumps(_source_hashes(study), indent=1).encode())
+
+
+def has_edited_forecaster(warehouse: Warehouse, study: Study) -> bool:
+    """Whether the code of one of the user's forecasters is not the code that was backtested."""
+    return not _source_hashes(study).items() <= _backtested_hashes(warehouse, study.iso).items()
+
+
+def source_warnings(warehouse: Warehouse, study: Study, name: str, present_hash: str) -> list[str]:
     """A study's id covers where a forecaster is imported from, but not its code."""
     stored = ledger_of(warehouse).studies.get(study.iso)
-    try:
-        backtested = json.loads(warehouse.backtested_sources_file(study.iso).read_bytes())[study.forecasters[name]]
-    except (OSError, ValueError, KeyError):
-        backtested = None
+    backtested = _backtested_hashes(warehouse, study.iso).get(study.forecasters[name])
     remedy = "Run the study again to test the code that bids."
     if backtested is None:
         is_stored = stored is not None and stored.id == study.id
         return [f"It is not known which code of the forecaster {name!r} was backtested. {remedy}"] if is_stored else []
-    if backtested == source_hash:
+    if backtested == present_hash:
         return []
     return [
         f"The source of the forecaster {name!r} has changed since it was backtested: its hash was {backtested}, and "
-        f"is now {source_hash}. {remedy}"
+        f"is now {present_hash}. {remedy}"
     ]

@@ -1,6 +1,6 @@
 """One function per asset of a study: read its inputs, call the library, and return what is to be stored.
 
-The order in which they run is not stated here, but by the assets' dependencies.
+The order in which they run is not stated here, but by the records in `tables`.
 """
 
 import json
@@ -18,13 +18,12 @@ from dart_assets.files import write_atomically
 from dart_assets.forecast.spikes.features import Features, build_features
 from dart_assets.forecast.spikes.windows import check_windows
 from dart_assets.forecast.spreads import forecast_from_frame, forecast_spreads, forecasts_to_frame
-from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.impact import energy, zonal
 from dart_assets.impact.model import Impact
 from dart_assets.panel import Panel
 from dart_assets.pipeline.inputs import Inputs
 from dart_assets.pipeline.morning_checks import record_backtested_sources
-from dart_assets.pipeline.studies import days_of, naming_days_to_backfill, pending_days
+from dart_assets.pipeline.studies import days_of, naming_days_to_backfill
 from dart_assets.report.page import render_report
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.diagnostics import Diagnostics
@@ -49,31 +48,27 @@ class Days(NamedTuple):
     notes: Sequence[str] = ()
 
 
-DailyStep = Callable[[Inputs, list[date]], Days]
-WholeStep = Callable[[Inputs], pd.DataFrame | None]
-
-
-def build_days(warehouse: Warehouse, iso: str, step: DailyStep, selected: Iterable[date]) -> Days:
-    """Build the selected days, and with them any other day of the study that is unbuilt or stale."""
+def build_days(warehouse: Warehouse, iso: str, asset: str, chosen: Iterable[date]) -> Days:
+    """Build and store those of these days on which a daily asset has work to do."""
     with warehouse.lock():
-        inputs, asset = Inputs(warehouse, iso), step.__name__
-        ledger, study = inputs.ledger, inputs.study
-        if not (days := sorted({*days_of(ledger, study, asset, selected), *pending_days(ledger, study, asset)})):
+        inputs = Inputs(warehouse, iso)
+        study = inputs.study
+        if not (days := sorted(days_of(inputs.ledger, study, asset, chosen))):
             return Days({}, {})
         with warehouse.reading():
-            built = step(inputs, days)
+            built = _DAILY_STEPS[asset](inputs, days)
         coverage = dict.fromkeys(built.tables, built.coverage)
         store_days(warehouse, study.market, built.tables, coverage, study.id, inputs.stale)
         return built
 
 
-def build_whole(warehouse: Warehouse, iso: str, step: WholeStep) -> pd.DataFrame | None:
-    """Build an asset that has one partition per ISO."""
+def build_whole(warehouse: Warehouse, iso: str, asset: str) -> pd.DataFrame | None:
+    """Build and store an asset that has one partition per ISO."""
     with warehouse.lock():
         inputs = Inputs(warehouse, iso)
         with naming_days_to_backfill(warehouse, inputs.study), warehouse.reading():
-            frame = step(inputs)
-        store_whole(warehouse, inputs.study, step.__name__, frame, inputs.stale)
+            frame = _WHOLE_STEPS[asset](inputs)
+        store_whole(warehouse, inputs.study, asset, frame, inputs.stale)
         return frame
 
 
@@ -109,9 +104,7 @@ def spread_forecasts(inputs: Inputs, days: list[date]) -> Days:
     forecasts = forecast_spreads(panel, inputs.study, np.flatnonzero(among(panel.hours.day, days)), names)
     frame, notes = forecasts_to_frame(forecasts, panel), [note for each in forecasts.values() for note in each.notes]
     if inputs.study.forecasters and set(days) >= set(days_between(*inputs.study.test_window)):
-        own = {name: source for name, source in inputs.study.forecasters.items() if name in names}
-        hashes = {source: source_hash(name, source) for name, source in own.items()}
-        record_backtested_sources(inputs.warehouse, inputs.iso, hashes)
+        record_backtested_sources(inputs.warehouse, inputs.study)
     return Days({"spread_forecasts": frame}, _coverage(frame, len(names), panel, days), notes)
 
 
@@ -128,7 +121,7 @@ def positions(inputs: Inputs, days: list[date]) -> Days:
 
 
 def pnl(inputs: Inputs, days: list[date]) -> Days:
-    panel = inputs.panel(days[0], days[-1], with_stacks=inputs.study.settlement == "stacks")
+    panel = inputs.panel(days[0], days[-1], with_stacks=inputs.study.settles_on_stacks)
     frame = settle_positions(inputs.daily("positions", days), panel, inputs.study, _impact(inputs))
     settled = frame["pnl_usd"].notna().groupby(operating_dates(inputs.study.market, frame["interval_start_utc"])).mean()
     held = inputs.ledger.days("positions", inputs.iso)
@@ -157,6 +150,24 @@ def report(inputs: Inputs) -> None:
     page = render_report(Diagnostics(backtest), [_market_summary(Inputs(inputs.warehouse, iso)) for iso in others])
     write_atomically(path.with_suffix(".json"), json.dumps(backtest.summary(), indent=1).encode())
     write_atomically(path, (page.replace(CURRENT_REPORT, STALE_REPORT, 1) if inputs.stale else page).encode())
+
+
+_DAILY_STEPS: Mapping[str, Callable[[Inputs, list[date]], Days]] = {
+    "features": features,
+    "spread_forecasts": spread_forecasts,
+    "bids": bids,
+    "positions": positions,
+    "pnl": pnl,
+}
+_WHOLE_STEPS: Mapping[str, Callable[[Inputs], pd.DataFrame | None]] = {
+    "spike_classifiers": spike_classifiers,
+    "signal_rules": signal_rules,
+    "signal_buckets": signal_buckets,
+    "energy_impact": energy_impact,
+    "zonal_impact": zonal_impact,
+    "pnl_attribution": pnl_attribution,
+    "report": report,
+}
 
 
 def outdated_reports(warehouse: Warehouse) -> list[str]:

@@ -64,7 +64,7 @@ def begin(warehouse: Warehouse, study: Study) -> None:
     if not is_adopted(ledger_of(warehouse), study):
         replace_study(warehouse, study)
     elif study.forecasters:
-        outdate_forecasts(warehouse, study.iso)
+        outdate_forecasts(warehouse, as_held(study, ledger_of(warehouse)))
 
 
 @contextmanager
@@ -103,6 +103,9 @@ def days_of(ledger: Ledger, study: Study, asset: str, days: Iterable[date]) -> l
 def pending_days(ledger: Ledger, study: Study, asset: str, last: date | None = None) -> list[date]:
     """The days that a daily asset lacks or holds stale, up to the end of the test window or a later day."""
     days = {*days_between(study.train[0], max(study.test_window[1], last or date.min)), *ledger.days(asset, study.iso)}
+    return pending_among(ledger, study.iso, asset, days_of(ledger, study, asset, sorted(days)))
+
+
+def pending_among(ledger: Ledger, iso: str, asset: str, days: Iterable[date]) -> list[date]:
     # Format 1 kept bids without their intents, so the intents say whether a day's bids are built.
-    table = "bid_intents" if asset == "bids" else asset
-    return ledger.pending(table, study.iso, days_of(ledger, study, asset, sorted(days)))
+    return ledger.pending("bid_intents" if asset == "bids" else asset, iso, days)

@@ -60,7 +60,7 @@ def summary_notes(
         forecast = decisions.forecasts[name]
         # One that was read back from its table has neither record nor notes.
         notes += forecast.notes if forecast.record else forecast_notes(decisions.panel, study, name, forecast)
-    if study.settlement == "stacks":
+    if study.settles_on_stacks:
         count = tables["pnl"].loc[tables["pnl"]["recleared"], "interval_start_utc"].nunique()
         notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
     if fractional := [name for name, found in figures.items() if found["fractional"]]:

@@ -228,6 +228,10 @@ class Study(BaseModel):
         return self.gamma_pos or self.market.gamma_pos, self.gamma_neg or self.market.gamma_neg
 
     @property
+    def settles_on_stacks(self) -> bool:
+        return self.settlement == "stacks"
+
+    @property
     def last_calibration_day(self) -> date:
         """The first test day's gate closes the day before it, so that day's outcomes cannot be learned from."""
         if self.timing == "paper":

@@ -56,7 +56,7 @@ def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact
         cells = cells_of(own, rows, panel)
         mw, energy_drop = np.zeros((len(rows), len(panel.zones))), np.full(len(rows), np.nan)
         mw[cells] = own["mw"]
-        if study.settlement == "stacks" and strategy != "unit" and impact is not None:
+        if study.settles_on_stacks and strategy != "unit" and impact is not None:
             moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
             energy_drop[moves.index] = -moves["realised_move"]
         hourly_impact = _settlement_impact(strategy, impact, panel, rows)

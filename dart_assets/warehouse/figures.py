@@ -1,18 +1,60 @@
-"""Figures by day that SQL gives without the rows being read."""
+"""Figures that SQL gives without the rows being read."""
 
+from collections import defaultdict
 from datetime import date
+from typing import Any
 
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS
 
+_PRICES = {"mean $/MWh": "avg(lmp)", "highest $/MWh": "max(lmp)"}
+_BIDS = {"MWh bid": "sum(mw)"}
+_PNL = {"P&L $": "sum(pnl_usd)"}
+# What a reader wants to know of each daily table, by its label.
+_FIGURES = {
+    "day_ahead_prices": _PRICES,
+    "real_time_prices": _PRICES,
+    "actual_load": {"highest MW": "max(load_mw)"},
+    "load_forecasts": {"highest MW": "max(load_mw)"},
+    "spread_forecasts": {"mean expected spread $/MWh": "avg(spread)"},
+    "bids": _BIDS,
+    "positions": {"MWh cleared": "sum(abs(mw))"},
+    "pnl": _PNL,
+    "issued_bids": _BIDS,
+    "live_pnl": _PNL,
+}
+# The column that names whose figure it is.
+_OWNER = {"spread_forecasts": "forecaster"} | dict.fromkeys(
+    ("bids", "positions", "pnl", "issued_bids", "live_pnl"), "strategy"
+)
 
-def pnl_by_day(connection: Connection, table: str, iso: str, days: list[date]) -> list[tuple[date, str, float]]:
-    """Each strategy's net P&L in `pnl` or `live_pnl`, on the days on which any of it is known."""
+
+def figures_by_day(connection: Connection, table: str, iso: str, days: list[date]) -> dict[date, dict[str, float]]:
+    """The table's main figures, for each of these days on which they are known."""
+    return _figures(connection, table, iso, days, "operating_date", "true")
+
+
+def figures_in_all(connection: Connection, table: str, iso: str, days: list[date]) -> dict[str, float]:
+    """The same figures over all these days. Bids that came after their gate earned nothing."""
+    condition = "NOT late" if table == "live_pnl" else "true"
+    return _figures(connection, table, iso, days, "NULL", condition).get(None, {})
+
+
+def _figures(
+    connection: Connection, table: str, iso: str, days: list[date], grouping: str, condition: str
+) -> dict[Any, dict[str, float]]:
+    if table not in _FIGURES:
+        return {}
+    rounded = ", ".join(f"round({figure}, 2)" for figure in _FIGURES[table].values())
     query = f"""
-        SELECT operating_date, strategy, round(sum(pnl_usd), 2) FROM {table}
-        WHERE iso = ? AND {IN_DAYS} AND pnl_usd IS NOT NULL GROUP BY ALL ORDER BY ALL
+        SELECT {grouping}, {_OWNER.get(table, "''")}, {rounded} FROM {table}
+        WHERE iso = ? AND {IN_DAYS} AND {condition} GROUP BY ALL ORDER BY ALL
     """
-    return connection.execute(query, [iso, days]).fetchall()
+    found: dict[Any, dict[str, float]] = defaultdict(dict)
+    for group, owner, *values in connection.execute(query, [iso, days]).fetchall():
+        labelled = zip(_FIGURES[table], values, strict=True)
+        found[group] |= {f"{owner} {label}".strip(): value for label, value in labelled if value is not None}
+    return found
 
 
 def mwh_by_day(connection: Connection, table: str, iso: str, strategy: str, days: list[date]) -> dict[date, float]:

@@ -4,6 +4,12 @@ from dart_assets import schemas
 from dart_assets.clock import UTC_TIME
 from dart_assets.tables import DAILY_ASSETS, STUDY_ASSETS
 
+BOOKKEEPING_COLUMNS = {
+    "iso": "the market",
+    "operating_date": "the delivery day, in the market's local time",
+    "study_id": "the study that the row was built for",
+    "stale": "whether an input has changed since the row was built",
+}
 _SQL_TYPES = {
     "category": "VARCHAR",
     "float64": "DOUBLE",

@@ -1,71 +1,101 @@
-"""Which results a change outdates. They are flagged in the same transaction as the change."""
+"""Which results a change outdates, by the records in `tables`. They are flagged in the change's own transaction."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Set
+from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import partial
-from typing import Any
 
 from dart_assets.study import Study
-from dart_assets.tables import (
-    FEATURE_LOOKBACK_DAYS,
-    HOURLY_TABLES,
-    MODEL_TABLES,
-    TRADING_TABLES,
-)
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, LIVE_TABLES, TABLES, Grain, Input, Reach, stored_tables
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS
 
 
-def after_market_change(connection: Connection, iso: str, study: Study | None, table: str, days: Set[date]) -> None:
-    mark = partial(_mark, connection, iso)
-    if days and table.endswith("prices"):
-        mark(("live_pnl",), IN_DAYS, sorted(days))
-    if not days or study is None:
-        return
-    if table == "drivers":
-        # A driver's last value stands until the next, so even an old one may be read.
-        read = sorted(days) if study.drivers else []
-    else:
-        read = sorted(day for day in days if day >= study.first_day_read)
-    if not read:
-        return
-    if table in HOURLY_TABLES:
-        readers = {day + timedelta(ahead) for day in read for ahead in range(FEATURE_LOOKBACK_DAYS + 1)}
-        mark(("features",), IN_DAYS, sorted(readers))
-        if read[0] <= study.last_calibration_day:
-            mark(MODEL_TABLES)
-    if table != "bid_stacks":
-        # Forecasts of the spread learn from every earlier day.
-        mark(TRADING_TABLES, "operating_date >= ?", read[0])
-    elif read[0] <= study.train[1]:
-        mark(("energy_impact", *TRADING_TABLES[1:]))
-    elif study.settlement == "stacks":
-        mark(("pnl",), IN_DAYS, read)
-    if read[0] <= study.test_window[1]:
-        mark(("pnl_attribution",))
+@dataclass(frozen=True)
+class Days:
+    """Some days of an asset: those listed, and all from `since` on."""
+
+    listed: frozenset[date] = frozenset()
+    since: date = date.max
+
+    @property
+    def first(self) -> date:
+        return min([self.since, *self.listed])
+
+    def __or__(self, other: "Days") -> "Days":
+        return Days(self.listed | other.listed, min(self.since, other.since))
+
+
+NO_DAY = Days()
+EVERY_DAY = Days(since=date.min)
+
+
+def after_change(connection: Connection, iso: str, study: Study | None, asset: str, days: Set[date]) -> None:
+    """The rows of these days have changed: by a correction, a reissue, or a step that now gives other results."""
+    _mark_readers(connection, iso, study, asset, Days(frozenset(days)))
+
+
+def after_forecaster_change(connection: Connection, study: Study) -> None:
+    _mark(connection, study.iso, "spread_forecasts", EVERY_DAY)
+    _mark_readers(connection, study.iso, study, "spread_forecasts", EVERY_DAY)
+
+
+def _mark_readers(connection: Connection, iso: str, study: Study | None, changed: str, days: Days) -> None:
+    outdated = {changed: days}
+    for asset, table in TABLES.items():
+        own = NO_DAY
+        for source in table.inputs:
+            source_days = outdated.get(source.table, NO_DAY)
+            if asset in LIVE_TABLES:
+                own |= _days_reached(source.reach, source_days)
+            elif study:
+                own |= _reached_in_study(study, source, source_days)
+        if own != NO_DAY:
+            outdated[asset] = own
+            _mark(connection, iso, asset, own)
+
+
+def _reached_in_study(study: Study, source: Input, days: Days) -> Days:
+    if source.only_if and not getattr(study, source.only_if):
+        return NO_DAY
+    # A driver's last value stands until the next, so even one from before the study may be read.
+    if source.table != "drivers":
+        days = Days(frozenset(day for day in days.listed if day >= study.first_day_read), days.since)
+    last_day_read = {
+        Reach.TO_TRAINING_END: study.train[1],
+        Reach.TO_CALIBRATION_END: study.last_calibration_day,
+        Reach.TO_TEST_END: study.test_window[1],
+    }
+    if source.reach in last_day_read:
+        return EVERY_DAY if days.first <= last_day_read[source.reach] else NO_DAY
+    return _days_reached(source.reach, days)
+
+
+def _days_reached(reach: Reach, days: Days) -> Days:
+    if reach is Reach.CONSULTED:
+        return NO_DAY
+    if reach is Reach.HISTORY:
+        return Days(since=days.first)
+    if reach is Reach.LOOKBACK:
+        return Days(frozenset(_with_following_days(days.listed)), days.since)
+    return days
+
+
+def _with_following_days(days: Iterable[date]) -> Iterable[date]:
+    return (day + timedelta(ahead) for day in days for ahead in range(FEATURE_LOOKBACK_DAYS + 1))
+
+
+def _mark(connection: Connection, iso: str, asset: str, days: Days) -> None:
+    if asset == "report":
         mark_reports(connection)
-
-
-def after_rewrite(connection: Connection, iso: str, table: str, days: list[date]) -> None:
-    """These days of a result have changed, as when a user's forecaster was edited or bids were reissued."""
-    if table == "issued_bids":
-        _mark(connection, iso, ("live_pnl",), IN_DAYS, days)
-    elif table in TRADING_TABLES:
-        _mark(connection, iso, TRADING_TABLES[TRADING_TABLES.index(table) + 1 :], IN_DAYS, days)
-        _mark(connection, iso, ("pnl_attribution",))
-        mark_reports(connection)
-
-
-def after_forecaster_change(connection: Connection, iso: str) -> None:
-    _mark(connection, iso, (*TRADING_TABLES, "pnl_attribution"))
-    mark_reports(connection)
-
-
-def _mark(connection: Connection, iso: str, assets: Sequence[str], condition: str = "true", *values: Any) -> None:
-    where = f"WHERE iso = ? AND NOT stale AND {condition}"
-    for asset in assets:
-        connection.execute(f"UPDATE {asset} SET stale = true {where}", [iso, *values])
-        connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [iso, *values, asset])
+        return
+    where = "WHERE iso = ? AND NOT stale"
+    values: list[object] = [iso]
+    if TABLES[asset].grain is Grain.DAY:
+        where += f" AND (operating_date >= ? OR {IN_DAYS})"
+        values += [days.since, sorted(days.listed)]
+    for table in stored_tables(asset):
+        connection.execute(f"UPDATE {table} SET stale = true {where}", values)
+        connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [*values, table])
 
 
 def mark_reports(connection: Connection) -> None:

@@ -1,6 +1,5 @@
 """The warehouse folder and its database file: opening, locking, transactions and the format version."""
 
-import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ import duckdb
 import filelock
 
 from dart_assets.errors import WarehouseBusyError, WarehouseError
+from dart_assets.settings import settings
 from dart_assets.warehouse.connection import Connection, connect, private_copy
 
 FORMAT_VERSION = 2
@@ -24,10 +24,6 @@ _CLOCK_TICK_NS = 10_000_000
 _open_readings: ContextVar[dict[Path, Connection]] = ContextVar("open_readings")
 
 
-def default_folder() -> Path:
-    return Path(os.environ.get("DART_WAREHOUSE") or "warehouse")
-
-
 @dataclass(frozen=True)
 class Warehouse:
     root: Path
@@ -36,7 +32,7 @@ class Warehouse:
 
     @classmethod
     def at(cls, folder: Path | str | None = None) -> "Warehouse":
-        root = (Path(folder) if folder else default_folder()).expanduser().resolve()
+        root = (Path(folder) if folder else settings().warehouse).expanduser().resolve()
         if root.exists() and not root.is_dir():
             raise WarehouseError(f"{root} is a file. The warehouse is the folder that holds dart.duckdb.")
         return cls(root)

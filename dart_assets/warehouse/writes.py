@@ -15,7 +15,7 @@ from dart_assets.errors import WarehouseError
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import Market
 from dart_assets.study import Study
-from dart_assets.tables import STUDY_ASSETS
+from dart_assets.tables import STUDY_ASSETS, stored_tables
 from dart_assets.version import __version__
 from dart_assets.warehouse import staleness
 from dart_assets.warehouse.connection import Connection
@@ -64,10 +64,15 @@ def store_market_rows(
         _keep_apart(connection, warehouse, ledger, simulated)
         changes = {table: _merge_table(connection, market, table, rows) for table, rows in tables.items()}
         # Read again, since the new rows may have moved the day that "latest" stands for.
-        study = stored_study(read_ledger(connection), market.key) if market.key in ledger.studies else None
+        study = _study_in(connection, market.key)
         for table, change in changes.items():
-            staleness.after_market_change(connection, market.key, study, table, change.days)
+            staleness.after_change(connection, market.key, study, table, change.days)
     return changes
+
+
+def _study_in(connection: Connection, iso: str) -> Study | None:
+    ledger = read_ledger(connection)
+    return stored_study(ledger, iso) if iso in ledger.studies else None
 
 
 def _keep_apart(connection: Connection, warehouse: Warehouse, ledger: Ledger, simulated: bool) -> None:
@@ -111,8 +116,9 @@ def store_days(
             before = _fingerprints(connection, table, market.key, days)
             _replace(connection, market, table, days, frame, study_id, stale)
             after = _fingerprints(connection, table, market.key, list(before))
-            if changed := [day for day in before if before[day] != after[day]]:
-                staleness.after_rewrite(connection, market.key, table, changed)
+            if changed := {day for day in before if before[day] != after[day]}:
+                asset = "bids" if table in stored_tables("bids") else table
+                staleness.after_change(connection, market.key, _study_in(connection, market.key), asset, changed)
             zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
             states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(days), fill_value=0)
             states = states.assign(coverage=list(coverage[table].values()), preliminary=False)
@@ -161,10 +167,10 @@ def replace_study(warehouse: Warehouse, study: Study) -> None:
         staleness.mark_reports(connection)
 
 
-def outdate_forecasts(warehouse: Warehouse, iso: str) -> None:
-    """We cannot see whether a user's forecaster has been edited, so a run forecasts again."""
+def outdate_forecasts(warehouse: Warehouse, study: Study) -> None:
+    """A user's forecaster may import code whose edits we cannot see, so a run forecasts again."""
     with _transaction(warehouse) as connection:
-        staleness.after_forecaster_change(connection, iso)
+        staleness.after_forecaster_change(connection, study)
 
 
 def _replace(

@@ -12,12 +12,17 @@ import pytest
 from dart_assets import read_table, schemas
 from dart_assets.days import days_between
 from dart_assets.markets import NYISO
+from dart_assets.orchestration import building
+from dart_assets.orchestration.dead_runs import POOL
 from dart_assets.orchestration.factory import build_definitions
-from dart_assets.orchestration.instance import POOL, open_instance
-from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.instance import open_instance
+from dart_assets.orchestration.planning import Run
+from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.research.backtest import run_backtest
 from dart_assets.tables import CURRENT_REPORT, MODEL_TABLES, STALE_REPORT
 from dart_assets.trading import outcomes
+from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
@@ -47,7 +52,7 @@ def metadata_by_partition(result):
 
 
 def test_the_definitions_load_with_checks_and_a_pool(warehouse):
-    definitions = build_definitions(Desk(warehouse))
+    definitions = build_definitions(WarehouseResource.of(warehouse))
     dg.Definitions.validate_loadable(definitions)
     graph = definitions.resolve_asset_graph()
     assert {key.to_user_string() for key in graph.get_all_asset_keys()} == ASSETS
@@ -59,7 +64,7 @@ def test_the_definitions_load_with_checks_and_a_pool(warehouse):
 
 
 def test_the_ui_can_offer_one_choice_of_partitions_for_everything_and_for_each_group(warehouse):
-    graph = build_definitions(Desk(warehouse)).resolve_asset_graph()
+    graph = build_definitions(WarehouseResource.of(warehouse)).resolve_asset_graph()
     for selection in (dg.AssetSelection.all(), *map(dg.AssetSelection.groups, graph.all_group_names)):
         assert len({graph.get(key).partitions_def for key in selection.roots().resolve(graph)}) == 1, selection
 
@@ -76,7 +81,7 @@ def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
 def test_run_and_backtest_agree(finished):
     assert_equals_backtest(finished, cases.short_study(), cases.simulated())
     assert cases.green(finished, "pnl") == TEST_DAYS
-    assert cases.green(finished, "actual_load") == set(cases.short_study().days_in_windows())
+    assert cases.green(finished, "actual_load") == set(days_between(date(2024, 1, 1), date(2024, 3, 16)))
     assert all(cases.green(finished, asset) == {"nyiso"} for asset in (*MODEL_TABLES, "pnl_attribution", "report"))
     summary = run_backtest(cases.as_data(cases.short_study(), cases.simulated()), cases.short_study()).summary()
     rules, report = (cases.latest_metadata(finished, asset) for asset in ("signal_rules", "report"))
@@ -87,6 +92,7 @@ def test_run_and_backtest_agree(finished):
         True,
         True,
     )
+    assert pnl["test window: unit P&L $"] == pytest.approx(summary["strategies"]["unit"]["pnl"], abs=0.006)
     assert rules["INC validation AUC"] == pytest.approx(summary["validation_auc"]["INC"])
     assert "dart_lag" in cases.latest_metadata(finished, "spike_classifiers")["largest coefficients"]
     assert report["report"].endswith("/nyiso.html")
@@ -140,12 +146,15 @@ def test_checks_say_which_days_are_short_and_of_what(warehouse, mirror):
     assert result.success and len(cases.green(warehouse, "day_ahead_prices")) == 4
     assert "the operator has none" in metadata_by_partition(result)["day_ahead_prices", "2024-03-11"]["reason"]
     checks = {check.partition: check for check in result.get_asset_check_evaluations()}
-    assert checks.pop(None).passed and checks.pop("2024-03-09|nyiso").passed
+    assert checks.pop(None).description == "Hours are missing: nyiso, 2024-03-10 to 2024-03-12."
+    assert checks.pop("2024-03-09|nyiso").passed
     assert [(check.passed, check.description[:41]) for check in checks.values()] == [
         (False, "2024-03-10 has 6 of 23 hours for CAPITL, "),
         (False, "2024-03-11 has no rows."),
         (False, "2024-03-12 has no rows for NYC."),
     ]
+    assert cases.backfill(warehouse, ["day_ahead_prices"], "2024-03-14", "2024-03-14").success
+    assert not cases.latest_check(warehouse, "day_ahead_prices", "whole_days").passed, "a sound day clears no other"
 
 
 def test_rows_that_break_their_schema_fail_the_step_and_are_not_written(finished, finished_tables, monkeypatch):
@@ -157,10 +166,11 @@ def test_rows_that_break_their_schema_fail_the_step_and_are_not_written(finished
     cases.assert_same_contents(finished_tables, cases.contents(finished.root))
 
 
-def test_the_schema_check_finds_stored_rows_that_were_spoilt(finished):
+def test_the_schema_check_finds_stored_rows_that_were_spoilt_and_stops_what_follows(finished):
     with duckdb.connect(finished.database) as connection:
         connection.execute("UPDATE actual_load SET load_mw = 1e9 WHERE operating_date = ?", [SPRING])
-    result = cases.backfill(finished, ["actual_load"], SPRING, SPRING, download=False)
+    result = cases.backfill(finished, ["actual_load", "features"], SPRING, SPRING, download=False)
+    assert not result.success and not result.asset_materializations_for_node("features")
     assert {check.check_name: check.passed for check in result.get_asset_check_evaluations()} == {
         "schema": False,
         "plausible": False,
@@ -191,6 +201,34 @@ def test_a_correction_warns_until_it_is_rebuilt_and_wipes_no_history(finished, c
     assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
     assert all(cases.latest_check(finished, asset, "current").passed for asset in ("signal_rules", "pnl", "report"))
     assert CURRENT_REPORT in finished.report("nyiso").read_text()
+
+
+def test_a_step_first_builds_what_it_reads_and_the_catch_up_does_not(finished):
+    prices = cases.simulated()["real_time_prices"]
+    corrected = {"real_time_prices": prices.assign(lmp=prices["lmp"] + 25 * (prices[TIME].dt.dayofyear == 32))}
+    store_market_rows(finished, NYISO, corrected)
+    with open_instance(finished) as instance:
+        keeping = Launcher(WarehouseResource.of(finished, keep_study=True), instance, "nyiso")
+        keeping.materialize(Run("nyiso", ["bids"], (SPRING, SPRING)))
+    assert not cases.latest_check(finished, "signal_rules", "current").passed
+
+    assert cases.materialize(finished, ["pnl_attribution"]).success
+    assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
+    assert cases.materializations(finished, "signal_rules") == 2
+    assert all(cases.latest_check(finished, asset, "current").passed for asset in ("signal_rules", "pnl"))
+
+
+def test_models_are_not_fitted_while_another_run_of_the_backfill_loads_data(finished, monkeypatch):
+    monkeypatch.setattr(building, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(building, "_MOST_WAITS", 1)
+    prices = cases.simulated()["real_time_prices"].head(500)
+    store_market_rows(finished, NYISO, {"real_time_prices": prices.assign(lmp=prices["lmp"] + 1)})
+    backfill = {"dagster/backfill": "abc"}
+    with open_instance(finished) as instance:
+        loading = dg.DagsterRun("__ASSET_JOB", tags=backfill, asset_selection={dg.AssetKey("actual_load")})
+        instance.add_run(loading)
+    result = cases.materialize(finished, ["bids"], tags=backfill | Run("nyiso", [], (SPRING, SPRING)).range_tags)
+    assert result.retry_attempts_for_node("bids") == 1 and cases.materializations(finished, "signal_rules") == 1
 
 
 def test_another_study_replaces_every_result_and_another_iso_none(finished, cli, study_file, tmp_path):

@@ -7,11 +7,12 @@ import dagster as dg
 import pytest
 
 from dart_assets.markets import MARKETS, NYISO
+from dart_assets.orchestration import tags
 from dart_assets.orchestration.automation import build_sensors, overdue_bids
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
-from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.pipeline.alerts import notify
 from dart_assets_tests.support import cases
 
@@ -20,7 +21,7 @@ DAY = date(2024, 3, 7)
 
 @pytest.mark.parametrize("market", MARKETS.values())
 def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
-    repository = build_definitions(Desk(warehouse)).get_repository_def()
+    repository = build_definitions(WarehouseResource.of(warehouse)).get_repository_def()
     schedule = repository.get_schedule_def(f"{market.key}_morning")
     assert schedule.execution_timezone == market.timezone
     ticks = [
@@ -39,7 +40,7 @@ def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
 
 
 def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):
-    desk, eve = Desk(live.warehouse), DAY - timedelta(1)
+    desk, eve = WarehouseResource.of(live.warehouse), DAY - timedelta(1)
     assert overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 49))) is None
     request = overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50)))
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
@@ -56,8 +57,10 @@ def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, m
 
 @pytest.mark.parametrize(("is_running", "alarms"), [(False, []), (True, ["nyiso:2024-03-08"])])
 def test_only_a_schedule_that_is_on_raises_the_alarm(warehouse, monkeypatch, is_running, alarms):
-    watchdog = build_sensors(Desk(warehouse, lambda: NYISO.at(DAY, time(12))))[0]
-    state = SimpleNamespace(instigator_name="nyiso_morning", is_running=is_running)
+    watchdog = build_sensors(WarehouseResource.of(warehouse, Caller(lambda: NYISO.at(DAY, time(12)))))[0]
+    state = SimpleNamespace(
+        instigator_name="nyiso_morning", is_running=is_running, instigator_type=SimpleNamespace(value="SCHEDULE")
+    )
     with open_instance(warehouse) as instance:
         monkeypatch.setattr(instance, "all_instigator_state", lambda: [state])
         assert [request.run_key for request in watchdog(dg.build_sensor_context(instance))] == alarms
@@ -68,3 +71,38 @@ def test_a_broken_webhook_warns_without_its_address(mirror, monkeypatch):
     monkeypatch.setattr("time.sleep", lambda _: None)
     notify("hello", (warnings := []).append)
     assert warnings == ["The webhook could not be called (HTTPError)."]
+
+
+def catch_up_requests(warehouse, instance):
+    definitions = build_definitions(WarehouseResource.of(warehouse))
+    context = dg.build_sensor_context(instance, definitions=definitions)
+    return definitions.resolve_sensor_def("catch_up").evaluate_tick(context).run_requests
+
+
+def add_morning(instance, until):
+    asked = {"dagster/partition": "nyiso", tags.CATCH_UP: "requested", tags.CATCH_UP_UNTIL: until}
+    return instance.add_run(dg.DagsterRun("morning", tags=asked, status=dg.DagsterRunStatus.SUCCESS)).run_id
+
+
+def test_the_catch_up_is_requested_a_stage_at_a_time_and_goes_on_after_a_failure(live):
+    stages = []
+    with open_instance(live.warehouse) as instance:
+        morning = add_morning(instance, "2024-03-06")
+        while requests := catch_up_requests(live.warehouse, instance):
+            (request,) = requests
+            stages.append((request.tags[tags.STAGE], request.tags["dagster/asset_partition_range_end"]))
+            run = instance.add_run(dg.DagsterRun("stage", tags=request.tags, status=dg.DagsterRunStatus.STARTED))
+            assert not catch_up_requests(live.warehouse, instance)
+            instance.report_run_failed(run)
+        assert instance.get_run_by_id(morning).tags[tags.CATCH_UP] == "done"
+    assert stages == [("market data", "2024-03-06|nyiso"), ("daily results", "2024-03-05|nyiso")]
+
+
+def test_a_catch_up_that_cannot_be_planned_raises_the_alarm_once(warehouse, mirror, monkeypatch):
+    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
+    mirror.faults["/hook"] = [(200, b"ok", {})] * 2
+    with open_instance(warehouse) as instance:
+        add_morning(instance, "2024-03-06")
+        assert not catch_up_requests(warehouse, instance) and not catch_up_requests(warehouse, instance)
+    ((_, message),) = mirror.posts
+    assert "has not built a study for nyiso" in message

@@ -3,35 +3,23 @@
 import re
 from datetime import date
 
-import pandas as pd
 import pytest
 
 from dart_assets import schemas
 from dart_assets.markets import NYISO
 from dart_assets.orchestration.graph import build_graph
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.orchestration.resources import Desk
-from dart_assets.orchestration.runs import Launcher, Run
+from dart_assets.orchestration.planning import Run
+from dart_assets.orchestration.resources import Caller, WarehouseResource
+from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.tables import DAILY_ASSETS
 from dart_assets.warehouse import store
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
-from dart_assets_tests.support.cases import SPRING, TIME
+from dart_assets_tests.support.cases import SPRING
 
 pytestmark = pytest.mark.slow
-
-# A study that makes every step read all that it can.
-EVERYTHING = {
-    "impact": "estimated",
-    "k_e_method": "load",
-    "settlement": "stacks",
-    "max_daily_loss_usd": 5000,
-    "strategies": ["restricted", "own"],
-    "forecasters": {"own": "sklearn.linear_model:Ridge"},
-    "bid_strategy": "own",
-    "drivers": ["gas"],
-}
 
 
 class Listener:
@@ -58,11 +46,8 @@ class Listener:
 
 
 def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, mirror, monkeypatch):
-    study, tables = cases.short_study(**EVERYTHING), cases.simulated()
-    times = tables["actual_load"][TIME].unique()[::24]
-    gas = pd.DataFrame({"name": "gas", TIME: times, "published_at_utc": times - pd.Timedelta(days=2), "value": 3.0})
-    gas["value"] += gas.index % 5
-    store_market_rows(warehouse, NYISO, tables | {"drivers": schemas.conform("drivers", gas)})
+    study = cases.short_study(**cases.READS_EVERYTHING)
+    store_market_rows(warehouse, NYISO, cases.with_gas(cases.simulated()))
     issue_bids(warehouse, study, SPRING, lambda: NYISO.day_start(date(2024, 6, 1)))
 
     read, connect = set(), store.connect
@@ -72,17 +57,37 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
         return Listener(connection, read) if read_only else connection
 
     monkeypatch.setattr(store, "connect", listened)
-    desk = Desk(warehouse, study=study)
+    desk = WarehouseResource.of(warehouse, Caller(study=study))
     graph, found, declared = build_graph(desk).resolve_asset_graph(), {}, {}
+    # All the study's days, so that no step has to build an input first.
+    span = study.train[0], study.test_window[1]
     with open_instance(warehouse) as instance:
         launcher = Launcher(desk, instance, "nyiso")
         for key in graph.toposorted_asset_keys:
             asset = key.path[0]
             read.clear()
-            launcher.materialize(Run([asset], (SPRING, SPRING) if asset in DAILY_ASSETS else None))
+            launcher.materialize(Run("nyiso", [asset], span if asset in DAILY_ASSETS else None))
             assets_read = {"bids" if table == "bid_intents" else table for table in read & schemas.SCHEMAS.keys()}
             found[asset] = assets_read - {asset}
             declared[asset] = {parent.path[0] for parent in graph.get(key).parent_keys}
     # The check `plausible` compares the two markets' prices. The step itself does not.
     found["real_time_prices"].remove("day_ahead_prices")
     assert found == declared
+
+
+def test_every_column_is_described_and_its_lineage_names_real_columns(warehouse):
+    specs = build_graph(WarehouseResource.of(warehouse)).resolve_all_asset_specs()
+    metadata = {spec.key.path[0]: spec.metadata for spec in specs if spec.key.path[0] != "report"}
+    columns = {
+        table: {c.name: c.description for c in own["dagster/column_schema"].columns} for table, own in metadata.items()
+    }
+    for table, own in metadata.items():
+        assert all(columns[table].values()), table
+        for column, sources in own["dagster/column_lineage"].deps_by_column.items():
+            assert column in columns[table]
+            assert all(source.column_name in columns[source.asset_key.path[0]] for source in sources)
+    spread = metadata["pnl"]["dagster/column_lineage"].deps_by_column["dart"]
+    assert [(source.asset_key.path[0], source.column_name) for source in spread] == [
+        ("day_ahead_prices", "lmp"),
+        ("real_time_prices", "lmp"),
+    ]

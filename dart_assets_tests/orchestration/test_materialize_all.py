@@ -16,7 +16,7 @@ from dart_assets_tests.support import cases
 from dart_assets_tests.support.dagster_ui import running_ui
 from dart_assets_tests.support.mirror import NyisoSite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.daemon]
 
 TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
 
@@ -24,11 +24,12 @@ TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
 def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, mirror, tmp_path, monkeypatch):
     blocks = re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
     init, start_ui, *later = (shlex.split(line)[1:] for block in blocks for line in block.splitlines())
-    # Below the models a backfill reaches every partition up to tomorrow, so the simulated days are recent ones.
     today = NYISO.day_of(datetime.now(UTC))
     days = days_between(today - timedelta(75), today - timedelta(4))
     mirror.site = NyisoSite.of(cases.simulated("nyiso", days[0] - timedelta(5), today + timedelta(4)))
-    monkeypatch.setenv("DART_FIRST_DAY", str(days[0]))
+    bad_days = {days[10], days[11], days[30]}
+    mirror.site.replaced = {("palIntegrated", day): None for day in bad_days}
+    monkeypatch.delenv("DART_FIRST_DAY")
     monkeypatch.chdir(tmp_path)
 
     cli(*init)
@@ -41,6 +42,12 @@ def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, m
     with running_ui(warehouse, tmp_path / "ui.log") as ui:
         assert ui.materialize_all("nyiso", days) == "COMPLETED_SUCCESS"
         assert len(ui.assets()) == 20 and all(cases.green(warehouse, asset) for asset in ui.assets())
+        assert cases.green(warehouse, "bids") == cases.green(warehouse, "live_pnl") == set(days)
+        assert ui.days_by_verdict("actual_load", "nyiso") == {"failed": bad_days, "passed": set(days) - bad_days}
+        headlines = [
+            ui.whole_days(asset)["executionForLatestMaterialization"] for asset in ("actual_load", "load_forecasts")
+        ]
+        assert [headline["status"] for headline in headlines] == ["FAILED", "SUCCEEDED"]
         shown = cases.latest_metadata(warehouse, "report")
         page = requests.get(shown["report"], timeout=60).text
     assert ui.process.returncode == 0

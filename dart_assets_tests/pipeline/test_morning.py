@@ -105,3 +105,10 @@ def test_stacks_are_fetched_when_they_come_out(live, mirror, monkeypatch):
     assert [path for path in mirror.requests if "genbids" in path] == [
         "/public/csv/biddata/20231101biddata_genbids_csv.zip"
     ]
+
+
+def test_a_day_in_another_format_is_refused_in_a_line(warehouse):
+    result = cases.run_job(warehouse, "morning", "nyiso", write_bid_file={"day": "02/21/2024"})
+    assert "day must be a date such as 2025-07-01" in cases.failure(result) and "ValueError" not in cases.failure(
+        result
+    )

@@ -13,9 +13,10 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import get_market
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.orchestration.resources import Desk
+from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
+from dart_assets.tables import DOWNLOADED_TABLES
 
 TIME = "interval_start_utc"
 SPRING, AUTUMN = date(2024, 3, 10), date(2024, 11, 3)
@@ -31,6 +32,17 @@ SHORT = {
     "fee_per_mwh": 0.1,
 }
 LIVE = SHORT | {"validation": ["2024-02-11", "2024-02-29"], "test": ["2024-03-01", "2024-03-03"]}
+# Changes that make every step read all that it can.
+READS_EVERYTHING = {
+    "impact": "estimated",
+    "k_e_method": "load",
+    "settlement": "stacks",
+    "max_daily_loss_usd": 5000,
+    "strategies": ["restricted", "own"],
+    "forecasters": {"own": "sklearn.linear_model:Ridge"},
+    "bid_strategy": "own",
+    "drivers": ["gas"],
+}
 LONG = {
     "train": ["2023-01-04", "2023-09-30"],
     "validation": ["2023-10-01", "2024-02-29"],
@@ -45,6 +57,14 @@ def simulated(iso="nyiso", first=date(2024, 1, 1), last=date(2024, 3, 16)):
     if iso == "ercot":
         tables["day_ahead_prices"][["loss", "congestion"]] = float("nan")
     return tables
+
+
+def with_gas(tables):
+    """The tables and a daily driver, known two days ahead."""
+    times = tables["actual_load"][TIME].unique()[::24]
+    gas = pd.DataFrame({"name": "gas", TIME: times, "published_at_utc": times - pd.Timedelta(days=2), "value": 3.0})
+    gas["value"] += gas.index % 5
+    return tables | {"drivers": schemas.conform("drivers", gas)}
 
 
 def short_study(**changes):
@@ -100,10 +120,10 @@ def assert_same_contents(one, other):
 
 
 def run_job(warehouse, name, iso=None, now=None, **config_by_op):
-    desk = Desk(warehouse, lambda: now) if now else Desk(warehouse)
+    resource = WarehouseResource.of(warehouse, Caller(lambda: now) if now else None)
     config = QUIET | {"ops": {op: {"config": settings} for op, settings in config_by_op.items()}}
     with open_instance(warehouse) as instance:
-        job = build_definitions(desk).resolve_job_def(name)
+        job = build_definitions(resource).resolve_job_def(name)
         return job.execute_in_process(config, instance, iso, raise_on_error=False)
 
 
@@ -114,8 +134,10 @@ def run_morning(warehouse, now, iso="nyiso", bid=True):
 
 def materialize(warehouse, assets, iso="nyiso", tags=None, **load_config):
     job = dg.define_asset_job("selection", dg.AssetSelection.assets(*assets))
-    definitions = dg.Definitions.merge(build_definitions(Desk(warehouse)), dg.Definitions(jobs=[job]))
-    config = QUIET | {"ops": {asset: {"config": load_config} for asset in assets if load_config}}
+    definitions = dg.Definitions.merge(build_definitions(WarehouseResource.of(warehouse)), dg.Definitions(jobs=[job]))
+    config = QUIET | {
+        "ops": {asset: {"config": load_config} for asset in assets if load_config and asset in DOWNLOADED_TABLES}
+    }
     with open_instance(warehouse) as instance:
         return definitions.resolve_job_def(job.name).execute_in_process(
             config, instance, None if tags else iso, tags=tags, raise_on_error=False

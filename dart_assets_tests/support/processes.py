@@ -11,7 +11,8 @@ import dagster as dg
 from dart_assets import read_table
 from dart_assets.market_data import day_coverage
 from dart_assets.markets import NYISO
-from dart_assets.orchestration.instance import POOL, open_instance
+from dart_assets.orchestration.dead_runs import POOL
+from dart_assets.orchestration.instance import open_instance
 from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 

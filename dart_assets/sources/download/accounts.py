@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import NoReturn
 
+from dart_assets.settings import settings
 from dart_assets.sources.download.client import LoginError
 
 # Operators throttle, and then lock, an account that keeps failing. The memory is the process's, as a morning has
@@ -40,7 +41,7 @@ class Account:
 
     @property
     def _fingerprint(self) -> int:
-        return hash(tuple(map(os.environ.get, (*self.variables, "DART_MIRROR_URL"))))
+        return hash((*map(os.environ.get, self.variables), settings().mirror_url))
 
     @property
     def _refusal(self) -> LoginError:

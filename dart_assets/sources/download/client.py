@@ -1,7 +1,6 @@
 """HTTP with timeouts, bounded retries, polite pauses and an optional mirror. Settings come from the environment."""
 
 import math
-import os
 import re
 import ssl
 import time
@@ -18,6 +17,7 @@ import tenacity
 import urllib3
 
 from dart_assets.errors import DownloadError, InputError, UnreachableError
+from dart_assets.settings import settings
 from dart_assets.sources.reading.containers import MAX_FILE_BYTES
 
 ATTEMPTS = 4
@@ -71,23 +71,12 @@ class _TransientError(Exception):
         self.retry_after, self.unreachable = retry_after or 0.0, unreachable
 
 
-def seconds_from_environment(name: str, default: float) -> float:
-    try:
-        seconds = float(os.environ.get(name) or default)
-    except ValueError:
-        seconds = -1.0
-    if not 0 <= seconds < 86_400:
-        raise DownloadError(f"{name} must be a number that is not negative, not {os.environ[name]!r}.")
-    return seconds
-
-
 class Client:
     def __init__(self) -> None:
-        self.mirror = os.environ.get("DART_MIRROR_URL", "").rstrip("/")
-        if self.mirror and not self.mirror.startswith(("http://", "https://")):
-            raise DownloadError("DART_MIRROR_URL must start with http:// or https://.")
-        self.timeout = seconds_from_environment("DART_HTTP_TIMEOUT", 30) or 30
-        self.pause = seconds_from_environment("DART_HTTP_PAUSE", 0.5)
+        given = settings()
+        self.mirror = given.mirror_url.get_secret_value()
+        self.timeout = given.http_timeout
+        self.pause = given.http_pause
         self.stop_at = math.inf
         """On the monotonic clock: no request starts, or goes on, after it."""
         self._session = requests.Session()

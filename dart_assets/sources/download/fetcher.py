@@ -1,7 +1,6 @@
 """One round of downloading for one ISO: what is posted yet, what the cache can answer, and what went wrong."""
 
 import math
-import os
 import time as timer
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ import pandas as pd
 from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
 from dart_assets.markets.market import Market, Publication
 from dart_assets.plausibility.findings import Finding
+from dart_assets.settings import settings
 from dart_assets.sources.bid_archives import UNUSABLE_BIDS
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.cache import RawCache
@@ -81,7 +81,7 @@ class Fetcher:
 
     def __post_init__(self) -> None:
         setting = "--source" if self.source else "DART_SOURCE"
-        given = self.source or os.environ.get("DART_SOURCE") or "auto"
+        given = self.source or settings().source
         self.source = given.strip().lower()
         if self.source not in SOURCES:
             raise DartError(f"{setting} must be auto, direct or gridstatus, not {given!r}.")

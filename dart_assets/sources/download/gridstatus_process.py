@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from dart_assets.errors import DownloadError, InputError, UnreachableError
+from dart_assets.settings import settings
 from dart_assets.sources.download.accounts import ERCOT_ACCOUNT, ISONE_ACCOUNT
 from dart_assets.sources.download.client import (
     FAILURES_PER_REPORT,
@@ -21,12 +22,10 @@ from dart_assets.sources.download.client import (
     Client,
     OutOfTimeError,
     Reply,
-    seconds_from_environment,
 )
 
 SCRIPT = Path(__file__).with_name("gridstatus_child.py")
 ACCOUNTS = {"ISONEAPI": ISONE_ACCOUNT, "ErcotAPI": ERCOT_ACCOUNT}
-_CALL_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Gridstatus:
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._seconds = seconds_from_environment("DART_GRIDSTATUS_TIMEOUT", _CALL_SECONDS) or _CALL_SECONDS
+        self._seconds = settings().gridstatus_timeout
         self._child: _Child | None = None
         self._failures: Counter[str] = Counter()
         self._given_up: dict[str, DownloadError] = {}

@@ -1,0 +1,71 @@
+"""What the assets of market data share: their settings, and the download of a run's days."""
+
+from datetime import date
+
+import dagster as dg
+
+from dart_assets.markets import MARKETS
+from dart_assets.orchestration.metadata import Reasons
+from dart_assets.orchestration.partitions import days_by_iso
+from dart_assets.orchestration.resources import WarehouseResource, plain_failures
+from dart_assets.pipeline import loading
+from dart_assets.plausibility.findings import describe_findings
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.warehouse.ledger import ledger_of
+
+Context = dg.AssetExecutionContext
+
+
+class LoadConfig(dg.Config):
+    download: bool = True
+    """Fetch the days that are incomplete, or recent enough to be corrected. False only records what is held."""
+    refresh: bool = False
+    """Fetch every day again, even from files that the cache holds as final."""
+    source: str = ""
+    """auto, direct or gridstatus. Empty leaves the choice to DART_SOURCE."""
+
+
+class StackConfig(LoadConfig):
+    every_day: bool = False
+    """Fetch the stacks of all the selected days, not only of those that the study reads."""
+
+
+def not_downloaded(context: Context) -> Reasons:
+    reason = "none is held; `dart-assets ingest` loads your own files"
+    return {iso: dict.fromkeys(days, reason) for iso, days in days_by_iso(context.partition_keys).items()}
+
+
+@plain_failures()
+def download_days(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Reasons:
+    reasons = not_downloaded(context)
+    if config.download and not ledger_of(warehouse.store).simulated:
+        for iso in reasons.keys() & MARKETS.keys():
+            reasons[iso] = _download(context, config, warehouse, iso, list(reasons[iso]))
+    return reasons
+
+
+def _download(
+    context: Context, config: LoadConfig, warehouse: WarehouseResource, iso: str, days: list[date]
+) -> dict[date, str]:
+    def warn(note: str) -> None:
+        context.log.warning(note)
+        warehouse.caller.say(note)
+
+    store, table = warehouse.store, context.asset_key.path[0]
+    wanted = days
+    if isinstance(config, StackConfig) and not config.every_day:
+        wanted = loading.stack_days_wanted(store, warehouse.study_for(iso), days)
+    fetcher = Fetcher(warehouse.market(iso), store.raw, warehouse.now(), config.refresh, config.source or None)
+    loading.download(store, fetcher, {table: wanted}, warehouse.caller.progress)
+    for note in (*fetcher.notes, *describe_findings(fetcher.left_out)):
+        warn(note)
+    if failure := loading.download_failure(fetcher):
+        is_needed = table != "bid_stacks" or (warehouse.study_for(iso).settles_on_stacks and not warehouse.keep_study)
+        if is_needed:
+            raise failure
+        # Stacks are optional, and each value of k_E says where it came from.
+        fetcher.notes.insert(0, f"Some bid stacks could not be had, and the study goes on without them. {failure}")
+        warn(fetcher.notes[0])
+    not_had = " ".join(["none could be had." if failure else "the operator has none.", *fetcher.notes[:1]])
+    asked = {day: not_had if fetcher.is_posted(table, day) else "not yet published" for day in wanted}
+    return dict.fromkeys(days, "no stack wanted: the study does not read this day's") | asked

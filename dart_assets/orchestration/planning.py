@@ -1,0 +1,122 @@
+"""Which runs bring a selection of assets up to date."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
+from typing import Any
+
+import dagster as dg
+
+from dart_assets.markets import NYISO
+from dart_assets.orchestration.checks import CHECKED_BY_DAY
+from dart_assets.orchestration.declarations import DAYS_PER_RUN
+from dart_assets.orchestration.graph import first_partition_day
+from dart_assets.orchestration.partitions import partition_key
+from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.pipeline.studies import pending_days
+from dart_assets.tables import DAILY_ASSETS, DOWNLOADED_TABLES, MARKET_TABLES, TABLES
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.studies import stored_study
+
+# Days closer than this share a run, as a run costs about as much as this many days' events.
+_JOIN_DAYS = 60
+
+Span = tuple[date, date]
+
+
+@dataclass(frozen=True)
+class Run:
+    iso: str
+    assets: list[str]
+    span: Span | None
+    """None for assets that have one partition per ISO."""
+    load_config: Mapping[str, Any] = field(default_factory=dict)
+    """For each of its assets that download."""
+
+    @property
+    def partition_key(self) -> str | None:
+        return None if self.span else self.iso
+
+    @property
+    def range_tags(self) -> dict[str, str]:
+        if self.span is None:
+            return {}
+        first, last = (str(partition_key(self.iso, day)) for day in self.span)
+        return {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+
+    @property
+    def ops_config(self) -> dict[str, Any]:
+        downloading = [asset for asset in self.assets if asset in DOWNLOADED_TABLES and self.load_config]
+        return {asset: {"config": dict(self.load_config)} for asset in downloading}
+
+
+@dataclass(frozen=True)
+class Planner:
+    warehouse: WarehouseResource
+    instance: dg.DagsterInstance
+    iso: str
+
+    def plan(
+        self, assets: Collection[str], wanted: Callable[[str], Iterable[date | None]], **load_config: Any
+    ) -> Iterator[Run]:
+        """Runs of these assets' wanted partitions, inputs first. Neighbours that want the same spans share runs."""
+        first_day = first_partition_day(self.warehouse)
+        spans = {asset: _spans(asset, wanted(asset), first_day) for asset in TABLES if asset in assets}
+        for shared, neighbours in groupby((asset for asset in spans if spans[asset]), spans.__getitem__):
+            names = list(neighbours)
+            yield from (Run(self.iso, names, span, load_config) for span in shared)
+
+    def outdated(self, asset: str, last: date | None = None) -> Sequence[date | None]:
+        """The partitions of a study's asset that are unbuilt or stale, or that a crash kept from Dagster."""
+        ledger, report = ledger_of(self.warehouse.store), self.warehouse.store.report(self.iso)
+        if asset in DAILY_ASSETS:
+            return [*pending_days(ledger, stored_study(ledger, self.iso), asset, last), *self.unrecorded(asset)]
+        lacks_file = asset == "report" and not (report.exists() and report.with_suffix(".json").exists())
+        return self.unrecorded(asset) if ledger.is_current(asset, self.iso) and not lacks_file else [None]
+
+    def unrecorded(self, asset: str) -> list[Any]:
+        """The partitions that the warehouse holds and Dagster has no record of."""
+        shown = self.instance.get_materialized_partitions(dg.AssetKey(asset))
+        held = ledger_of(self.warehouse.store).partitions.get((asset, self.iso), {})
+        last = _last_partition_day()
+        return [day for day in held if partition_key(self.iso, day) not in shown and (day is None or day <= last)]
+
+    def recording(self, changed: Mapping[str, Set[date]], newest_days: int | None = None) -> list[Run]:
+        """Runs that record and check market data that was stored outside a run, and download nothing.
+
+        They cover the days that have changed, and those that are new to Dagster: all, or each table's newest ones.
+        """
+        ledger = ledger_of(self.warehouse.store)
+
+        def days(table: str) -> set[date]:
+            new = set(self.unrecorded(table))
+            known = set(changed.get(table, ())) - new
+            if newest_days and new:
+                newest = min(max(ledger.days(table, self.iso)), _last_partition_day())
+                new = {day for day in new if (newest - day).days < newest_days}
+            return known | new
+
+        return list(self.plan(MARKET_TABLES, days, download=False))
+
+
+def _last_partition_day() -> date:
+    """A test window may reach past tomorrow, where Dagster has no partitions yet."""
+    return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
+
+
+def _spans(asset: str, days: Iterable[date | None], first: date) -> list[Span | None]:
+    """Spans that cover those of these days that have partitions."""
+    days = set(days)
+    if None in days:
+        return [None]
+    # Dagster's record of a check by day grows with the square of a run's days.
+    longest = DAYS_PER_RUN if asset in (*CHECKED_BY_DAY, *MARKET_TABLES) else timedelta.max.days
+    spans: list[Span] = []
+    last = _last_partition_day()
+    for day in sorted(day for day in days if day and first <= day <= last):
+        if spans and (day - spans[-1][1]).days <= _JOIN_DAYS and (day - spans[-1][0]).days < longest:
+            spans[-1] = spans[-1][0], day
+        else:
+            spans.append((day, day))
+    return list(spans)

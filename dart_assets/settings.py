@@ -1,0 +1,88 @@
+"""The settings that come from DART_* environment variables. Operators' credentials are read where they are used."""
+
+import os
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationError, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from dart_assets.errors import DartError
+
+FIRST_DAY = date(2015, 1, 1)
+_PREFIX = "DART_"
+_CRON_FIELDS = 5
+
+
+def _web_address(address: str) -> str:
+    parts = urlsplit(address)
+    if address and (parts.scheme not in ("http", "https") or not parts.hostname):
+        raise ValueError
+    return address.rstrip("/")
+
+
+Seconds = Annotated[float, Field(ge=0, lt=86_400, description="a number of seconds, from 0 to less than a day")]
+_ADDRESS = "an address that starts with http:// or https://"
+
+
+class Settings(BaseSettings):
+    """Each description says what the variable must be, for the error that names it."""
+
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
+
+    warehouse: Path = Path("warehouse")
+    first_day: date = Field(default=FIRST_DAY, description="a date such as 2023-01-01")
+
+    # Each download checks the source, since a flag or a run's config can override it.
+    source: str = "auto"
+    mirror_url: SecretStr = Field(default=SecretStr(""), description=_ADDRESS)
+    http_timeout: Seconds = 30
+    http_pause: Seconds = 0.5
+    gridstatus_timeout: Seconds = 600
+
+    retry_seconds: Seconds = 180
+    alert_seconds: Seconds = 600
+    # A fault in these two is only a warning when the webhook is called, so that it cannot hold up the bids.
+    webhook_url: SecretStr = SecretStr("")
+    webhook_format: str = ""
+
+    report_host: str = "127.0.0.1"
+    report_port: int = Field(default=3001, ge=1, le=65535, description="a port, from 1 to 65535")
+    report_url: Annotated[str, AfterValidator(_web_address)] = Field(default="", description=_ADDRESS)
+
+    @field_validator("mirror_url")
+    @classmethod
+    def _check_mirror(cls, address: SecretStr) -> SecretStr:
+        return SecretStr(_web_address(address.get_secret_value()))
+
+    @field_validator("http_timeout", "gridstatus_timeout")
+    @classmethod
+    def _default_for_zero(cls, seconds: float, info: ValidationInfo) -> float:
+        return seconds or cls.model_fields[str(info.field_name)].default
+
+    @property
+    def pages_url(self) -> str:
+        """Where a browser finds the reports, the sheets and the bid files."""
+        return self.report_url or f"http://127.0.0.1:{self.report_port}"
+
+    def bidding_cron(self, iso: str) -> str | None:
+        """DART_NYISO_CRON and its kin. A market of one's own has one too, so they cannot be fields."""
+        name = f"{_PREFIX}{iso.upper()}_CRON"
+        line = os.environ.get(name, "").strip()
+        if line and not line.startswith("@") and len(line.split()) != _CRON_FIELDS:
+            raise DartError(f"{name} must be a cron line of five fields, such as '30 4 * * *', not {line!r}.")
+        return line or None
+
+
+def settings() -> Settings:
+    """The environment as it is now."""
+    try:
+        return Settings()
+    except ValidationError as error:
+        field = str(error.errors()[0]["loc"][0])
+        name = _PREFIX + field.upper()
+        # An address may hold a password.
+        found = "" if field.endswith("_url") else f", not {error.errors()[0]['input']!r}"
+        raise DartError(f"{name} must be {Settings.model_fields[field].description}{found}.") from None

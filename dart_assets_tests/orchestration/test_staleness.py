@@ -1,0 +1,90 @@
+"""Change one day of each market table, rebuild only what is flagged, and compare with a fresh backtest."""
+
+import shutil
+from datetime import date
+
+import pytest
+
+from dart_assets import read_table, schemas
+from dart_assets.days import days_between
+from dart_assets.markets import ERCOT
+from dart_assets.pipeline import studies
+from dart_assets.pipeline.updating import update_inputs
+from dart_assets.research.backtest import run_backtest
+from dart_assets.tables import MARKET_TABLES, STUDY_ASSETS
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import store_market_rows, store_whole
+from dart_assets_tests.conftest import built_once
+from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import TIME
+
+pytestmark = pytest.mark.slow
+
+# ERCOT's stacks are public within days, so even a short study reads them for k_E.
+STUDY = cases.short_study(
+    **cases.READS_EVERYTHING, iso="ercot", zones=["HB_WEST", "LZ_WEST"], gamma_pos=5, load_forecast=True
+)
+FIGURES = {"actual_load": "load_mw", "load_forecasts": "load_mw", "bid_stacks": "mw", "drivers": "value"}
+
+
+def rebuild_what_is_flagged(warehouse):
+    """All but the report's page, which takes long to draw and feeds nothing."""
+    rebuilt = dict(update_inputs(warehouse, "ercot", "report", None))
+    store_whole(warehouse, STUDY, "report", None, stale=False)
+    return rebuilt
+
+
+@pytest.fixture(scope="module")
+def _built(tmp_path_factory):
+    def build(folder):
+        store_market_rows(Warehouse(folder), ERCOT, cases.with_gas(cases.simulated("ercot")))
+        studies.begin(Warehouse(folder), STUDY)
+        rebuild_what_is_flagged(Warehouse(folder))
+
+    return built_once(tmp_path_factory, "everything", build)
+
+
+@pytest.fixture
+def built(_built, warehouse):
+    shutil.copytree(_built, warehouse.root)
+    return warehouse
+
+
+def day_with_stacks(window):
+    days = set(map(ERCOT.day_of, cases.simulated("ercot")["bid_stacks"][TIME].unique()))
+    return min(days & set(days_between(*window)))
+
+
+@pytest.mark.parametrize("window", ["train", "test"])
+@pytest.mark.parametrize("table", MARKET_TABLES)
+def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
+    day = day_with_stacks(getattr(STUDY, window))
+    tables, figure = cases.with_gas(cases.simulated("ercot")), FIGURES.get(table, "lmp")
+    rows = tables[table]
+    is_changed = rows[TIME].dt.tz_convert(ERCOT.timezone).dt.date == day
+    # Stacks rise in steps that are far wider than a bid, so only a much thinner one changes its impact.
+    factor = 0.02 if table == "bid_stacks" else 1.3
+    tables[table] = rows.assign(**{figure: rows[figure].mask(is_changed, factor * rows[figure])})
+    before = cases.contents(built.root, [name for name in STUDY_ASSETS if name in schemas.SCHEMAS])
+
+    store_market_rows(built, ERCOT, {table: tables[table][is_changed]})
+    assert not ledger_of(built).is_current("report", "ercot")
+    rebuilt = rebuild_what_is_flagged(built)
+
+    fresh = run_backtest(cases.as_data(STUDY, tables), STUDY).tables
+    for name, frame in fresh.items():
+        stored = read_table(name, warehouse=built.root)
+        cases.assert_same(name, stored, frame)
+        assert not stored["stale"].any()
+    after = cases.contents(built.root, before)
+    assert not all(after[name].equals(before[name]) for name in before), "the change must matter"
+    if window == "test":
+        assert all(days is None or min(days) >= day for days in rebuilt.values())
+        assert {asset for asset, days in rebuilt.items() if days is None} == {"pnl_attribution"}
+
+
+def test_a_change_before_the_study_outdates_nothing(built):
+    prices = cases.simulated("ercot", date(2023, 6, 1), date(2023, 6, 1))["real_time_prices"]
+    store_market_rows(built, ERCOT, {"real_time_prices": prices})
+    assert ledger_of(built).is_current("report", "ercot") and not rebuild_what_is_flagged(built)
