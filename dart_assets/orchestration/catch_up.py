@@ -10,7 +10,7 @@ from typing import Any
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS
-from dart_assets.orchestration.planning import Planner, Run
+from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
@@ -29,7 +29,9 @@ _DAILY_RESULTS = [asset for asset in TABLES if asset in STUDY_ASSETS and asset i
 
 
 def tomorrow_in(planner: Planner) -> date:
-    return planner.warehouse.market(planner.iso).day_of(planner.warehouse.now()) + timedelta(1)
+    """A market east of New York reaches tomorrow before Dagster has a partition for it."""
+    tomorrow = planner.warehouse.market(planner.iso).day_of(planner.warehouse.now()) + timedelta(1)
+    return min(tomorrow, last_partition_day())
 
 
 def _is_downloaded(planner: Planner) -> bool:

@@ -79,7 +79,7 @@ class Planner:
         """The partitions that the warehouse holds and Dagster has no record of."""
         shown = self.instance.get_materialized_partitions(dg.AssetKey(asset))
         held = ledger_of(self.warehouse.store).partitions.get((asset, self.iso), {})
-        last = _last_partition_day()
+        last = last_partition_day()
         return [day for day in held if partition_key(self.iso, day) not in shown and (day is None or day <= last)]
 
     def recording(self, changed: Mapping[str, Set[date]], newest_days: int | None = None) -> list[Run]:
@@ -93,14 +93,14 @@ class Planner:
             new = set(self.unrecorded(table))
             known = set(changed.get(table, ())) - new
             if newest_days and new:
-                newest = min(max(ledger.days(table, self.iso)), _last_partition_day())
+                newest = min(max(ledger.days(table, self.iso)), last_partition_day())
                 new = {day for day in new if (newest - day).days < newest_days}
             return known | new
 
         return list(self.plan(MARKET_TABLES, days, download=False))
 
 
-def _last_partition_day() -> date:
+def last_partition_day() -> date:
     """A test window may reach past tomorrow, where Dagster has no partitions yet."""
     return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
 
@@ -113,7 +113,7 @@ def _spans(asset: str, days: Iterable[date | None], first: date) -> list[Span | 
     # Dagster's record of a check by day grows with the square of a run's days.
     longest = DAYS_PER_RUN if asset in (*CHECKED_BY_DAY, *MARKET_TABLES) else timedelta.max.days
     spans: list[Span] = []
-    last = _last_partition_day()
+    last = last_partition_day()
     for day in sorted(day for day in days if day and first <= day <= last):
         if spans and (day - spans[-1][1]).days <= _JOIN_DAYS and (day - spans[-1][0]).days < longest:
             spans[-1] = spans[-1][0], day

@@ -115,8 +115,8 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
     sources = set(map(Source.of, origins))
     if Source.LOAD_SLOPE in sources:
         yield (
-            "k_E from load can be off by a factor of six. Load says nothing of the demand curve, so k_sell is set to "
-            f"{SELL_TO_BUY_RATIO:g} times k_buy."
+            "k_E from load can be off by a factor of ten or more. Load says nothing of the demand curve, so "
+            f"k_sell is set to {SELL_TO_BUY_RATIO:g} times k_buy."
         )
     if Source.STACKS.origin(SUPPLY_ONLY) in origins:
         yield (

@@ -57,8 +57,13 @@ class Issue:
     def impact_origins(self) -> list[str]:
         """Where the impact coefficients came from; empty if the bids were made without any."""
         model = self.basis.get("model", {})
-        origins = {row["origin"] for name in ("energy_impact", "zonal_impact") for row in model.get(name, ())}
-        return [] if "none" in origins else sorted(origins)
+        origins = {
+            coefficient: sorted({row["origin"] for row in model.get(table, ())})
+            for coefficient, table in (("k_E", "energy_impact"), ("k_z", "zonal_impact"))
+        }
+        if any("none" in own for own in origins.values()):
+            return []
+        return [f"{coefficient} {', '.join(own)}" for coefficient, own in origins.items() if own]
 
     def table(self) -> pd.DataFrame:
         """The bid file's rows."""
