@@ -14,7 +14,6 @@ from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
 from dart_assets.errors import DartError, UnreachableError
 from dart_assets.markets import MARKETS, Market
-from dart_assets.orchestration.declarations import DAYS_PER_RUN
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import Caller, WarehouseResource
@@ -118,17 +117,17 @@ def build_study(
         studies.begin(warehouse, study)
         launcher = Launcher(WarehouseResource.of(warehouse, Caller(study=study)), instance, study.iso)
         study = as_held(study, ledger_of(warehouse))
-        recording = launcher.recording(_days_of(changes), DAYS_PER_RUN)
+        recording = launcher.recording(_days_of(changes), hurried=True)
         runs = [*recording, *launcher.plan(STUDY_ASSETS, launcher.outdated)]
         _execute(launcher, runs, study, Tally(progress, "Building the study", sum(effort(run, study) for run in runs)))
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:
-    """Record and check in Dagster the newest year of what `ingest` has stored. A sensor sees to the older days."""
+    """Record and check in Dagster what `ingest` has stored. A sensor sees to the older days of a long history."""
     if warehouse.exists():
         with open_instance(warehouse) as instance:
             launcher = Launcher(WarehouseResource.of(warehouse), instance, market.key)
-            runs = launcher.recording(_days_of(changes), DAYS_PER_RUN)
+            runs = launcher.recording(_days_of(changes), hurried=True)
             total = sum(effort(run, None) for run in runs)
             _execute(launcher, runs, None, Tally(progress, "Checking the days in Dagster", total))
 

@@ -21,6 +21,7 @@ from dart_assets.warehouse.studies import stored_study
 
 # Days closer than this share a run, as a run costs about as much as this many days' events.
 _JOIN_DAYS = 60
+_NEWEST_DAYS = 92
 
 Span = tuple[date, date]
 
@@ -82,19 +83,21 @@ class Planner:
         last = last_partition_day()
         return [day for day in held if partition_key(self.iso, day) not in shown and (day is None or day <= last)]
 
-    def recording(self, changed: Mapping[str, Set[date]], newest_days: int | None = None) -> list[Run]:
+    def recording(self, changed: Mapping[str, Set[date]], hurried: bool = False) -> list[Run]:
         """Runs that record and check market data that was stored outside a run, and download nothing.
 
-        They cover the days that have changed, and those that are new to Dagster: all, or each table's newest ones.
+        They cover the days that have changed, and those that are new to Dagster. Recording years takes far longer
+        than storing them, so `hurried` takes only the newest days of a long history.
         """
         ledger = ledger_of(self.warehouse.store)
 
         def days(table: str) -> set[date]:
             new = set(self.unrecorded(table))
             known = set(changed.get(table, ())) - new
-            if newest_days and new:
+            if hurried and new:
                 newest = min(max(ledger.days(table, self.iso)), last_partition_day())
-                new = {day for day in new if (newest - day).days < newest_days}
+                if (newest - min(new)).days >= DAYS_PER_RUN:
+                    new = {day for day in new if (newest - day).days < _NEWEST_DAYS}
             return known | new
 
         return list(self.plan(MARKET_TABLES, days, download=False))

@@ -24,7 +24,8 @@ def build_recording_sensor(warehouse: WarehouseResource) -> dg.SensorDefinition:
         if any(map(tags.is_ours, instance.get_runs(dg.RunsFilter(statuses=_UNFINISHED)))):
             return dg.SkipReason("Another run is at work on the warehouse.")
         for iso in markets_of(warehouse):
-            for run in Planner(warehouse, instance, iso).recording({}):
+            runs = Planner(warehouse, instance, iso).recording({})
+            for run in sorted(runs, key=lambda run: run.span or (), reverse=True):
                 # A run that fails is tried again the next day, and does not hold up the others.
                 key = f"{warehouse.now():%Y-%m-%d}: {' '.join([*run.assets, *run.range_tags.values()])}"
                 if not instance.get_runs_count(dg.RunsFilter(tags={"dagster/run_key": key})):

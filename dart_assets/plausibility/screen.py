@@ -1,6 +1,6 @@
 """The rules applied to a market's tables."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from datetime import UTC, date, datetime
 
 from dart_assets.days import days_between
@@ -9,19 +9,22 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns, DayGrid
 from dart_assets.plausibility.records import Records
 from dart_assets.plausibility.rules import RULES, Grids
+from dart_assets.tables import HOURLY_TABLES
 
 
-def screen(market: Market, tables: Mapping[str, Columns], records: Records) -> list[Finding]:
+def screen(
+    market: Market, tables: Mapping[str, Columns], records: Records, only: Container[str] = HOURLY_TABLES
+) -> list[Finding]:
     """The suspicious days of these tables, and what is still left out of them, unless the user has accepted it.
 
-    The tables hold no impossible figure any more.
+    The tables hold no impossible figure any more. Those that are not among `only` serve just for comparison.
     """
     held = {table: rows for table, rows in tables.items() if len(rows.start)}
     days = _days_covering(market, held)
     grids = {table: DayGrid.of(market, table, rows, days) for table, rows in held.items()}
     findings = [each for each in records.left_out if each.table in tables and not _is_mended(each, grids)]
     for grid in grids.values():
-        findings += _suspicious(grid, grids)
+        findings += _suspicious(grid, grids) if grid.table in only else ()
     return records.unaccepted(findings)
 
 

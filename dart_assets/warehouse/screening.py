@@ -50,7 +50,7 @@ def findings_in(
     read = {*tables, "day_ahead_prices"} if "real_time_prices" in tables else set(tables)
     with warehouse.reading() as connection:
         columns = {table: _columns(connection, market, table) for table in sorted(read)}
-        findings = screen(market, columns, records_of(warehouse, market, tables))
+        findings = screen(market, columns, records_of(warehouse, market, tables), only=tables)
     first, last = days or (date.min, date.max)
     return [finding for finding in findings if finding.table in tables and first <= finding.day <= last]
 

@@ -65,7 +65,8 @@ def test_ingest_adds_to_what_is_held_and_sums_up(cli, warehouse, tmp_path):
         :3
     ] == ["0", "2", "1"]
     assert len(read_table("day_ahead_prices", warehouse=warehouse.root)) == 517
-    assert cases.green(warehouse, "day_ahead_prices") == {date(2024, 3, 8), SPRING}
+    assert cases.green(warehouse, "day_ahead_prices") == {date(2024, 3, 8), date(2024, 3, 9), SPRING}
+    assert cases.latest_check(warehouse, "day_ahead_prices", "whole_days").description.endswith("2024-03-09.")
     assert "Not held: real_time_prices" in cli("status").out
 
 

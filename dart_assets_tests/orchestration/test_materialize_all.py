@@ -36,7 +36,9 @@ def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, m
     study = warehouse.study_file("nyiso")
     for window, (first, last) in {"train": (3, 42), "validation": (43, 62), "test": (63, -1)}.items():
         study.write_text(re.sub(f"(?m)^{window} = .*", f"{window} = [{days[first]}, {days[last]}]", study.read_text()))
-    study.write_text("gamma_pos = 3\ngamma_neg = 3\n" + study.read_text())
+    study.write_text(
+        'gamma_pos = 3\ngamma_neg = 3\nzones = ["LONGIL", "NYC"]\n' + re.sub("(?m)^zones = .*", "", study.read_text())
+    )
 
     assert start_ui == ["ui"] and [path.name for path in warehouse.root.iterdir()] == ["studies"]
     with running_ui(warehouse, tmp_path / "ui.log") as ui:

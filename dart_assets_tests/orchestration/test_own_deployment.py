@@ -37,12 +37,21 @@ import dagster as dg
 def fail():
     raise dg.Failure("their fault")
 
-@dg.job
+@dg.job(executor_def=dg.in_process_executor)
 def theirs():
     fail()
 """
-DAYS = days_between(date(2024, 1, 1), date(2024, 3, 3))
-ABSENT_DAY, DELIVERY_DAY = date(2024, 1, 20), date(2024, 3, 6)
+# Each partition is several events on PostgreSQL, so the study is as short as it can be.
+STUDY = cases.SHORT | {
+    "train": ["2024-01-04", "2024-01-15"],
+    "validation": ["2024-01-16", "2024-01-22"],
+    "test": ["2024-01-24", "2024-01-25"],
+    "strategies": ["unit"],
+    "gamma_pos": 2,
+    "gamma_neg": 2,
+}
+DAYS = days_between(date(2024, 1, 1), date(2024, 1, 25))
+ABSENT_DAY, DELIVERY_DAY = date(2024, 1, 10), date(2024, 1, 27)
 
 
 @pytest.fixture
@@ -104,7 +113,7 @@ def test_a_backfill_and_a_morning_on_postgres_beside_other_peoples_jobs(shop, wa
     mirror.site.replaced["palIntegrated", ABSENT_DAY] = None
     mirror.faults["/hook"] = [(200, b"ok", {})] * 10
     warehouse.studies.mkdir(parents=True)
-    cases.write_study(warehouse.study_file("nyiso"), cases.LIVE)
+    cases.write_study(warehouse.study_file("nyiso"), STUDY)
     their_slow_run = instance.add_run(dg.DagsterRun("their_slow_job", status=dg.DagsterRunStatus.STARTED))
     their_failure = ui.launch("their_code.py", "theirs")
 
@@ -112,7 +121,7 @@ def test_a_backfill_and_a_morning_on_postgres_beside_other_peoples_jobs(shop, wa
     assert cases.green(warehouse, "pnl") == set(DAYS)
     assert ui.days_by_verdict("actual_load", "nyiso") == {"failed": {ABSENT_DAY}, "passed": set(DAYS) - {ABSENT_DAY}}
     tables = {table: read_table(table, warehouse=warehouse.root) for table in cases.simulated()}
-    study = Study(**cases.LIVE)
+    study = Study(**STUDY)
     expected = run_backtest(cases.as_data(study, {t: cases.in_order(t, f) for t, f in tables.items()}), study)
     cases.assert_same("pnl", read_table("pnl", warehouse=warehouse.root), expected.tables["pnl"])
     assert "<title>" in opened(cases.latest_metadata(warehouse, "report")["report"])
@@ -136,5 +145,5 @@ def test_a_backfill_and_a_morning_on_postgres_beside_other_peoples_jobs(shop, wa
 
     assert instance.get_run_by_id(their_failure).status == dg.DagsterRunStatus.FAILURE
     assert instance.get_run_by_id(their_slow_run.run_id).status == dg.DagsterRunStatus.STARTED
-    assert len(mirror.posts) == 1 and "bids for 2024-03-06 were issued" in mirror.posts[0][1]
+    assert len(mirror.posts) == 1 and f"bids for {DELIVERY_DAY} were issued" in mirror.posts[0][1]
     assert not (warehouse.dagster_home / "dagster.yaml").exists()

@@ -153,7 +153,10 @@ def test_a_forecaster_that_was_edited_since_its_backtest_is_named(warehouse, mon
     studies.begin(warehouse, cases.short_study(**SETTINGS | own))
     assert "not known which code" in morning(warehouse, **own)[1]
 
-    steps.build_days(warehouse, "nyiso", steps.spread_forecasts, [])
+    # One day is chosen, and the whole test window is forecast, since none of it has met this code.
+    first_test_day = cases.short_study(**SETTINGS).test[0]
+    assert cases.backfill(warehouse, ["spread_forecasts"], first_test_day, first_test_day).success
+    assert len(cases.green(warehouse, "spread_forecasts")) > 1
     before, warned = morning(warehouse, **own)
     assert warned == ""
     with (warehouse.studies / f"{edited}.py").open("a") as file:
@@ -180,7 +183,7 @@ def test_ingest_status_the_check_and_the_report_all_name_a_fault_until_it_is_men
     assert not check.passed and named in check.description
     assert cases.backfill(finished, [DA], DAY, DAY, download=False).success
     assert not cases.latest_check(finished, DA, "plausible").passed
-    steps.build_whole(finished, "nyiso", steps.report)
+    steps.build_whole(finished, "nyiso", "report")
     assert named in finished.report("nyiso").read_text()
 
     assert "Suspicious" not in ingest(sound)

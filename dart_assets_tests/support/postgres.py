@@ -33,7 +33,8 @@ def running_postgres():
         def run(program, *arguments):
             subprocess.run([programs / program, "-D", "data", *arguments], cwd=folder, user=owner, check=True)
 
-        run("initdb", "-U", USER, "--auth", "scram-sha-256", "--pwfile", "password", "--no-sync", "-E", "UTF8")
+        # Dagster connects anew for each event, and the newer hash of passwords is slow on purpose.
+        run("initdb", "-U", USER, "--auth", "md5", "--pwfile", "password", "--no-sync", "-E", "UTF8")
         options = f"-p {port} -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c fsync=off"
         run("pg_ctl", "start", "--wait", "-l", "log", "-o", options)
         try:
