@@ -9,11 +9,13 @@ from contextlib import chdir
 from datetime import date
 from pathlib import Path
 
-from benchmarks.measuring import dart_assets, measure, workplace
+from benchmarks.measuring import Cost, dart_assets, measure, workplace
 from dart_assets_tests.support import cases
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "4bd6ea4"
+STUDY = ROOT / "examples/studies/nyiso-11.toml"
+TURNS = 3
 
 with workplace() as (folder, _):
     if sys.argv[1:]:
@@ -23,12 +25,14 @@ with workplace() as (folder, _):
     print("Data:", tables if sys.argv[1:] else "simulated")
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE, "dart_assets"])
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    costs = {}
-    # `python -m` takes the package from the working directory first.
-    for name, code in (("release 0.2.0", folder), ("now", ROOT)):
-        with chdir(code):
-            study = ROOT / "examples/studies/nyiso-11.toml"
-            costs[name] = measure(dart_assets("run", study, "--data", tables, "--warehouse", folder / name))
-        print(f"{name}: {costs[name]}", flush=True)
-before, now = costs.values()
+    tries: dict[str, list[Cost]] = {"release 0.2.0": [], "now": []}
+    # They take turns, and the fastest of each counts, since a shared machine's speed drifts.
+    for turn in range(TURNS):
+        # `python -m` takes the package from the working directory first.
+        for name, code in zip(tries, (folder, ROOT), strict=True):
+            with chdir(code):
+                command = dart_assets("run", STUDY, "--data", tables, "--warehouse", folder / f"{name} {turn}")
+                tries[name].append(measure(command))
+            print(f"{name}: {tries[name][-1]}", flush=True)
+before, now = map(min, tries.values())
 print(f"{now.seconds / before.seconds:.2f} x the time, {now.megabytes / before.megabytes:.2f} x the memory")
