@@ -12,6 +12,8 @@ from dart_assets.research.sensitivity import sensitivity
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 
+pytestmark = pytest.mark.slow
+
 KEY = [TIME, "zone"]
 
 

@@ -13,6 +13,8 @@ from dart_assets.research import exposure, spread_quality
 from dart_assets.research.backtest import run_backtest
 from dart_assets_tests.support import cases
 
+pytestmark = pytest.mark.slow
+
 LOSS_LIMIT = 150
 
 
