@@ -119,7 +119,7 @@ def build_study(
         study = as_held(study, ledger_of(warehouse))
         recording = launcher.recording(_days_of(changes), hurried=True)
         runs = [*recording, *launcher.plan(STUDY_ASSETS, launcher.outdated)]
-        _execute(launcher, runs, study, Tally(progress, "Building the study", sum(effort(run, study) for run in runs)))
+        _execute(launcher, runs, study, progress, "Building the study")
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:
@@ -128,20 +128,21 @@ def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change]
         with open_instance(warehouse) as instance:
             launcher = Launcher(WarehouseResource.of(warehouse), instance, market.key)
             runs = launcher.recording(_days_of(changes), hurried=True)
-            total = sum(effort(run, None) for run in runs)
-            _execute(launcher, runs, None, Tally(progress, "Checking the days in Dagster", total))
+            _execute(launcher, runs, None, progress, "Checking the days in Dagster")
 
 
 def _days_of(changes: Mapping[str, Change]) -> dict[str, frozenset[date]]:
     return {table: change.days for table, change in changes.items()}
 
 
-def _execute(launcher: Launcher, runs: Sequence[Run], study: Study | None, tally: Tally) -> None:
+def _execute(launcher: Launcher, runs: Sequence[Run], study: Study | None, progress: Progress, task: str) -> None:
+    efforts = [effort(each, study) for each in runs]
+    tally = Tally(progress, task, sum(efforts))
     if runs:
         tally.add(0)
-    for each in runs:
+    for each, cost in zip(runs, efforts, strict=True):
         launcher.materialize(each)
-        tally.add(effort(each, study))
+        tally.add(cost)
 
 
 def print_results(warehouse: Warehouse, study: Study) -> None:
