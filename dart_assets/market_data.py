@@ -1,6 +1,6 @@
 """One ISO's tidy tables in memory, and the rule by which new rows join those already held."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -36,6 +36,8 @@ class MarketData:
     read_stacks: Callable[[pd.DatetimeIndex], pd.DataFrame]
     simulated: bool = False
     records: Records = field(default_factory=Records)
+    read_prices_before: Callable[[date, Sequence[str]], Mapping[str, pd.DataFrame]] | None = None
+    """Set where `tables` holds only some of a warehouse's days."""
 
     @classmethod
     def from_tables(cls, market: Market, tables: Mapping[str, pd.DataFrame], simulated: bool = False) -> "MarketData":
@@ -55,6 +57,15 @@ class MarketData:
         """The newest day to whose end both prices reach. A day that is still being priced does not count."""
         last_hours = [self.tables[name]["interval_start_utc"].max() for name in PRICE_TABLES]
         return None if pd.isna(last_hours).any() else self.market.last_day_ended_by(min(last_hours))
+
+    def prices_before(self, day: date, zones: Sequence[str]) -> "MarketData":
+        """All the prices that are held for these zones from before a day."""
+        if self.read_prices_before:
+            return MarketData.from_tables(self.market, self.read_prices_before(day, zones))
+        tables = {name: self.tables[name] for name in PRICE_TABLES}
+        start = self.market.day_start(day)
+        earlier = {name: frame[frame["interval_start_utc"] < start] for name, frame in tables.items()}
+        return MarketData.from_tables(self.market, earlier)
 
     def with_rows(self, incoming: Mapping[str, pd.DataFrame]) -> "MarketData":
         """The prices and load that the warehouse would hold after taking these rows."""

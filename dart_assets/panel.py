@@ -78,7 +78,7 @@ class Panel:
 
     @cached_property
     def dart(self) -> np.ndarray:
-        return self.day_ahead - self.real_time
+        return self.day_ahead - self.grid("real_time_prices", "lmp")
 
     @cached_property
     def energy_price(self) -> np.ndarray:

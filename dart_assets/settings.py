@@ -34,6 +34,8 @@ class Settings(BaseSettings):
 
     warehouse: Path = Path("warehouse")
     first_day: date = Field(default=FIRST_DAY, description="a date such as 2023-01-01")
+    # None leaves it to `joblib.parallel_config`, and so to one core unless that says otherwise.
+    jobs: int | None = Field(default=None, ge=1, description="a number of processes, from 1 up")
 
     # Each download checks the source, since a flag or a run's config can override it.
     source: str = "auto"

@@ -30,6 +30,8 @@ class Reach(Enum):
     TO_TRAINING_END = auto()
     TO_CALIBRATION_END = auto()
     TO_TEST_END = auto()
+    ALL_TO_TEST_END = auto()
+    """Unlike the others, it takes in the days before the study too."""
     WHOLE = auto()
     """The one partition of an input whose grain is the ISO."""
     CONSULTED = auto()
@@ -164,7 +166,7 @@ TABLES: Final[Mapping[str, Table]] = {
             *(Input(table, Reach.TO_TEST_END) for table in ("features", "spread_forecasts", "bids", "pnl")),
             *_SPIKE_MODELS,
             *_impact(),
-            *_prices(Reach.TO_TEST_END),
+            *_prices(Reach.ALL_TO_TEST_END),
             *_load(Reach.TO_TEST_END),
             Input("drivers", Reach.TO_TEST_END, only_if="drivers"),
             Input("bid_stacks", Reach.TO_TEST_END),

@@ -141,6 +141,8 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
     if outlook and len(segments):
         lines["Expected P&L"] = f"{words.dollars(outlook.expected.usd)}, {outlook.expected.condition}"
         lines["Worst past day"] = f"{outlook.worst_day}, of {counted(len(outlook.past_days), 'day')} replayed"
+        if outlook.shock:
+            lines["In a shock"] = f"{words.dollars(-outlook.shock.loss_usd)}, {outlook.shock_cause}"
         lines["Credit (estimate)"] = words.dollars(outlook.credit)
     if outlook:
         lines["Limits that bind"] = outlook.binding

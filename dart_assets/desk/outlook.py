@@ -13,9 +13,11 @@ from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.book import Book
 from dart_assets.trading.credit import credit_by_day
 from dart_assets.trading.live import settle_issued
 from dart_assets.trading.past_days import on_past_days
+from dart_assets.trading.shock import Shock, worst_shock
 
 RECENT_DAYS = 20
 _LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds"]
@@ -31,6 +33,9 @@ class Outlook:
     past_days: pd.Series
     """What these bids would have made, by past day."""
     credit: float
+    shock: Shock | None
+    """None if there are no bids."""
+    shock_start: pd.Timestamp | None
     recent: pd.DataFrame
     """By earlier day of issued bids: what was `expected`, what they `made` (NaN until it is known), and `late`."""
 
@@ -54,22 +59,37 @@ class Outlook:
             return "no past day has the prices"
         return f"{words.dollars(self.past_days.min())} on {self.past_days.idxmin():%Y-%m-%d}"
 
+    @property
+    def shock_cause(self) -> str:
+        """The shock that costs most, to follow its loss."""
+        if self.shock is None:
+            return "no bids"
+        stress, direction = self.study.stress, "above" if self.shock.side == "INC" else "below"
+        return (
+            f"if real time ends {words.dollars(stress.usd_per_mwh)}/MWh {direction} day-ahead for {stress.hours} h "
+            f"from {self.shock_start:%H:%M}, on {words.quantity(self.shock.mwh)} MWh of {self.shock.side}"
+        )
+
 
 def assess(issue: Issue, study: Study, data: MarketData, folder: BidFolder) -> Outlook:
     """`study` is the one behind the bids, and `data` holds its history."""
     earlier = _earlier_issues(folder, issue.day)
-    past_days, credit = pd.Series(index=pd.DatetimeIndex([]), dtype=float), 0.0
+    past_days = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
+    credit, shock, shock_start = 0.0, None, None
     if len(issue.segments):
-        panel = Panel.covering(data, study.zones, study.train[0], issue.day)
+        panel = Panel.covering(data, tuple(sorted(set(issue.segments["zone"]))), study.train[0], issue.day)
         replayed = on_past_days(issue.segments, panel)
         past_days = replayed["pnl_usd"].set_axis(pd.DatetimeIndex(replayed["operating_date"]))
         credit = float(credit_by_day(issue.segments, panel, study).sum(skipna=False))
+        shock = worst_shock(Book.of(issue.segments, panel), study.stress)
+        shock_start = panel.hours.local[shock.first_row]
     # The day before delivery is not over at the gate.
     over = [bids for bids in earlier if bids.day < issue.day - timedelta(1)]
     recent = pd.DataFrame(
         [_outcome(bids, data) for bids in over], [bids.day for bids in over], ["expected", "made", "late"]
     )
-    return Outlook(issue, study, earlier[-1] if earlier else None, expectation(issue), past_days, credit, recent)
+    previous = earlier[-1] if earlier else None
+    return Outlook(issue, study, previous, expectation(issue), past_days, credit, shock, shock_start, recent)
 
 
 def _earlier_issues(folder: BidFolder, day: date) -> list[Issue]:

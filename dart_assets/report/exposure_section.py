@@ -79,4 +79,7 @@ def _limits(diagnostics: Diagnostics) -> list[Block]:
         return []
     columns: Columns = {"strategy": ("Strategy", text), "limit": ("Limit", text)}
     columns |= {"days_bound": ("Days on which it bound", count), "cut_mwh": ("MWh cut or repriced", count)}
-    return [Block("How often each limit bound", table=table(rows, columns))]
+    caption = (
+        "Bids that are chosen together are never cut, so those have no MWh." if rows["cut_mwh"].isna().any() else ""
+    )
+    return [Block("How often each limit bound", caption, table(rows, columns))]

@@ -14,6 +14,7 @@ from dart_assets.report import (
     impact_section,
     spike_section,
     spread_sections,
+    storm_section,
     trading_sections,
 )
 from dart_assets.report.blocks import Section
@@ -31,6 +32,7 @@ def _sections(diagnostics: Diagnostics) -> list[Section]:
         trading_sections.attribution(diagnostics),
         trading_sections.comparison(diagnostics),
         exposure_section.exposure(diagnostics),
+        storm_section.storms(diagnostics),
     ]
     if model.study.spread_strategies:
         sections.append(forecast_section.spread_forecasts(diagnostics))

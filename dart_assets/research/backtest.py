@@ -166,6 +166,8 @@ def _forecasts(
 def run_backtest(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
 ) -> Backtest:
+    # The summary needs the screen's findings. They are worked out now, while little else takes up memory.
+    _ = data.findings
     panel, features = prepare(data, study)
     study = features.study
     check_windows(features, panel.dart)

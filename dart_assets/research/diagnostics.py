@@ -12,7 +12,7 @@ from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate
 from dart_assets.impact.load_slope import estimate_from_load
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
-from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads
+from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads, storms
 from dart_assets.research.backtest import Backtest, open_forecasters
 from dart_assets.research.intervals import Bootstrap
 
@@ -58,6 +58,8 @@ class Diagnostics:
             "daily_credit": self.credit.reset_index(),
             "loss_breaches": exposure.loss_breaches(backtest),
             "binding_limits": exposure.binding_limits(backtest),
+            "daily_stress_loss": storms.daily_stress_loss(backtest).reset_index(),
+            "storm_days": storms.storm_days(backtest),
             "spread_skill": spread_quality.skill(backtest),
             "spread_calibration": spread_quality.calibration(backtest),
             **self._insights(),

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.research.backtest import Backtest
-from dart_assets.research.notes import sets_limits
 from dart_assets.trading.book import Book
 from dart_assets.trading.credit import Credit
+from dart_assets.trading.limits import sets_limits
 from dart_assets.trading.metrics import DAYS_PER_YEAR
 
 
@@ -53,5 +53,5 @@ def binding_limits(backtest: Backtest) -> pd.DataFrame:
     if sets_limits(backtest.study):
         for name in backtest.model.strategies:
             for limit, days in backtest.decisions.limit_use(name).groupby("limit", observed=True, sort=False):
-                records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum()))
+                records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum(min_count=1)))
     return pd.DataFrame(records, columns=["strategy", "limit", "days_bound", "cut_mwh"])

@@ -16,6 +16,7 @@ from dart_assets.study import Study
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note
+from dart_assets.trading.limits import sets_limits
 
 Figures = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
@@ -29,18 +30,6 @@ _DEVELOPMENT_DAYS = {
     "ercot": (date(2018, 1, 1), date(2024, 12, 31)),
     "caiso": (date(2020, 8, 1), date(2022, 12, 31)),
 }
-
-
-def sets_limits(study: Study) -> bool:
-    """To ask what the limits did can mean sizing every bid again, which a study without any is spared."""
-    limits = (
-        study.max_zone_mw,
-        study.max_total_mw,
-        study.max_dec_price,
-        study.max_credit_usd,
-        study.max_daily_loss_usd,
-    )
-    return any(limit is not None for limit in limits)
 
 
 def summary_notes(
@@ -167,7 +156,8 @@ def _absent_inputs(decisions: Decisions) -> Iterator[str]:
 
 def _limit_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
     study = decisions.model.study
-    if sets_limits(study):
+    # To ask what the limits did can mean sizing every bid again, which a study without any is spared.
+    if sets_limits(study) or study.allocation == "joint":
         for name in figures:
             yield from decisions.limit_notes(name)
     if (limit := study.max_daily_loss_usd) is not None:

@@ -1,4 +1,4 @@
-"""The study keys that say what trading costs: fees, and the terms of credit."""
+"""The study keys that say what trading costs: fees, the terms of credit, and the shock of a storm."""
 
 import re
 from collections.abc import Mapping
@@ -101,3 +101,12 @@ class CreditSettings(BaseModel):
     @classmethod
     def _in_order(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(sorted(set(hours)))
+
+
+class Stress(BaseModel):
+    """The study's shock: real time ends this far above or below day-ahead, for this many hours running."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    usd_per_mwh: Annotated[float, Field(gt=0, le=LARGEST_NUMBER, strict=True)] = 1000
+    hours: Annotated[int, Field(ge=1, le=25, strict=True)] = 4

@@ -21,7 +21,7 @@ from pydantic import (
 
 from dart_assets.days import days_between
 from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
-from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting
+from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES
@@ -39,6 +39,7 @@ LATEST: Final = "latest"
 Day = Annotated[date, Field(ge=date(1999, 1, 1), le=date(2099, 12, 31))]
 Positive = Annotated[float, Field(gt=0, le=LARGEST_NUMBER, strict=True)]
 NotNegative = Annotated[float, Field(ge=0, le=LARGEST_NUMBER, strict=True)]
+Price = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, strict=True)]
 Cutoff = Annotated[float, Field(gt=0, lt=1, strict=True)]
 
 
@@ -87,7 +88,11 @@ class Study(BaseModel):
     price_limits: bool = True
     max_daily_loss_usd: Positive | None = None
     max_credit_usd: Positive | None = None
-    max_dec_price: Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, strict=True)] | None = None
+    max_dec_price: Price | None = None
+    min_inc_price: Price | None = None
+    max_stress_loss_usd: Positive | None = None
+    stress: Stress = Stress()
+    allocation: Literal["in_turn", "joint"] = "in_turn"
     credit: CreditSettings = CreditSettings()
     upload: UploadSettings = UploadSettings()
 

@@ -18,8 +18,10 @@ from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import spike_strategies
 from dart_assets.trading.fees import SideFees, hourly_fees
 from dart_assets.trading.forecast_orders import forecast_orders
-from dart_assets.trading.limit_use import emptied_days, limit_notes, limit_use
-from dart_assets.trading.limits import Limits
+from dart_assets.trading.limits.base import BidHours
+from dart_assets.trading.limits.in_turn import in_turn, scaled
+from dart_assets.trading.limits.joint import joint
+from dart_assets.trading.limits.use import Limited
 from dart_assets.trading.model import SIZED_BY_Q_STAR, Model
 from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
@@ -55,27 +57,29 @@ class Decisions:
 
     def orders(self, strategy: str) -> Orders:
         """Bids as they are written, from nothing that became known after the gate (unless timing is the paper's)."""
-        return self._limits(strategy).in_steps.orders
+        return self._limited(strategy).orders
 
     def limit_use(self, strategy: str) -> pd.DataFrame:
-        return limit_use(self._limits(strategy).in_steps, self.panel.hours, self.model.study)
+        return self._limited(strategy).use()
 
     def limit_notes(self, strategy: str) -> list[str]:
-        return limit_notes(strategy, self._limits(strategy).in_steps, self.panel.hours, self.model.study)
+        return self._limited(strategy).notes(strategy)
 
     def emptying_limits(self, strategy: str) -> list[str]:
         """The limits that took the last bids of any day."""
-        return list(emptied_days(self._limits(strategy).in_steps, self.panel.hours, self.model.study))
+        return list(self._limited(strategy).emptied_days())
 
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`."""
         study, hours = self.model.study, self.panel.hours
         bids, intents = [schemas.empty("bids")], [schemas.empty("bid_intents")]
         for strategy in strategies:
-            limits, orders = self._limits(strategy), self.orders(strategy)
-            segments = segments_frame(strategy, orders, hours, study.zones, limits.impact, limits.fees)
+            bid_hours, orders = self._limited(strategy).hours, self.orders(strategy)
+            segments = segments_frame(strategy, orders, hours, study.zones, bid_hours.impact, bid_hours.fees)
             bids.append(schemas.conform("bids", segments))
-            fractional = limits.scaled() if is_fractional(study, strategy) else np.full(orders.signal.shape, np.nan)
+            fractional = np.full(orders.signal.shape, np.nan)
+            if is_fractional(study, strategy):
+                fractional = scaled(bid_hours, self._on_spikes(strategy))
             frame = from_grid(hours.start[orders.rows], study.zones, fractional_mw=fractional)
             frame["strategy"] = constant_text(strategy, len(frame))
             frame["signal"] = pd.Categorical.from_codes(orders.signal.ravel().astype(np.int8) + 1, schemas.SIGNALS)
@@ -90,18 +94,30 @@ class Decisions:
         return tables
 
     @cached_property
-    def _limits_by_strategy(self) -> dict[str, Limits]:
+    def _limited_by_strategy(self) -> dict[str, Limited]:
         return {}
 
-    def _limits(self, strategy: str) -> Limits:
-        if strategy not in self._limits_by_strategy:
-            wanted = self._on_spikes(strategy) if strategy in SPIKE_STRATEGIES else self._on_forecast(strategy)
-            impact = self._impact_at(wanted.rows) if wanted.moves_price else None
-            if impact is None:
-                impact = Impact.none(*wanted.signal.shape)
-            fees = self.fees[wanted.rows]
-            self._limits_by_strategy[strategy] = Limits(self.panel, self.model.study, wanted, impact, fees)
-        return self._limits_by_strategy[strategy]
+    def _limited(self, strategy: str) -> Limited:
+        if strategy not in self._limited_by_strategy:
+            self._limited_by_strategy[strategy] = self._allocate(strategy)
+        return self._limited_by_strategy[strategy]
+
+    def _allocate(self, strategy: str) -> Limited:
+        """The paper's strategies say how much to bid in each hour, so they are always cut in turn."""
+        if strategy in SPIKE_STRATEGIES:
+            wanted = self._on_spikes(strategy)
+            return in_turn(self._bid_hours(wanted.rows, wanted.moves_price), wanted)
+        study, moves_price = self.model.study, self.model.impact is not None
+        forecast = self.forecasts[strategy].known_hours()
+        hours = self._bid_hours(forecast.rows, moves_price)
+        if study.allocation == "joint":
+            return joint(hours, forecast, moves_price)
+        return in_turn(hours, forecast_orders(forecast, hours.fees, hours.impact if moves_price else None, study))
+
+    def _bid_hours(self, rows: np.ndarray, moves_price: bool) -> BidHours:
+        impact = self._impact_at(rows) if moves_price else None
+        impact = impact or Impact.none(len(rows), len(self.panel.zones))
+        return BidHours(self.panel, self.model.study, rows, impact, self.fees[rows])
 
     def _on_spikes(self, strategy: str) -> Orders:
         rows, (inc, dec) = self.spike_rows, self.signals
@@ -113,10 +129,6 @@ class Decisions:
             buckets = self.model.tables["signal_buckets"]
             allowed = spike_strategies.significant(buckets, self.panel.zones, self.panel.hours.bucket[rows])
         return spike_strategies.sized(rows, inc, dec, impact, clip=strategy != "optimal", allowed=allowed)
-
-    def _on_forecast(self, strategy: str) -> Orders:
-        forecast = self.forecasts[strategy]
-        return forecast_orders(forecast, self.fees[forecast.rows], self._impact_at(forecast.rows), self.model.study)
 
 
 def is_fractional(study: Study, strategy: str) -> bool:

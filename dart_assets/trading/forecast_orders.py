@@ -15,37 +15,52 @@ from dart_assets.impact.model import Impact
 from dart_assets.study import Study
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import Orders, zone_limits
-from dart_assets.trading.sizing import constrained, in_proportion, with_risk
+from dart_assets.trading.sizing import constrained, in_proportion, most_without_impact, with_risk
 
 DEFAULT_RISK_AVERSION = 1e-5
 _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
 def forecast_orders(forecast: SpreadForecast, fees: SideFees, impact: Impact | None, study: Study) -> Orders:
-    """`impact` and `fees` are for the forecast's rows. Hours without a forecast for any zone are left out."""
-    known = np.isfinite(forecast.spread + forecast.price + forecast.price_step)
-    hours = np.flatnonzero(known.any(axis=1))
-    known = known[hours]
-    outlook = _outlook(forecast, hours, known, study)
+    """`impact` and `fees` are for the forecast's rows. A zone without a forecast gets no MW."""
+    outlook = outlook_of(forecast, study)
     spreads = outlook.spread[..., None] + (outlook.pass_through * outlook.price_step)[..., None] * _SCENARIOS
     # Sizing takes one fee for both sides. It gets their mean, and the spread is tilted against the dearer side.
-    fees = fees[hours]
     mean_fee, tilt = (fees.inc + fees.dec) / 2, (fees.inc - fees.dec) / 2
-    tilted = spreads - tilt[:, None, None]
-    positions = _best_positions(outlook, known, tilted, mean_fee, None if impact is None else impact[hours], study)
-    mw = _segments(positions)
-    deviation = np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
-    signal = np.where(known, np.where(outlook.spread >= 0, 1.0, -1.0), 0.0)
-    limits = _price_limits(outlook, mw)
-    return Orders(outlook.rows, mw, limits, spreads, spreads / deviation, signal, moves_price=impact is not None)
+    mw = _segments(_best_positions(outlook, forecast.known, spreads - tilt[:, None, None], mean_fee, impact, study))
+    borders = _price_borders(outlook)
+    limits = np.where(mw > 0, borders[..., :3], borders[..., 1:])
+    return Orders(outlook.rows, mw, limits, spreads, _score(outlook, spreads), _signal(forecast), impact is not None)
 
 
-def _outlook(forecast: SpreadForecast, hours: np.ndarray, known: np.ndarray, study: Study) -> SpreadForecast:
-    """The forecast for these of its hours, with zeros in a zone that has none."""
+def offers_of(forecast: SpreadForecast, study: Study, moves_price: bool) -> Orders:
+    """Two segments for `joint` to choose from: the largest INC and the largest DEC, each held in every scenario."""
+    outlook = outlook_of(forecast, study)
+    lower, upper = zone_limits(study)
+    most = np.where(forecast.known, np.inf if moves_price else most_without_impact(outlook.edge_per_mw), 0.0)
+    mw = np.stack([np.minimum(upper, most), np.maximum(lower, -most)], axis=2)
+    spread = outlook.spread[..., None]
+    limits = _price_borders(outlook)[..., [0, -1]]
+    return Orders(outlook.rows, mw, limits, spread, _score(outlook, spread), _signal(forecast), moves_price)
+
+
+def outlook_of(forecast: SpreadForecast, study: Study) -> SpreadForecast:
+    """The forecast as the study trades it, with zeros in a zone that has none."""
     if not study.price_limits:
         forecast = replace(forecast, pass_through=np.zeros(forecast.spread.shape))
-    grids: dict[str, Any] = {name: np.where(known, getattr(forecast, name)[hours], 0.0) for name in BY_ZONE}
-    return SpreadForecast(forecast.rows[hours], common_variance=forecast.common_variance[hours], **grids)
+    known = forecast.known
+    if known.all():
+        return forecast
+    grids: dict[str, Any] = {name: np.where(known, getattr(forecast, name), 0.0) for name in BY_ZONE}
+    return replace(forecast, **grids)
+
+
+def _score(outlook: SpreadForecast, spreads: np.ndarray) -> np.ndarray:
+    return spreads / np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
+
+
+def _signal(forecast: SpreadForecast) -> np.ndarray:
+    return np.where(forecast.known, np.where(forecast.spread >= 0, 1.0, -1.0), 0.0)
 
 
 def _best_positions(
@@ -76,12 +91,11 @@ def _segments(positions: np.ndarray) -> np.ndarray:
     return inc - dec
 
 
-def _price_limits(outlook: SpreadForecast, mw: np.ndarray) -> np.ndarray:
-    """Each segment's limit. Where the spread does not depend on the price, it is infinite: the bid takes any price."""
+def _price_borders(outlook: SpreadForecast) -> np.ndarray:
+    """The four prices around the three scenarios. Where the spread does not depend on the price, they are infinite."""
     price, step, depends = outlook.price, outlook.price_step, outlook.pass_through > 0
     # What is held in every scenario still stops where the edge is gone, if that lies beyond them.
     break_even = price - outlook.spread / np.where(depends, outlook.pass_through, np.nan)
     lowest, highest = np.minimum(break_even, price - 1.5 * step), np.maximum(break_even, price + 1.5 * step)
     borders = np.stack([lowest, price - step / 2, price + step / 2, highest], axis=2)
-    borders = np.where(depends[..., None], borders, [-np.inf, -np.inf, np.inf, np.inf])
-    return np.where(mw > 0, borders[..., :3], borders[..., 1:]).round(2)
+    return np.where(depends[..., None], borders.round(2), [-np.inf, -np.inf, np.inf, np.inf])

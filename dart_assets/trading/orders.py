@@ -72,6 +72,18 @@ def with_written_prices(orders: Orders, hours: Hours) -> Orders:
     return replace(orders, mw=np.where(out_of_range, 0.0, orders.mw), limit=np.clip(limit, floor, cap))
 
 
+def with_rows_from(orders: Orders, others: Orders) -> Orders:
+    """Orders of one segment, in which some hours are replaced by those of orders that have several."""
+    segments, positions = others.mw.shape[2], np.searchsorted(orders.rows, others.rows)
+    arrays = {name: getattr(orders, name).repeat(segments, axis=2) for name in ("mw", "limit", "spread", "score")}
+    # A lone segment clears in every scenario, as the first INC and the last DEC do.
+    place = np.where(orders.mw > 0, 0, segments - 1)
+    arrays["mw"] = np.where(np.arange(segments) == place, orders.mw, 0.0)
+    for name, array in arrays.items():
+        array[positions] = getattr(others, name)
+    return replace(orders, **arrays)
+
+
 def segments_frame(
     strategy: str, orders: Orders, hours: Hours, zones: tuple[str, ...], impact: Impact, fees: SideFees
 ) -> pd.DataFrame:

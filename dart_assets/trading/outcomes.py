@@ -42,10 +42,11 @@ def clear_bids(
 
 
 def _fractional_book(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, study: Study) -> Book:
-    """The paper's q* clears at any price, even past the ISO's floor and cap, unless the study limits its DECs."""
+    """The paper's q* clears at any price, even past the ISO's floor and cap, unless the study limits prices."""
     mw = np.nan_to_num(to_grid(intents, intents["fractional_mw"], panel.hours, panel.zones)[rows, :, None])
     highest_dec_price = np.inf if study.max_dec_price is None else study.max_dec_price
-    return Book(rows, mw, np.where(mw > 0, -np.inf, highest_dec_price))
+    lowest_inc_price = -np.inf if study.min_inc_price is None else study.min_inc_price
+    return Book(rows, mw, np.where(mw > 0, lowest_inc_price, highest_dec_price))
 
 
 def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:

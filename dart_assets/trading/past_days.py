@@ -1,8 +1,11 @@
-"""The days whose outcomes are known at a gate, and what a day's bids would have made on each of them."""
+"""The days whose outcomes are known at a gate, and what bids would have made at the prices of other days."""
+
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
 
+from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
 from dart_assets.panel import Panel
 from dart_assets.trading.book import Book, recorded_terms
@@ -17,27 +20,49 @@ def known_days(day_number: int, first_day_number: int = 0) -> np.ndarray:
     return np.arange(first_day_number, day_number - OUTCOME_LAG_DAYS + 1)
 
 
+def with_earlier_prices(panel: Panel) -> list[Panel]:
+    """The panel and, before it, one of all the older prices that are held for its zones, if there are any."""
+    data = panel.data.prices_before(panel.hours.first_day, panel.zones)
+    first_hour = data.tables["real_time_prices"]["interval_start_utc"].min()
+    if pd.isna(first_hour):
+        return [panel]
+    hours = Hours(data.market, data.market.day_of(first_hour), panel.hours.first_day - timedelta(1))
+    return [Panel(data, hours, panel.zones), panel]
+
+
 def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """One day's rows, as `with_terms` gives them, cleared and settled at each known day's prices for the same hours.
 
-    `priced_share` is the share of the MW bid whose outcome is known on that day, and `pnl_usd` covers only those.
+    Every day that is held counts, also one from before the panel. `priced_share` is the share of the MW bid whose
+    outcome is known on that day, and `pnl_usd` covers only those.
     """
-    hours, book = panel.hours, Book.of(bids, panel)
-    impact, fees = recorded_terms(bids, book, panel)
-    days = known_days(hours.day_number[book.rows[0]] if len(bids) else 0)
-    past = hours.row_by_day_and_hour[days][:, hours.hour[book.rows]].ravel()
-    again = np.tile(np.arange(len(book.rows)), len(days))
+    frames = [pd.DataFrame({"operating_date": pd.DatetimeIndex([]), "pnl_usd": 0.0, "priced_share": 0.0})]
+    if len(bids):
+        book = Book.of(bids, panel)
+        last_known = panel.hours.day[book.rows[0]] - OUTCOME_LAG_DAYS
+        frames = []
+        for past in with_earlier_prices(panel):
+            dates = np.unique(past.hours.day)
+            days = np.flatnonzero(dates <= last_known)
+            pnl = replay(bids, panel, past, days)
+            volume = np.abs(book.mw).sum(axis=2)
+            frame = {
+                "operating_date": dates[days].astype("datetime64[ns]"),
+                "pnl_usd": np.nansum(pnl, axis=(1, 2)),
+                "priced_share": 1 - np.where(np.isnan(pnl), volume, 0).sum(axis=(1, 2)) / volume.sum(),
+            }
+            frames.append(pd.DataFrame(frame))
+    replayed = pd.concat(frames)
+    return replayed[replayed["priced_share"] >= LEAST_PRICED_SHARE].reset_index(drop=True)
 
-    mw, impact = book.mw[again], impact[again]
-    cleared = clear(mw, book.limit[again], panel.day_ahead[past], impact, book.any_price(hours)[again])
-    pnl = settle(cleared, panel.dart[past], impact, fees[again].on(cleared))["pnl_usd"]
-    pnl = pnl.reshape(len(days), *book.mw.shape[:2])
-    volume = np.abs(book.mw).sum(axis=2)
-    frame = pd.DataFrame(
-        {
-            "operating_date": (hours.day[0] + days).astype("datetime64[ns]"),
-            "pnl_usd": np.nansum(pnl, axis=(1, 2)),
-            "priced_share": 1 - np.where(np.isnan(pnl), volume, 0).sum(axis=(1, 2)) / volume.sum(),
-        }
-    )
-    return frame[frame["priced_share"] >= LEAST_PRICED_SHARE].reset_index(drop=True)
+
+def replay(bids: pd.DataFrame, panel: Panel, past: Panel, days: np.ndarray) -> np.ndarray:
+    """Days x the hours that are bid x zones: the bids' P&L at the prices of the same local hours on days of `past`."""
+    book = Book.of(bids, panel)
+    impact, fees = recorded_terms(bids, book, panel)
+    any_price = book.any_price(panel.hours)
+    pnl = np.empty((len(days), *book.mw.shape[:2]))
+    for place, rows in enumerate(past.hours.row_by_day_and_hour[days][:, panel.hours.hour[book.rows]]):
+        cleared = clear(book.mw, book.limit, past.day_ahead[rows], impact, any_price)
+        pnl[place] = settle(cleared, past.dart[rows], impact, fees.on(cleared))["pnl_usd"]
+    return pnl

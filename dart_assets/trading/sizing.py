@@ -43,6 +43,11 @@ def in_proportion(
     return np.clip(np.sign(spread) * size, lower, upper)
 
 
+def most_without_impact(edge_per_mw: np.ndarray) -> np.ndarray:
+    """The largest position that `in_proportion` can give."""
+    return np.where(edge_per_mw > 0, float(MAX_MW_WITHOUT_IMPACT), 1.0)
+
+
 def constrained(
     spread: np.ndarray, impact: Impact, fee: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Stored tables read as frames."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -13,7 +13,7 @@ from dart_assets import schemas
 from dart_assets.errors import WarehouseError
 from dart_assets.market_data import HELD_WHOLE, MarketData
 from dart_assets.markets import Market
-from dart_assets.tables import DAILY_ASSETS
+from dart_assets.tables import DAILY_ASSETS, PRICE_TABLES
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.ledger import is_simulated
 from dart_assets.warehouse.screening import possible_rows, records_of
@@ -83,7 +83,18 @@ def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] 
     with warehouse.reading() as connection:
         tables = {name: _read_market_table(connection, name, market, days) for name in HELD_WHOLE}
         stacks = stack_hours(connection, market), partial(read_stacks, warehouse, market)
-        return MarketData(market, tables, *stacks, is_simulated(connection), records_of(warehouse, market))
+        earlier = partial(_prices_before, warehouse, market)
+        return MarketData(market, tables, *stacks, is_simulated(connection), records_of(warehouse, market), earlier)
+
+
+def _prices_before(warehouse: Warehouse, market: Market, day: date, zones: Sequence[str]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    with warehouse.reading() as connection:
+        for table in PRICE_TABLES:
+            condition, values = possible_rows(market, table)
+            where = f"AND {condition} AND operating_date < ? AND list_contains(?, zone)"
+            tables[table] = read_rows(connection, table, market.key, None, where, *values, day, list(zones))
+    return tables
 
 
 def stack_hours(connection: Connection, market: Market) -> pd.DatetimeIndex:
@@ -100,7 +111,8 @@ def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -
 
 def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> MarketData:
     """Without stacks, and with each table read only if it is used."""
-    return replace(MarketData.from_tables(market, {}), tables=_LazyTables(warehouse, market, days))
+    tables, earlier = _LazyTables(warehouse, market, days), partial(_prices_before, warehouse, market)
+    return replace(MarketData.from_tables(market, {}), tables=tables, read_prices_before=earlier)
 
 
 class _LazyTables(Mapping[str, pd.DataFrame]):

@@ -58,12 +58,13 @@ def _reached_in_study(study: Study, source: Input, days: Days) -> Days:
     if source.only_if and not getattr(study, source.only_if):
         return NO_DAY
     # A driver's last value stands until the next, so even one from before the study may be read.
-    if source.table != "drivers":
+    if source.table != "drivers" and source.reach is not Reach.ALL_TO_TEST_END:
         days = Days(frozenset(day for day in days.listed if day >= study.first_day_read), days.since)
     last_day_read = {
         Reach.TO_TRAINING_END: study.train[1],
         Reach.TO_CALIBRATION_END: study.last_calibration_day,
         Reach.TO_TEST_END: study.test_window[1],
+        Reach.ALL_TO_TEST_END: study.test_window[1],
     }
     if source.reach in last_day_read:
         return EVERY_DAY if days.first <= last_day_read[source.reach] else NO_DAY

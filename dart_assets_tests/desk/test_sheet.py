@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
+from scipy.optimize import OptimizeResult
 
 from dart_assets.cli import console, settle
 from dart_assets.desk import changes, words
@@ -18,8 +19,11 @@ from dart_assets.pipeline import morning, morning_bids
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.limits.joint import problem
+from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.issues import DAY, issue_of
 from dart_assets_tests.support import cases
+from dart_assets_tests.trading.test_storms import STORM, with_a_storm
 
 pytestmark = pytest.mark.slow
 
@@ -229,3 +233,26 @@ def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_pa
     tab = opened(browser, older)
     assert tab.locator("main img, main a").count() == 0 and all(text in tab.inner_text("#warnings") for text in hostile)
     assert {f"{hostile[1]} INC", "all others INC"} <= set(tab.locator("#volume .ytick").all_text_contents())
+
+
+def test_the_sheet_shows_the_shock_and_a_storm_from_before_the_training_window(desk):
+    storm = with_a_storm(cases.simulated(), NYISO)["real_time_prices"]
+    store_market_rows(desk.warehouse, NYISO, {"real_time_prices": storm}, simulated=True)
+    settings = {"train": ["2024-01-10", "2024-02-10"], "sides": ["INC"], "allocation": "joint", "risk_aversion": 0}
+    issue = desk.issue(**settings, max_stress_loss_usd=3000, stress={"usd_per_mwh": 1500, "hours": 2})
+    assert issue.segments.groupby(TIME)["mw"].sum().rolling("2h").sum().max() == 2
+    path = desk.folder.sheet_path(DAY)
+    shock = re.search(r'id="shock".*?</div>', path.read_text(), re.DOTALL)[0]
+    assert "-$3,000" in shock and "$1,500/MWh above day-ahead for 2 h" in shock and "2 MWh of INC" in shock
+    assert f"{STORM}*" in section(path, "past") and "before the training window" in section(path, "past")
+    limits = section(path, "limits")
+    assert '<tr class="binds"><td>max_stress_loss_usd' in limits and "MWh changed" not in limits
+
+
+def test_a_morning_that_cannot_solve_bids_in_turn_and_warns(desk, monkeypatch):
+    in_turn = desk.issue(max_daily_loss_usd=2000).table()
+    monkeypatch.setattr(problem, "minimize", lambda *_, **__: OptimizeResult(fun=float("nan"), nit=1))
+    issue = desk.issue(reissue=True, max_daily_loss_usd=2000, allocation="joint")
+    columns = ["zone", "side", "mw", "price_limit"]
+    assert len(in_turn) and issue.table()[columns].equals(in_turn[columns])
+    assert "could not be chosen together" in section(desk.folder.sheet_path(DAY), "warnings")

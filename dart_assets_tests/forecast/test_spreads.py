@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 
 from dart_assets import schemas
-from dart_assets.forecast.spreads import forecast_from_frame, forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads import cubes, forecast_from_frame, forecast_spreads, forecasts_to_frame
 from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS, fit_weights
+from dart_assets.forecast.spreads.features import Features
 from dart_assets.forecast.spreads.history import refit_positions
 from dart_assets.forecast.spreads.insight import forecast_insight
 from dart_assets.forecast.spreads.notes import forecast_notes
 from dart_assets.forecast.spreads.ridge import PRIOR_DAYS, fit_ridge
 from dart_assets.impact.model import Impact
+from dart_assets.markets import NYISO
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets_tests.forecast.spread_cases import REFIT_DAY, assert_same_forecast, case, forecast, panel_of
@@ -158,3 +160,17 @@ def test_the_ensemble_needs_neither_load_nor_every_zone():
     prices = {name: table[table["zone"] != study.zones[0]] for name, table in tables.items() if "lmp" in table}
     made = forecast(study, panel_of(study, prices), "ensemble", (study.test[0], study.test[0]))
     assert np.isfinite(made.spread).mean(axis=0).tolist() == [0, 1, 1]
+
+
+@pytest.mark.parametrize("name", ["ensemble", "linear"])
+def test_zones_worked_through_in_blocks_on_disk_get_the_same_forecast(name, monkeypatch):
+    study, tables = case(zones=NYISO.zones[:7])
+    whole = forecast(study, panel_of(study, tables), name, explain=True)
+    monkeypatch.setattr(cubes, "ZONES_IN_A_BLOCK", 3)
+    panel = panel_of(study, tables)
+    kinds = {feature: type(cube).__name__ for feature, cube in Features(panel, study).pooled.cubes.items()}
+    assert (kinds["spread_year"], kinds["load_shape"], kinds["hour"]) == ("CubeOnDisk", "CubeOnDisk", "ndarray")
+    in_blocks = forecast(study, panel, name, explain=True)
+    assert_same_forecast(in_blocks, whole)
+    for words, term in whole.reasons.items():
+        np.testing.assert_allclose(in_blocks.reasons[words], term, atol=1e-9)

@@ -34,6 +34,15 @@ RULES = {
     "node": (0.1, 1, -250, 5000),
     "own": (0.5, 1.2, -150, 1000),
 }
+EVERY_LIMIT = {
+    "max_zone_mw": 3.7,
+    "max_total_mw": 6.3,
+    "max_dec_price": 70,
+    "min_inc_price": 5,
+    "max_credit_usd": 2500,
+    "max_stress_loss_usd": 9500,
+    "max_daily_loss_usd": 2500,
+}
 LIMITS = st.fixed_dictionaries(
     {},
     optional={
@@ -42,6 +51,9 @@ LIMITS = st.fixed_dictionaries(
         "max_dec_price": st.floats(10, 80),
         "max_credit_usd": st.floats(200, 30_000),
         "max_daily_loss_usd": st.floats(100, 5000),
+        "min_inc_price": st.floats(-20, 40),
+        "max_stress_loss_usd": st.floats(1000, 60_000),
+        "allocation": st.just("joint"),
         "sides": st.sampled_from([["INC"], ["DEC"]]),
     },
 )
@@ -103,6 +115,7 @@ def check_hour(segments, market, limits):
     for zone, mw, price in segments:
         assert abs(mw) >= least and mw / step == pytest.approx(round(mw / step))
         assert floor <= price <= (cap if mw > 0 else limits.get("max_dec_price", cap))
+        assert mw < 0 or price >= limits.get("min_inc_price", floor) - 1e-6
         assert ("INC" if mw > 0 else "DEC") in limits.get("sides", ["INC", "DEC"])
         by_side[zone, mw > 0].append(abs(mw))
     assert max(map(sum, by_side.values())) <= limits.get("max_zone_mw", 999) + 1e-5
@@ -112,10 +125,13 @@ def check_hour(segments, market, limits):
 def check_day(issued, decisions, limits):
     panel, study = decisions.panel, decisions.model.study
     assert credit_by_day(issued, panel, study).item() <= limits.get("max_credit_usd", float("inf")) + 1e-5
+    hourly = issued.pivot_table("mw", TIME, "side", "sum", observed=True)
+    assert 1000 * hourly.rolling("4h").sum().max().max() <= limits.get("max_stress_loss_usd", float("inf")) + 1e-5
     book = Book.of(issued, panel)
-    # The rows do not say which scenario a segment stood for, unless each zone and hour has just one, at any price.
-    if book.any_price(panel.hours)[book.mw != 0].all() and book.mw.shape[2] == 1:
-        _, loss = DailyLoss(panel, study).gauge(book, *recorded_terms(issued, book, panel))
+    # The rows do not say which scenario a segment stood for, unless each zone and hour has just one, for all three.
+    is_joint = study.allocation == "joint" and issued["strategy"].iloc[0] == "adaptive"
+    if is_joint or (book.any_price(panel.hours)[book.mw != 0].all() and book.mw.shape[2] == 1):
+        _, loss = DailyLoss.of(panel, study).gauge(book, *recorded_terms(issued, book, panel))
         assert loss(book.mw) <= limits.get("max_daily_loss_usd", float("inf")) + 1e-5
 
 
@@ -130,6 +146,9 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
     @settings(max_examples=16)
     @example("unit", {}, 0.1, 0.3)
     @example("adaptive", {}, 0.3, 0.1)
+    @example("adaptive", EVERY_LIMIT, 0.3, 0.1)
+    @example("adaptive", EVERY_LIMIT | {"allocation": "joint"}, 0.3, 0.1)
+    @example("adaptive", EVERY_LIMIT | {"allocation": "joint", "max_daily_loss_usd": 300}, 0.3, 0.1)
     @given(st.sampled_from(markets.decide(market).model.strategies), LIMITS, st.floats(0, 1), st.floats(0, 1))
     def check(strategy, limits, inc_fee, dec_fee):
         fees = {"inc": inc_fee, "dec": dec_fee}
@@ -151,7 +170,8 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
             assert live == pytest.approx(settled[list(hours)].sum(), abs=1e-5)
         assert settled.to_numpy() == pytest.approx(reported.to_numpy(), abs=1e-5)
         use = decisions.limit_use(strategy)
-        assert not (use["used"] > use["allowed"] + 1e-5).any()
+        excess = (use["used"] - use["allowed"]).where(use["limit"] != "min_inc_price", use["allowed"] - use["used"])
+        assert not (excess > 1e-5).any()
 
     check()
     assert set(product(["unit", "adaptive"], ["INC", "DEC"])) <= traded, "files without bids prove nothing"

@@ -44,7 +44,7 @@ class Location:
     def loss(self, *segments):
         bids = self.bids(*segments)
         book = Book.of(bids, self.panel)
-        return DailyLoss(self.panel, self.study).gauge(book, *recorded_terms(bids, book, self.panel))[1](book.mw)
+        return DailyLoss.of(self.panel, self.study).gauge(book, *recorded_terms(bids, book, self.panel))[1](book.mw)
 
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
@@ -133,7 +133,7 @@ def test_a_dec_under_the_ceiling_is_not_counted_on_as_a_hedge():
         place = Location("nyiso", **settings)
         bids = place.bids(("INC", 5, -1000), ("DEC", 5, 25)).assign(zone=place.study.zones[:2], segment=1)
         book = Book.of(bids, place.panel)
-        return DailyLoss(place.panel, place.study).gauge(book, *recorded_terms(bids, book, place.panel))[1](book.mw)
+        return DailyLoss.of(place.panel, place.study).gauge(book, *recorded_terms(bids, book, place.panel))[1](book.mw)
 
     assert loss() < loss(max_dec_price=25) == pytest.approx(Location("nyiso").loss(("INC", 5, -1000)))
 

@@ -13,7 +13,8 @@ from dart_assets.panel import Panel
 from dart_assets.trading.credit import credit_by_day
 from dart_assets.trading.decisions import is_fractional
 from dart_assets.trading.fees import SideFees
-from dart_assets.trading.limits import Limits
+from dart_assets.trading.limits.base import BidHours
+from dart_assets.trading.limits.in_turn import in_turn
 from dart_assets.trading.orders import Orders, with_written_prices
 from dart_assets.trading.outcomes import clear_bids, pnl_as_written, settle_positions, with_terms
 from dart_assets_tests.support import cases
@@ -37,7 +38,7 @@ def one_hour(market, mw, spread, limit=np.nan, k_z=0.0, **settings):
     spread, limit = np.reshape(spread, mw.shape).astype(float), np.broadcast_to(limit, mw.shape)
     wanted = Orders(np.flatnonzero(decisions.wanted)[:1], mw, limit, spread, spread, mw[..., 0], k_z > 0)
     impact, no_fees = Impact(np.zeros(1), np.zeros(1), np.full((1, 3), k_z)), SideFees(np.zeros(1), np.zeros(1))
-    return Limits(decisions.panel, decisions.model.study, wanted, impact, no_fees).in_steps.orders
+    return in_turn(BidHours(decisions.panel, decisions.model.study, wanted.rows, impact, no_fees), wanted).orders
 
 
 @pytest.mark.parametrize(
@@ -160,14 +161,21 @@ def test_a_limit_that_a_later_one_leaves_slack_does_not_bind():
 
 
 @pytest.mark.parametrize("market", markets.SETTINGS)
-def test_a_day_alone_with_nothing_from_after_its_gate_gets_the_same_bids(market):
-    whole = decide(market, **ALL_LIMITS | {"max_daily_loss_usd": 400})
+@pytest.mark.parametrize("allocation", ["in_turn", "joint"])
+def test_a_day_alone_with_nothing_from_after_its_gate_gets_the_same_bids(market, allocation):
+    whole = decide(market, allocation=allocation, **ALL_LIMITS | {"max_daily_loss_usd": 200})
     study, panel, day = whole.model.study, whole.panel, date(2024, 3, 11)
     wanted = panel.hours.within(day, day)
     stored = forecasts_to_frame(whole.forecasts, panel)
     forecasts = {"adaptive": forecast_from_frame(stored, "adaptive", panel, np.flatnonzero(wanted))}
     unknown = study.market.day_start(day - timedelta(1))
-    alone = markets.with_prices(replace(whole, wanted=wanted, forecasts=forecasts), lambda f: f[f[TIME] < unknown])
+
+    def published(prices):
+        """The eve's day-ahead prices are out by the gate."""
+        is_day_ahead = prices is panel.data.tables["day_ahead_prices"]
+        return prices[prices[TIME] < (study.market.day_start(day) if is_day_ahead else unknown)]
+
+    alone = markets.with_prices(replace(whole, wanted=wanted, forecasts=forecasts), published)
     for strategy in ("unit", "adaptive"):
         bids = bids_of(whole, strategy)
         cases.assert_same("bids", bids_of(alone, strategy), bids[bids[TIME] >= study.market.day_start(day)])
@@ -187,11 +195,12 @@ def test_stored_rows_clear_alike_in_any_order_on_a_panel_of_their_day():
 
 
 @pytest.mark.parametrize("key", ["max_credit_usd", "max_daily_loss_usd"])
-def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key):
+@pytest.mark.parametrize("allocation", ["in_turn", "joint"])
+def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key, allocation):
     def new_node(prices):
         return prices[(prices["zone"] != "PLANT_RN") | (prices[TIME] >= pd.Timestamp("2024-03-05", tz="UTC"))]
 
-    decisions = decide("node", **{key: 1e12})
+    decisions = decide("node", allocation=allocation, **{key: 1e12})
     assert "PLANT_RN" in set(bids_of(decisions, "adaptive")["zone"]) and not decisions.limit_notes("adaptive")
     decisions = markets.with_prices(decisions, new_node)
     assert set(bids_of(decisions, "adaptive")["zone"]) == {"HB_WEST"}
@@ -202,6 +211,11 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key):
 
 
 def test_a_limit_too_small_for_any_bid_is_named():
+    for key, allowed in {"max_total_mw": 0.5, "max_stress_loss_usd": 500, "max_daily_loss_usd": 0.01}.items():
+        notes = decide("ercot", allocation="joint", **{key: allowed}).limit_notes("adaptive")
+        assert notes == [
+            f"adaptive had no room for even one bid on 3 days between 2024-03-09 and 2024-03-11, under {key}."
+        ]
     decisions = decide("ercot", max_total_mw=0.5)
     assert not decide("ercot").tables(["unit"])["bids"].empty
     assert decisions.tables(["unit"])["bids"].empty
@@ -213,3 +227,6 @@ def test_no_hours_give_empty_tables():
     decisions = replace(decisions, wanted=np.zeros_like(decisions.wanted))
     assert [len(table) for table in decisions.tables(["unit", "optimal"]).values()] == [0] * 4
     assert decisions.limit_use("unit").empty and not decisions.limit_notes("unit")
+    decisions = decide("nyiso", allocation="joint", **ALL_LIMITS)
+    decisions = replace(decisions, forecasts={"adaptive": decisions.forecasts["adaptive"][np.arange(0)]})
+    assert bids_of(decisions, "adaptive").empty and decisions.limit_use("adaptive").empty

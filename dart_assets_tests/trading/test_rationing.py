@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dart_assets.trading.rationing import Ladder, ration
+from dart_assets.trading.limits.rationing import Ladder, ration
 
 
 def random_ladder(random, least):

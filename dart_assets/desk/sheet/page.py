@@ -24,6 +24,7 @@ from dart_assets.study import SPIKE_STRATEGIES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
+from dart_assets.trading.limits import LIMITS
 from dart_assets.version import __version__
 from dart_assets.wording import counted
 
@@ -70,6 +71,7 @@ def write_sheet(
         positions=positions,
         follows_spikes=issue.strategy in SPIKE_STRATEGIES,
         credit_rule=credit_rule(outlook.study),
+        limit_keys=[limit.key for limit in LIMITS],
         fee_note=fee_note(outlook.study),
         files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
         upload_caveat=upload.CAVEATS[issue.market.key] if upload_files else "",

@@ -4,11 +4,23 @@ Day D's slice of a feature may read day-ahead prices through D-1, and real-time 
 hours of D-1 that are published by the morning run. An axis of length one stands for all hours, or for all zones.
 """
 
+import math
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
 from dart_assets.markets import Publication
+
+# More zones than this are worked through in blocks, which bounds the memory that the steps between take.
+ZONES_IN_A_BLOCK = 100
+
+
+def zone_blocks(zones: int) -> list[slice]:
+    """Of nearly equal width."""
+    borders = np.linspace(0, zones, math.ceil(zones / ZONES_IN_A_BLOCK) + 1).astype(int).tolist()
+    return [slice(*ends) for ends in pairwise(borders)]
 
 
 def lag(cube: np.ndarray, days: int) -> np.ndarray:

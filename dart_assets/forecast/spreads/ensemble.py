@@ -6,6 +6,7 @@ The weights need not add up to one. Members that have been wrong shrink the fore
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from dart_assets.forecast.spreads.members import DOUBT_DAYS, ridge_walk, trees_w
 from dart_assets.forecast.spreads.parts import Part
 from dart_assets.forecast.spreads.reasons import USUAL_SPREAD
 from dart_assets.forecast.spreads.track import RECORD_DAYS, Track
+from dart_assets.forecast.spreads.walk import Walk
 
 PRIOR_WEIGHTS = {"pooled ridge": 0.3, "ridge by parts": 0.3, "boosted trees": 0.25, "long-run mean": 0.15}
 _PRIOR = np.array(list(PRIOR_WEIGHTS.values()))
@@ -29,6 +31,7 @@ _LONG_RUN_CAP = 12.0
 # Without impact coefficients, each MW asks for an edge of _EDGE_PER_MW x risk^_RISK_POWER, both in $/MWh.
 _EDGE_PER_MW = 0.006
 _RISK_POWER = 1.5
+_DAYS_AT_ONCE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +49,13 @@ class _Weights:
 def ensemble_forecast(track: Track, explain: bool) -> SpreadForecast:
     features, asked = track.features, track.asked
     pooled, trees = ridge_walk(features, features.pooled), trees_walk(features)
-    long_run = _total(_long_run_mean(part)[track.days] for part in features.parts.pieces)
-    members = np.stack([pooled.predict(track.days)[0], track.ridge_forecast[0], trees.predict(track.days)[0], long_run])
-    members[:, np.isnan(members).any(axis=0)] = np.nan
-    weights = [_weigh(track, part, members) for part in features.parts.pieces]
-    spread = _total(_blend(weights, member, track.of_asked(cube)) for member, cube in enumerate(members))
+    members, weights = _weighed_members(track, pooled, trees)
+    spread = _total(_blend(weights, member, cube) for member, cube in enumerate(members))
 
     reasons: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape))
     if explain:
         by_parts = [walk.reasons(asked) for walk in track.ridges]
-        terms = [[pooled.reasons(asked)], by_parts, [trees.reasons(asked)], [{USUAL_SPREAD: track.of_asked(long_run)}]]
+        terms = [[pooled.reasons(asked)], by_parts, [trees.reasons(asked)], [{USUAL_SPREAD: members[-1]}]]
         for member, groups in enumerate(terms):
             for words, term in (item for group in groups for item in group.items()):
                 reasons[words] += _blend(weights, member, np.where(np.isnan(spread), np.nan, term))
@@ -65,11 +65,29 @@ def ensemble_forecast(track: Track, explain: bool) -> SpreadForecast:
         "refits": {"ridges": pooled.record(asked), "boosted trees": trees.record(asked)},
         "weights": _weights_record(track, weights),
     }
-    return track.forecast(spread, _edge_per_mw(features.parts.whole)[asked], reasons, record)
+    del members
+    edge_per_mw = features.parts.whole.by_blocks(lambda block: _edge_per_mw(block)[asked])
+    return track.forecast(spread, edge_per_mw, reasons, record)
+
+
+def _weighed_members(track: Track, pooled: Walk, trees: Walk) -> tuple[list[np.ndarray], list[_Weights]]:
+    """Each member's forecast for the days that are asked for, and the weights that their records earn them."""
+    days, pieces = track.days, track.features.parts.pieces
+    long_run = _total(part.by_blocks(lambda block: _long_run_mean(block)[days]) for part in pieces)
+    members = [pooled.predict(days)[0].copy(), track.ridge_forecast[0], trees.predict(days)[0], long_run]
+    weights = [_weigh(track, part, members) for part in pieces]
+    return list(_stacked(members, np.searchsorted(days, track.asked))), weights
+
+
+def _stacked(members: list[np.ndarray], days: np.ndarray | slice) -> np.ndarray:
+    """Members x these days x 24 x zones. Where one member has no forecast, none has."""
+    stacked = np.stack([member[days] for member in members])
+    stacked[:, np.isnan(stacked).any(axis=0)] = np.nan
+    return stacked
 
 
 def _total(cubes: Iterable[np.ndarray]) -> np.ndarray:
-    return np.sum(np.broadcast_arrays(*cubes), axis=0)
+    return reduce(np.add, cubes)
 
 
 def _blend(weights: list[_Weights], member: int, cube: np.ndarray) -> np.ndarray:
@@ -87,14 +105,18 @@ def _long_run_mean(part: Part) -> np.ndarray:
     return part.scale * total / (count + DOUBT_DAYS)
 
 
-def _weigh(track: Track, part: Part, members: np.ndarray) -> _Weights:
-    scale = part.scale[track.days]
-    outcome = np.clip(part.dart[track.days] / scale, -_RECORD_CAP, _RECORD_CAP)
-    forecasts = part.split(members) / scale
-    is_held = np.isfinite(forecasts[0] + outcome)
-    forecasts, outcome = np.where(is_held, forecasts, 0.0), np.where(is_held, outcome, 0.0)
-    products = np.einsum("mdhz,ndhz->dmn", forecasts, forecasts)
-    hits = np.einsum("mdhz,dhz->dm", forecasts, outcome)
+def _weigh(track: Track, part: Part, members: list[np.ndarray]) -> _Weights:
+    products = np.zeros((len(track.days), len(members), len(members)))
+    hits = np.zeros((len(track.days), len(members)))
+    for start in range(0, len(track.days), _DAYS_AT_ONCE):
+        days = slice(start, start + _DAYS_AT_ONCE)
+        scale = part.scale[track.days[days]]
+        outcome = np.clip(part.dart[track.days[days]] / scale, -_RECORD_CAP, _RECORD_CAP)
+        forecasts = part.split(_stacked(members, days)) / scale
+        is_held = np.isfinite(forecasts[0] + outcome)
+        forecasts, outcome = np.where(is_held, forecasts, 0.0), np.where(is_held, outcome, 0.0)
+        products[days] = np.einsum("mdhz,ndhz->dmn", forecasts, forecasts)
+        hits[days] = np.einsum("mdhz,dhz->dm", forecasts, outcome)
     by_day = np.tile(_PRIOR, (len(track.days), 1))
     for review in track.reviews:
         by_day[review.served] = fit_weights(products[review.record], hits[review.record])

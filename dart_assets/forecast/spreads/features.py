@@ -1,19 +1,27 @@
 """The inputs of `ensemble` and of the user's own forecasters, as named cubes. Prices are in units of the scale."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, published_early, rolling, smooth
+from dart_assets.forecast.spreads.cubes import (
+    daily,
+    first_held,
+    lag,
+    mean_of_held,
+    published_early,
+    rolling,
+    smooth,
+    zone_blocks,
+)
 from dart_assets.forecast.spreads.drivers import driver_at_gates
+from dart_assets.forecast.spreads.feature_cubes import Cubes, FeatureCube, gather, keep, keep_blocks
 from dart_assets.forecast.spreads.parts import MIN_VOLATILITY, Part, Parts, common, relative, whole
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-
-Cubes = Iterator[tuple[str, np.ndarray]]
 
 # Outcomes are capped at this many scales, so that no model learns one spike by heart.
 OUTCOME_CAP = 6.0
@@ -28,23 +36,17 @@ class Inputs:
     """A part and its features. NaN is a feature that is not known."""
 
     part: Part
-    cubes: Mapping[str, np.ndarray]
+    cubes: Mapping[str, FeatureCube]
     drivers: Mapping[str, str] = field(default_factory=dict)
     """The driver behind each feature that has one."""
 
     def without(self, *prefixes: str) -> "Inputs":
-        kept = {name: cube for name, cube in self.cubes.items() if not name.startswith(prefixes)}
-        return Inputs(self.part, kept, self.drivers)
+        others = {name: cube for name, cube in self.cubes.items() if not name.startswith(prefixes)}
+        return Inputs(self.part, others, self.drivers)
 
     def matrix(self, cells: np.ndarray) -> np.ndarray:
         """Cells x features, for flat positions in the part's cubes."""
-        place = np.unravel_index(cells, self.part.dart.shape)
-        shapes = {cube.shape for cube in self.cubes.values()}
-        positions = {shape: np.ravel_multi_index(place, shape, mode="clip") for shape in shapes}
-        matrix = np.empty((len(cells), len(self.cubes)), order="F")
-        for column, cube in enumerate(self.cubes.values()):
-            matrix[:, column] = cube.take(positions[cube.shape])
-        return matrix
+        return gather(self.cubes, np.unravel_index(cells, self.part.dart.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +63,13 @@ class Features:
     @cached_property
     def pieces(self) -> list[Inputs]:
         shared, *others = self.parts.pieces
-        inputs = [self._with_surroundings(shared, _compact(_prices(shared), self._load(common)))]
+        inputs = [self._with_surroundings(shared, keep(_prices(shared)) | keep(self._load(common)))]
         for part in others:
-            cubes = _compact(_prices(part), iter([("day_ahead_basis", part.last_day_ahead / part.scale)]))
+            cubes = _zonal_prices(part, part)
             if self.study.load_zones == self.study.zones:
-                cubes |= {name: relative(cube) for name, cube in self._zonal_load.items()}
+                cubes |= keep(
+                    (name, relative(np.ascontiguousarray(cube, np.float32))) for name, cube in self._load(whole)
+                )
             inputs.append(Inputs(part, cubes))
         return inputs
 
@@ -75,22 +79,18 @@ class Features:
         if len(self.pieces) == 1:
             return self.pieces[0]
         part, apart = self.parts.whole, self.pieces[1]
-        cubes = _compact(_prices(part), iter([("day_ahead_basis", apart.part.last_day_ahead / part.scale)]))
+        cubes = _zonal_prices(part, apart.part)
         cubes |= {f"{name}_relative": apart.cubes[name] for name in _AGAINST_OTHER_ZONES}
-        return self._with_surroundings(part, cubes | self._zonal_load)
+        return self._with_surroundings(part, cubes | keep(self._load(whole)))
 
-    def _with_surroundings(self, part: Part, cubes: dict[str, np.ndarray]) -> Inputs:
+    def _with_surroundings(self, part: Part, cubes: dict[str, FeatureCube]) -> Inputs:
         drivers = {name: driver for driver, own in self._drivers.items() for name in own}
         driven = {name: self._drivers[driver][name] for name, driver in drivers.items()}
-        return Inputs(part, cubes | _compact(_calendar(part.hours)) | driven, drivers)
+        return Inputs(part, cubes | keep(_calendar(part.hours)) | driven, drivers)
 
     @cached_property
     def _drivers(self) -> dict[str, dict[str, np.ndarray]]:
         return {name: dict(_driver(self.panel, name)) for name in self.study.drivers}
-
-    @cached_property
-    def _zonal_load(self) -> dict[str, np.ndarray]:
-        return _compact(self._load(whole))
 
     def _load(self, pool: Callable[[np.ndarray], np.ndarray]) -> Cubes:
         hours, study = self.panel.hours, self.study
@@ -117,8 +117,12 @@ class Features:
             yield "forecast_error", daily(latest(load / forecast - 1))
 
 
-def _compact(*groups: Cubes) -> dict[str, np.ndarray]:
-    return {name: np.ascontiguousarray(cube, np.float32) for group in groups for name, cube in group}
+def _zonal_prices(part: Part, basis: Part) -> dict[str, FeatureCube]:
+    def of_block(block: Part, its_basis: Part) -> Cubes:
+        yield from _prices(block)
+        yield "day_ahead_basis", its_basis.last_day_ahead / block.scale
+
+    return keep_blocks(map(of_block, part.blocks(), basis.blocks()), len(zone_blocks(part.dart.shape[2])))
 
 
 def _prices(part: Part) -> Cubes:

@@ -37,6 +37,21 @@ class SpreadForecast:
     reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The parts of `spread`, each under a name that a trader can read. Given only if asked for."""
 
+    def __getitem__(self, positions: np.ndarray) -> "SpreadForecast":
+        """The figures of some of its hours."""
+        grids = {name: getattr(self, name)[positions] for name in (*BY_ZONE, "common_variance")}
+        return SpreadForecast(self.rows[positions], **grids)
+
+    @property
+    def known(self) -> np.ndarray:
+        """The hours and zones that can be bid."""
+        return np.isfinite(self.spread + self.price + self.price_step)
+
+    def known_hours(self) -> "SpreadForecast":
+        """Without the hours in which no zone can be bid."""
+        is_known = self.known.any(axis=1)
+        return self if is_known.all() else self[np.flatnonzero(is_known)]
+
 
 def variance_of(mean_absolute_spread: np.ndarray) -> np.ndarray:
     return (_DEVIATION_RATIO * mean_absolute_spread) ** 2

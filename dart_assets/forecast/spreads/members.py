@@ -1,6 +1,6 @@
 """The models that walk forward: a ridge, boosted trees, and any regressor that can only be asked to predict."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,14 +22,15 @@ _MIN_LEAF_ROWS = 100
 
 @dataclass(frozen=True, eq=False)
 class _Linear:
-    inputs: Inputs
+    features: tuple[str, ...]
+    drivers: Mapping[str, str]
     fit: RidgeFit
 
     def predict(self, matrix: np.ndarray) -> np.ndarray:
         return self.fit.predict(matrix)
 
     def reasons(self, matrix: np.ndarray) -> dict[str, np.ndarray]:
-        return ridge_reasons(self.fit, list(self.inputs.cubes), matrix, self.inputs.drivers)
+        return ridge_reasons(self.fit, list(self.features), matrix, self.drivers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,8 @@ class BlackBox:
     """A driver's term is what the forecast loses when that driver takes its usual value. `words` names the rest."""
 
     spread: Callable[[np.ndarray], np.ndarray]
-    inputs: Inputs
+    features: tuple[str, ...]
+    drivers: Mapping[str, str]
     usual: np.ndarray
     words: str
 
@@ -45,9 +47,9 @@ class BlackBox:
         return self.spread(matrix)[:, None]
 
     def reasons(self, matrix: np.ndarray) -> dict[str, np.ndarray]:
-        spread, drivers, terms = self.spread(matrix), self.inputs.drivers, {}
+        spread, drivers, terms = self.spread(matrix), self.drivers, {}
         for driver in dict.fromkeys(drivers.values()):
-            is_its = np.array([drivers.get(name) == driver for name in self.inputs.cubes])
+            is_its = np.array([drivers.get(name) == driver for name in self.features])
             terms[driver_words(driver)] = spread - self.spread(np.where(is_its, self.usual, matrix))
         return {self.words: spread - sum(terms.values())} | terms
 
@@ -63,7 +65,8 @@ def trees_walk(features: Features) -> Walk:
 
 
 def _fit_linear(sample: Sample) -> _Linear:
-    return _Linear(sample.inputs, fit_ridge(sample.matrix, sample.spread, sample.price_change, sample.days))
+    fit = fit_ridge(sample.matrix, sample.spread, sample.price_change, sample.days)
+    return _Linear(sample.features, sample.drivers, fit)
 
 
 def _fit_trees(sample: Sample) -> BlackBox:
@@ -80,7 +83,7 @@ def _fit_trees(sample: Sample) -> BlackBox:
         with _one_thread():
             return trust * trees.predict(matrix)
 
-    return BlackBox(spread, sample.inputs, sample.usual, "Patterns found by boosted trees")
+    return BlackBox(spread, sample.features, sample.drivers, sample.usual, "Patterns found by boosted trees")
 
 
 def _one_thread() -> Any:

@@ -58,7 +58,7 @@ def as_regressor(name: str, given: Any) -> Any:
 
 
 def _fit(name: str, regressor: Any, sample: Sample) -> BlackBox:
-    columns, model_of = list(sample.inputs.cubes), f"its model of {sample.refit_day}"
+    columns, model_of = list(sample.features), f"its model of {sample.refit_day}"
     outcome = np.clip(sample.spread, -OUTCOME_CAP, OUTCOME_CAP)
     with _blamed_on(name, f"failed to fit {model_of}"), _seeded_numpy():
         model = _seeded_copy(regressor)
@@ -79,7 +79,7 @@ def _fit(name: str, regressor: Any, sample: Sample) -> BlackBox:
             )
         return np.clip(values.ravel(), -OUTCOME_CAP, OUTCOME_CAP)
 
-    return BlackBox(spread, sample.inputs, sample.usual, f"The model {name}")
+    return BlackBox(spread, sample.features, sample.drivers, sample.usual, f"The model {name}")
 
 
 def _seeded_copy(regressor: Any) -> Any:

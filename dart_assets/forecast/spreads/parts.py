@@ -4,14 +4,14 @@ This is the ground of `ensemble` and of the user's own forecasters. Gaps are tol
 of its day-ahead prices of D-1 are held, and a week of its spreads in the four weeks before.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, rolling, smooth
+from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, rolling, smooth, zone_blocks
 from dart_assets.panel import Panel
 
 # Floors, in $/MWh, that keep a quiet month from shrinking the scale to nothing.
@@ -46,13 +46,37 @@ class Part:
     def name(self) -> str:
         return self.split.__name__
 
-    @cached_property
+    def blocks(self) -> Iterator["Part"]:
+        """Itself or, if it has many zones, a part for each block of them, which is made afresh each time."""
+        if not self._is_wide:
+            yield self
+            return
+        for zones in zone_blocks(self.dart.shape[2]):
+            yield replace(self, day_ahead=self.day_ahead[..., zones].copy(), dart=self.dart[..., zones].copy())
+
+    def by_blocks(self, work: Callable[["Part"], np.ndarray]) -> np.ndarray:
+        """A cube in which no zone depends on another."""
+        return np.concatenate(list(map(work, self.blocks())), axis=2) if self._is_wide else work(self)
+
+    @property
+    def _is_wide(self) -> bool:
+        return len(zone_blocks(self.dart.shape[2])) > 1
+
+    @property
     def last_day_ahead(self) -> np.ndarray:
+        return self.by_blocks(lambda block: block._last_day_ahead)
+
+    @property
+    def volatility(self) -> np.ndarray:
+        """The mean absolute spread of the last four weeks."""
+        return self.by_blocks(lambda block: block._volatility)
+
+    @cached_property
+    def _last_day_ahead(self) -> np.ndarray:
         return _day_before(self.day_ahead)
 
     @cached_property
-    def volatility(self) -> np.ndarray:
-        """The mean absolute spread of the last four weeks."""
+    def _volatility(self) -> np.ndarray:
         by_hour = rolling(np.abs(lag(self.dart, 2)), 28)
         return (first_held(smooth(by_hour), daily(by_hour)) + daily(by_hour)) / 2 + MIN_VOLATILITY
 
@@ -64,7 +88,7 @@ class Part:
     @cached_property
     def scale(self) -> np.ndarray:
         """The size of a typical move. Prices are divided by it, so that calm and wild months weigh alike."""
-        return np.sqrt(self.level * self.volatility)
+        return self.by_blocks(lambda block: np.sqrt(block.level * block.volatility))
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -87,8 +111,7 @@ class Parts:
     def of(cls, panel: Panel) -> "Parts":
         slots = panel.hours.row_by_day_and_hour
         day_ahead, dart = panel.day_ahead[slots], panel.dart[slots]
-        level = _day_before(np.abs(common(day_ahead)))
-        level = np.maximum((level + daily(level)) / 2, MIN_PRICE_LEVEL)
+        level = price_level(day_ahead)
         splits = (whole, common, relative) if len(panel.zones) > 1 else (common,)
         first, *others = (Part(panel.hours, split, split(day_ahead), split(dart), level) for split in splits)
         return cls(first, tuple(others) or (first,))
@@ -102,6 +125,12 @@ class Parts:
     def has_outcomes(self) -> np.ndarray:
         """By day."""
         return np.asarray(self.whole.settled.any(axis=(1, 2)))
+
+
+def price_level(day_ahead: np.ndarray) -> np.ndarray:
+    """The size of D-1's day-ahead prices over all zones: the mean of each hour's and of the whole day's."""
+    level = _day_before(np.abs(common(day_ahead)))
+    return np.maximum((level + daily(level)) / 2, MIN_PRICE_LEVEL)
 
 
 def _day_before(cube: np.ndarray) -> np.ndarray:

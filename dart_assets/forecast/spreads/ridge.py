@@ -16,6 +16,7 @@ _FEATURE_TAIL = 0.01
 # Outcomes are capped at multiples of their mean size: tightly for slopes, loosely for the mean, which spikes decide.
 _SLOPE_CAP = 12.0
 _MEAN_CAP = 30.0
+_HOURS_AT_ONCE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +71,14 @@ def pass_through(
     Arrays are observations x zones, and `day` numbers each observation's day. A negative share is dropped: a limit
     order cannot sell more as the price falls.
     """
-    scenario = np.where(np.abs(surprise) > step / 2, np.sign(surprise) * step, 0.0)
-    moved = np.bincount(day, (scenario * _capped(residual, _MEAN_CAP)).sum(axis=1))
-    size = np.bincount(day, (scenario**2).sum(axis=1))
+    cap = _MEAN_CAP * np.abs(residual).mean()
+    hourly_moved, hourly_size = np.zeros((2, len(day)))
+    for start in range(0, len(day), _HOURS_AT_ONCE):
+        hours = slice(start, start + _HOURS_AT_ONCE)
+        scenario = np.where(np.abs(surprise[hours]) > step / 2, np.sign(surprise[hours]) * step, 0.0)
+        hourly_moved[hours] = (scenario * np.clip(residual[hours], -cap, cap)).sum(axis=1)
+        hourly_size[hours] = (scenario**2).sum(axis=1)
+    moved, size = np.bincount(day, hourly_moved), np.bincount(day, hourly_size)
     if moved.sum() <= 0:
         return 0.0
     slope = moved.sum() / size.sum()

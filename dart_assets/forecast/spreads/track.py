@@ -70,8 +70,12 @@ class Track:
     @cached_property
     def ridge_forecast(self) -> tuple[np.ndarray, np.ndarray]:
         """The spread and the day-ahead price, each the sum of its pieces."""
-        spread, change = np.sum(np.broadcast_arrays(*(walk.predict(self.days) for walk in self.ridges)), axis=0)
-        return spread, self.features.parts.whole.last_day_ahead[self.days] + change
+        *others, last = (walk.predict(self.days) for walk in self.ridges)
+        for piece in others:
+            last += piece
+        spread, price = last
+        price += self.features.parts.whole.by_blocks(lambda block: block.last_day_ahead[self.days])
+        return spread, price
 
     def of_asked(self, cube: np.ndarray) -> np.ndarray:
         return cube[np.searchsorted(self.days, self.asked)]
@@ -93,13 +97,15 @@ class Track:
             return np.where(known, cube, np.nan)[place]
 
         step, slope, terms = self._price_terms()
-        shared, *own = (variance_of(part.volatility[self.asked]) for part in parts.pieces)
+        shared, *own = (
+            variance_of(part.by_blocks(lambda block: block.volatility[self.asked])) for part in parts.pieces
+        )
         return SpreadForecast(
             self.rows,
             by_row(spread),
             by_row(price),
-            by_row(self.of_asked(step)),
-            by_row(self.of_asked(slope)),
+            by_row(step),
+            by_row(slope),
             common_variance=shared[place][:, 0],
             own_variance=by_row(own[0] if own else np.zeros_like(spread)),
             edge_per_mw=by_row(edge_per_mw),
@@ -108,22 +114,34 @@ class Track:
         )
 
     def _price_terms(self) -> tuple[np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        """The price step and the pass-through, from the ridge's errors. Without a record, bids take any price."""
-        part, (spread, price) = self.features.parts.whole, self.ridge_forecast
-        scale = part.scale[self.days]
-        residual = (part.dart[self.days] - spread) / scale
-        is_held = np.isfinite(residual)
-        surprise = np.where(is_held, (part.day_ahead[self.days] - price) / scale, 0.0)
-        residual[~is_held] = 0.0
+        """The price step and the pass-through of the days that are asked for. Without a record, bids take any price."""
+        surprise, residual, is_held = self._ridge_errors()
+        scale = self.features.parts.whole.scale[self.asked]
         steps, slopes, terms = np.zeros(scale.shape), np.zeros((len(scale), 1, 1)), []
         for review in self.reviews:
-            surprises, residuals = (cube[review.record].reshape(-1, scale.shape[2]) for cube in (surprise, residual))
-            hours_held = is_held[review.record].sum(axis=(0, 1))
+            # A record is a run of `days`, but for days that are asked for and have no outcomes.
+            is_unbroken = len(review.record) and len(review.record) == review.record[-1] - review.record[0] + 1
+            record = slice(review.record[0], review.record[-1] + 1) if is_unbroken else review.record
+            surprises, residuals = (cube[record].reshape(-1, scale.shape[2]) for cube in (surprise, residual))
+            hours_held = is_held[record].sum(axis=(0, 1))
             step = _SCENARIO_WIDTH * np.abs(surprises).sum(axis=0) / np.maximum(hours_held, 1)
             slope = pass_through(surprises, residuals, step, np.arange(len(surprises)) // 24, standard_errors=2)
-            steps[review.served], slopes[review.served] = step * scale[review.served], slope
+            served = np.searchsorted(self.asked, self.days[review.served])
+            steps[served], slopes[served] = step * scale[served], slope
             terms.append({"day": str(review.day), "pass_through": slope, "price_step": step.tolist()})
         return steps, np.where(steps > 0, slopes, 0.0), terms
+
+    def _ridge_errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the day-ahead price and of the spread, in scales and zero where unknown; and where they are known."""
+        part, (spread, price) = self.features.parts.whole, self.ridge_forecast
+        surprise, residual = part.day_ahead[self.days], part.dart[self.days]
+        surprise -= price
+        residual -= spread
+        for errors in (surprise, residual):
+            errors /= part.scale[self.days]
+        is_held = np.isfinite(residual)
+        surprise[~is_held] = residual[~is_held] = 0.0
+        return surprise, residual, is_held
 
     @cached_property
     def _has_record(self) -> np.ndarray:

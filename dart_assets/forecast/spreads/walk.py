@@ -1,9 +1,9 @@
 """Walk-forward refits: each day is forecast by the newest model fitted on outcomes from before its gate."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from dart_assets.forecast.spreads.features import Inputs
 from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
 from dart_assets.forecast.spreads.parts import Parts
+from dart_assets.parallel import map_tasks
 
 # Neighbouring hours and zones say much the same, so a sample loses little, and a fit costs the same for any study.
 MAX_TRAINING_ROWS = 50_000
@@ -21,7 +22,10 @@ _ROWS_AT_ONCE = 50_000
 class Sample:
     """What one refit learns from, in time order. Outcomes are in units of the scale."""
 
-    inputs: Inputs
+    features: tuple[str, ...]
+    """The names of the matrix's columns."""
+    drivers: Mapping[str, str]
+    """The driver behind each feature that has one."""
     matrix: np.ndarray
     usual: np.ndarray
     """Each feature's median, which stands in wherever it is not known."""
@@ -63,12 +67,14 @@ class Walk:
 
     def predict(self, days: np.ndarray) -> np.ndarray:
         """Outputs x days x 24 x zones."""
+        self._refit_for(days)
         values = np.full((self.outputs, len(days), *self.inputs.part.dart.shape[1:]), np.nan)
         for model, matrix, (day, hour, zone), scale in self._batches(days):
             values[:, day, hour, zone] = model.predict(matrix).T * scale
         return values
 
     def reasons(self, days: np.ndarray) -> dict[str, np.ndarray]:
+        self._refit_for(days)
         shape = len(days), *self.inputs.part.dart.shape[1:]
         terms: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
         for model, matrix, place, scale in self._batches(days):
@@ -89,36 +95,40 @@ class Walk:
     def _batches(self, days: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
         """A model, its features, where among `days` they belong, and their scale."""
         part, serving = self.inputs.part, self._serving[days]
-        for position in np.unique(serving[serving >= 0]):
+        for position in np.unique(serving[serving >= 0]).tolist():
             found = np.nonzero(part.known[days] & (serving == position)[:, None, None])
             for start in range(0, len(found[0]), _ROWS_AT_ONCE):
                 day, hour, zone = place = tuple(axis[start : start + _ROWS_AT_ONCE] for axis in found)
                 cells = np.ravel_multi_index((days[day], hour, zone), part.dart.shape)
-                refit = self._refit(int(position))
+                refit = self._refits[position]
                 yield refit.model, _filled(self.inputs.matrix(cells), refit.usual), place, part.scale.take(cells)
 
-    def _refit(self, position: int) -> _Refit:
-        if position not in self._refits:
-            sample = self._sample(position)
-            record = {"refit_day": str(sample.refit_day), "days": sample.days, "rows": len(sample.matrix)}
-            self._refits[position] = _Refit(self.fit(sample), sample.usual, record)
-        return self._refits[position]
+    def _refit_for(self, days: np.ndarray) -> None:
+        positions = sorted(set(self._serving[days].tolist()) - {-1, *self._refits})
+        if positions:
+            part = self.inputs.part
+            # Each cell keeps its lot however far the data runs, so a corrected hour does not redraw the sample.
+            lots = np.random.default_rng(0).random(part.dart.shape, np.float32)
+            price_change = part.by_blocks(lambda block: block.day_ahead - block.last_day_ahead)
+            samples = (self._sample(lots, price_change, position) for position in positions)
+            refits = map_tasks(partial(_refit, self.fit), samples)
+            self._refits.update(zip(positions, refits, strict=True))
 
-    def _sample(self, position: int) -> Sample:
+    def _sample(self, lots: np.ndarray, price_change: np.ndarray, position: int) -> Sample:
         part, end = self.inputs.part, position - OUTCOME_LAG_DAYS + 1
         settled = part.settled[:end]
-        cells = np.flatnonzero(settled & (self._lots[:end] < self.max_rows / settled.sum()))
+        cells = np.flatnonzero(settled & (lots[:end] < self.max_rows / settled.sum()))
         matrix, scale = self.inputs.matrix(cells), part.scale.take(cells)
         usual = np.array([_median(column) for column in matrix.T])
-        change = part.day_ahead.take(cells) - part.last_day_ahead.take(cells)
-        outcomes = part.dart.take(cells) / scale, change / scale
+        outcomes = part.dart.take(cells) / scale, price_change.take(cells) / scale
         days = int(self.parts.has_outcomes[:end].sum())
-        return Sample(self.inputs, _filled(matrix, usual), usual, *outcomes, days, self.parts.days[position])
+        names = tuple(self.inputs.cubes), self.inputs.drivers
+        return Sample(*names, _filled(matrix, usual), usual, *outcomes, days, self.parts.days[position])
 
-    @cached_property
-    def _lots(self) -> np.ndarray:
-        """Each cell keeps its lot however far the data runs, so a corrected hour does not redraw the sample."""
-        return np.random.default_rng(0).random(self.inputs.part.dart.shape, np.float32)
+
+def _refit(fit: Callable[[Sample], Fitted], sample: Sample) -> _Refit:
+    record = {"refit_day": str(sample.refit_day), "days": sample.days, "rows": len(sample.matrix)}
+    return _Refit(fit(sample), sample.usual, record)
 
 
 def _median(values: np.ndarray) -> float:

@@ -1,0 +1,31 @@
+"""The desk's limits. Each is one class with its formula, which both ways of allocating read.
+
+`in_turn` cuts the bids that a strategy wants, limit by limit. `joint` chooses a day's bids together, within the limits.
+"""
+
+from dart_assets.study import Study
+from dart_assets.trading.limits.base import BidHours, Limit
+from dart_assets.trading.limits.dollars import MaxCredit, MaxDailyLoss
+from dart_assets.trading.limits.price import MaxDecPrice, MinIncPrice
+from dart_assets.trading.limits.size import MaxTotalMw, MaxZoneMw
+from dart_assets.trading.limits.stress import MaxStressLoss
+
+# In the order of their turns. Cutting MW can remove a hedge and so raise the estimated loss, which is therefore last.
+LIMITS: tuple[type[Limit], ...] = (
+    MaxDecPrice,
+    MinIncPrice,
+    MaxZoneMw,
+    MaxTotalMw,
+    MaxCredit,
+    MaxStressLoss,
+    MaxDailyLoss,
+)
+
+
+def sets_limits(study: Study) -> bool:
+    return any(limit.is_set(study) for limit in LIMITS)
+
+
+def limits_in_force(hours: BidHours) -> list[Limit]:
+    """Those that the study sets, and the one on a zone's MW, since the operator always has such a limit."""
+    return [limit(hours) for limit in LIMITS if limit.is_set(hours.study) or limit is MaxZoneMw]

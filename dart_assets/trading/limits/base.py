@@ -1,0 +1,142 @@
+"""What every limit must be able to do, and what it is told of the hours that are bid."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from dart_assets.impact.model import Impact
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+from dart_assets.trading.book import Book, day_slices
+from dart_assets.trading.fees import SideFees
+from dart_assets.trading.limits.rationing import TOLERANCE, Ladder, worth_per_mw
+from dart_assets.trading.orders import Orders
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The sizes that the operator accepts: whole steps, and at least `least` of them."""
+
+    mw: float
+    least: int
+
+    @classmethod
+    def of(cls, study: Study) -> "Steps":
+        rules = study.market.bid_rules
+        return cls(rules.step_mw, max(math.ceil(rules.min_mw / rules.step_mw - TOLERANCE), 1))
+
+    def as_mw(self, steps: np.ndarray, signed: np.ndarray | float = 1.0) -> np.ndarray:
+        """A number of steps as MW, with the sign of `signed`."""
+        return np.sign(signed) * np.round(steps * self.mw, 6) + 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class BidHours:
+    """The grid rows that one strategy bids, with the impact and the fees of each."""
+
+    panel: Panel
+    study: Study
+    rows: np.ndarray
+    impact: Impact
+    fees: SideFees
+
+    @cached_property
+    def days(self) -> list[slice]:
+        """The part of `rows` that lies in each day."""
+        return list(day_slices(self.panel.hours, self.rows).values())
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        return np.unique(self.panel.hours.day[self.rows])
+
+    @cached_property
+    def steps(self) -> Steps:
+        return Steps.of(self.study)
+
+    def by_day(self, combine: np.ufunc, hourly: np.ndarray) -> np.ndarray:
+        """Hourly values combined within each day, as by `np.add` or `np.maximum`."""
+        return combine.reduceat(hourly, [day.start for day in self.days]) if self.days else hourly
+
+    def ladder(self, orders: Orders) -> Ladder:
+        first, last = worth_per_mw(orders.mw, orders.spread, self.impact, self.fees)
+        steps = np.round(np.abs(orders.mw) / self.steps.mw)
+        return Ladder(steps, first, (first - last) / np.maximum(steps, 1), self.steps.least)
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """Orders after one limit's turn."""
+
+    orders: Orders
+    repriced_mw: np.ndarray | None = None
+    """By hour: the MW that were given another price."""
+    unjudged: np.ndarray | None = None
+    """Hours x zones: where bids were dropped for want of history."""
+    used: np.ndarray | None = None
+    """By day, if it was worked out anyway and no later turn can change it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """Linear constraints on one day's MW: `use @ mw.ravel() <= allowed`, where `mw` is hours x zones x (INC, DEC)."""
+
+    use: sparse.csr_array
+    allowed: float
+
+
+@dataclass(frozen=True, eq=False)
+class Limit(ABC):
+    """One limit on a strategy's bids. No limit adds MW, and none reads what became known after a day's gate."""
+
+    key: ClassVar[str]
+    """Its key in a study."""
+
+    hours: BidHours
+
+    @classmethod
+    def is_set(cls, study: Study) -> bool:
+        return getattr(study, cls.key) is not None
+
+    @property
+    def allowed(self) -> float:
+        return getattr(self.hours.study, self.key)
+
+    @abstractmethod
+    def used(self, orders: Orders) -> np.ndarray:
+        """By day, in the unit of `allowed`."""
+
+    def allowed_by_day(self, orders: Orders) -> np.ndarray:
+        return np.full(len(self.hours.days), float(self.allowed))
+
+    def is_reached(self, used: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return used > allowed - TOLERANCE
+
+    @abstractmethod
+    def cut(self, orders: Orders) -> Cut:
+        """For `in_turn`: keep the whole steps that are worth most."""
+
+    @abstractmethod
+    def scaled(self, orders: Orders) -> Orders:
+        """For the paper's fractional q*: shrink in proportion."""
+
+    def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
+        """For `joint`: which of the offers may not be bid at all. Offers are hours x zones x (INC, DEC)."""
+        return np.zeros(offers.mw.shape, bool)
+
+    def budget(self, offers: Book) -> Budget | None:
+        """For `joint`: the limit on one day's offers, if it is linear in their MW."""
+        return None
+
+
+def share_allowed(allowed: float | np.ndarray, amount: float | np.ndarray) -> np.ndarray:
+    """What an amount must be multiplied by to fit, which is at most 1."""
+    return np.where(amount > allowed, allowed / np.maximum(amount, 1e-12), 1.0)
+
+
+def book_of(orders: Orders) -> Book:
+    return Book(orders.rows, orders.mw, orders.limit)

@@ -1,0 +1,113 @@
+"""The limits on what is estimated from past prices: credit, and the loss of a bad day."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse
+
+from dart_assets.trading.book import Book
+from dart_assets.trading.credit import Credit
+from dart_assets.trading.daily_loss import DailyLoss
+from dart_assets.trading.limits.base import Budget, Cut, Limit, book_of, share_allowed
+from dart_assets.trading.limits.rationing import Ladder, ration
+from dart_assets.trading.orders import Orders
+
+Measure = Callable[[np.ndarray], float]
+
+
+class EstimatedLimit(Limit):
+    """A limit in dollars on a whole day's bids. A zone with too little history for the estimate is not bid."""
+
+    @abstractmethod
+    def _gauge(self, book: Book, day: slice) -> tuple[np.ndarray, Measure]:
+        """The $ that a MW of each of the day's segments uses, NaN if that is unknown; and a measure of any MW."""
+
+    def cut(self, orders: Orders) -> Cut:
+        ladder, book = self.hours.ladder(orders), book_of(orders)
+        kept = orders.mw.copy()
+        unjudged = np.zeros(kept.shape, bool)
+        used = []
+        for day in self.hours.days:
+            per_mw, measure = self._gauge(book[day], day)
+            unjudged[day] = np.isnan(per_mw) & (kept[day] != 0)
+            kept[day] = np.where(unjudged[day], 0.0, kept[day])
+            if measure(kept[day]) > self.allowed:
+                kept[day] = self._best_mw(ladder.part(day, 1), kept[day], per_mw, measure)
+            used.append(measure(kept[day]))
+        return Cut(replace(orders, mw=kept), unjudged=np.asarray(unjudged.any(axis=2)), used=np.array(used))
+
+    def _best_mw(self, ladder: Ladder, mw: np.ndarray, per_mw: np.ndarray, measure: Measure) -> np.ndarray:
+        """Steps rank by their worth per dollar that they would use alone."""
+        steps = self.hours.steps
+
+        def used(kept: np.ndarray) -> np.ndarray:
+            return np.array([measure(steps.as_mw(kept.reshape(mw.shape), mw))])
+
+        ladder = replace(ladder, steps=np.where(mw.ravel() != 0, ladder.steps, 0.0))
+        kept = ration(ladder, np.nan_to_num(per_mw).ravel() * steps.mw, used, self.allowed)
+        return steps.as_mw(kept.reshape(mw.shape), mw)
+
+    def scaled(self, orders: Orders) -> Orders:
+        mw, book = orders.mw.copy(), book_of(orders)
+        for day in self.hours.days:
+            per_mw, measure = self._gauge(book[day], day)
+            mw[day] = np.where(np.isnan(per_mw), 0.0, mw[day])
+            mw[day] *= share_allowed(self.allowed, measure(mw[day]))
+        return replace(orders, mw=mw)
+
+
+class MaxCredit(EstimatedLimit):
+    """For each day: sum of MW x the operator's credit rate <= max_credit_usd. `Credit` has the rates."""
+
+    key = "max_credit_usd"
+
+    @cached_property
+    def _credit(self) -> Credit:
+        return Credit(self.hours.panel, self.hours.study)
+
+    def _gauge(self, book: Book, day: slice) -> tuple[np.ndarray, Measure]:
+        per_mwh = self._credit.per_mwh(book)
+        return per_mwh, partial(self._credit.total, per_mwh=per_mwh)
+
+    def used(self, orders: Orders) -> np.ndarray:
+        return self._credit.by_day(book_of(orders)).to_numpy()
+
+    def cut(self, orders: Orders) -> Cut:
+        # A later turn may free some credit.
+        return replace(super().cut(orders), used=None)
+
+    def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
+        book = book_of(offers)
+        return np.concatenate([np.isnan(self._credit.per_mwh(book[day])) for day in self.hours.days])
+
+    def budget(self, offers: Book) -> Budget:
+        return Budget(sparse.csr_array(np.nan_to_num(self._credit.per_mwh(offers)).reshape(1, -1)), self.allowed)
+
+
+class MaxDailyLoss(EstimatedLimit):
+    """For each day: one-day 99% value at risk, with impact and fees <= max_daily_loss_usd. `DailyLoss` estimates it.
+
+    It is not linear in the MW. `joint` keeps it by raising its risk aversion.
+    """
+
+    key = "max_daily_loss_usd"
+
+    @cached_property
+    def loss(self) -> DailyLoss:
+        return DailyLoss.of(self.hours.panel, self.hours.study)
+
+    def _gauge(self, book: Book, day: slice) -> tuple[np.ndarray, Measure]:
+        return self.loss.gauge(book, self.hours.impact[day], self.hours.fees[day])
+
+    def used(self, orders: Orders) -> np.ndarray:
+        book, hours = book_of(orders), self.hours
+        return np.array([self.loss.estimate(book[day], hours.impact[day], hours.fees[day]) for day in hours.days])
+
+    def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
+        closed = np.zeros(offers.mw.shape, bool)
+        for day in self.hours.days:
+            closed[day] = ~self.loss.has_history(offers.rows[day.start])[:, None]
+        return closed

@@ -1,0 +1,146 @@
+"""`allocation = "joint"`: a day's positions in all its hours and zones are chosen together, within the limits.
+
+Each zone and hour gets one segment, sized for the expected day-ahead price.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from dart_assets.forecast.spreads import SpreadForecast
+from dart_assets.parallel import map_tasks
+from dart_assets.trading.forecast_orders import DEFAULT_RISK_AVERSION, forecast_orders, offers_of, outlook_of
+from dart_assets.trading.limits import limits_in_force
+from dart_assets.trading.limits.base import BidHours, Limit, book_of
+from dart_assets.trading.limits.dollars import EstimatedLimit, MaxDailyLoss
+from dart_assets.trading.limits.in_turn import in_turn
+from dart_assets.trading.limits.joint.covariance import RiskHistory
+from dart_assets.trading.limits.joint.month import Day, DayBids, Month, choose_month
+from dart_assets.trading.limits.joint.problem import UnsolvedError
+from dart_assets.trading.limits.price import PriceLimit
+from dart_assets.trading.limits.use import Effect, Limited
+from dart_assets.trading.orders import Orders, with_rows_from, with_written_prices
+
+# The tail charge grows with the loss that the desk can bear. Without a lower max_daily_loss_usd, it is taken as this.
+_MOST_BEARABLE_LOSS_USD = 10_000.0
+
+
+def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limited:
+    """`forecast` is for the rows of `hours`. A day that cannot be solved gets the bids of `in_turn`."""
+    if not len(hours.rows):
+        return _in_turn_on(hours, forecast, moves_price, np.arange(0))
+    allocation = _Allocation(hours, forecast, moves_price)
+    chosen = allocation.choose()
+    solved = {day: bids for day, bids in chosen.items() if isinstance(bids, DayBids)}
+    orders = allocation.orders(solved)
+    effects = [allocation.effect(limit, solved) for limit in allocation.limits]
+    if len(solved) == len(chosen):
+        return Limited(hours, orders, effects)
+
+    is_unsolved = np.array([day not in solved for day in range(len(hours.days))])
+    positions = np.flatnonzero(np.repeat(is_unsolved, [day.stop - day.start for day in hours.days]))
+    fallback = _in_turn_on(hours, forecast, moves_price, positions)
+    for effect, instead in zip(effects, fallback.effects, strict=True):
+        effect.takes_mw[is_unsolved] = instead.takes_mw
+        effect.decides[is_unsolved] = instead.decides
+    causes = {hours.dates[day]: str(cause) for day, cause in chosen.items() if day not in solved}
+    return Limited(hours, with_rows_from(orders, fallback.orders), effects, causes)
+
+
+def _in_turn_on(hours: BidHours, forecast: SpreadForecast, moves_price: bool, positions: np.ndarray) -> Limited:
+    hours = replace(hours, rows=hours.rows[positions], impact=hours.impact[positions], fees=hours.fees[positions])
+    wanted = forecast_orders(forecast[positions], hours.fees, hours.impact if moves_price else None, hours.study)
+    return in_turn(hours, wanted)
+
+
+@dataclass(frozen=True, eq=False)
+class _Allocation:
+    """Days are numbered by their place in `hours.days`."""
+
+    hours: BidHours
+    forecast: SpreadForecast
+    moves_price: bool
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        return limits_in_force(self.hours)
+
+    @cached_property
+    def _outlook(self) -> SpreadForecast:
+        return outlook_of(self.forecast, self.hours.study)
+
+    @cached_property
+    def _offers(self) -> Orders:
+        offers = offers_of(self.forecast, self.hours.study, self.moves_price)
+        offers = with_written_prices(offers, self.hours.panel.hours)
+        for limit in self.limits:
+            if isinstance(limit, PriceLimit):
+                offers = limit.cut(offers).orders
+        return offers
+
+    @cached_property
+    def _closed(self) -> Mapping[str, np.ndarray]:
+        return {limit.key: limit.closed(self._offers, self._outlook.price) for limit in self.limits}
+
+    def choose(self) -> dict[int, DayBids | UnsolvedError]:
+        history = RiskHistory.of(self.hours.panel)
+        refit_day = history.refit_day[
+            self.hours.panel.hours.day_number[[self.hours.rows[day][0] for day in self.hours.days]]
+        ]
+        months = {int(refit): np.flatnonzero(refit_day == refit) for refit in np.unique(refit_day[refit_day >= 0])}
+        too_early = UnsolvedError("too few past days are held to estimate how the spreads move together")
+        chosen: dict[int, DayBids | UnsolvedError] = dict.fromkeys(range(len(refit_day)), too_early)
+        for days, bids in zip(months.values(), map_tasks(choose_month, self._months(history, months)), strict=True):
+            chosen.update(zip(days.tolist(), bids, strict=True))
+        return chosen
+
+    def _months(self, history: RiskHistory, months: Mapping[int, np.ndarray]) -> Iterator[Month]:
+        study = self.hours.study
+        loss = next((limit.loss for limit in self.limits if isinstance(limit, MaxDailyLoss)), None)
+        max_loss = study.max_daily_loss_usd or np.inf
+        bearable_loss = min(max_loss, _MOST_BEARABLE_LOSS_USD)
+        aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
+        for refit_day, numbers in months.items():
+            days = [self._day(self.hours.days[number], history) for number in numbers]
+            yield Month(history.known_on(refit_day), days, self.hours.steps, aversion, bearable_loss, loss, max_loss)
+
+    def _day(self, day: slice, history: RiskHistory) -> Day:
+        grid, offers = self.hours.panel.hours, book_of(self._offers)[day]
+        volatility = history.volatility[grid.day_number[offers.rows[0]]].astype(float)
+        is_closed = np.logical_or.reduce([closed[day] for closed in self._closed.values()])
+        budgets = {limit.key: budget for limit in self.limits if (budget := limit.budget(offers))}
+        offers = replace(offers, mw=np.where(is_closed, 0.0, offers.mw))
+        # Without impact coefficients, each further MW asks for the same extra edge as it does in `in_turn`.
+        size_cost = self._outlook.edge_per_mw[day] * (0.0 if self.moves_price else 0.5)
+        return Day(
+            offers,
+            grid.hour[offers.rows],
+            self._outlook.spread[day],
+            np.where(offers.mw.any(axis=(0, 2)), volatility, 0.0),
+            self.hours.impact[day],
+            self.hours.fees[day],
+            size_cost,
+            budgets,
+        )
+
+    def orders(self, solved: Mapping[int, DayBids]) -> Orders:
+        offers = self._offers
+        mw = np.zeros(offers.signal.shape)
+        for day, bids in solved.items():
+            mw[self.hours.days[day]] = bids.mw
+        limit = np.where(mw > 0, offers.limit[..., 0], offers.limit[..., 1])
+        spread, score = offers.spread[..., :1], offers.score[..., :1]
+        return replace(offers, mw=mw[..., None], limit=limit[..., None], spread=spread, score=score)
+
+    def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> Effect:
+        hours, offers = self.hours, self._offers
+        decides = np.zeros(len(hours.days), bool)
+        for day, bids in solved.items():
+            decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.pressed_budgets
+        is_wanted = (offers.mw != 0) & (np.sign(offers.mw) == offers.signal[..., None])
+        refused = np.asarray((self._closed[limit.key] & is_wanted).any(axis=2))
+        takes_mw = decides | hours.by_day(np.logical_or, np.asarray(refused.any(axis=1)))
+        unjudged = refused if isinstance(limit, EstimatedLimit) else None
+        return Effect(limit, np.full(len(hours.days), np.nan), takes_mw, decides, unjudged)

@@ -1,0 +1,135 @@
+"""The risk of a day's spreads: each zone-hour's volatility, times a covariance that is renewed each month.
+
+    Cov(spread[h, z], spread[g, y]) = volatility[h, z] x volatility[g, y] x hours[h, g] x zones[z, y]
+    zones = loadings' loadings + diag(own_variance)
+
+No matrix of all zone-hours is ever formed, so the work grows in proportion to the number of zones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.extmath import randomized_svd
+
+from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, smooth, zone_blocks
+from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
+from dart_assets.forecast.spreads.parts import price_level
+from dart_assets.panel import Panel
+from dart_assets.trading.daily_loss import rare_loss
+
+_MOST_DAYS = 730
+_FACTORS = 12
+# Half-lives in days: of the size of spreads, which is the mean of a quick and a slow average; of their shape over the
+# day; and of the price level against which yesterday's is measured.
+_SIZE_HALF_LIVES = (7,)
+_SHAPE_HALF_LIFE = 45
+_LEVEL_HALF_LIFE = 14
+_LEVEL_POWER = 1.0
+_LEAST_SIZE_USD = 0.1
+# One hour counts toward the shape as at most this multiple of its day's mean, and every hour has a little risk.
+_SHAPE_CAP = 6.0
+_LEAST_SHAPE = 0.05
+# In volatilities. It keeps one storm from deciding the covariance for two years.
+_SPREAD_CAP = 15.0
+# Zones that have always moved as one may still part.
+_LEAST_OWN_SHARE = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Of spreads that are divided by their volatility."""
+
+    hours: np.ndarray
+    """24 x 24, with a mean of 1 on the diagonal."""
+    loadings: np.ndarray
+    """Factors x zones."""
+    own_variance: np.ndarray
+    rare_loss: np.ndarray
+    """24 x zones x (INC, DEC): what one MW loses in an hour, once in a hundred days."""
+
+    @classmethod
+    def fit(cls, spreads: np.ndarray) -> "Covariance":
+        """From days x 24 x zones. A zone is taken to move with the others where its spread is missing."""
+        missing = np.isnan(spreads)
+        spreads = np.nan_to_num(first_held(spreads, mean_of_held(spreads, axis=2)), copy=False)
+        losses = [np.stack([rare_loss(sign * spreads[:, hour].T) for hour in range(24)]) for sign in (1, -1)]
+        np.clip(spreads, -_SPREAD_CAP, _SPREAD_CAP, out=spreads)
+        by_hour = np.einsum("dhz,dgz->hg", spreads, spreads, optimize=True)
+        by_zone = spreads.reshape(-1, spreads.shape[2])
+        variance = np.einsum("nz,nz->z", by_zone, by_zone) / len(by_zone)
+        _, sizes, factors = randomized_svd(by_zone, min(_FACTORS, by_zone.shape[1]), random_state=0)
+        loadings = sizes[:, None] * factors / np.sqrt(len(by_zone))
+        own_variance = np.maximum(variance - (loadings**2).sum(axis=0), _LEAST_OWN_SHARE * variance)
+        # Filling in would make a zone with little history look like a perfect hedge.
+        own_variance += missing.mean(axis=(0, 1)) * variance.mean()
+        return cls(by_hour / max(np.trace(by_hour) / 24, 1e-12), loadings, own_variance, np.stack(losses, axis=2))
+
+    def for_day(self, hour: np.ndarray, volatility: np.ndarray) -> "DayRisk":
+        """For a day's local hours, with its volatility as 24 x zones."""
+        volatility = volatility[hour]
+        rare_losses = self.rare_loss[hour] * volatility[..., None]
+        return DayRisk(volatility, self.hours[np.ix_(hour, hour)], self.loadings, self.own_variance, rare_losses)
+
+
+@dataclass(frozen=True, eq=False)
+class DayRisk:
+    """The covariance of one day's spreads in $/MWh. Arrays are hours x zones, or else as in `Covariance`."""
+
+    volatility: np.ndarray
+    hours: np.ndarray
+    loadings: np.ndarray
+    own_variance: np.ndarray
+    rare_loss: np.ndarray
+
+    def times(self, mw: np.ndarray) -> np.ndarray:
+        """The covariance matrix times net positions."""
+        exposure = self.hours @ (mw * self.volatility)
+        return self.volatility * (exposure @ self.loadings.T @ self.loadings + exposure * self.own_variance)
+
+    def variance(self) -> np.ndarray:
+        """Of each zone and hour alone."""
+        by_zone = (self.loadings**2).sum(axis=0) + self.own_variance
+        return self.volatility**2 * np.diag(self.hours)[:, None] * by_zone
+
+
+@dataclass(frozen=True, eq=False)
+class RiskHistory:
+    """A panel's spreads and their volatility, as days x 24 x zones. A day's volatility was known at its gate."""
+
+    volatility: np.ndarray
+    scaled_spreads: np.ndarray
+    has_outcomes: np.ndarray
+    refit_day: np.ndarray
+    """For each day, the number of the day on which its covariance is fitted, or -1 if there is none yet."""
+
+    @classmethod
+    def of(cls, panel: Panel) -> "RiskHistory":
+        slots = panel.hours.row_by_day_and_hour
+        spreads = panel.dart.astype(np.float32)[slots]
+        level = price_level(panel.day_ahead[slots])
+        blocks = [_volatility(spreads[..., zones], level) for zones in zone_blocks(spreads.shape[2])]
+        volatility = np.concatenate(blocks, axis=2)
+        scaled = spreads / volatility
+        has_outcomes = np.isfinite(scaled).any(axis=2).mean(axis=1) > 0.5
+        return cls(volatility, scaled, has_outcomes, refit_positions(panel.hours.day[slots[:, 0]], has_outcomes, 1))
+
+    def known_on(self, day_number: int) -> np.ndarray:
+        """The scaled spreads of the newest days that are known at that day's gate."""
+        return self.scaled_spreads[np.flatnonzero(self.has_outcomes[: day_number - OUTCOME_LAG_DAYS + 1])[-_MOST_DAYS:]]
+
+
+def _volatility(spreads: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The recent size of each zone's spreads, times its shape over the day. Both follow yesterday's prices too."""
+    past = np.abs(lag(spreads, OUTCOME_LAG_DAYS))
+    size = np.mean([_recent_mean(daily(past), days) for days in _SIZE_HALF_LIVES], axis=0) + _LEAST_SIZE_USD
+    size *= (daily(level) / _recent_mean(daily(level), _LEVEL_HALF_LIFE)) ** _LEVEL_POWER
+    shape = _recent_mean(smooth(np.minimum(past / (daily(past) + _LEAST_SIZE_USD), _SHAPE_CAP)), _SHAPE_HALF_LIFE)
+    shape += _LEAST_SHAPE
+    shape = np.nan_to_num(shape / daily(shape), nan=1.0, copy=False)
+    return (size * shape * np.sqrt(level / daily(level))).astype(np.float32)
+
+
+def _recent_mean(cube: np.ndarray, half_life_days: int) -> np.ndarray:
+    table = pd.DataFrame(cube.reshape(len(cube), -1))
+    return table.ewm(halflife=half_life_days, min_periods=3).mean().to_numpy().reshape(cube.shape)

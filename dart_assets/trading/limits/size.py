@@ -1,0 +1,94 @@
+"""The limits on MW."""
+
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy import sparse
+
+from dart_assets.trading.book import Book
+from dart_assets.trading.limits.base import Budget, Cut, Limit, share_allowed
+from dart_assets.trading.limits.rationing import TOLERANCE, Ladder, ration
+from dart_assets.trading.orders import Orders, side_totals, zone_limits
+
+
+class MaxZoneMw(Limit):
+    """For each zone, hour and side: sum of MW over segments <= max_zone_mw, or the operator's own limit if lower.
+
+    `joint` keeps it by offering no more than that.
+    """
+
+    key = "max_zone_mw"
+
+    def used(self, orders: Orders) -> np.ndarray:
+        return self._fullest_zone(orders)[0]
+
+    def allowed_by_day(self, orders: Orders) -> np.ndarray:
+        return self._fullest_zone(orders)[1]
+
+    def _fullest_zone(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
+        """Its MW and its limit, by day."""
+        lower, upper = zone_limits(self.hours.study)
+        limits = np.maximum(upper, -lower)
+        by_zone = self.hours.by_day(np.maximum, np.maximum(*side_totals(orders.mw)))
+        fullest = np.where(limits > 0, by_zone / np.maximum(limits, TOLERANCE), -1).argmax(axis=1)
+        return by_zone[np.arange(len(by_zone)), fullest], limits[fullest]
+
+    def cut(self, orders: Orders) -> Cut:
+        lower, upper = zone_limits(self.hours.study)
+        inc, dec = side_totals(orders.mw)
+        for sign, total, limit in ((1, inc, upper), (-1, dec, -lower)):
+            over = total > limit + TOLERANCE
+            if over.any():
+                on_side = over[..., None] & (np.sign(orders.mw) == sign)
+                ladder = self.hours.ladder(orders)
+                ladder = replace(ladder, steps=np.where(on_side, ladder.steps, 0.0))
+                allowed_steps = np.broadcast_to(limit, over.shape)[over] / self.hours.steps.mw
+                steps = np.zeros(orders.mw.shape)
+                steps[over] = _best_steps(ladder.part(over, over.sum()), allowed_steps)
+                orders = replace(orders, mw=np.where(on_side, self.hours.steps.as_mw(steps, orders.mw), orders.mw))
+        return Cut(orders)
+
+    def scaled(self, orders: Orders) -> Orders:
+        lower, upper = zone_limits(self.hours.study)
+        inc, dec = side_totals(orders.mw)
+        share = np.where(orders.mw > 0, share_allowed(upper, inc)[..., None], share_allowed(-lower, dec)[..., None])
+        return replace(orders, mw=orders.mw * share)
+
+
+class MaxTotalMw(Limit):
+    """For each hour: sum of MW over zones, sides and segments <= max_total_mw"""
+
+    key = "max_total_mw"
+
+    def used(self, orders: Orders) -> np.ndarray:
+        return self.hours.by_day(np.maximum, _hourly_mw(orders))
+
+    def cut(self, orders: Orders) -> Cut:
+        over = _hourly_mw(orders) > self.allowed + TOLERANCE
+        if not over.any():
+            return Cut(orders)
+        ladder = self.hours.ladder(orders)
+        steps = ladder.steps.copy()
+        kept = _best_steps(ladder.part(over, over.sum()), self.allowed / self.hours.steps.mw)
+        steps[over] = kept.reshape(-1, *steps.shape[1:])
+        return Cut(replace(orders, mw=self.hours.steps.as_mw(steps, orders.mw)))
+
+    def scaled(self, orders: Orders) -> Orders:
+        return replace(orders, mw=orders.mw * share_allowed(self.allowed, _hourly_mw(orders))[:, None, None])
+
+    def budget(self, offers: Book) -> Budget:
+        return Budget(_sum_by_hour(len(offers.rows), offers.mw[0].size), self.allowed)
+
+
+def _hourly_mw(orders: Orders) -> np.ndarray:
+    return np.abs(orders.mw).sum(axis=(1, 2))
+
+
+def _best_steps(ladder: Ladder, allowed_steps: np.ndarray | float) -> np.ndarray:
+    return ration(ladder, 1.0, partial(np.sum, axis=1), allowed_steps)
+
+
+@cache
+def _sum_by_hour(hours: int, offers_per_hour: int) -> sparse.csr_array:
+    return sparse.csr_array(sparse.kron(sparse.eye_array(hours), np.ones((1, offers_per_hour))))

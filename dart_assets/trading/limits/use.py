@@ -1,0 +1,104 @@
+"""What the limits did on each day, as a table and as sentences."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.trading.limits.base import BidHours, Limit
+from dart_assets.trading.orders import Orders
+
+_COLUMNS = {
+    "operating_date": "datetime64[ns]",
+    "limit": object,
+    "allowed": float,
+    "used": float,
+    "cut_mwh": float,
+    "binds": bool,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """What one limit did. Arrays are by day."""
+
+    limit: Limit
+    cut_mwh: np.ndarray
+    """The MWh taken away or given another price. NaN where bids were chosen together, and so never cut."""
+    takes_mw: np.ndarray
+    """Whether more would have been bid without it."""
+    decides: np.ndarray
+    """Whether it shaped the final bids, though whole steps may leave them short of it."""
+    unjudged: np.ndarray | None = None
+    """Hours x zones: where nothing was bid for want of history."""
+    used: np.ndarray | None = None
+    """If it is known already."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limited:
+    """Orders as they are written, and what each limit did to them."""
+
+    hours: BidHours
+    orders: Orders
+    effects: Sequence[Effect]
+    unsolved: Mapping[np.datetime64, str] = field(default_factory=dict)
+    """The days on which `joint` gave way to `in_turn`, each with the cause."""
+
+    def use(self) -> pd.DataFrame:
+        """A row for each day and each limit that is set, and for the operator's limit on a zone if that took effect.
+
+        `used` is in the limit's unit. A limit binds if the final bids stand at it, or if it decided them.
+        """
+        parts = []
+        for effect in self.effects if self.hours.days else ():
+            limit = effect.limit
+            if limit.is_set(self.hours.study) or effect.takes_mw.any():
+                used = limit.used(self.orders) if effect.used is None else effect.used
+                allowed = limit.allowed_by_day(self.orders)
+                binds = effect.decides | limit.is_reached(used, allowed)
+                values = self.hours.dates, limit.key, allowed, used, effect.cut_mwh, binds
+                parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
+        frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(_COLUMNS))
+        return frame.astype(_COLUMNS)
+
+    def emptied_days(self) -> dict[str, np.ndarray]:
+        """The days that have no bids left, by the limit that took the last of them."""
+        is_empty = ~self.hours.by_day(np.logical_or, np.asarray(self.orders.mw.any(axis=(1, 2))))
+        emptied = {}
+        for effect in reversed(self.effects):
+            if (is_empty & effect.takes_mw).any():
+                emptied[effect.limit.key] = self.hours.dates[is_empty & effect.takes_mw]
+                is_empty = is_empty & ~effect.takes_mw
+        return emptied
+
+    def notes(self, strategy: str) -> list[str]:
+        """The bids that are missing, or were made in another way, for a reason that the user would not expect."""
+        days, zones = self.hours.panel.hours.day[self.orders.rows], self.hours.study.zones
+        notes, unjudged_days = [], {}
+        for effect in self.effects:
+            if effect.unjudged is not None and effect.unjudged.any():
+                key = effect.limit.key
+                unjudged_days[key] = days[effect.unjudged.any(axis=1)]
+                names = ", ".join(zones[column] for column in np.flatnonzero(effect.unjudged.any(axis=0)))
+                notes.append(
+                    f"{strategy} did not bid {names} on {_some_days(unjudged_days[key])}: too few past prices are "
+                    f"held to estimate what {key} allows."
+                )
+        for key, emptied in self.emptied_days().items():
+            emptied = np.setdiff1d(emptied, unjudged_days.get(key, days[:0]))
+            if len(emptied):
+                notes.append(f"{strategy} had no room for even one bid on {_some_days(emptied)}, under {key}.")
+        for cause in dict.fromkeys(self.unsolved.values()):
+            unsolved = np.array([day for day, own in self.unsolved.items() if own == cause])
+            notes.append(
+                f"The bids of {strategy} could not be chosen together on {_some_days(unsolved)}: {cause}. They were "
+                'cut to the limits in turn instead, as with allocation = "in_turn".'
+            )
+        return notes
+
+
+def _some_days(days: np.ndarray) -> str:
+    first, *others = np.unique(days)
+    return f"{len(others) + 1:,} days between {first} and {others[-1]}" if others else str(first)
