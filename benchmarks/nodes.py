@@ -1,10 +1,11 @@
-"""`ensemble` under limits with `allocation = "joint"`, on 100 and on 1,000 simulated nodes over two years.
+"""`ensemble` under limits with `allocation = "joint"`, on 100 and on 1,000 simulated nodes over two years, and a morning.
 
 Each figure is that of a whole process, so its memory includes Python, the libraries and the prices.
 
 Usage: python -m benchmarks.nodes [FEW MANY]
 """
 
+import json
 import sys
 import tempfile
 from datetime import date
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import dart_assets
+from benchmarks.measuring import dart_assets as command
 from benchmarks.measuring import measure
 from dart_assets import schemas
 from dart_assets.clock import Hours
@@ -23,6 +25,8 @@ from dart_assets.panel import constant_text, from_grid, to_grid
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
 from dart_assets.tables import PRICE_TABLES
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.writes import store_market_rows
 
 FIRST, LAST = date(2022, 1, 1), date(2023, 12, 31)
 HUBS = 10
@@ -85,6 +89,12 @@ def backtest(folder: Path) -> None:
         raise SystemExit(f"The bids were not chosen together: {summary}")
 
 
+def store(folder: Path) -> None:
+    study = dart_assets.load_study(folder / "study.toml")
+    tables = {name: frame for name, frame in held_data(folder, study).tables.items() if len(frame)}
+    store_market_rows(Warehouse(folder / "warehouse"), study.market, tables, simulated=True)
+
+
 def main(few: int = 100, many: int = 1000) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         costs = {}
@@ -93,11 +103,19 @@ def main(few: int = 100, many: int = 1000) -> None:
             write_case(folder, nodes)
             costs[nodes] = measure([sys.executable, "-m", "benchmarks.nodes", "backtest", folder])
             print(f"backtest, {nodes:,} nodes: {costs[nodes]}", flush=True)
-        print(f"{many / few:g} times the nodes take {costs[many].seconds / costs[few].seconds:.1f} times the time")
+        print(
+            f"{many / few:g} times the nodes take {costs[many].seconds / costs[few].seconds:.1f} times the time",
+            flush=True,
+        )
+        measure([sys.executable, "-m", "benchmarks.nodes", "store", folder])
+        morning = measure(command("bids", folder / "study.toml", "--day", LAST, "--warehouse", folder / "warehouse"))
+        (record,) = (folder / "warehouse").rglob(f"{LAST}.json")
+        print(f"morning, {many:,} nodes: {morning}. Its warnings: {json.loads(record.read_text())['warnings']}")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["backtest"]:
-        backtest(Path(sys.argv[2]))
+    steps = {"backtest": backtest, "store": store}
+    if len(sys.argv) > 1 and sys.argv[1] in steps:
+        steps[sys.argv[1]](Path(sys.argv[2]))
     else:
         main(*map(int, sys.argv[1:]))

@@ -20,12 +20,11 @@ from dart_assets.trading.daily_loss import rare_loss
 
 _MOST_DAYS = 730
 _FACTORS = 12
-# Half-lives in days: of the size of spreads, which is the mean of a quick and a slow average; of their shape over the
-# day; and of the price level against which yesterday's is measured.
-_SIZE_HALF_LIVES = (7,)
+# Half-lives in days: of the size of spreads, of their shape over the day, and of the price level against which
+# yesterday's is measured.
+_SIZE_HALF_LIFE = 7
 _SHAPE_HALF_LIFE = 45
 _LEVEL_HALF_LIFE = 14
-_LEVEL_POWER = 1.0
 _LEAST_SIZE_USD = 0.1
 # One hour counts toward the shape as at most this multiple of its day's mean, and every hour has a little risk.
 _SHAPE_CAP = 6.0
@@ -122,8 +121,8 @@ class RiskHistory:
 def _volatility(spreads: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The recent size of each zone's spreads, times its shape over the day. Both follow yesterday's prices too."""
     past = np.abs(lag(spreads, OUTCOME_LAG_DAYS))
-    size = np.mean([_recent_mean(daily(past), days) for days in _SIZE_HALF_LIVES], axis=0) + _LEAST_SIZE_USD
-    size *= (daily(level) / _recent_mean(daily(level), _LEVEL_HALF_LIFE)) ** _LEVEL_POWER
+    size = _recent_mean(daily(past), _SIZE_HALF_LIFE) + _LEAST_SIZE_USD
+    size *= daily(level) / _recent_mean(daily(level), _LEVEL_HALF_LIFE)
     shape = _recent_mean(smooth(np.minimum(past / (daily(past) + _LEAST_SIZE_USD), _SHAPE_CAP)), _SHAPE_HALF_LIFE)
     shape += _LEAST_SHAPE
     shape = np.nan_to_num(shape / daily(shape), nan=1.0, copy=False)

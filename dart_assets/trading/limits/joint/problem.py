@@ -21,7 +21,8 @@ from dart_assets.impact.model import Impact
 from dart_assets.trading.limits.joint.covariance import DayRisk
 
 SIDE_SIGNS = np.array([1.0, -1.0])
-_MOST_CREDIT = 3.0
+# As a multiple of the expected gain.
+_MOST_TAIL_CREDIT = 3.0
 _MOST_ROUNDS = 25
 _MOST_ITERATIONS = 1000
 _FIRST_STIFFNESS = 30.0
@@ -90,7 +91,7 @@ class DayProblem:
         """The objective with its sign turned, and its slope, for the flattened x."""
         # A side whose gains are the larger tail gets a credit. It is capped, so that no bid is made for that alone.
         linear_cost = (
-            np.maximum(aversion * self.tail_charge, -_MOST_CREDIT * np.maximum(self.gain, 0)) - self.gain
+            np.maximum(aversion * self.tail_charge, -_MOST_TAIL_CREDIT * np.maximum(self.gain, 0)) - self.gain
         ).ravel()
 
         def cost_and_slope(mw: np.ndarray) -> tuple[float, np.ndarray]:
