@@ -1,6 +1,6 @@
-"""`ensemble` under limits with `allocation = "joint"`, on 100 and on 1,000 simulated nodes over two years, and a morning.
+"""`ensemble` under limits with `allocation = "joint"`, on 100 and 1,000 simulated nodes, and a morning.
 
-Each figure is that of a whole process, so its memory includes Python, the libraries and the prices.
+The data spans two years. Each figure is that of a whole process, so its memory includes Python and the prices.
 
 Usage: python -m benchmarks.nodes [FEW MANY]
 """

@@ -30,6 +30,7 @@ _DEVELOPMENT_DAYS = {
     "ercot": (date(2018, 1, 1), date(2024, 12, 31)),
     "caiso": (date(2020, 8, 1), date(2022, 12, 31)),
 }
+_JOINT_DEVELOPMENT_DAYS = _DEVELOPMENT_DAYS | {"pjm": (date(2022, 1, 1), date(2024, 6, 30))}
 
 
 def summary_notes(
@@ -118,7 +119,10 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
 
 def _development_notes(study: Study) -> Iterator[str]:
     ours = [name for name in study.spread_strategies if name not in study.forecasters]
-    first, last = _DEVELOPMENT_DAYS.get(study.iso, (date.max, date.min))
+    days = _DEVELOPMENT_DAYS
+    if study.allocation == "joint":
+        ours, days = list(study.spread_strategies), _JOINT_DEVELOPMENT_DAYS
+    first, last = days.get(study.iso, (date.max, date.min))
     if ours and study.test[0] <= last and study.test_window[1] >= first:
         yield (
             f"Development result: {study.market.name} data from {first} to {last} is this project's development "

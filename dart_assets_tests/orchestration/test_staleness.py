@@ -84,7 +84,10 @@ def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
         assert {asset for asset, days in rebuilt.items() if days is None} == {"pnl_attribution"}
 
 
-def test_a_change_before_the_study_outdates_nothing(built):
+def test_a_change_before_the_study_outdates_only_the_report_which_looks_for_storms_there(built):
     prices = cases.simulated("ercot", date(2023, 6, 1), date(2023, 6, 1))["real_time_prices"]
     store_market_rows(built, ERCOT, {"real_time_prices": prices})
-    assert ledger_of(built).is_current("report", "ercot") and not rebuild_what_is_flagged(built)
+    assert not ledger_of(built).is_current("report", "ercot") and not rebuild_what_is_flagged(built)
+    load = cases.simulated("ercot", date(2023, 6, 1), date(2023, 6, 1))["actual_load"]
+    store_market_rows(built, ERCOT, {"actual_load": load})
+    assert ledger_of(built).is_current("report", "ercot")

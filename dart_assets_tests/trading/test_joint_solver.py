@@ -69,6 +69,13 @@ def test_the_fractional_solution_is_as_good_as_that_of_sequential_least_squares(
     assert (use @ solution.mw.ravel() < 1.02).all()
 
 
+def test_offers_that_enter_a_few_at_a_time_reach_the_same_optimum(monkeypatch):
+    day = random_problem(0, hours=6, zones=20, total_mw=40)
+    at_once = objective(day, day.solve(AVERSION).mw)
+    monkeypatch.setattr("dart_assets.trading.limits.joint.problem._MOST_ENTERING", 3)
+    assert objective(day, day.solve(AVERSION).mw) == pytest.approx(at_once, rel=0.015)
+
+
 def in_whole_steps(problem, steps):
     return improved(problem, rounded(problem, problem.solve(AVERSION).mw, steps), steps, AVERSION, lambda mw: True)
 

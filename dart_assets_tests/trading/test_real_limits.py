@@ -34,3 +34,13 @@ def test_a_loss_limit_holds_on_all_but_two_days_in_a_hundred_and_still_earns(rea
     daily = result.daily["adaptive"]
     assert 0.002 < (daily < -3000).mean() <= 0.02
     assert daily.sum() > 50_000
+
+
+def test_bids_chosen_together_earn_more_than_those_cut_in_turn_within_the_same_limit(real_data):
+    days = windows("2017-01-01", "2017-08-31", "2017-09-01", "2017-12-31", "2018-01-01", "2019-12-31")
+    limits = {"fee_per_mwh": 0.15, "max_zone_mw": 10, "max_daily_loss_usd": 3000}
+    result = backtest(real_data, "nyiso-11", **days | limits, strategies=["ensemble"], allocation="joint")
+    figures = result.summary()["strategies"]["ensemble"]
+    # in_turn makes $54,033, with a Sharpe ratio of 1.61.
+    assert figures["pnl"] > 100_000 and figures["sharpe"] > 3.4 and figures["loss_limit_breaches"] <= 0.015 * 730
+    assert not result.decisions.limit_notes("ensemble")

@@ -24,6 +24,7 @@ SIDE_SIGNS = np.array([1.0, -1.0])
 # As a multiple of the expected gain.
 _MOST_TAIL_CREDIT = 3.0
 _MOST_ROUNDS = 25
+_MOST_ENTERING = 600
 _MOST_ITERATIONS = 1000
 _FIRST_STIFFNESS = 30.0
 # As a share of a constraint. Rounding to whole steps moves the MW by more, and then keeps the constraints exactly.
@@ -118,7 +119,7 @@ class DayProblem:
         return cost_and_slope if len(stiffness) else objective
 
     def _minimise(self, cost_and_slope: CostFunction, mw: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        """Most offers stay at zero, so the solver is given only those that are bid or would lower the cost."""
+        """Most offers stay at zero, so the solver is given those that are bid and the most promising others."""
         most = self.most.ravel()
         in_play = np.zeros(len(mw), bool)
         for _ in range(_MOST_ROUNDS):
@@ -126,7 +127,9 @@ class DayProblem:
             saving = np.where((slope < 0) & (most > 0) & ~in_play, (slope * unit) ** 2 / 2, 0.0)
             if in_play.any() and saving.sum() <= _NEGLIGIBLE_SAVING * max(abs(cost), 1):
                 return mw
-            in_play |= (mw > 0) | (saving > 0)
+            entering = np.argsort(-saving, kind="stable")[: max(_MOST_ENTERING, np.count_nonzero(mw))]
+            in_play[entering[saving[entering] > 0]] = True
+            in_play |= mw > 0
             if not in_play.any():
                 return mw
             mw = _minimise_some(cost_and_slope, mw, most, unit, np.flatnonzero(in_play))
