@@ -38,7 +38,7 @@ def test_built_in_studies_are_the_papers():
         ({"strategies": ["unit", "magic"]}, "magic"),
         ({"allocation": "together"}, "allocation.*'in_turn' or 'joint'"),
         ({"stress": {"hours": 0}}, "stress.hours"),
-        ({"stress": {"hour": 2}}, "stress.hour"),
+        ({"stress": {"hour": 2}}, "did you mean 'stress.hours'"),
         ({"max_stress_loss_usd": -5}, "max_stress_loss_usd"),
         ({"k_buy": 0.01}, "both k_buy and k_sell"),
         ({"strategies": ["unit"], "bid_strategy": "optimal"}, "not among strategies"),

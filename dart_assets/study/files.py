@@ -19,14 +19,19 @@ from pydantic import (
 
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
-from dart_assets.study.costs import CreditSettings
+from dart_assets.study.costs import CreditSettings, Stress
 from dart_assets.study.model import WINDOWS, Study
 from dart_assets.study.overrides import overridden
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
 
 KEYS = [field.alias or name for name, field in Study.model_fields.items()]
-_TABLES: dict[str, type[BaseModel]] = {"market": OwnMarket, "credit": CreditSettings, "upload": UploadSettings}
+_TABLES: dict[str, type[BaseModel]] = {
+    "market": OwnMarket,
+    "credit": CreditSettings,
+    "stress": Stress,
+    "upload": UploadSettings,
+}
 _NESTED_KEYS = [f"{table}.{key}" for table, model in _TABLES.items() for key in model.model_fields]
 
 # Every hour of a window takes memory, whether it has prices or not.

@@ -38,7 +38,7 @@ def random_problem(seed, hours, zones, most=10.0, total_mw=None, credit_usd=None
     return DayProblem(gain, np.full(gain.shape, most), impact, risk, tail_charge, sparse.csr_array(use))
 
 
-def objective(problem, mw):
+def objective(problem, mw, aversion=AVERSION):
     """As the manual writes it, with the whole covariance matrix."""
     risk, impact = problem.risk, problem.impact
     mw = np.reshape(mw, problem.gain.shape)
@@ -47,7 +47,7 @@ def objective(problem, mw):
     covariance = np.kron(risk.hours, risk.loadings.T @ risk.loadings + np.diag(risk.own_variance))
     costs = (np.where(net > 0, impact.k_sell, impact.k_buy) * net**2).sum() + (impact.k_z * position**2).sum()
     penalty = exposure @ covariance @ exposure + (problem.tail_charge * mw).sum()
-    return (problem.gain * mw).sum() - costs - AVERSION * penalty
+    return (problem.gain * mw).sum() - costs - aversion * penalty
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -112,7 +112,7 @@ def test_the_search_ends_just_within_the_loss_limit():
     limited = choose(problem, Steps(0.1, 1), 1e-5, lambda mw: deviation(mw) / limit)
     assert (free.loss_decided, limited.loss_decided) == (False, True)
     assert 0.95 * limit < deviation(limited.mw) <= limit
-    assert problem.expected_pnl(limited.mw) > 1.2 * problem.expected_pnl(free.mw / 4), "it beats scaling down"
+    assert objective(problem, limited.mw, 0) > 1.2 * objective(problem, free.mw / 4, 0), "it beats scaling down"
 
 
 def test_the_covariance_of_many_zones_is_recovered_from_a_few_factors():

@@ -1,6 +1,7 @@
 """One month of `joint`: a covariance is fitted, and each day's bids are chosen. It can run in another process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,14 +63,28 @@ class DayBids:
 def choose_month(month: Month) -> list[DayBids | UnsolvedError]:
     # Sums over threads depend on their number, and the bids must not.
     with threadpool_limits(1):
-        covariance = Covariance.fit(month.past_spreads.astype(float))
+        try:
+            with _numerical_faults_as_unsolved():
+                covariance = Covariance.fit(month.past_spreads.astype(float))
+        except UnsolvedError as error:
+            return [error] * len(month.days)
         chosen: list[DayBids | UnsolvedError] = []
         for day in month.days:
             try:
-                chosen.append(_choose_day(month, day, covariance))
+                with _numerical_faults_as_unsolved():
+                    chosen.append(_choose_day(month, day, covariance))
             except UnsolvedError as error:
                 chosen.append(error)
         return chosen
+
+
+@contextmanager
+def _numerical_faults_as_unsolved() -> Iterator[None]:
+    """A morning must still have bids if a numerical library gives up."""
+    try:
+        yield
+    except (ArithmeticError, RuntimeError, ValueError) as error:
+        raise UnsolvedError(f"the solver failed with {type(error).__name__} ({error})") from error
 
 
 def _choose_day(month: Month, day: Day, covariance: Covariance) -> DayBids:
@@ -79,13 +94,15 @@ def _choose_day(month: Month, day: Day, covariance: Covariance) -> DayBids:
         book = replace(day.offers, mw=mw * SIDE_SIGNS)
         return month.loss.estimate(book, day.impact, day.fees) / month.max_loss_usd
 
-    choice = choose(problem_of(day, covariance, month.bearable_loss_usd), month.steps, month.least_aversion, loss_share)
+    choice = choose(
+        _problem_of(day, covariance, month.bearable_loss_usd), month.steps, month.least_aversion, loss_share
+    )
     keys = [key for key, budget in day.budgets.items() for _ in range(budget.use.shape[0])]
     pressed = frozenset(key for key, is_pressed in zip(keys, choice.pressed, strict=True) if is_pressed)
     return DayBids(choice.mw @ SIDE_SIGNS + 0.0, pressed, choice.loss_decided)
 
 
-def problem_of(day: Day, covariance: Covariance, bearable_loss_usd: float) -> DayProblem:
+def _problem_of(day: Day, covariance: Covariance, bearable_loss_usd: float) -> DayProblem:
     risk = covariance.for_day(day.hour, day.volatility)
     gain = day.spread[..., None] * SIDE_SIGNS - np.stack([day.fees.inc, day.fees.dec], axis=1)[:, None]
     tail_charge = _RARE_LOSS_SHARE * risk.rare_loss + _RARE_GAIN_SHARE * risk.rare_loss[..., ::-1]

@@ -61,10 +61,6 @@ class DayProblem:
     tail_charge: np.ndarray
     use: sparse.csr_array
 
-    def expected_pnl(self, mw: np.ndarray) -> float:
-        net = mw @ SIDE_SIGNS
-        return float((self.gain * mw).sum() - (net * self.impact.price_drop(net)).sum())
-
     def solve(self, aversion: float, start: Solution | None = None) -> Solution:
         if not all(np.isfinite(values).all() for values in (self.gain, self.tail_charge, self._variance)):
             raise UnsolvedError("the estimate of their risk is not a finite number")
