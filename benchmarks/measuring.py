@@ -17,13 +17,15 @@ _GO_BETWEEN = """
 import json, resource, subprocess, sys, time
 started = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(json.dumps([time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss]))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(json.dumps([time.perf_counter() - started, used.ru_maxrss, used.ru_utime + used.ru_stime]))
 """
 
 
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
@@ -36,8 +38,8 @@ def measure(command: Sequence[object], repeats: int = 1) -> Cost:
         done = subprocess.run([sys.executable, "-c", _GO_BETWEEN, *map(str, command)], capture_output=True, text=True)
         if done.returncode:
             raise SystemExit(done.stderr)
-        seconds, peak = json.loads(done.stdout)
-        costs.append(Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)))
+        seconds, peak, cpu_seconds = json.loads(done.stdout)
+        costs.append(Cost(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10), cpu_seconds))
     return min(costs)
 
 

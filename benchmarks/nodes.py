@@ -102,11 +102,9 @@ def main(few: int = 100, many: int = 1000) -> None:
             folder = Path(scratch) / str(nodes)
             write_case(folder, nodes)
             costs[nodes] = measure([sys.executable, "-m", "benchmarks.nodes", "backtest", folder])
-            print(f"backtest, {nodes:,} nodes: {costs[nodes]}", flush=True)
-        print(
-            f"{many / few:g} times the nodes take {costs[many].seconds / costs[few].seconds:.1f} times the time",
-            flush=True,
-        )
+            print(f"backtest, {nodes:,} nodes: {costs[nodes]}, {costs[nodes].cpu_seconds:.0f} CPU seconds", flush=True)
+        ratio = costs[many].cpu_seconds / costs[few].cpu_seconds
+        print(f"{many / few:g} times the nodes take {ratio:.1f} times the CPU time", flush=True)
         measure([sys.executable, "-m", "benchmarks.nodes", "store", folder])
         morning = measure(command("bids", folder / "study.toml", "--day", LAST, "--warehouse", folder / "warehouse"))
         (record,) = (folder / "warehouse").rglob(f"{LAST}.json")

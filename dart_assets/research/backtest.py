@@ -22,7 +22,7 @@ from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
 from dart_assets.trading.decisions import Decisions, is_fractional
 from dart_assets.trading.model import Model, calibrate
-from dart_assets.trading.outcomes import pnl_as_written
+from dart_assets.trading.outcomes import pnl_as_written, rows_of_strategy
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Backtest:
         return self.by_day(self.panel.hours.locate(pnl["interval_start_utc"]), pnl["pnl_usd"].to_numpy())
 
     def rows_of(self, table: str, strategy: str) -> pd.DataFrame:
-        return self.tables[table][self.tables[table]["strategy"] == strategy]
+        return rows_of_strategy(self.tables[table], strategy)
 
     def pnl_of(self, strategy: str) -> pd.DataFrame:
         return self.rows_of("pnl", strategy)
@@ -133,7 +133,7 @@ class Backtest:
 
 
 def _settled_mwh(pnl: pd.DataFrame) -> float:
-    return float(pnl.loc[pnl["pnl_usd"].notna(), "mw"].abs().sum())
+    return float(pnl["mw"][pnl["pnl_usd"].notna()].abs().sum())
 
 
 def _or_none(value: float) -> float | None:

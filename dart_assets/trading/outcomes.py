@@ -1,5 +1,7 @@
 """From rows of `bids` to `positions`, and from `positions` to `pnl`. `impact` is by bucket throughout."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -22,21 +24,36 @@ def _settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows:
     return impact[panel.hours.bucket[rows]]
 
 
+def rows_of_strategy(frame: pd.DataFrame, strategy: str) -> pd.DataFrame:
+    """The frame itself if it holds no other strategy, since at a thousand nodes a copy takes hundreds of MB."""
+    is_own = frame["strategy"] == strategy
+    return frame if is_own.all() else frame[is_own]
+
+
+def _by_strategy(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    return ((strategy, rows_of_strategy(frame, strategy)) for strategy in frame["strategy"].unique())
+
+
+def _with_columns(frame: pd.DataFrame, **columns: np.ndarray) -> pd.DataFrame:
+    """Like `assign`, but it copies nothing."""
+    return pd.DataFrame({**frame, **columns}, copy=False)
+
+
 def clear_bids(
     bids: pd.DataFrame, intents: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None
 ) -> pd.DataFrame:
     """The rows of `positions`, one for each of `intents`."""
     frames = [schemas.empty("positions")]
-    for strategy, own in intents.groupby("strategy", observed=True, sort=False):
+    for strategy, own in _by_strategy(intents):
         rows = rows_of(own, panel)
         cells = cells_of(own, rows, panel)
         if own["fractional_mw"].notna().any():
             book = _fractional_book(own, rows, panel, study)
         else:
-            book = Book.of(bids[bids["strategy"] == strategy], panel, rows)
+            book = Book.of(rows_of_strategy(bids, strategy), panel, rows)
         cleared = book.cleared(panel, _settlement_impact(strategy, impact, panel, rows))
         inc, dec = side_totals(book.mw)
-        frame = own.assign(mw=cleared[cells], bid_inc_mw=inc[cells], bid_dec_mw=dec[cells])
+        frame = _with_columns(own, mw=cleared[cells], bid_inc_mw=inc[cells], bid_dec_mw=dec[cells])
         frames.append(schemas.conform("positions", frame))
     return concat(frames)
 
@@ -52,7 +69,7 @@ def _fractional_book(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, stud
 def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
     """The rows of `pnl`, one for each of `positions`."""
     frames, fees = [schemas.empty("pnl")], hourly_fees(study, panel.hours)
-    for strategy, own in positions.groupby("strategy", observed=True, sort=False):
+    for strategy, own in _by_strategy(positions):
         rows = rows_of(own, panel)
         cells = cells_of(own, rows, panel)
         mw, energy_drop = np.zeros((len(rows), len(panel.zones))), np.full(len(rows), np.nan)
@@ -62,8 +79,9 @@ def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact
             energy_drop[moves.index] = -moves["realised_move"]
         hourly_impact = _settlement_impact(strategy, impact, panel, rows)
         money = settle(mw, panel.dart[rows], hourly_impact, fees[rows].on(mw), energy_drop)
-        columns = {name: grid[cells] for name, grid in money.items()}
-        frames.append(schemas.conform("pnl", own.assign(**columns, recleared=np.isfinite(energy_drop)[cells[0]])))
+        columns = {name: money.pop(name)[cells] for name in list(money)}
+        frame = _with_columns(own, **columns, recleared=np.isfinite(energy_drop)[cells[0]])
+        frames.append(schemas.conform("pnl", frame))
     return concat(frames)
 
 
