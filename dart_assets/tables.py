@@ -173,10 +173,15 @@ TABLES: Final[Mapping[str, Table]] = {
         ),
     ),
     "issued_bids": Table("live", Grain.DAY, (Input("bids", Reach.CONSULTED),)),
+    "awards": Table("live", Grain.DAY),
     "live_pnl": Table(
         "live",
         Grain.DAY,
-        (Input("issued_bids", Reach.SAME_DAY), *_prices(Reach.SAME_DAY, feeds=("mw", "dart", "gross_usd", "pnl_usd"))),
+        (
+            Input("issued_bids", Reach.SAME_DAY),
+            Input("awards", Reach.SAME_DAY, ("side", "mw"), feeds=("awarded_mw", "awarded_pnl_usd")),
+            *_prices(Reach.SAME_DAY, feeds=("mw", "dart", "gross_usd", "pnl_usd", "awarded_pnl_usd")),
+        ),
     ),
 }
 
@@ -203,7 +208,7 @@ MODEL_TABLES: Final = _select(("forecast", "impact"), Grain.ISO)
 SUMMARY_ASSETS: Final = _select(("trading",), Grain.ISO)
 # Built for one study, and dropped when the ISO's study changes.
 STUDY_ASSETS: Final = _select(("forecast", "impact", "trading"))
-# The record of real mornings, which outlives every study.
+# The record of real mornings and awards, which outlives every study.
 LIVE_TABLES: Final = _select(("live",))
 DAILY_ASSETS: Final = _select(grain=Grain.DAY)
 

@@ -163,6 +163,24 @@ def backtest(
 
 
 @app.command()
+def compare(
+    context: typer.Context,
+    studies: Annotated[list[str], typer.Argument(metavar="STUDY STUDY...", help="The first is the baseline.")],
+    data: Data = None,
+    layout: Layout = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the page and its tables here.")] = None,
+    warehouse: Folder = None,
+) -> None:
+    """Backtest several studies on the same days, and test their differences. Nothing is stored."""
+    from dart_assets.cli.compare import compare
+
+    store = _warehouse(context, warehouse)
+    compare([(name, _study(name, overrides, store)) for name in studies], data or [], layout, store, as_json, out)
+
+
+@app.command()
 def sensitivity(
     context: typer.Context,
     study: StudyName,
@@ -204,13 +222,21 @@ def bids(
     allow_gaps: Annotated[bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")] = False,
     preview: Annotated[bool, typer.Option("--preview", help="Show the bids without issuing them.")] = False,
     reissue: Annotated[bool, typer.Option("--reissue", help="Replace the day's bids, before the gate.")] = False,
+    skip: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ZONE[:HOURS]", help="Leave out a zone, or its local hours, as in NYC:7-9,17. May repeat."
+        ),
+    ] = None,
+    reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why you skip; it is kept with the bids.")] = None,
     warehouse: Folder = None,
 ) -> None:
     """Write the bid file for a delivery day. Nothing is submitted."""
     from dart_assets.cli import desk
 
     store = _warehouse(context, warehouse)
-    desk.bids(store, _study(study, overrides, store), day and day.date(), allow_gaps, preview, reissue)
+    settings = _study(study, overrides, store)
+    desk.bids(store, settings, day and day.date(), allow_gaps, preview, reissue, skip or [], reason)
 
 
 @app.command()
@@ -229,11 +255,18 @@ def export(
 
 
 @app.command()
-def settle(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
-    """Fetch new data, and settle the issued bids."""
+def settle(
+    context: typer.Context,
+    iso: Iso,
+    start: Annotated[datetime | None, _day_option("The book's first day; by default the first with bids.")] = None,
+    end: Annotated[datetime | None, _day_option("The book's last day; by default the newest.")] = None,
+    download: Annotated[bool, typer.Option(help="Fetch new and corrected data first.")] = True,
+    warehouse: Folder = None,
+) -> None:
+    """Fetch new data, settle the issued bids and the awards, and show the book."""
     from dart_assets.cli.settle import settle
 
-    settle(_warehouse(context, warehouse), iso)
+    settle(_warehouse(context, warehouse), iso, start and start.date(), end and end.date(), download)
 
 
 @app.command()

@@ -4,15 +4,20 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+if TYPE_CHECKING:
+    from dart_assets.presentation.blocks import Table as PageTable
+
 output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 _LOG_EVERY_SECONDS = 10
+_PLAIN_DASHES = str.maketrans("\u2212\u2013", "--")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[int] = (0,)) -> None:
@@ -23,6 +28,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iter
     for row in rows:
         table.add_row(*row)
     Console(markup=False, highlight=False, emoji=False, width=400).print(table)
+
+
+def print_page_table(table: "PageTable") -> None:
+    """A table that a page shows too, with the plain hyphen that scripts and spreadsheets read as a minus."""
+    rows = ([cell.translate(_PLAIN_DASHES) for cell in row] for row in table.rows)
+    print_table(table.header, rows, left=[position for position, is_text in enumerate(table.is_text) if is_text])
 
 
 @contextmanager

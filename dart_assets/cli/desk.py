@@ -8,9 +8,11 @@ import pandas as pd
 
 from dart_assets.cli.console import errors, output, print_table
 from dart_assets.desk import upload, words
+from dart_assets.desk.book.breaks import describe_newest_breaks
 from dart_assets.desk.changes import cancellation_advice, mwh_by_side, to_cancel
 from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
+from dart_assets.desk.skipped import describe_skip
 from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import Market
 from dart_assets.pipeline import issued
@@ -18,18 +20,29 @@ from dart_assets.pipeline.morning import Morning, run_morning, utc_now
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, wanted_study
-from dart_assets.wording import counted
+from dart_assets.wording import counted, describe_days
 
 _LOCATIONS_NAMED = 3
 
 
-def bids(warehouse: Warehouse, study: Study, day: date | None, allow_gaps: bool, preview: bool, reissue: bool) -> None:
+def bids(
+    warehouse: Warehouse,
+    study: Study,
+    day: date | None,
+    allow_gaps: bool,
+    preview: bool,
+    reissue: bool,
+    skipped: list[str],
+    reason: str | None,
+) -> None:
     market = study.market
     day = day or _tomorrow(market)
-    morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue)
+    skip = Skip.parse(skipped, reason, study, day)
+    morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue, skip)
     print_morning(warehouse, study, morning, preview)
     if not preview:
         _record(warehouse, market, day)
@@ -43,6 +56,16 @@ def print_morning(warehouse: Warehouse, study: Study, morning: Morning, preview:
     if preview and len(issue.segments):
         _print_bids(issue)
     _print_summary(issue, morning.outlook)
+    if skipped := describe_skip(issue):
+        output.print(skipped)
+    if morning.outlook and (breaks := describe_newest_breaks(morning.outlook.breaks, issue.day)):
+        output.print(f"{breaks}. The sheet and `dart-assets settle` list them.")
+    for alert in morning.new_alerts:
+        output.print(f"Alert: {alert.text}")
+    if morning.earlier_alerts:
+        output.print(
+            f"Earlier alerts still stand, for {describe_days({alert.day for alert in morning.earlier_alerts})}."
+        )
     for warning in morning.all_warnings:
         output.print(f"Warning: {warning}")
     if preview:

@@ -12,10 +12,12 @@ from dart_assets.markets import Market
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
+from dart_assets.sources.awards.statement import Statement
 from dart_assets.sources.intake import Intake
 from dart_assets.sources.layouts import load_layout
 from dart_assets.sources.parsers.locations import listed
 from dart_assets.sources.reading.containers import list_files, open_path
+from dart_assets.study.upload import UploadSettings
 
 _LINES_SHOWN = 50
 _KINDS = {
@@ -44,9 +46,12 @@ def _print_notes(intake: Intake, limit: int) -> None:
         output.print(line)
 
 
-def rehearse(market: Market, paths: Sequence[Path], layout: Path | None, raw: Path) -> dict[str, pd.DataFrame]:
-    """Say how each file would be read, and give the tables. A file that would stop an ingest does not stop the list."""
-    intake, refusals = Intake(market, raw, load_layout(layout) if layout else None), []
+def rehearse(
+    market: Market, paths: Sequence[Path], layout: Path | None, raw: Path, upload: UploadSettings
+) -> tuple[dict[str, pd.DataFrame], list[Statement]]:
+    """Say how each file would be read, and give the tables and awards. A faulty file does not stop the list."""
+    intake = Intake(market, raw, load_layout(layout) if layout else None, upload)
+    refusals = []
     for path in list_files(paths):
         try:
             intake.add(open_path(path, intake.skip))
@@ -68,7 +73,7 @@ def rehearse(market: Market, paths: Sequence[Path], layout: Path | None, raw: Pa
     _print_notes(intake, len(intake.notes) + len(intake.fruitless) + len(intake.left_out))
     for line in describe_findings(screen_frames(market, tables, Records())):
         output.print(line)
-    return tables
+    return tables, intake.statements
 
 
 def _extent(rows: pd.DataFrame, market: Market) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from dart_assets.cli.awards import combined_awards, store_and_settle
 from dart_assets.cli.console import Tally, errors, output, show_progress
 from dart_assets.cli.effort import effort
 from dart_assets.cli.intake import print_intake
@@ -47,8 +48,9 @@ def run(
     tables: dict[str, pd.DataFrame] = {}
     with show_progress() as progress:
         if paths:
-            tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw)
+            tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw, upload=study.upload)
             print_intake(intake)
+            awards = combined_awards(warehouse, study.market, intake.statements)
         elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
             try:
                 _download(warehouse, study, source, progress)
@@ -61,6 +63,8 @@ def run(
             intake.remember()
             tables.clear()
         build_study(warehouse, study, text, changes, progress)
+    if paths and awards.days:
+        store_and_settle(warehouse, awards)
     print_results(warehouse, study)
     if study.forecasters:
         output.print(

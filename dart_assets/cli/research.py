@@ -22,7 +22,7 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import days_to_read, market_in
 
 
-def _load(
+def load(
     market: Market,
     paths: Sequence[Path],
     layout: Path | None,
@@ -51,14 +51,14 @@ def figure(value: float | None, decimals: int = 0) -> str:
     return "-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 
-def _marks(simulated: bool, look_ahead: bool = False) -> str:
+def marks(simulated: bool, look_ahead: bool = False) -> str:
     return (" (SIMULATED data)" if simulated else "") + (" (LOOK-AHEAD)" if look_ahead else "")
 
 
 def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
-    marks = _marks(summary["simulated"], summary["look_ahead"])
+    labels = marks(summary["simulated"], summary["look_ahead"])
     first, last = summary["test"]
-    output.print(f"\n{study.market.name}, test {first} to {last}, {study.timing} timing{marks}", style="bold")
+    output.print(f"\n{study.market.name}, test {first} to {last}, {study.timing} timing{labels}", style="bold")
     if any(area is not None for area in summary["validation_auc"].values()):
         areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
         output.print(f"{summary['features']} features; validation AUC {areas}")
@@ -81,7 +81,7 @@ def backtest(
     study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool, out: Path | None
 ) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, layout, warehouse, study, progress)
+        data = load(study.market, paths, layout, warehouse, study, progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
         report = result.write(out) if out else None
@@ -95,19 +95,19 @@ def backtest(
 
 def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool) -> None:
     with show_progress() as progress:
-        data = _load(study.market, paths, layout, warehouse, study, progress)
+        data = load(study.market, paths, layout, warehouse, study, progress)
         progress("Fitting 12 classifiers per zone", 0, 1)
         result = grid.sensitivity(data, study)
     if as_json:
         print(json.dumps(result, indent=2, allow_nan=False))
         return
-    marks = _marks(result["simulated"], result["look_ahead"])
+    labels = marks(result["simulated"], result["look_ahead"])
     titles = {
         "validation_pnl": "VALIDATION P&L, $. Cutoffs and payoffs were fitted here, which flatters every cell.",
         "test_pnl": "TEST P&L, $. For judging robustness only: choosing a cell by it would be look-ahead.",
     }
     strategy = f"{result['strategy']} (fractional)" if result["fractional"] else result["strategy"]
-    output.print(f"\n{strategy} in {study.market.name}, {study.timing} timing{marks}", style="bold")
+    output.print(f"\n{strategy} in {study.market.name}, {study.timing} timing{labels}", style="bold")
     for key, title in titles.items():
         rows: dict[float, dict[float, str]] = {}
         for cell in result["cells"]:
@@ -126,13 +126,13 @@ def impact(
     iso: str, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, price: float | None, as_json: bool
 ) -> None:
     with show_progress() as progress:
-        data = _load(market_in(warehouse, iso), paths, layout, warehouse, None, progress)
+        data = load(market_in(warehouse, iso), paths, layout, warehouse, None, progress)
         rows = plain_records(estimate_held_stacks(data, price))
     if as_json:
         print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))
         return
     output.print(
-        f"\nk_E in {data.market.name}, $/MWh per 1,000 MW{_marks(data.simulated)}",
+        f"\nk_E in {data.market.name}, $/MWh per 1,000 MW{marks(data.simulated)}",
         style="bold",
     )
     columns = [*ESTIMATES, "published_buy_per_1000_mw", "published_sell_per_1000_mw"]

@@ -1,61 +1,106 @@
-"""The `settle` command: catch up, and show what the issued bids made."""
+"""The `settle` command: catch up, and show the book."""
 
 from datetime import date
 from functools import cache
 
-from dart_assets.cli.console import errors, output, print_table
+from dart_assets.cli.console import errors, output, print_page_table
 from dart_assets.cli.research import figure
+from dart_assets.desk.book import tables
+from dart_assets.desk.book.periods import DeskBook
+from dart_assets.errors import DartError, UnreachableError
+from dart_assets.markets import Market
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
-from dart_assets.warehouse.frames import read_stored
-from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.pipeline.announcing import send_new_alerts
+from dart_assets.pipeline.book import book_days, read_book, recent_trades, standing_alerts, write_book_page
+from dart_assets.pipeline.loading import OFFLINE_ADVICE
+from dart_assets.pipeline.morning import utc_now
+from dart_assets.presentation.blocks import Table
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
 from dart_assets.wording import counted
 
-_DAYS_SHOWN = 14
+_NEWEST_DAYS_SHOWN = 14
+_PERIOD_DAYS_SHOWN = 62
+_BREAKS_SHOWN = 30
 
 
-def settle(warehouse: Warehouse, iso: str) -> None:
+def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None, download: bool) -> None:
+    if start and end and start > end:
+        raise DartError(f"--start {start} is after --end {end}.")
     warehouse.require()
     market = market_in(warehouse, iso)
     try:
-        with open_instance(warehouse) as instance:
-            # Each table would repeat the same advice.
-            caller = Caller(say=cache(errors.print))
-            launcher = Launcher(WarehouseResource.of(warehouse, caller, keep_study=True), instance, market.key)
-            for problem in bid_file_problems(launcher):
-                errors.print(problem)
-            catch_up_here(launcher, tomorrow_in(launcher))
+        _catch_up(warehouse, market, end, download)
+    except UnreachableError as error:
+        advice = "The book above is of the prices that are held. With --no-download, settle needs no network."
+        raise UnreachableError(f"{str(error).removesuffix(OFFLINE_ADVICE).strip()} {advice}") from None
     finally:
-        _print_live_pnl(warehouse, market.key)
+        show_book(warehouse, market, start, end)
 
 
-def _print_live_pnl(warehouse: Warehouse, iso: str) -> None:
-    ledger = ledger_of(warehouse)
-    with warehouse.reading() as connection:
-        pnl = read_stored(connection, "live_pnl", iso, None, None)
-    issued = sorted(ledger.days("issued_bids", iso))
-    if not issued:
-        output.print("No bids have been issued yet.")
+def _catch_up(warehouse: Warehouse, market: Market, end: date | None, download: bool) -> None:
+    with open_instance(warehouse) as instance:
+        # Each table would repeat the same advice.
+        caller = Caller(say=cache(errors.print))
+        launcher = Launcher(WarehouseResource.of(warehouse, caller, keep_study=True), instance, market.key)
+        for problem in bid_file_problems(launcher):
+            errors.print(problem)
+        catch_up_here(launcher, min(tomorrow_in(launcher), end or date.max), download)
+
+
+def show_book(warehouse: Warehouse, market: Market, start: date | None, end: date | None) -> None:
+    if (book := read_book(warehouse, market, start, end)) is None:
+        days = book_days(warehouse, market)
+        held = f"The book runs from {days[0]} to {days[-1]}." if days else ""
+        output.print(f"No bids or awards are in that period. {held}" if days else "No bids have been issued yet.")
         return
-    settled = {day for day, state in ledger.days("live_pnl", iso).items() if state.good}
-    days = pnl["operating_date"].dt.date
-    late = set(days[pnl["late"]])
+    _print_book(book)
+    output.print(f"Book: {write_book_page(warehouse, book, utc_now())}")
+    send_new_alerts(warehouse, market, standing_alerts(warehouse, recent_trades(warehouse, market)), errors.print)
 
-    def row(day: date) -> list[str]:
-        own = pnl[days == day]
-        state = ("settled" if day in settled else "awaiting prices") + (", late" if day in late else "")
-        figures = [figure(own["mw"].abs().sum(), 1), figure(own["pnl_usd"].sum())] if day in settled else ["-", "-"]
-        return [str(day), state, *figures]
 
-    print_table(["Day", "State", "Cleared MWh", "Net P&L $"], map(row, issued[-_DAYS_SHOWN:]), left=(0, 1))
-    counted_days = settled - late
-    span = counted(len(counted_days), "settled day")
-    if earlier := counted_days.intersection(issued[:-_DAYS_SHOWN]):
-        span += f", of which {len(earlier):,} came before those shown"
-    total = figure(pnl.loc[days.isin(counted_days), "pnl_usd"].sum())
-    mark = " (SIMULATED data)" if ledger.simulated else ""
-    output.print(f"All bids made before their gate: ${total}, over {span}{mark}")
+def _print_book(book: DeskBook) -> None:
+    period, mark = book.period, " (SIMULATED data)" if book.trades.data.simulated else ""
+    days = period.of(book.days)
+    shown = days.tail(_PERIOD_DAYS_SHOWN if book.start else _NEWEST_DAYS_SHOWN)
+    output.print(f"{book.trades.market.name} book, {period.first} to {period.last}{mark}", style="bold")
+    print_page_table(tables.days(shown))
+    on_time = days[days["is_settled"] & ~days["late"] & days["study_id"].notna()]
+    span = counted(len(on_time), "settled day")
+    if earlier := len(on_time.index.difference(shown.index)):
+        span += f", of which {earlier:,} came before those shown"
+    which = "The period's bids" if book.start or book.end else "All bids"
+    output.print(f"{which} made before their gate: ${figure(on_time['modelled_usd'].sum())}, over {span}{mark}")
+
+    _print_part("P&L of the awards or, on days without them, as modelled", tables.totals(book))
+    for sentence in tables.coverage(book):
+        output.print(sentence)
+    if len(book.by_position(period)):
+        _print_part("By zone and side", tables.positions(book, period))
+    _print_part("Limits used and passed", tables.limits(book, period))
+    _print_part("The live forecast against its backtest", tables.skill(book))
+    _print_part("Overrides", tables.skips(book))
+    if days["has_awards"].any():
+        _print_part("Awards against bids, on the days that have awards", tables.awards_against_bids(book))
+        _print_breaks(book)
+    output.print()
+    for alert in book.alerts:
+        output.print(f"Alert: {alert.text}")
+
+
+def _print_breaks(book: DeskBook) -> None:
+    breaks = book.period.of(book.breaks)
+    if breaks.empty:
+        output.print("No breaks: the awards are what the bids should have cleared.")
+        return
+    more = f": the newest {_BREAKS_SHOWN} of {len(breaks):,}. The page lists all" if len(breaks) > _BREAKS_SHOWN else ""
+    _print_part(f"Breaks{more}", tables.breaks(breaks.head(_BREAKS_SHOWN)))
+
+
+def _print_part(title: str, table: Table | None) -> None:
+    if table:
+        output.print(f"\n{title}", style="bold")
+        print_page_table(table)

@@ -59,4 +59,25 @@ def print_status(warehouse: Warehouse) -> None:
             output.print(f"Not held: {', '.join(absent)}")
         if ledger.is_current("report", iso):
             output.print(f"Report: {warehouse.report(iso)}")
-        output.print(f"Next: {status.next_step(ledger, iso)}")
+        has_alerts = _print_book(warehouse, market)
+        output.print(f"Next: {status.next_step(ledger, iso, has_alerts)}")
+
+
+def _print_book(warehouse: Warehouse, market: Market) -> bool:
+    """Name the standing alerts and the recent breaks, and say whether there are alerts."""
+    if not ((warehouse.bids / market.key).exists() or ledger_of(warehouse).days("awards", market.key)):
+        return False
+    # Imported late, so that a desk without bids does not wait for pandas.
+    from dart_assets.desk.book.breaks import describe_breaks, find_breaks
+    from dart_assets.pipeline.book import ALERT_DAYS, recent_trades, standing_alerts
+    from dart_assets.trading.bid_files import BidFolder
+
+    if (page := BidFolder(warehouse.bids, market).book_path).exists():
+        output.print(f"Book: {page}")
+    trades = recent_trades(warehouse, market)
+    if len(breaks := find_breaks(trades.on(trades.days[-ALERT_DAYS:]))):
+        output.print(f"{describe_breaks(breaks)}. `dart-assets settle --iso {market.key}` lists them.")
+    alerts = standing_alerts(warehouse, trades)
+    for alert in alerts:
+        output.print(f"Alert: {alert.text}", style="bold")
+    return bool(alerts)

@@ -14,9 +14,10 @@ import pandas as pd
 from dart_assets.clock import Hours
 from dart_assets.desk import words
 from dart_assets.market_data import MarketData
-from dart_assets.panel import Panel, from_grid
+from dart_assets.panel import Panel
 from dart_assets.trading.bid_files import Issue
-from dart_assets.trading.outcomes import settle_with_terms
+from dart_assets.trading.book import Book, recorded_terms
+from dart_assets.trading.settlement import clear, settle
 
 
 @dataclass(frozen=True)
@@ -34,20 +35,37 @@ class Expectation:
 
 
 def expectation(issue: Issue) -> Expectation:
-    if issue.segments.empty or "edge" not in issue.basis:
-        return Expectation(float(issue.segments["expected_pnl_usd"].sum()))
-    hours, zones = Hours(issue.market, issue.day, issue.day), tuple(sorted(set(issue.segments["zone"])))
+    by_scenario = tuple(float(rows["pnl_usd"].sum()) for rows in _scenarios(issue))
+    depends_on_price = len(set(map(round, by_scenario))) > 1
+    return Expectation(fmean(by_scenario), by_scenario if depends_on_price else ())
+
+
+def expected_by_position(issue: Issue) -> pd.Series:
+    """The same dollars, by zone and side."""
+    scenarios = _scenarios(issue)
+    return pd.concat(scenarios).groupby(["zone", "side"])["pnl_usd"].sum() / len(scenarios)
+
+
+def _scenarios(issue: Issue) -> list[pd.DataFrame]:
+    """For each scenario, rows of `zone`, `side` and `pnl_usd`. Bids that follow no forecast of the price have one."""
+    segments = issue.segments.astype({"zone": str, "side": str})
+    if segments.empty or "edge" not in issue.basis:
+        return [segments[["zone", "side"]].assign(pnl_usd=segments["expected_pnl_usd"])]
+    hours, zones = Hours(issue.market, issue.day, issue.day), tuple(sorted(set(segments["zone"])))
     edge = {name: pd.DataFrame(rows)[list(zones)].to_numpy(float) for name, rows in issue.basis["edge"].items()}
     # Records of release 0.1.0 hold one pass-through for the day.
     pass_through = edge["pass_through"] if "pass_through" in edge else issue.basis["edge_model"][-1]["pass_through"]
+    panel = Panel(MarketData.from_tables(issue.market, {}), hours, zones)
+    book = Book.of(issue.segments, panel)
+    impact, fees = recorded_terms(issue.segments, book, panel)
 
-    def settled_at(surprise: np.ndarray) -> float:
-        day_ahead, spread = edge["price"] + surprise, edge["spread"] + pass_through * surprise
-        prices = {"day_ahead_prices": day_ahead, "real_time_prices": day_ahead - spread}
-        tables = {name: from_grid(hours.start, zones, lmp=grid) for name, grid in prices.items()}
-        panel = Panel(MarketData.from_tables(issue.market, tables), hours, zones)
-        return float(settle_with_terms(issue.segments, panel)["pnl_usd"].sum())
+    def settled_at(surprise: np.ndarray) -> pd.DataFrame:
+        day_ahead = (edge["price"] + surprise)[book.rows]
+        spread = (edge["spread"] + pass_through * surprise)[book.rows]
+        mw = clear(book.mw, book.limit, day_ahead, impact, book.any_price(hours))
+        pnl = settle(mw, spread, impact, fees.on(mw))["pnl_usd"]
+        cleared = np.nonzero(np.nan_to_num(mw))
+        sides = np.where(mw[cleared] > 0, "INC", "DEC")
+        return pd.DataFrame({"zone": np.array(zones)[cleared[1]], "side": sides, "pnl_usd": pnl[cleared]})
 
-    by_scenario = tuple(settled_at(steps * edge["price_step"]) for steps in (-1, 0, 1))
-    depends_on_price = len(set(map(round, by_scenario))) > 1
-    return Expectation(fmean(by_scenario), by_scenario if depends_on_price else ())
+    return [settled_at(steps * edge["price_step"]) for steps in (-1, 0, 1)]

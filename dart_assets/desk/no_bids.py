@@ -9,6 +9,8 @@ def why_no_bids(issue: Issue) -> str:
         return "No trades."
     if limits := issue.basis["emptied_by"]:
         return f"No trades: bids were wanted, but {' and '.join(limits)} removed them."
+    if issue.basis.get("skip", {}).get("skipped_mwh"):
+        return "No trades: all the bids that were wanted were skipped."
     study = issue.basis["study"]
     by_zone = study.get("max_zone_mw")
     closed = [zone for zone, mw in by_zone.items() if mw == 0] if isinstance(by_zone, dict) else []

@@ -1,21 +1,20 @@
 """What a day's bids put at stake, from what was known at their gate. The sheet and the summary both show it."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import pandas as pd
 
 from dart_assets.desk import words
+from dart_assets.desk.book.breaks import find_breaks
+from dart_assets.desk.book.trades import Trades
 from dart_assets.desk.expectation import Expectation, expectation
-from dart_assets.errors import DartError
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.bid_files import Issue
 from dart_assets.trading.book import Book
 from dart_assets.trading.credit import credit_by_day
-from dart_assets.trading.live import settle_issued
 from dart_assets.trading.past_days import on_past_days
 from dart_assets.trading.shock import Shock, worst_shock
 
@@ -38,6 +37,10 @@ class Outlook:
     shock_start: pd.Timestamp | None
     recent: pd.DataFrame
     """By earlier day of issued bids: what was `expected`, what they `made` (NaN until it is known), and `late`."""
+    breaks: pd.DataFrame
+    """Of the recent days."""
+    days_without_awards: list[date] | None
+    """Of the recent days; None for a desk that loads no awards."""
 
     @property
     def limits(self) -> pd.DataFrame | None:
@@ -71,9 +74,8 @@ class Outlook:
         )
 
 
-def assess(issue: Issue, study: Study, data: MarketData, folder: BidFolder) -> Outlook:
-    """`study` is the one behind the bids, and `data` holds its history."""
-    earlier = _earlier_issues(folder, issue.day)
+def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Outlook:
+    """`study` is the one behind the bids, and `data` holds its history. `earlier` has the days before the bids' own."""
     past_days = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
     credit, shock, shock_start = 0.0, None, None
     if len(issue.segments):
@@ -83,23 +85,26 @@ def assess(issue: Issue, study: Study, data: MarketData, folder: BidFolder) -> O
         credit = float(credit_by_day(issue.segments, panel, study).sum(skipna=False))
         shock = worst_shock(Book.of(issue.segments, panel), study.stress)
         shock_start = panel.hours.local[shock.first_row]
-    # The day before delivery is not over at the gate.
-    over = [bids for bids in earlier if bids.day < issue.day - timedelta(1)]
-    recent = pd.DataFrame(
-        [_outcome(bids, data) for bids in over], [bids.day for bids in over], ["expected", "made", "late"]
+    previous = earlier.issues[max(earlier.issues)] if earlier.issues else None
+    recent = earlier.on(earlier.days[-RECENT_DAYS - 1 :])
+    return Outlook(
+        issue,
+        study,
+        previous,
+        expectation(issue),
+        past_days,
+        credit,
+        shock,
+        shock_start,
+        # The day before delivery is not over at the gate.
+        _outcomes(recent.on(day for day in recent.days if day < issue.day - timedelta(1))),
+        find_breaks(recent),
+        [day for day in recent.days if day not in recent.awards.days] if earlier.awards.days else None,
     )
-    previous = earlier[-1] if earlier else None
-    return Outlook(issue, study, previous, expectation(issue), past_days, credit, shock, shock_start, recent)
 
 
-def _earlier_issues(folder: BidFolder, day: date) -> list[Issue]:
-    issues = []
-    for earlier in [issued for issued in folder.days() if issued < day][-RECENT_DAYS - 1 :]:
-        # An old day's damaged record must not cost today's sheet.
-        with suppress(DartError):
-            issues.append(folder.read(earlier))
-    return issues
-
-
-def _outcome(issue: Issue, data: MarketData) -> tuple[float, float, bool]:
-    return expectation(issue).usd, settle_issued(issue.segments, data)["pnl_usd"].sum(skipna=False), issue.late
+def _outcomes(trades: Trades) -> pd.DataFrame:
+    daily = trades.daily
+    expected = [expectation(trades.issues[day]).usd if day in trades.issues else 0.0 for day in trades.days]
+    late = daily["late"] & ~daily["has_awards"]
+    return pd.DataFrame({"expected": expected, "made": daily["pnl_usd"].where(daily["is_settled"]), "late": late})

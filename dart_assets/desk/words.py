@@ -20,6 +20,13 @@ def quantity(mw: float) -> str:
     return f"{mw:,.1f}".removesuffix(".0")
 
 
+def limit_amount(limit: str, amount: float | None) -> str:
+    """In the unit of the limit with this key."""
+    if amount is None or pd.isna(amount):
+        return "\u2013"
+    return f"{quantity(amount)} MW" if limit.endswith("_mw") else dollars(amount)
+
+
 def local_time(market: Market, moment: datetime) -> str:
     return f"{moment.astimezone(ZoneInfo(market.timezone)):%Y-%m-%d %H:%M %Z}"
 

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import dagster as dg
 
-from dart_assets.orchestration import building, downloading
+from dart_assets.orchestration import building, downloading, live
 from dart_assets.orchestration.declarations import declared
 from dart_assets.orchestration.downloading import LoadConfig, StackConfig
 from dart_assets.orchestration.metadata import Events, show_days, show_report, show_table
@@ -156,12 +156,19 @@ def report(context: Context, warehouse: WarehouseResource) -> Result:
 @dg.asset(**declared("issued_bids"))
 def issued_bids(context: Context, warehouse: WarehouseResource) -> Events:
     """Copies the morning's bid files into the table. Materializing it never issues a bid."""
-    reasons = building.copy_issued_bids(context, warehouse)
+    reasons = live.copy_issued_bids(context, warehouse)
     yield from show_days(context, warehouse, reasons)
+
+
+@dg.asset(**declared("awards"))
+def awards(context: Context, warehouse: WarehouseResource) -> Events:
+    """Records the days that `dart-assets ingest` has loaded. Awards cannot be downloaded."""
+    yield from show_days(context, warehouse, live.days_without_awards(context, warehouse))
 
 
 @dg.asset(**declared("live_pnl"))
 def live_pnl(context: Context, warehouse: WarehouseResource) -> Events:
-    """Settles the issued bids at the published prices, with the costs that they were issued at."""
-    reasons = building.settle_issued_bids(context, warehouse)
+    """Settles the issued bids and the awards at the published prices. Each materialization links to the book."""
+    reasons = live.settle(context, warehouse)
+    live.publish_book(context, warehouse)
     yield from show_days(context, warehouse, reasons)

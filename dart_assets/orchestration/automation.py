@@ -14,7 +14,7 @@ from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.instance import running_schedules
 from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missing_bid_file
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.alerts import notify
+from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
 from dart_assets.trading.bid_files import BidFolder
 

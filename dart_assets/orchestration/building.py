@@ -12,7 +12,7 @@ from dart_assets.orchestration import metadata
 from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
-from dart_assets.pipeline import issued, steps, studies, updating
+from dart_assets.pipeline import steps, studies, updating
 from dart_assets.pipeline.inputs import Inputs
 from dart_assets.pipeline.morning_checks import has_edited_forecaster
 from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
@@ -118,21 +118,3 @@ def write_reports(context: Context, warehouse: WarehouseResource) -> None:
     for other in set(steps.outdated_reports(store)) - {iso}:
         steps.build_whole(store, other, "report")
         metadata.record_built(context.instance, store, "report", other, None)
-
-
-@plain_failures()
-def copy_issued_bids(context: Context, warehouse: WarehouseResource) -> Reasons:
-    reasons = {}
-    for iso, days in days_by_iso(context.partition_keys).items():
-        issued.record_issued(warehouse.store, warehouse.market(iso))
-        reasons[iso] = dict.fromkeys(days, "no bids issued")
-    return reasons
-
-
-@plain_failures()
-def settle_issued_bids(context: Context, warehouse: WarehouseResource) -> Reasons:
-    reasons = {}
-    for iso, days in days_by_iso(context.partition_keys).items():
-        issued.build_live_pnl(warehouse.store, warehouse.market(iso), days)
-        reasons[iso] = dict.fromkeys(days, "no bids issued")
-    return reasons

@@ -12,6 +12,7 @@ from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import MARKETS
 from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
+from dart_assets.pipeline.book import book_days
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
@@ -102,25 +103,23 @@ def _summaries(planner: Planner, last: date) -> list[Run]:
 def _settlement(planner: Planner, last: date) -> list[Run]:
     store = planner.warehouse.store
     settled = ledger_of(store).days("live_pnl", planner.iso)
-    issued = BidFolder(store.bids, planner.warehouse.market(planner.iso)).days()
+    days = book_days(store, planner.warehouse.market(planner.iso))
     # Bids can be reissued until their gate, so the last days are looked at even if they seem settled.
-    unsettled = [day for day in issued if day not in settled or settled[day].stale or day >= last - timedelta(2)]
-    return _runs(planner, LIVE_TABLES, {*unsettled, *planner.unrecorded("live_pnl")}, last)
+    unsettled = [day for day in days if day not in settled or settled[day].stale or day >= last - timedelta(2)]
+    return _runs(
+        planner, LIVE_TABLES, {*unsettled, *planner.unrecorded("awards"), *planner.unrecorded("live_pnl")}, last
+    )
 
 
-STAGES: Mapping[str, Callable[[Planner, date], list[Run]]] = {
-    "market data": _market_data,
-    "bid stacks": _bid_stacks,
-    "daily results": _daily_results,
-    "summaries": _summaries,
-    "settlement": _settlement,
-}
+Stages = Mapping[str, Callable[[Planner, date], list[Run]]]
+_OFFLINE_STAGES: Stages = {"daily results": _daily_results, "summaries": _summaries, "settlement": _settlement}
+STAGES: Stages = {"market data": _market_data, "bid stacks": _bid_stacks, **_OFFLINE_STAGES}
 
 
-def catch_up_here(launcher: Launcher, last: date) -> None:
+def catch_up_here(launcher: Launcher, last: date, download: bool = True) -> None:
     """Every stage in this process, for where no daemon runs. The first failure is raised at the end."""
     failures: list[DartError] = []
-    for stage in STAGES.values():
+    for stage in (STAGES if download else _OFFLINE_STAGES).values():
         runs = stage(launcher, last)
         try:
             for run in runs:

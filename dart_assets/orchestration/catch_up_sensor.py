@@ -10,7 +10,7 @@ from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import STAGES
 from dart_assets.orchestration.planning import Planner, Run
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.alerts import notify
+from dart_assets.pipeline.webhook import notify
 from dart_assets.tables import TABLES
 
 # One that is stuck must not hold up the next, which makes up for it.

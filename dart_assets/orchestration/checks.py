@@ -10,6 +10,7 @@ from dart_assets import schemas
 from dart_assets.orchestration.event_log import TargetMaterialization
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
+from dart_assets.pipeline.book import recent_trades, standing_alerts
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.plausibility.findings import describe_findings, how_to_accept
 from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, STUDY_ASSETS, TABLES
@@ -29,6 +30,7 @@ _CHECKS = {
     "schema": ("The stored rows fit the table's Pandera model. A failure stops what follows.", tuple(schemas.SCHEMAS)),
     "current": ("No input has changed since this was built.", _CAN_BE_STALE),
     "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", HOURLY_TABLES),
+    "no_alerts": ("No recent day passed a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
 }
 _DAYS_PER_READ = {"bid_stacks": 31}
@@ -60,6 +62,8 @@ def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksD
                 yield _warning("current", _staleness(ledger, asset))
             if "plausible" in names:
                 yield _warning("plausible", _implausibility(warehouse, ledger, asset))
+            if "no_alerts" in names:
+                yield _warning("no_alerts", _alerts(warehouse, ledger))
             if "whole_days" in names:
                 yield from _whole_days(context.instance, warehouse, asset, chosen)
             yield from _changes_in_staleness(context.instance, ledger, but=asset)
@@ -128,6 +132,17 @@ def _implausibility(warehouse: WarehouseResource, ledger: Ledger, table: str) ->
         if findings := findings_in(warehouse.store, market, [table]):
             lines += [f"{market.name}:", *describe_findings(findings), how_to_accept(market)]
     return " ".join(lines)
+
+
+def _alerts(warehouse: WarehouseResource, ledger: Ledger) -> str:
+    """Of every ISO, so that a run of another cannot clear a warning."""
+    store = warehouse.store
+    markets = [warehouse.market(iso) for name, iso in ledger.partitions if name == "live_pnl"]
+    return " ".join(
+        f"{market.name}: {alert.text}"
+        for market in markets
+        for alert in standing_alerts(store, recent_trades(store, market))
+    )
 
 
 def _whole_days(

@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 import dagster as dg
+from pydantic import Field
 
+from dart_assets.desk.skipped import describe_skip
 from dart_assets.errors import DartError, DownloadError, MissingInputsError, WarehouseBusyError, WarehouseError
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
@@ -13,21 +16,26 @@ from dart_assets.orchestration.resources import WarehouseResource, plain_failure
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
-from dart_assets.pipeline.alerts import notify
-from dart_assets.pipeline.morning import issue_bids
+from dart_assets.pipeline.morning import Morning, run_morning
+from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
 from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS
 from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.skips import Skip
+from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import morning_study
 
 BID_RETRIES = 3
 
 
 class MorningConfig(dg.Config):
-    day: str = ""
-    """The delivery day, such as 2025-07-01; by default tomorrow."""
-    bid: bool = True
-    """False leaves only the catching up."""
+    day: str = Field(default="", description="The delivery day, such as 2025-07-01; by default tomorrow.")
+    bid: bool = Field(default=True, description="False leaves only the catching up.")
+    skip: list[str] = Field(
+        default=[], description='Zones, or their local hours, to leave out that day: ["WEST", "NYC:7-9"].'
+    )
+    reason: str = Field(default="", description="Why you skip them. It is kept with the bids.")
+    reissue: bool = Field(default=False, description="Replace bids that were issued already. It works until the gate.")
 
 
 @dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
@@ -37,7 +45,9 @@ def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, wareho
         tomorrow = warehouse.market(context.partition_key).day_of(warehouse.now()) + timedelta(1)
         day = _parse_day(config.day) if config.day.strip() else tomorrow
         if config.bid:
-            _bid(context, warehouse, day)
+            _bid(context, config, warehouse, day)
+        elif config.skip or config.reissue:
+            raise DartError("skip and reissue change a day's bids, so bid must be true.")
     return day.isoformat()
 
 
@@ -48,7 +58,7 @@ def _parse_day(typed: str) -> date:
         raise DartError(f"day must be a date such as 2025-07-01, or empty for tomorrow; not {typed!r}.") from None
 
 
-def _bid(context: dg.OpExecutionContext, warehouse: WarehouseResource, day: date) -> None:
+def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource, day: date) -> None:
     market = warehouse.market(context.partition_key)
     wait = settings().retry_seconds
     is_last = context.retry_number >= BID_RETRIES or warehouse.now() + timedelta(seconds=2 * wait) >= market.gate_for(
@@ -56,32 +66,47 @@ def _bid(context: dg.OpExecutionContext, warehouse: WarehouseResource, day: date
     )
     try:
         study, warnings = morning_study(warehouse.store, market.key)
-        issue, is_new = issue_bids(warehouse.store, study, day, warehouse.now, allow_gaps=is_last)
+        skip = Skip.parse(config.skip, config.reason, study, day)
+        morning = run_morning(
+            warehouse.store, study, day, warehouse.now, is_last, preview=False, reissue=config.reissue, skip=skip
+        )
     except (MissingInputsError, DownloadError, WarehouseError) as error:
         if is_last:
             raise
         context.log.warning(str(error))
         raise dg.RetryRequested(BID_RETRIES, wait) from error
-    warnings += issue.warnings + (["The bids came after the gate."] if issue.late else [])
-    folder = BidFolder(warehouse.store.bids, market)
-    sheet = page_address(warehouse.store, folder.sheet_path(day)) if folder.sheet_path(day).exists() else None
-    context.log.info(
-        f"{'Wrote' if is_new else 'Already issued:'} {folder.csv_path(day)} with {len(issue.segments)} bids."
-    )
-    context.add_output_metadata(
-        {
-            "bid_file": dg.MetadataValue.url(page_address(warehouse.store, folder.csv_path(day))),
-            "path": str(folder.csv_path(day)),
-            "bids": len(issue.segments),
-            "late": issue.late,
-        }
-        | ({"morning_sheet": dg.MetadataValue.url(sheet)} if sheet else {})
-    )
+    _announce(context, warehouse.store, morning, warnings)
+
+
+def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning, study_warnings: list[str]) -> None:
+    """Tell the run's log of the bids and, if they are new, the webhook too."""
+    issue, folder = morning.issue, BidFolder(store.bids, morning.issue.market)
+    bid_file, sheet_file = folder.csv_path(issue.day), folder.sheet_path(issue.day)
+    warnings = [*(alert.text for alert in morning.new_alerts), *study_warnings, *morning.all_warnings]
+    if issue.late:
+        warnings.append("The bids came after the gate.")
+    facts: dict[str, Any] = {
+        "bid_file": dg.MetadataValue.url(page_address(store, bid_file)),
+        "path": str(bid_file),
+        "bids": len(issue.segments),
+        "late": issue.late,
+    }
+    message = [
+        f"{issue.market.name} bids for {issue.day} were issued{' with warnings' if warnings else ''}.",
+        *warnings,
+    ]
+    if skipped := describe_skip(issue):
+        facts["skipped"] = skipped
+        message.append(skipped)
+    if sheet_file.exists():
+        facts["morning_sheet"] = dg.MetadataValue.url(page_address(store, sheet_file))
+        message.append(f"Morning sheet: {page_address(store, sheet_file)}")
+    context.log.info(f"{'Wrote' if morning.is_new else 'Already issued:'} {bid_file} with {len(issue.segments)} bids.")
+    context.add_output_metadata(facts)
     for warning in warnings:
         context.log.warning(warning)
-    if is_new:
-        headline = f"{market.name} bids for {day} were issued{' with warnings' if warnings else ''}."
-        notify(" ".join([headline, *warnings, *([f"Morning sheet: {sheet}"] if sheet else [])]), context.log.warning)
+    if morning.is_new:
+        notify(" ".join(message), context.log.warning)
 
 
 def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> Launcher:

@@ -13,11 +13,12 @@ from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.tables import STUDY_ASSETS
+from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.figures import days_that_differ_from_backtest, figures_by_day, figures_in_all
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import stored_study
+from dart_assets.warehouse.studies import market_in, stored_study
 from dart_assets.wording import counted
 
 Metadata = dict[str, Any]
@@ -97,6 +98,8 @@ def _of_data(ledger: Ledger) -> Metadata:
 def _of_days(store: Warehouse, asset: str, iso: str, days: Sequence[date]) -> dict[date, Metadata]:
     ledger = ledger_of(store)
     about = _of_study(ledger, iso) if asset in STUDY_ASSETS else _of_data(ledger)
+    if asset == "live_pnl" and (page := BidFolder(store.bids, market_in(store, iso)).book_path).exists():
+        about |= {"book": dg.MetadataValue.url(page_address(store, page))}
     facts = {day: about | {"rows": 0} for day in days}
     states = {day: state for day, state in ledger.days(asset, iso).items() if state.row_count}
     if not states:

@@ -14,7 +14,7 @@ _CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".csv": "text/
 
 
 def page_address(warehouse: Warehouse, page: Path) -> str:
-    """Where a report, a morning sheet or a bid file is served."""
+    """Where a report, the book, a morning sheet or a bid file is served."""
     folder = warehouse.reports if page.parent == warehouse.reports else warehouse.root
     return f"{settings().pages_url}/{page.relative_to(folder).as_posix()}"
 
@@ -22,7 +22,7 @@ def page_address(warehouse: Warehouse, page: Path) -> str:
 def _file_for(warehouse: Warehouse, path: str) -> Path | None:
     if re.fullmatch(r"/[a-z0-9]+\.html", path):
         return warehouse.reports / path[1:]
-    if re.fullmatch(r"/bids/[a-z0-9]+/(\d{4}-\d\d-\d\d\.(html|csv)|plotly-[\d.]+\.min\.js)", path):
+    if re.fullmatch(r"/bids/[a-z0-9]+/(\d{4}-\d\d-\d\d\.(html|csv)|book\.html|plotly-[\d.]+\.min\.js)", path):
         return warehouse.root / path[1:]
     return None
 

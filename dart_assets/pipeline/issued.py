@@ -1,19 +1,23 @@
 """The bid files copied into the warehouse and settled, and a lost record rebuilt from that copy."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
+from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
+import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
+from dart_assets.desk.book.trades import Trades
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.trading.bid_files import BidFolder, Issue
-from dart_assets.trading.live import settle_issued
-from dart_assets.warehouse.frames import lazy_market_data, read_rows
+from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_rows
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import working_study
 from dart_assets.warehouse.writes import store_days
 
 # Reading years of records each morning would be slow, and old ones change only by a reissue, which leaves a trace.
@@ -47,14 +51,43 @@ def record_issued(warehouse: Warehouse, market: Market) -> list[date]:
 
 
 def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -> None:
-    """Settle those of these days for which bids were issued."""
+    """Settle those of these days that have rows of `issued_bids` or of `awards`, or are known to have none."""
+    days = set(days)
     with warehouse.lock():
-        if not (days := sorted(set(days) & set(ledger_of(warehouse).days("issued_bids", market.key)))):
+        issued = days.intersection(ledger_of(warehouse).days("issued_bids", market.key))
+        awards = read_awards(warehouse, market, days)
+        if not (days := sorted(issued | awards.days)):
             return
-        frame = settle_issued(_stored_bids(warehouse, market, days), lazy_market_data(warehouse, market, days))
+        issues = _stored_issues(warehouse, market, issued)
+        # Only an award on a side that was not bid needs the record, for its study's fee.
+        for day, record in _records(warehouse, market, issued & awards.days).items():
+            issues[day] = replace(issues[day], study_id=record.study_id, basis=record.basis)
+        data = lazy_market_data(warehouse, market, days)
+        frame = Trades(issues, awards, data, working_study(warehouse, market.key)).live_pnl
         settled = frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
         coverage = {day: float(settled.get(pd.Timestamp(day), 1.0)) for day in days}
         store_days(warehouse, market, {"live_pnl": frame}, {"live_pnl": coverage})
+
+
+def read_issues(warehouse: Warehouse, market: Market, days: Iterable[date]) -> dict[date, Issue]:
+    """The bids in force on these days: those of a day's record or, if that is lost, of the warehouse's copy."""
+    days = set(days)
+    folder = BidFolder(warehouse.bids, market)
+    issues = _stored_issues(warehouse, market, days.intersection(ledger_of(warehouse).days("issued_bids", market.key)))
+    for day, record in _records(warehouse, market, days).items():
+        is_other_issue = day in issues and issues[day].issued_at != record.issued_at.replace(microsecond=0)
+        if not (is_other_issue and _issue_behind_stray_record(warehouse, folder, day)):
+            issues[day] = record
+    return dict(sorted(issues.items()))
+
+
+def _records(warehouse: Warehouse, market: Market, days: Iterable[date]) -> dict[date, Issue]:
+    """Those that can be read. `BidFolder.problems` names the others."""
+    folder, records = BidFolder(warehouse.bids, market), {}
+    for day in days:
+        with suppress(DartError):
+            records[day] = folder.read(day)
+    return records
 
 
 def recover_record(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
@@ -68,7 +101,7 @@ def recover_record(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
     if not (csv.exists() or is_stored or was_replaced):
         return False
     if is_stored:
-        issue = _stored_issue(warehouse, folder.market, day, ledger.simulated)
+        issue = _stored_issues(warehouse, folder.market, {day})[day]
         # After a reissue, only the bid file can show that the warehouse holds the last bids and not earlier ones.
         is_last_issue = issue.is_in(csv) if csv.exists() else not was_replaced
         if is_last_issue:
@@ -96,10 +129,9 @@ def _issue_behind_stray_record(warehouse: Warehouse, folder: BidFolder, day: dat
     csv = folder.csv_path(day)
     if not csv.exists() or folder.replaced_folders(day) or folder.read(day).is_in(csv):
         return None
-    ledger = ledger_of(warehouse)
-    if day not in ledger.days("issued_bids", folder.market.key):
+    if day not in ledger_of(warehouse).days("issued_bids", folder.market.key):
         return None
-    issue = _stored_issue(warehouse, folder.market, day, ledger.simulated)
+    issue = _stored_issues(warehouse, folder.market, {day})[day]
     return issue if issue.is_in(csv) else None
 
 
@@ -120,12 +152,19 @@ def _stored_bids(warehouse: Warehouse, market: Market, days: Iterable[date]) -> 
         return read_rows(connection, "issued_bids", market.key, days)
 
 
-def _stored_issue(warehouse: Warehouse, market: Market, day: date, simulated: bool) -> Issue:
-    segments = _stored_bids(warehouse, market, [day])
+def _stored_issues(warehouse: Warehouse, market: Market, days: Set[date]) -> dict[date, Issue]:
+    """As the warehouse holds them, without their model and inputs."""
+    stored, simulated = _stored_bids(warehouse, market, days), ledger_of(warehouse).simulated
+    stored_days = operating_dates(market, stored["interval_start_utc"])
     warnings = ["The record of these bids was lost, and was rebuilt from the warehouse without their model and inputs."]
-    if segments.empty:
-        # A day without trades leaves no row to say when and how it was decided.
-        return Issue(market, day, datetime.now(UTC), "unknown", "unknown", simulated, warnings, segments, {})
-    first = segments.iloc[0]
-    issued_at = first["issued_at_utc"].to_pydatetime()
-    return Issue(market, day, issued_at, first["strategy"], first["study_id"], simulated, warnings, segments, {})
+    issues = {}
+    for day in sorted(days):
+        segments = stored[stored_days == np.datetime64(day)].reset_index(drop=True)
+        if segments.empty:
+            # A day without trades leaves no row to say when and how it was decided.
+            made = datetime.now(UTC), "unknown", "unknown"
+        else:
+            first = segments.iloc[0]
+            made = first["issued_at_utc"].to_pydatetime(), first["strategy"], first["study_id"]
+        issues[day] = Issue(market, day, *made, simulated, warnings, segments, {})
+    return issues

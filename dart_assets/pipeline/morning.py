@@ -9,11 +9,18 @@ from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+from dart_assets.awards import Awards
 from dart_assets.desk import upload, words
+from dart_assets.desk.book.alerts import Alert
+from dart_assets.desk.book.trades import Trades
 from dart_assets.desk.changes import cancellation_warning, to_cancel
 from dart_assets.desk.outlook import Outlook, assess
 from dart_assets.desk.reasons import largest_positions
+from dart_assets.desk.skipped import lifted_skip_warnings
 from dart_assets.errors import DartError, MissingInputsError, StudyError
+from dart_assets.market_data import MarketData
+from dart_assets.pipeline.announcing import new_on_sheet, remember_sheet
+from dart_assets.pipeline.book import recent_trades, standing_alerts
 from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
@@ -22,6 +29,7 @@ from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study, wanted_study
@@ -44,6 +52,9 @@ class Morning:
     warnings: list[str] = field(default_factory=list)
     """Those about the day's files. Those about its inputs are the issue's own."""
     login_refused: bool = False
+    new_alerts: list[Alert] = field(default_factory=list)
+    earlier_alerts: list[Alert] = field(default_factory=list)
+    """Those that still stand, and that the sheet of an earlier day has named."""
 
     @property
     def all_warnings(self) -> list[str]:
@@ -70,34 +81,45 @@ def issue_bids(
 
 
 def run_morning(
-    warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, preview: bool, reissue: bool
+    warehouse: Warehouse,
+    study: Study,
+    day: date,
+    clock: Clock,
+    allow_gaps: bool,
+    preview: bool,
+    reissue: bool,
+    skip: Skip | None = None,
 ) -> Morning:
     """Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing."""
     _check(study, day)
     study = study.as_of(day)
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
-        inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps)
-        morning = Morning(issue, is_new=True, login_refused=inputs.login_refused)
+        inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
+        morning = Morning(issue, is_new=True, warnings=_lifted_skip(folder, issue), login_refused=inputs.login_refused)
+        earlier = _look_back(morning, warehouse, inputs.data)
         with _as_warning(morning, "The bids could not be set against past days"):
-            morning.outlook = assess(issue, study, inputs.data, folder)
+            morning.outlook = assess(issue, study, inputs.data, earlier)
         return morning
 
     with warehouse.lock(folder.lock_name):
         replacing = reissue and _has_bids(warehouse, folder, day)
         if not replacing and (folder.is_issued(day) or recover_record(warehouse, folder, day)):
+            _check_skip_is_in_force(folder, day, skip)
             return _issued_before(warehouse, folder, study, day)
         warnings = _prepare_reissue(warehouse, folder, day, clock()) if replacing else []
-        inputs, issue, decisions = _new_bids(warehouse, study, day, clock, allow_gaps)
+        inputs, issue, decisions = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
         if replacing:
             _check_gate_is_open(folder, day, issue.issued_at)
+            warnings += _lifted_skip(folder, issue)
         folder.write(issue)
 
         morning = Morning(issue, is_new=True, warnings=warnings, login_refused=inputs.login_refused)
         _write_upload_files(morning, warehouse, folder, study)
+        earlier = _look_back(morning, warehouse, inputs.data)
         with _as_warning(morning, "The morning sheet could not be drawn"):
-            morning.outlook = assess(issue, study, inputs.data, folder)
-            _draw_sheet(morning, morning.outlook, folder, decisions)
+            morning.outlook = assess(issue, study, inputs.data, earlier)
+            _draw_sheet(morning, morning.outlook, warehouse, decisions)
     return morning
 
 
@@ -123,7 +145,7 @@ def _check(study: Study, day: date) -> None:
 
 
 def _new_bids(
-    warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool
+    warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, skip: Skip | None
 ) -> tuple[Inputs, Issue, Decisions]:
     ledger, market, now = ledger_of(warehouse), study.market, clock()
     if not ledger.days("day_ahead_prices", study.iso):
@@ -131,7 +153,7 @@ def _new_bids(
     if day > market.day_of(now) + timedelta(1):
         raise MissingInputsError(f"The inputs for {day} are not published yet. Bids are made on the day before.")
     inputs = fresh_inputs(warehouse, ledger, study, day, now)
-    return inputs, *decide(warehouse, study, day, inputs, clock, allow_gaps)
+    return inputs, *decide(warehouse, study, day, inputs, clock, allow_gaps, skip)
 
 
 def _has_bids(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
@@ -160,6 +182,34 @@ def _check_gate_is_open(folder: BidFolder, day: date, now: datetime) -> None:
         )
 
 
+def _check_skip_is_in_force(folder: BidFolder, day: date, skip: Skip | None) -> None:
+    """The trader must not believe that a zone was left out of bids that still hold it."""
+    recorded = Skip.from_record(folder.read(day).basis) if skip else None
+    if skip and not (recorded and recorded.covers(skip)):
+        raise DartError(
+            f"Nothing was skipped: the bids for {day} were issued before, and stand as they are. To replace them with "
+            f"bids that leave out {skip.places}, add --reissue, or set reissue in the Launchpad."
+        )
+
+
+def _lifted_skip(folder: BidFolder, issue: Issue) -> list[str]:
+    with suppress(DartError):
+        return lifted_skip_warnings(issue, folder.read(issue.day))
+    return []
+
+
+def _look_back(morning: Morning, warehouse: Warehouse, data: MarketData) -> Trades:
+    """The book's days before the morning's own, at its fresh prices. Their alerts go into `morning`."""
+    day, market = morning.issue.day, data.market
+    with _as_warning(morning, "Earlier days could not be checked against their limits"):
+        earlier = recent_trades(warehouse, market, day, data)
+        alerts = standing_alerts(warehouse, earlier)
+        morning.new_alerts = new_on_sheet(warehouse, market, alerts, day)
+        morning.earlier_alerts = [alert for alert in alerts if alert not in morning.new_alerts]
+        return earlier
+    return Trades({}, Awards.unknown(market), data)
+
+
 def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: date) -> Morning:
     """The day as it was issued, with any of its files that are missing written again."""
     warnings = repair_day(warehouse, folder, day)
@@ -169,16 +219,19 @@ def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: d
     with _as_warning(morning, "The morning sheet could not be drawn"):
         study = Study(**issue.basis["study"]).as_of(day) if issue.basis else asked
         inputs = held_inputs(warehouse, study, day)
-        morning.outlook = assess(issue, study, inputs.data, folder)
+        morning.outlook = assess(issue, study, inputs.data, _look_back(morning, warehouse, inputs.data))
         if not folder.sheet_path(day).exists():
-            _draw_sheet(morning, morning.outlook, folder, _decisions_again(warehouse, study, inputs, issue))
+            _draw_sheet(morning, morning.outlook, warehouse, _decisions_again(warehouse, study, inputs, issue))
     return morning
 
 
 def _decisions_again(warehouse: Warehouse, study: Study, inputs: Inputs, issue: Issue) -> Decisions | None:
     """They explain the issued bids only if the data held today leads to just those bids."""
     with suppress(DartError):
-        again, decisions = decide(warehouse, study, issue.day, inputs, lambda: issue.issued_at, allow_gaps=True)
+        skip = Skip.from_record(issue.basis)
+        again, decisions = decide(
+            warehouse, study, issue.day, inputs, lambda: issue.issued_at, allow_gaps=True, skip=skip
+        )
         if again.table()[_BID_COLUMNS].to_csv(index=False) == issue.table()[_BID_COLUMNS].to_csv(index=False):
             return decisions
     return None
@@ -196,7 +249,7 @@ def _write_upload_files(morning: Morning, warehouse: Warehouse, folder: BidFolde
             morning.cancel = to_cancel(issue, folder.replaced(issue.day), settings)
 
 
-def _draw_sheet(morning: Morning, outlook: Outlook, folder: BidFolder, decisions: Decisions | None) -> None:
+def _draw_sheet(morning: Morning, outlook: Outlook, warehouse: Warehouse, decisions: Decisions | None) -> None:
     # Imported late, so that loading Plotly cannot delay the bid file.
     from dart_assets.desk.sheet import write_sheet
 
@@ -204,7 +257,18 @@ def _draw_sheet(morning: Morning, outlook: Outlook, folder: BidFolder, decisions
     if decisions:
         with _as_warning(morning, "The reasons for the bids could not be worked out"):
             positions = largest_positions(morning.issue, decisions)
-    write_sheet(folder, outlook, positions, morning.warnings, morning.cancel, list(morning.upload_files))
+    issue = morning.issue
+    write_sheet(
+        BidFolder(warehouse.bids, issue.market),
+        outlook,
+        positions,
+        morning.warnings,
+        morning.cancel,
+        list(morning.upload_files),
+        morning.new_alerts,
+        morning.earlier_alerts,
+    )
+    remember_sheet(warehouse, issue.market, morning.new_alerts, issue.day)
 
 
 @contextmanager

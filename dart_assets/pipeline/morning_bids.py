@@ -28,6 +28,7 @@ from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.model import Model, calibrate
 from dart_assets.trading.outcomes import with_terms
+from dart_assets.trading.skips import Skip
 from dart_assets.version import __version__
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import ledger_of
@@ -37,7 +38,7 @@ Clock = Callable[[], datetime]
 
 
 def decide(
-    warehouse: Warehouse, study: Study, day: date, inputs: Inputs, clock: Clock, allow_gaps: bool
+    warehouse: Warehouse, study: Study, day: date, inputs: Inputs, clock: Clock, allow_gaps: bool, skip: Skip | None
 ) -> tuple[Issue, Decisions]:
     """The day's bids, stamped with the time at which they were ready. Nothing is written."""
     market, panel = study.market, Panel.covering(inputs.data, study.zones, study.train[0], day)
@@ -47,7 +48,7 @@ def decide(
     forecasts = {} if strategy in SPIKE_STRATEGIES else _forecasts(panel, study, np.flatnonzero(wanted), strategy)
     if strategy == "adaptive" and allow_gaps:
         forecasts[strategy] = without_incomplete_zones(panel, study, forecasts[strategy])
-    decisions = Decisions(model, panel, features, wanted, forecasts)
+    decisions = Decisions(model, panel, features, wanted, forecasts, skip)
     bids = decisions.bid_tables([strategy])["bids"]
 
     warnings = [*inputs.warnings, *model_warnings]
@@ -138,6 +139,8 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),
         "emptied_by": decisions.emptying_limits(model.bid_strategy),
     }
+    if decisions.skip:
+        basis["skip"] = {**decisions.skip.to_record(), **decisions.skip_effect(model.bid_strategy)}
     if forecast := decisions.forecasts.get(model.bid_strategy):
         grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step", "pass_through")}
         basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}

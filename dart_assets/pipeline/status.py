@@ -104,9 +104,21 @@ def held_isos(ledger: Ledger) -> list[str]:
     return sorted({iso for _, iso in ledger.partitions})
 
 
-def next_step(ledger: Ledger, iso: str) -> str:
+def next_step(ledger: Ledger, iso: str, has_alerts: bool = False) -> str:
+    step = _next_build(ledger, iso)
+    if step is None and any(state.stale for state in ledger.days("live_pnl", iso).values()):
+        step = f"`dart-assets settle --iso {iso}` settles the bids at the new prices."
+    if has_alerts:
+        look = f"look into the alerts before you bid again. `dart-assets settle --iso {iso}` shows the book."
+        return f"{look} {step}" if step else look
+    return step or (
+        "all results are current. `dart-assets bids STUDY` makes tomorrow's bids; `dart-assets ui` opens Dagster."
+    )
+
+
+def _next_build(ledger: Ledger, iso: str) -> str | None:
     if iso not in ledger.studies:
         return f"`dart-assets init --iso {iso}` writes a study to edit, and `dart-assets run STUDY` builds it."
     if assets := outdated(ledger, iso):
         return f"`dart-assets run STUDY` brings up to date what is stale or unbuilt: {', '.join(assets)}."
-    return "all results are current. `dart-assets bids STUDY` makes tomorrow's bids; `dart-assets ui` opens Dagster."
+    return None

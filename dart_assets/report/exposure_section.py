@@ -1,7 +1,7 @@
 """The report's section on what the bids would ask of a desk: credit, losses, fees and limits."""
 
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation import charts
+from dart_assets.presentation.blocks import (
     Block,
     Columns,
     Section,
@@ -50,7 +50,7 @@ def _overview(diagnostics: Diagnostics) -> Block:
 
 def _credit(diagnostics: Diagnostics) -> Block:
     study, strategy = diagnostics.backtest.study, diagnostics.backtest.model.bid_strategy
-    figure = figures.against_limit(diagnostics.credit[strategy], "credit", study.max_credit_usd)
+    figure = charts.against_limit(diagnostics.credit[strategy], "credit", study.max_credit_usd)
     return Block(f"Estimated credit of {strategy}, by day", credit_rule(study), figure=figure, name="credit")
 
 
@@ -65,7 +65,7 @@ def _breaches(diagnostics: Diagnostics) -> list[Block]:
         f"Its bids lost more than {dollars(limit)} on {len(own):,} of {days:,} days ({share}). The limit aims at one "
         "day in a hundred. It is an estimate from past spreads, and no guarantee."
     )
-    figure = figures.against_limit(backtest.bids_daily[strategy], "net P&L", -limit)
+    figure = charts.against_limit(backtest.bids_daily[strategy], "net P&L", -limit)
     blocks = [Block(f"Daily P&L of {strategy} against the loss limit", caption, figure=figure, name="loss_limit")]
     if len(breaches):
         columns: Columns = {"day": ("Day", text), "strategy": ("Strategy", text), "pnl_usd": ("Net P&L", dollars)}

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation import charts
+from dart_assets.presentation.blocks import (
     Block,
     Columns,
     Table,
@@ -109,7 +109,7 @@ class FirstScreen:
 
     @property
     def chart(self) -> Block:
-        figure = figures.cumulative(self.diagnostics.daily, self.strategy)
+        figure = charts.cumulative(self.diagnostics.daily, self.strategy)
         return Block("Cumulative net P&L", figure=figure, name="cumulative_pnl")
 
     @property

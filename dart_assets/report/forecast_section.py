@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from dart_assets.presentation.blocks import Block, Columns, Section, cents, count, grid, number, percent, table, text
 from dart_assets.report import figures
-from dart_assets.report.blocks import Block, Columns, Section, cents, count, grid, number, percent, table, text
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spread_quality import ALL_YEARS
 

@@ -8,8 +8,7 @@ from dart_assets.impact.energy import SHIFT_MW
 from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import ORDER_OF_MAGNITUDE
 from dart_assets.impact.published import ANCHOR_ZONE
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation.blocks import (
     UNKNOWN,
     Block,
     Columns,
@@ -26,6 +25,7 @@ from dart_assets.report.blocks import (
     three,
     two,
 )
+from dart_assets.report import figures
 from dart_assets.research.diagnostics import Diagnostics
 
 _SCATTER_POINTS = 1000

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from importlib.resources import files
 
-import jinja2
 import plotly.graph_objects as go
-from plotly.offline import get_plotlyjs
 
+from dart_assets.presentation.blocks import Section
+from dart_assets.presentation.charts import with_title
+from dart_assets.presentation.pages import badges, render
 from dart_assets.report import (
     exposure_section,
     forecast_section,
@@ -17,13 +17,10 @@ from dart_assets.report import (
     storm_section,
     trading_sections,
 )
-from dart_assets.report.blocks import Section
-from dart_assets.report.figures import with_title
 from dart_assets.report.first_screen import FirstScreen
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, summarise_market
 from dart_assets.tables import CURRENT_REPORT
-from dart_assets.version import __version__
 
 
 def _sections(diagnostics: Diagnostics) -> list[Section]:
@@ -61,19 +58,15 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
     if other_markets:
         own = summarise_market(study, backtest.panel, backtest.tables["pnl_attribution"])
         sections.append(spread_sections.markets([own, *other_markets]))
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    assets = files("dart_assets.report")
-    return environment.from_string(assets.joinpath("page.html").read_text("utf-8")).render(
+    summary = backtest.summary()
+    return render(
+        "report/page.html",
         body_tag=CURRENT_REPORT,
-        style=assets.joinpath("page.css").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-        version=__version__,
+        badges=badges(summary["simulated"], summary["look_ahead"]),
         study=study,
         # A report is passed around, and upload settings name the user's accounts.
         settings=json.dumps(study.model_dump(mode="json", exclude={"upload"}), indent=1),
-        summary=backtest.summary(),
+        summary=summary,
         first=FirstScreen(diagnostics),
         sections=sections,
     )

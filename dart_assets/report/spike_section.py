@@ -3,8 +3,7 @@
 import pandas as pd
 
 from dart_assets.markets import SIDES
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation.blocks import (
     UNKNOWN,
     Block,
     Section,
@@ -20,6 +19,7 @@ from dart_assets.report.blocks import (
     two,
     yes_no,
 )
+from dart_assets.report import figures
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.forecast_quality import TOP_SHARE
 

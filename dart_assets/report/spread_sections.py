@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation.blocks import (
     MOST_ZONES_ACROSS,
     Block,
     Columns,
@@ -18,6 +17,7 @@ from dart_assets.report.blocks import (
     three,
     two,
 )
+from dart_assets.report import figures
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, compare_markets
 

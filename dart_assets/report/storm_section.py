@@ -1,7 +1,7 @@
 """The report's section on what a storm would cost."""
 
-from dart_assets.report import figures
-from dart_assets.report.blocks import Block, Columns, Section, dollars, table, text
+from dart_assets.presentation import charts
+from dart_assets.presentation.blocks import Block, Columns, Section, dollars, table, text
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.shock import describe_stress
 
@@ -20,7 +20,7 @@ def _shock(diagnostics: Diagnostics) -> Block:
         f"the other side not at all. The bids lose {dollars(losses.median())} on the median day, and at most "
         f"{dollars(losses.max())}. {limited} A longer or larger storm loses more."
     )
-    figure = figures.against_limit(losses, "loss in the shock", limit)
+    figure = charts.against_limit(losses, "loss in the shock", limit)
     return Block(f"What the bids of {strategy} lose in a shock, by day", caption, figure=figure, name="stress_loss")
 
 

@@ -5,8 +5,8 @@ import calendar
 import pandas as pd
 
 from dart_assets.markets import SIDES
-from dart_assets.report import figures
-from dart_assets.report.blocks import (
+from dart_assets.presentation import charts
+from dart_assets.presentation.blocks import (
     MOST_ZONES_ACROSS,
     Block,
     Columns,
@@ -49,7 +49,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         daily = pd.DataFrame(
             {side: backtest.daily_of(trades[trades[view] == side]) for side in SIDES}, backtest.settled_days
         )
-        figure = figures.cumulative(daily.assign(total=daily.sum(axis=1)))
+        figure = charts.cumulative(daily.assign(total=daily.sum(axis=1)))
         blocks.append(Block(f"Cumulative P&L of {strategy}, {view} view", figure=figure, name=f"{view}_pnl/{strategy}"))
 
     rows = backtest.rows_of("pnl_attribution", strategy).astype({"zone": str, "side": str})
@@ -115,7 +115,7 @@ def _season_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         Block("By season and by month, execution view", caption, table(periods, columns)),
         Block(
             f"P&L of {strategy} by month and side traded",
-            figure=figures.side_bars(months.set_index("month")[list(SIDES)]),
+            figure=charts.side_bars(months.set_index("month")[list(SIDES)]),
             name=f"monthly_pnl/{strategy}",
         ),
     ]
@@ -128,7 +128,7 @@ def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
         caption = f"The best and the worst {MOST_ZONES_ACROSS} of {len(by_side):,} locations."
         by_side = pd.concat([by_side.head(MOST_ZONES_ACROSS), by_side.tail(MOST_ZONES_ACROSS)])
     title = f"P&L of {strategy} by zone and side traded"
-    return Block(title, caption, figure=figures.side_bars(by_side), name=f"zone_pnl/{strategy}")
+    return Block(title, caption, figure=charts.side_bars(by_side), name=f"zone_pnl/{strategy}")
 
 
 def comparison(diagnostics: Diagnostics) -> Section:
@@ -155,20 +155,21 @@ def comparison(diagnostics: Diagnostics) -> Section:
         "Risk, and one strategy against another",
         [
             Block(f"{headline} minus each of the others", caption, table(pairs, columns)),
-            Block("Drawdown", figure=figures.drawdowns(diagnostics.backtest.daily), name="drawdown"),
+            Block("Drawdown", figure=charts.drawdowns(diagnostics.backtest.daily), name="drawdown"),
         ],
     )
 
 
 def unit_benchmarks(diagnostics: Diagnostics) -> Section:
-    benchmarks, charts, tables = diagnostics.tables["unit_benchmarks"], [], []
+    benchmarks = diagnostics.tables["unit_benchmarks"]
+    chart_blocks, tables = [], []
     for side in SIDES:
         own = benchmarks[benchmarks["side"] == side]
         yearly = own.pivot(index="zone", columns="year", values="pnl")
         frame = yearly.join(own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]).reset_index()
         columns = {"zone": ("Zone", text)} | {year: ("Total" if year == "all" else year, dollars) for year in yearly}
         columns |= {"volatility": ("Volatility", dollars), "sharpe": ("Sharpe", two)}
-        charts.append(_unit_chart(side, diagnostics.unit_daily[side]))
+        chart_blocks.append(_unit_chart(side, diagnostics.unit_daily[side]))
         tables.append(
             Block(
                 f"{side} only: by year",
@@ -180,7 +181,7 @@ def unit_benchmarks(diagnostics: Diagnostics) -> Section:
         "1 MWh on each signal of one side, net of fees and without impact. Volatility is per year. "
         "A side that did not pay on validation is not traded."
     )
-    return Section("unit", "Unit benchmarks by zone", [*charts, *tables], introduction)
+    return Section("unit", "Unit benchmarks by zone", [*chart_blocks, *tables], introduction)
 
 
 def _unit_chart(side: str, daily: pd.DataFrame) -> Block:
@@ -188,4 +189,4 @@ def _unit_chart(side: str, daily: pd.DataFrame) -> Block:
     if len(daily.columns) > MOST_ZONES_ACROSS:
         caption = f"The {MOST_ZONES_ACROSS} of {len(daily.columns):,} locations that gained or lost the most."
         daily = daily[daily.sum().abs().nlargest(MOST_ZONES_ACROSS).index]
-    return Block(f"{side} only: cumulative P&L", caption, figure=figures.cumulative(daily), name=f"unit_pnl/{side}")
+    return Block(f"{side} only: cumulative P&L", caption, figure=charts.cumulative(daily), name=f"unit_pnl/{side}")

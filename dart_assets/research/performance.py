@@ -38,12 +38,15 @@ def performance(backtest: Backtest, daily: pd.DataFrame, bootstrap: Bootstrap) -
     naive_mwh = float(np.isfinite(backtest.panel.dart[backtest.decisions.wanted]).sum())
     records = []
     for name in daily:
-        series = daily[name].to_numpy()
-        found = metrics.summarise(series)
-        interval = _interval("sharpe", found["sharpe"], bootstrap.sharpe_margin(series))
         mwh = figures[name]["mwh"] if name in figures else naive_mwh
-        records.append({"strategy": name, **found, **interval, "mwh": mwh})
+        records.append({"strategy": name, **risk_and_return(daily[name].to_numpy(), bootstrap), "mwh": mwh})
     return pd.DataFrame(records)
+
+
+def risk_and_return(daily: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
+    """The usual figures of a series of daily P&L, with the interval of its Sharpe ratio."""
+    found = metrics.summarise(daily)
+    return found | _interval("sharpe", found["sharpe"], bootstrap.sharpe_margin(daily))
 
 
 def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.research.backtest import Backtest
+from dart_assets.trading import metrics
 
 ALL_ZONES = "all zones"
 ALL_YEARS = "all"
@@ -25,7 +26,6 @@ def _outcomes(backtest: Backtest) -> Iterator[tuple[str, np.ndarray, np.ndarray,
 def skill(backtest: Backtest) -> pd.DataFrame:
     """By forecaster, zone and year, and over all of each.
 
-    skill = 1 - sum((spread - forecast)^2) / sum(spread^2), so forecasting zero everywhere scores 0.
     `sign_edge` is what 1 MWh on the forecast's side earned before costs; a few spikes sway it less.
     """
     frames = []
@@ -39,7 +39,7 @@ def skill(backtest: Backtest) -> pd.DataFrame:
                 "zone": [*backtest.study.zones, ALL_ZONES],
                 "year": year,
                 "hours": hours.astype(int),
-                "skill": 1 - error / np.where(zero_error > 0, zero_error, np.nan),
+                "skill": metrics.skill(error, zero_error),
                 "sign_edge": earned / np.where(hours > 0, hours, np.nan),
             }
             frames.append(pd.DataFrame(columns))

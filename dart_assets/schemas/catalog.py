@@ -23,5 +23,6 @@ SCHEMAS: dict[str, type[Table]] = {
     "pnl": trading.Pnl,
     "pnl_attribution": trading.PnlAttribution,
     "issued_bids": live.IssuedBids,
+    "awards": live.Awards,
     "live_pnl": live.LivePnl,
 }

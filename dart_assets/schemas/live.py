@@ -1,6 +1,7 @@
-"""The tables of the bids that were really issued."""
+"""The tables of the bids that were really issued, of what the operator cleared, and of what both made."""
 
-from dart_assets.schemas.base import Text, Time, column
+from dart_assets.markets import SIDES
+from dart_assets.schemas.base import Text, Time, ZoneHourly, column, number_column
 from dart_assets.schemas.trading import Bids, Settled
 
 
@@ -16,7 +17,20 @@ class IssuedBids(Bids):
     fee_per_mwh: float = column("$", ge=0)
 
 
+class Awards(ZoneHourly):
+    """One row is all that the operator cleared for you on one side of a zone and hour."""
+
+    _key = ("interval_start_utc", "zone", "side")
+    side: Text = column("INC (virtual supply) or DEC (virtual demand)", isin=SIDES)
+    mw: float = column("cleared, over all segments", ge=0, le=1e5)
+
+
 class LivePnl(Settled):
-    """One row is the outcome of the bids issued for a zone and hour."""
+    """One row is the outcome of the issued bids, and of the awards, in a zone and hour that has either."""
 
     late: bool = column("whether the bids came after the gate")
+    awarded_mw: float = number_column("INC less DEC awarded; null on a day whose awards are not loaded", nullable=True)
+    awarded_pnl_usd: float = number_column(
+        "awarded_mw x dart - fees, with no modelled impact; null without awards or prices", nullable=True
+    )
+    study_id: Text = column("the study that bid that day; null for awards on a day without bids", nullable=True)

@@ -18,6 +18,9 @@ from dart_assets.plausibility.findings import Finding, describe_findings
 from dart_assets.plausibility.records import add_findings, left_out_file
 from dart_assets.sources import corrections
 from dart_assets.sources.assembly import Assembly
+from dart_assets.sources.awards import read_operator_awards
+from dart_assets.sources.awards import tidy as tidy_awards
+from dart_assets.sources.awards.statement import Account, Statement
 from dart_assets.sources.bid_archives import UNUSABLE_BIDS, is_bid_archive, parse_without_bad_rows
 from dart_assets.sources.frames import parse_frame
 from dart_assets.sources.layouts import Layout, UnsettledError, load_layout, names_our_zones, read_table, shipped_layout
@@ -26,6 +29,7 @@ from dart_assets.sources.parsers.base import Parsed
 from dart_assets.sources.reading.containers import HIDDEN, NOT_A_TABLE, Origin, SourceFile, list_files, open_path
 from dart_assets.sources.reading.formats import data_rows, read_sheets
 from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, join
+from dart_assets.study.upload import UploadSettings
 from dart_assets.wording import some_of
 
 Progress = Callable[[str, int, int], None]
@@ -50,6 +54,10 @@ class Intake:
     """A warehouse's folder of downloads, where the price corrections that it has seen are kept."""
     layout: Layout | None = None
     """The user's own."""
+    upload: UploadSettings = field(default_factory=UploadSettings)
+    """The trader's own numbers for buses and nodes, by which an operator's awards name them."""
+    statements: list[Statement] = field(default_factory=list)
+    """The awards among the files. They are no market data, and so are not among `tables`."""
     read: dict[str, str] = field(default_factory=dict)
     """The report that each file turned out to be."""
     skipped: dict[str, str] = field(default_factory=dict)
@@ -76,7 +84,10 @@ class Intake:
         for _, alike in groupby(self._sheets(files), _batch_key):
             sheet = data_rows(join(list(alike)))
             try:
-                self._collect(sheet, *self._parse(sheet))
+                if tidy_awards.is_awards(sheet):
+                    self._collect_awards(tidy_awards.read(sheet, self.market))
+                else:
+                    self._collect(sheet, *self._parse(sheet))
             except UnrelatedError as reason:
                 self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
                 if not isinstance(reason, UnsettledError):
@@ -150,7 +161,11 @@ class Intake:
         return found
 
     def _is_header(self, names: Sequence[str]) -> bool:
-        return has_report_columns(names) or bool(self.layout and self.layout.is_header(names))
+        return (
+            has_report_columns(names)
+            or tidy_awards.is_header(names)
+            or bool(self.layout and self.layout.is_header(names))
+        )
 
     def require_layout_used(self) -> None:
         if self.layout and not self.is_layout_used:
@@ -173,10 +188,19 @@ class Intake:
         self.notes += sheet.notes
         self.passed_over |= sheet.passed_over
 
+    def _collect_awards(self, statements: Sequence[Statement]) -> None:
+        self.statements += statements
+        self.read |= {str(statement.origin): statement.layout for statement in statements}
+
     def _sheets(self, files: Iterable[SourceFile]) -> Iterator[Sheet]:
         for file in files:
             try:
-                yield from self._sheets_of(file)
+                if statements := read_operator_awards(file, Account(self.market, self.upload)):
+                    self._collect_awards(statements)
+                else:
+                    yield from self._sheets_of(file)
+            except UnrelatedError as reason:
+                self.skip(file.origin, str(reason))
             except InputError as error:
                 self._skip_or_raise([file.origin], error)
 
@@ -269,9 +293,14 @@ def read_paths(
     *,
     frames: Mapping[str, pd.DataFrame] | None = None,
     raw: Path | None = None,
+    upload: UploadSettings | None = None,
 ) -> tuple[dict[str, pd.DataFrame], Intake]:
-    """Read files, folders and frames. It is an error if none of them holds a row for this ISO."""
-    paths, intake = list(paths), Intake(market, raw, load_layout(layout) if layout else None)
+    """Read files, folders and frames. It is an error if none of them holds a row for this ISO.
+
+    `raw` is given when they go to a warehouse, which also has use for corrections or awards alone.
+    """
+    paths = list(paths)
+    intake = Intake(market, raw, load_layout(layout) if layout else None, upload or UploadSettings())
     files = list_files(paths)
 
     def contents() -> Iterator[SourceFile]:
@@ -287,8 +316,8 @@ def read_paths(
     # Arrow's allocator would otherwise keep the parsed files' memory for itself.
     pa.default_memory_pool().release_unused()
     tables = intake.tables()
-    can_wait = raw and intake.corrections is not None
-    if not tables and not can_wait:
+    is_of_use = raw and (intake.corrections is not None or intake.statements)
+    if not tables and not is_of_use:
         reasons = intake.skip_lines(_REASONS_SHOWN) + intake.note_lines(_REASONS_SHOWN)
         reasons += describe_findings(intake.left_out)
         raise InputError(

@@ -22,13 +22,12 @@ import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.errors import DartError
-from dart_assets.files import decode_text, write_atomically
+from dart_assets.files import as_spreadsheet_text, decode_text, write_atomically
 from dart_assets.markets import Market
 
 PRODUCTS = {"INC": "virtual supply", "DEC": "virtual demand"}
 _RECORD_FORMAT = 1
 _RECORDED = ("strategy", "study_id", "simulated", "warnings", "basis")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class DamagedRecordError(DartError):
@@ -91,16 +90,13 @@ class Issue:
 
     def csv(self) -> bytes:
         table = self.table()
-        return table.assign(zone=table["zone"].map(_as_text)).to_csv(index=False, lineterminator="\n").encode()
+        return (
+            table.assign(zone=table["zone"].map(as_spreadsheet_text)).to_csv(index=False, lineterminator="\n").encode()
+        )
 
     def is_in(self, bid_file: Path) -> bool:
         """Whether that file holds just these bids. Line ends and encoding do not matter."""
         return bid_file.is_file() and decode_text(bid_file.read_bytes()) == decode_text(self.csv())
-
-
-def _as_text(cell: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
 
 
 def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
@@ -130,6 +126,10 @@ class BidFolder:
 
     def sheet_path(self, day: date) -> Path:
         return self.path / f"{day}.html"
+
+    @property
+    def book_path(self) -> Path:
+        return self.path / "book.html"
 
     def is_issued(self, day: date) -> bool:
         return self._record_in_force(day) is not None

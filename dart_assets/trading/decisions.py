@@ -21,10 +21,12 @@ from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.in_turn import in_turn, scaled
 from dart_assets.trading.limits.joint import joint
+from dart_assets.trading.limits.leaving_out import leave_out
 from dart_assets.trading.limits.use import Limited
 from dart_assets.trading.model import SIZED_BY_Q_STAR, Model
 from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
+from dart_assets.trading.skips import Skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,8 @@ class Decisions:
     wanted: np.ndarray
     forecasts: Mapping[str, SpreadForecast] = field(default_factory=dict)
     """For the wanted hours, by strategy."""
+    skip: Skip | None = None
+    """What the trader leaves out of a morning's bids."""
 
     @cached_property
     def spike_rows(self) -> np.ndarray:
@@ -69,6 +73,11 @@ class Decisions:
         """The limits that took the last bids of any day."""
         return list(self._limited(strategy).emptied_days())
 
+    def skip_effect(self, strategy: str) -> Mapping[str, float]:
+        """The MWh that were skipped, and those that the limits then cut from the other bids."""
+        limited = self._limited(strategy)
+        return {"skipped_mwh": limited.skipped_mwh, "cut_mwh": limited.cut_after_skip_mwh}
+
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`."""
         study, hours = self.model.study, self.panel.hours
@@ -99,7 +108,10 @@ class Decisions:
 
     def _limited(self, strategy: str) -> Limited:
         if strategy not in self._limited_by_strategy:
-            self._limited_by_strategy[strategy] = self._allocate(strategy)
+            limited = self._allocate(strategy)
+            if self.skip:
+                limited = leave_out(limited, self.skip.cells(self.panel, limited.hours.rows))
+            self._limited_by_strategy[strategy] = limited
         return self._limited_by_strategy[strategy]
 
     def _allocate(self, strategy: str) -> Limited:

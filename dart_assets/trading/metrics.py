@@ -20,6 +20,11 @@ def drawdown(daily: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.maximum(total, 0)) - total
 
 
+def skill(squared_error: np.ndarray | float, squared_spread: np.ndarray | float) -> np.ndarray:
+    """1 - sum((spread - forecast)^2) / sum(spread^2), from the two sums. A forecast of zero everywhere scores 0."""
+    return 1 - squared_error / np.where(squared_spread > 0, squared_spread, np.nan)
+
+
 def summarise(daily: np.ndarray) -> dict[str, float]:
     return {
         "pnl": float(daily.sum()),

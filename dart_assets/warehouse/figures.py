@@ -21,7 +21,8 @@ _FIGURES = {
     "positions": {"MWh cleared": "sum(abs(mw))"},
     "pnl": _PNL,
     "issued_bids": _BIDS,
-    "live_pnl": _PNL,
+    "awards": {"MWh awarded": "sum(mw)"},
+    "live_pnl": _PNL | {"P&L of awards $": "sum(awarded_pnl_usd)"},
 }
 # The column that names whose figure it is.
 _OWNER = {"spread_forecasts": "forecaster"} | dict.fromkeys(

@@ -10,12 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from dart_assets import schemas
+from dart_assets.awards import Awards
 from dart_assets.errors import WarehouseError
 from dart_assets.market_data import HELD_WHOLE, MarketData
 from dart_assets.markets import Market
 from dart_assets.tables import DAILY_ASSETS, PRICE_TABLES
 from dart_assets.warehouse.connection import Connection
-from dart_assets.warehouse.ledger import is_simulated
+from dart_assets.warehouse.ledger import is_simulated, ledger_of
 from dart_assets.warehouse.screening import possible_rows, records_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -65,6 +66,27 @@ def read_stored(
     order = ", ".join(f'"{name}"' for name in ("iso", *schemas.key_columns(table)))
     query = f"SELECT * FROM {table} WHERE {' AND '.join(used) or 'true'} ORDER BY {order}"
     return _frame(connection, query, list(used.values()))
+
+
+def read_awards(warehouse: Warehouse, market: Market, days: Iterable[date]) -> Awards:
+    """Those of these days that are known."""
+    if not (known := frozenset(days).intersection(ledger_of(warehouse).days("awards", market.key))):
+        return Awards.unknown(market)
+    with warehouse.reading() as connection:
+        return Awards(market, read_rows(connection, "awards", market.key, known), known)
+
+
+def read_backtest_days(connection: Connection, iso: str, days: list[date]) -> pd.DataFrame:
+    """By strategy and settled day: the stored P&L, and sums over the errors of the strategy's forecast."""
+    query = f"""
+        SELECT strategy, operating_date AS day, sum(pnl_usd) AS pnl_usd, count(dart - spread) AS hours,
+            sum((dart - spread) ** 2) AS squared_error, sum(dart ** 2) FILTER (spread IS NOT NULL) AS squared_spread,
+            sum(sign(spread) * dart) AS earned
+        FROM pnl LEFT JOIN (SELECT iso, forecaster AS strategy, interval_start_utc, zone, spread FROM spread_forecasts)
+        USING (iso, strategy, interval_start_utc, zone)
+        WHERE iso = ? AND {IN_DAYS} GROUP BY ALL HAVING count(pnl_usd) > 0 ORDER BY ALL
+    """
+    return _frame(connection, query, [iso, days])
 
 
 def _read_market_table(connection: Connection, table: str, market: Market, days: list[date] | None) -> pd.DataFrame:

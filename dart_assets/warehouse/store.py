@@ -15,7 +15,7 @@ from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.settings import settings
 from dart_assets.warehouse.connection import Connection, connect, private_copy
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # N.sql turns format N - 1 into format N. A new warehouse goes through them all, so it is laid out as a migrated one is.
 FORMATS = Path(__file__).with_name("formats")
 

@@ -10,6 +10,7 @@ from dart_assets.errors import StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
 from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
+from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -23,6 +24,24 @@ def stored_study(ledger: Ledger, iso: str) -> Study:
             "`dart-assets run STUDY`."
         )
     return as_held(Study(**json.loads(ledger.studies[iso].settings)), ledger)
+
+
+def working_study(warehouse: Warehouse, iso: str) -> Study | None:
+    """The stored study or, before one is built, that of the ISO's file. None if there is neither."""
+    ledger = ledger_of(warehouse)
+    if iso in ledger.studies:
+        return stored_study(ledger, iso)
+    with suppress(StudyError):
+        return wanted_study(warehouse, iso) if warehouse.study_file(iso).exists() else None
+    return None
+
+
+def upload_settings_in(warehouse: Warehouse, iso: str) -> UploadSettings:
+    """The [upload] table of the ISO's study. It is no part of a study's id, so the file's may be the newer one."""
+    with suppress(StudyError):
+        return wanted_study(warehouse, iso).upload
+    study = working_study(warehouse, iso)
+    return study.upload if study else UploadSettings()
 
 
 def as_held(study: Study, ledger: Ledger) -> Study:

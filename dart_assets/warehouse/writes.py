@@ -119,10 +119,31 @@ def store_days(
             if changed := {day for day in before if before[day] != after[day]}:
                 asset = "bids" if table in stored_tables("bids") else table
                 staleness.after_change(connection, market.key, _study_in(connection, market.key), asset, changed)
-            zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
-            states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(days), fill_value=0)
-            states = states.assign(coverage=list(coverage[table].values()), preliminary=False)
-            _record(connection, table, market.key, states.set_axis(pd.Index(days, object)), stale)
+            _record(connection, table, market.key, _day_states(market, frame, coverage[table]), stale)
+
+
+def store_awards(
+    warehouse: Warehouse, market: Market, awards: pd.DataFrame, days: Sequence[date], simulated: bool = False
+) -> set[date]:
+    """Replace these days' awards, and return the days that are new or different. A day without rows cleared nothing."""
+    awards = schemas.validate("awards", awards)
+    with _transaction(warehouse) as connection:
+        _keep_apart(connection, warehouse, read_ledger(connection), simulated)
+        before = _fingerprints(connection, "awards", market.key, list(days))
+        _replace(connection, market, "awards", days, awards)
+        _record(connection, "awards", market.key, _day_states(market, awards, dict.fromkeys(days, 1.0)), stale=False)
+        after = _fingerprints(connection, "awards", market.key, list(days))
+        changed = {day for day in days if day not in before or before[day] != after[day]}
+        staleness.after_change(connection, market.key, None, "awards", changed)
+    return changed
+
+
+def _day_states(market: Market, frame: pd.DataFrame, coverage: Mapping[date, float]) -> pd.DataFrame:
+    """The ledger's entries for the days that `coverage` lists."""
+    zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
+    states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(list(coverage)), fill_value=0)
+    states = states.assign(coverage=list(coverage.values()), preliminary=False)
+    return states.set_axis(pd.Index(list(coverage), object))
 
 
 def _fingerprints(connection: Connection, table: str, iso: str, days: list[date]) -> dict[date, int | None]:

@@ -13,7 +13,7 @@ from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
 from dart_assets.orchestration.resources import Caller, WarehouseResource
-from dart_assets.pipeline.alerts import notify
+from dart_assets.pipeline.webhook import notify
 from dart_assets_tests.support import cases
 
 DAY = date(2024, 3, 7)

@@ -12,7 +12,7 @@ from sklearn.linear_model import Ridge
 
 import dart_assets
 from dart_assets.forecast.spreads import forecast_from_frame
-from dart_assets.report.blocks import MINUS, dollars
+from dart_assets.presentation.blocks import MINUS, dollars
 from dart_assets.report.first_screen import FirstScreen
 from dart_assets.report.page import render_report
 from dart_assets.report.spike_section import spike_forecasts

@@ -1,6 +1,5 @@
 """The sheet's Plotly figures."""
 
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,11 @@ import plotly.graph_objects as go
 
 from dart_assets.desk import words
 from dart_assets.markets import SIDES
+from dart_assets.presentation.charts import COLOURS, label
 
-_INC, _DEC, _GAIN, _LOSS, _GREY = "#1f6fb2", "#d9691e", "#0b6e4f", "#b3261e", "#9aa5af"
+_GAIN = "#0b6e4f"
+_LOSS = "#b3261e"
+_GREY = "#9aa5af"
 _MOST_LOCATIONS = 12
 _ROW_PIXELS = 16
 _DAY_MILLISECONDS = 86_400_000
@@ -28,7 +30,7 @@ def volume(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
     grid = _rows(mw, shown)
     is_inc = grid.index.get_level_values("side") == "INC"
     colours = np.where(is_inc[:, None], grid, -grid)
-    return _heatmap(grid, colours, (_DEC, _INC), grid.map(words.quantity))
+    return _heatmap(grid, colours, (COLOURS["DEC"], COLOURS["INC"]), grid.map(words.quantity))
 
 
 def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
@@ -86,8 +88,7 @@ def _rows(mw: pd.DataFrame, shown: list[str]) -> pd.DataFrame:
 
 
 def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], labels: pd.DataFrame) -> go.Figure:
-    # Plotly reads a few HTML tags in labels, links among them.
-    rows = [f"{escape(zone, quote=False)} {side}" for zone, side in grid.index]
+    rows = [f"{label(zone)} {side}" for zone, side in grid.index]
     reach = max(float(np.abs(colours).max()), 1.0)
     height = max(_ROW_PIXELS * len(rows), 60) + 30
     axis = {"type": "category", "showgrid": False, "fixedrange": True, "dtick": 1, "tickfont": {"size": 10}}

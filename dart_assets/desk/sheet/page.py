@@ -4,35 +4,36 @@ import json
 import os
 import re
 from collections.abc import Sequence
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import pandas as pd
 import plotly.graph_objects as go
-from plotly.offline import get_plotlyjs
 
 from dart_assets.desk import changes, upload, words
+from dart_assets.desk.book import tables as book_tables
+from dart_assets.desk.book.alerts import Alert
+from dart_assets.desk.book.breaks import describe_newest_breaks
 from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.reasons import Position
 from dart_assets.desk.sheet import figures
+from dart_assets.desk.skipped import describe_skip
 from dart_assets.files import write_atomically
+from dart_assets.presentation.pages import render
 from dart_assets.study import SPIKE_STRATEGIES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import LIMITS
-from dart_assets.version import __version__
-from dart_assets.wording import counted
+from dart_assets.wording import counted, describe_days
 
 # plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
 SELF_CONTAINED_SHEETS = 14
 _INLINE_PLOTLY = re.compile(r'<script id="plotly">(.*?plotly\.js v([\w.-]+).*?)</script>', re.DOTALL)
 _LEAST_BYTES_WITH_PLOTLY = 1_000_000
 _WORST_DAYS_SHOWN = 5
+_BREAKS_SHOWN = 30
 _DAYS_FOR_ONE_IN_A_HUNDRED = 100
 
 
@@ -43,11 +44,14 @@ def write_sheet(
     warnings: Sequence[str],
     cancel: Sequence[str] | None,
     upload_files: Sequence[Path],
+    new_alerts: Sequence[Alert] = (),
+    earlier_alerts: Sequence[Alert] = (),
 ) -> None:
     """`positions` is None where the reasons are not known, and `cancel` unless these bids replace others."""
     issue = outlook.issue
     gate = issue.market.gate_for(issue.day)
-    page = _template().render(
+    page = render(
+        "desk/sheet/page.html",
         issue=issue,
         market=issue.market,
         outlook=outlook,
@@ -58,6 +62,13 @@ def write_sheet(
             else f"{words.duration(gate - issue.issued_at)} before it"
         ),
         warnings=[*issue.warnings, *warnings],
+        new_alerts=new_alerts,
+        earlier_alerts=earlier_alerts,
+        skipped=describe_skip(issue),
+        breaks=book_tables.breaks(outlook.breaks.head(_BREAKS_SHOWN)),
+        new_breaks=describe_newest_breaks(outlook.breaks, issue.day),
+        days_without_awards=describe_days(outlook.days_without_awards or ()),
+        book_file=folder.book_path.name if folder.book_path.exists() else "",
         cancel=cancel,
         cancel_advice=None if cancel is None else changes.cancellation_advice(issue, cancel),
         mwh=changes.mwh_by_side(issue),
@@ -75,27 +86,14 @@ def write_sheet(
         fee_note=fee_note(outlook.study),
         files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
         upload_caveat=upload.CAVEATS[issue.market.key] if upload_files else "",
-        style=_asset("page.css"),
-        plotly=get_plotlyjs(),
-        version=__version__,
+        dollars=words.dollars,
+        quantity=words.quantity,
+        limit_amount=words.limit_amount,
+        counted=counted,
+        local_time=words.local_time,
     )
     write_atomically(folder.sheet_path(issue.day), page.encode())
     _slim_older_sheets(folder.path)
-
-
-def _asset(name: str) -> str:
-    return files("dart_assets.desk.sheet").joinpath(name).read_text("utf-8")
-
-
-@cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters |= {"dollars": words.dollars, "quantity": words.quantity, "counted": counted}
-    environment.globals |= {"local_time": words.local_time}
-    return environment.from_string(_asset("page.html"))
 
 
 def _figures(outlook: Outlook) -> dict[str, Any]:

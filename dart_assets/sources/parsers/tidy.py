@@ -28,7 +28,7 @@ from dart_assets.sources.reading.sheet import Sheet, UnrelatedError, categorical
 _TIME, _PUBLISHED = "intervalstartutc", "publishedatutc"
 
 
-def _own_rows(sheet: Sheet, market: Market) -> Sheet:
+def rows_of_market(sheet: Sheet, market: Market) -> Sheet:
     """An export from a warehouse may hold several ISOs."""
     if not sheet.find("iso"):
         return sheet
@@ -47,7 +47,7 @@ def status_of(sheet: Sheet) -> pd.Categorical | str:
 
 
 def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
-    sheet, zones = own_price_rows(_own_rows(sheet, market), "zone", market)
+    sheet, zones = own_price_rows(rows_of_market(sheet, market), "zone", market)
     times, lmp = zoned_times(sheet, _TIME), sheet.numbers("lmp")
     details = {"status": status_of(sheet)} if table == REAL_TIME else components(sheet, lmp)
     return {table: rows(sheet, zones, times, lmp=lmp, **details)}
@@ -70,7 +70,7 @@ def _published(sheet: Sheet) -> pd.DatetimeIndex:
 
 
 def _load_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
-    sheet = _own_rows(sheet, market)
+    sheet = rows_of_market(sheet, market)
     if not sheet.find("iso"):
         refuse_other_iso(sheet, sheet.texts("zone"), market, is_load=True)
     sheet, zones = zone_rows(sheet, "zone", market)
@@ -91,7 +91,7 @@ def _is_drivers(sheet: Sheet) -> bool:
 
 
 def _drivers(sheet: Sheet, market: Market) -> Parsed:
-    sheet = _own_rows(sheet, market)
+    sheet = rows_of_market(sheet, market)
     codes, texts = sheet.distinct("name")
     sheet.require(np.array([bool(text) for text in texts])[codes], "name", "is blank: each driver needs a name.")
     published, times = _published(sheet), zoned_times(sheet, _TIME)
@@ -100,7 +100,7 @@ def _drivers(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _stacks(sheet: Sheet, market: Market) -> Parsed:
-    sheet = _own_rows(sheet, market)
+    sheet = rows_of_market(sheet, market)
     sheet.require(sheet.among("side", "SUPPLY", "DEMAND"), "side", "is neither supply nor demand.")
     sheet.require(sheet.numbers("mw") >= 0, "mw", "is not a block width.")
     partial = sheet.among("status", "PARTIAL") if sheet.find("status") else np.zeros(len(sheet), bool)

@@ -38,7 +38,7 @@ _REPORT_STEM = (
     r"\d{8}(damlbmp_zone|rtlbmp_zone|realtime_zone|isolf|pal|palIntegrated|biddata_(gen|load)bids)(_csv)?"
     r"|(WW_DALMP_ISO|lmp_rt_(final|prelim)|hbdayahead(energyoffer|demandbid))_\d{8}"
     r"|\d{4}_smd_hourly|Native_Load_\d{4}|[\w.]*LZHBSPP_\d{4}"
-    r"|day_ahead_prices|real_time_prices|actual_load|load_forecasts|bid_stacks"
+    r"|day_ahead_prices|real_time_prices|actual_load|load_forecasts|bid_stacks|awards"
 )
 # A file with just such a name that cannot be read is an error; any other is merely skipped.
 _REPORT_NAME = re.compile(rf"({_REPORT_STEM})( ?\(\d+\))?(\.(csv|tsv|json|parquet|xlsx?|zip|gz))*", re.IGNORECASE)

@@ -95,6 +95,8 @@ class Limit(ABC):
 
     key: ClassVar[str]
     """Its key in a study."""
+    outcome_words: ClassVar[str] = ""
+    """How a sentence gives its `outcome`, which goes in the braces."""
 
     hours: BidHours
 
@@ -109,6 +111,10 @@ class Limit(ABC):
     @abstractmethod
     def used(self, orders: Orders) -> np.ndarray:
         """By day, in the unit of `allowed`."""
+
+    def outcome(self, cleared: Orders, pnl_usd: np.ndarray) -> np.ndarray | None:
+        """By real day, from what cleared and what that made, in the unit of `allowed`. None if it binds only bids."""
+        return self.used(cleared) if self.outcome_words else None
 
     def allowed_by_day(self, orders: Orders) -> np.ndarray:
         return np.full(len(self.hours.days), float(self.allowed))

@@ -94,6 +94,7 @@ class MaxDailyLoss(EstimatedLimit):
     """
 
     key = "max_daily_loss_usd"
+    outcome_words = "the day lost {}"
 
     @cached_property
     def loss(self) -> DailyLoss:
@@ -105,6 +106,9 @@ class MaxDailyLoss(EstimatedLimit):
     def used(self, orders: Orders) -> np.ndarray:
         book, hours = book_of(orders), self.hours
         return np.array([self.loss.estimate(book[day], hours.impact[day], hours.fees[day]) for day in hours.days])
+
+    def outcome(self, cleared: Orders, pnl_usd: np.ndarray) -> np.ndarray:
+        return np.maximum(-pnl_usd, 0.0)
 
     def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
         closed = np.zeros(offers.mw.shape, bool)

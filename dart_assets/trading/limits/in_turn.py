@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from dart_assets.trading.limits import limits_in_force
-from dart_assets.trading.limits.base import BidHours
+from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.limits.price import PriceLimit
 from dart_assets.trading.limits.rationing import TOLERANCE
 from dart_assets.trading.limits.use import Effect, Limited
@@ -20,15 +20,20 @@ def in_turn(hours: BidHours, wanted: Orders) -> Limited:
         # The limits on price come first and merge segments, so rounding waits for them.
         if not is_rounded and not isinstance(limit, PriceLimit):
             orders, is_rounded = _rounded(hours, orders), True
-        cut = limit.cut(orders)
-        taken_mwh = hours.by_day(np.add, np.abs(orders.mw).sum(axis=(1, 2)) - np.abs(cut.orders.mw).sum(axis=(1, 2)))
-        has_taken = taken_mwh > TOLERANCE
-        cut_mwh = np.where(has_taken, taken_mwh, 0.0)
-        if cut.repriced_mw is not None:
-            cut_mwh = hours.by_day(np.add, cut.repriced_mw)
-        effects.append(Effect(limit, cut_mwh, has_taken, cut_mwh > 0, cut.unjudged, cut.used))
-        orders = cut.orders
+        orders, effect = take_turn(limit, orders)
+        effects.append(effect)
     return Limited(hours, orders, _only_the_last_to_cut_decides(effects))
+
+
+def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, Effect]:
+    """The orders after one limit has cut them, and what it did."""
+    hours, cut = limit.hours, limit.cut(orders)
+    taken_mwh = hours.by_day(np.add, np.abs(orders.mw).sum(axis=(1, 2)) - np.abs(cut.orders.mw).sum(axis=(1, 2)))
+    has_taken = taken_mwh > TOLERANCE
+    cut_mwh = np.where(has_taken, taken_mwh, 0.0)
+    if cut.repriced_mw is not None:
+        cut_mwh = hours.by_day(np.add, cut.repriced_mw)
+    return cut.orders, Effect(limit, cut_mwh, has_taken, cut_mwh > 0, cut.unjudged, cut.used)
 
 
 def scaled(hours: BidHours, wanted: Orders) -> np.ndarray:

@@ -19,6 +19,7 @@ class MaxZoneMw(Limit):
     """
 
     key = "max_zone_mw"
+    outcome_words = "{} cleared in one zone and hour"
 
     def used(self, orders: Orders) -> np.ndarray:
         return self._fullest_zone(orders)[0]
@@ -60,6 +61,7 @@ class MaxTotalMw(Limit):
     """For each hour: sum of MW over zones, sides and segments <= max_total_mw"""
 
     key = "max_total_mw"
+    outcome_words = "{} cleared in one hour"
 
     def used(self, orders: Orders) -> np.ndarray:
         return self.hours.by_day(np.maximum, _hourly_mw(orders))

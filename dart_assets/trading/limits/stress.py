@@ -21,6 +21,7 @@ class MaxStressLoss(Limit):
     """For each side, and each run of `stress.hours` hours: MWh bid x stress.usd_per_mwh <= max_stress_loss_usd"""
 
     key = "max_stress_loss_usd"
+    outcome_words = "what cleared would have lost {} in the study's shock"
 
     def used(self, orders: Orders) -> np.ndarray:
         book = book_of(orders)

@@ -45,6 +45,10 @@ class Limited:
     effects: Sequence[Effect]
     unsolved: Mapping[np.datetime64, str] = field(default_factory=dict)
     """The days on which `joint` gave way to `in_turn`, each with the cause."""
+    skipped_mwh: float = 0.0
+    """What the trader left out."""
+    cut_after_skip_mwh: float = 0.0
+    """What the limits then took from the other bids."""
 
     def use(self) -> pd.DataFrame:
         """A row for each day and each limit that is set, and for the operator's limit on a zone if that took effect.

@@ -17,16 +17,18 @@ _TEAMS_HOSTS = (".logic.azure.com", ".logic.azure.us", ".api.powerplatform.com",
 _TEAMS_PATH = "/triggers/manual/"
 
 
-def notify(text: str, warn: Callable[[str], None]) -> None:
-    """POST the text to DART_WEBHOOK_URL, if it is set. A failure is passed to `warn`, never raised."""
+def notify(text: str, warn: Callable[[str], None]) -> bool:
+    """POST the text to DART_WEBHOOK_URL, if it is set, and say whether it arrived. A failure goes to `warn`."""
     if not (url := settings().webhook_url.get_secret_value()):
-        return
+        return False
     retrying = tenacity.Retrying(stop=tenacity.stop_after_attempt(_ATTEMPTS), wait=tenacity.wait_fixed(1), reraise=True)
     try:
         message = _message(url, text, warn)
         retrying(lambda: requests.post(url, json=message, timeout=_TIMEOUT_SECONDS).raise_for_status())
     except (requests.RequestException, ValueError) as error:
         warn(f"The webhook could not be called ({type(error).__name__}).")
+        return False
+    return True
 
 
 def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]:

@@ -1,13 +1,15 @@
-"""The pieces that the page is laid out from, and how numbers are written in them."""
+"""The pieces that a page is laid out from, and how numbers are written in them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import plotly.graph_objects as go
 
 from dart_assets.clock import BUCKETS
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Format = Callable[[Any], str]
 Columns = dict[Any, tuple[str, Format]]
@@ -75,7 +77,7 @@ class Block:
     title: str
     caption: str = ""
     table: Table | None = None
-    figure: go.Figure | None = None
+    figure: "Figure | None" = None
     name: str = ""
     width: int = 3
 

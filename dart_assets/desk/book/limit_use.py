@@ -1,0 +1,64 @@
+"""Each real day against the limits of the study that was in force on it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import Hours, among
+from dart_assets.desk.book.trades import Trades
+from dart_assets.impact.model import Impact
+from dart_assets.panel import Panel
+from dart_assets.study import Study
+from dart_assets.trading.book import cells_of
+from dart_assets.trading.fees import hourly_fees
+from dart_assets.trading.limits import LIMITS
+from dart_assets.trading.limits.base import BidHours
+from dart_assets.trading.limits.rationing import TOLERANCE
+from dart_assets.trading.orders import Orders
+
+_USE_COLUMNS = ["day", "limit", "allowed", "used", "binds"]
+_OUTCOME_COLUMNS = ["day", "limit", "allowed", "outcome", "is_passed"]
+
+
+def use_by_bids(trades: Trades) -> pd.DataFrame:
+    """By day and limit, as each morning recorded it."""
+    rows = [{"day": day, **row} for day, issue in trades.issues.items() for row in issue.basis.get("limits", ())]
+    return pd.DataFrame(rows, columns=_USE_COLUMNS).astype({"allowed": float, "used": float, "binds": bool})
+
+
+def outcomes(trades: Trades) -> pd.DataFrame:
+    """By day and limit: what really cleared, or was lost, in the limit's unit."""
+    days_by_study: dict[str, list[date]] = defaultdict(list)
+    for day, study in trades.studies.items():
+        days_by_study[study.id].append(day)
+    rows = [row for days in days_by_study.values() for row in _under(trades.studies[days[0]], days, trades)]
+    types = {"allowed": float, "outcome": float, "is_passed": bool}
+    return pd.DataFrame(rows, columns=_OUTCOME_COLUMNS).astype(types)
+
+
+def _under(study: Study, days: Sequence[date], trades: Trades) -> Iterator[tuple[date, str, float, float, bool]]:
+    booked = trades.booked[trades.booked["day"].isin(days)]
+    # An award may be in a zone that the study does not trade.
+    study = study.model_copy(update={"zones": tuple(sorted({*study.zones, *booked["zone"]}))})
+    panel = Panel(trades.data, Hours(trades.market, days[0], days[-1]), study.zones)
+    rows = np.flatnonzero(among(panel.hours.day, days))
+    no_impact = Impact.none(len(rows), len(study.zones))
+    hours = BidHours(panel, study, rows, no_impact, hourly_fees(study, panel.hours)[rows])
+    cleared = _as_orders(booked, rows, panel)
+    pnl_usd = trades.daily.loc[list(days), "pnl_usd"].to_numpy()
+    for limit in (kind(hours) for kind in LIMITS if kind.is_set(study)):
+        if (outcome := limit.outcome(cleared, pnl_usd)) is not None:
+            for day, allowed, amount in zip(days, limit.allowed_by_day(cleared), outcome, strict=True):
+                yield day, limit.key, allowed, amount, amount > allowed + TOLERANCE
+
+
+def _as_orders(booked: pd.DataFrame, rows: np.ndarray, panel: Panel) -> Orders:
+    """With one segment for each side."""
+    mw = np.zeros((len(rows), len(panel.zones), 2))
+    is_dec = (booked["side"] == "DEC").to_numpy()
+    mw[*cells_of(booked, rows, panel), is_dec.astype(int)] = np.where(is_dec, -booked["mw"], booked["mw"])
+    unknown = np.full(mw.shape, np.nan)
+    return Orders(rows, mw, unknown, unknown, unknown, np.sign(mw.sum(axis=2)), moves_price=False)

@@ -1,0 +1,160 @@
+"""The book for a period, with the month and the year to date."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from dart_assets.desk.book import limit_use
+from dart_assets.desk.book.alerts import Alert, find_alerts
+from dart_assets.desk.book.backtested import ERRORS, Backtested, forecast_errors
+from dart_assets.desk.book.breaks import find_breaks
+from dart_assets.desk.book.trades import AMOUNTS, Trades
+from dart_assets.trading import metrics
+from dart_assets.trading.limits import LIMITS
+
+
+@dataclass(frozen=True)
+class Period:
+    name: str
+    first: date
+    last: date
+
+    def of(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows whose `day` is in it."""
+        return frame[frame["day"].between(self.first, self.last)]
+
+
+@dataclass(frozen=True, eq=False)
+class DeskBook:
+    """`trades` must have a day, and must reach back to the start of the year as well as to `start`."""
+
+    trades: Trades
+    backtested: Backtested | None
+    start: date | None = None
+    end: date | None = None
+
+    @cached_property
+    def period(self) -> Period:
+        first = self.start or self.trades.days[0]
+        return Period("Period" if self.start or self.end else "All days", first, self.end or self.trades.days[-1])
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        """Unless an end is given, the month and year are those of the newest settled day."""
+        daily = self.trades.daily
+        last = self.end or max(daily.index[daily["is_settled"]], default=self.period.last)
+        month = Period("Month to date", last.replace(day=1), last)
+        return [self.period, month, Period("Year to date", last.replace(month=1, day=1), last)]
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """`Trades.daily` with all the AMOUNTS and the count of `breaks`. Without awards, theirs are NaN."""
+        daily = self.trades.daily.drop(columns="pnl_usd")
+        days = daily.join(self.trades.positions.groupby("day")[AMOUNTS].sum().reindex(daily.index, fill_value=0.0))
+        days["breaks"] = self.breaks.groupby("day").size().reindex(days.index, fill_value=0)
+        of_awards = ["awarded_mwh", "awarded_usd", "breaks"]
+        days[of_awards] = days[of_awards].astype(float).where(days["has_awards"], axis=0)
+        return days.reset_index()
+
+    @cached_property
+    def breaks(self) -> pd.DataFrame:
+        return find_breaks(self.trades)
+
+    @cached_property
+    def alerts(self) -> list[Alert]:
+        """Those of the period."""
+        found = find_alerts(self.trades, self.backtested)
+        return [alert for alert in found if self.period.first <= alert.day <= self.period.last]
+
+    def counted(self, period: Period) -> pd.DataFrame:
+        return period.of(self.days[self.days["counts"]])
+
+    def totals(self, period: Period) -> dict[str, Any]:
+        days = self.counted(period)
+        with_awards = days[days["has_awards"]]
+        drawdown = metrics.drawdown(days["pnl_usd"].to_numpy())
+        return {
+            "period": period.name,
+            "first": period.first,
+            "last": period.last,
+            "studies": study_ids(days),
+            "days": len(days),
+            "expected_usd": days["expected_usd"].sum(),
+            "pnl_usd": days["pnl_usd"].sum(),
+            "worst_day_usd": days["pnl_usd"].min(),
+            "max_drawdown_usd": drawdown.max(initial=0.0),
+            "drawdown_usd": drawdown[-1] if len(drawdown) else 0.0,
+            "days_with_awards": len(with_awards),
+            **{
+                name: with_awards[name].sum(min_count=1)
+                for name in ("bid_mwh", "modelled_mwh", "awarded_mwh", "modelled_usd", "awarded_usd", "breaks")
+            },
+        }
+
+    def by_position(self, period: Period) -> pd.DataFrame:
+        """By zone, side and study. `cleared_mwh` and `pnl_usd` are of the awards wherever they are known."""
+        rows = self.trades.positions.merge(self.counted(period)[["day", "study_id", "has_awards"]], on="day")
+        rows["cleared_mwh"] = rows["awarded_mwh"].where(rows["has_awards"], rows["modelled_mwh"])
+        amounts = ["bid_mwh", "cleared_mwh", "expected_usd", "pnl_usd"]
+        return rows.groupby(["zone", "side", "study_id"], as_index=False, dropna=False)[amounts].sum()
+
+    @cached_property
+    def _limits_by_day(self) -> pd.DataFrame:
+        by_bids, outcomes = limit_use.use_by_bids(self.trades), limit_use.outcomes(self.trades)
+        rows = by_bids.merge(outcomes, "outer", ["day", "limit"], suffixes=("", "_of_outcome"))
+        rows["allowed"] = rows["allowed"].fillna(rows["allowed_of_outcome"])
+        return rows.merge(self.days[["day", "study_id"]], on="day")
+
+    def limits(self, period: Period) -> pd.DataFrame:
+        """By study and limit, over all the period's days: how near the bids came, and what came of them."""
+        order = [limit.key for limit in LIMITS]
+        records = []
+        for (study_id, limit), days in period.of(self._limits_by_day).groupby(["study_id", "limit"], dropna=False):
+            nearest = days.iloc[(days["allowed"] - days["used"]).abs().fillna(float("inf")).argmin()]
+            has_outcome = days["outcome"].notna().any()
+            records.append(
+                {
+                    "study_id": study_id,
+                    "limit": limit,
+                    "turn": order.index(limit),
+                    "allowed": nearest["allowed"],
+                    "used": nearest["used"],
+                    "days_binding": days["binds"].eq(True).sum(),
+                    "outcome": days["outcome"].max(),
+                    "days_passed": days["is_passed"].eq(True).sum() if has_outcome else None,
+                }
+            )
+        return pd.DataFrame(records).sort_values(["study_id", "turn"]) if records else pd.DataFrame()
+
+    @cached_property
+    def skill(self) -> pd.DataFrame:
+        """Of each study's live forecast in each period, and then of the same forecaster in the backtest."""
+        errors = forecast_errors(self.trades).merge(self.days[self.days["is_settled"]], on="day")
+        records = [
+            _skill(period.name, study_id, strategy, days)
+            for period in self.periods
+            for (study_id, strategy), days in period.of(errors).groupby(["study_id", "strategy"])
+        ]
+        for strategy in dict.fromkeys(record["strategy"] for record in records):
+            if self.backtested and (days := self.backtested.of(str(strategy)))["hours"].sum():
+                records.append(_skill("Backtest", self.backtested.study_id, str(strategy), days))
+        return pd.DataFrame(records)
+
+
+def study_ids(days: pd.DataFrame) -> str | None:
+    return ", ".join(dict.fromkeys(days["study_id"].dropna())) or None
+
+
+def _skill(period: str, study_id: str, strategy: str, days: pd.DataFrame) -> dict[str, object]:
+    sums = days[ERRORS].sum()
+    return {
+        "period": period,
+        "study_id": study_id,
+        "strategy": strategy,
+        "days": len(days),
+        "skill": float(metrics.skill(sums["squared_error"], sums["squared_spread"])),
+        "sign_edge": sums["earned"] / sums["hours"],
+    }

@@ -1,0 +1,148 @@
+"""The book's tables as text. `settle` prints the same ones that the page shows."""
+
+import pandas as pd
+
+from dart_assets.desk import words
+from dart_assets.desk.book.periods import DeskBook, Period
+from dart_assets.presentation.blocks import Columns, Table, count, number, table, text, three, two
+from dart_assets.trading.skips import Skip
+from dart_assets.wording import counted, describe_days
+
+_mwh = number(1)
+_STUDY: Columns = {"study_id": ("Study", text)}
+
+
+def totals(book: DeskBook) -> Table:
+    columns: Columns = {
+        "period": ("", text),
+        "first": ("From", text),
+        "last": ("To", text),
+        "days": ("Days", count),
+        "expected_usd": ("Expected $", count),
+        "pnl_usd": ("P&L $", count),
+        "worst_day_usd": ("Worst day $", count),
+        "max_drawdown_usd": ("Largest drawdown $", count),
+        "drawdown_usd": ("At the end $", count),
+        "studies": ("Study", text),
+    }
+    return table(pd.DataFrame(map(book.totals, book.periods)), columns)
+
+
+def awards_against_bids(book: DeskBook) -> Table:
+    """Over the days that have awards."""
+    columns: Columns = {
+        "period": ("", text),
+        "days_with_awards": ("Days", count),
+        "bid_mwh": ("Bid MWh", _mwh),
+        "modelled_mwh": ("Modelled MWh", _mwh),
+        "awarded_mwh": ("Awarded MWh", _mwh),
+        "modelled_usd": ("Modelled $", count),
+        "awarded_usd": ("Awards $", count),
+        "breaks": ("Breaks", count),
+    }
+    return table(pd.DataFrame(map(book.totals, book.periods)), columns)
+
+
+def positions(book: DeskBook, period: Period) -> Table:
+    rows = book.by_position(period)
+    sides = rows.groupby("side", as_index=False).sum(numeric_only=True).assign(zone="all zones", study_id="")
+    rows = pd.concat([rows, sides])
+    columns: Columns = {
+        "zone": ("Zone", text),
+        "side": ("Side", text),
+        "bid_mwh": ("Bid MWh", _mwh),
+        "cleared_mwh": ("Cleared MWh", _mwh),
+        "expected_usd": ("Expected $", count),
+        "pnl_usd": ("P&L $", count),
+        "surprise_usd": ("Difference $", count),
+    }
+    return table(rows.assign(surprise_usd=rows["pnl_usd"] - rows["expected_usd"]), columns | _STUDY)
+
+
+def limits(book: DeskBook, period: Period) -> Table | None:
+    if (rows := book.limits(period)).empty:
+        return None
+    for name in ("allowed", "used", "outcome"):
+        rows[name] = list(map(words.limit_amount, rows["limit"], rows[name]))
+    columns: Columns = {
+        "limit": ("Limit", text),
+        "allowed": ("Allowed", str),
+        "used": ("Nearest bids", str),
+        "days_binding": ("Days binding", count),
+        "outcome": ("Worst outcome", str),
+        "days_passed": ("Days passed", count),
+    }
+    return table(rows, columns | _STUDY)
+
+
+def skill(book: DeskBook) -> Table | None:
+    columns: Columns = {
+        "period": ("", text),
+        "strategy": ("Forecast", text),
+        "days": ("Days", count),
+        "skill": ("Skill", three),
+        "sign_edge": ("Edge of its sign, $/MWh", two),
+    }
+    return table(book.skill, columns | _STUDY) if len(book.skill) else None
+
+
+def breaks(rows: pd.DataFrame) -> Table:
+    columns: Columns = {
+        "day": ("Day", text),
+        "zone": ("Zone", text),
+        "side": ("Side", text),
+        "kind": ("Break", text),
+        "hours": ("Hours", text),
+        "bid_mwh": ("Bid MWh", _mwh),
+        "due_mwh": ("Due MWh", _mwh),
+        "awarded_mwh": ("Awarded MWh", _mwh),
+        "difference_usd": ("Difference $", count),
+    }
+    return table(rows, columns)
+
+
+def days(rows: pd.DataFrame) -> Table:
+    """For rows of `DeskBook.days`."""
+    state = rows["is_settled"].map({True: "settled", False: "awaiting prices"})
+    state += rows["late"].map({True: ", late", False: ""}) + rows["study_id"].isna().map({True: ", no bids", False: ""})
+    priced = ["modelled_mwh", "modelled_usd", "awarded_usd"]
+    rows = rows.assign(state=state, **rows[priced].where(rows["is_settled"], axis=0))
+    columns: Columns = {
+        "day": ("Day", text),
+        "state": ("State", text),
+        "expected_usd": ("Expected $", count),
+        "modelled_mwh": ("Modelled MWh", _mwh),
+        "modelled_usd": ("Modelled $", count),
+        "awarded_mwh": ("Awarded MWh", _mwh),
+        "awarded_usd": ("Awards $", count),
+        "breaks": ("Breaks", count),
+    }
+    return table(rows, columns | _STUDY)
+
+
+def skips(book: DeskBook) -> Table | None:
+    """The period's overrides."""
+    found = ((issue, Skip.from_record(issue.basis)) for issue in book.trades.issues.values())
+    records = [(issue.day, skip.places, skip.reason, issue.study_id) for issue, skip in found if skip]
+    rows = book.period.of(pd.DataFrame(records, columns=["day", "places", "reason", "study_id"]))
+    columns: Columns = {"day": ("Day", text), "places": ("Skipped", text), "reason": ("Reason", text)}
+    return table(rows, columns | _STUDY) if len(rows) else None
+
+
+def coverage(book: DeskBook) -> list[str]:
+    """Which of the period's days the totals leave out, or have to model."""
+    rows = book.period.of(book.days)
+    sentences = []
+    if len(unsettled := rows[~rows["is_settled"]]):
+        sentences.append(f"Not counted, for want of prices: {describe_days(unsettled['day'])}.")
+    if len(late := rows[rows["is_settled"] & ~rows["counts"]]):
+        sentences.append(
+            f"Not counted: {counted(len(late), 'day')} whose bids came after the gate, and would have made "
+            f"{words.dollars(late['pnl_usd'].sum())}."
+        )
+    if len(modelled := rows[rows["counts"] & ~rows["has_awards"]]):
+        sentences.append(
+            f"No awards are loaded for {describe_days(modelled['day'])}, so what cleared is unknown, and the P&L is "
+            "modelled from the bids. `dart-assets ingest` loads awards."
+        )
+    return sentences

@@ -1,0 +1,29 @@
+"""What the desk is told of the zones and hours that were left out of a day's bids."""
+
+from dart_assets.desk import words
+from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.skips import Skip
+
+
+def describe_skip(issue: Issue) -> str:
+    """Empty if nothing was left out."""
+    if not (skip := Skip.from_record(issue.basis)):
+        return ""
+    skipped_mwh, cut_mwh = issue.basis["skip"]["skipped_mwh"], issue.basis["skip"]["cut_mwh"]
+    effect = (
+        f"That took out {words.quantity(skipped_mwh)} MWh." if skipped_mwh else "Nothing would have been bid there."
+    )
+    if cut_mwh:
+        effect += f" A hedge went with them, so the limits cut another {words.quantity(cut_mwh)} MWh from the rest."
+    return f"Skipped {skip.places}. {effect} Reason: {skip.reason}"
+
+
+def lifted_skip_warnings(issue: Issue, earlier: Issue) -> list[str]:
+    """A skip is not carried over to new bids for the same day, which the trader may not expect."""
+    before, now = Skip.from_record(earlier.basis), Skip.from_record(issue.basis)
+    if before is None or (now and now.covers(before)):
+        return []
+    return [
+        f"The earlier bids for this day skipped {before.places}, and these do not. To keep that, give the skip again. "
+        f"Its reason was: {before.reason}"
+    ]

@@ -1,0 +1,91 @@
+"""The desk's book, read from the bids' records and the warehouse, and its page."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+
+from dart_assets.days import days_between
+from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts
+from dart_assets.desk.book.backtested import Backtested
+from dart_assets.desk.book.periods import DeskBook
+from dart_assets.desk.book.trades import Trades
+from dart_assets.files import write_atomically
+from dart_assets.market_data import MarketData
+from dart_assets.markets import Market
+from dart_assets.pipeline.issued import read_issues
+from dart_assets.tables import PRICE_TABLES
+from dart_assets.trading.bid_files import BidFolder
+from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_backtest_days
+from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import stored_study, working_study
+
+# An alert stands until so many newer days are in the book.
+ALERT_DAYS = 30
+
+
+def book_days(warehouse: Warehouse, market: Market) -> list[date]:
+    """The days with issued bids or known awards."""
+    ledger, issued = ledger_of(warehouse), BidFolder(warehouse.bids, market).days()
+    return sorted({*issued, *ledger.days("issued_bids", market.key), *ledger.days("awards", market.key)})
+
+
+def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data: MarketData | None = None) -> Trades:
+    """At the warehouse's prices, unless `data` brings newer ones. It writes nothing, and waits for no writer."""
+    with warehouse.reading():
+        if data is None:
+            held = lazy_market_data(warehouse, market, list(days))
+            prices = {table: held.tables[table] for table in PRICE_TABLES}
+            data = replace(held, tables=prices, simulated=ledger_of(warehouse).simulated)
+        issues, awards = read_issues(warehouse, market, days), read_awards(warehouse, market, days)
+        return Trades(issues, awards, data, working_study(warehouse, market.key))
+
+
+def read_backtested(warehouse: Warehouse, market: Market, last: date) -> Backtested | None:
+    """Up to a day, so that a book for past days is not judged by later ones."""
+    ledger = ledger_of(warehouse)
+    if market.key not in ledger.studies:
+        return None
+    study = stored_study(ledger, market.key)
+    first_tested, last_tested = study.test_window
+    days = sorted(set(days_between(first_tested, min(last_tested, last))) - set(book_days(warehouse, market)))
+    with warehouse.reading() as connection:
+        return Backtested(study.id, read_backtest_days(connection, market.key, days))
+
+
+def read_book(warehouse: Warehouse, market: Market, start: date | None, end: date | None) -> DeskBook | None:
+    """None if the period has no day with bids or awards."""
+    days = [day for day in book_days(warehouse, market) if day <= (end or date.max)]
+    if not days or days[-1] < (start or date.min):
+        return None
+    if start:
+        # The newest settled day may be in the year before the newest day, and an alert may look further back.
+        year_start = (days[-1] - timedelta(ALERT_DAYS)).replace(month=1, day=1)
+        earlier = [day for day in days if day < start][-max(STRETCH_DAYS) :]
+        days = [day for day in days if day >= min(start, year_start, *earlier)]
+    return DeskBook(read_trades(warehouse, market, days), read_backtested(warehouse, market, days[-1]), start, end)
+
+
+def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime) -> Path:
+    # Imported late, so that a morning or `status` does not wait for Plotly.
+    from dart_assets.desk.book.page import render_book
+
+    path = BidFolder(warehouse.bids, book.trades.market).book_path
+    write_atomically(path, render_book(book, now).encode())
+    return path
+
+
+def recent_trades(
+    warehouse: Warehouse, market: Market, before: date = date.max, data: MarketData | None = None
+) -> Trades:
+    """Enough of the newest days for `standing_alerts`."""
+    days = [day for day in book_days(warehouse, market) if day < before]
+    return read_trades(warehouse, market, days[-ALERT_DAYS - max(STRETCH_DAYS) :], data)
+
+
+def standing_alerts(warehouse: Warehouse, trades: Trades) -> list[Alert]:
+    if not trades.days:
+        return []
+    alerts = find_alerts(trades, read_backtested(warehouse, trades.market, trades.days[-1]))
+    return [alert for alert in alerts if alert.day in trades.days[-ALERT_DAYS:]]
