@@ -28,6 +28,7 @@ COLOURS = {
 # For zones, and for the user's own forecasters. Those least like the strategies' colours come first.
 _OTHER_COLOURS = "#1f6fb2 #d9691e #17a2b8 #8c564b #6b8e23 #c2417a #7b4fa3 #b08900 #0b6e4f #e377c2 #5b6770"
 _DAY_MILLISECONDS = 86_400_000
+_FEW_DAYS = 7
 DOLLAR_AXIS = {"tickformat": "$~s", "hoverformat": "$,.0f"}
 _AXIS = {"gridcolor": "#e8ecef", "zerolinecolor": "#9aa5af", "automargin": True}
 
@@ -84,7 +85,11 @@ def _over_days(series: pd.DataFrame, emphasise: str = "") -> go.Figure:
         )
         for name, colour in colours_of(series).items()
     ]
-    return chart(traces, {"type": "date", "showgrid": False, "hoverformat": "%Y-%m-%d"}, DOLLAR_AXIS)
+    axis = {"type": "date", "showgrid": False, "hoverformat": "%Y-%m-%d"}
+    if len(series) <= _FEW_DAYS:
+        # Plotly would mark hours.
+        axis["dtick"] = _DAY_MILLISECONDS
+    return chart(traces, axis, DOLLAR_AXIS)
 
 
 def cumulative(daily: pd.DataFrame, emphasise: str = "") -> go.Figure:

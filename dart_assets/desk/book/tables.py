@@ -22,7 +22,7 @@ def totals(book: DeskBook) -> Table:
         "pnl_usd": ("P&L $", count),
         "worst_day_usd": ("Worst day $", count),
         "max_drawdown_usd": ("Largest drawdown $", count),
-        "drawdown_usd": ("At the end $", count),
+        "drawdown_usd": ("Drawdown at the end $", count),
         "studies": ("Study", text),
     }
     return table(pd.DataFrame(map(book.totals, book.periods)), columns)
@@ -143,6 +143,6 @@ def coverage(book: DeskBook) -> list[str]:
     if len(modelled := rows[rows["counts"] & ~rows["has_awards"]]):
         sentences.append(
             f"No awards are loaded for {describe_days(modelled['day'])}, so what cleared is unknown, and the P&L is "
-            "modelled from the bids. `dart-assets ingest` loads awards."
+            "modelled from the bids. The command `dart-assets ingest` loads awards."
         )
     return sentences
