@@ -16,6 +16,7 @@ from dart_assets.desk.skipped import describe_skip
 from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.markets import Market
 from dart_assets.pipeline import issued
+from dart_assets.pipeline.announcing import send_new_alerts
 from dart_assets.pipeline.morning import Morning, run_morning, utc_now
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
@@ -46,6 +47,7 @@ def bids(
     print_morning(warehouse, study, morning, preview)
     if not preview:
         _record(warehouse, market, day)
+        send_new_alerts(warehouse, market, [*morning.new_alerts, *morning.earlier_alerts], errors.print)
     if morning.login_refused:
         raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
 

@@ -21,7 +21,7 @@ from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study
+from dart_assets.warehouse.studies import stored_study, working_study
 
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10
@@ -53,7 +53,7 @@ def _market_data(planner: Planner, last: date) -> list[Run]:
         return []
     store, market = planner.warehouse.store, planner.warehouse.market(planner.iso)
     ledger = ledger_of(store)
-    study = stored_study(ledger, planner.iso)
+    study = working_study(store, planner.iso) or planner.warehouse.study_for(planner.iso)
     fetcher = Fetcher(market, store.raw, planner.warehouse.now())
     recent = days_to_refresh(ledger, planner.iso, last)
     # The morning has just asked for the gaps in the history that its forecast reads.
@@ -94,8 +94,10 @@ def _daily_results(planner: Planner, last: date) -> list[Run]:
 
 def _summaries(planner: Planner, last: date) -> list[Run]:
     """A window that ends at "latest" has grown by the new days. The models wait for a recalibration."""
+    if not _has_models(planner):
+        return []
     study = stored_study(ledger_of(planner.warehouse.store), planner.iso)
-    if not (_has_models(planner) and study.ends_at_latest and study.test_window[1] <= last):
+    if not (study.ends_at_latest and study.test_window[1] <= last):
         return []
     return list(planner.plan(SUMMARY_ASSETS, planner.outdated))
 

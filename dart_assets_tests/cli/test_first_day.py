@@ -27,9 +27,12 @@ def wording_of(text):
 def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli, warehouse, mirror, table_folder):
     printed, demo = cli("demo").out, warehouse.demo
     assert mirror.requests == [] and not warehouse.exists()
-    (sheet,) = (demo.bids / "nyiso").glob("20*.html")
-    assert "SIMULATED" in printed and all("simulated" in p.read_text().lower() for p in (sheet, demo.report("nyiso")))
-    assert read_table("live_pnl", warehouse=demo.root)["pnl_usd"].notna().all()
+    sheet, book = demo.bids / "nyiso" / "2024-12-31.html", demo.bids / "nyiso" / "book.html"
+    assert "SIMULATED awards" in printed and "1 break" in printed
+    assert all(">simulated<" in page.read_text("utf-8") for page in (sheet, book))
+    assert "simulated data" in demo.report("nyiso").read_text("utf-8")
+    live = read_table("live_pnl", warehouse=demo.root)
+    assert live["pnl_usd"].notna().all() and live.dropna()["operating_date"].nunique() == 3
 
     output, bids = re.findall(r"```(?:text|csv)\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
     assert all(wording_of(line) in wording_of(printed) for line in output.splitlines())
@@ -44,7 +47,7 @@ def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli,
     commands = re.findall(r"(?m)^dart-assets ((?:bids|settle|status) .*)", offline)
     for command in commands:
         cli(*shlex.split(command.replace("warehouse/demo", str(demo.root))))
-    assert len(commands) == 4 and len(list((demo.bids / "nyiso").glob("20*.csv"))) == 2
+    assert len(commands) == 4 and len(list((demo.bids / "nyiso").glob("20*.csv"))) == 5
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import pytest
 from dart_assets.markets import NYISO
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
+from dart_assets_tests.desk import books
 from dart_assets_tests.desk.issues import SmallDesk
 from dart_assets_tests.support import cases
 
@@ -21,3 +22,10 @@ def _simulated_history(tmp_path_factory):
 def desk(_simulated_history, warehouse):
     shutil.copytree(_simulated_history, warehouse.root)
     return SmallDesk(warehouse, cases.LIVE | {"max_zone_mw": 20})
+
+
+@pytest.fixture
+def hand(warehouse):
+    desk = books.HandDesk(warehouse)
+    desk.price(books.FIRST, books.LAST)
+    return desk

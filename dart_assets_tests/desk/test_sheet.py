@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 from scipy.optimize import OptimizeResult
 
+from dart_assets.awards import Awards
 from dart_assets.cli import console, settle
 from dart_assets.desk import changes, words
+from dart_assets.desk.book.trades import Trades
 from dart_assets.desk.expectation import expectation
 from dart_assets.desk.outlook import assess
 from dart_assets.desk.sheet import page, write_sheet
@@ -20,7 +22,7 @@ from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.study import Study
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.trading.limits.joint import problem
-from dart_assets.warehouse.writes import store_market_rows
+from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.desk.issues import DAY, issue_of
 from dart_assets_tests.support import cases
 from dart_assets_tests.trading.test_storms import STORM, with_a_storm
@@ -28,6 +30,11 @@ from dart_assets_tests.trading.test_storms import STORM, with_a_storm
 pytestmark = pytest.mark.slow
 
 TIME = cases.TIME
+
+
+def outlook_of(issue, study, data, folder):
+    earlier = Trades({day: folder.read(day) for day in folder.days()}, Awards.unknown(study.market), data)
+    return assess(issue, study, data, earlier)
 
 
 def opened(browser, path, now=None, **screen):
@@ -113,14 +120,14 @@ def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of
     assert f"Over 1 settled day up to {on_time}" in recent and f">{words.dollars(made.iloc[0])}<" in recent
     assert "Not counted: 1 day whose bids came after the gate" in recent
     with console.output.capture() as printed:
-        settle._print_live_pnl(desk.warehouse, "nyiso")
+        settle.show_book(desk.warehouse, NYISO, None, unfinished)
     assert f"before their gate: ${made.iloc[0]:,.0f}, over 1 settled day" in printed.get()
 
 
 def test_the_two_losses_of_one_day_in_a_hundred_are_told_apart(tmp_path):
     study, tables = cases.long_case(max_daily_loss_usd=3000)
     issue, folder = issue_of(NYISO, DAY, [(17, study.zones[0], "DEC", 3, 500)]), BidFolder(tmp_path, NYISO)
-    write_sheet(folder, assess(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
+    write_sheet(folder, outlook_of(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
     past = section(folder.sheet_path(DAY), "past")
     assert "1 past day in 100" in past and "scales calm days up" in past
 
@@ -148,7 +155,7 @@ def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
     limit, before = round(day_ahead.median(), 2), DAY - timedelta(2)
     folder.write(issue_of(NYISO, before, [(17, "NYC", "INC", 2, -1000), (17, "NYC", "INC", 9, 999)]))
     issue = issue_of(NYISO, DAY, [(17, "NYC", "DEC", 3, limit)])
-    outlook = assess(issue, study, cases.as_data(study, tables), folder)
+    outlook = outlook_of(issue, study, cases.as_data(study, tables), folder)
 
     made = (3 * (real_time - day_ahead)).where(day_ahead < limit, 0)[: str(before)]
     assert outlook.past_days.tolist() == pytest.approx(made.tolist())
@@ -226,7 +233,7 @@ def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_pa
     days = [DAY, DAY + timedelta(1)]
     for day in days:
         issue = issue_of(study.market, day, [(0, zone, "INC", 9 if zone in hostile else 1, 0) for zone in zones])
-        write_sheet(folder, assess(issue, study, data, folder), None, hostile, hostile, [])
+        write_sheet(folder, outlook_of(issue, study, data, folder), None, hostile, hostile, [])
         os.utime(folder.sheet_path(day), (0, pd.Timestamp(day).timestamp()))
     older, newer = (folder.sheet_path(day) for day in days)
     assert 100 * older.stat().st_size < newer.stat().st_size
@@ -256,3 +263,18 @@ def test_a_morning_that_cannot_solve_bids_in_turn_and_warns(desk, monkeypatch):
     columns = ["zone", "side", "mw", "price_limit"]
     assert len(in_turn) and issue.table()[columns].equals(in_turn[columns])
     assert "could not be chosen together" in section(desk.folder.sheet_path(DAY), "warnings")
+
+
+def test_the_sheet_lists_the_breaks_and_counts_the_awards(desk):
+    awarded, unknown = DAY - timedelta(2), DAY - timedelta(1)
+    first = desk.issue(awarded).segments.iloc[:1]
+    desk.issue(unknown)
+    store_awards(desk.warehouse, NYISO, first.assign(mw=99.0), [awarded], simulated=True)
+    desk.issue()
+    sheet = desk.folder.sheet_path(DAY)
+    listed = section(sheet, "breaks")
+    assert "different MW" in listed and "should have cleared, and did not" in listed and "99.0" in listed
+    assert f"No awards are loaded for {unknown}" in listed and str(awarded) in section(sheet, "new-breaks")
+    record_issued(desk.warehouse, NYISO)
+    build_live_pnl(desk.warehouse, NYISO, [awarded])
+    assert f">{words.dollars(desk.table('live_pnl')['awarded_pnl_usd'].sum())}<" in section(sheet, "recent")

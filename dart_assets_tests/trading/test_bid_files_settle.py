@@ -13,13 +13,14 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from dart_assets import schemas
+from dart_assets.awards import Awards
 from dart_assets.clock import BUCKETS, operating_dates
 from dart_assets.days import days_between
 from dart_assets.trading.bid_files import BidFolder, Issue
 from dart_assets.trading.book import Book, recorded_terms
 from dart_assets.trading.credit import credit_by_day
 from dart_assets.trading.daily_loss import DailyLoss
-from dart_assets.trading.live import settle_issued
+from dart_assets.trading.live import settle_live
 from dart_assets.trading.outcomes import with_terms
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading import markets
@@ -166,7 +167,7 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
                 impact = coefficients(decisions, strategy, time)
                 settled[time] = settle_hour(segments, day_ahead[time], real_time[time], *impact, fees)
             check_day(issued, decisions, limits)
-            live = settle_issued(issued, decisions.panel.data)["pnl_usd"].sum()
+            live = settle_live(issued, Awards.unknown(market), {}, decisions.panel.data)["pnl_usd"].sum()
             assert live == pytest.approx(settled[list(hours)].sum(), abs=1e-5)
         assert settled.to_numpy() == pytest.approx(reported.to_numpy(), abs=1e-5)
         use = decisions.limit_use(strategy)

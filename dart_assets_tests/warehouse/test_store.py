@@ -13,13 +13,15 @@ import pytest
 from dart_assets import read_table, schemas
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
+from dart_assets.pipeline.book import read_book
+from dart_assets.pipeline.issued import build_live_pnl
 from dart_assets.tables import STALE_REPORT
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse import snapshot, store, writes
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study, wanted_study
-from dart_assets.warehouse.writes import store_market_rows
+from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.support import cases, processes
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
@@ -148,7 +150,7 @@ def test_names_are_never_sql(warehouse):
 
 
 def thaw(name, warehouse):
-    """A warehouse as an earlier release wrote it. The files in format_1/ and format_2/ must never be edited."""
+    """A warehouse as an earlier release wrote it. The files in format_N/ must never be edited."""
     frozen = Path(__file__).parent / name
     shutil.copytree(frozen, warehouse.root, ignore=shutil.ignore_patterns("build.sql"))
     with duckdb.connect(warehouse.database) as connection:
@@ -164,7 +166,7 @@ def format_1(warehouse):
 def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
     day, tables = date(2024, 3, 5), cases.contents(thaw("format_2", warehouse).root)
     counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
-    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "issued_bids": 53, "live_pnl": 24}
+    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "issued_bids": 53, "awards": 0, "live_pnl": 24}
     ledger = ledger_of(warehouse)
     assert stored_study(ledger, "nyiso").id == wanted_study(warehouse, "nyiso").id == ledger.studies["nyiso"].id
     folder = BidFolder(warehouse.bids, NYISO)
@@ -179,7 +181,7 @@ def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):
     tables = cases.contents(format_1.root)
     assert {name: len(schemas.validate(name, frame)) for name, frame in tables.items()} == dict.fromkeys(
         tables, 1
-    ) | dict.fromkeys(("drivers", "spread_forecasts", "bid_intents"), 0)
+    ) | dict.fromkeys(("drivers", "spread_forecasts", "bid_intents", "awards"), 0)
     assert tables[PRICES].loc[0, ["zone", TIME, "lmp"]].tolist() == [
         "NYC",
         pd.Timestamp("2024-03-05T05:00Z"),
@@ -192,6 +194,24 @@ def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):
     )
     assert store_market_rows(format_1, NYISO, {PRICES: prices()})[PRICES].added == len(prices())
     assert "real_time_prices" in cli("status").out
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2"])
+def test_an_earlier_formats_live_pnl_keeps_its_rows_gains_its_study_and_takes_awards(name, warehouse):
+    day = date(2024, 3, 5)
+    with duckdb.connect(thaw(name, warehouse).database) as connection:
+        connection.execute("SET TimeZone = 'UTC'")
+        before = connection.sql(f"FROM live_pnl ORDER BY {TIME}").df()
+    with warehouse.writing():
+        pass
+    live, bids = (read_table(table, warehouse=warehouse.root) for table in ("live_pnl", "issued_bids"))
+    pd.testing.assert_frame_equal(live[before.columns].astype(before.dtypes), before)
+    assert set(live["study_id"]) == set(bids["study_id"]) and live["awarded_pnl_usd"].isna().all()
+
+    store_awards(warehouse, NYISO, bids.iloc[:1], [day], ledger_of(warehouse).simulated)
+    build_live_pnl(warehouse, NYISO, [day])
+    assert read_book(warehouse, NYISO, None, None).days["awarded_mwh"].tolist() == [bids.loc[0, "mw"]]
+    assert read_table("live_pnl", warehouse=warehouse.root)["awarded_mw"].abs().sum() == bids.loc[0, "mw"]
 
 
 def test_a_new_warehouse_has_the_layout_of_a_migrated_one(format_1, tmp_path):
@@ -219,14 +239,14 @@ def test_format_1_is_migrated_by_a_write_and_not_by_a_read(format_1):
     before, tables = format_1.database.read_bytes(), cases.contents(format_1.root)
     assert format_1.database.read_bytes() == before
     with format_1.writing() as connection:
-        assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(2,)]
+        assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(3,)]
     cases.assert_same_contents(tables, cases.contents(format_1.root))
 
 
 def test_a_newer_format_is_refused(format_1):
     with duckdb.connect(format_1.database) as connection:
-        connection.execute("UPDATE warehouse_info SET format_version = 3")
-    with pytest.raises(WarehouseError, match="has format 3, and this release reads up to 2"):
+        connection.execute("UPDATE warehouse_info SET format_version = 4")
+    with pytest.raises(WarehouseError, match="has format 4, and this release reads up to 3"):
         read_table("pnl", warehouse=format_1.root)
 
 

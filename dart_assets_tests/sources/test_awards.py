@@ -1,0 +1,161 @@
+"""Awards in each layout, and how several files make up a day."""
+
+import shutil
+import subprocess
+from datetime import date
+
+import pytest
+
+from dart_assets.awards import Awards
+from dart_assets.errors import InputError
+from dart_assets.markets import ERCOT, ISONE, NYISO
+from dart_assets.sources.awards.combining import combine
+from dart_assets.sources.intake import read_paths
+from dart_assets.study.upload import UploadSettings
+from dart_assets_tests.support import award_files as files
+from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
+
+DAY = date(2024, 3, 5)
+ZONES = {NYISO: ("NYC", "WEST"), ISONE: ("ME", "NEMASS"), ERCOT: ("HB_WEST", "LZ_NORTH")}
+
+
+def some(market, day=DAY):
+    """Both sides, in the hours around a change of the clocks and in the day's last."""
+    one, other = ZONES[market]
+    rows = [(1, one, "INC", 5), (2, one, "INC", 7), (2, other, "DEC", 3), (market.hours_in(day) - 1, one, "DEC", 4)]
+    return [(files.at(market, day, hour), *rest) for hour, *rest in rows]
+
+
+def read(market, folder, texts, held=None, **upload):
+    for name, text in texts.items():
+        (folder / name).write_text(text, newline="")
+    paths = [folder / name for name in texts]
+    tables, intake = read_paths(market, paths, raw=folder / "raw", upload=UploadSettings(**upload))
+    assert not tables
+    return combine(intake.statements, held or Awards.unknown(market))
+
+
+def listed(combined):
+    return sorted(combined.awards.cleared[[TIME, "zone", "side", "mw"]].itertuples(index=False, name=None))
+
+
+@pytest.mark.parametrize("day", [DAY, SPRING, AUTUMN])
+@pytest.mark.parametrize("market", ZONES, ids=lambda market: market.key)
+def test_every_layout_gives_the_same_awards_across_a_change_of_the_clocks(tmp_path, market, day):
+    awards = some(market, day)
+    for name, text in (files.of_operator(market, day, awards), ("awards.csv", files.tidy(awards))):
+        found = read(market, tmp_path, {name: text})
+        assert (listed(found), found.awards.days, found.notes) == (sorted(awards), {day}, [])
+
+
+def test_the_mock_of_ercot_fits_ercots_schema(tmp_path, real_data):
+    schema = real_data.parent / "desk" / "ercot-xsds" / "ErcotAwards.xsd"
+    if not (schema.exists() and shutil.which("xmllint")):
+        pytest.skip("ERCOT's schemas or xmllint are not here")
+    (tmp_path / "set.xml").write_text(files.ercot(DAY, some(ERCOT)))
+    assert subprocess.run(["xmllint", "--nonet", "--noout", "--schema", schema, tmp_path / "set.xml"]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("market", "name", "text"),
+    [
+        (NYISO, f"awards-{DAY}.csv", files.tidy([])),
+        (NYISO, "awards.csv", files.tidy([(files.at(NYISO, DAY, 0), "NYC", "INC", 0)])),
+        (NYISO, f"{DAY:%Y%m%d}.txt", files.nyiso([])),
+        (ERCOT, "set.xml", files.ercot(DAY, [])),
+        (ISONE, "report.csv", files.isone(DAY, [])),
+    ],
+)
+def test_a_file_can_say_that_nothing_cleared(tmp_path, market, name, text):
+    found = read(market, tmp_path, {name: text})
+    assert (listed(found), found.awards.days) == ([], {DAY})
+
+
+TIDY, XML = files.tidy(some(NYISO)), files.ercot(DAY, some(ERCOT))
+LOCSUM, SCHEDULE = files.isone(DAY, some(ISONE)), files.nyiso(some(NYISO))
+
+
+@pytest.mark.parametrize(
+    ("market", "text", "cause"),
+    [
+        (NYISO, TIDY.replace("WEST", "WSET"), "line 4: 'WSET' in column zone is an unknown zone"),
+        (NYISO, TIDY.replace("WEST", "Total"), "line 4: 'Total' in column zone is an unknown zone"),
+        (ERCOT, files.tidy(some(ERCOT)).replace("HB_WEST", "HB_WSET"), "line 2: .* name it with --node"),
+        (NYISO, TIDY.replace("DEC,3", "DEC,-3"), "line 4: '-3' in column mw is negative, so its sign is unclear"),
+        (NYISO, TIDY.replace("DEC,3", "long,3"), "line 4: 'long' in column side is neither INC nor DEC"),
+        (NYISO, TIDY.replace("DEC,3", "DEC,"), "line 4: '' in column mw is blank"),
+        (NYISO, TIDY.replace("side", "note"), "the column side is missing, so the sign of its MW is unclear"),
+        (NYISO, TIDY.replace("+00:00", ""), "line 2: .* is a naive timestamp"),
+        (NYISO, TIDY.replace("T07:00", "T07:30"), "line 3: .*not the start of an hour"),
+        (NYISO, files.tidy([]), "it does not say on which day nothing cleared"),
+        (ERCOT, XML.replace("LZ_NORTH", "NOWHERE"), "row 3: 'NOWHERE' in column sp is an unknown zone"),
+        (ERCOT, XML.replace(">7<", ">-7<"), "row 2: '-7' .* sign is unclear"),
+        (ERCOT, XML.replace(">3<", ">-3<"), "row 3: '-3' .* sign is unclear"),
+        (ERCOT, XML.replace("03:00:00-06:00</end", "05:00:00-06:00</end"), "row 2: .* is not an hour after its start"),
+        (ERCOT, XML.replace(str(DAY), "2024-03-06", 1), "row 1: .* is not on the set's trading date"),
+        (ERCOT, XML[:-40], "cut off or damaged"),
+        (ERCOT, XML.replace("<AwardSet", '<!DOCTYPE a [<!ENTITY b "c">]><AwardSet'), "DOCTYPE"),
+        (ERCOT, files.ercot(DAY, [], "AwardedEnergyBid", code="ERROR"), "has the code 'ERROR'"),
+        (ISONE, LOCSUM.replace(",-3\r", ",3\r"), "line 14: '3' .* has an unclear sign"),
+        (ISONE, LOCSUM.replace("4008,.Z.NEMASSBOST", "77,UN.ELSEWHERE"), "line 14: 'UN.ELSEWHERE' .* unknown zone"),
+        (NYISO, SCHEDULE.replace("VL_WEST", "VL_7"), "line 6: 'DESK_VL_7' .* upload.dec_buses"),
+        (NYISO, SCHEDULE.replace(",3,3,", ",3,,"), "line 6: .* once the market has cleared"),
+        (NYISO, SCHEDULE.replace(",3,3,", ",3,-3,"), "line 6: .* sign is unclear"),
+        (NYISO, SCHEDULE.replace("ROWS=4", "ROWS=5"), "may be cut off"),
+        (NYISO, SCHEDULE.replace(" 02:00", " 25:00"), "line 5: .* no hour repeats that day"),
+    ],
+)
+def test_a_doubtful_file_is_refused_with_its_place_and_cause(tmp_path, market, text, cause):
+    with pytest.raises(InputError, match=f"awards.csv.*{cause}"):
+        read(market, tmp_path, {"awards.csv": text})
+
+
+def test_the_awards_of_ercots_bids_may_all_be_negative(tmp_path):
+    negative = XML.replace(">3<", ">-3<").replace(">4<", ">-4<").replace("bidId", "bidID")
+    assert listed(read(ERCOT, tmp_path, {"set.xml": negative})) == sorted(some(ERCOT))
+
+
+def test_segments_are_added_up_and_a_bid_that_is_listed_twice_counts_once(tmp_path):
+    first = some(ERCOT)[0]
+    twice = files.ercot(DAY, [first, first])
+    assert listed(read(ERCOT, tmp_path, {"set.xml": twice}))[0][3] == 10
+    assert listed(read(ERCOT, tmp_path, {"set.xml": twice.replace("B2", "B1")}))[0][3] == 5
+    found = read(ERCOT, tmp_path, {"awards.csv": files.tidy([first, first])})
+    assert listed(found)[0][3] == 10 and "added up" in found.notes[0]
+
+
+def test_the_traders_own_numbers_name_buses_and_nodes(tmp_path):
+    start = files.at(NYISO, DAY, 0)
+    bus = files.nyiso([(start, "7", "DEC", 2)])
+    ptid = int(bus.splitlines()[3].split(",")[1])
+    assert listed(read(NYISO, tmp_path, {"a.txt": bus}, dec_buses={"N.Y.C.": ptid})) == [(start, "NYC", "DEC", 2)]
+    with pytest.raises(InputError, match="sign is unclear: the bus's name says DEC"):
+        read(NYISO, tmp_path, {"a.txt": bus}, inc_buses={"NYC": ptid})
+    node = files.isone(DAY, [(start, "Some long name", "INC", 2)])
+    assert listed(read(ISONE, tmp_path, {"a.csv": node}, location_ids={"UN.X": 555})) == [(start, "UN.X", "INC", 2)]
+
+
+def test_a_bid_file_is_not_taken_for_awards(tmp_path):
+    bids = "".join(f"{line},{'price_limit' if 'zone' in line else 20}\n" for line in TIDY.splitlines())
+    with pytest.raises(InputError, match="it holds bids"):
+        read(NYISO, tmp_path, {f"{DAY}.csv": bids})
+    assert listed(read(NYISO, tmp_path, {"my awards.csv": bids})) == sorted(some(NYISO))
+
+
+def test_ercots_two_replies_make_one_day_together_or_one_after_the_other(tmp_path):
+    offers, bids = some(ERCOT)[:2], some(ERCOT)[2:]
+    first = read(ERCOT, tmp_path, {"offers.xml": files.ercot(DAY, offers, "AwardedEnergyOnlyOffer")})
+    assert "says nothing of DEC" in first.notes[0]
+    second = read(ERCOT, tmp_path, {"bids.xml": files.ercot(DAY, bids, "AwardedEnergyBid")}, held=first.awards)
+    bare = read(ERCOT, tmp_path, {"offers.xml": files.ercot(DAY, offers), "bids.xml": files.ercot(DAY, bids)})
+    assert listed(second) == listed(bare) == sorted(some(ERCOT))
+    alone = read(ERCOT, tmp_path, {"bids.xml": files.ercot(DAY, bids)}, held=first.awards)
+    assert listed(alone) == sorted(bids) and "no INC awards, so those that were held" in alone.notes[0]
+
+
+def test_two_files_for_a_day_must_agree_unless_the_operator_dates_them(tmp_path):
+    assert listed(read(NYISO, tmp_path, {"awards.csv": TIDY, "copy.txt": SCHEDULE})) == sorted(some(NYISO))
+    with pytest.raises(InputError, match=r"awards.csv and .*new.csv give different awards for 2024-03-05"):
+        read(NYISO, tmp_path, {"awards.csv": TIDY, "new.csv": TIDY.replace("INC,5", "INC,6")})
+    resettled = files.isone(DAY, some(ISONE)[:1], version="01/15/2025 10:00:00")
+    assert listed(read(ISONE, tmp_path, {"a.csv": resettled, "b.csv": LOCSUM})) == some(ISONE)[:1]
