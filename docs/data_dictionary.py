@@ -9,8 +9,9 @@ This page is generated from `dart_assets/schemas/`.
 Every table has `iso`, and those kept by day have `operating_date`, the ISO's local day.
 Results also have `study_id`, and `stale`, which is true once an input has changed. Key columns are in bold.
 
-Three more tables keep the books: `partitions` (each one's rows, coverage and staleness), `studies` (each ISO's
-settings) and `warehouse_info` (the format version, and whether the data is simulated)."""
+Three more tables describe the rest:
+`partitions` (each one's rows, coverage and staleness; it lists every day whose awards are known),
+`studies` (each ISO's settings) and `warehouse_info` (the format version, and whether the data is simulated)."""
 
 print(INTRODUCTION)
 for table, model in schemas.SCHEMAS.items():

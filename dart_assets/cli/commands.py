@@ -67,7 +67,7 @@ def options(
 
 @app.command()
 def demo(context: typer.Context, warehouse: Folder = None) -> None:
-    """Go from simulated prices to a report, a bid file and its sheet, without a network."""
+    """Go from simulated prices to a report, bids, their sheet and the book, without a network."""
     from dart_assets.cli.demo import demo
 
     demo(_warehouse(context, warehouse))

@@ -94,7 +94,7 @@ def test_the_yardstick_is_the_stored_backtest_without_the_live_days(finished):
 def test_status_the_next_sheet_and_the_webhook_name_a_breach(desk, cli, mirror, monkeypatch):
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
     lost = DAY - timedelta(2)
-    desk.issue(lost, price_limits=False, max_daily_loss_usd=3000)
+    desk.issue(lost, price_limits=False, max_daily_loss_usd=130)
     assert "Alert" not in cli("status").out
     prices = cases.simulated()["real_time_prices"]
     storm = prices[prices[cases.TIME].between(NYISO.day_start(lost), NYISO.day_start(lost + timedelta(1)), "left")]

@@ -135,6 +135,10 @@ def test_the_traders_own_numbers_name_buses_and_nodes(tmp_path):
     assert listed(read(ISONE, tmp_path, {"a.csv": node}, location_ids={"UN.X": 555})) == [(start, "UN.X", "INC", 2)]
 
 
+def test_a_typed_file_needs_no_last_line_break(tmp_path):
+    assert listed(read(NYISO, tmp_path, {"awards.csv": TIDY.replace("INC,7", "INC,17").strip()}))[-1][3] == 4
+
+
 def test_a_bid_file_is_not_taken_for_awards(tmp_path):
     bids = "".join(f"{line},{'price_limit' if 'zone' in line else 20}\n" for line in TIDY.splitlines())
     with pytest.raises(InputError, match="it holds bids"):

@@ -1,6 +1,7 @@
 """Awards as a tidy table: zone, interval_start_utc, side and mw."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -53,7 +54,8 @@ def read(sheet: Sheet, market: Market) -> list[Statement]:
         )
     if not len(sheet):
         return [nothing_cleared(sheet.origin, NAME)]
-    sheet = rows_of_market(sheet, market)
+    # A file that was typed by hand often lacks its last line break, and a number that was cut off shows as a break.
+    sheet = replace(rows_of_market(sheet, market), open_ended=None)
     zones = zones_of(sheet, "zone", market)
     times = zoned_times(sheet, "intervalstartutc")
     sides = _sides(sheet)
