@@ -37,7 +37,7 @@ def bid_file_of_the_day(strategy, warehouse):
     study, tables = cases.long_case(**SETTINGS, strategies=[strategy])
     inputs = Inputs(cases.MarketData.from_tables(NYISO, tables, simulated=True))
     morning = NYISO.at(DAY - timedelta(1), NYISO.morning_run)
-    issue, _ = decide(warehouse, study, DAY, inputs, lambda: morning, allow_gaps=False)
+    issue, _ = decide(warehouse, study, DAY, inputs, lambda: morning, allow_gaps=False, skip=None)
     return issue.csv()
 
 

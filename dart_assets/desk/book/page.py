@@ -68,8 +68,8 @@ def _period_blocks(book: DeskBook, period: Period) -> list[Block]:
         caption = f"The largest {len(largest)} of {len(by_side):,} locations." if len(largest) < len(by_side) else ""
         chart = charts.side_bars(largest.reindex(columns=SIDES, fill_value=0.0))
         blocks = [
-            Block(f"P&L by zone and side, {span}", table=tables.positions(book, period)),
-            Block("P&L by zone", caption, figure=chart),
+            Block(f"P&L by zone and side, {span}", table=tables.positions(book, period), width=6),
+            Block("P&L by zone", caption, figure=chart, width=6),
         ]
     limits = tables.limits(book, period)
     caption = (
