@@ -19,7 +19,7 @@ from dart_assets.study import Study, find_forecasters_in, load_study, with_forec
 from dart_assets.warehouse.frames import read_market_data, read_stored
 from dart_assets.warehouse.ledger import is_simulated
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in
+from dart_assets.warehouse.studies import describes_market, market_in
 
 __all__ = ["Result", "backtest", "load_data", "load_study", "read_table"]
 
@@ -46,7 +46,7 @@ def load_data(
     uses_warehouse = not has_rows or (tables is not None and warehouse is not None)
     if isinstance(iso, Study):
         market = iso.market
-    elif plain(iso) in MARKETS and not uses_warehouse:
+    elif plain(iso) in MARKETS and not uses_warehouse and not describes_market(Warehouse.at(warehouse), iso):
         market = MARKETS[plain(iso)]
     else:
         market = market_in(Warehouse.at(warehouse), iso)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from dart_assets.errors import DartError
+from dart_assets.markets import MARKETS, get_market
 from dart_assets.version import __version__
 
 if TYPE_CHECKING:
@@ -15,8 +16,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or the built-in nyiso, isone or ercot.")]
-Iso = Annotated[str, typer.Option(help="nyiso, isone or ercot.")]
+_ISOS = ", ".join(MARKETS)
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help=f"A TOML file, or a built-in study: {_ISOS}.")]
+Iso = Annotated[str, typer.Option(help=f"One of {_ISOS}, or your own market.")]
 Data = Annotated[list[Path] | None, typer.Option("--data", metavar="PATH", help="A file or folder. May repeat.")]
 Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a study key.")]
 Folder = Annotated[
@@ -61,7 +63,7 @@ def options(
     warehouse: Folder = None,
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Virtual trading in NYISO, ISO-NE and ERCOT: from operator files to sized bids and P&L."""
+    """Virtual trading in US power markets: from operator files to sized bids and P&L."""
     context.obj = warehouse
 
 
@@ -78,7 +80,6 @@ def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
     """Write a commented study of the last three years, with a fee and cautious limits."""
     from dart_assets.cli.console import output
     from dart_assets.files import write_atomically
-    from dart_assets.markets import get_market
     from dart_assets.study.template import starter_study
 
     market = get_market(iso)

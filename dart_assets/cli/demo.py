@@ -14,7 +14,7 @@ from dart_assets.cli.desk import print_morning
 from dart_assets.cli.pipeline import build_study, print_results
 from dart_assets.days import days_between
 from dart_assets.market_data import MarketData
-from dart_assets.markets import NYISO
+from dart_assets.markets import DEFAULT_MARKET
 from dart_assets.pipeline.morning import Morning, run_morning
 from dart_assets.sources.intake import Progress
 from dart_assets.sources.simulator import simulate
@@ -38,7 +38,7 @@ _SMALLER = {
 
 
 def demo_study_text() -> str:
-    document = tomlkit.parse(starter_study(NYISO, LAST_DAY))
+    document = tomlkit.parse(starter_study(DEFAULT_MARKET, LAST_DAY))
     document.update(_SMALLER)
     return tomlkit.dumps(document)
 
@@ -48,14 +48,16 @@ def demo(parent: Warehouse) -> None:
     study = study_from(parse_toml(text, "The demo"), "The demo")
     with show_progress() as progress:
         progress("Simulating three years of a market", 0, 1)
-        changes = store_market_rows(warehouse, NYISO, simulate(NYISO, FIRST_DAY, LAST_DAY), simulated=True)
+        changes = store_market_rows(
+            warehouse, DEFAULT_MARKET, simulate(DEFAULT_MARKET, FIRST_DAY, LAST_DAY), simulated=True
+        )
         progress("Simulating three years of a market", 1, 1)
         build_study(warehouse, study, text, changes, progress)
         morning = _trade_the_last_days(warehouse, study, progress)
     print_results(warehouse, study)
     output.print()
     print_morning(warehouse, study, morning, preview=False)
-    book = BidFolder(warehouse.bids, NYISO).book_path
+    book = BidFolder(warehouse.bids, DEFAULT_MARKET).book_path
     output.print(f"Book, with {_DAYS_WITH_AWARDS} days of SIMULATED awards and one planted break: {book}")
     output.print("\nLineage, partitions and checks: `make ui DEMO=1`, or `dart-assets ui --demo`.")
 
@@ -67,14 +69,14 @@ def _trade_the_last_days(warehouse: Warehouse, study: Study, progress: Progress)
         progress(f"Bidding for {days[0]} to {LAST_DAY}, as on the morning before each", done, len(days))
         if day == LAST_DAY:
             # The last sheet links to the book.
-            settle_in_dagster(warehouse, NYISO, days[:-1])
-        clock = partial(NYISO.at, day - timedelta(1), NYISO.morning_run)
+            settle_in_dagster(warehouse, DEFAULT_MARKET, days[:-1])
+        clock = partial(DEFAULT_MARKET.at, day - timedelta(1), DEFAULT_MARKET.morning_run)
         morning = run_morning(warehouse, study, day, clock, allow_gaps=False, preview=False, reissue=False)
         if day < LAST_DAY:
-            data = lazy_market_data(warehouse, NYISO, [day])
+            data = lazy_market_data(warehouse, DEFAULT_MARKET, [day])
             awards = _simulated_awards(morning.issue.segments, data, with_break=day == days[-2])
-            store_awards(warehouse, NYISO, awards, [day], simulated=True)
-    settle_in_dagster(warehouse, NYISO, [LAST_DAY])
+            store_awards(warehouse, DEFAULT_MARKET, awards, [day], simulated=True)
+    settle_in_dagster(warehouse, DEFAULT_MARKET, [LAST_DAY])
     return morning
 
 

@@ -210,4 +210,4 @@ def _print_upload_files(market: Market, files: dict[Path, int]) -> None:
     for path, count in files.items():
         output.print(f"Upload file: {path} ({counted(count, 'bid') if count else 'no bids: do not upload it'})")
     if files:
-        output.print(f"{upload.CAVEATS[market.key]} Nothing was submitted.")
+        output.print(f"{upload.caveat(market)} Nothing was submitted.")

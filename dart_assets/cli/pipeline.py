@@ -14,7 +14,7 @@ from dart_assets.cli.effort import effort
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
 from dart_assets.errors import DartError, UnreachableError
-from dart_assets.markets import MARKETS, Market
+from dart_assets.markets import Market
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import Caller, WarehouseResource
@@ -51,7 +51,7 @@ def run(
             tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw, upload=study.upload)
             print_intake(intake)
             awards = combined_awards(warehouse, study.market, intake.statements)
-        elif download and study.iso in MARKETS and not ledger_of(warehouse).simulated:
+        elif download and study.market.is_built_in and not ledger_of(warehouse).simulated:
             try:
                 _download(warehouse, study, source, progress)
             except UnreachableError as error:

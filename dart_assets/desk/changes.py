@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from dart_assets.desk import words
-from dart_assets.desk.upload import ercot
+from dart_assets.desk.upload import format_of
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
@@ -37,8 +37,9 @@ def to_cancel(issue: Issue, replaced: Sequence[Issue], settings: UploadSettings)
 
     Any of the earlier issues may be the one that was submitted, so all of them count.
     """
-    if issue.market.key == "ercot":
-        return ercot.standing_ids(issue, replaced, settings)
+    upload_format = format_of(issue.market)
+    if upload_format and upload_format.standing_ids:
+        return upload_format.standing_ids(issue, replaced, settings)
     dropped = sorted({cell for earlier in replaced for cell in _cells(earlier)} - _cells(issue))
     return [
         f"{side} at {zone} (hours {words.hour_spans(issue.market, issue.day, cells['interval_start_utc'])})"
@@ -50,11 +51,9 @@ def cancellation_advice(issue: Issue, cancel: Sequence[str]) -> str:
     """What to do at the operator after a reissue. The list `cancel` is meant to follow it."""
     name = issue.market.name
     opening = f"These bids replace earlier ones, and nothing was cancelled at {name}. If you submitted those,"
-    if issue.market.key == "ercot":
-        rest = (
-            "cancel these mRIDs, which the new files do not overwrite:" if cancel else "the new files overwrite them."
-        )
-        return f"{opening} {rest}"
+    upload_format = format_of(issue.market)
+    if upload_format and upload_format.standing_ids:
+        return f"{opening} {upload_format.how_to_cancel if cancel else 'the new files overwrite them.'}"
     rest = " The new bids leave these out, so they must be cancelled:" if cancel else ""
     return f"{opening} withdraw them, or check that the new ones take their place and are not added to them.{rest}"
 

@@ -7,7 +7,9 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from dart_assets.markets.terms import BidRules, Bounds, Fees
+from dart_assets.markets.conventions import Conventions
+from dart_assets.markets.starter import Starter
+from dart_assets.markets.terms import BidRules, Bounds, ClearedVolume, CreditRule, Fees
 
 SYSTEM = "SYSTEM"
 SIDES = ("INC", "DEC")
@@ -43,6 +45,14 @@ class Market:
     bid_rules: BidRules
     fees: Fees = field(default_factory=Fees)
     bounds: Bounds = field(default_factory=Bounds)
+    credit_rule: CreditRule = "stand_in"
+    cleared_volume: ClearedVolume | None = None
+    price_changes: Mapping[date, str] = field(default_factory=dict)
+    """The days on which the operator changed how prices are formed, each with what it did."""
+    conventions: Conventions = field(default_factory=Conventions)
+    starter: Starter = field(default_factory=Starter)
+    is_built_in: bool = True
+    """False where a study describes the market itself, whatever its name. Nothing is then downloaded or uploaded."""
     other_locations: tuple[str, ...] = ()
     """Places that stand beside the zones in the operator's reports."""
     has_nodes: bool = False

@@ -9,7 +9,6 @@ from typing import Any
 
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, WarehouseBusyError
-from dart_assets.markets import MARKETS
 from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.book import book_days
@@ -36,7 +35,7 @@ def tomorrow_in(planner: Planner) -> date:
 
 
 def _is_downloaded(planner: Planner) -> bool:
-    return planner.iso in MARKETS and not ledger_of(planner.warehouse.store).simulated
+    return planner.warehouse.market(planner.iso).is_built_in and not ledger_of(planner.warehouse.store).simulated
 
 
 def _has_models(planner: Planner) -> bool:

@@ -4,7 +4,6 @@ from datetime import date
 
 import dagster as dg
 
-from dart_assets.markets import MARKETS
 from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
@@ -39,8 +38,9 @@ def not_downloaded(context: Context) -> Reasons:
 def download_days(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Reasons:
     reasons = not_downloaded(context)
     if config.download and not ledger_of(warehouse.store).simulated:
-        for iso in reasons.keys() & MARKETS.keys():
-            reasons[iso] = _download(context, config, warehouse, iso, list(reasons[iso]))
+        for iso in reasons:
+            if warehouse.market(iso).is_built_in:
+                reasons[iso] = _download(context, config, warehouse, iso, list(reasons[iso]))
     return reasons
 
 

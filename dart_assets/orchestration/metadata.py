@@ -14,7 +14,7 @@ from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.tables import STUDY_ASSETS
 from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse.figures import days_that_differ_from_backtest, figures_by_day, figures_in_all
+from dart_assets.warehouse.figures import days_that_differ_from_backtest, figures_by_day, figures_in_all, late_days
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -136,6 +136,8 @@ def _of_all_days(store: Warehouse, asset: str, iso: str, held: list[date]) -> Me
     elif asset == "live_pnl":
         scope = "settled days, bid in time"
         days = [day for day, state in ledger.days(asset, iso).items() if state.good and state.row_count]
+        with store.reading() as connection:
+            days = sorted(set(days) - late_days(connection, iso))
     if not days:
         return {}
     with store.reading() as connection:

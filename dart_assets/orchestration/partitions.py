@@ -10,6 +10,8 @@ import dagster as dg
 from dart_assets.markets import MARKETS
 from dart_assets.settings import FIRST_DAY
 
+PARTITION_TIMEZONE = "America/New_York"
+
 
 class DaysByIso(dg.MultiPartitionsDefinition):
     """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears.
@@ -18,7 +20,7 @@ class DaysByIso(dg.MultiPartitionsDefinition):
     """
 
     def __init__(self, by_iso: dg.PartitionsDefinition, first_day: date) -> None:
-        days = dg.DailyPartitionsDefinition(start_date=str(first_day), timezone="America/New_York", end_offset=2)
+        days = dg.DailyPartitionsDefinition(start_date=str(first_day), timezone=PARTITION_TIMEZONE, end_offset=2)
         super().__init__({"day": days, "iso": by_iso})
         self._keys_in_range: dict[dg.PartitionKeyRange, Sequence[str]] = {}
         self._keys_by_last_day: dict[str | None, Sequence[str]] = {}

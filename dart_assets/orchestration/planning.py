@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from dart_assets.markets import NYISO
 from dart_assets.orchestration.checks import CHECKED_BY_DAY
 from dart_assets.orchestration.declarations import DAYS_PER_RUN
 from dart_assets.orchestration.graph import first_partition_day
-from dart_assets.orchestration.partitions import partition_key
+from dart_assets.orchestration.partitions import PARTITION_TIMEZONE, partition_key
 from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.pipeline.studies import pending_days
 from dart_assets.tables import DAILY_ASSETS, DOWNLOADED_TABLES, MARKET_TABLES, TABLES
@@ -105,7 +105,7 @@ class Planner:
 
 def last_partition_day() -> date:
     """A test window may reach past tomorrow, where Dagster has no partitions yet."""
-    return NYISO.day_of(datetime.now(UTC)) + timedelta(1)
+    return datetime.now(ZoneInfo(PARTITION_TIMEZONE)).date() + timedelta(1)
 
 
 def _spans(asset: str, days: Iterable[date | None], first: date) -> list[Span | None]:

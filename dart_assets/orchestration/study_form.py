@@ -9,7 +9,7 @@ from pydantic import Field
 
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.windows import MissingDataError
-from dart_assets.markets import MARKETS, plain
+from dart_assets.markets import DEFAULT_MARKET, MARKETS, plain
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline.studies import try_study
@@ -22,7 +22,9 @@ _WINDOW_HELP = "Write 2025-01-01 to 2025-12-31, or leave it empty for the year t
 
 
 class StudyForm(dg.Config):
-    iso: str = Field("nyiso", description="nyiso, isone or ercot, or the name of a market given in other_keys.")
+    iso: str = Field(
+        DEFAULT_MARKET.key, description=f"{', '.join(MARKETS)}, or the name of a market given in other_keys."
+    )
     train: str = Field("", description=f"The days that the models start to learn on. {_WINDOW_HELP}")
     validation: str = Field("", description=f"The days that cutoffs are chosen on. {_WINDOW_HELP}")
     test: str = Field("", description=f"The days that the report shows; the last may be latest. {_WINDOW_HELP}")
@@ -51,7 +53,8 @@ def write_study(context: dg.OpExecutionContext, config: StudyForm, warehouse: Wa
 
 
 def _as_toml(form: StudyForm, today: date) -> str:
-    market = MARKETS.get(plain(form.iso))
+    other_keys = parse_toml(form.other_keys, "other_keys")
+    market = None if "market" in other_keys else MARKETS.get(plain(form.iso))
     document = tomlkit.parse(starter_study(market, today) if market and form.cautious_limits else "")
     document["iso"] = form.iso
     for window, usual in starter_windows(today).items():
@@ -59,7 +62,6 @@ def _as_toml(form: StudyForm, today: date) -> str:
         document[window] = _window(window, typed) if typed.strip() else list(usual)
     if form.zones:
         document["zones"] = [zone.strip() for zone in form.zones.split(",")]
-    other_keys = parse_toml(form.other_keys, "other_keys")
     if "strategies" in other_keys:
         # The user's list need not hold the strategy that the starter study bids with.
         document.pop("bid_strategy", None)

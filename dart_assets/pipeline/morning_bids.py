@@ -16,7 +16,6 @@ from dart_assets.forecast.spikes.windows import trades_spikes
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
 from dart_assets.forecast.spreads.adaptive_zones import complete_zones, without_incomplete_zones
 from dart_assets.forecast.spreads.source_hash import source_hash
-from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel
 from dart_assets.pipeline.morning_checks import size_warnings, source_warnings
 from dart_assets.pipeline.morning_history import history_faults
@@ -26,6 +25,7 @@ from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_files import Issue, plain_records
 from dart_assets.trading.cautions import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.fees import carried_fee_warnings
 from dart_assets.trading.model import Model, calibrate
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.skips import Skip
@@ -60,6 +60,7 @@ def decide(
     warnings += _gaps(decisions, day, allow_gaps, history.recent_gaps, context)
     warnings += history.warnings
     warnings += old_load_forecast(panel, study, day)
+    warnings += carried_fee_warnings(study, day.year)
     if strategy not in (*SPIKE_STRATEGIES, "adaptive"):
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
@@ -117,7 +118,7 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
     if bid and allow_gaps:
         return [message]
     advice = []
-    if absent and study.iso not in MARKETS:
+    if absent and not study.market.is_built_in:
         advice.append(f"Nothing is downloaded for {study.market.name}: load its data with `dart-assets ingest`.")
     if bid:
         advice.append("Pass --allow-gaps to bid the other hours.")

@@ -9,8 +9,8 @@ import pandas as pd
 
 from dart_assets.clock import instants
 from dart_assets.days import days_between
+from dart_assets.forecast.spreads.adaptive_features import reads_whole_days_only
 from dart_assets.market_data import MarketData
-from dart_assets.markets import MARKETS
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_gaps
@@ -56,7 +56,7 @@ def held_inputs(warehouse: Warehouse, study: Study, day: date) -> Inputs:
 def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> Inputs:
     """The held data with what can be downloaded. The downloads go to the cache, and the catch-up stores them."""
     market, held = study.market, held_inputs(warehouse, study, day)
-    if ledger.simulated or market.key not in MARKETS:
+    if ledger.simulated or not market.is_built_in:
         return held
     gap_days = _recent_gap_days(held.data, study, day)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
@@ -92,7 +92,7 @@ def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> l
     hours, eve = panel.hours, day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
     recent = whole_days if strategy in SPIKE_STRATEGIES else whole_days | hours.within(eve, eve)
-    reads_outcomes_by_whole_days = strategy == "adaptive" and market.key == "isone"
+    reads_outcomes_by_whole_days = strategy == "adaptive" and reads_whole_days_only(market)
     outcomes = whole_days if reads_outcomes_by_whole_days else recent
     run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]
     expected = [

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dart_assets.clock import price_range
 from dart_assets.plausibility.findings import amount, at_hour
 from dart_assets.plausibility.grid import DayGrid, days_before, median
 from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
@@ -74,7 +75,7 @@ def copy_of_day_ahead(grid: DayGrid, grids: Grids) -> Suspicions:
 
 
 def extreme_price(grid: DayGrid, _: Grids) -> Suspicions:
-    floor, cap = grid.market.bid_rules.price_range(np.array(grid.days, "datetime64[D]"))
+    floor, cap = price_range(grid.market, np.array(grid.days, "datetime64[D]"))
     # A market of one's own may have a floor of zero, which says nothing of how low its prices go.
     lowest, highest = _BID_PRICE_MULTIPLE * np.minimum(floor, -_LEAST_FLOOR_USD), _BID_PRICE_MULTIPLE * cap
     is_beyond = (grid.values < lowest[:, None, None]) | (grid.values > highest[:, None, None])

@@ -1,7 +1,9 @@
 """What a reader must know before believing a backtest's figures, as the sentences of its summary."""
 
+import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import Source
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.study import Study
-from dart_assets.trading.cautions import fee_warnings, volume_warnings
+from dart_assets.trading.cautions import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import sets_limits
@@ -23,14 +25,7 @@ Figures = Mapping[str, Mapping[str, Any]]
 _PUBLISHED_YEARS = (2015, 2019)
 _FINDINGS_NAMED = 3
 _IMPACT_TABLES = {"k_E": "energy_impact", "k_z": "zonal_impact"}
-# The first and last days, in each market, of the data on which our own forecasters were designed.
-_DEVELOPMENT_DAYS = {
-    "nyiso": (date(2015, 1, 1), date(2024, 6, 30)),
-    "isone": (date(2018, 1, 1), date(2022, 12, 31)),
-    "ercot": (date(2018, 1, 1), date(2024, 12, 31)),
-    "caiso": (date(2020, 8, 1), date(2022, 12, 31)),
-}
-_JOINT_DEVELOPMENT_DAYS = _DEVELOPMENT_DAYS | {"pjm": (date(2022, 1, 1), date(2024, 6, 30))}
+_DEVELOPMENT_DAYS = tomllib.loads(Path(__file__).with_name("development_days.toml").read_text())
 
 
 def summary_notes(
@@ -43,7 +38,7 @@ def summary_notes(
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
     notes += [*_impact_notes(decisions), fee_note(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
-        notes += _development_notes(study)
+        notes += [*_development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
     notes += _gap_notes(decisions, figures, settled_days)
     for name in study.spread_strategies:
@@ -119,9 +114,9 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
 
 def _development_notes(study: Study) -> Iterator[str]:
     ours = [name for name in study.spread_strategies if name not in study.forecasters]
-    days = _DEVELOPMENT_DAYS
+    days = _DEVELOPMENT_DAYS["forecasters"]
     if study.allocation == "joint":
-        ours, days = list(study.spread_strategies), _JOINT_DEVELOPMENT_DAYS
+        ours, days = list(study.spread_strategies), days | _DEVELOPMENT_DAYS["joint"]
     first, last = days.get(study.iso, (date.max, date.min))
     if ours and study.test[0] <= last and study.test_window[1] >= first:
         yield (

@@ -69,7 +69,7 @@ def price_column(description: str, **checks: Any) -> Any:
 def status_column() -> Any:
     return column(
         "final; derived (an average of shorter intervals, or open to resettlement); preliminary; "
-        "partial (a mean of five-minute load in ISO-NE or ERCOT)",
+        "partial (a mean of five-minute load, where the hourly load is preliminary)",
         isin=STATUSES,
     )
 

@@ -44,7 +44,8 @@ def _rate(value: Any) -> Rate:
 def _fee(value: Any, info: ValidationInfo) -> Any:
     if value == "schedule":
         iso = info.data.get("iso")
-        if iso and not (iso in MARKETS and MARKETS[iso].fees.both_sides):
+        is_built_in = iso in MARKETS and not info.data.get("own_market")
+        if iso and not (is_built_in and MARKETS[iso].fees.both_sides):
             raise ValueError(f"no schedule of fees is held for {iso}; give your own rates, as a number or a table")
         return value
     if not isinstance(value, Mapping):
@@ -87,7 +88,7 @@ class CreditSettings(BaseModel):
     # Any market: the user's own rates, each of which replaces the rule on its side.
     inc_per_mwh: _Dollars | None = None
     dec_per_mwh: _Dollars | None = None
-    # NYISO: the local hour at which each block of the day begins.
+    # NYISO's rule: the local hour at which each block of the day begins.
     hour_blocks: Annotated[tuple[_Hour, ...], Field(min_length=1)] = (7, 11, 15, 19, 23)
     # ERCOT, under the names that its Protocols use.
     d: _Percentile = 85

@@ -19,6 +19,7 @@ from pydantic import (
 
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
+from dart_assets.markets import MARKETS
 from dart_assets.study.costs import CreditSettings, Stress
 from dart_assets.study.model import WINDOWS, Study
 from dart_assets.study.overrides import overridden
@@ -39,26 +40,11 @@ _MOST_YEARS_AHEAD = 5
 _DEEPEST_NESTING = 10
 _TOO_DEEP = f"nested deeper than the limit of {_DEEPEST_NESTING} levels"
 
-_SHORT_WINDOWS = {
-    "train": ("2018-01-01", "2022-12-31"),
-    "validation": ("2023-01-01", "2023-12-31"),
-    "test": ("2024-01-01", "2025-12-31"),
-}
-BUILT_IN: dict[str, dict[str, Any]] = {
-    "nyiso": {
-        "iso": "nyiso",
-        "train": ("2015-01-01", "2019-12-31"),
-        "validation": ("2020-01-01", "2021-12-31"),
-        "test": ("2022-01-01", "2025-12-31"),
-    },
-    # Forecast history needs an account in these two markets, so they run on lagged load unless told otherwise.
-    "isone": {"iso": "isone", "zones": ["ME"], "load_forecast": False, **_SHORT_WINDOWS},
-    "ercot": {"iso": "ercot", "zones": ["HB_WEST"], "load_forecast": False, **_SHORT_WINDOWS},
-}
+BUILT_IN: dict[str, dict[str, Any]] = {key: {"iso": key, **market.starter.study} for key, market in MARKETS.items()}
 
 
 def load_study(source: str | Path, /, **overrides: Any) -> Study:
-    """Read a TOML file, or take the built-in `nyiso`, `isone` or `ercot`. Keywords override its keys."""
+    """Read a TOML file, or take a market's built-in study by its name, such as `nyiso`. Keywords override its keys."""
     built_in = _built_in(source)
     study = study_from(_overridden(built_in or parse_toml(_read(Path(source)), source), overrides, source), str(source))
     if study.forecasters and not built_in:

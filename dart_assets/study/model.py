@@ -110,8 +110,6 @@ class Study(BaseModel):
                     f"Unknown ISO {name!r}. Choose one of: {', '.join(MARKETS)}. "
                     "For another market, describe it in a [market] table"
                 )
-        elif plain(name) in MARKETS:
-            raise ValueError(f"{name!r} is built in, so it takes no [market] table")
         elif not re.fullmatch(r"[A-Za-z][A-Za-z0-9 _-]{0,30}", name):
             raise ValueError(f"{name!r} must start with a letter, and hold at most 31 letters and digits")
         return plain(name)

@@ -1,4 +1,4 @@
-"""The study's [market] table: a market that we do not ship, described by its user."""
+"""The study's [market] table: a market as its user describes it. It outranks a built-in one of the same name."""
 
 from datetime import date, datetime, time, timedelta
 from typing import Annotated, Self
@@ -72,4 +72,5 @@ class OwnMarket(BaseModel):
             gamma_neg=10,
             bid_rules=BidRules(self.step_mw, self.min_mw, 999, self.price_floor, self.price_cap),
             bounds=Bounds(prices, prices),
+            is_built_in=False,
         )

@@ -1,29 +1,10 @@
 """The commented study that `dart-assets init` writes."""
 
+import json
 from datetime import date, timedelta
 
 from dart_assets.markets import Market
-from dart_assets.study.files import BUILT_IN
 from dart_assets.study.model import LATEST
-
-_FEES = {
-    "nyiso": ('"schedule"', "NYISO's charges by year and side, from second-hand sources. Or give a number in $/MWh."),
-    "isone": (
-        "1.0",
-        "A cautious guess in $/MWh. ISO-NE's uplift can exceed the whole edge: take yours from a statement.",
-    ),
-    "ercot": ("0.15", "A cautious guess in $/MWh: take yours from a statement."),
-}
-_UPLOAD = {
-    "nyiso": """# [upload]
-# user_id = "your MIS user"
-# inc_buses = { NYC = 900001 }   # your own virtual supply buses, by zone
-# dec_buses = { NYC = 900002 }   # your own virtual load buses, by zone""",
-    "isone": """# [upload]
-# sub_account = "your sub-account\"""",
-    "ercot": """# [upload]
-# qse = "your QSE's short name\"""",
-}
 
 
 def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
@@ -37,10 +18,10 @@ def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
 
 
 def starter_study(market: Market, today: date) -> str:
-    built_in = BUILT_IN[market.key]
-    fee, fee_note = _FEES[market.key]
+    starter = market.starter
     train, validation, test = starter_windows(today).values()
-    zones = ", ".join(f'"{zone}"' for zone in built_in.get("zones", market.zones))
+    zones = ", ".join(f'"{zone}"' for zone in starter.study.get("zones", market.zones))
+    load_forecast_note = f"Whether the features use the operator's load forecast. {starter.load_forecast_note}"
     return f"""# The {market.name} study that the Dagster graph builds and the schedule bids with.
 # After an edit, press Materialize all or launch the job recalibration. Until then the last study built stays in use.
 iso = "{market.key}"
@@ -52,11 +33,11 @@ train = [{train[0]}, {train[1]}]
 validation = [{validation[0]}, {validation[1]}]
 test = [{test[0]}, "{test[1]}"]
 
-# Whether the features use the operator's load forecast. Its history needs an account in ISO-NE and ERCOT.
-load_forecast = {str(built_in.get("load_forecast", True)).lower()}
+# {load_forecast_note.rstrip()}
+load_forecast = {str(starter.study.get("load_forecast", True)).lower()}
 
-# {fee_note}
-fee_per_mwh = {fee}
+# {starter.fee_note}
+fee_per_mwh = {json.dumps(starter.fee)}
 
 # Cautious limits for a first desk. Delete a line to lift its limit.
 max_zone_mw = 10            # in one zone and hour
@@ -76,6 +57,5 @@ strategies = ["ensemble", "adaptive", "unit", "clipped"]
 bid_strategy = "ensemble"
 whole_mw = true             # report what the bids would make, in the ISO's MW steps
 
-# What the operator's upload format needs to know of you.
-{_UPLOAD[market.key]}
+{starter.last_lines}
 """

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours
+from dart_assets.clock import Hours, price_range
 from dart_assets.impact.model import Impact
 from dart_assets.panel import Panel, zone_columns
 from dart_assets.trading.fees import SideFees
@@ -36,7 +36,7 @@ class Book:
 
     def any_price(self, hours: Hours) -> np.ndarray:
         """The segments that are limited only by the ISO's floor or cap."""
-        floor, cap = hours.market.bid_rules.price_range(hours.day[self.rows, None, None])
+        floor, cap = price_range(hours.market, hours.day[self.rows, None, None])
         return np.where(self.mw > 0, self.limit <= floor, self.limit >= cap)
 
     def cleared(self, panel: Panel, impact: Impact) -> np.ndarray:

@@ -3,24 +3,32 @@
 import numpy as np
 import pandas as pd
 
-from dart_assets.markets import ISONE, NYISO, SIDES, SYSTEM
-from dart_assets.markets.terms import CLEARED_SHARE_OF_LOAD, NYISO_CLEARED_MW
+from dart_assets.markets import SIDES, SYSTEM
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.fees import rates_in_test
 
 _LARGE_SHARE_OF_MARKET = 0.1
 _LARGE_SHARE_OF_ZONE = 0.5
+# The rough share of load that cleared as virtuals on each side in 2024, in NYISO and in PJM.
+_CLEARED_SHARE_OF_LOAD = 0.06
 _ADVICE = "Bids this large may move prices more than is modelled"
 
 
 def fee_warnings(study: Study) -> list[str]:
     free = [side for side in study.sides if min(rates_in_test(study, side)) == 0]
-    if study.iso != ISONE.key or not free:
+    market = study.market
+    if not (free and market.fees.if_left_out):
         return []
+    return [f"{market.name}'s {' and '.join(free)} bids are traded at no fee, but {market.fees.if_left_out}"]
+
+
+def price_change_warnings(study: Study) -> list[str]:
+    """Whether the operator changed how prices are formed between the first day of training and the last of the test."""
     return [
-        f"ISO-NE's {' and '.join(free)} bids are traded at no fee, but its uplift charges on virtuals can exceed the "
-        "whole edge. Set fee_per_mwh from your statements or from ISO-NE's daily NCPC rates."
+        f"On {day} {study.market.name} {change}. Prices from before that day may be a poor guide to those after it."
+        for day, change in study.market.price_changes.items()
+        if study.train[0] < day <= study.test_window[1]
     ]
 
 
@@ -52,8 +60,8 @@ def volume_warnings(bids: pd.DataFrame, panel: Panel) -> list[str]:
 
 def _usual_volume(side: str, panel: Panel) -> tuple[float, str]:
     """The MW of virtuals that clear on one side in an hour, and where the figure is from. NaN if there is none."""
-    if panel.hours.market.key == NYISO.key:
-        return NYISO_CLEARED_MW[side], "NYISO's mean for 2024, second-hand"
+    if volume := panel.hours.market.cleared_volume:
+        return volume.mw[side], volume.source
     load = pd.Series(panel.load([SYSTEM])[:, 0]).mean()
-    source = f"a guess: {CLEARED_SHARE_OF_LOAD:.0%} of mean load, as in NYISO and PJM"
-    return CLEARED_SHARE_OF_LOAD * load if load > 0 else np.nan, source
+    source = f"a guess: {_CLEARED_SHARE_OF_LOAD:.0%} of mean load, as where it is published"
+    return _CLEARED_SHARE_OF_LOAD * load if load > 0 else np.nan, source

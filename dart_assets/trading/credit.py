@@ -1,4 +1,7 @@
-"""An estimate of the credit that one delivery day's bids tie up, by each ISO's rule as far as that is known."""
+"""An estimate of the credit that one delivery day's bids tie up, by the rule that its market names.
+
+`by_season` is NYISO's rule and `by_recent_days` is ERCOT's, as far as they are known. `stand_in` is our own.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,13 +11,13 @@ import pandas as pd
 
 from dart_assets.clock import BANDS
 from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
-from dart_assets.markets import ERCOT, NYISO
+from dart_assets.markets.terms import CreditRule
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.book import Book, day_slices
 
-_NYISO_RULE_CHANGED = np.datetime64("2023-09-12")
-_ERCOT_DAYS = 30
+_SEASONAL_RULE_CHANGED = np.datetime64("2023-09-12")
+_RECENT_DAYS = 30
 # A percentile of fewer prices than this gives way to that of all the zone's hours.
 _LEAST_PRICES = 20
 _LEAST_ZONE_HOURS = 7 * 24
@@ -39,6 +42,10 @@ class Credit:
     study: Study
     _by_month: dict[tuple, np.ndarray] = field(default_factory=dict)
 
+    @cached_property
+    def _rule(self) -> CreditRule:
+        return self.study.market.credit_rule
+
     def by_day(self, book: Book) -> pd.Series:
         days = day_slices(self.panel.hours, book.rows)
         totals = [self.total(book.mw[day], self.per_mwh(book[day])) for day in days.values()]
@@ -47,21 +54,21 @@ class Credit:
 
     def per_mwh(self, book: Book) -> np.ndarray:
         """$ for each MW of a single day's segments. NaN where a zone has too little history."""
-        inc, dec = self._ercot(book) if self.study.iso == ERCOT.key else self._by_group(book.rows)
+        inc, dec = self._by_recent_days(book) if self._rule == "by_recent_days" else self._by_group(book.rows)
         own_inc, own_dec = self.study.credit.inc_per_mwh, self.study.credit.dec_per_mwh
         rates = np.where(book.mw > 0, inc if own_inc is None else own_inc, dec if own_dec is None else own_dec)
         return np.maximum(rates, 0)
 
     def total(self, mw: np.ndarray, per_mwh: np.ndarray) -> float:
-        """Of a day's signed MW. NYISO counts only the larger side of a zone and hour."""
+        """Of a day's signed MW. `by_season` counts only the larger side of a zone and hour."""
         inc, dec = (np.where(side, np.abs(mw) * per_mwh, 0).sum(axis=2) for side in (mw > 0, mw < 0))
-        return float((np.maximum(inc, dec) if self.study.iso == NYISO.key else inc + dec).sum())
+        return float((np.maximum(inc, dec) if self._rule == "by_season" else inc + dec).sum())
 
-    def _ercot(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
+    def _by_recent_days(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
         """INC: e3 P_dp(max(RT - DA, 0)). DEC at price p: A + e1 (p - A), with A = min(p, P_d(DA))."""
         hours, settings = self.panel.hours, self.study.credit
         day = hours.day[book.rows[0]]
-        known = self._known_before(day, _ERCOT_DAYS)
+        known = self._known_before(day, _RECENT_DAYS)
         same_hours = hours.row_by_day_and_hour[np.unique(hours.day_number[known])][:, hours.hour[book.rows]]
 
         def recent(values: np.ndarray, percent: float) -> np.ndarray:
@@ -86,9 +93,9 @@ class Credit:
 
     def _percentiles(self, day: np.datetime64) -> list[tuple[float, bool]]:
         """For INC and DEC: the percentile, and whether the last year and the last five are blended."""
-        if self.study.iso != NYISO.key:
+        if self._rule != "by_season":
             return [(self.study.credit.percentile, True)] * 2
-        return [(98, True), (97, True)] if day >= _NYISO_RULE_CHANGED else [(97, False)] * 2
+        return [(98, True), (97, True)] if day >= _SEASONAL_RULE_CHANGED else [(97, False)] * 2
 
     def _group_rate(self, month: np.datetime64, side: int, percent: float, blended: bool, group: int) -> np.ndarray:
         def over(days: int | None) -> np.ndarray:
@@ -119,9 +126,9 @@ class Credit:
 
     @cached_property
     def _group(self) -> np.ndarray:
-        """In NYISO, one number for each season, kind of day and block of hours. Elsewhere, peak or off-peak."""
+        """Under `by_season`, one number for each season, kind of day and block of hours. Else peak or off-peak."""
         hours, starts = self.panel.hours, self.study.credit.hour_blocks
-        if self.study.iso != NYISO.key:
+        if self._rule != "by_season":
             return hours.bucket % len(BANDS)
         season = np.select([np.isin(hours.month, (12, 1, 2)), np.isin(hours.month, (5, 6, 7, 8))], [0, 1], 2)
         day_off = np.where(hours.weekend | hours.holiday, 1, 0)
@@ -137,27 +144,28 @@ def credit_by_day(bids: pd.DataFrame, panel: Panel, study: Study) -> pd.Series:
 
 def credit_rule(study: Study) -> str:
     """How the estimate is made, in words."""
+    market = study.market
     settings, own_rates = study.credit, {"INC": study.credit.inc_per_mwh, "DEC": study.credit.dec_per_mwh}
     own = [f"Each {side} MWh takes the study's ${rate:,.2f}." for side, rate in own_rates.items() if rate is not None]
     if len(own) == len(own_rates):
         rule = []
-    elif study.iso == NYISO.key:
+    elif market.credit_rule == "by_season":
         rule = [
-            "It follows a second-hand account of NYISO's rule: each MWh takes the 98th (INC) or 97th (DEC) percentile "
-            "of past losses in its zone, season, kind of day and block of hours (the 97th on both sides before "
-            "12 September 2023), and only the larger side of a zone and hour counts. The blocks are a guess "
-            "(credit.hour_blocks). NYISO holds credit for two days at once."
+            f"It follows a second-hand account of {market.name}'s rule: each MWh takes the 98th (INC) or 97th (DEC) "
+            "percentile of past losses in its zone, season, kind of day and block of hours (the 97th on both sides "
+            "before 12 September 2023), and only the larger side of a zone and hour counts. The blocks are a guess "
+            f"(credit.hour_blocks). {market.name} holds credit for two days at once."
         ]
-    elif study.iso == ERCOT.key:
+    elif market.credit_rule == "by_recent_days":
         rule = [
-            "It follows ERCOT's formulas over the same hour of the last 30 days: a DEC takes its price limit, with the "
-            f"part above percentile {settings.d:g} of day-ahead prices weighted by {settings.e1:g}; an INC takes "
-            f"{settings.e3:g} times percentile {settings.dp:g} of past losses. These four numbers are settings "
-            "(credit.d, e1, e3 and dp) whose defaults are not confirmed."
+            f"It follows {market.name}'s formulas over the same hour of the last 30 days: a DEC takes its price "
+            f"limit, with the part above percentile {settings.d:g} of day-ahead prices weighted by {settings.e1:g}; "
+            f"an INC takes {settings.e3:g} times percentile {settings.dp:g} of past losses. These four numbers are "
+            "settings (credit.d, e1, e3 and dp) whose defaults are not confirmed."
         ]
     else:
         rule = [
-            f"{study.market.name}'s formula is not known here, so a stand-in is used: each MWh takes percentile "
+            f"{market.name}'s formula is not known here, so a stand-in is used: each MWh takes percentile "
             f"{settings.percentile:g} of past losses at its location, on or off peak. Set credit.inc_per_mwh and "
             "credit.dec_per_mwh to use the operator's own rates."
         ]

@@ -45,12 +45,30 @@ def fee_note(study: Study) -> str:
     """The fees of the test window, and where they come from."""
     if study.fee_per_mwh is None:
         known = study.market.fees.by_year
-        return "Fees: built-in rates, not confirmed with the ISO." if known else "No fees: set fee_per_mwh."
+        if not known:
+            return "No fees: set fee_per_mwh."
+        return f"Fees: built-in rates, not confirmed with the ISO.{_carried_forward(study)}"
     inc, dec = (_span(rates_in_test(study, side)) for side in SIDES)
     rates = f"{inc} per cleared MWh" if inc == dec else f"{inc} per cleared MWh of INC and {dec} of DEC"
     if study.fee_per_mwh == "schedule":
-        return f"Fees: {rates}, from a second-hand schedule that is not confirmed with the ISO."
+        source = "a second-hand schedule that is not confirmed with the ISO"
+        return f"Fees: {rates}, from {source}.{_carried_forward(study)}"
     return f"Fees: {rates}, as the study sets them."
+
+
+def carried_fee_warnings(study: Study, year: int) -> list[str]:
+    """Whether the study takes a year's fee from rates that we hold, and those end before that year."""
+    years = study.market.fees.years
+    if study.fee_per_mwh not in (None, "schedule") or not years or year <= max(years):
+        return []
+    return [
+        f"{study.market.name}'s fees are held only through {max(years)}, and that year's rates stand in for {year}. "
+        "Set fee_per_mwh from a statement."
+    ]
+
+
+def _carried_forward(study: Study) -> str:
+    return "".join(f" {warning}" for warning in carried_fee_warnings(study, study.test_window[1].year))
 
 
 def _span(rates: list[float]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours, as_utc
+from dart_assets.clock import Hours, as_utc, price_range
 from dart_assets.impact.model import Impact
 from dart_assets.panel import constant_text
 from dart_assets.study import Study, for_zone
@@ -65,7 +65,7 @@ def with_written_prices(orders: Orders, hours: Hours) -> Orders:
 
     An INC that wants more than the cap, or a DEC less than the floor, is dropped: it could only clear at a worse price.
     """
-    floor, cap = hours.market.bid_rules.price_range(hours.day[orders.rows, None, None])
+    floor, cap = price_range(hours.market, hours.day[orders.rows, None, None])
     any_price = np.where(orders.mw > 0, floor, cap)
     limit = np.where(np.isnan(orders.limit), any_price, orders.limit)
     out_of_range = np.where(orders.mw > 0, limit > cap, limit < floor)

@@ -32,24 +32,29 @@ _OWNER = {"spread_forecasts": "forecaster"} | dict.fromkeys(
 
 def figures_by_day(connection: Connection, table: str, iso: str, days: list[date]) -> dict[date, dict[str, float]]:
     """The table's main figures, for each of these days on which they are known."""
-    return _figures(connection, table, iso, days, "operating_date", "true")
+    return _figures(connection, table, iso, days, "operating_date")
 
 
 def figures_in_all(connection: Connection, table: str, iso: str, days: list[date]) -> dict[str, float]:
-    """The same figures over all these days. Bids that came after their gate earned nothing."""
-    condition = "NOT late" if table == "live_pnl" else "true"
-    return _figures(connection, table, iso, days, "NULL", condition).get(None, {})
+    """The same figures over all these days."""
+    return _figures(connection, table, iso, days, "NULL").get(None, {})
+
+
+def late_days(connection: Connection, iso: str) -> set[date]:
+    """The settled days whose bids came after their gate, and so earned nothing."""
+    query = "SELECT DISTINCT operating_date FROM live_pnl WHERE iso = ? AND late"
+    return {day for (day,) in connection.execute(query, [iso]).fetchall()}
 
 
 def _figures(
-    connection: Connection, table: str, iso: str, days: list[date], grouping: str, condition: str
+    connection: Connection, table: str, iso: str, days: list[date], grouping: str
 ) -> dict[Any, dict[str, float]]:
     if table not in _FIGURES:
         return {}
     rounded = ", ".join(f"round({figure}, 2)" for figure in _FIGURES[table].values())
     query = f"""
         SELECT {grouping}, {_OWNER.get(table, "''")}, {rounded} FROM {table}
-        WHERE iso = ? AND {IN_DAYS} AND {condition} GROUP BY ALL ORDER BY ALL
+        WHERE iso = ? AND {IN_DAYS} GROUP BY ALL ORDER BY ALL
     """
     found: dict[Any, dict[str, float]] = defaultdict(dict)
     for group, owner, *values in connection.execute(query, [iso, days]).fetchall():

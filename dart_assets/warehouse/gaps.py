@@ -6,6 +6,7 @@ from datetime import date
 
 from dart_assets.markets import MARKETS, SYSTEM
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import describes_market
 from dart_assets.wording import some_of
 
 
@@ -25,7 +26,8 @@ def hours_by_zone(warehouse: Warehouse, table: str, iso: str) -> dict[date, dict
     with warehouse.reading() as connection:
         for day, zone, hours in connection.execute(query, [iso]).fetchall():
             held[day][zone] = hours
-    due, market = set().union(*held.values()), MARKETS.get(iso)
+    due = set().union(*held.values())
+    market = None if describes_market(warehouse, iso) else MARKETS.get(iso)
     if market:
         due &= market.zone_spellings.keys()
     for hours_of in held.values():

@@ -6,7 +6,7 @@ from datetime import date
 from itertools import count
 from pathlib import Path
 
-from dart_assets.errors import StudyError
+from dart_assets.errors import DartError, StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
 from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
@@ -114,3 +114,11 @@ def market_in(warehouse: Warehouse, iso: str) -> Market:
             raise
         market = stored.market if stored else get_market(key)
     return market.with_nodes(stored.zones if stored else ())
+
+
+def describes_market(warehouse: Warehouse, iso: str) -> bool:
+    """Whether the warehouse's study of this name has a [market] table. A warehouse that cannot be read has none."""
+    try:
+        return not market_in(warehouse, iso).is_built_in
+    except DartError:
+        return False

@@ -1,6 +1,6 @@
 """Lost records and `--reissue`, from the bid file through to what settles."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pytest
 
@@ -155,3 +155,18 @@ def test_what_must_be_cancelled():
         "QDESK.20240307.EB.HB_WEST.DEC-1",
         "QDESK.20240307.EOO.HB_WEST.INC-2",
     ]
+
+
+@pytest.mark.parametrize(
+    ("day", "earlier", "later", "suffixes"),
+    [
+        (DAY, [3, 4, 5, 6, 9], [3], ["5-7", "10"]),
+        (DAY, [3], [3, 4], []),
+        (date(2024, 11, 3), [0, 2, 3], [0], ["2R-3"]),
+        (date(2024, 3, 10), [0, 1, 2], [0], ["2-4"]),
+    ],
+)
+def test_the_hours_that_an_ercot_bid_loses_must_be_cancelled(day, earlier, later, suffixes):
+    first, last = (issue_of(ERCOT, day, [(at, "HB_WEST", "DEC", 2, 30) for at in hours]) for hours in (earlier, later))
+    expected = [f"QSE.{day:%Y%m%d}.EB.HB_WEST.DEC-1.{suffix}" for suffix in suffixes]
+    assert to_cancel(last, [first], UploadSettings()) == expected

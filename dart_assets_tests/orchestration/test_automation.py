@@ -35,7 +35,7 @@ def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
         ).run_requests
         assert (request.partition_key, request.run_config["ops"]["write_bid_file"]["config"]) == (
             market.key,
-            {"day": "2024-03-11", "bid": bid},
+            {"day": "2024-03-11", "bid": bid, "skip": [], "reason": "", "reissue": False},
         )
 
 
@@ -101,8 +101,10 @@ def test_the_catch_up_is_requested_a_stage_at_a_time_and_goes_on_after_a_failure
 def test_a_catch_up_that_cannot_be_planned_raises_the_alarm_once(warehouse, mirror, monkeypatch):
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
     mirror.faults["/hook"] = [(200, b"ok", {})] * 2
+    warehouse.studies.mkdir(parents=True)
+    warehouse.study_file("nyiso").write_text("iso = ")
     with open_instance(warehouse) as instance:
         add_morning(instance, "2024-03-06")
         assert not catch_up_requests(warehouse, instance) and not catch_up_requests(warehouse, instance)
     ((_, message),) = mirror.posts
-    assert "has not built a study for nyiso" in message
+    assert "nyiso.toml" in message

@@ -14,8 +14,9 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.tables import DAILY_ASSETS
+from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse import store
-from dart_assets.warehouse.writes import store_market_rows
+from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING
 
@@ -50,6 +51,8 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
     store_market_rows(warehouse, NYISO, cases.with_gas(cases.simulated()))
     issue_bids(warehouse, study, SPRING, lambda: NYISO.day_start(date(2024, 6, 1)))
 
+    store_awards(warehouse, NYISO, BidFolder(warehouse.bids, NYISO).read(SPRING).segments.iloc[:1], [SPRING])
+
     read, connect = set(), store.connect
 
     def listened(path, read_only, **options):
@@ -72,6 +75,8 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
             declared[asset] = {parent.path[0] for parent in graph.get(key).parent_keys}
     # The check `plausible` compares the two markets' prices. The step itself does not.
     found["real_time_prices"].remove("day_ahead_prices")
+    # The book's page, which the step draws after it has written its table, sets the live days against the backtest.
+    found["live_pnl"] -= {"pnl", "spread_forecasts"}
     assert found == declared
 
 

@@ -85,7 +85,7 @@ def write_sheet(
         limit_keys=[limit.key for limit in LIMITS],
         fee_note=fee_note(outlook.study),
         files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
-        upload_caveat=upload.CAVEATS[issue.market.key] if upload_files else "",
+        upload_caveat=upload.caveat(issue.market) if upload_files else "",
         dollars=words.dollars,
         quantity=words.quantity,
         limit_amount=words.limit_amount,

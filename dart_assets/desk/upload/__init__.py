@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from dart_assets.desk.upload import ercot, isone, nyiso
-from dart_assets.desk.upload.base import UploadError
+from dart_assets.desk.upload.base import UploadError, UploadFormat
 from dart_assets.errors import StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
@@ -15,34 +15,35 @@ from dart_assets.study import parse_override
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
 
-_FORMATS = {"ercot": ercot.files, "isone": isone.files, "nyiso": nyiso.files}
+_FORMATS = {"ercot": ercot.FORMAT, "isone": isone.FORMAT, "nyiso": nyiso.FORMAT}
 
-# How far each layout can be trusted.
-CAVEATS = {
-    "ercot": "The layout follows ERCOT's published schema, but no such file has been sent to ERCOT.",
-    "isone": "The layout is second-hand, and no such file has been sent to ISO-NE. Check it before you rely on it.",
-    "nyiso": (
-        "The layout is second-hand, and no such file has been sent to NYISO. Check it against today's template, "
-        "above all upload.block_mw and upload.dec_price_order. The password is left for you to fill in."
-    ),
-}
+
+def format_of(market: Market) -> UploadFormat | None:
+    return _FORMATS.get(market.key) if market.is_built_in else None
+
+
+def caveat(market: Market) -> str:
+    """How far the layout of the market's upload files can be trusted."""
+    return upload_format.caveat if (upload_format := format_of(market)) else ""
 
 
 def is_wanted(market: Market, settings: UploadSettings) -> bool:
-    """Whether the morning writes upload files unasked. Only NYISO's format cannot do without settings."""
-    return nyiso.is_set_up(settings) if market.key == "nyiso" else market.key in _FORMATS
+    """Whether the morning writes upload files unasked."""
+    upload_format = format_of(market)
+    return upload_format is not None and upload_format.is_set_up(settings)
 
 
 def write_upload_files(issue: Issue, settings: UploadSettings, folder: Path) -> dict[Path, int]:
     """The files written, each with its count of bids. A file without bids is written too, to replace an older one."""
     market = issue.market
-    if market.key not in _FORMATS:
+    if not (upload_format := format_of(market)):
+        whose = "" if market.is_built_in else ", which is a market of your own"
         raise UploadError(
-            f"There is no upload format for {market.name}, which is a market of your own. Use the bid file, "
+            f"There is no upload format for {market.name}{whose}. Use the bid file, "
             f"bids/{market.key}/{issue.day}.csv in the warehouse."
         )
     stem = f"{issue.day}-{market.key}{'-SIMULATED' if issue.simulated else ''}"
-    files = {folder / f"{stem}{file.ending}": file for file in _FORMATS[market.key](issue, settings)}
+    files = {folder / f"{stem}{file.ending}": file for file in upload_format.files(issue, settings)}
     for path, file in files.items():
         write_atomically(path, file.content)
     # An earlier, larger set of bids may have needed more parts.

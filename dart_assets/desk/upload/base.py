@@ -1,14 +1,16 @@
 """What the upload formats share: the bids as an operator sees them, the rules that they must keep, and XML."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
+from dart_assets.clock import price_range
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
+from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
 
 _LEAST_DIFFERENCE = 1e-6
@@ -27,6 +29,19 @@ class UploadFile:
     """How many of the bid file's rows it holds."""
 
 
+@dataclass(frozen=True)
+class UploadFormat:
+    files: Callable[[Issue, UploadSettings], list[UploadFile]]
+    caveat: str
+    """How far the layout can be trusted."""
+    is_set_up: Callable[[UploadSettings], bool] = lambda settings: True
+    """Whether the morning writes the files unasked."""
+    standing_ids: Callable[[Issue, Sequence[Issue], UploadSettings], list[str]] | None = None
+    """Where the operator cancels by identifier: those of the replaced bids that the new files leave standing."""
+    how_to_cancel: str = ""
+    """The end of a sentence that those identifiers follow."""
+
+
 def checked_bids(issue: Issue, mw_decimals: int) -> pd.DataFrame:
     """The bids with their hour as `start`, in local time. One bad hour can cost a whole bid, so none is written."""
     market, rules = issue.market, issue.market.bid_rules
@@ -35,7 +50,7 @@ def checked_bids(issue: Issue, mw_decimals: int) -> pd.DataFrame:
         start=bids["interval_start_utc"].dt.tz_convert(market.timezone),
         price_limit=bids["price_limit"].round(2) + 0.0,
     ).sort_values(["zone", "side", "interval_start_utc", "segment"])
-    mw, ((floor,), (cap,)) = bids["mw"], rules.price_range(np.array([issue.day], "datetime64[D]"))
+    mw, ((floor,), (cap,)) = bids["mw"], price_range(market, np.array([issue.day], "datetime64[D]"))
     rules_broken = {
         f"is not in steps of {10.0**-mw_decimals:g} MW": (mw - mw.round(mw_decimals)).abs() > _LEAST_DIFFERENCE,
         f"is under {rules.min_mw:g} MW": ~(mw >= rules.min_mw - _LEAST_DIFFERENCE),

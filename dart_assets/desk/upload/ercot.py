@@ -3,13 +3,15 @@
 A location's segments of one number are one bid, with a one-hour curve for each hour.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import time, timedelta
 from xml.etree.ElementTree import Element
 
 import pandas as pd
 
-from dart_assets.desk.upload.base import UploadFile, checked_bids, child, xml_document
+from dart_assets.clock import Hours
+from dart_assets.desk.upload.base import UploadFile, UploadFormat, checked_bids, child, xml_document
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
@@ -33,15 +35,38 @@ def files(issue: Issue, settings: UploadSettings) -> list[UploadFile]:
 
 
 def standing_ids(issue: Issue, replaced: Sequence[Issue], settings: UploadSettings) -> list[str]:
-    """The mRIDs of replaced bids that the new files do not overwrite."""
+    """The mRIDs of replaced bids that the new files do not overwrite.
 
-    def ids(bids: Issue) -> set[str]:
-        return {
-            f"{settings.qse or 'QSE'}.{bids.day:%Y%m%d}.{_PRODUCTS[side][2]}.{zone}.{_bid_id(side, segment)}"
-            for zone, side, segment in bids.segments[["zone", "side", "segment"]].itertuples(index=False)
-        }
+    ERCOT does not say what becomes of the hours that an update leaves out, so they are cancelled too, by a suffix.
+    """
+    kept = _hours_by_id(issue, settings)
+    dropped: dict[str, set[pd.Timestamp]] = defaultdict(set)
+    for earlier in replaced:
+        for name, hours in _hours_by_id(earlier, settings).items():
+            dropped[name] |= hours - kept.get(name, set())
+    standing = []
+    for name, hours in sorted(dropped.items()):
+        standing += [f"{name}.{span}" for span in _spans(issue, hours)] if name in kept else [name]
+    return standing
 
-    return sorted({name for earlier in replaced for name in ids(earlier)} - ids(issue))
+
+def _hours_by_id(issue: Issue, settings: UploadSettings) -> dict[str, set[pd.Timestamp]]:
+    prefix = f"{settings.qse or 'QSE'}.{issue.day:%Y%m%d}"
+    starts = issue.segments.groupby(["zone", "side", "segment"], observed=True)["interval_start_utc"]
+    return {
+        f"{prefix}.{_PRODUCTS[side][2]}.{zone}.{_bid_id(side, segment)}": set(hours)
+        for (zone, side, segment), hours in starts
+    }
+
+
+def _spans(issue: Issue, starts: set[pd.Timestamp]) -> list[str]:
+    """Each run of hours by its first and last hour ending, as in 5-7. The hour that autumn repeats is 2R."""
+    hours = Hours(issue.market, issue.day, issue.day)
+    endings = pd.Series(hours.hour + 1).astype(str)
+    endings = endings.mask(endings.duplicated(), endings + "R")
+    chosen = hours.index.isin(starts)
+    runs = endings[chosen].groupby((~chosen).cumsum()[chosen])
+    return [run.iloc[0] if len(run) == 1 else f"{run.iloc[0]}-{run.iloc[-1]}" for _, run in runs]
 
 
 def _bid_id(side: str, segment: int) -> str:
@@ -82,3 +107,11 @@ def _add_bid(root: Element, issue: Issue, hours: pd.DataFrame) -> None:
         child(point, "xvalue", f"{mw:.1f}")
         child(point, "y1value", f"{price:.2f}")
         child(curve, "multiHourBlock", "false")
+
+
+FORMAT = UploadFormat(
+    files,
+    "The layout follows ERCOT's published schema, but no such file has been sent to ERCOT.",
+    standing_ids=standing_ids,
+    how_to_cancel="cancel these mRIDs, which the new files do not overwrite (an end such as .5-7 gives hours ending):",
+)

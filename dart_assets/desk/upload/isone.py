@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 from dart_assets.desk.upload.base import (
     UploadError,
     UploadFile,
+    UploadFormat,
     by_location,
     checked_bids,
     child,
@@ -59,3 +60,8 @@ def _location_ids(issue: Issue, settings: UploadSettings, names: list[str]) -> d
     if shared := [name for name in names if numbers.count(known[name]) > 1]:
         raise UploadError(f"upload.location_ids: {known[shared[0]]} stands for {shared[0]} and for another location.")
     return known
+
+
+FORMAT = UploadFormat(
+    files, "The layout is second-hand, and no such file has been sent to ISO-NE. Check it before you rely on it."
+)

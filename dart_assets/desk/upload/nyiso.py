@@ -5,6 +5,7 @@ import pandas as pd
 from dart_assets.desk.upload.base import (
     UploadError,
     UploadFile,
+    UploadFormat,
     by_location,
     checked_bids,
     missing_settings,
@@ -65,3 +66,11 @@ def _block_fields(blocks: pd.DataFrame, side: str, settings: UploadSettings) -> 
     fields = [text for size, price in zip(mw, prices, strict=True) for text in (f"{size:.0f}", f"{price:.2f}")]
     width = 2 * _BLOCKS + (_INTERRUPTIBLE_FIELDS if settings.interruptible_fields else 0)
     return fields + [""] * (width - len(fields))
+
+
+FORMAT = UploadFormat(
+    files,
+    "The layout is second-hand, and no such file has been sent to NYISO. Check it against today's template, "
+    "above all upload.block_mw and upload.dec_price_order. The password is left for you to fill in.",
+    is_set_up,
+)

@@ -13,7 +13,7 @@ from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.cubes import daily, first_held, lag, published_early, rolling, smooth
 from dart_assets.forecast.spreads.features import STRESS_RATIO
 from dart_assets.forecast.spreads.parts import MIN_PRICE_LEVEL, MIN_VOLATILITY
-from dart_assets.markets import Publication
+from dart_assets.markets import Market, Publication
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -121,9 +121,13 @@ def _calendar_features(hours: Hours) -> dict[str, np.ndarray]:
     }
 
 
+def reads_whole_days_only(market: Market) -> bool:
+    """So it is in ISO-NE, since a study's `adaptive` results must not move between releases."""
+    return market.key == "isone"
+
+
 def _published_early(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
-    # In ISO-NE the ridge reads whole days only: a study's `adaptive` results must not move between releases.
-    if hours.market.key == "isone":
+    if reads_whole_days_only(hours.market):
         return np.full_like(cube, np.nan)
     return published_early(hours, cube, rule)
 

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from dart_assets.clock import price_range
 from dart_assets.trading.limits.base import Cut, Limit
 from dart_assets.trading.limits.rationing import TOLERANCE
 from dart_assets.trading.orders import Orders
@@ -35,7 +36,7 @@ class PriceLimit(Limit):
         # The merged segment takes the place of the one that had the worst price: the first INC, or the last DEC.
         is_worst = too_bad & (too_bad[..., :: self.sign].cumsum(axis=2)[..., :: self.sign] == 1)
         days = self.hours.panel.hours.day[orders.rows, None, None]
-        floor, cap = self.hours.study.market.bid_rules.price_range(days)
+        floor, cap = price_range(self.hours.study.market, days)
         can_be_bid = price <= cap if self.sign > 0 else price >= floor
         mw = np.where(too_bad, np.where(is_worst & can_be_bid, repriced[..., None], 0.0), orders.mw)
         limited = replace(orders, mw=mw, limit=np.where(too_bad, price, orders.limit))

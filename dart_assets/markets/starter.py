@@ -1,0 +1,25 @@
+"""What a new user of a market starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Starter:
+    study: Mapping[str, Any] = field(default_factory=dict)
+    """The keys of the built-in study, other than `iso`. `init` takes its zones and its `load_forecast`."""
+    fee: float | str = 1.0
+    fee_note: str = "A cautious guess in $/MWh: take yours from a statement."
+    load_forecast_note: str = ""
+    last_lines: str = ""
+    """The end of the study that `init` writes, as TOML."""
+
+
+SHORT_WINDOWS = {
+    "train": ("2018-01-01", "2022-12-31"),
+    "validation": ("2023-01-01", "2023-12-31"),
+    "test": ("2024-01-01", "2025-12-31"),
+}
+NEEDS_AN_ACCOUNT = "Its history needs an account."
+UPLOAD_HEADING = "# What the operator's upload format needs to know of you.\n# [upload]"
