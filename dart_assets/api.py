@@ -14,7 +14,7 @@ from dart_assets.markets import MARKETS, Market, plain
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
-from dart_assets.sources.intake import read_paths
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study, find_forecasters_in, load_study, with_forecasters
 from dart_assets.warehouse.frames import read_market_data, read_stored
 from dart_assets.warehouse.ledger import is_simulated

@@ -77,6 +77,14 @@ class Settings(BaseSettings):
             raise DartError(f"{name} must be a cron line of five fields, such as '30 4 * * *', not {line!r}.")
         return line or None
 
+    def requests_per_minute(self, iso: str, default: float) -> float:
+        """DART_PJM_REQUESTS_PER_MINUTE, where what an operator allows depends on the account."""
+        name = f"{_PREFIX}{iso.upper()}_REQUESTS_PER_MINUTE"
+        text = os.environ.get(name, "").strip()
+        if text and not (text.isdecimal() and int(text)):
+            raise DartError(f"{name} must be a whole number from 1 up, not {text!r}.")
+        return int(text) if text else default
+
 
 def settings() -> Settings:
     """The environment as it is now."""

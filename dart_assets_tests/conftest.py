@@ -52,7 +52,7 @@ def no_outside_world():
     with socket.socket() as unanswered, pytest.MonkeyPatch.context() as patch:
         unanswered.bind(("127.0.0.1", 0))
         for name in list(os.environ):
-            if name.startswith(("DART_", "DAGSTER_", "ISONE_", "ERCOT_")) or name.lower().endswith("_proxy"):
+            if name.startswith(("DART_", "DAGSTER_", "ISONE_", "ERCOT_", "PJM_")) or name.lower().endswith("_proxy"):
                 patch.delenv(name)
         patch.setenv("DART_MIRROR_URL", f"http://127.0.0.1:{unanswered.getsockname()[1]}")
         patch.setenv("DART_FIRST_DAY", "2023-12-01")

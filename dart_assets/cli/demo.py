@@ -16,7 +16,7 @@ from dart_assets.days import days_between
 from dart_assets.market_data import MarketData
 from dart_assets.markets import DEFAULT_MARKET
 from dart_assets.pipeline.morning import Morning, run_morning
-from dart_assets.sources.intake import Progress
+from dart_assets.sources.progress import Progress
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study, parse_toml, study_from
 from dart_assets.study.template import starter_study

@@ -21,14 +21,15 @@ from dart_assets.pipeline import loading, status
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.plausibility.findings import Finding
 from dart_assets.sources.awards.statement import Statement
-from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.sources.intake import read_paths
+from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES, MARKET_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, upload_settings_in
 from dart_assets.warehouse.writes import Change, store_market_rows
+from dart_assets.wording import counted
 
 Spans = Mapping[str, tuple[date, date]]
 
@@ -145,6 +146,12 @@ def _print_changes(
 ) -> None:
     counts = ([table, *(f"{n:,}" for n in (c.added, c.changed, c.unchanged))] for table, c in changes.items())
     print_table(["Table", "Rows added", "Changed", "Unchanged"], counts)
+    if replaced := changes.get("drivers", Change()).changed:
+        output.print(
+            f"Warning: {counted(replaced, 'value')} of drivers replaced others of the same name, hour and time of "
+            "issue. If this file is another series and no correction, load the first one again, and give this one a "
+            "name of its own with `location` or `locations` in a layout."
+        )
     holdings = [held for held in _holdings(warehouse, market, spans) if held.asset != "drivers"]
     lines = [f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if gaps(held)]
     output.print("\n".join(lines) or "No gaps in these days.")

@@ -13,10 +13,10 @@ from dart_assets.plausibility.findings import describe_findings
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
 from dart_assets.sources.awards.statement import Statement
-from dart_assets.sources.intake import Intake
-from dart_assets.sources.layouts import load_layout
-from dart_assets.sources.parsers.locations import listed
-from dart_assets.sources.reading.containers import list_files, open_path
+from dart_assets.sources.files.containers import list_files, open_path
+from dart_assets.sources.rows.locations import listed
+from dart_assets.sources.user_files.intake import Intake
+from dart_assets.sources.user_files.layout import load_layout
 from dart_assets.study.upload import UploadSettings
 
 _LINES_SHOWN = 50
@@ -50,7 +50,7 @@ def rehearse(
     market: Market, paths: Sequence[Path], layout: Path | None, raw: Path, upload: UploadSettings
 ) -> tuple[dict[str, pd.DataFrame], list[Statement]]:
     """Say how each file would be read, and give the tables and awards. A faulty file does not stop the list."""
-    intake = Intake(market, raw, load_layout(layout) if layout else None, upload)
+    intake = Intake(market, raw, layout=load_layout(layout) if layout else None, upload=upload)
     refusals = []
     for path in list_files(paths):
         try:

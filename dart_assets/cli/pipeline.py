@@ -13,7 +13,7 @@ from dart_assets.cli.console import Tally, errors, output, show_progress
 from dart_assets.cli.effort import effort
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
-from dart_assets.errors import DartError, UnreachableError
+from dart_assets.errors import DartError, DownloadError, UnreachableError
 from dart_assets.markets import Market
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.planning import Run
@@ -21,8 +21,10 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
-from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.sources.intake import Progress, read_paths
+from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.progress import Progress
+from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
 from dart_assets.tables import STUDY_ASSETS
 from dart_assets.warehouse.ledger import ledger_of
@@ -52,10 +54,7 @@ def run(
             print_intake(intake)
             awards = combined_awards(warehouse, study.market, intake.statements)
         elif download and study.market.is_built_in and not ledger_of(warehouse).simulated:
-            try:
-                _download(warehouse, study, source, progress)
-            except UnreachableError as error:
-                offline = error
+            offline = _download_if_possible(warehouse, study, source, progress)
         _try(warehouse, study, tables, offline)
         changes = {}
         if paths:
@@ -73,9 +72,9 @@ def run(
 
 
 def _try(
-    warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: UnreachableError | None
+    warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: DownloadError | None
 ) -> None:
-    """Without a network, the run goes on if what is held supports the study."""
+    """Without a network or an account, the run goes on if what is held supports the study."""
     errors.print("Trying the study in memory ...")
     try:
         studies.try_study(warehouse, study, incoming)
@@ -83,6 +82,19 @@ def _try(
         raise offline or error from None
     if offline:
         errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
+
+
+def _download_if_possible(
+    warehouse: Warehouse, study: Study, source: str | None, progress: Progress
+) -> DownloadError | None:
+    """Returns why it was not, if so."""
+    if obstacle := download_obstacle(study.market):
+        return DownloadError(obstacle)
+    try:
+        _download(warehouse, study, source, progress)
+    except UnreachableError as error:
+        return error
+    return None
 
 
 def _download(warehouse: Warehouse, study: Study, source: str | None, progress: Progress) -> None:

@@ -49,7 +49,7 @@ NYISO = Market(
         "CAPITL": _zone("F", 61757, "CAPITL", "Capital"),
         "CENTRL": _zone("C", 61754, "CENTRL", "Central"),
         "DUNWOD": _zone("I", 61760, "DUNWOD", "Dunwoodie"),
-        "GENESE": _zone("B", 61753, "GENESE", "Genesee"),
+        "GENESE": _zone("B", 61753, "GENESE", "Genesee", "Genessee"),
         "HUDVL": _zone("G", 61758, "HUDVL", "Hudson Valley"),
         "LONGIL": _zone("K", 61762, "LONGIL", "Long Island", "LI"),
         "MHKVL": _zone("E", 61756, "MHKVL", "Mohawk Valley"),

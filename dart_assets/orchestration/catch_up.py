@@ -16,7 +16,8 @@ from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.status import shortfalls
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
 from dart_assets.trading.bid_files import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
@@ -35,7 +36,8 @@ def tomorrow_in(planner: Planner) -> date:
 
 
 def _is_downloaded(planner: Planner) -> bool:
-    return planner.warehouse.market(planner.iso).is_built_in and not ledger_of(planner.warehouse.store).simulated
+    market = planner.warehouse.market(planner.iso)
+    return not download_obstacle(market) and not ledger_of(planner.warehouse.store).simulated
 
 
 def _has_models(planner: Planner) -> bool:

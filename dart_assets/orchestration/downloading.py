@@ -4,12 +4,14 @@ from datetime import date
 
 import dagster as dg
 
+from dart_assets.errors import DownloadError
 from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline import loading
 from dart_assets.plausibility.findings import describe_findings
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.warehouse.ledger import ledger_of
 
 Context = dg.AssetExecutionContext
@@ -39,8 +41,14 @@ def download_days(context: Context, config: LoadConfig, warehouse: WarehouseReso
     reasons = not_downloaded(context)
     if config.download and not ledger_of(warehouse.store).simulated:
         for iso in reasons:
-            if warehouse.market(iso).is_built_in:
+            market = warehouse.market(iso)
+            if not (obstacle := download_obstacle(market)):
                 reasons[iso] = _download(context, config, warehouse, iso, list(reasons[iso]))
+            elif market.is_built_in:
+                # Someone who loads their own exports needs no account.
+                if not ledger_of(warehouse.store).days("day_ahead_prices", iso):
+                    raise DownloadError(obstacle)
+                context.log.warning(obstacle)
     return reasons
 
 

@@ -13,7 +13,7 @@ from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.orchestration.dead_runs import mark_alive, release_dead_runs
 from dart_assets.pipeline.morning import Clock, utc_now
-from dart_assets.sources.intake import Progress, quiet
+from dart_assets.sources.progress import Progress, quiet
 from dart_assets.study import Study
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, wanted_study

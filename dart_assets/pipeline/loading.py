@@ -9,9 +9,9 @@ from dart_assets.days import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
-from dart_assets.sources.download import corrected_days, download_mb, download_table
-from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
-from dart_assets.sources.intake import Progress, quiet
+from dart_assets.sources.download import corrected_days, download_mb, download_obstacle, download_table
+from dart_assets.sources.progress import Progress, quiet
+from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import Study
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.frames import lazy_market_data
@@ -63,6 +63,8 @@ def download(
     """Fetch and store what is lacking, a year at a time (stacks a month), so that an interruption loses little."""
     if ledger_of(warehouse).simulated:
         raise WarehouseError(f"{warehouse.root} holds simulated data, and nothing is downloaded into it.")
+    if obstacle := download_obstacle(fetcher.market):
+        raise DownloadError(obstacle)
     plan = {table: days_lacking(warehouse, fetcher, table, sorted(days)) for table, days in wanted.items()}
     total, done, ahead = sum(map(len, plan.values())), 0, 0.0
     changes = dict.fromkeys(plan, Change())

@@ -20,6 +20,7 @@ from dart_assets.panel import Panel
 from dart_assets.pipeline.morning_checks import size_warnings, source_warnings
 from dart_assets.pipeline.morning_history import history_faults
 from dart_assets.pipeline.morning_inputs import Inputs, absent_inputs, old_load_forecast, stale_drivers
+from dart_assets.sources.download import download_obstacle
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_files import Issue, plain_records
@@ -118,8 +119,8 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
     if bid and allow_gaps:
         return [message]
     advice = []
-    if absent and not study.market.is_built_in:
-        advice.append(f"Nothing is downloaded for {study.market.name}: load its data with `dart-assets ingest`.")
+    if absent and (obstacle := download_obstacle(study.market)):
+        advice.append(obstacle)
     if bid:
         advice.append("Pass --allow-gaps to bid the other hours.")
     elif strategy == "adaptive" and not allow_gaps:

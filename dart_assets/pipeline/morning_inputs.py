@@ -14,9 +14,9 @@ from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_gaps
-from dart_assets.sources.download import download_table
-from dart_assets.sources.download.client import LoginError
-from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.sources.download import download_obstacle, download_table
+from dart_assets.sources.http.client import LoginError
+from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 from dart_assets.warehouse.frames import read_market_data
@@ -56,7 +56,7 @@ def held_inputs(warehouse: Warehouse, study: Study, day: date) -> Inputs:
 def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> Inputs:
     """The held data with what can be downloaded. The downloads go to the cache, and the catch-up stores them."""
     market, held = study.market, held_inputs(warehouse, study, day)
-    if ledger.simulated or not market.is_built_in:
+    if ledger.simulated or download_obstacle(market):
         return held
     gap_days = _recent_gap_days(held.data, study, day)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)

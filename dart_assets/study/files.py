@@ -20,6 +20,7 @@ from pydantic import (
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
 from dart_assets.markets import MARKETS
+from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import CreditSettings, Stress
 from dart_assets.study.model import WINDOWS, Study
 from dart_assets.study.overrides import overridden
@@ -29,6 +30,7 @@ from dart_assets.study.upload import UploadSettings
 KEYS = [field.alias or name for name, field in Study.model_fields.items()]
 _TABLES: dict[str, type[BaseModel]] = {
     "market": OwnMarket,
+    "bid_rules": BidRuleSettings,
     "credit": CreditSettings,
     "stress": Stress,
     "upload": UploadSettings,

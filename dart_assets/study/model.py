@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from itertools import pairwise
@@ -21,6 +22,7 @@ from pydantic import (
 
 from dart_assets.days import days_between
 from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
+from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
@@ -93,6 +95,7 @@ class Study(BaseModel):
     max_stress_loss_usd: Positive | None = None
     stress: Stress = Stress()
     allocation: Literal["in_turn", "joint"] = "in_turn"
+    bid_rules: BidRuleSettings = BidRuleSettings()
     credit: CreditSettings = CreditSettings()
     upload: UploadSettings = UploadSettings()
 
@@ -188,6 +191,8 @@ class Study(BaseModel):
                 raise ValueError(
                     f"the windows overlap or are out of order: {earlier} ends on {ends}, {later} starts on {starts}"
                 )
+        if self.market.bid_rules.price_floor >= self.market.bid_rules.price_cap:
+            raise ValueError("bid_rules: price_floor must be below price_cap")
         if (self.k_buy is None) != (self.k_sell is None):
             raise ValueError("give both k_buy and k_sell, or neither")
         if self.bid_strategy and self.strategies and self.bid_strategy not in self.strategies:
@@ -197,7 +202,7 @@ class Study(BaseModel):
     @property
     def market(self) -> Market:
         """With the study's hubs and nodes among the locations that are wanted."""
-        return _market(self.iso, self.own_market, self.zones)
+        return _market(self.iso, self.own_market, self.zones, self.bid_rules)
 
     @property
     def traded(self) -> tuple[str, ...]:
@@ -289,8 +294,12 @@ class Study(BaseModel):
 
 
 @cache
-def _market(iso: str, own: OwnMarket | None, locations: tuple[str, ...] = ()) -> Market:
-    return own.build(iso) if own else get_market(iso).with_nodes(locations)
+def _market(
+    iso: str, own: OwnMarket | None, locations: tuple[str, ...] = (), stated: BidRuleSettings | None = None
+) -> Market:
+    market = own.build(iso) if own else get_market(iso).with_nodes(locations)
+    rules = stated.over(market.bid_rules) if stated else market.bid_rules
+    return market if rules == market.bid_rules else replace(market, bid_rules=rules)
 
 
 def _market_so_far(info: ValidationInfo) -> Market | None:

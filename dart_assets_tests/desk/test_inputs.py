@@ -62,7 +62,7 @@ def test_a_node_is_bid_exported_and_settled_after_its_study_is_gone(warehouse):
     assert any("<sp>A_RN</sp>" in path.read_text() for path in desk.folder.path.glob("*.xml"))
     without_nodes = load_study("ercot").market
     build_live_pnl(warehouse, without_nodes, record_issued(warehouse, without_nodes))
-    assert set(desk.table("live_pnl").dropna()["zone"]) == {"A_RN"}
+    assert set(desk.table("live_pnl").dropna(subset="pnl_usd")["zone"]) == {"A_RN"}
 
 
 def test_a_market_of_the_users_own_downloads_nothing_and_names_its_gaps(warehouse, mirror, cli):

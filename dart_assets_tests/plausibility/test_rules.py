@@ -11,7 +11,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
-from dart_assets.sources.intake import read_paths
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets_tests.support import cases, faults
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME

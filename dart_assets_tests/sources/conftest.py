@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from dart_assets.markets import get_market
-from dart_assets.sources.intake import read_paths
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets_tests.support import cases
 
 

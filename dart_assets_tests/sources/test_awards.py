@@ -10,7 +10,7 @@ from dart_assets.awards import Awards
 from dart_assets.errors import InputError
 from dart_assets.markets import ERCOT, ISONE, NYISO
 from dart_assets.sources.awards.combining import combine
-from dart_assets.sources.intake import read_paths
+from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study.upload import UploadSettings
 from dart_assets_tests.support import award_files as files
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME

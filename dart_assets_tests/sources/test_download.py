@@ -10,8 +10,8 @@ from dart_assets import read_table
 from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.loading import download, download_failure
-from dart_assets.sources.download import client
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.http import client
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets_tests.support import cases

@@ -8,8 +8,8 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
 from dart_assets.sources.download import corrected_days
-from dart_assets.sources.download.client import LoginError
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.http.client import LoginError
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
@@ -140,12 +140,14 @@ def test_curves_come_from_the_report_that_held_them_at_the_time(tmp_path, mirror
     }
 
 
-@pytest.mark.parametrize("wrong", ["ERCOT_API_PASSWORD", "ERCOT_PUBLIC_API_SUBSCRIPTION_KEY"])
-def test_a_refused_login_is_tried_once(tmp_path, mirror, monkeypatch, wrong):
+@pytest.mark.parametrize(("wrong", "tries"), [("ERCOT_API_PASSWORD", 1), ("ERCOT_PUBLIC_API_SUBSCRIPTION_KEY", 2)])
+def test_a_refused_password_is_tried_once_and_a_refused_key_with_two_tokens(
+    tmp_path, mirror, monkeypatch, wrong, tries
+):
     sign_in(monkeypatch, **{wrong: "mistyped"})
     site = serve(mirror, LATER)
     got = run_round(tmp_path, ERCOT, LATER, [LOAD, FORECASTS, "bid_stacks"], DAYS)
-    assert ([type(problem) for problem in got.fetcher.problems], site.failed_logins) == ([LoginError], 1)
+    assert ([type(problem) for problem in got.fetcher.problems], site.failed_logins) == ([LoginError], tries)
     assert "mistyped" not in str(got.fetcher.problems)
 
 
@@ -162,3 +164,31 @@ def test_a_node_that_the_workbook_lacks_comes_from_the_daily_report(tmp_path, mi
     serve(mirror, SOON, yearly=DAYS, tables=tables)
     got = run_round(tmp_path, ERCOT.with_nodes(["example_rn"]), SOON, [DAY_AHEAD], DAYS)
     got.assert_gave(DAY_AHEAD, tables, DAYS)
+
+
+@pytest.mark.parametrize("source", ["direct", "gridstatus"])
+def test_a_stale_token_is_renewed(tmp_path, mirror, monkeypatch, source):
+    sign_in(monkeypatch)
+    serve(mirror, LATER)
+    mirror.faults["/public-reports/"] = [(401, b'{"statusCode": 401, "message": "Unauthorized."}', {})]
+    got = run_round(tmp_path, ERCOT, LATER, [LOAD], DAYS[:1], source=source)
+    assert not any(isinstance(problem, LoginError) for problem in got.fetcher.problems)
+    assert sum("/token" in path for path in mirror.requests) == 2
+    if source == "direct":
+        got.assert_gave(LOAD, TABLES, DAYS[:1], ["SYSTEM"])
+
+
+def test_a_document_of_the_api_is_downloaded_three_times_a_year_at_most(tmp_path, mirror, monkeypatch):
+    sign_in(monkeypatch)
+    serve(mirror, LATER)
+    mirror.faults["?download="] = [(200, b"not,the\nreport,1\n", {})] * 3
+
+    def downloads_after(now):
+        got = run_round(tmp_path, ERCOT, now, [LOAD], DAYS[:1], source="direct")
+        return sum("?download=" in path for path in mirror.requests), got
+
+    assert [downloads_after(LATER)[0] for _ in range(3)] == [1, 2, 3]
+    count, got = downloads_after(LATER)
+    assert count == 3 and "all that ERCOT's terms allow" in str(got.fetcher.problems[0])
+    count, got = downloads_after(LATER + timedelta(366))
+    assert count == 4 and len(got.rows[LOAD])

@@ -8,8 +8,8 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.markets import ISONE
 from dart_assets.sources.download import download_table
-from dart_assets.sources.download.client import LoginError
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.http.client import LoginError
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in
@@ -111,3 +111,15 @@ def test_a_wanted_hub_is_downloaded_and_an_unknown_node_is_named(tmp_path, site)
     got = run_round(tmp_path, ISONE.with_nodes(["hub", "UN.NOWHERE"]), LATER, [DAY_AHEAD], DAYS)
     got.assert_gave(DAY_AHEAD, site.tables, DAYS)
     assert got.fetcher.notes == ["ISO-NE's reports gave no day_ahead_prices for UN.NOWHERE."]
+
+
+def test_a_404_is_asked_again_and_demand_bids_have_a_second_address(tmp_path, mirror):
+    tables = cases.simulated("isone", date(2024, 3, 4), date(2024, 3, 7))
+    days, now = [date(2024, 3, 5)], ISONE.at(date(2024, 12, 1), time(9))
+    site = IsoneSite(tables, now=now)
+    mirror.site = lambda path, headers: None if "/da-dmd-bid/" in path else site(path, headers)
+    mirror.faults["WW_DALMP"] = [(404, b"", {})]
+    got = run_round(tmp_path, ISONE, now, [DAY_AHEAD, "bid_stacks"], days, source="direct")
+    got.assert_gave(DAY_AHEAD, tables, days)
+    assert set(got.rows["bid_stacks"]["side"]) == {"supply", "demand"}
+    assert "/transform/csv/hbdayaheaddemandbid?start=20240305" in mirror.requests

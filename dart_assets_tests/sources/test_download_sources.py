@@ -10,11 +10,13 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, DownloadError
 from dart_assets.markets import ERCOT, ISONE, NYISO, get_market
-from dart_assets.sources.download import fetcher as fetcher_module
-from dart_assets.sources.download import gridstatus_process
-from dart_assets.sources.download.client import Client
-from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.sources.download.gridstatus_process import Call, Gridstatus
+from dart_assets.sources.http import gridstatus_process
+from dart_assets.sources.http.client import Client
+from dart_assets.sources.http.gridstatus_process import Call, Gridstatus, Library
+from dart_assets.sources.routes import fetcher as fetcher_module
+from dart_assets.sources.routes import reader
+from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.user_files import words
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
@@ -73,7 +75,7 @@ def test_every_way_of_sending_goes_to_the_mirror_or_nowhere(tmp_path, mirror, mo
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     ways, library = ["requests", "session", "urllib", "read_csv", "read_html"], Gridstatus(Client())
     with Mirror() as operator:
-        calls = [Call("NYISO", "send", {"way": way, "host": operator.url[7:]}) for way in (*ways, "other")]
+        calls = [Call(Library("NYISO"), "send", {"way": way, "host": operator.url[7:]}) for way in (*ways, "other")]
         for call in calls[:-1]:
             library.fetch(call, print)
         with pytest.raises(DownloadError, match="PermissionError"):
@@ -203,7 +205,41 @@ def test_days_that_the_operator_lacks_cost_one_child_and_no_problem(tmp_path, mi
     got = run_round(tmp_path, market, LATER, DOWNLOADED_TABLES, days_between(date(2016, 1, 1), date(2016, 1, 20)))
     assert all(rows.empty for rows in got.rows.values()) and not got.fetcher.problems
     assert len(children) == 1 and len(mirror.library_requests) <= 18
-    assert all(note.startswith("Set ") for note in got.fetcher.notes)
+    assert got.fetcher.notes and all(note.startswith(("Set ", "No route gave")) for note in got.fetcher.notes)
+
+
+def test_nyisos_new_host_is_asked_for_old_forecasts_and_their_absence_is_told(tmp_path, mirror, nyiso):
+    mirror.site = lambda path, headers: None if path.startswith("/public/") else nyiso(path, headers)
+    got = run_round(tmp_path, NYISO, LATER, [FORECASTS], DAYS, source="direct")
+    got.assert_gave(FORECASTS, tables_of("nyiso"), DAYS)
+    lacking = run_round(tmp_path, NYISO, LATER, [FORECASTS], [date(2020, 1, 6)], source="direct")
+    assert lacking.fetcher.notes == ["No route gave NYISO's load_forecasts for 2020-01-06."]
+
+
+@pytest.mark.parametrize(("seconds", "is_served"), [("1", True), ("3600", False)])
+def test_gridstatus_waits_when_it_is_told_to(tmp_path, mirror, nyiso, seconds, is_served):
+    mirror.faults["damlbmp"] = [(429, b"", {"Retry-After": seconds})]
+    got = run_round(tmp_path, NYISO, LATER, [DAY_AHEAD], DAYS, source="gridstatus")
+    if is_served:
+        got.assert_gave(DAY_AHEAD, tables_of("nyiso"), DAYS)
+        assert not got.fetcher.problems and not got.fetcher.notes[1:]
+    else:
+        assert len(mirror.requests) == 1 and "told to wait: 60 minutes" in str(got.fetcher.problems[0])
+
+
+def test_a_download_is_parsed_once_and_takes_no_word_of_its_name_for_evidence(tmp_path, mirror, nyiso, monkeypatch):
+    parsed, parse = [], reader.parse_report
+    monkeypatch.setattr(reader, "parse_report", lambda *given: parsed.append(len(given[1])) or parse(*given))
+    monkeypatch.setattr(words, "words", lambda text: pytest.fail(f"A download was read by the words of {text!r}."))
+    got = run_round(tmp_path, NYISO, LATER, [DAY_AHEAD], DAYS[-1:])
+    got.assert_gave(DAY_AHEAD, tables_of("nyiso"), DAYS[-1:])
+    assert len(parsed) == 1
+
+
+def test_a_report_of_the_other_market_is_not_stored_as_the_one_that_was_asked_for(tmp_path, mirror):
+    site = IsoneSite(tables_of("isone"))
+    mirror.site = lambda path, headers: site(path.replace("WW_DALMP_ISO", "lmp_rt_final"), headers)
+    assert run_round(tmp_path, ISONE, LATER, [DAY_AHEAD], DAYS, source="direct").rows[DAY_AHEAD].empty
 
 
 def test_a_morning_without_an_account_gets_isone_forecasts_from_its_chart(tmp_path, mirror):
@@ -232,7 +268,7 @@ def test_an_unknown_source_is_refused_by_the_name_of_its_setting(tmp_path, monke
     assert Fetcher(NYISO, tmp_path, LATER, source="direct").source == "direct"
 
 
-@pytest.mark.parametrize(("market", "table"), [(NYISO, "drivers"), (replace(NYISO, key="caiso"), DAY_AHEAD)])
+@pytest.mark.parametrize(("market", "table"), [(NYISO, "drivers"), (replace(NYISO, is_built_in=False), DAY_AHEAD)])
 def test_what_has_no_routes_gives_no_rows(tmp_path, mirror, market, table):
     got = run_round(tmp_path, market, LATER, [table], DAYS)
     assert (len(got.rows[table]), got.fetcher.problems, mirror.requests) == (0, [], [])

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from dart_assets.markets import ERCOT, NYISO
-from dart_assets.sources.download import ercot_documents, nyiso
+from dart_assets.sources.operators.ercot import documents as ercot_documents
+from dart_assets.sources.operators.nyiso import routes as nyiso
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same
@@ -63,7 +64,9 @@ def test_our_routes_are_those_that_gridstatus_uses():
     from gridstatus.ercot_api import ercot_api
 
     postings = {name: gridstatus.nyiso.OASIS_POSTINGS[name] for name in nyiso.POSTING_FOLDERS}
-    assert {name: (p.folder, date.fromisoformat(p.first_date)) for name, p in postings.items()} == nyiso.POSTING_FOLDERS
+    folders = {name: (each.folder, date.fromisoformat(each.first_date)) for name, each in postings.items()}
+    # The library's first day of forecasts is only where the older host stopped.
+    assert folders | {"isolf": (folders["isolf"][0], date.min)} == nyiso.POSTING_FOLDERS
     theirs = gridstatus.nyiso.OASIS_POSTINGS_URL, ercot_api.PUBLIC_BASE_URL, ercot_api.TOKEN_URL
     assert theirs == (nyiso.POSTINGS, ercot_documents.API, ercot_documents.TOKEN_URL)
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from dart_assets.errors import InputError
-from dart_assets.sources.layouts import table
-from dart_assets.sources.reading import documents
+from dart_assets.sources.files import documents
+from dart_assets.sources.user_files import read as table
 from dart_assets.study import Study
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.sources.test_own_tables import DA, HE, RT, START, UNSETTLED, across, numbered

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from dart_assets.errors import InputError
 from dart_assets.markets import NYISO, get_market
-from dart_assets.sources.reading import containers
+from dart_assets.sources.files import containers
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.sources.test_contract import REPORTS
 from dart_assets_tests.support import operator_files as files

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from dart_assets.sources.download import download_table
-from dart_assets.sources.download.accounts import ERCOT_ACCOUNT, ISONE_ACCOUNT
-from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.operators import OPERATORS
+from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import PASSWORD
 
-ACCOUNT_VARIABLES = (*ISONE_ACCOUNT.variables, *ERCOT_ACCOUNT.variables)
+ACCOUNT_VARIABLES = [name for each in OPERATORS.values() for account in each.accounts for name in account.variables]
 DAY_AHEAD, REAL_TIME, LOAD, FORECASTS = "day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts"
 
 

@@ -167,7 +167,9 @@ def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
                 impact = coefficients(decisions, strategy, time)
                 settled[time] = settle_hour(segments, day_ahead[time], real_time[time], *impact, fees)
             check_day(issued, decisions, limits)
-            live = settle_live(issued, Awards.unknown(market), {}, decisions.panel.data)["pnl_usd"].sum()
+            live = settle_live(issued, Awards.unknown(decisions.model.study.market), {}, decisions.panel.data)[
+                "pnl_usd"
+            ].sum()
             assert live == pytest.approx(settled[list(hours)].sum(), abs=1e-5)
         assert settled.to_numpy() == pytest.approx(reported.to_numpy(), abs=1e-5)
         use = decisions.limit_use(strategy)

@@ -1,7 +1,7 @@
 """What one file says of one day's awards, and the checks that every layout shares."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -14,10 +14,10 @@ from dart_assets import schemas
 from dart_assets.clock import as_utc, operating_dates
 from dart_assets.errors import InputError
 from dart_assets.markets import SIDES, SYSTEM, Market
-from dart_assets.sources.parsers.locations import known_place, unknown_zone
-from dart_assets.sources.reading.containers import Origin
-from dart_assets.sources.reading.formats import headers_of, make_sheet
-from dart_assets.sources.reading.sheet import Sheet
+from dart_assets.sources.files.containers import Origin, SourceFile
+from dart_assets.sources.files.formats import headers_of, make_sheet
+from dart_assets.sources.files.sheet import Sheet
+from dart_assets.sources.rows.locations import known_place, unknown_zone
 from dart_assets.study.upload import UploadSettings
 
 KEY = schemas.key_columns("awards")
@@ -102,3 +102,13 @@ def nothing_cleared(origin: Origin, layout: str) -> Statement:
         f"{origin}: it has no rows, so it does not say on which day nothing cleared. Put that day in its name, as in "
         "awards-2025-07-01.csv, or give it one row of 0 MW."
     )
+
+
+@dataclass(frozen=True)
+class AwardLayout:
+    """One operator's own file of awards."""
+
+    name: str
+    is_awards: Callable[[str], bool]
+    """Given the start of a file's text."""
+    read: Callable[[SourceFile, Account], list[Statement]]

@@ -1,6 +1,6 @@
 """Downloads from the operators, directly or through gridstatus, into a cache of untouched files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 import pandas as pd
@@ -8,56 +8,68 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.errors import UnreachableError
 from dart_assets.markets import Market
-from dart_assets.sources.download import ercot, gridstatus_routes, isone, nyiso
-from dart_assets.sources.download.client import LoginError, ThrottledError
-from dart_assets.sources.download.corrections import corrected_days, keep_corrections
-from dart_assets.sources.download.fetcher import Fetcher, Route
 from dart_assets.sources.download.harvest import Harvest
+from dart_assets.sources.http.client import LoginError, ThrottledError
+from dart_assets.sources.operators import OPERATORS
+from dart_assets.sources.routes.fetcher import Fetcher, Route
 
-__all__ = ["ROUTES", "corrected_days", "download_mb", "download_table"]
-
-# For each ISO and table, the direct routes to try in turn: large archives first, then ever smaller pieces.
-ROUTES: Mapping[str, Mapping[str, Sequence[Route]]] = {
-    "nyiso": nyiso.ROUTES,
-    "isone": isone.ROUTES,
-    "ercot": ercot.ROUTES,
-}
-_MB_PER_DAY = {"nyiso": nyiso.MB_PER_DAY, "isone": isone.MB_PER_DAY, "ercot": ercot.MB_PER_DAY}
 # A report that is less late than this is simply not published yet.
 _GRACE = timedelta(hours=1)
 # The days that the next bids depend on, with one to spare.
 _RECENT_DAYS = 3
 
 
+def download_obstacle(market: Market) -> str | None:
+    """Why nothing at all can be downloaded for this market, and what to do instead."""
+    if not market.is_built_in:
+        return f"Nothing is downloaded for {market.name}: load its data with `dart-assets ingest`."
+    for account in OPERATORS[market.key].accounts:
+        if account.is_required and not account.is_set:
+            return f"{account.hint} Or load your own files with `dart-assets ingest --iso {market.key} PATH`."
+    return None
+
+
 def download_mb(market: Market, table: str, days: Sequence[date]) -> float:
     """Roughly the size of these days' files."""
-    return _MB_PER_DAY[market.key][table] * len(days)
+    return OPERATORS[market.key].mb_per_day.get(table, 0) * len(days)
+
+
+def corrected_days(fetcher: Fetcher, table: str) -> set[date]:
+    """The days whose prices were corrected in the last weeks, and so are worth downloading again however old."""
+    return OPERATORS[fetcher.market.key].corrected_days(fetcher, table)
 
 
 def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.DataFrame:
     """The rows of these days that can be had. What went wrong is left in `fetcher.problems`."""
-    direct = ROUTES.get(fetcher.market.key, {}).get(table)
-    if not direct:
+    if not fetcher.market.is_built_in:
         return schemas.empty(table)
-    # gridstatus does not serve bid stacks, which therefore come directly whatever the source.
-    library = [] if fetcher.source == "direct" else gridstatus_routes.ROUTES[fetcher.market.key].get(table, [])
+    operator = OPERATORS[fetcher.market.key]
+    direct = operator.routes.get(table, [])
+    library = operator.gridstatus_routes.get(table, [])
+    # A table that only one source serves comes from it, whichever was chosen.
+    if direct and library and fetcher.source != "auto":
+        direct, library = (direct, []) if fetcher.source == "direct" else ([], library)
+    if not (direct or library):
+        return schemas.empty(table)
     fetcher.failures.clear()
     # Each turn takes a share of the time that is left, so a hanging server never leaves the next table without any.
     fetcher.start_turn(1 / 3 if library else 1 / 2)
-    harvest = Harvest(fetcher, table, days)
-    keep_corrections(fetcher, table, harvest.posted)
-    if fetcher.source != "gridstatus" or not library:
-        harvest.gather(direct, harvest.posted)
+    harvest = Harvest(fetcher, table, days, operator.names_forecasts_by_issue)
+    operator.keep_corrections(fetcher, table, harvest.posted)
+    harvest.gather(direct, harvest.posted)
     if library and harvest.pending:
-        _ask_gridstatus(harvest, library)
+        _ask_gridstatus(harvest, library, is_fallback=bool(direct))
     _judge_failures(harvest)
     rows = harvest.rows
+    is_explained = fetcher.failures or not all(account.is_set for account in operator.accounts)
+    if rows.empty and not is_explained and (due := sorted(set(harvest.overdue(fetcher.now - _GRACE)) & set(days))):
+        fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {_span(due)}.")
     if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):
         fetcher.note(f"{fetcher.market.name}'s reports gave no {table} for {', '.join(sorted(absent))}.")
     return rows
 
 
-def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route]) -> None:
+def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route], is_fallback: bool) -> None:
     fetcher, before = harvest.fetcher, harvest.hours
     faults = [failure for failure in fetcher.failures if not isinstance(failure, LoginError)]
     # With a mirror, both sources have the same one host.
@@ -65,17 +77,17 @@ def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route]) -> None:
     if any(isinstance(fault, hopeless) for fault in faults):
         return
     fetcher.start_turn(1 / 2)
-    if fetcher.source == "gridstatus" or faults:
+    if faults or not is_fallback:
         harvest.gather(routes, harvest.pending)
     else:
         _ask_for_absent_days(harvest, routes)
     if served := [day for day in harvest.posted if harvest.hours[day] > before[day]]:
         note = f"gridstatus served {fetcher.market.name} {harvest.table} for {_span(served)}"
-        if fetcher.source == "gridstatus":
-            fetcher.note(f"{note}.")
-        else:
+        if is_fallback:
             fetcher.fallback_notes.append(f"{note}, which the direct routes did not deliver.")
             fetcher.note(fetcher.fallback_notes[-1])
+        elif fetcher.source == "gridstatus":
+            fetcher.note(f"{note}.")
 
 
 def _ask_for_absent_days(harvest: Harvest, routes: Sequence[Route]) -> None:

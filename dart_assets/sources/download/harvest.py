@@ -11,18 +11,17 @@ from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import SYSTEM
-from dart_assets.sources.download.fetcher import OUTCOME_TABLES, Fetcher, Route
+from dart_assets.sources.routes.fetcher import OUTCOME_TABLES, Fetcher, Route
 
 # A forecast is kept for this many days after the day of its issue.
 _FORECAST_DAYS = 3
 
 
 class Harvest:
-    def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date]) -> None:
+    def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date], names_forecasts_by_issue: bool) -> None:
         self.fetcher, self.table, self._days = fetcher, table, days
         self._rows = schemas.empty(table)
-        # NYISO names its forecasts by their first day, and a day's rows come from three of them.
-        self._by_issue = (fetcher.market.key, table) == ("nyiso", "load_forecasts")
+        self._by_issue = names_forecasts_by_issue and table == "load_forecasts"
         reach = _FORECAST_DAYS if self._by_issue else 1
         wanted = sorted({day - timedelta(back) for day in days for back in range(reach)})
         self.posted = [day for day in wanted if fetcher.is_posted(table, day)]
@@ -50,7 +49,7 @@ class Harvest:
             for route in routes:
                 if not (pending := sorted(set(self.pending) & set(days))):
                     return
-                found = self.fetcher.read(route, pending, trust_cache).get(self.table)
+                found = self.fetcher.read(route, self.table, pending, trust_cache)
                 if found is not None:
                     self._rows = merge(self.table, self._rows, self._near(found)).frame
                     self.hours = self._count_hours()

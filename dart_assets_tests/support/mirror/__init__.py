@@ -3,6 +3,7 @@
 from dart_assets_tests.support.mirror.ercot import ErcotSite
 from dart_assets_tests.support.mirror.isone import IsoneSite
 from dart_assets_tests.support.mirror.nyiso import NyisoSite
+from dart_assets_tests.support.mirror.pjm import PjmSite
 from dart_assets_tests.support.mirror.server import PASSWORD, Mirror, hang
 
-__all__ = ["PASSWORD", "ErcotSite", "IsoneSite", "Mirror", "NyisoSite", "hang"]
+__all__ = ["PASSWORD", "ErcotSite", "IsoneSite", "Mirror", "NyisoSite", "PjmSite", "hang"]

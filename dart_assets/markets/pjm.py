@@ -1,0 +1,63 @@
+"""The facts of PJM. Its delays and its rules for bids are not checked with PJM, so each errs on the cautious side."""
+
+from datetime import time, timedelta
+
+from dart_assets.markets.conventions import Conventions
+from dart_assets.markets.market import SYSTEM, Market, Publication
+from dart_assets.markets.starter import NEEDS_AN_ACCOUNT, SHORT_WINDOWS, Starter
+from dart_assets.markets.terms import BidRules, Bounds, Fees
+
+_RULES = BidRules(step_mw=0.1, min_mw=0.1, max_mw=999, price_floor=-150, price_cap=1000)
+
+PJM = Market(
+    key="pjm",
+    name="PJM",
+    timezone="America/New_York",
+    zone_spellings={
+        "AEP_DAYTON_HUB": ("34497127", "AD Hub"),
+        "AEP_GEN_HUB": ("34497125",),
+        "ATSI_GEN_HUB": ("116013751",),
+        "CHICAGO_GEN_HUB": ("33092311",),
+        "CHICAGO_HUB": ("33092313",),
+        "DOMINION_HUB": ("35010337",),
+        "EASTERN_HUB": ("51217",),
+        "NEW_JERSEY_HUB": ("4669664",),
+        "N_ILLINOIS_HUB": ("33092315", "NI Hub", "Northern Illinois Hub"),
+        "OHIO_HUB": ("34497151",),
+        "WESTERN_HUB": ("51288", "PJM West", "PJM Western Hub"),
+        "WEST_INT_HUB": ("51287",),
+        SYSTEM: ("RTO", "PJM RTO", "RTO Combined", "PJM", "Total"),
+    },
+    has_nodes=True,
+    gate=time(11),
+    morning_run=time(10, 15),
+    day_ahead_posted=time(13, 30),
+    # Unverified prices and five-minute load are posted as the day goes on. The settled figures come days later.
+    real_time_prices=Publication(timedelta(hours=2)),
+    actual_load=Publication(timedelta(hours=1), whole_day=True),
+    stack_delay_months=4,
+    stack_delay_days=4,
+    peak_hours=range(7, 23),
+    zonal_load=False,
+    gamma_pos=10,
+    gamma_neg=10,
+    bid_rules=_RULES,
+    fees=Fees(if_left_out="it charges uplift on virtuals, whose rates are not held. Set fee_per_mwh from a statement."),
+    bounds=Bounds(load_mw=300_000),
+    conventions=Conventions(
+        report_names="(da|rt|rt_unverified)_hrl_lmps|hrl_load_metered",
+        node_names="(?i)pjm|(comed|pseg|peco|bge|pepco)$",
+        usual_load_mw=(55_000, 200_000),
+    ),
+    starter=Starter(
+        study={"zones": ["WESTERN_HUB"], "load_forecast": False, **SHORT_WINDOWS},
+        fee_note="A cautious guess in $/MWh. PJM charges uplift on virtuals: take yours from a statement.",
+        load_forecast_note=NEEDS_AN_ACCOUNT,
+        last_lines=f"""# These rules for bids are not checked with PJM, and nor is where it takes virtuals.
+# [bid_rules]
+# step_mw = {_RULES.step_mw}
+# min_mw = {_RULES.min_mw}
+# price_floor = {_RULES.price_floor}
+# price_cap = {_RULES.price_cap}""",
+    ),
+)

@@ -1,0 +1,1 @@
+"""How anything is fetched: the client, the cache, accounts, and the process in which gridstatus runs."""

@@ -1,0 +1,34 @@
+"""All that we know of how one operator publishes its data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from dart_assets.sources.awards.statement import AwardLayout
+from dart_assets.sources.files.sheet import Sheet
+from dart_assets.sources.http.accounts import Account
+from dart_assets.sources.routes.fetcher import Fetcher, Route
+from dart_assets.sources.rows.gridstatus_frames import Frames
+from dart_assets.sources.rows.report import Report
+
+
+@dataclass(frozen=True)
+class Operator:
+    reports: Sequence[Report]
+    """Those that a user's file may be."""
+    routes: Mapping[str, Sequence[Route]] = field(default_factory=dict)
+    """For each table, the direct routes to try in turn: large archives first, then ever smaller pieces."""
+    gridstatus_routes: Mapping[str, Sequence[Route]] = field(default_factory=dict)
+    frames: Frames = field(default_factory=Frames)
+    mb_per_day: Mapping[str, float] = field(default_factory=dict)
+    """Roughly the size of each table's downloads."""
+    accounts: Sequence[Account] = ()
+    awards: AwardLayout | None = None
+    names_forecasts_by_issue: bool = False
+    """Whether a forecast's file is named after its first day, so that a day's rows come from several files."""
+    settling_rows: Callable[[Sheet], Sheet] = lambda sheet: sheet
+    """Of a table of its prices, the rows at which virtuals settle."""
+    keep_corrections: Callable[[Fetcher, str, Sequence[date]], None] = lambda fetcher, table, days: None
+    """Where corrections are reports of their own: fetch those of a table's days, before the prices are read."""
+    corrected_days: Callable[[Fetcher, str], set[date]] = lambda fetcher, table: set()
+    """The days whose prices were corrected lately, and so are worth downloading again however old."""

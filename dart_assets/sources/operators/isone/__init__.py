@@ -1,0 +1,15 @@
+"""ISO New England's reports, and the routes to them."""
+
+from dart_assets.sources.awards.statement import AwardLayout
+from dart_assets.sources.operator import Operator
+from dart_assets.sources.operators.isone import awards, bids, gridstatus, reports, routes
+
+OPERATOR = Operator(
+    reports=(*reports.REPORTS, *bids.REPORTS),
+    accounts=(routes.ACCOUNT,),
+    routes=routes.ROUTES,
+    gridstatus_routes=gridstatus.ROUTES,
+    frames=gridstatus.FRAMES,
+    mb_per_day=routes.MB_PER_DAY,
+    awards=AwardLayout(awards.NAME, awards.is_awards, awards.read),
+)

@@ -1,0 +1,109 @@
+"""What gridstatus is asked for PJM. Few requests a minute are allowed, so settled figures come a month at a time."""
+
+import calendar
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from dart_assets.markets import Market
+from dart_assets.settings import settings
+from dart_assets.sources.files.naming import DAY_AHEAD, REAL_TIME
+from dart_assets.sources.files.sheet import Sheet
+from dart_assets.sources.http.accounts import Account
+from dart_assets.sources.http.gridstatus_process import Call, Library
+from dart_assets.sources.operators.pjm.reports import METERED_LOAD
+from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, Route, by_period, routes_to
+from dart_assets.sources.routes.gridstatus import library_request, load_calls, may_ask
+from dart_assets.sources.rows.gridstatus_frames import INTERVAL_COLUMNS, Frames, is_frame
+from dart_assets.sources.rows.report import Parsed, Report
+
+ACCOUNT = Account("PJM", ("PJM_API_KEY",), "PJM's prices and load", is_required=True)
+# For those who are no members of PJM, at second hand.
+_REQUESTS_PER_MINUTE = 6
+_LIBRARY = Library(
+    "PJM",
+    account=ACCOUNT,
+    adapter=Path(__file__).with_name("gridstatus_adapter.py"),
+    requests_per_minute=lambda: settings().requests_per_minute("pjm", _REQUESTS_PER_MINUTE),
+)
+# Unverified prices and five-minute load are kept for about this long.
+_RECENT_DAYS = 30
+_FRAMES = Frames()
+
+
+def _kinds_of_place(fetcher: Fetcher) -> list[str]:
+    """Older prices cannot be asked for by node, but can by its type."""
+    return ["HUB", "ZONE"] if fetcher.market.nodes else ["HUB"]
+
+
+def _months(fetcher: Fetcher, days: Sequence[date]) -> Iterator[tuple[dict[str, str], date, int]]:
+    """Each month's span as the arguments of a call, its last day, and its number of wanted days."""
+    if may_ask(fetcher, _LIBRARY):
+        for first, count in by_period(days, lambda day: day.replace(day=1)):
+            last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
+            yield {"date": str(first), "end": str(last + timedelta(1))}, last, count
+
+
+def _monthly_prices(table: str, market: str) -> Requests:
+    """get_lmp is deprecated, but its successors download every node's prices."""
+
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        kinds = _kinds_of_place(fetcher)
+        for span, last, count in _months(fetcher, days):
+            for kind in kinds:
+                call = Call(_LIBRARY, "get_lmp", {**span, "market": market, "location_type": kind})
+                yield library_request(fetcher, table, call, f"{kind}_{last:%Y%m}", last, count / len(kinds))
+
+    return requests
+
+
+def _monthly(table: str, method: str) -> Requests:
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        for span, last, count in _months(fetcher, days):
+            yield library_request(fetcher, table, Call(_LIBRARY, method, span), f"{last:%Y%m}", last, count)
+
+    return requests
+
+
+def _unverified_prices(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+    kinds = _kinds_of_place(fetcher)
+    if may_ask(fetcher, _LIBRARY):
+        for day in days:
+            for kind in kinds:
+                call = Call(_LIBRARY, "get_lmp_real_time_unverified_hourly", {"date": str(day), "location_type": kind})
+                yield library_request(fetcher, REAL_TIME, call, f"{kind}_{day:%Y%m%d}", day, 1 / len(kinds))
+
+
+def _forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+    """The history may lag behind the newest issue. That is replaced again and again, so each fetch has its own file."""
+    yield from _monthly("load_forecasts", "get_load_forecast_historical")(fetcher, days)
+    if days[-1] > fetcher.today and may_ask(fetcher, _LIBRARY):
+        call = Call(_LIBRARY, "get_load_forecast", {"date": "today"})
+        yield library_request(fetcher, "load_forecasts", call, f"{fetcher.now:%Y%m%dT%H%M}", fetcher.today, 0)
+
+
+def _recent(requests: Requests) -> Requests:
+    return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= _RECENT_DAYS])
+
+
+def _prices(sheet: Sheet, market: Market) -> Parsed:
+    names = ["location" if name == "locationname" else name for name in sheet.table.column_names]
+    return _FRAMES.prices(replace(sheet, table=sheet.table.rename_columns(names)), market)
+
+
+PRICES = Report("gridstatus prices", "pjm", f"{INTERVAL_COLUMNS} locationname locationid lmp", _prices, is_frame)
+ROUTES = {
+    DAY_AHEAD: routes_to([PRICES], _monthly_prices(DAY_AHEAD, "DAY_AHEAD_HOURLY")),
+    REAL_TIME: [
+        Route(_monthly_prices(REAL_TIME, "REAL_TIME_HOURLY"), [PRICES]),
+        Route(_recent(_unverified_prices), _FRAMES.reports),
+    ],
+    "actual_load": [
+        Route(_monthly("actual_load", "get_load_metered_hourly"), [METERED_LOAD]),
+        Route(_recent(load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
+    ],
+    "load_forecasts": routes_to(_FRAMES.reports, _forecasts),
+}
+# Guesses, for the frames that are kept.
+MB_PER_DAY = {DAY_AHEAD: 0.01, REAL_TIME: 0.01, "actual_load": 0.01, "load_forecasts": 0.02}

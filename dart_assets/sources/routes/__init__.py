@@ -1,0 +1,1 @@
+"""What a download asks for, and one round of asking and reading."""

@@ -1,0 +1,273 @@
+"""The rows of many files put together into checked tables: averaged, corrected, and each key once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+
+from dart_assets import schemas
+from dart_assets.clock import HOUR, instants, operating_dates
+from dart_assets.errors import InputError
+from dart_assets.market_data import (
+    TOLERANCE,
+    concat,
+    curve_ids,
+    differs,
+    row_ids,
+    status_rank,
+    stray_components,
+    without_stray_components,
+)
+from dart_assets.markets import SYSTEM, Market
+from dart_assets.panel import constant_text
+from dart_assets.plausibility.bounds import figure_column
+from dart_assets.plausibility.findings import Finding, impossible
+from dart_assets.plausibility.frames import is_impossible
+from dart_assets.sources.files.containers import Origin
+from dart_assets.sources.files.naming import LOAD_TABLES
+from dart_assets.sources.rows import corrections
+from dart_assets.sources.rows.hourly import mean_load, time_weighted_prices
+from dart_assets.sources.rows.locations import listed
+from dart_assets.tables import HOURLY_TABLES, MARKET_TABLES
+
+_KEY = ["zone", "interval_start_utc"]
+# A thousandth of the load of the largest system, and of a large zone. No real median is as low.
+_LEAST_SYSTEM_MW = 200
+_LEAST_ZONE_MW = 30
+
+
+@dataclass
+class Assembly:
+    market: Market
+    origins: Sequence[Origin]
+    """What the rows' `file` column counts."""
+    frames: dict[str, list[pd.DataFrame]]
+    """By kind. They are taken out as they are used, to free their memory."""
+    notes: list[str]
+    fruitless: dict[str, str] = field(default_factory=dict)
+    """The files that were recognised and gave no row, and why."""
+    left_out: list[Finding] = field(default_factory=list)
+    """The figures that cannot be true."""
+
+    def tables(self, known_corrections: pd.DataFrame | None) -> dict[str, pd.DataFrame]:
+        """The tables that have rows."""
+        fresh = self._take("price_corrections")
+        if fresh is None and known_corrections is None:
+            self._average_prices()
+        else:
+            self._correct_prices(corrections.latest(known_corrections, fresh), fresh)
+        if (readings := self._take("load_readings")) is not None:
+            status = "derived" if self.market.conventions.has_final_hourly_load else "partial"
+            readings = self._possible("actual_load", readings)
+            self._add_hours("actual_load", readings, mean_load(self._distinct(readings, _KEY), status))
+        tables = {
+            table: self._checked(table, frame) for table in MARKET_TABLES if (frame := self._take(table)) is not None
+        }
+        if (minimum := self._take("minimum_energy")) is not None:
+            self._note_unused(
+                minimum, np.zeros(len(minimum), bool), "minimum-energy offers, without their supply curve"
+            )
+        return {table: frame for table, frame in tables.items() if len(frame)}
+
+    def _take(self, kind: str) -> pd.DataFrame | None:
+        if not self.frames.get(kind):
+            return None
+        frame = concat(self.frames.pop(kind))
+        return frame if len(frame) else None
+
+    def _put(self, kind: str, frame: pd.DataFrame) -> None:
+        self.frames.setdefault(kind, []).append(frame)
+
+    def _checked(self, table: str, frame: pd.DataFrame) -> pd.DataFrame:
+        if table in HOURLY_TABLES:
+            frame = self._possible(table, frame)
+        if table in LOAD_TABLES:
+            self._require_megawatts(frame)
+        if table in ("real_time_prices", "actual_load"):
+            frame = self._finished(frame)
+        if table == "bid_stacks":
+            frame = self._with_minimum_energy(self._distinct_curves(frame))
+        else:
+            frame = self._distinct(frame, schemas.key_columns(table))
+        if table == "day_ahead_prices":
+            frame = self._consistent(frame)
+        try:
+            return schemas.validate(table, frame)
+        except schemas.SchemaError as error:
+            raise schemas.SchemaError(f"{self._place(frame, error.row)}: {error}", error.row) from None
+
+    def _possible(self, table: str, frame: pd.DataFrame) -> pd.DataFrame:
+        """Without the figures that cannot be true. The first of each zone's day is named."""
+        is_left_out = is_impossible(self.market, table, frame)
+        if not is_left_out.any():
+            return frame
+        rows = frame[is_left_out].sort_values("interval_start_utc")
+        days = operating_dates(self.market, rows["interval_start_utc"])
+        for (zone, _), own in rows.groupby([rows["zone"], days], observed=True):
+            start, value = own["interval_start_utc"].iloc[0].to_pydatetime(), own[figure_column(table)].iloc[0]
+            self.left_out.append(impossible(self.market, table, zone, start, value, len(own), self._place(own, 0)))
+        return frame[~is_left_out]
+
+    def _require_megawatts(self, load: pd.DataFrame) -> None:
+        """Load in GW, or with a point between its thousands, reads as a thousandth of itself."""
+        medians = load.groupby(["file", "zone"], observed=True)["load_mw"].transform("median")
+        least = np.where(load["zone"] == SYSTEM, _LEAST_SYSTEM_MW, _LEAST_ZONE_MW)
+        too_small = ((medians > 0) & (medians < least) & (load["load_mw"] % 1 != 0)).to_numpy()
+        if not too_small.any():
+            return
+        row = int(too_small.argmax())
+        doubt = (
+            f"{self._place(load, row)}: {load['load_mw'].iloc[row]:g} MW is too little for the load of "
+            f"{load['zone'].iloc[row]}, and ambiguous: its point could stand between thousands, or it could be in GW. "
+            "Save the load in MW, without thousands separators."
+        )
+        if self.market.is_built_in:
+            raise InputError(doubt)
+        self.notes.append(f"{doubt} It was kept, as a market of your own may be that small.")
+
+    def _place(self, frame: pd.DataFrame, row: int) -> str:
+        return f"{self.origins[frame['file'].iloc[row]]}, line {frame['line'].iloc[row]}"
+
+    def _note_unused(self, frame: pd.DataFrame, used: np.ndarray, reason: str) -> None:
+        if used.all():
+            return
+        files = frame["file"].to_numpy()
+        for file in np.setdiff1d(files[~used], files[used]):
+            self.fruitless[str(self.origins[file])] = reason
+
+    def _average_prices(self) -> None:
+        if (intervals := self._take("price_intervals")) is not None:
+            self._add_hours("real_time_prices", intervals, self._hourly_prices(intervals))
+
+    def _hourly_prices(self, intervals: pd.DataFrame) -> pd.DataFrame:
+        """An hour with an impossible price in it is left out, although its mean might look plausible."""
+        hours = time_weighted_prices(self._distinct(intervals, _KEY))
+        # A few minutes can be far dearer than any hour, so only the wider bounds of a node apply to them.
+        wrong = intervals[~intervals["lmp"].between(*self.market.bounds.node_price, inclusive="neither")].dropna(
+            subset="lmp"
+        )
+        if wrong.empty:
+            return hours
+        # Intervals are stamped at their end.
+        wrong = wrong.assign(interval_start_utc=wrong["interval_start_utc"].dt.ceil("h") - HOUR).drop_duplicates(_KEY)
+        self._possible("real_time_prices", wrong)
+        return hours[corrections.positions(hours, wrong) < 0]
+
+    def _add_hours(self, table: str, short: pd.DataFrame, hours: pd.DataFrame) -> None:
+        spans = short.groupby("file", as_index=False)["interval_start_utc"].agg(["min", "max"])
+        starts = np.unique(instants(hours["interval_start_utc"]))
+        used = starts.searchsorted(instants(spans["max"]), "right") > starts.searchsorted(instants(spans["min"]) - HOUR)
+        self._note_unused(spans, used, "its intervals cover no whole hour")
+        self._put(table, hours)
+
+    def _correct_prices(self, corrected: pd.DataFrame, fresh: pd.DataFrame | None) -> None:
+        """Fresh corrections are rows of their own. They, and those kept from before, overwrite what they correct."""
+        hours, quarters = corrections.day_ahead(corrected), corrections.quarters(corrected)
+        if fresh is not None:
+            self._put("day_ahead_prices", corrections.day_ahead(fresh))
+            self._put("price_intervals", corrections.quarters(fresh))
+        whole = corrections.whole_hours(quarters)
+        for kind, prices in (("day_ahead_prices", hours), ("price_intervals", quarters), ("real_time_prices", whole)):
+            if (frame := self._take(kind)) is not None:
+                self._put(kind, corrections.overlay(frame, prices))
+        averaged = schemas.empty("real_time_prices")
+        if (intervals := self._take("price_intervals")) is not None:
+            averaged = self._hourly_prices(intervals)
+            is_corrected = corrections.positions(averaged, corrections.hours_of(quarters).drop_duplicates(_KEY)) >= 0
+            averaged["status"] = pd.Categorical(np.where(is_corrected, "final", "derived"))
+            self._add_hours("real_time_prices", intervals, averaged)
+        if fresh is not None:
+            waiting = corrections.hours_of(corrections.quarters(fresh)).drop_duplicates(_KEY)
+            self._note_waiting(waiting[corrections.positions(waiting, averaged) < 0])
+
+    def _note_waiting(self, hours: pd.DataFrame) -> None:
+        if hours.empty:
+            return
+        for file in hours["file"].unique():
+            self.fruitless.pop(str(self.origins[file]), None)
+        days = np.unique(operating_dates(self.market, hours["interval_start_utc"]))
+        self.notes.append(
+            f"{self.origins[hours['file'].iloc[0]]}: this price correction is not applied yet to {len(hours):,} "
+            "hourly prices, as it lists only some of their quarters. Read it together with the 15-minute prices of "
+            f"{listed(map(str, days))}, or ingest those after it."
+        )
+
+    def _finished(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A file fetched during an hour cannot hold that hour's outcome."""
+        now = datetime.now(UTC)
+        as_of = instants(pd.DatetimeIndex([origin.fetched or now for origin in self.origins], tz="UTC"))
+        finished = instants(frame["interval_start_utc"]) + HOUR <= as_of[frame["file"]]
+        self._note_unused(frame, finished, "none of its hours has ended yet")
+        return frame if finished.all() else frame[finished]
+
+    def _consistent(self, prices: pd.DataFrame) -> pd.DataFrame:
+        """A reversed sign is left for the schema to refuse. A few stray components must not cost a month of prices."""
+        stray = schemas.energy_disagrees(prices)
+        if not stray.any():
+            return prices
+        hours = pd.Series(instants(prices["interval_start_utc"]), prices.index)
+        is_stray_either_way = hours[stray].drop_duplicates().isin(hours[schemas.energy_disagrees(prices, -1)])
+        if is_stray_either_way.mean() < 0.5:
+            return prices
+        stray = stray_components(prices)
+        self.notes.append(
+            f"{self._place(prices, int(stray.argmax()))}: lmp - loss - congestion differs from the other zones' in "
+            f"{stray.sum():,} rows, from here on. Their prices were kept and their components left out. Check them."
+        )
+        return without_stray_components(prices, stray)
+
+    def _with_minimum_energy(self, stacks: pd.DataFrame) -> pd.DataFrame:
+        """ERCOT posts the offers of its units' minimum output as a curve apart. They are part of the hour's supply."""
+        if (minimum := self._take("minimum_energy")) is None:
+            return stacks
+        is_supply = (stacks["side"] == "supply") & (stacks["status"] == "final")
+        has_supply = minimum["interval_start_utc"].isin(stacks.loc[is_supply, "interval_start_utc"]).to_numpy()
+        self._put("minimum_energy", minimum[~minimum["file"].isin(minimum.loc[has_supply, "file"])])
+        blocks = concat([stacks[is_supply], self._distinct_curves(minimum[has_supply])])
+        supply = blocks.groupby(["interval_start_utc", "price"], as_index=False).agg(
+            {"mw": "sum", "file": "first", "line": "first"}
+        )
+        supply = supply.assign(side=constant_text("supply", len(supply)), status=constant_text("final", len(supply)))
+        return concat([stacks[~is_supply], supply.round({"mw": 6})])
+
+    def _distinct(self, frame: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+        """One row per key: that of the strongest status. Rows of that status must agree."""
+        if not schemas.has_repeats(schemas.key_codes(frame, key)):
+            return frame
+        ids = row_ids(frame, key)
+        rank, detail = status_rank(frame), frame.notna().sum(axis=1).to_numpy()
+        order = np.lexsort((-detail, -rank, ids))
+        first = order[np.diff(ids[order], prepend=-1) > 0]
+        best = first[ids]
+        conflict = (rank == rank[best]) & differs(frame, best, np.arange(len(frame)))
+        if conflict.any():
+            row = int(conflict.argmax())
+            one, other = frame.iloc[best[row]], frame.iloc[row]
+            series = other["zone" if "zone" in frame else "name"]
+            figure = next(
+                name for name in TOLERANCE if name in frame and abs(one[name] - other[name]) > TOLERANCE[name]
+            )
+            raise InputError(
+                f"Conflicting duplicates for {series} at {other['interval_start_utc']}: {figure} is "
+                f"{one[figure]} in {self._place(frame, best[row])}, and {other[figure]} in {self._place(frame, row)} "
+                f"({conflict.sum():,} in all). Remove one; to apply a correction, ingest the newer file on its own."
+            )
+        return frame.iloc[np.sort(first)]
+
+    def _distinct_curves(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Each hour's curve from one file alone. Other files that hold it must agree."""
+        blocks = frame.assign(curve=curve_ids(frame), rank=status_rank(frame), value=frame["mw"] * frame["price"])
+        blocks["row"] = np.arange(len(blocks))
+        blocks = blocks[blocks["rank"] == blocks.groupby("curve")["rank"].transform("max")]
+        versions = blocks.groupby(["curve", "file"], as_index=False).agg({"mw": "sum", "value": "sum", "row": "first"})
+        best = versions.groupby("curve").transform("first")
+        conflict = ~np.isclose(versions[["mw", "value"]], best[["mw", "value"]], rtol=1e-9).all(axis=1)
+        if conflict.any():
+            one, other = (int(side["row"].iloc[conflict.argmax()]) for side in (best, versions))
+            raise InputError(
+                f"Conflicting duplicates: {self._place(frame, one)} and {self._place(frame, other)} give different "
+                f"{frame['side'].iloc[one]} curves for {frame['interval_start_utc'].iloc[one]}. Remove one."
+            )
+        return frame.iloc[blocks.loc[blocks["file"] == blocks.groupby("curve")["file"].transform("min"), "row"]]

@@ -1,0 +1,159 @@
+"""Files gathered into checked tables, with a record of what was read and what was skipped."""
+
+import re
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+
+import pandas as pd
+
+from dart_assets.errors import InputError
+from dart_assets.market_data import concat
+from dart_assets.markets import Market, any_market
+from dart_assets.plausibility.bounds import last_possible_hour
+from dart_assets.plausibility.findings import Finding
+from dart_assets.plausibility.records import add_findings, left_out_file
+from dart_assets.sources.files.containers import NOT_A_TABLE, Origin, SourceFile
+from dart_assets.sources.files.formats import data_rows, read_sheets
+from dart_assets.sources.files.sheet import Sheet, UnrelatedError, join
+from dart_assets.sources.rows import corrections
+from dart_assets.sources.rows.assembly import Assembly
+from dart_assets.sources.rows.bid_archives import UNUSABLE_BIDS, is_bid_archive
+from dart_assets.sources.rows.report import Parsed
+
+WITHOUT_ROWS = "a header without rows"
+_PIECE = any_market(lambda conventions: conventions.piece_names)
+_DAILY_FILE = re.compile(r"^\d{8}(?=[a-z])", re.IGNORECASE)
+
+
+@dataclass
+class Collector(ABC):
+    """A subclass says how a sheet is recognised and parsed."""
+
+    market: Market
+    raw: Path | None = None
+    """A warehouse's folder of downloads, where the price corrections that it has seen are kept."""
+    read: dict[str, str] = field(default_factory=dict)
+    """The report that each file turned out to be."""
+    skipped: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    fruitless: dict[str, str] = field(default_factory=dict)
+    """The files that were read and gave no row, and why."""
+    left_out: list[Finding] = field(default_factory=list)
+    """The figures that cannot be true."""
+    passed_over: set[str] = field(default_factory=set)
+    """The hubs and nodes that reports listed, and that were not wanted."""
+    corrections: pd.DataFrame | None = None
+    """The price corrections among the files."""
+    _origins: list[Origin] = field(default_factory=list)
+    _frames: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+
+    @abstractmethod
+    def _is_header(self, names: Sequence[str]) -> bool:
+        """Whether a row of plain names is the header of something that can be read."""
+
+    @abstractmethod
+    def _read(self, sheet: Sheet) -> None:
+        """Collect the sheet's rows, or raise UnrelatedError."""
+
+    def skip(self, origin: Origin, reason: str) -> None:
+        self.skipped[str(origin)] = reason
+
+    def add(self, files: Iterable[SourceFile]) -> None:
+        for _, alike in groupby(self._sheets(files), _batch_key):
+            sheet = data_rows(join(list(alike)))
+            try:
+                self._read(sheet)
+            except UnrelatedError as reason:
+                self.skipped |= dict.fromkeys(map(str, sheet.origins), str(reason))
+            except InputError as error:
+                self._skip_or_raise(sheet.origins, error)
+
+    def absorb(self, other: "Collector") -> None:
+        """Take over what another has parsed."""
+        for kind, frames in other._frames.items():
+            self._frames[kind] += [frame.assign(file=frame["file"] + len(self._origins)) for frame in frames]
+        self._origins += other._origins
+        self.read |= other.read
+        self.skipped |= other.skipped
+        self.fruitless |= other.fruitless
+        self.notes += other.notes
+        self.passed_over |= other.passed_over
+
+    def _sheets(self, files: Iterable[SourceFile]) -> Iterator[Sheet]:
+        for file in files:
+            try:
+                yield from self._sheets_of(file)
+            except UnrelatedError as reason:
+                self.skip(file.origin, str(reason))
+            except InputError as error:
+                self._skip_or_raise([file.origin], error)
+
+    def _sheets_of(self, file: SourceFile) -> Iterator[Sheet]:
+        sheet, reason = None, NOT_A_TABLE
+        try:
+            for sheet in read_sheets(file, self._is_header):
+                yield sheet
+        except UnrelatedError as error:
+            sheet, reason = None, str(error)
+        if sheet is None and file.origin.named_as_report:
+            start = file.content[:80].decode("ascii", "replace").splitlines()[:1]
+            cause = f"it lacks that report's columns. It starts {start[0]!r}." if start else "it is empty."
+            raise InputError(f"{file.origin}: named like a report, but {cause if reason == NOT_A_TABLE else reason}")
+        if sheet is None:
+            self.skip(file.origin, reason)
+
+    def _skip_or_raise(self, origins: Sequence[Origin], error: InputError) -> None:
+        if not is_bid_archive(origins[0]):
+            raise error
+        cause = str(error).removeprefix(str(origins[0])).strip(",: ")
+        self.skipped |= dict.fromkeys(map(str, origins), f"{UNUSABLE_BIDS}: {cause}")
+
+    def _collect(self, sheet: Sheet, name: str, parsed: Parsed) -> None:
+        for kind, frame in parsed.items():
+            frame.isetitem(frame.columns.get_loc("file"), frame["file"] + len(self._origins))
+            self._frames[kind].append(frame)
+        if parsed and not any(len(frame) for frame in parsed.values()):
+            self.fruitless |= dict.fromkeys(map(str, sheet.origins), "it has no figures that we keep")
+        self._origins += sheet.origins
+        self.read |= dict.fromkeys(map(str, sheet.origins), name)
+        self.notes += sheet.notes
+        self.passed_over |= sheet.passed_over
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that have rows. This empties the collected frames."""
+        if fresh := self._frames.get("price_corrections"):
+            self.corrections = corrections.latest(concat(fresh))
+        assembly = Assembly(self.market, self._origins, self._frames, self.notes, self.fruitless, self.left_out)
+        return assembly.tables(corrections.kept(self.raw, self.market))
+
+    def remember(self) -> None:
+        """Keep the corrections, so that no original price read later can undo them; and word of what was left out."""
+        if self.raw and self.corrections is not None:
+            corrections.keep(self.raw, self.market, self.corrections)
+        self.remember_left_out()
+
+    def remember_left_out(self) -> None:
+        """A row that is dated in the future leaves no gap, so it needs no further word."""
+        last_day = self.market.day_of(last_possible_hour())
+        if self.raw and (gaps := [finding for finding in self.left_out if finding.day < last_day]):
+            add_findings(left_out_file(self.raw, self.market), gaps)
+
+
+def _batch_key(sheet: Sheet) -> object:
+    """Equal for the small files of one report that can be read as one; otherwise unique.
+
+    Those are an archive's daily files as published, and downloads that come in pieces of less than an hour.
+    """
+    if sheet.origin.fetched and _PIECE.search(sheet.origin.name):
+        return sheet.first_lines.partition("\n")[0]
+    if sheet.delimiter != "," or sheet.open_ended or sheet.title or not _DAILY_FILE.match(sheet.origin.name):
+        return object()
+    return (
+        _DAILY_FILE.sub("", sheet.origin.name),
+        sheet.first_lines.partition("\n")[0],
+        sheet.origin.names[:-1],
+    )

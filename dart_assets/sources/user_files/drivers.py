@@ -1,0 +1,87 @@
+"""The rows of drivers and forecasts: what each driver is called, and when a value became known."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import as_utc
+from dart_assets.markets import plain
+from dart_assets.sources.files.sheet import Sheet, categorical
+from dart_assets.sources.files.time_columns import issue_times, time_in_name
+from dart_assets.sources.rows.builders import rows
+from dart_assets.sources.user_files.infer.axes import VALUE_ACROSS, Axes
+from dart_assets.sources.user_files.infer.columns import Figure
+from dart_assets.sources.user_files.infer.times import Times
+from dart_assets.sources.user_files.layout import Layout
+from dart_assets.sources.user_files.open_meteo import site_name
+
+_ANY_FIGURE = ("", "value", "values", "figure", "reading", "mw")
+_ISSUE_IN_NAME = re.compile(r"cdr\.\d+\.\d+\.(20\d{6})\.(\d{6})")
+
+
+def driver_names(sheet: Sheet, axes: Axes, figures: list[Figure], layout: Layout) -> list[pd.Categorical]:
+    """For each figure, each row's driver: its location, its kind and its header, as far as the table has them."""
+    renamed = {plain(written): meant for written, meant in layout.locations.items()}
+    names = []
+    for figure in figures:
+        codes, places = np.zeros(len(sheet), int), [figure.place or layout.location or site_name(sheet)]
+        if axes.location and not figure.place:
+            codes, places = sheet.distinct(axes.location)
+        header = sheet.headers[figure.column]
+        is_nameless = plain(header) in _ANY_FIGURE or figure.column == VALUE_ACROSS
+        own = []
+        for place in places:
+            # What a layout calls a table's only figure is its whole name.
+            is_named = len(figures) == 1 and (layout.location or plain(place) in renamed)
+            is_whole = figure.place or is_named or (is_nameless and len(figures) == 1 and (place or figure.label))
+            name = " ".join(filter(None, [renamed.get(plain(place), place), figure.label, "" if is_whole else header]))
+            own.append(renamed.get(plain(name), name) if place or not axes.location else None)
+        names.append(text_categorical(codes, own))
+    return names
+
+
+def text_categorical(codes: np.ndarray, names: Sequence[str | None]) -> pd.Categorical:
+    """Its categories are text even if there are none, so that it joins with others."""
+    expanded = categorical(codes, names)
+    return expanded.set_categories(expanded.categories.astype(object))
+
+
+def has_issue_times(sheet: Sheet, axes: Axes, layout: Layout) -> bool:
+    return bool(axes.published or layout.published_after or _issue_in_name(sheet))
+
+
+def _issue_in_name(sheet: Sheet) -> re.Match[str] | None:
+    """ERCOT's documents are named after the time at which they were posted."""
+    return next(filter(None, map(_ISSUE_IN_NAME.match, sheet.origin.hints)), None)
+
+
+def known_at(sheet: Sheet, axes: Axes, starts: np.ndarray, timezone: str, layout: Layout) -> np.ndarray:
+    """When each value became known. Where both the table and the layout say, the later time holds."""
+    stated = [] if layout.delay is None else [(starts + layout.delay).astype("datetime64[us]")]
+    if column := axes.published:
+        if not any(":" in text for text in sheet.texts(column)) and not stated:
+            sheet.fail(0, f"column {column} has no time of day, so nothing says whether it came before the gate.")
+        stated.append(issue_times(sheet, column, "UTC" if "utc" in column else timezone))
+    elif named := _issue_in_name(sheet):
+        stated.append(np.full(len(sheet), time_in_name(sheet, named, "America/Chicago")))
+    return np.maximum.reduce(stated)
+
+
+def driver_rows(
+    sheet: Sheet, axes: Axes, names: pd.Categorical, values: np.ndarray, times: Times, layout: Layout
+) -> pd.DataFrame:
+    """A reading that is taken within an hour stands for the next one. Of several, the last does."""
+    stamps = times.starts + times.lead
+    is_placed = ~np.isnat(stamps)
+    are_readings = (stamps[is_placed] != stamps[is_placed].astype("datetime64[h]")).any()
+    starts = stamps if are_readings else times.starts
+    issued = as_utc(known_at(sheet, axes, starts, times.timezone, layout))
+    frame = rows(sheet, names, starts, value=values, published_at_utc=issued)
+    if not are_readings:
+        return frame
+    sheet.notes.append(f"{sheet.origin}: each reading was put at the next full hour, unless it was taken on one.")
+    frame = frame.sort_values("interval_start_utc", kind="stable")
+    frame = frame.assign(interval_start_utc=frame["interval_start_utc"].dt.ceil("h"))
+    return frame.drop_duplicates(["file", "zone", "interval_start_utc", "published_at_utc"], keep="last")

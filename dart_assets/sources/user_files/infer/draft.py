@@ -1,0 +1,69 @@
+"""What has been settled about a table and what has not, and the message that shows both as a layout to start from."""
+
+import json
+from dataclasses import dataclass, field
+from textwrap import indent
+
+from dart_assets.sources.files.sheet import Sheet, UnrelatedError
+from dart_assets.sources.user_files.layout import Layout
+from dart_assets.wording import some_of
+
+NO_DATES = "no column holds dates"
+_COLUMNS_SHOWN = 30
+
+
+class UnsettledError(UnrelatedError):
+    """The table could be read with a layout that settles what the table itself does not."""
+
+    def __init__(self, message: str, has_dates: bool) -> None:
+        super().__init__(message)
+        self.has_dates = has_dates
+
+
+def quoted(text: object) -> str:
+    """As TOML writes it. This also keeps control characters from the terminal."""
+    return json.dumps(text, ensure_ascii=False)
+
+
+@dataclass
+class Draft:
+    layout: Layout
+    """What was stated. `settled` is what the table showed."""
+    is_users: bool
+    """Whether the user stated it, so that it counts for more than the file's name."""
+    settled: dict[str, str | int] = field(default_factory=dict)
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    """Why something is unsettled, and the lines of a layout to choose from."""
+
+    def doubt(self, reason: str, key: str = "", *choices: object) -> None:
+        self.doubts[reason] = [f"{key} = {quoted(choice)}" for choice in choices]
+
+    def error(self, sheet: Sheet) -> UnsettledError:
+        headers = [quoted(header[:60]) for header in sheet.headers.values()]
+        body = [
+            f"Columns: {some_of(headers, _COLUMNS_SHOWN)}",
+            *(f"Unsettled: {reason}." for reason in self.doubts),
+            "Save this layout as a file, take the # off the lines that are right, and pass it with --layout:",
+            indent("\n".join(self._lines()), "  "),
+        ]
+        message = "the file does not settle how to read it.\n" + indent("\n".join(body), "    ")
+        return UnsettledError(message, has_dates=NO_DATES not in self.doubts)
+
+    def _lines(self) -> list[str]:
+        stated = self.layout.model_dump(exclude_defaults=True, include=Layout.model_fields.keys() - {"name", "files"})
+        choices = list(dict.fromkeys(line for lines in self.doubts.values() for line in lines))
+        open_keys = {line.partition(" = ")[0] for line in choices}
+        lines = []
+        for key, value in (stated | self.settled).items():
+            if isinstance(value, dict):
+                lines += [f"{key}.{quoted(name)} = {quoted(entry)}" for name, entry in value.items()]
+            elif key not in open_keys:
+                lines.append(f"{key} = {quoted(value)}")
+        return lines + [f"# {line}" for line in choices]
+
+    def summary(self) -> str:
+        """How the times were read, for a dry run."""
+        keys = self.layout.model_dump(exclude_none=True) | self.settled
+        length = "hour" if keys.get("minutes", 60) == 60 else f"{keys['minutes']} minutes"
+        clock = f"in {keys['timezone']} time" if "timezone" in keys else "with their own offsets"
+        return f"{self.layout.name} ({length} {keys['stamps']}, {clock})"

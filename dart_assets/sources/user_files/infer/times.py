@@ -1,0 +1,299 @@
+"""When each row's interval starts: settled by the layout, else by the table's headers and by the shape of its days."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dart_assets.clock import HOUR, as_utc
+from dart_assets.errors import InputError
+from dart_assets.markets import Market
+from dart_assets.sources.files.local_time import MINUTE, Written, day_starts, place, readings, time_of_day, with_offset
+from dart_assets.sources.files.sheet import Sheet
+from dart_assets.sources.files.stamps import OFFSETS, read_clock, read_stamps
+from dart_assets.sources.user_files.infer.axes import Axes, stamp_side
+from dart_assets.sources.user_files.infer.draft import Draft, quoted
+from dart_assets.sources.user_files.layout import LOCAL, STANDARD, standard_zone
+from dart_assets.sources.user_files.open_meteo import stated_offset
+from dart_assets.sources.user_files.words import words
+
+_DAY_MINUTES = 24 * 60
+_ZONE_WORDS = {
+    "UTC": {"utc", "gmt", "zulu"},
+    "America/New_York": {"eastern", "ept", "et", "est", "edt"},
+    "America/Chicago": {"central", "cpt", "ct", "cst", "cdt"},
+    "America/Denver": {"mountain", "mpt", "mst", "mdt"},
+    "America/Los_Angeles": {"pacific", "ppt", "pt", "pst", "pdt"},
+}
+_STANDARD_TIME = {"est", "cst", "mst", "pst", "standard"}
+_ZONE_IN_TEXT = re.compile(
+    r"(?<![a-z])([ecmp][sdp]t|(eastern|central|mountain|pacific)[ _](\w+[ _])?time)(?![a-z])", re.IGNORECASE
+)
+_TIME_WITH_ZONE = re.compile(r"\d:\d\d( ?[AP]M)? ?\(?[A-Z]{3}\b")
+
+
+@dataclass(frozen=True)
+class Times:
+    starts: np.ndarray
+    """In UTC. NaT marks the rows that cannot be placed."""
+    minutes: int
+    timezone: str
+    lead: np.timedelta64
+    """How far the stamps, as they were written, lie after the starts."""
+
+
+def settle_times(
+    sheet: Sheet, axes: Axes, series: np.ndarray, market: Market, draft: Draft, may_be_daily: bool
+) -> Times | None:
+    """None if the draft has a doubt."""
+    if axes.time is None:
+        return None
+    written = _read(sheet, axes.time, axes.hour, series, draft)
+    named_zone, is_zoned = _named_zone(sheet, axes, market, draft), bool(np.isfinite(written.offset).all())
+    minutes = 60 if may_be_daily or axes.interval else _minutes(written, axes, draft)
+    written = replace(written, minutes=minutes, timezone=named_zone or market.timezone)
+
+    side = _stated_side(sheet, axes, written, market, draft) or _side_by_days(sheet, written, market, may_be_daily)
+    if side is None:
+        draft.doubt("whether the times begin or end their intervals", "stamps", "beginning", "ending")
+    else:
+        draft.settled["stamps"] = side
+    if side == "ending":
+        written = _with_midnight_last(replace(written, is_end=True))
+    is_daily = may_be_daily and not time_of_day(written.wall).any()
+    if not is_zoned and not is_daily and not stated_offset(sheet):
+        _settle_zone(sheet, axes, written, named_zone is not None, market, draft)
+    if draft.doubts:
+        return None
+
+    starts = with_offset(written.wall, written.offset) - written.lead
+    if not is_zoned:
+        column = axes.hour or axes.time
+        written = _with_hour_25_settled(sheet, column, written, draft)
+        starts = place(sheet, column, written, on_doubt="drop")
+    if axes.interval:
+        number = sheet.numbers(axes.interval)
+        sheet.require(np.isin(number, range(1, 13)), axes.interval, "is not the number of an interval in its hour.")
+        minutes = draft.layout.minutes or (15 if number.max() <= 4 else 5)
+        starts = starts + (number.astype(int) - 1) * minutes * MINUTE
+    if minutes != 60:
+        draft.settled["minutes"] = minutes
+    return None if draft.doubts else Times(starts, minutes, written.timezone, written.lead)
+
+
+def _read(sheet: Sheet, time: str, hour: str | None, series: np.ndarray, draft: Draft) -> Written:
+    try:
+        stamps = read_stamps(sheet, time, month_first=False)
+    except InputError:
+        stamps = read_stamps(sheet, time)
+        sheet.notes.append(
+            f"{sheet.origin}: day and month could be either way round, and were read month first. "
+            'A layout can say dates = "day first".'
+        )
+    written = Written(stamps.wall, stamps.offset, stamps.marked_repeat, None, series)
+    if hour:
+        clock, is_repeat = read_clock(sheet, hour)
+        sheet.require((clock >= 0) & (clock <= 25 * 60), hour, "is not an hour or a time of day.")
+        days = stamps.wall.astype("datetime64[D]")
+        wall = days + np.rint(clock * 60).astype("timedelta64[s]")
+        written = Written(wall, np.full(len(sheet), np.nan), is_repeat, days, series)
+    if flag := sheet.find("repeatedhourflag", "dstflag", "repeatedhour"):
+        written = replace(written, is_repeat=written.is_repeat | sheet.among(flag, "Y", "YES", "TRUE"))
+    marker = sheet.find("timezone", "tz")
+    if marker and draft.layout.timezone in (None, LOCAL) and not np.isfinite(written.offset).any():
+        codes, texts = sheet.distinct(marker)
+        offset = np.array([OFFSETS.get(text.upper(), np.nan) for text in texts])[codes]
+        # People write EST all year for Eastern time, so one label alone proves nothing, unless it is UTC.
+        if len(texts) > 1 or not offset.any():
+            written = replace(written, offset=offset)
+    return written
+
+
+def _minutes(written: Written, axes: Axes, draft: Draft) -> int:
+    if draft.layout.minutes:
+        return draft.layout.minutes
+    distinct = np.unique(with_offset(written.wall, written.offset))
+    steps = np.diff(distinct) / MINUTE
+    if not (time_of_day(distinct) % 60).any():
+        if not axes.hour and len(steps) and steps.min() >= 23 * 60:
+            draft.doubt(
+                "its rows are a day or more apart, so they may be averages and not hourly figures", "minutes", 60
+            )
+        return 60
+    usual = round(float(np.median(steps))) if len(steps) else 0
+    if usual not in (5, 10, 15, 20, 30, 60):
+        draft.doubt("how long an interval is", "minutes", 5, 15)
+        return 60
+    return usual
+
+
+def _header_words(sheet: Sheet, axes: Axes) -> frozenset[str]:
+    """The words of the time columns' headers, and of a time-zone column with one label."""
+    headers = [sheet.headers[column] for column in (axes.time, axes.hour) if column]
+    marker = sheet.find("timezone", "tz")
+    # Words in capitals run together, as in GMTINTERVALEND.
+    run_together = [word for header in headers for word in re.findall("^gmt|^utc|gmt$|utc$", header.lower())]
+    return words(" ".join([*headers, *run_together, *(sheet.texts(marker)[:1] if marker else ())]))
+
+
+def _named_zone(sheet: Sheet, axes: Axes, market: Market, draft: Draft) -> str | None:
+    stated = stated_offset(sheet) or draft.layout.timezone
+    if stated == STANDARD:
+        return standard_zone(market.timezone)
+    if stated not in (None, LOCAL):
+        return stated
+    found, marker = _header_words(sheet, axes), sheet.find("timezone", "tz")
+    if marker and sheet.texts(marker)[0] in _ZONE_WORDS:
+        return sheet.texts(marker)[0]
+    for zone, spellings in _ZONE_WORDS.items():
+        if found & spellings:
+            return zone
+    if stated == LOCAL or found & {"local", "prevailing"}:
+        return market.timezone
+    return "UTC" if words(sheet.origin.name) & _ZONE_WORDS["UTC"] else None
+
+
+def _stated_side(sheet: Sheet, axes: Axes, written: Written, market: Market, draft: Draft) -> str | None:
+    """Whether stamps begin or end their intervals, by the layout, the headers, or the numbers of the hours."""
+    headers = [sheet.headers[column] for column in (axes.hour, axes.time) if column]
+    if stated := [side for side in (draft.layout.stamps, *map(stamp_side, headers)) if side]:
+        return stated[0]
+    if written.days is not None:
+        clock = (written.wall - written.days) / MINUTE
+        has_0, has_24 = clock.min() == 0, clock.max() >= _DAY_MINUTES
+        if has_24 and not has_0:
+            return "ending"
+        # A spreadsheet shows 24:00 as 00:00, but never 24 as 0.
+        is_numbered = not any(":" in text for text in sheet.texts(axes.hour or ""))
+        return "beginning" if has_0 and not has_24 and is_numbered else None
+    if written.minutes == 60 and (column := sheet.find("hourending", "he")):
+        return _side_by_hour_ending(sheet, column, written, market, draft)
+    return None
+
+
+def _side_by_hour_ending(sheet: Sheet, column: str, written: Written, market: Market, draft: Draft) -> str | None:
+    """Stamps may keep one offset all year, and the hours beside them may follow either that or the market's clock."""
+    clocks = [written.wall]
+    if np.isfinite(written.offset).all():
+        clocks.append(_on_market_clock(with_offset(written.wall, written.offset), market))
+    sides = []
+    for wall in clocks:
+        ahead = (read_clock(sheet, column)[0] - time_of_day(wall)) % _DAY_MINUTES
+        sides += [side for side, lead in (("beginning", 60), ("ending", 0)) if np.mean(ahead == lead) > 0.9]
+    if len(set(sides)) > 1:
+        reason = (
+            f"by {quoted(sheet.headers[column])}, its times are {sides[0]} their hours if that column keeps their "
+            f"offset, and {sides[1]} them if it follows {market.name}'s clock"
+        )
+        draft.doubt(reason, "stamps", *sides)
+    return next(iter(sides), None)
+
+
+def _side_by_days(sheet: Sheet, written: Written, market: Market, may_be_daily: bool) -> str | None:
+    """The market's day starts at 00:00 where stamps begin the hour. Where they end it, it runs from 01:00 to 00:00."""
+    if may_be_daily and not time_of_day(written.wall).any():
+        return "beginning"
+    wall = _with_midnight_last(written).wall
+    if np.isfinite(written.offset).all():
+        wall = _on_market_clock(with_offset(wall, written.offset), market)
+    elif written.timezone != market.timezone:
+        wall = _on_market_clock(readings(wall, written.timezone)[0], market)
+    first, last = time_of_day(np.array([np.fmin.reduce(wall), np.fmax.reduce(wall)]))
+    if first == 0 and last != 0:
+        side, evidence = "beginning", "start at midnight"
+    elif first == written.minutes and last == 0:
+        side, evidence = "ending", "start one interval after midnight and stop at midnight"
+    else:
+        return None
+    sheet.notes.append(f"{sheet.origin}: its times were read as {side} their intervals, since they {evidence}.")
+    return side
+
+
+def _on_market_clock(instants: np.ndarray, market: Market) -> np.ndarray:
+    return as_utc(instants).tz_convert(market.timezone).tz_localize(None).to_numpy()
+
+
+def _with_midnight_last(written: Written) -> Written:
+    """Spreadsheets show 24:00 as 00:00. Where that follows other hours of its date, it ends that date."""
+    if written.days is None:
+        return written
+    is_midnight = written.wall == written.days
+    follows = np.append(False, (written.days[1:] == written.days[:-1]) & ~is_midnight[:-1])
+    ends_day = is_midnight & np.isin(written.days, written.days[is_midnight & follows])
+    return replace(written, wall=np.where(ends_day, written.wall + 24 * HOUR, written.wall))
+
+
+def _settle_zone(sheet: Sheet, axes: Axes, written: Written, is_named: bool, market: Market, draft: Draft) -> None:
+    """Times without an offset are on a clock that changes only where the table behaves as if they were."""
+    timezone = draft.settled["timezone"] = written.timezone
+    if timezone == "UTC" or draft.layout.timezone not in (None, LOCAL):
+        return
+    starts, impossible = written.starts
+    days = np.unique(starts.astype("datetime64[D]"))
+    days = days[(days >= starts.min()) & (days + 3 * HOUR <= starts.max())]
+    lengths = day_starts(days, timezone)[1]
+    in_autumn = np.isin(starts.astype("datetime64[D]"), days[lengths == 25])
+    repeats_an_hour = (written.is_repeat | written.counted | written.comes_again)[in_autumn].any()
+
+    titled_zone, is_titled_standard = (None, False) if is_named else _zone_in_labels(sheet)
+    if titled_zone and standard_zone(titled_zone) != standard_zone(timezone):
+        reason = f"its title or name speaks of the time of {titled_zone}, which is not {market.name}'s"
+    elif impossible.any():
+        reason = (
+            f"it has an hour that the clocks of {timezone} skipped on {starts[impossible][0].astype('datetime64[D]')}"
+        )
+    elif repeats_an_hour or (lengths == 23).any():
+        return
+    elif in_autumn.any() and not axes.hour:
+        reason = f"it lacks the hour that the clocks of {timezone} repeated on {days[lengths == 25][0]}"
+    elif (is_titled_standard or _header_words(sheet, axes) & _STANDARD_TIME) and _has_summer_time(starts, timezone):
+        reason = "it says standard time in summer, which people also write for the time on the clock"
+    elif is_named:
+        return
+    elif any(words(label) & _ZONE_WORDS["UTC"] for label in sheet.labels):
+        reason = "its title speaks of UTC, and its times do not say"
+    elif axes.hour or time_of_day(starts.min()) == 0:
+        sheet.notes.append(f"{sheet.origin}: its times name no zone, and were read as {market.name}'s operating days.")
+        return
+    else:
+        reason = "its times name none, and it does not start with a day"
+    zone = titled_zone or timezone
+    winter = as_utc(np.array(["2024-01-15"], "datetime64[s]")).tz_convert(zone)[0].tzname()
+    choices = dict.fromkeys([zone, timezone, "UTC", *OFFSETS.keys() & {winter}])
+    draft.doubt(f"the time zone: {reason}", "timezone", *choices)
+
+
+def _zone_in_labels(sheet: Sheet) -> tuple[str | None, bool]:
+    """The time zone that the title or the name speaks of, and whether it says standard time.
+
+    One that follows a time of day only says when the file was made.
+    """
+    for label in sheet.labels:
+        if found := _ZONE_IN_TEXT.search(_TIME_WITH_ZONE.sub("", label)):
+            spelling = found[0].lower()
+            zone = next(zone for zone, spellings in _ZONE_WORDS.items() if words(spelling) & spellings)
+            return zone, bool(words(spelling) & _STANDARD_TIME)
+    return None, False
+
+
+def _has_summer_time(wall: np.ndarray, timezone: str) -> bool:
+    noons = np.unique(wall.astype("datetime64[D]")) + 12 * HOUR
+    return any(noon.dst() for noon in as_utc(readings(noons, timezone)[0]).tz_convert(timezone))
+
+
+def _with_hour_25_settled(sheet: Sheet, column: str, written: Written, draft: Draft) -> Written:
+    """Some count autumn's hours from 1 to 25, and others give the number 25 to the repeated one."""
+    if written.days is None:
+        return written
+    since_midnight = written.wall - written.lead - written.days
+    is_25th = since_midnight >= 24 * HOUR
+    sheet.require(~is_25th | written.counted, column, "lies beyond the end of its day.")
+    if not is_25th.any() or draft.layout.hour_25 == "last":
+        return written
+    first = int(is_25th.argmax())
+    row_before = np.flatnonzero(written.series[:first] == written.series[first])[-1:]
+    if draft.layout.hour_25 or written.is_repeat[first] or (since_midnight[row_before] == HOUR).any():
+        wall = np.where(is_25th, written.wall - 23 * HOUR, written.wall)
+        return replace(written, wall=wall, is_repeat=written.is_repeat | is_25th)
+    draft.doubt("whether hour 25 is the last of its day, or the repeated one", "hour_25", "last", "repeated")
+    return written

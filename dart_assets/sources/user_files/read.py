@@ -1,0 +1,318 @@
+"""A sheet read by a layout, into the same rows as a report's parser gives."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dart_assets import schemas
+from dart_assets.clock import as_utc
+from dart_assets.errors import InputError
+from dart_assets.market_data import concat, row_ids
+from dart_assets.markets import Market, plain
+from dart_assets.schemas.base import ENERGY_TOLERANCE
+from dart_assets.sources.files.formats import MAX_ROWS
+from dart_assets.sources.files.local_time import MINUTE
+from dart_assets.sources.files.naming import DAY_AHEAD, REAL_TIME
+from dart_assets.sources.files.sheet import Sheet, UnrelatedError
+from dart_assets.sources.operators import OPERATORS
+from dart_assets.sources.rows.builders import dispatch_intervals, intervals, rows
+from dart_assets.sources.rows.locations import proves_market
+from dart_assets.sources.rows.report import Parsed, combine
+from dart_assets.sources.user_files import tidy
+from dart_assets.sources.user_files.drivers import (
+    driver_names,
+    driver_rows,
+    has_issue_times,
+    known_at,
+    text_categorical,
+)
+from dart_assets.sources.user_files.infer.axes import Axes, find_axes, with_date_joined, with_hours_down
+from dart_assets.sources.user_files.infer.columns import (
+    COMPONENTS,
+    DELAYS_OFFERED,
+    Figure,
+    find_figures,
+    is_average,
+    offer_choices,
+)
+from dart_assets.sources.user_files.infer.draft import Draft, quoted
+from dart_assets.sources.user_files.infer.locations import locations_of, only_place
+from dart_assets.sources.user_files.infer.times import Times, settle_times
+from dart_assets.sources.user_files.layout import TABLES, Layout
+from dart_assets.sources.user_files.reshape import rows_with, with_kinds_across, with_stated_date, without_missing_marks
+from dart_assets.sources.user_files.words import ISO_WORDS, market_said, words
+
+_NEED_ISSUE_TIMES = ("load_forecasts", "drivers")
+_NO_ISSUE_TIME = "a forecast or a driver that has no issue time cannot be used: nothing says what was known at the gate"
+_MOST_KINDS = 20
+
+Group = tuple[Sheet, list[Figure]]
+
+
+def names_our_zones(sheet: Sheet, market: Market) -> bool:
+    """Whether a sheet with the columns of another ISO's report is about this market all the same."""
+    column = sheet.find("name", "zonename", "location", "locationname", "settlementpoint", "pnodename", "zone")
+    return column is not None and proves_market(sheet.texts(column), market)
+
+
+def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> tuple[str, Parsed]:
+    """How the sheet was read, in words, and its rows. Raises UnsettledError where something would be a guess."""
+    draft = Draft(layout, is_users)
+    try:
+        axes, groups, reasons = _survey(sheet, market, draft)
+    except InputError as error:
+        # Until it is known to hold market data, a table's faults are not ours to stop at.
+        if is_users:
+            raise
+        raise UnrelatedError(str(error).removeprefix(str(sheet.origin)).strip(",:. ")) from None
+    if is_users and not layout.files:
+        _check_against_name(sheet, groups, layout)
+    parts = [_read_group(group, axes, figures, market, draft) for group, figures in groups]
+    if draft.doubts:
+        _name_the_shape(groups, draft)
+        raise draft.error(sheet)
+    sheet.notes.extend(f"{sheet.origin}: a part was left out. Unsettled: {why}." for why in reasons)
+    return draft.summary(), combine(parts)
+
+
+def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Group], list[str]]:
+    """The table's axes, its rows and figures by kind, and why any part of it is not read."""
+    layout = draft.layout
+    day_first = None if layout.dates is None else layout.dates == "day first"
+    dated = replace(with_stated_date(with_date_joined(sheet), layout), day_first=day_first)
+    wanted = with_hours_down(_wanted_rows(dated, market, layout), draft)
+    if not len(wanted):
+        raise UnrelatedError("a table without figures")
+    wanted = with_kinds_across(wanted, layout)
+    axes = find_axes(wanted, market, draft)
+    codes, kinds = wanted.distinct(axes.kind) if axes.kind else (np.zeros(len(wanted), int), [""])
+    if len(kinds) > _MOST_KINDS:
+        draft.doubt("which rows to read", f"where.{quoted(wanted.headers[axes.kind or ''])}", *kinds[:3])
+        raise draft.error(sheet)
+
+    groups, reasons = [], []
+    undated_roles: set[str] = set()
+    for code, label in enumerate(kinds):
+        group = wanted.where(codes == code)
+        figures, not_read = find_figures(group, axes, label, market, draft)
+        reasons += not_read
+        if len(kinds) > 1:
+            figures = [replace(figure, label=label) for figure in figures]
+        undated = {figure.role for figure in figures if figure.role in _NEED_ISSUE_TIMES}
+        if undated and not has_issue_times(sheet, axes, layout):
+            undated_roles |= undated
+            figures = [figure for figure in figures if figure.role not in _NEED_ISSUE_TIMES]
+            reasons.append(_NO_ISSUE_TIME)
+        if any(figure.role in TABLES for figure in figures):
+            groups.append((group, figures))
+    reasons = list(dict.fromkeys(reasons))
+    if groups and axes.time:
+        return axes, groups, reasons
+
+    are_drivers = "drivers" in undated_roles
+    if undated_roles and layout.values and not draft.is_users and not are_drivers:
+        raise UnrelatedError(_NO_ISSUE_TIME)
+    if are_drivers:
+        draft.doubt(
+            f"{_NO_ISSUE_TIME}. Say how long after its time a value became known", "published_after", *DELAYS_OFFERED
+        )
+    else:
+        if not groups:
+            offer_choices(wanted, axes, reasons, draft)
+        if undated_roles:
+            draft.doubt(_NO_ISSUE_TIME, "published", "the column of issue times")
+    with suppress(InputError):
+        _times(wanted, axes, market, draft, may_be_daily=are_drivers)
+    raise draft.error(sheet)
+
+
+def _name_the_shape(groups: list[Group], draft: Draft) -> None:
+    figures = [figure for _, found in groups for figure in found if figure.role in TABLES]
+    tables = {figure.role for figure in figures}
+    if all(figure.place for figure in figures):
+        first = next(iter(draft.doubts))
+        shape = f"in this wide table of {' and '.join(sorted(tables))}, with a column per location, {first}"
+        draft.doubts = {shape if reason == first else reason: lines for reason, lines in draft.doubts.items()}
+
+
+def _check_against_name(sheet: Sheet, groups: list[Group], layout: Layout) -> None:
+    """A layout for day-ahead files also fits the real-time files beside them."""
+    stated = {layout.table, *layout.values.values()} & {DAY_AHEAD, REAL_TIME}
+    found = {figure.role for _, figures in groups for figure in figures} & {DAY_AHEAD, REAL_TIME}
+    named = market_said(*sheet.labels)
+    if named and found and found == stated and named not in found:
+        raise InputError(
+            f"{sheet.origin}: its name or title says {named}, but {layout.name} says {min(found)}. "
+            "Name the files that the layout is meant for in `files`."
+        )
+
+
+def _wanted_rows(sheet: Sheet, market: Market, layout: Layout) -> Sheet:
+    for header, entry in layout.where.items():
+        chosen = rows_with(sheet, header, entry)
+        if not chosen.any():
+            raise InputError(
+                f"{sheet.origin}: no row has {quoted(entry)} in column {quoted(header)}, as the layout asks."
+            )
+        sheet = sheet.where(chosen)
+    if iso_column := sheet.find("iso", "rto", "isoname"):
+        codes, texts = sheet.distinct(iso_column)
+        is_other = [market.key not in (plain(text), *words(text)) and bool(words(text) & ISO_WORDS) for text in texts]
+        sheet = sheet.where(~np.array(is_other, bool)[codes])
+        if not len(sheet):
+            raise UnrelatedError(f"no rows of {market.name}")
+    return OPERATORS[market.key].settling_rows(sheet) if market.key in OPERATORS else sheet
+
+
+def _times(sheet: Sheet, axes: Axes, market: Market, draft: Draft, may_be_daily: bool) -> Times | None:
+    keys = {name: sheet.distinct(name)[0] for name in (axes.location, axes.interval, axes.published) if name}
+    series = row_ids(pd.DataFrame({"file_": sheet.file, **keys}), ["file_", *keys])
+    return settle_times(sheet, axes, series, market, draft, may_be_daily)
+
+
+def _read_group(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market, draft: Draft) -> Parsed:
+    """The rows of one kind. Nothing, if the draft has a doubt."""
+    main = [figure for figure in figures if figure.role in TABLES]
+    if len(sheet) * len(main) > MAX_ROWS:
+        raise InputError(f"{sheet.origin}: too large. The limit for one file is {MAX_ROWS:,} figures.")
+    by_table = {
+        table: [each for each in main if each.role == table] for table in dict.fromkeys(each.role for each in main)
+    }
+    sheet = without_missing_marks(sheet, (figure.column for figure in figures), draft.layout)
+    places = {table: _places(sheet, axes, own, market, draft) for table, own in by_table.items()}
+    values = {
+        figure.column: sheet.numbers(figure.column) for figure in figures if figure.role in (*TABLES, *COMPONENTS)
+    }
+    filled = np.logical_or.reduce([~np.isnan(values[figure.column]) for figure in main])
+    if not filled.any():
+        raise UnrelatedError("a table without figures")
+    sheet, values = sheet.where(filled), {column: numbers[filled] for column, numbers in values.items()}
+    times = _times(sheet, axes, market, draft, may_be_daily=set(by_table) == {"drivers"})
+    if times is None or draft.doubts:
+        return {}
+
+    parsed: Parsed = {}
+    for table, own in by_table.items():
+        frames = []
+        for figure, zones in zip(own, places[table], strict=True):
+            parts = {part.role: values[part.column] for part in figures if _is_component(part, figure)}
+            frames.append(_rows(sheet, axes, figure, zones[filled], values[figure.column], parts, times, market, draft))
+        frame = concat(frames)
+        frame = frame[frame["zone"].notna() & frame["interval_start_utc"].notna()]
+        _check_one_row_each(sheet, frame, axes, draft)
+        parsed |= _as_kind(sheet, table, frame, times.minutes, market, draft)
+    return parsed
+
+
+def _is_component(part: Figure, price: Figure) -> bool:
+    return part.role in COMPONENTS and price.role == DAY_AHEAD and plain(part.place or "") == plain(price.place or "")
+
+
+def _places(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market, draft: Draft) -> list[pd.Categorical]:
+    """For each figure of one table, the location of each row."""
+    table = figures[0].role
+    if table == "drivers":
+        return driver_names(sheet, axes, figures, draft.layout)
+    if axes.location and not any(figure.place for figure in figures):
+        codes, texts = sheet.distinct(axes.location)
+        return [text_categorical(codes, locations_of(sheet, texts, table, market, draft))] * len(figures)
+    spellings = [figure.place or only_place(sheet, figure.column, table, market, draft) or "" for figure in figures]
+    found: list[str | None] = [None] * len(figures)
+    if all(spellings):
+        found = locations_of(sheet, spellings, table, market, draft)
+    return [text_categorical(np.full(len(sheet), at), found) for at in range(len(figures))]
+
+
+def _rows(
+    sheet: Sheet,
+    axes: Axes,
+    figure: Figure,
+    zones: pd.Categorical,
+    values: np.ndarray,
+    parts: dict[str, np.ndarray],
+    times: Times,
+    market: Market,
+    draft: Draft,
+) -> pd.DataFrame:
+    if figure.role == DAY_AHEAD:
+        return rows(sheet, zones, times.starts, lmp=values, **(dict.fromkeys(COMPONENTS, np.nan) | parts))
+    if figure.role == REAL_TIME and times.minutes < 60:
+        ends = times.starts + times.minutes * MINUTE
+        # Only a stamp at the end says how far back an irregular interval reaches.
+        if times.minutes == 5 and draft.settled["stamps"] == "ending" and not np.isnan(values).any():
+            return dispatch_intervals(sheet, zones, ends, values, times.minutes, market)
+        return intervals(sheet, zones, ends, values, times.minutes)
+    if figure.role == "drivers":
+        return driver_rows(sheet, axes, zones, values, times, draft.layout)
+    if figure.role == "load_forecasts":
+        issued = known_at(sheet, axes, times.starts, times.timezone, draft.layout)
+        return rows(sheet, zones, times.starts, load_mw=values, published_at_utc=as_utc(issued))
+    name = "lmp" if figure.role == REAL_TIME else "load_mw"
+    status = draft.layout.status or ("derived" if is_average(sheet, figure) else tidy.status_of(sheet))
+    return rows(sheet, zones, times.starts, **{name: values}, status=status)
+
+
+def _check_one_row_each(sheet: Sheet, frame: pd.DataFrame, axes: Axes, draft: Draft) -> None:
+    """A few clashes are faults, and are reported as such later. Many mean that some column tells the rows apart."""
+    key = [name for name in ("file", "zone", "interval_start_utc", "published_at_utc") if name in frame]
+    figure = next(name for name in ("lmp", "load_mw", "value") if name in frame)
+    clashes = frame.drop_duplicates([*key, figure]).duplicated(key).sum()
+    if clashes > len(frame) / 4:
+        used = {axes.time, axes.hour, axes.location, axes.published, *axes.figures}
+        others = {name: sheet.texts(name) for name in sheet.table.column_names if name not in used}
+        draft.doubts["which rows to read, as a location has several for one time"] = [
+            f"where.{quoted(sheet.headers[name])} = {quoted(text)}"
+            for name, texts in others.items()
+            if 1 < len(texts) <= 6
+            for text in texts
+        ]
+
+
+def _as_kind(sheet: Sheet, table: str, frame: pd.DataFrame, minutes: int, market: Market, draft: Draft) -> Parsed:
+    if minutes == 60:
+        if table == DAY_AHEAD:
+            frame = _with_our_sign(sheet, frame, market, draft.layout)
+        return {table: frame.rename(columns={"zone": "name"}) if table == "drivers" else frame}
+    if table == REAL_TIME:
+        if minutes not in market.conventions.intervals.minutes and not draft.is_users:
+            raise UnrelatedError(market.conventions.intervals.others)
+        return {"price_intervals": frame}
+    if table == "actual_load":
+        starts, frame = frame["interval_start_utc"], frame.drop(columns="status")
+        every_five = [frame.assign(interval_start_utc=starts + shift * MINUTE) for shift in range(0, minutes, 5)]
+        return {"load_readings": concat(every_five)}
+    return {table: _hourly_figure(sheet, table, frame, market, draft)}
+
+
+def _hourly_figure(sheet: Sheet, table: str, frame: pd.DataFrame, market: Market, draft: Draft) -> pd.DataFrame:
+    """Beside shorter real-time intervals, a day-ahead price stands once in its hour, or is repeated through it."""
+    hours = frame.assign(interval_start_utc=frame["interval_start_utc"].dt.floor("h"))
+    if table != DAY_AHEAD or (hours.groupby(["zone", "interval_start_utc"], observed=True)["lmp"].nunique() > 1).any():
+        draft.doubt(f"{table} are hourly, but these figures are not")
+        return frame
+    return _with_our_sign(sheet, hours.drop_duplicates(["zone", "interval_start_utc"]), market, draft.layout)
+
+
+def _with_our_sign(sheet: Sheet, prices: pd.DataFrame, market: Market, layout: Layout) -> pd.DataFrame:
+    """NYISO subtracts congestion, and copies of its prices may or may not. The energy price shows which."""
+
+    def misfits(sign: int) -> int:
+        rest = prices["lmp"] - prices["energy"] - prices["loss"] - sign * prices["congestion"]
+        return int((rest.abs() > ENERGY_TOLERANCE).sum() + schemas.energy_disagrees(prices, sign).sum())
+
+    congestion = prices["congestion"]
+    if layout.congestion:
+        congestion = 0.0 - congestion if layout.congestion == "subtracted" else congestion
+    elif congestion.abs().max() > 0:
+        added, subtracted = misfits(1), misfits(-1)
+        if subtracted < added:
+            congestion = 0.0 - congestion
+        elif subtracted == added and market.conventions.subtracts_congestion:
+            congestion = congestion.where(congestion == 0)
+            sheet.notes.append(
+                f"{sheet.origin}: congestion was left out, as nothing shows its sign. A layout can state it, with "
+                'congestion = "added" or "subtracted".'
+            )
+    return prices.drop(columns="energy").assign(congestion=congestion)
