@@ -6,6 +6,7 @@ The tables are served as the operator's files from a local mirror. The product's
 which must be installed. The data must reach two days past TODAY.
 """
 
+import os
 import subprocess
 import sys
 import time as timer
@@ -17,14 +18,17 @@ import pandas as pd
 from benchmarks.measuring import dart_assets, workplace
 from dart_assets import load_data
 from dart_assets.markets import get_market
-from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
+from dart_assets_tests.support.mirror import PASSWORD, ErcotSite, IsoneSite, NyisoSite, PjmSite
 
 
-def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite | IsoneSite | ErcotSite:
+def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite | IsoneSite | ErcotSite | PjmSite:
     if iso == "nyiso":
         return NyisoSite.of_years(tables)
     if iso == "isone":
         return IsoneSite(tables)
+    if iso == "pjm":
+        os.environ["PJM_API_KEY"] = PASSWORD
+        return PjmSite(tables)
     site = ErcotSite.until(tables, today)
     # Writing a year's workbook takes longer than a download waits.
     workbooks = [document.content for document in site.documents if "LZHBSPP" in document.name]

@@ -113,13 +113,10 @@ def test_a_wanted_hub_is_downloaded_and_an_unknown_node_is_named(tmp_path, site)
     assert got.fetcher.notes == ["ISO-NE's reports gave no day_ahead_prices for UN.NOWHERE."]
 
 
-def test_a_404_is_asked_again_and_demand_bids_have_a_second_address(tmp_path, mirror):
-    tables = cases.simulated("isone", date(2024, 3, 4), date(2024, 3, 7))
-    days, now = [date(2024, 3, 5)], ISONE.at(date(2024, 12, 1), time(9))
-    site = IsoneSite(tables, now=now)
+def test_a_404_is_asked_again_and_demand_bids_have_a_second_address(tmp_path, mirror, site):
     mirror.site = lambda path, headers: None if "/da-dmd-bid/" in path else site(path, headers)
     mirror.faults["WW_DALMP"] = [(404, b"", {})]
-    got = run_round(tmp_path, ISONE, now, [DAY_AHEAD, "bid_stacks"], days, source="direct")
-    got.assert_gave(DAY_AHEAD, tables, days)
-    assert set(got.rows["bid_stacks"]["side"]) == {"supply", "demand"}
-    assert "/transform/csv/hbdayaheaddemandbid?start=20240305" in mirror.requests
+    got = run_round(tmp_path, ISONE, LATER, [DAY_AHEAD, "bid_stacks"], DAYS, source="direct")
+    for table in (DAY_AHEAD, "bid_stacks"):
+        got.assert_gave(table, TABLES, DAYS)
+    assert f"/transform/csv/hbdayaheaddemandbid?start={DAYS[0]:%Y%m%d}" in mirror.requests
