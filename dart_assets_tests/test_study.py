@@ -27,7 +27,7 @@ def test_built_in_studies_are_the_papers():
         ({"zone": ["NYC"]}, "unknown key 'zone' .did you mean 'zones'"),
         ({"zones": ["ATLANTIS"]}, "unknown zone 'ATLANTIS'"),
         ({"k_z": {"ME": 0.1}}, "unknown zone 'ME'"),
-        ({"iso": "pjm"}, "Unknown ISO 'pjm'"),
+        ({"iso": "miso"}, "Unknown ISO 'miso'"),
         ({"validation": ["2019-12-31", "2021-12-31"]}, "overlap"),
         ({"test": ["2023-01-01", "2022-01-01"]}, "test window is empty"),
         ({"test": "2022"}, "test needs a first and a last date"),

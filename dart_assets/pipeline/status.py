@@ -118,6 +118,8 @@ def next_step(ledger: Ledger, iso: str, has_alerts: bool = False) -> str:
 
 def _next_build(ledger: Ledger, iso: str) -> str | None:
     if iso not in ledger.studies:
+        if ledger.warehouse and (path := ledger.warehouse.study_file(iso)).exists():
+            return f"`dart-assets run {path}` builds the study."
         return f"`dart-assets init --iso {iso}` writes a study to edit, and `dart-assets run STUDY` builds it."
     if assets := outdated(ledger, iso):
         return f"`dart-assets run STUDY` brings up to date what is stale or unbuilt: {', '.join(assets)}."

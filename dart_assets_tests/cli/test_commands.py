@@ -147,7 +147,7 @@ def test_a_mistake_names_its_cause_and_leaves_the_warehouse_unchanged(
         (["backtest", "nowhere.toml"], "Cannot read the study"),
         (["backtest", "nyiso"], "holds no NYISO data"),
         (["backtest", "nyiso", "--data", "nowhere"], "no such file"),
-        (["ingest", "--iso", "pjm", "x"], "Unknown ISO"),
+        (["ingest", "--iso", "miso", "x"], "Unknown ISO"),
         (["ingest", "--iso", "nyiso"], "--start"),
         (["ingest", "--iso", "nyiso", "--start", "2024-02-01", "--end", "2024-01-01"], "is after"),
         (["bids", "nyiso"], "holds no NYISO history"),

@@ -58,6 +58,11 @@ DRIVERS = {
         "DHHNGSP",
         GAS,
     ),
+    "FRED, with a column of notes": (
+        csv("observation_date,DHHNGSP,note", ("2025-07-07", 3.11, "hot"), ("2025-07-09", 3.33, "")),
+        "DHHNGSP",
+        GAS,
+    ),
     "older FRED": (
         csv("DATE,DHHNGSP", ("2025-07-07", 3.11), ("2025-07-08", "."), ("2025-07-09", 3.33)),
         "DHHNGSP",

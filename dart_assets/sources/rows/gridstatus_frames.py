@@ -139,7 +139,8 @@ def _is_load(sheet: Sheet) -> bool:
         return False
     if sheet.find("intervalstartutc") and not sheet.find(*END, "intervalstartlocal", *_PUBLISHED):
         return False
-    if sheet.find("publishedatutc"):
+    # With a column of areas, its load is not the system's.
+    if sheet.find("publishedatutc", "area", "loadarea", "region"):
         return False
     return bool(sheet.find(*_LOAD_COLUMNS, *_ZONE_COLUMNS) or "load" in sheet.naming.words)
 

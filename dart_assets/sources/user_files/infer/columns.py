@@ -242,7 +242,7 @@ def _stated_figures(
     taken = {axes.time, axes.hour, axes.interval, axes.published, axes.location}
     for pattern, stated in draft.layout.values.items():
         for column, place in matching_columns(sheet, pattern).items():
-            if column in figures or column in taken or (pattern == "{location}" and column not in axes.figures):
+            if column in figures or column in taken or (pattern in ("{location}", "*") and column not in axes.figures):
                 continue
             if stated == "drivers":
                 figures[column] = Figure(column, stated, place)
