@@ -105,6 +105,8 @@ def place(sheet: Sheet, column: str, written: Written, on_doubt: Literal["fail",
 
     In an operator's report, a row whose hour cannot be told is a fault. In a user's table it is NaT, and is noted.
     """
+    if (placed := _on_ordinary_days(written)) is not None:
+        return placed
     starts, unplaced = written.starts
     if on_doubt == "fail":
         sheet.require(~unplaced, column, "does not exist: the clocks skipped that hour.")
@@ -139,6 +141,14 @@ def place(sheet: Sheet, column: str, written: Written, on_doubt: Literal["fail",
             "changed in their hour, and the table does not show which hour they mean."
         )
     return np.where(unplaced, np.datetime64("NaT", "s"), placed)
+
+
+def _on_ordinary_days(written: Written) -> np.ndarray | None:
+    """Most files cross no change of the clocks, and then need none of the rules for one."""
+    if written.is_repeat.any() or np.isfinite(written.offset).any() or written.is_end or written.days is not None:
+        return None
+    earlier, later = readings(written.wall, written.timezone)
+    return earlier if (earlier == later).all() else None
 
 
 def _require_repeats_in_place(sheet: Sheet, column: str, wall: np.ndarray, misplaced: np.ndarray, zone: str) -> None:

@@ -137,7 +137,7 @@ def _parse(text: str) -> tuple[float, ...]:
     """Days since 1970 read month first and day first, seconds, offset, the repeat mark, and whether seconds show."""
     text = text.upper().replace("\u00a0", " ").replace("\u202f", " ")
     if match := _DATE.fullmatch(text):
-        is_bare_hour = _BARE_HOUR.fullmatch(text, match.end(1))
+        is_bare_hour = ":" not in match[3][:3] and _BARE_HOUR.fullmatch(text, match.end(1))
         clock = f"{match[3][:2]}:00{match[3][2:]}" if is_bare_hour else match[3]
         return (*_parse_date(match[1]), *_parse_time(clock))
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text, re.ASCII):

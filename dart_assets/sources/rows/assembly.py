@@ -112,8 +112,10 @@ class Assembly:
 
     def _require_megawatts(self, load: pd.DataFrame) -> None:
         """Load in GW, or with a point between its thousands, reads as a thousandth of itself."""
-        medians = load.groupby(["file", "zone"], observed=True)["load_mw"].transform("median")
         least = np.where(load["zone"] == SYSTEM, _LEAST_SYSTEM_MW, _LEAST_ZONE_MW)
+        if not (load["load_mw"] < least).any():
+            return
+        medians = load.groupby(["file", "zone"], observed=True)["load_mw"].transform("median")
         too_small = ((medians > 0) & (medians < least) & (load["load_mw"] % 1 != 0)).to_numpy()
         if not too_small.any():
             return
