@@ -16,7 +16,7 @@ from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.status import shortfalls
-from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.download import download_obstacle, has_route
 from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
 from dart_assets.trading.bid_files import BidFolder
@@ -71,9 +71,10 @@ def _market_data(planner: Planner, last: date) -> list[Run]:
 def _bid_stacks(planner: Planner, last: date) -> list[Run]:
     """Those that have come out lately, or since the last catch-up. A morning for a past day needs none."""
     today = tomorrow_in(planner) - timedelta(1)
-    if not _is_downloaded(planner) or last < today:
+    market = planner.warehouse.market(planner.iso)
+    if not (_is_downloaded(planner) and has_route(market, "bid_stacks")) or last < today:
         return []
-    ledger, market = ledger_of(planner.warehouse.store), planner.warehouse.market(planner.iso)
+    ledger = ledger_of(planner.warehouse.store)
     first_refreshed = days_to_refresh(ledger, planner.iso, last)[0]
     since = min(first_refreshed + timedelta(30), today) - timedelta(_STACK_SEARCH_DAYS)
     earlier = days_between(since - timedelta(_LONGEST_STACK_DELAY_DAYS), today)

@@ -9,7 +9,7 @@ from dart_assets.days import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
-from dart_assets.sources.download import corrected_days, download_mb, download_obstacle, download_table
+from dart_assets.sources.download import corrected_days, download_mb, download_obstacle, download_table, has_route
 from dart_assets.sources.progress import Progress, quiet
 from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import Study
@@ -41,6 +41,8 @@ def check_storable(study: Study) -> None:
 
 def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterable[date]) -> list[date]:
     """Those that are posted, and incomplete, awaiting final prices, or recent enough to be corrected."""
+    if not has_route(fetcher.market, table):
+        return []
     market, held = fetcher.market, ledger.days(table, fetcher.market.key)
     is_zonal = table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES)
     zones = len(market.zones) if is_zonal else 1

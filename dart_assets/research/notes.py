@@ -19,6 +19,7 @@ from dart_assets.trading.cautions import fee_warnings, price_change_warnings, vo
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import sets_limits
+from dart_assets.wording import counted
 
 Figures = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
@@ -140,7 +141,7 @@ def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Ite
     if any(found["hours_bid"] == 0 for found in figures.values()):
         yield from _absent_inputs(decisions)
     if unpriced := (study.test_window[1] - study.test[0]).days + 1 - settled_days:
-        yield f"{unpriced:,} test days have no prices, and are left out of every figure."
+        yield f"Every figure leaves out {counted(unpriced, 'test day')} without prices."
     if unsettled := max(found["unsettled_positions"] for found in figures.values()):
         yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
 

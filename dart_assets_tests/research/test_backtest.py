@@ -79,7 +79,7 @@ def test_a_missing_hour_is_never_a_zero():
     assert not pnl[TIME].isin(gap + pd.Timedelta(days=2)).any()
     assert pd.Timestamp("2024-06-03") not in result.daily.index and result.daily.loc["2024-06-05", "optimal"] == 0
     assert summary["test_hours"] - summary["strategies"]["optimal"]["hours_bid"] == 48
-    assert all(words in " ".join(summary["notes"]) for words in ("48 of", "1 test days have no prices", "lack a price"))
+    assert all(words in " ".join(summary["notes"]) for words in ("48 of", "1 test day without prices", "lack a price"))
 
 
 def test_adaptive_keeps_bid_and_cleared_mw_apart():

@@ -145,7 +145,7 @@ def forecasts_of(study, tables, day, last=None, names=("ensemble", "linear")):
     return forecast_spreads(panel, study, np.flatnonzero(panel.hours.within(day, last or study.test[1])), names)
 
 
-@pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot", "mine"])
+@pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot", "pjm", "mine"])
 def test_refits_weights_and_drivers_see_nothing_after_the_gate(iso):
     """A morning that holds only what was published agrees with a backtest in which all the rest is different."""
     study, tables = case_with_a_driver(iso)

@@ -29,6 +29,13 @@ def download_obstacle(market: Market) -> str | None:
     return None
 
 
+def has_route(market: Market, table: str) -> bool:
+    if not market.is_built_in:
+        return False
+    operator = OPERATORS[market.key]
+    return table in operator.routes or table in operator.gridstatus_routes
+
+
 def download_mb(market: Market, table: str, days: Sequence[date]) -> float:
     """Roughly the size of these days' files."""
     return OPERATORS[market.key].mb_per_day.get(table, 0) * len(days)
@@ -41,7 +48,7 @@ def corrected_days(fetcher: Fetcher, table: str) -> set[date]:
 
 def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.DataFrame:
     """The rows of these days that can be had. What went wrong is left in `fetcher.problems`."""
-    if not fetcher.market.is_built_in:
+    if not has_route(fetcher.market, table):
         return schemas.empty(table)
     operator = OPERATORS[fetcher.market.key]
     direct = operator.routes.get(table, [])
@@ -49,8 +56,6 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     # A table that only one source serves comes from it, whichever was chosen.
     if direct and library and fetcher.source != "auto":
         direct, library = (direct, []) if fetcher.source == "direct" else ([], library)
-    if not (direct or library):
-        return schemas.empty(table)
     fetcher.failures.clear()
     # Each turn takes a share of the time that is left, so a hanging server never leaves the next table without any.
     fetcher.start_turn(1 / 3 if library else 1 / 2)
