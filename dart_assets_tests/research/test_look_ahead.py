@@ -20,7 +20,12 @@ pytestmark = pytest.mark.slow
 FIRST_TEST_DAY, REFIT_DAY = date(2024, 3, 1), date(2024, 7, 1)
 # The latest real-time price and load that each gate sees, as the end of their hour on the day before delivery.
 # Stated here afresh, so that a mistake in the product's own rules cannot hide itself.
-KNOWN_THROUGH = {"nyiso": (time(4), time(4)), "isone": (time(9), time(9)), "ercot": (time(9), time(0))}
+KNOWN_THROUGH = {
+    "nyiso": (time(4), time(4)),
+    "isone": (time(9), time(9)),
+    "ercot": (time(9), time(0)),
+    "pjm": (time(9), time(0)),
+}
 OWN_MARKET = {"timezone": "America/Los_Angeles", "gate": "10:00", "zones": ["NORTH", "SOUTH"]}
 
 
