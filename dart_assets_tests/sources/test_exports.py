@@ -332,3 +332,20 @@ def test_a_correction_with_capped_and_uncapped_prices_is_read_where_they_agree(r
     assert figures(read(correction(25.5), "ercot")[REAL_TIME]) == {"09-21 05": 25.5}
     with pytest.raises(InputError, match="differs from UncappedSPPCorrected"):
         read(correction(30), "ercot")
+
+
+def test_layouts_that_name_no_column_keep_working_on_files_that_we_now_know(read):
+    header = "GMTINTERVALEND,SETTLEMENT_LOCATION,LMP"
+    given = {"DA-LMP-SL-202606100100.csv": csv(header, ("6/10/2026 6:00", "SPPNORTH_HUB", 10.5))}
+    assert figures(read(given, SPP, 'timezone = "UTC"')[DAY_AHEAD]) == {"06-10 05": 10.5}
+    given = {"hrl_load_metered.csv": csv("datetime_beginning_utc,load_area,mw", ("7/14/2025 5:00:00 AM", "RTO", 90000))}
+    for name in ("pjm", "mine"):
+        market = own(name, "America/New_York", "WESTERN HUB")
+        tables = read(given, market, 'table = "actual_load"\nlocations.RTO = "SYSTEM"')
+        assert figures(tables[LOAD], "SYSTEM") == {"07-14 05": 90000}
+
+
+def test_a_delay_can_be_limited_to_some_files(read):
+    given = {"gas.csv": DRIVERS["FRED"][0], "other.csv": DRIVERS["EIA"][0]}
+    tables = read(given, "nyiso", 'files = "gas*"\npublished_after = "18h"')
+    assert drivers(tables) == [("DHHNGSP", *row) for row in GAS]

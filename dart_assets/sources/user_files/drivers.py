@@ -66,6 +66,8 @@ def known_at(sheet: Sheet, axes: Axes, starts: np.ndarray, timezone: str, layout
         stated.append(issue_times(sheet, column, "UTC" if "utc" in column else timezone))
     elif named := _issue_in_name(sheet):
         stated.append(np.full(len(sheet), time_in_name(sheet, named, "America/Chicago")))
+    if len(stated) > 1 and (stated[0] > stated[1]).any():
+        sheet.notes.append(f"{sheet.origin}: published_after is later than its own times of issue, and was used.")
     return np.maximum.reduce(stated)
 
 

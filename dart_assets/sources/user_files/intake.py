@@ -17,7 +17,7 @@ from dart_assets.sources.files.sheet import Sheet, UnrelatedError
 from dart_assets.sources.progress import Progress, quiet
 from dart_assets.sources.rows.bid_archives import is_bid_archive, parse_report
 from dart_assets.sources.rows.collector import WITHOUT_ROWS, Collector
-from dart_assets.sources.rows.report import Parsed
+from dart_assets.sources.rows.report import Parsed, Report
 from dart_assets.sources.user_files import tidy_awards
 from dart_assets.sources.user_files.frames import parse_frame
 from dart_assets.sources.user_files.infer.draft import UnsettledError
@@ -83,31 +83,39 @@ class Intake(Collector):
         if not len(sheet):
             raise UnrelatedError(WITHOUT_ROWS)
         own = self._own_layout_for(sheet)
+        shipped = shipped_layout(sheet)
+        if own and shipped and shipped.gives_way:
+            return self._by_own_layout(sheet, own if own.names_columns else shipped.completed_by(own))
         # Columns such as Date and Name are in many files, so only `files` sets a layout above a report or an export.
         if own and own.files:
             return self._by_own_layout(sheet, own)
-        is_meant_for_layout = own is not None and own.is_specific
-        # In a market of the user's own, nothing that a later release ships may take a file from their layout.
-        yields_to_layout = is_meant_for_layout and not self.market.is_built_in
-        report = recognise(sheet, self.market)
-        if report and report.iso not in (None, self.market.key):
-            if not (yields_to_layout or names_our_zones(sheet, self.market)):
-                raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
-            report = None
-        # A tidy table or a gridstatus frame is no operator's report, and gives way to a layout that names its columns.
-        if report and not yields_to_layout and (report.iso or not is_meant_for_layout):
+        if report := self._report_for(sheet, own):
             return report.name, parse_report(report, sheet, self.market)
-        shipped = shipped_layout(sheet)
-        if shipped and not (shipped.gives_way and is_meant_for_layout):
+        if shipped:
             try:
                 return read_table(sheet, self.market, shipped, is_users=False)
             except UnsettledError:
                 if own is None:
                     raise
-                own = own if own.is_specific else shipped.completed_by(own)
         if own:
             return self._by_own_layout(sheet, own)
         return read_table(sheet, self.market, Layout(), is_users=False)
+
+    def _report_for(self, sheet: Sheet, own: Layout | None) -> Report | None:
+        report = recognise(sheet, self.market)
+        if report is None:
+            return None
+        if report.iso is None:
+            # A tidy table or a gridstatus frame gives way to a layout that names its columns.
+            return None if own and own.is_specific else report
+        if own and not self.market.is_built_in:
+            # No report that a later release ships may take a file from the layout of a user's own market.
+            return None
+        if report.iso == self.market.key:
+            return report
+        if names_our_zones(sheet, self.market):
+            return None
+        raise UnrelatedError(f"{report.name}, not a report of {self.market.name}")
 
     def _own_layout_for(self, sheet: Sheet) -> Layout | None:
         if self.layout is None:

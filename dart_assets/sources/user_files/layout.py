@@ -139,9 +139,13 @@ class Layout(BaseModel):
         return pd.Timedelta(self.published_after.replace("d", "D")).to_timedelta64() if self.published_after else None
 
     @property
+    def names_columns(self) -> bool:
+        return bool(self.columns or self.values or self.hours_across)
+
+    @property
     def is_specific(self) -> bool:
         """Whether it says which tables it is meant for."""
-        return bool(self.columns or self.values or self.files or self.hours_across)
+        return self.names_columns or bool(self.files)
 
     def is_header(self, names: Iterable[str]) -> bool:
         return bool(self.columns) and set(map(plain_column, self.columns)) <= set(names)

@@ -15,7 +15,7 @@ class ShippedLayout(Layout):
     title: str | None = None
     """A pattern that the rows above the header must match."""
     gives_way: bool = True
-    """To a user's layout that names its columns, which may be older than this one."""
+    """To a user's layout, which may be older than this one. One that names no column only completes it."""
 
     def fits(self, sheet: Sheet) -> bool:
         if self.misfit(sheet) or (self.title and not fnmatch(sheet.title.lower(), self.title.lower())):
