@@ -177,6 +177,16 @@ def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
     assert "issued before" in cli("bids", warehouse.study_file("nyiso"), "--day", day).out
 
 
+def test_format_3_opens_whole_and_takes_new_rows(warehouse):
+    tables = cases.contents(thaw("format_3", warehouse).root)
+    counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
+    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "awards": 1}
+    assert store_market_rows(warehouse, NYISO, {PRICES: prices()}, simulated=True)[PRICES].added == len(prices())
+    # Nothing cleared on the second day, which only the ledger can tell from a day that is unknown.
+    assert sorted(ledger_of(warehouse).days("awards", "nyiso")) == [date(2024, 3, 5), date(2024, 3, 6)]
+    cases.assert_same("awards", read_table("awards", warehouse=warehouse.root), tables["awards"])
+
+
 def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):
     tables = cases.contents(format_1.root)
     assert {name: len(schemas.validate(name, frame)) for name, frame in tables.items()} == dict.fromkeys(
