@@ -13,10 +13,10 @@ import pytest
 
 import dart_assets
 from dart_assets import load_data, load_study
-from dart_assets.clock import price_range
 from dart_assets.desk import upload
 from dart_assets.errors import StudyError
 from dart_assets.markets import MARKETS
+from dart_assets.markets.price_range import price_range
 from dart_assets.sources.download import download_obstacle
 from dart_assets.trading.cautions import price_change_warnings
 from dart_assets.trading.fees import fee_note

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dart_assets.clock import price_range
+from dart_assets.markets.price_range import price_range
 from dart_assets.plausibility.findings import amount, at_hour
 from dart_assets.plausibility.grid import DayGrid, days_before, median
 from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours, price_range
+from dart_assets.clock import Hours
 from dart_assets.impact.model import Impact
+from dart_assets.markets.price_range import price_range
 from dart_assets.panel import Panel, zone_columns
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.settlement import clear

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import Hours, as_utc, price_range
+from dart_assets.clock import Hours, as_utc
 from dart_assets.impact.model import Impact
+from dart_assets.markets.price_range import price_range
 from dart_assets.panel import constant_text
 from dart_assets.study import Study, for_zone
 from dart_assets.trading.fees import SideFees

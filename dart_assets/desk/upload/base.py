@@ -7,9 +7,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import price_range
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
+from dart_assets.markets.price_range import price_range
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
 

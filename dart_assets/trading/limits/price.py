@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dart_assets.clock import price_range
+from dart_assets.markets.price_range import price_range
 from dart_assets.trading.limits.base import Cut, Limit
 from dart_assets.trading.limits.rationing import TOLERANCE
 from dart_assets.trading.orders import Orders
