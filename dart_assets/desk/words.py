@@ -52,7 +52,11 @@ def hour_labels(market: Market, day: date) -> pd.Series:
 
 def hour_spans(market: Market, day: date, starts: Iterable[pd.Timestamp]) -> str:
     """Some of a day's hours, such as `00-05, 17`."""
-    labels = hour_labels(market, day)
+    return ", ".join(runs_of_hours(hour_labels(market, day), starts))
+
+
+def runs_of_hours(labels: pd.Series, starts: Iterable[pd.Timestamp]) -> list[str]:
+    """Each run of the chosen hours, by its first and last label. `labels` has all the day's hours, by UTC time."""
     chosen = labels.index.isin(list(starts))
     runs = labels[chosen].groupby((~chosen).cumsum()[chosen])
-    return ", ".join(run.iloc[0] if len(run) == 1 else f"{run.iloc[0]}-{run.iloc[-1]}" for _, run in runs)
+    return [run.iloc[0] if len(run) == 1 else f"{run.iloc[0]}-{run.iloc[-1]}" for _, run in runs]

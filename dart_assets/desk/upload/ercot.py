@@ -12,6 +12,7 @@ import pandas as pd
 
 from dart_assets.clock import Hours
 from dart_assets.desk.upload.base import UploadFile, UploadFormat, checked_bids, child, xml_document
+from dart_assets.desk.words import runs_of_hours
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_files import Issue
@@ -62,11 +63,8 @@ def _hours_by_id(issue: Issue, settings: UploadSettings) -> dict[str, set[pd.Tim
 def _spans(issue: Issue, starts: set[pd.Timestamp]) -> list[str]:
     """Each run of hours by its first and last hour ending, as in 5-7. The hour that autumn repeats is 2R."""
     hours = Hours(issue.market, issue.day, issue.day)
-    endings = pd.Series(hours.hour + 1).astype(str)
-    endings = endings.mask(endings.duplicated(), endings + "R")
-    chosen = hours.index.isin(starts)
-    runs = endings[chosen].groupby((~chosen).cumsum()[chosen])
-    return [run.iloc[0] if len(run) == 1 else f"{run.iloc[0]}-{run.iloc[-1]}" for _, run in runs]
+    endings = pd.Series(hours.hour + 1, hours.index).astype(str)
+    return runs_of_hours(endings.mask(endings.duplicated(), endings + "R"), starts)
 
 
 def _bid_id(side: str, segment: int) -> str:

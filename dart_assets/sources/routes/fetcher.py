@@ -1,5 +1,6 @@
 """One round of downloading for one ISO: what is posted yet, what the cache can answer, and what went wrong."""
 
+import calendar
 import math
 import time as timer
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -74,6 +75,11 @@ def routes_to(reports: Sequence[Report], *ways: Requests) -> list[Route]:
 def once_ended(requests: Requests) -> Requests:
     """For reports that cannot exist while their day is still running."""
     return lambda fetcher, days: requests(fetcher, [day for day in days if day < fetcher.today])
+
+
+def while_kept(days_kept: int, requests: Requests) -> Requests:
+    """For reports that the operator takes down after this many days."""
+    return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= days_kept])
 
 
 @dataclass
@@ -293,3 +299,9 @@ class Fetcher:
 def by_period(days: Sequence[date], period: Callable[[date], Any]) -> Iterator[tuple[Any, int]]:
     """Each month or year that these sorted days touch, with their number in it."""
     return ((key, len(list(group))) for key, group in groupby(days, period))
+
+
+def by_month(days: Sequence[date]) -> Iterator[tuple[date, date, int]]:
+    """The first and the last day of each month that these sorted days touch, and their number in it."""
+    for first, count in by_period(days, lambda day: day.replace(day=1)):
+        yield first, first.replace(day=calendar.monthrange(first.year, first.month)[1]), count

@@ -15,7 +15,15 @@ from dart_assets.sources.http.gridstatus_process import Call, Library
 from dart_assets.sources.operators.ercot.documents import ACCOUNT, DOWNLOADS_A_YEAR, REQUESTS_PER_MINUTE
 from dart_assets.sources.operators.ercot.reports import DISPATCH, in_use
 from dart_assets.sources.operators.ercot.routes import PUBLIC_DAYS, issue_deadlines, last_day_of_workbook, with_workbook
-from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher, Request, Requests, by_period, routes_to
+from dart_assets.sources.routes.fetcher import (
+    CORRECTION_DAYS,
+    Fetcher,
+    Request,
+    Requests,
+    by_period,
+    routes_to,
+    while_kept,
+)
 from dart_assets.sources.routes.gridstatus import day_ahead_calls, library_request, load_calls, may_ask, real_time_calls
 from dart_assets.sources.rows.builders import corrections, pick
 from dart_assets.sources.rows.gridstatus_frames import END, INTERVAL_COLUMNS, START, Frames, frame_times
@@ -84,10 +92,6 @@ def _corrections(sheet: Sheet, market: Market) -> Parsed:
     return {"price_corrections": corrections(sheet, zones, start, end, issued)}
 
 
-def _still_public(requests: Requests) -> Requests:
-    return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= PUBLIC_DAYS])
-
-
 def _yearly(table: str, method: str) -> Requests:
     """The library takes minutes over a workbook, so it is not asked for the last week, which daily reports hold."""
 
@@ -128,21 +132,21 @@ REPORTS = (
 _WAYS: dict[str, list[Requests]] = {
     "day_ahead_prices": with_workbook(
         _yearly("day_ahead_prices", "get_dam_spp"),
-        _still_public(day_ahead_calls(_PUBLIC, "get_spp", market="DAY_AHEAD_HOURLY")),
+        while_kept(PUBLIC_DAYS, day_ahead_calls(_PUBLIC, "get_spp", market="DAY_AHEAD_HOURLY")),
         day_ahead_calls(_API, "get_spp_day_ahead_hourly"),
     ),
     "real_time_prices": with_workbook(
         _yearly("real_time_prices", "get_rtm_spp"),
-        _still_public(real_time_calls(_PUBLIC, "get_spp", market="REAL_TIME_15_MIN")),
+        while_kept(PUBLIC_DAYS, real_time_calls(_PUBLIC, "get_spp", market="REAL_TIME_15_MIN")),
         real_time_calls(_API, "get_spp_real_time_15_min"),
     ),
     "actual_load": [
         _yearly("actual_load", "get_hourly_load_post_settlements"),
-        _still_public(load_calls(_PUBLIC, "get_load_by_forecast_zone")),
+        while_kept(PUBLIC_DAYS, load_calls(_PUBLIC, "get_load_by_forecast_zone")),
         load_calls(_API, "get_load_by_forecast_zone"),
     ],
     "load_forecasts": [
-        _still_public(_issues(_PUBLIC, "get_load_forecast")),
+        while_kept(PUBLIC_DAYS, _issues(_PUBLIC, "get_load_forecast")),
         _issues(_API, "get_load_forecast_by_model"),
     ],
 }

@@ -1,6 +1,5 @@
 """NYISO's routes: a month in one request, then single days from either host, then five-minute files."""
 
-import calendar
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from functools import partial
@@ -9,7 +8,14 @@ from dart_assets.errors import UnreachableError
 from dart_assets.sources.http.client import Check
 from dart_assets.sources.operators.nyiso import bids
 from dart_assets.sources.operators.nyiso.reports import FORECAST, LOAD, PRICES
-from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher, Request, Requests, by_period, routes_to
+from dart_assets.sources.routes.fetcher import (
+    CORRECTION_DAYS,
+    Fetcher,
+    Request,
+    Requests,
+    by_month,
+    routes_to,
+)
 
 ARCHIVES = "mis.nyiso.com/public/csv"
 POSTINGS = "https://oasis-postings.prod.nysdi.com"
@@ -40,8 +46,7 @@ def _from_archive_host(fetcher: Fetcher, name: str, check: Check) -> None:
 
 def _months(*reports: str) -> Requests:
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
-        for first, count in by_period(days, lambda day: day.replace(day=1)):
-            last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
+        for first, last, count in by_month(days):
             for report in reports:
                 name = f"{_folder(report)}/{first:%Y%m%d}{report}_csv.zip"
                 yield Request(name, last, partial(_from_archive_host, fetcher, name), count / len(reports))

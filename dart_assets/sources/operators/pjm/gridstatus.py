@@ -1,6 +1,5 @@
 """What gridstatus is asked for PJM. Few requests a minute are allowed, so settled figures come a month at a time."""
 
-import calendar
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -13,7 +12,15 @@ from dart_assets.sources.files.sheet import Sheet
 from dart_assets.sources.http.accounts import Account
 from dart_assets.sources.http.gridstatus_process import Call, Library
 from dart_assets.sources.operators.pjm.reports import METERED_LOAD
-from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, Route, by_period, routes_to
+from dart_assets.sources.routes.fetcher import (
+    Fetcher,
+    Request,
+    Requests,
+    Route,
+    by_month,
+    routes_to,
+    while_kept,
+)
 from dart_assets.sources.routes.gridstatus import library_request, load_calls, may_ask
 from dart_assets.sources.rows.gridstatus_frames import INTERVAL_COLUMNS, Frames, is_frame
 from dart_assets.sources.rows.report import Parsed, Report
@@ -40,8 +47,7 @@ def _kinds_of_place(fetcher: Fetcher) -> list[str]:
 def _months(fetcher: Fetcher, days: Sequence[date]) -> Iterator[tuple[dict[str, str], date, int]]:
     """Each month's span as the arguments of a call, its last day, and its number of wanted days."""
     if may_ask(fetcher, _LIBRARY):
-        for first, count in by_period(days, lambda day: day.replace(day=1)):
-            last = first.replace(day=calendar.monthrange(first.year, first.month)[1])
+        for first, last, count in by_month(days):
             yield {"date": str(first), "end": str(last + timedelta(1))}, last, count
 
 
@@ -83,10 +89,6 @@ def _forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         yield library_request(fetcher, "load_forecasts", call, f"{fetcher.now:%Y%m%dT%H%M}", fetcher.today, 0)
 
 
-def _recent(requests: Requests) -> Requests:
-    return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= _RECENT_DAYS])
-
-
 def _prices(sheet: Sheet, market: Market) -> Parsed:
     names = ["location" if name == "locationname" else name for name in sheet.table.column_names]
     return _FRAMES.prices(replace(sheet, table=sheet.table.rename_columns(names)), market)
@@ -97,11 +99,11 @@ ROUTES = {
     DAY_AHEAD: routes_to([PRICES], _monthly_prices(DAY_AHEAD, "DAY_AHEAD_HOURLY")),
     REAL_TIME: [
         Route(_monthly_prices(REAL_TIME, "REAL_TIME_HOURLY"), [PRICES]),
-        Route(_recent(_unverified_prices), _FRAMES.reports),
+        Route(while_kept(_RECENT_DAYS, _unverified_prices), _FRAMES.reports),
     ],
     "actual_load": [
         Route(_monthly("actual_load", "get_load_metered_hourly"), [METERED_LOAD]),
-        Route(_recent(load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
+        Route(while_kept(_RECENT_DAYS, load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
     ],
     "load_forecasts": routes_to(_FRAMES.reports, _forecasts),
 }
