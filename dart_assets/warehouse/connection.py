@@ -8,8 +8,11 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
+from uuid import uuid4
 
 import duckdb
 
@@ -20,15 +23,32 @@ Connection = duckdb.DuckDBPyConnection
 _POLL_SECONDS = 0.1
 
 
-def connect(path: Path, read_only: bool, patience_seconds: float = 0) -> Connection:
-    deadline = time.monotonic() + patience_seconds
-    while (connection := _connect_if_free(path, read_only)) is None:
-        if time.monotonic() >= deadline:
-            raise WarehouseBusyError(
-                f"Another program, perhaps a notebook, holds {path} open. Close its connection and try again; "
-                "dart_assets.read_table() reads without holding it."
-            )
-        time.sleep(_POLL_SECONDS)
+def connect(path: Path, patience_seconds: float = 0) -> Connection:
+    """A connection that may write. It has an engine of its own, since a failed write leaves an engine unusable."""
+    return _configured(_when_free(path, lambda: duckdb.connect(path), patience_seconds))
+
+
+@contextmanager
+def attached_read_only(path: Path, patience_seconds: float = 0) -> Iterator[Connection]:
+    """A connection that only reads. The file is let go on leaving, so that it never keeps a writer out for long."""
+    name = f"warehouse_{uuid4().hex}"
+    with _reading_engine(os.getpid()).cursor() as connection:
+        attach = f"ATTACH ? AS {name} (TYPE duckdb, READ_ONLY)"
+        _when_free(path, lambda: connection.execute(attach, [str(path)]), patience_seconds)
+        try:
+            connection.execute(f"USE {name}")
+            yield _configured(connection)
+        finally:
+            connection.execute(f"USE memory; DETACH {name}")
+
+
+@cache
+def _reading_engine(process: int) -> Connection:
+    """An empty database for each process. Starting an engine takes ten times as long as attaching a file to it."""
+    return duckdb.connect()
+
+
+def _configured(connection: Connection) -> Connection:
     connection.execute("SET TimeZone = 'UTC'")
     # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to have it set.
     if connection.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
@@ -36,12 +56,24 @@ def connect(path: Path, read_only: bool, patience_seconds: float = 0) -> Connect
     return connection
 
 
-def _connect_if_free(path: Path, read_only: bool) -> Connection | None:
+def _when_free(path: Path, open_file: Callable[[], Connection], patience_seconds: float) -> Connection:
+    deadline = time.monotonic() + patience_seconds
+    while (connection := _open_if_free(path, open_file)) is None:
+        if time.monotonic() >= deadline:
+            raise WarehouseBusyError(
+                f"Another program, perhaps a notebook, holds {path} open. Close its connection and try again; "
+                "dart_assets.read_table() reads without holding it."
+            )
+        time.sleep(_POLL_SECONDS)
+    return connection
+
+
+def _open_if_free(path: Path, open_file: Callable[[], Connection]) -> Connection | None:
     if _is_open_in_this_process(path):
         return None
     try:
-        return duckdb.connect(path, read_only=read_only)
-    except duckdb.ConnectionException:
+        return open_file()
+    except (duckdb.ConnectionException, duckdb.ResourceInUseException):
         return None
     except duckdb.IOException as error:
         if "could not set lock" in str(error).lower():
@@ -65,4 +97,4 @@ def private_copy(path: Path, folder: Path) -> Connection:
     done = subprocess.run([sys.executable, "-I", "-S", script, path, folder], capture_output=True, text=True)
     if done.returncode:
         raise WarehouseBusyError(f"{path} is in use, and cannot be copied: {done.stderr.strip()}")
-    return connect(folder / path.name, read_only=False)
+    return connect(folder / path.name)

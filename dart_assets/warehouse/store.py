@@ -3,7 +3,7 @@
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,7 @@ import filelock
 
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.settings import settings
-from dart_assets.warehouse.connection import Connection, connect, private_copy
+from dart_assets.warehouse.connection import Connection, attached_read_only, connect, private_copy
 
 FORMAT_VERSION = 3
 # N.sql turns format N - 1 into format N. A new warehouse goes through them all, so it is laid out as a migrated one is.
@@ -86,8 +86,8 @@ class Warehouse:
     def revision(self) -> tuple[int, ...] | None:
         """Differs after any write. None where that is not sure: a write is under way, or the file's time is coarse."""
         has_log, file = self.database.with_suffix(".duckdb.wal").exists(), self.database.stat()
-        is_settled = time.time_ns() - file.st_mtime_ns > _CLOCK_TICK_NS and file.st_mtime_ns % 10**9 != 0
-        return (file.st_ino, file.st_size, file.st_mtime_ns) if is_settled and not has_log else None
+        is_stable = time.time_ns() - file.st_mtime_ns > _CLOCK_TICK_NS and file.st_mtime_ns % 10**9 != 0
+        return (file.st_ino, file.st_size, file.st_mtime_ns) if is_stable and not has_log else None
 
     def require(self) -> None:
         if not self.exists():
@@ -129,12 +129,12 @@ class Warehouse:
     def _view(self) -> Iterator[Connection]:
         """Of a private copy, if the file is held by another connection or needs migrating."""
         self.require()
-        try:
-            connection = connect(self.database, read_only=True, patience_seconds=_READ_PATIENCE_SECONDS)
-        except WarehouseBusyError:
-            pass
-        else:
-            with connection:
+        with ExitStack() as stack:
+            try:
+                connection = stack.enter_context(attached_read_only(self.database, _READ_PATIENCE_SECONDS))
+            except WarehouseBusyError:
+                pass
+            else:
                 if self._format(connection) == FORMAT_VERSION:
                     yield connection
                     return
@@ -152,7 +152,7 @@ class Warehouse:
             try:
                 if not self.exists():
                     self._create()
-                with connect(self.database, read_only=False, patience_seconds=self.patience_seconds) as connection:
+                with connect(self.database, self.patience_seconds) as connection:
                     connection.begin()
                     self._migrate(connection)
                     yield connection
@@ -167,7 +167,7 @@ class Warehouse:
         draft = self.root / ".new.duckdb"
         for leftover in self.root.glob(f"{draft.name}*"):
             leftover.unlink()
-        with connect(draft, read_only=False) as connection:
+        with connect(draft) as connection:
             connection.begin()
             connection.execute((FORMATS / "1.sql").read_text())
             self._migrate(connection)
