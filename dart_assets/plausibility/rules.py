@@ -59,9 +59,15 @@ def repeat_of_last_week(grid: DayGrid, _: Grids) -> Suspicions:
             yield Suspicion(day, zone, f"the figures repeat those of {grid.days[day - lag]}")
 
 
-def repeat_of_any_day(grid: DayGrid, _: Grids) -> Suspicions:
+def repeat_of_any_day(grid: DayGrid, grids: Grids) -> Suspicions:
     first_seen: dict[tuple[int, bytes], int] = {}
-    for day, zone in np.argwhere(grid.hours_held >= _MOST_OF_A_DAY).tolist():
+    # Equal days have equal sums, which rules out nearly every day at little cost.
+    sums = np.nansum(grid.values, axis=1)
+    shares_its_sum = np.zeros(sums.shape, bool)
+    for zone in range(len(grid.zones)):
+        _, group, sizes = np.unique(sums[:, zone], return_inverse=True, return_counts=True)
+        shares_its_sum[:, zone] = sizes[group] > 1
+    for day, zone in np.argwhere(shares_its_sum & (grid.hours_held >= _MOST_OF_A_DAY)).tolist():
         original = first_seen.setdefault((zone, grid.values[day, :, zone].tobytes()), day)
         if original != day:
             yield Suspicion(day, zone, f"the figures repeat those of {grid.days[original]}")
@@ -126,28 +132,49 @@ def swapped_zones(grid: DayGrid, _: Grids) -> Suspicions:
     zones = [number for number, zone in enumerate(grid.zones) if zone in grid.market.zones]
     if len(zones) > _MOST_ZONES_PAIRED:
         return
-    level = np.maximum(median(median(np.abs(grid.values), axis=1), axis=1), _LEAST_PRICE_LEVEL)[:, None]
+    level = np.maximum(median(median(np.abs(grid.values), axis=1), axis=1), _LEAST_PRICE_LEVEL)
     least = _LEAST_PRICE_DIFFERENCE if grid.table in PRICE_TABLES else _LEAST_LOAD_DIFFERENCE
+    values = _by_zone(grid.values)
+    losses = None if grid.losses is None else _by_zone(grid.losses)
     for one, other in combinations(zones, 2):
-        is_swapped = _is_reversed((grid.values[:, :, one] - grid.values[:, :, other]) / level, least)
-        if grid.losses is not None:
-            difference = (grid.losses[:, :, one] - grid.losses[:, :, other]) / level
-            has_losses = np.isfinite(difference).sum(axis=1) >= _MOST_OF_A_DAY
+        is_swapped = _is_reversed((values[one] - values[other]) / level, least)
+        if losses is not None:
+            difference = (losses[one] - losses[other]) / level
+            has_losses = np.isfinite(difference).sum(axis=0) >= _MOST_OF_A_DAY
             is_swapped = np.where(has_losses, _is_reversed(difference, _LEAST_LOSS_DIFFERENCE), is_swapped)
         for day in np.flatnonzero(is_swapped).tolist():
             yield Suspicion(day, one, f"the figures look swapped with those of {grid.zones[other]}")
             yield Suspicion(day, other, f"the figures look swapped with those of {grid.zones[one]}")
 
 
+def _by_zone(values: np.ndarray) -> np.ndarray:
+    """Days x hours x zones as zones x hours x days, in which sums over the hours are quick."""
+    return np.ascontiguousarray(values.T)
+
+
 def _is_reversed(difference: np.ndarray, least: float) -> np.ndarray:
-    """For days x hours: the days on which a difference that has kept its sign for weeks has the other, at like size."""
-    held = np.isfinite(difference).sum(axis=1)
-    daily = np.where(held >= _MOST_OF_A_DAY, median(difference, axis=1), np.nan)
-    usual = _usual(daily)
-    kept_its_sign = ~(days_before(daily, _USUAL_DAYS) * usual[:, None] <= 0).any(axis=1)
-    is_opposite = (difference * usual[:, None] < 0).sum(axis=1) >= _SWAPPED_SHARE_OF_HOURS * held
-    size = np.abs(daily) / np.where(np.abs(usual) > least, np.abs(usual), np.nan)
-    return kept_its_sign & is_opposite & (size > 1 / _LIKE_SIZE_RATIO) & (size < _LIKE_SIZE_RATIO)
+    """The days on which a difference (hours x days) that has kept its sign for weeks has the other, at like size."""
+    known = np.isfinite(difference).sum(axis=0, dtype=np.int8)
+    is_whole = known >= _MOST_OF_A_DAY
+    is_reversed = np.zeros(len(known), bool)
+    # Counting signs leaves only a few days on which the medians need to be worked out.
+    for has_sign in (difference > 0, difference < 0):
+        hours = has_sign.sum(axis=0, dtype=np.int8)
+        had_sign = np.concatenate([np.zeros(_USUAL_DAYS + 1, int), np.cumsum(is_whole & (2 * hours > known))])
+        had_it_lately = had_sign[_USUAL_DAYS:-1] > had_sign[: len(known)]
+        for day in np.flatnonzero(is_whole & (hours >= _SWAPPED_SHARE_OF_HOURS * known) & ~had_it_lately):
+            weeks = slice(max(day - _USUAL_DAYS, 0), day + 1)
+            daily = median(difference[:, weeks], axis=0)[is_whole[weeks]]
+            is_reversed[day] = _mirrors(daily[-1], daily[:-1], least)
+    return is_reversed
+
+
+def _mirrors(today: float, before: np.ndarray, least: float) -> bool:
+    """Whether today's difference has the opposite sign of every day's before it, and about their usual size."""
+    if len(before) < _LEAST_USUAL_DAYS or (before * today >= 0).any():
+        return False
+    usual = abs(np.median(before))
+    return bool(usual > least and 1 / _LIKE_SIZE_RATIO < abs(today) / usual < _LIKE_SIZE_RATIO)
 
 
 def _throughout(grid: DayGrid, matching_hours: np.ndarray) -> np.ndarray:

@@ -26,10 +26,18 @@ def key_codes(frame: pd.DataFrame, columns: Iterable[str | int]) -> np.ndarray:
     """Integers that are equal where the rows agree in these columns."""
     combined = np.zeros(len(frame), np.int64)
     for name in columns:
-        codes, distinct = pd.factorize(frame[name], use_na_sentinel=False)
-        combined *= len(distinct)
+        codes, count = _codes(frame[name])
+        combined *= count
         combined += codes
     return combined
+
+
+def _codes(values: pd.Series) -> tuple[np.ndarray, int]:
+    """A number from zero for each distinct value, a missing one included, and how many numbers there can be."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.codes.to_numpy(np.int64) + 1, len(values.cat.categories) + 1
+    codes, distinct = pd.factorize(values)
+    return codes + 1, len(distinct) + 1
 
 
 def has_repeats(codes: np.ndarray) -> bool:
