@@ -27,7 +27,8 @@ def free_port() -> int:
 
 
 def served_assets(port: int, server: subprocess.Popen) -> set[str]:
-    query, deadline = {"query": "{ assetNodes { assetKey { path } } }"}, time.monotonic() + 180
+    query = {"query": "{ assetNodes { assetKey { path } } }"}
+    deadline = time.monotonic() + 180
     while server.poll() is None and time.monotonic() < deadline:
         try:
             nodes = requests.post(f"http://127.0.0.1:{port}/graphql", json=query, timeout=60).json()["data"]
@@ -45,7 +46,9 @@ def check(folder: Path, requirement: str | None) -> None:
     install = [folder / "env/bin/pip", "install", "--quiet", "-c", ROOT / "constraints.txt", requirement]
     subprocess.run(install, check=True)
 
-    port, report_port, program = free_port(), free_port(), folder / "env/bin/dart-assets"
+    port = free_port()
+    report_port = free_port()
+    program = folder / "env/bin/dart-assets"
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("DART_", "PYTHON"))}
     # Nothing here should download, and this keeps it so.
     environment |= {"DART_REPORT_PORT": str(report_port), "DART_MIRROR_URL": f"http://127.0.0.1:{report_port}"}

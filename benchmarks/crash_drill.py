@@ -28,7 +28,9 @@ def outcome(warehouse: Warehouse) -> tuple:
 
 def drill(kills: int) -> None:
     with workplace() as (folder, mirror):
-        start, warehouse, chance = Warehouse(folder / "start"), Warehouse(folder / "drill"), random.Random(0)
+        start = Warehouse(folder / "start")
+        warehouse = Warehouse(folder / "drill")
+        chance = random.Random(0)
         history = cases.write_tables(folder / "history", cases.until(cases.simulated(), NYISO, date(2024, 3, 3)))
         study = cases.write_study(folder / "study.toml", cases.LIVE)
         processes.complete(processes.command(start, "run", study, "--data", history)).check_returncode()
@@ -57,7 +59,8 @@ def drill(kills: int) -> None:
             reset(kind)
             undisturbed[kind] = duration(command), outcome(warehouse)
 
-        killed, kinds = 0, cycle(commands)
+        killed = 0
+        kinds = cycle(commands)
         while killed < kills:
             kind = next(kinds)
             reset(kind)

@@ -49,7 +49,8 @@ def made_up_awards(bid_file: Path, prices: pd.DataFrame, with_breaks: bool) -> l
 
 
 def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
-    market, study = get_market(iso), warehouse / "studies" / f"{iso}.toml"
+    market = get_market(iso)
+    study = warehouse / "studies" / f"{iso}.toml"
     tables = {name: frame for name, frame in load_data(iso, folder).tables.items() if len(frame)}
     with workplace() as (scratch, mirror), Mirror(lambda *_: b"ok") as chat:
         mirror.site = site_of(iso, tables, today)
@@ -58,7 +59,8 @@ def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
         def at(moment: datetime, *arguments: object) -> None:
             mirror.site.now = moment
             print(f"\n$ dart-assets {' '.join(map(str, arguments))}    # {moment:%Y-%m-%d %H:%M} UTC", flush=True)
-            started, posts = timer.monotonic(), len(chat.posts)
+            started = timer.monotonic()
+            posts = len(chat.posts)
             command = ["faketime", moment.isoformat(), *dart_assets(*arguments, "--warehouse", warehouse)]
             status = subprocess.run(list(map(str, command)), check=False).returncode
             for _, body in chat.posts[posts:]:
@@ -70,7 +72,9 @@ def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
         at(market.at(today, time(16)), "run", study, "--data", history)
         for number in range(1, DAYS + 1):
             eve = today + timedelta(number)
-            day, morning, afternoon = eve + timedelta(1), market.at(eve, market.morning_run), market.at(eve, time(16))
+            day = eve + timedelta(1)
+            morning = market.at(eve, market.morning_run)
+            afternoon = market.at(eve, time(16))
             at(morning, "bids", study)
             if number == 4:
                 skip = ["--skip", f"{load_study(study).zones[0]}:7-19", "--reason", "A line is out"]

@@ -37,7 +37,8 @@ def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite
 
 
 def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
-    market, study = get_market(iso), warehouse / "studies" / f"{iso}.toml"
+    market = get_market(iso)
+    study = warehouse / "studies" / f"{iso}.toml"
     tables = {name: frame for name, frame in load_data(iso, folder).tables.items() if len(frame)}
     with workplace() as (_, mirror):
         mirror.site = site_of(iso, tables, today)
@@ -50,7 +51,8 @@ def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
             subprocess.run(list(map(str, command)), check=True)
             print(f"{timer.monotonic() - started:.0f} s", flush=True)
 
-        afternoon, tomorrow = market.at(today, time(16)), today + timedelta(1)
+        afternoon = market.at(today, time(16))
+        tomorrow = today + timedelta(1)
         at(afternoon, "init", "--iso", iso)
         at(afternoon, "run", study)
         at(market.at(tomorrow, market.morning_run), "bids", study)

@@ -20,7 +20,8 @@ def rare_losses(random: np.random.Generator, days: int) -> np.ndarray:
 
 print(f"Share of {TRIALS:,} simulated tests whose Sharpe interval excludes zero\n{'days':12}", *LENGTHS, sep="\t")
 for name, noise in (NOISE | {"rare losses": rare_losses}).items():
-    random, shares = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    shares = []
     for bootstrap in map(Bootstrap, LENGTHS):
         series = [noise(random, bootstrap.days) for _ in range(TRIALS)]
         shares.append(np.mean([abs(sharpe(daily)) > bootstrap.sharpe_margin(daily) for daily in series]))

@@ -98,7 +98,8 @@ def main(files: Path, pictures: Path) -> None:
     pictures.mkdir(parents=True, exist_ok=True)
     with workplace() as (folder, mirror), open_browser() as browser:
         mirror.site = archives_in(files)
-        by_command, by_ui = with_study(folder / "command"), with_study(folder / "ui")
+        by_command = with_study(folder / "command")
+        by_ui = with_study(folder / "ui")
         run = measure(dart_assets("run", by_command.study_file("nyiso"), "--warehouse", by_command.root))
         print(f"run: {run}", flush=True)
         with running_ui(by_ui, pictures / "ui.log") as ui:

@@ -28,7 +28,8 @@ from dart_assets.tables import PRICE_TABLES
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 
-FIRST, LAST = date(2022, 1, 1), date(2023, 12, 31)
+FIRST = date(2022, 1, 1)
+LAST = date(2023, 12, 31)
 HUBS = 10
 STUDY = """
 iso = "nodes"
@@ -58,8 +59,10 @@ def write_case(folder: Path, nodes: int) -> None:
     folder.mkdir()
     (folder / "hubs.toml").write_text(STUDY.format(zones=[f"H{number}" for number in range(HUBS)]))
     (folder / "study.toml").write_text(STUDY.format(zones=[f"N{number:04}" for number in range(nodes)]))
-    hubs, study = (dart_assets.load_study(folder / name) for name in ("hubs.toml", "study.toml"))
-    hours, random = Hours(study.market, FIRST, LAST), np.random.default_rng(0)
+    hubs = dart_assets.load_study(folder / "hubs.toml")
+    study = dart_assets.load_study(folder / "study.toml")
+    hours = Hours(study.market, FIRST, LAST)
+    random = np.random.default_rng(0)
     simulated = simulate(hubs.market, FIRST, LAST)
     blend = random.dirichlet(np.full(HUBS, 0.3), nodes).T
     for name, basis in (("day_ahead_prices", 0.0), ("real_time_prices", random.normal(0, 0.5, nodes))):
@@ -72,7 +75,8 @@ def write_case(folder: Path, nodes: int) -> None:
 
 def held_data(folder: Path, study: Study) -> MarketData:
     """Tables with every column, as a warehouse gives them."""
-    hours, tables = Hours(study.market, FIRST, LAST), {"actual_load": pd.read_parquet(folder / "actual_load.parquet")}
+    hours = Hours(study.market, FIRST, LAST)
+    tables = {"actual_load": pd.read_parquet(folder / "actual_load.parquet")}
     for name in PRICE_TABLES:
         frame = from_grid(hours.start, study.zones, lmp=np.load(folder / f"{name}.npy"))
         for column in schemas.column_types(name).keys() - {*frame, "status"}:

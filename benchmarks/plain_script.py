@@ -12,7 +12,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import StandardScaler
 
-folder, study = Path(sys.argv[1]), tomllib.loads(Path(sys.argv[2]).read_text())
+folder = Path(sys.argv[1])
+study = tomllib.loads(Path(sys.argv[2]).read_text())
 TIME = "interval_start_utc"
 
 

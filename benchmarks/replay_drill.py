@@ -36,8 +36,10 @@ CASES = [
 
 
 def drill(data: Path, iso: str, zones: list[str], change: date, strategy: str, has_account: bool) -> str:
-    market, first = get_market(iso), change - timedelta(MORNINGS // 2)
-    days, start = days_between(first, first + timedelta(MORNINGS - 1)), first - timedelta(_HISTORY_DAYS)
+    market = get_market(iso)
+    first = change - timedelta(MORNINGS // 2)
+    days = days_between(first, first + timedelta(MORNINGS - 1))
+    start = first - timedelta(_HISTORY_DAYS)
     tables = {}
     for name, frame in read_paths(market, [data / iso / "tables"])[0].items():
         rows = operator_files.of_day(frame, market, start, _HISTORY_DAYS + MORNINGS + 2).drop(columns="local")

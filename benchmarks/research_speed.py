@@ -32,6 +32,7 @@ with workplace() as (folder, _):
     grid = measure(dart_assets("sensitivity", STUDY, "--data", tables), repeats=2)
 print(f"plain script: {plain}")
 for name, cost in (("the paper's four strategies", four), ("with adaptive too", five), ("ensemble alone", ensemble)):
-    times, memory = cost.seconds / plain.seconds, cost.megabytes / plain.megabytes
+    times = cost.seconds / plain.seconds
+    memory = cost.megabytes / plain.megabytes
     print(f"backtest, {name}: {cost}; {times:.2f} x time, {memory:.2f} x memory")
 print(f"sensitivity: {grid}; {grid.seconds / (36 * four.seconds):.3f} x the time of 36 backtests")

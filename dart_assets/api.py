@@ -52,11 +52,13 @@ def load_data(
         market = market_in(Warehouse.at(warehouse), iso)
 
     found: dict[str, pd.DataFrame] = {}
-    remarks, left_out = [], []
+    remarks = []
+    left_out = []
     if has_rows:
         files = [Path(path).expanduser() for path in paths]
         found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
-        remarks, left_out = intake.remarks(), intake.left_out
+        remarks = intake.remarks()
+        left_out = intake.left_out
     data = _over_warehouse(market, found, warehouse) if uses_warehouse else MarketData.from_tables(market, found)
     data = data.with_left_out(left_out)
     if remarks := remarks + describe_findings(data.findings):
@@ -104,7 +106,8 @@ def read_table(
 ) -> pd.DataFrame:
     """A warehouse table, between inclusive operating dates. The database is closed again before this returns."""
     try:
-        first, last = (None if day is None else pd.Timestamp(day).date() for day in (start, end))
+        first = None if start is None else pd.Timestamp(start).date()
+        last = None if end is None else pd.Timestamp(end).date()
     except ValueError as error:
         raise DartError(f"start and end must be dates: {error}") from None
     store = Warehouse.at(warehouse)

@@ -57,10 +57,8 @@ class Hours:
 
     @cached_property
     def index(self) -> pd.DatetimeIndex:
-        start, end = (
-            self.market.day_start(self.first_day),
-            self.market.day_start(self.last_day + timedelta(1)),
-        )
+        start = self.market.day_start(self.first_day)
+        end = self.market.day_start(self.last_day + timedelta(1))
         return pd.date_range(start, end, freq="h", inclusive="left", unit="us")
 
     def __len__(self) -> int:

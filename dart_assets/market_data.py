@@ -197,9 +197,12 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     held_row[ids[: len(held)]] = np.arange(len(held))
     new = np.arange(len(held), len(both))
     old = held_row[ids[new]]
-    added, new, old = new[old < 0], new[old >= 0], old[old >= 0]
+    added = new[old < 0]
+    new = new[old >= 0]
+    old = old[old >= 0]
 
-    rank, detail = status_rank(both), both.notna().sum(axis=1).to_numpy()
+    rank = status_rank(both)
+    detail = both.notna().sum(axis=1).to_numpy()
     changed = differs(both, old, new) & (rank[new] >= rank[old])
     wins = changed | (rank[new] > rank[old]) | (detail[new] > detail[old])
     keep = np.zeros(len(both), bool)
@@ -217,14 +220,17 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
 
 def _merge_curves(both: pd.DataFrame, ids: np.ndarray, is_new: np.ndarray) -> Merged:
     """A curve is one figure: a different version replaces it whole."""
-    curve, rank = curve_ids(both), status_rank(both)
+    curve = curve_ids(both)
+    rank = status_rank(both)
     held_rank, new_rank = np.full((2, curve.max() + 1), -1)
-    held_rank[curve[~is_new]], new_rank[curve[is_new]] = rank[~is_new], rank[is_new]
+    held_rank[curve[~is_new]] = rank[~is_new]
+    new_rank[curve[is_new]] = rank[is_new]
     mw = both["mw"].to_numpy()
     moved = np.abs(np.bincount(ids, np.where(is_new, mw, -mw)))[ids] > TOLERANCE["mw"]
     is_corrected = (new_rank == held_rank) & (np.bincount(curve, moved) > 0)
     replaced = ((new_rank > held_rank) | is_corrected)[curve]
-    taken, was_held = is_new & replaced, held_rank[curve] >= 0
+    taken = is_new & replaced
+    was_held = held_rank[curve] >= 0
     frame = both[np.where(replaced, is_new, ~is_new)].reset_index(drop=True)
     return Merged(
         frame,

@@ -21,7 +21,8 @@ def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
 
 def to_grid(frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]) -> np.ndarray:
     """One value per row of a tidy frame, as hours x zones."""
-    rows, columns = hours.locate(frame["interval_start_utc"]), zone_columns(frame, zones)
+    rows = hours.locate(frame["interval_start_utc"])
+    columns = zone_columns(frame, zones)
     wanted = (rows >= 0) & (columns >= 0)
     grid = np.full((len(hours), len(zones)), np.nan)
     grid[rows[wanted], columns[wanted]] = np.asarray(values, float)[wanted]
@@ -83,9 +84,9 @@ class Panel:
     @cached_property
     def energy_price(self) -> np.ndarray:
         """The day-ahead energy component, or the mean price over zones where no components are published."""
-        lmp, loss, congestion = (
-            self.grid("day_ahead_prices", name, self.data.market.zones) for name in ("lmp", "loss", "congestion")
-        )
+        lmp = self.grid("day_ahead_prices", "lmp", self.data.market.zones)
+        loss = self.grid("day_ahead_prices", "loss", self.data.market.zones)
+        congestion = self.grid("day_ahead_prices", "congestion", self.data.market.zones)
         energy = row_mean(lmp - loss - congestion)
         energy = np.where(np.isnan(energy), row_mean(lmp), energy)
         # A user who trades nodes may hold no zone's prices at all.
@@ -102,7 +103,8 @@ class Panel:
     def newest_issues(self, timing: str) -> pd.DataFrame:
         if timing not in self._issues:
             frame = self.data.tables["load_forecasts"]
-            rows, columns = self.hours.locate(frame["interval_start_utc"]), zone_columns(frame, self._load_zones)
+            rows = self.hours.locate(frame["interval_start_utc"])
+            columns = zone_columns(frame, self._load_zones)
             published = instants(frame["published_at_utc"])
             deadline = self.hours.gate if timing == "gate" else self.hours.at(time(), 0)
             usable = np.flatnonzero((rows >= 0) & (columns >= 0) & (published < deadline[rows]))

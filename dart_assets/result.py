@@ -19,7 +19,8 @@ class Result:
     """What `backtest` returns."""
 
     def __init__(self, backtest: Backtest) -> None:
-        self._backtest, self._diagnostics = backtest, Diagnostics(backtest)
+        self._backtest = backtest
+        self._diagnostics = Diagnostics(backtest)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -48,7 +49,8 @@ class Result:
         """Write each table as Parquet, and the report, whose path is returned."""
         from dart_assets.report.page import render_report
 
-        folder, page = Path(folder), render_report(self._diagnostics)
+        folder = Path(folder)
+        page = render_report(self._diagnostics)
         about = {key: self.summary[key] for key in ("iso", "study_id", "timing", "simulated")}
         # Left from an earlier study, it would pass for this one's.
         if "spike_classifiers" not in self.tables:

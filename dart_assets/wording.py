@@ -8,7 +8,8 @@ from dart_assets.days import spans
 
 def some_of(names: Sequence[str], most: int) -> str:
     """The first names and a count of the rest, such as "WEST, NYC and 3 more"."""
-    shown, rest = ", ".join(names[:most]), len(names) - most
+    shown = ", ".join(names[:most])
+    rest = len(names) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 

@@ -120,7 +120,8 @@ def built_once(tmp_path_factory, name, build):
     """A folder that all workers share. The first to ask for it calls `build`, and the others wait."""
     own = tmp_path_factory.getbasetemp()
     shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
-    folder, done = shared / name, shared / f"{name}.done"
+    folder = shared / name
+    done = shared / f"{name}.done"
     with FileLock(shared / f"{name}.lock"):
         if not done.exists():
             build(folder)

@@ -143,7 +143,8 @@ def test_a_new_iso_needs_a_file_of_facts_a_folder_and_two_lines(tmp_path, monkey
     for registry, line in zip(REGISTRIES, lines, strict=False):
         (package / registry).write_text(f"{(package / registry).read_text()}{line}\n")
 
-    tables, key = cases.simulated("isone"), ["zone", cases.TIME]
+    tables = cases.simulated("isone")
+    key = ["zone", cases.TIME]
     prices = tables["day_ahead_prices"].merge(tables["real_time_prices"], on=key).query("zone in ('ME', 'CT')")
     report = prices.merge(tables["actual_load"].query("zone == 'SYSTEM'").drop(columns="zone"), on=cases.TIME)
     report = report.assign(where=report["zone"].astype(str).map({"ME": "UP", "CT": "DOWN"}))
@@ -155,7 +156,8 @@ def test_a_new_iso_needs_a_file_of_facts_a_folder_and_two_lines(tmp_path, monkey
         done = processes.complete(command)
         assert done.returncode == 0, done.stderr
 
-    study, path = cases.short_study(), "w/studies/madeup.toml"
+    study = cases.short_study()
+    path = "w/studies/madeup.toml"
     windows = [f"--set={name}=[{','.join(map(str, study.window(name)))}]" for name in ("train", "validation", "test")]
     run("init", "--iso", "madeup")
     run("ingest", "--iso", "madeup", "report.csv")

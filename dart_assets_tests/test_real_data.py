@@ -105,7 +105,8 @@ def test_reference_statistics(real_data):
 
 @pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot"])
 def test_operator_files_give_the_rows_of_the_tables(real_data, iso):
-    (parsed, intake), (tables, _) = read(real_data, iso, "files"), read(real_data, iso, "tables")
+    (parsed, intake) = read(real_data, iso, "files")
+    (tables, _) = read(real_data, iso, "tables")
     assert not intake.skipped
     shared = tables.keys() & parsed.keys()
     assert "day_ahead_prices" in shared
@@ -142,11 +143,13 @@ def test_energy_impact_from_real_stacks(real_data):
 
 
 def test_real_mornings_across_the_clock_change(real_data, mirror, cli, warehouse, tmp_path):
-    folder, days = real_data / "nyiso" / "files", days_between(date(2024, 3, 10), date(2024, 3, 12))
+    folder = real_data / "nyiso" / "files"
+    days = days_between(date(2024, 3, 10), date(2024, 3, 12))
 
     @cache
     def daily(report, day):
-        archive, name = folder / f"{day:%Y%m}01{report}_csv.zip", f"{day:%Y%m%d}{report}.csv"
+        archive = folder / f"{day:%Y%m}01{report}_csv.zip"
+        name = f"{day:%Y%m%d}{report}.csv"
         if archive.exists():
             return zipfile.ZipFile(archive).read(name)
         return (folder / report / name).read_bytes() if (folder / report / name).exists() else None

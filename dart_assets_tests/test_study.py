@@ -84,7 +84,8 @@ def test_broken_toml_names_the_line(tmp_path):
 
 def overridden(tmp_path, settings, *texts):
     """The study after --set, which must also be what `run` writes to the warehouse."""
-    path, overrides = tmp_path / "s.toml", dict(map(parse_override, texts))
+    path = tmp_path / "s.toml"
+    overrides = dict(map(parse_override, texts))
     path.write_text(tomlkit.dumps(cases.SHORT | settings))
     study = load_study(path, **overrides)
     path.write_text(study_text(path, overrides))
@@ -109,7 +110,8 @@ def test_zones_that_an_override_adds_keep_the_limit_too(tmp_path):
 def test_an_override_of_one_fee_leaves_the_others_as_they_were(tmp_path, monkeypatch, setting, entry):
     monkeypatch.delitem(cases.SHORT, "fee_per_mwh")
     settings = {} if setting is None else {"fee_per_mwh": setting}
-    before, after = overridden(tmp_path, settings), overridden(tmp_path, settings, f"fee_per_mwh.{entry}=9")
+    before = overridden(tmp_path, settings)
+    after = overridden(tmp_path, settings, f"fee_per_mwh.{entry}=9")
     for side, year in itertools.product(("INC", "DEC"), range(2020, 2029)):
         is_changed = set(entry.upper().split(".")) <= {side, str(year)}
         assert fee_rate(after, side, year) == (9 if is_changed else fee_rate(before, side, year))

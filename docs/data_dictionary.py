@@ -16,7 +16,8 @@ Three more tables describe the rest:
 print(INTRODUCTION)
 for table, model in schemas.SCHEMAS.items():
     print(f"\n## {table}\n\n{model.__doc__}\n\n| Column | Type | Meaning |\n|---|---|---|")
-    fields, types = model.to_schema().columns, sql_columns(table)
+    fields = model.to_schema().columns
+    types = sql_columns(table)
     for name in schemas.column_types(table):
         label = f"**{name}**" if name in schemas.key_columns(table) else name
         print(f"| {label} | {types[name]}{', may be null' * fields[name].nullable} | {fields[name].description} |")

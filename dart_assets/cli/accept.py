@@ -31,7 +31,8 @@ def accept(
     findings = findings_in(warehouse, market, tables, (first, last))
     gaps = records_of(warehouse, market).unaccepted(_gaps(warehouse, market, tables, first, last))
     if zones:
-        findings, gaps = ([each for each in found if each.zone in names] for found in (findings, gaps))
+        findings = [each for each in findings if each.zone in names]
+        gaps = [each for each in gaps if each.zone in names]
     if not findings and not gaps:
         output.print("These days hold nothing that is left to accept. `dart-assets status` lists what is.")
         return

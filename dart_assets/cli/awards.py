@@ -39,7 +39,8 @@ def describe_awards(awards: Awards) -> str:
 
 
 def store_and_settle(warehouse: Warehouse, awards: Awards) -> None:
-    market, days = awards.market, sorted(awards.days)
+    market = awards.market
+    days = sorted(awards.days)
     held = read_awards(warehouse, market, days).days
     changed = store_awards(warehouse, market, awards.rows, days)
     output.print(describe_awards(awards))

@@ -92,7 +92,8 @@ def _line_by_line() -> Callable[[str, int, int], None]:
             started[task] = now
             errors.print(f"{task} ...")
         elif 0 < done < total and now - max(last_line, started[task]) > _LOG_EVERY_SECONDS:
-            last_line, left = now, (now - started[task]) * (total - done) / done
+            last_line = now
+            left = (now - started[task]) * (total - done) / done
             errors.print(f"{task}: {done / total:.0%}, {_in_words(left)} left")
 
     return update

@@ -26,7 +26,8 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 
 # Fixed days, so that the demo shows the same figures whenever it is run.
-FIRST_DAY, LAST_DAY = date(2021, 12, 29), date(2024, 12, 31)
+FIRST_DAY = date(2021, 12, 29)
+LAST_DAY = date(2024, 12, 31)
 _DAYS_WITH_AWARDS = 3
 # Fewer zones and days than `init` writes, to keep the demo short.
 _SMALLER = {
@@ -44,7 +45,8 @@ def demo_study_text() -> str:
 
 
 def demo(parent: Warehouse) -> None:
-    warehouse, text = parent.demo, demo_study_text()
+    warehouse = parent.demo
+    text = demo_study_text()
     study = study_from(parse_toml(text, "The demo"), "The demo")
     with show_progress() as progress:
         progress("Simulating three years of a market", 0, 1)

@@ -78,7 +78,8 @@ def print_morning(warehouse: Warehouse, study: Study, morning: Morning, preview:
 
 def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, overrides: list[str]) -> None:
     market = market_in(warehouse, iso)
-    folder, day = BidFolder(warehouse.bids, market), day or _tomorrow(market)
+    folder = BidFolder(warehouse.bids, market)
+    day = day or _tomorrow(market)
     settings = wanted_study(warehouse, market.key).upload
     if out and out.exists() and not out.is_dir():
         raise DartError(f"--out {out} is a file. Give a folder.")
@@ -154,7 +155,8 @@ def _print_bids(issue: Issue) -> None:
 
 
 def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
-    segments, lines = issue.segments, {}
+    segments = issue.segments
+    lines = {}
     if segments.empty:
         output.print(f"{why_no_bids(issue)} The file has only its header.")
     else:

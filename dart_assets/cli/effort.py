@@ -3,7 +3,9 @@
 from dart_assets.orchestration.planning import Run
 from dart_assets.study import Study
 
-_PER_RUN, _PER_STEP, _PER_DAY = 200, 300, 3
+_PER_RUN = 200
+_PER_STEP = 300
+_PER_DAY = 3
 # These are for each zone and day of the study.
 _ARITHMETIC = {"spike_classifiers": 0.08, "spread_forecasts": 0.1, "bids": 0.08, "report": 0.3}
 _ARITHMETIC_OF_TREES = 0.6

@@ -118,7 +118,8 @@ def _load_files(
 
 
 def _download(warehouse: Warehouse, fetcher: Fetcher, selection: _Selection) -> None:
-    market, start = fetcher.market, selection.start
+    market = fetcher.market
+    start = selection.start
     if start is None:
         raise DartError("Give files or folders to load, or --start (and --end) to download those days.")
     spans = dict.fromkeys(selection.tables or DOWNLOADED_TABLES, (start, selection.end or max(start, fetcher.today)))
@@ -165,7 +166,8 @@ def _select(
 ) -> tuple[dict[str, pd.DataFrame], Spans, list[Statement]]:
     """The selected rows of market data, the span of each table's, and the selected awards."""
     names = selection.tables or _TABLES
-    chosen, spans = {}, {}
+    chosen = {}
+    spans = {}
     for name in (name for name in tables if name in names):
         days = operating_dates(market, tables[name]["interval_start_utc"])
         first = selection.start or days.min().item()
@@ -174,7 +176,8 @@ def _select(
         if inside.any():
             chosen[name] = tables[name] if inside.all() else tables[name][inside]
             spans[name] = first, last
-    first, last = selection.start or date.min, selection.end or date.max
+    first = selection.start or date.min
+    last = selection.end or date.max
     statements = [statement for statement in statements if "awards" in names and first <= statement.day <= last]
     if not (chosen or statements):
         raise DartError("The files hold no rows for those days and tables.")

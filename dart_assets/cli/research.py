@@ -65,7 +65,8 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
         output.print(f"{summary['features']} features; validation AUC {areas}")
     output.print()
     columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
-    header, rows = ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"], []
+    header = ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"]
+    rows = []
     fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
     for name, found in summary["strategies"].items():
         row = [name, *(figure(found[key], places) for key, places in columns.items())]

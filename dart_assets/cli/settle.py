@@ -63,7 +63,8 @@ def show_book(warehouse: Warehouse, market: Market, start: date | None, end: dat
 
 
 def _print_book(book: DeskBook) -> None:
-    period, mark = book.period, " (SIMULATED data)" if book.trades.data.simulated else ""
+    period = book.period
+    mark = " (SIMULATED data)" if book.trades.data.simulated else ""
     days = period.of(book.days)
     shown = days.tail(_PERIOD_DAYS_SHOWN if book.start else _NEWEST_DAYS_SHOWN)
     output.print(f"{book.trades.market.name} book, {period.first} to {period.last}{mark}", style="bold")

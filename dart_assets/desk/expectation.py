@@ -51,7 +51,8 @@ def _scenarios(issue: Issue) -> list[pd.DataFrame]:
     segments = issue.segments.astype({"zone": str, "side": str})
     if segments.empty or "edge" not in issue.basis:
         return [segments[["zone", "side"]].assign(pnl_usd=segments["expected_pnl_usd"])]
-    hours, zones = Hours(issue.market, issue.day, issue.day), tuple(sorted(set(segments["zone"])))
+    hours = Hours(issue.market, issue.day, issue.day)
+    zones = tuple(sorted(set(segments["zone"])))
     edge = {name: pd.DataFrame(rows)[list(zones)].to_numpy(float) for name, rows in issue.basis["edge"].items()}
     # Records of release 0.1.0 hold one pass-through for the day.
     pass_through = edge["pass_through"] if "pass_through" in edge else issue.basis["edge_model"][-1]["pass_through"]

@@ -67,7 +67,8 @@ class Outlook:
         """The shock that costs most, to follow its loss."""
         if self.shock is None:
             return "no bids"
-        stress, direction = self.study.stress, "above" if self.shock.side == "INC" else "below"
+        stress = self.study.stress
+        direction = "above" if self.shock.side == "INC" else "below"
         return (
             f"if real time ends {words.dollars(stress.usd_per_mwh)}/MWh {direction} day-ahead for {stress.hours} h "
             f"from {self.shock_start:%H:%M}, on {words.quantity(self.shock.mwh)} MWh of {self.shock.side}"
@@ -77,7 +78,9 @@ class Outlook:
 def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Outlook:
     """`study` is the one behind the bids, and `data` holds its history. `earlier` has the days before the bids' own."""
     past_days = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
-    credit, shock, shock_start = 0.0, None, None
+    credit = 0.0
+    shock = None
+    shock_start = None
     if len(issue.segments):
         panel = Panel.covering(data, tuple(sorted(set(issue.segments["zone"]))), study.train[0], issue.day)
         replayed = on_past_days(issue.segments, panel)

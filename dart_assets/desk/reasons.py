@@ -57,7 +57,8 @@ def largest_positions(issue: Issue, decisions: Decisions) -> list[Position]:
     positions = []
     for (zone, side), mwh in bids.groupby(["zone", "side"])["mw"].sum().nlargest(_POSITIONS_SHOWN).items():
         own = bids[(bids["zone"] == zone) & (bids["side"] == side)]
-        rows, column = decisions.panel.hours.locate(own["interval_start_utc"]), decisions.panel.zones.index(zone)
+        rows = decisions.panel.hours.locate(own["interval_start_utc"])
+        column = decisions.panel.zones.index(zone)
         hours = words.hour_spans(issue.market, issue.day, own["interval_start_utc"])
         prices = " to ".join(dict.fromkeys(map(words.dollars, own["price_limit"].agg(["min", "max"]))))
         explanation = explain(decisions, issue.strategy, side, rows, column, own["mw"].to_numpy())
@@ -90,7 +91,8 @@ def _from_spike_scores(
     follows = signal == SIGN[signalled]
     classifier = decisions.model.classifiers[SIDES.index(signalled)]
     assert classifier.coefficients is not None, "the morning takes only logistic classifiers"
-    inputs, weights = decisions.features.matrix[rows[follows]], mw[follows]
+    inputs = decisions.features.matrix[rows[follows]]
+    weights = mw[follows]
     score = np.average(classifier.scores(inputs)[:, column], weights=weights)
     standard = np.average((inputs - classifier.mean) / classifier.scale, axis=0, weights=weights)
     kinds = [_SPIKE_INPUTS[name.split(":")[0]] for name in feature_names(decisions.model.study)]

@@ -9,7 +9,8 @@ def describe_skip(issue: Issue) -> str:
     """Empty if nothing was left out."""
     if not (skip := Skip.from_record(issue.basis)):
         return ""
-    skipped_mwh, cut_mwh = issue.basis["skip"]["skipped_mwh"], issue.basis["skip"]["cut_mwh"]
+    skipped_mwh = issue.basis["skip"]["skipped_mwh"]
+    cut_mwh = issue.basis["skip"]["cut_mwh"]
     effect = (
         f"That took out {words.quantity(skipped_mwh)} MWh." if skipped_mwh else "Nothing would have been bid there."
     )
@@ -20,7 +21,8 @@ def describe_skip(issue: Issue) -> str:
 
 def lifted_skip_warnings(issue: Issue, earlier: Issue) -> list[str]:
     """A skip is not carried over to new bids for the same day, which the trader may not expect."""
-    before, now = Skip.from_record(earlier.basis), Skip.from_record(issue.basis)
+    before = Skip.from_record(earlier.basis)
+    now = Skip.from_record(issue.basis)
     if before is None or (now and now.covers(before)):
         return []
     return [

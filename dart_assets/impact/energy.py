@@ -53,7 +53,8 @@ def estimate_from_stacks(
     An assumed price stands in where none is published. It ranks no hour above another, so then all of them count.
     """
     allowed = allowed & np.isin(hours.start, instants(data.stack_hours))
-    ranking, top = energy_price.copy(), TOP_HOURS
+    ranking = energy_price.copy()
+    top = TOP_HOURS
     unpriced = np.flatnonzero(allowed & np.isnan(energy_price))
     if assumed_price is not None and np.isnan(energy_price).any():
         ranking[unpriced] = assumed_price

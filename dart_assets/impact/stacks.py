@@ -14,7 +14,8 @@ from dart_assets.market_data import MarketData
 PRICE_TAKING = 90_000.0
 _HOURS_PER_READ = 1000
 # Curves cross near the published price if they miss it by no more than the larger of these.
-_NEAR_USD, _NEAR_SHARE = 5.0, 0.3
+_NEAR_USD = 5.0
+_NEAR_SHARE = 0.3
 # The shares of a shift that are tried, where a curve ends before the whole of it.
 _SHARES_OF_SHIFT = np.arange(10, 0, -1) / 10
 
@@ -130,15 +131,14 @@ def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -
         positions = held[start : start + _HOURS_PER_READ]
         blocks = data.read_stacks(as_utc(hours[positions]))
         blocks = blocks.sort_values(["interval_start_utc", "price"])
-        times, price, mw = (
-            instants(blocks["interval_start_utc"]),
-            blocks["price"].to_numpy(),
-            blocks["mw"].to_numpy(),
-        )
+        times = instants(blocks["interval_start_utc"])
+        price = blocks["price"].to_numpy()
+        mw = blocks["mw"].to_numpy()
         is_supply = (blocks["side"] == "supply").to_numpy()
         for position in positions:
             rows = np.arange(np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right"))
-            offers, bids = rows[is_supply[rows]], rows[~is_supply[rows]][::-1]
+            offers = rows[is_supply[rows]]
+            bids = rows[~is_supply[rows]][::-1]
             demand = Curve(price[bids], mw[bids].cumsum()) if len(bids) else None
             yield (
                 int(position),

@@ -18,9 +18,11 @@ def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
     """The rows of `zonal_impact`, from the training and validation windows."""
     hours = panel.hours
     rows = hours.within(*study.train) | hours.within(study.validation[0], study.last_calibration_day)
-    bucket, load = hours.bucket[rows], panel.load(study.zones)[rows]
+    bucket = hours.bucket[rows]
+    load = panel.load(study.zones)[rows]
     forecast = panel.forecast(study.zones, study.timing)[rows]
-    loss, congestion = (panel.grid("day_ahead_prices", name)[rows] for name in ("loss", "congestion"))
+    loss = panel.grid("day_ahead_prices", "loss")[rows]
+    congestion = panel.grid("day_ahead_prices", "congestion")[rows]
 
     anchor_mw = np.nan
     if published.ANCHOR_ZONE in study.market.zones:

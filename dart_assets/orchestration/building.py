@@ -22,7 +22,8 @@ Context = dg.AssetExecutionContext
 
 _BACKFILL_TAG = "dagster/backfill"
 # A backfill of eleven years may download for many hours.
-_WAIT_SECONDS, _MOST_WAITS = 30, 5_000
+_WAIT_SECONDS = 30
+_MOST_WAITS = 5_000
 
 
 def _asset(context: Context) -> str:
@@ -113,7 +114,8 @@ def store_table(context: Context, warehouse: WarehouseResource) -> pd.DataFrame:
 @plain_failures()
 def write_reports(context: Context, warehouse: WarehouseResource) -> None:
     """Each report compares the ISOs, so those of the others are written again too."""
-    store, iso = warehouse.store, context.partition_key
+    store = warehouse.store
+    iso = context.partition_key
     steps.build_whole(store, iso, "report")
     for other in set(steps.outdated_reports(store)) - {iso}:
         steps.build_whole(store, other, "report")

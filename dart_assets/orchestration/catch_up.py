@@ -52,7 +52,8 @@ def _runs(planner: Planner, assets: Collection[str], days: Iterable[Any], last: 
 def _market_data(planner: Planner, last: date) -> list[Run]:
     if not _is_downloaded(planner):
         return []
-    store, market = planner.warehouse.store, planner.warehouse.market(planner.iso)
+    store = planner.warehouse.store
+    market = planner.warehouse.market(planner.iso)
     ledger = ledger_of(store)
     study = working_study(store, planner.iso) or planner.warehouse.study_for(planner.iso)
     fetcher = Fetcher(market, store.raw, planner.warehouse.now())

@@ -79,7 +79,8 @@ def _chosen(run: dg.OpExecutionContext, ledger: Ledger, asset: str) -> Mapping[s
 
 
 def _schema(store: Warehouse, ledger: Ledger, table: str, chosen: Mapping[str, Sequence[Any]]) -> dg.AssetCheckResult:
-    size, rows = _DAYS_PER_READ.get(table, 366), 0
+    size = _DAYS_PER_READ.get(table, 366)
+    rows = 0
     for iso, days in chosen.items():
         held = [day for day in days if day in ledger.partitions.get((table, iso), ())]
         for start in range(0, len(held), size):

@@ -59,7 +59,8 @@ def _download(
         context.log.warning(note)
         warehouse.caller.say(note)
 
-    store, table = warehouse.store, context.asset_key.path[0]
+    store = warehouse.store
+    table = context.asset_key.path[0]
     wanted = days
     if isinstance(config, StackConfig) and not config.every_day:
         wanted = loading.stack_days_wanted(store, warehouse.study_for(iso), days)

@@ -79,7 +79,8 @@ class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
 
     def store_event(self, event: Any) -> None:
         """The events that come once for each partition take one transaction, and statements that are made once."""
-        row, kind = self._event_to_row(event), event.dagster_event_type
+        row = self._event_to_row(event)
+        kind = event.dagster_event_type
         is_check_stored = False
         with self.index_connection() as connection:
             event_id = connection.execute(_INSERT_EVENT, row).lastrowid

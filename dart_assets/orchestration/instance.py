@@ -45,7 +45,8 @@ def running_schedules(instance: dg.DagsterInstance) -> set[str]:
 
 def _load_own(warehouse: Warehouse) -> dg.DagsterInstance:
     """Dagster never finishes tables that it was killed while creating, so such a first use starts over."""
-    home, unfinished = warehouse.dagster_home, warehouse.root / ".dagster.unfinished"
+    home = warehouse.dagster_home
+    unfinished = warehouse.root / ".dagster.unfinished"
     # Two first uses at once would both try to create Dagster's tables.
     with warehouse.lock("dagster"):
         if unfinished.exists() or not home.exists():

@@ -80,8 +80,10 @@ def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: Wareh
 
 def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning, study_warnings: list[str]) -> None:
     """Tell the run's log of the bids and, if they are new, the webhook too."""
-    issue, folder = morning.issue, BidFolder(store.bids, morning.issue.market)
-    bid_file, sheet_file = folder.csv_path(issue.day), folder.sheet_path(issue.day)
+    issue = morning.issue
+    folder = BidFolder(store.bids, morning.issue.market)
+    bid_file = folder.csv_path(issue.day)
+    sheet_file = folder.sheet_path(issue.day)
     warnings = [*(alert.text for alert in morning.new_alerts), *study_warnings, *morning.all_warnings]
     if issue.late:
         warnings.append("The bids came after the gate.")

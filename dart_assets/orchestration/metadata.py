@@ -35,7 +35,8 @@ def show_days(context: dg.AssetExecutionContext, warehouse: WarehouseResource, r
 
     An asset's Overview shows its latest event, and Dagster writes a run's days in no particular order.
     """
-    asset, headlines = context.asset_key.path[0], []
+    asset = context.asset_key.path[0]
+    headlines = []
     with plain_failures():
         for iso, days in days_by_iso(context.partition_keys).items():
             facts = _of_days(warehouse.store, asset, iso, days)
@@ -129,7 +130,8 @@ def _headline(store: Warehouse, asset: str, iso: str, facts: Mapping[date, Metad
 
 def _of_all_days(store: Warehouse, asset: str, iso: str, held: list[date]) -> Metadata:
     ledger = ledger_of(store)
-    scope, days = "all days", held
+    scope = "all days"
+    days = held
     if asset in STUDY_ASSETS and asset != "features":
         scope = "test window"
         days = sorted(set(held) & set(days_between(*stored_study(ledger, iso).test_window)))

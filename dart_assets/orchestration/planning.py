@@ -70,7 +70,8 @@ class Planner:
 
     def outdated(self, asset: str, last: date | None = None) -> Sequence[date | None]:
         """The partitions of a study's asset that are unbuilt or stale, or that a crash kept from Dagster."""
-        ledger, report = ledger_of(self.warehouse.store), self.warehouse.store.report(self.iso)
+        ledger = ledger_of(self.warehouse.store)
+        report = self.warehouse.store.report(self.iso)
         if asset in DAILY_ASSETS:
             return [*pending_days(ledger, stored_study(ledger, self.iso), asset, last), *self.unrecorded(asset)]
         lacks_file = asset == "report" and not (report.exists() and report.with_suffix(".json").exists())

@@ -27,7 +27,8 @@ ALERT_DAYS = 30
 
 def book_days(warehouse: Warehouse, market: Market) -> list[date]:
     """The days with issued bids or known awards."""
-    ledger, issued = ledger_of(warehouse), BidFolder(warehouse.bids, market).days()
+    ledger = ledger_of(warehouse)
+    issued = BidFolder(warehouse.bids, market).days()
     return sorted({*issued, *ledger.days("issued_bids", market.key), *ledger.days("awards", market.key)})
 
 
@@ -38,7 +39,8 @@ def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data
             held = lazy_market_data(warehouse, market, list(days))
             prices = {table: held.tables[table] for table in PRICE_TABLES}
             data = replace(held, tables=prices, simulated=ledger_of(warehouse).simulated)
-        issues, awards = read_issues(warehouse, market, days), read_awards(warehouse, market, days)
+        issues = read_issues(warehouse, market, days)
+        awards = read_awards(warehouse, market, days)
         return Trades(issues, awards, data, working_study(warehouse, market.key))
 
 

@@ -39,7 +39,8 @@ class Inputs:
         return study
 
     def panel(self, first: date, last: date, with_stacks: bool = False) -> Panel:
-        market, hours = self.study.market, Panel.hours_covering(self.study.market, first, last)
+        market = self.study.market
+        hours = Panel.hours_covering(self.study.market, first, last)
         data = lazy_market_data(self.warehouse, market, days_between(hours.first_day, last))
         if with_stacks:
             with self.warehouse.reading() as connection:

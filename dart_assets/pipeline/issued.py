@@ -33,7 +33,8 @@ def record_issued(warehouse: Warehouse, market: Market) -> list[date]:
         compared = {*issued[-_DAYS_COMPARED:], *folder.days_with_replacements()}.intersection(issued) - new
         stored = _stored_bids(warehouse, market, compared)
         stored_days = operating_dates(market, stored["interval_start_utc"])
-        written, unreadable = [], []
+        written = []
+        unreadable = []
         for day in sorted(new | compared):
             try:
                 segments = folder.read(day).segments
@@ -83,7 +84,8 @@ def read_issues(warehouse: Warehouse, market: Market, days: Iterable[date]) -> d
 
 def _records(warehouse: Warehouse, market: Market, days: Iterable[date]) -> dict[date, Issue]:
     """Those that can be read. `BidFolder.problems` names the others."""
-    folder, records = BidFolder(warehouse.bids, market), {}
+    folder = BidFolder(warehouse.bids, market)
+    records = {}
     for day in days:
         with suppress(DartError):
             records[day] = folder.read(day)
@@ -95,7 +97,9 @@ def recover_record(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
 
     The user may have submitted them, so new bids never take their place unasked.
     """
-    csv, record, ledger = folder.csv_path(day), folder.record_path(day), ledger_of(warehouse)
+    csv = folder.csv_path(day)
+    record = folder.record_path(day)
+    ledger = ledger_of(warehouse)
     is_stored = day in ledger.days("issued_bids", folder.market.key)
     was_replaced = bool(folder.replaced_folders(day))
     if not (csv.exists() or is_stored or was_replaced):
@@ -154,7 +158,8 @@ def _stored_bids(warehouse: Warehouse, market: Market, days: Iterable[date]) -> 
 
 def _stored_issues(warehouse: Warehouse, market: Market, days: Set[date]) -> dict[date, Issue]:
     """As the warehouse holds them, without their model and inputs."""
-    stored, simulated = _stored_bids(warehouse, market, days), ledger_of(warehouse).simulated
+    stored = _stored_bids(warehouse, market, days)
+    simulated = ledger_of(warehouse).simulated
     stored_days = operating_dates(market, stored["interval_start_utc"])
     warnings = ["The record of these bids was lost, and was rebuilt from the warehouse without their model and inputs."]
     issues = {}

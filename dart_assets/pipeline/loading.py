@@ -43,7 +43,8 @@ def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterabl
     """Those that are posted, and incomplete, awaiting final prices, or recent enough to be corrected."""
     if not has_route(fetcher.market, table):
         return []
-    market, held = fetcher.market, ledger.days(table, fetcher.market.key)
+    market = fetcher.market
+    held = ledger.days(table, fetcher.market.key)
     is_zonal = table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES)
     zones = len(market.zones) if is_zonal else 1
     settled = fetcher.today - timedelta(CORRECTION_DAYS)
@@ -68,7 +69,9 @@ def download(
     if obstacle := download_obstacle(fetcher.market):
         raise DownloadError(obstacle)
     plan = {table: days_lacking(warehouse, fetcher, table, sorted(days)) for table, days in wanted.items()}
-    total, done, ahead = sum(map(len, plan.values())), 0, 0.0
+    total = sum(map(len, plan.values()))
+    done = 0
+    ahead = 0.0
     changes = dict.fromkeys(plan, Change())
 
     def advance(days: float) -> None:
@@ -83,16 +86,19 @@ def download(
             batch = list(group)
             if len(rows := download_table(fetcher, table, batch)):
                 changes[table] += store_market_rows(warehouse, fetcher.market, {table: rows})[table]
-            done, ahead = done + len(batch), 0.0
+            done = done + len(batch)
+            ahead = 0.0
             progress(task, done, total)
     return changes
 
 
 def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[date]) -> list[date]:
     """The days to download, and those whose prices lack a zone or a wanted node, however many locations they have."""
-    market, lacking = fetcher.market, set(days_to_download(ledger_of(warehouse), fetcher, table, days))
+    market = fetcher.market
+    lacking = set(days_to_download(ledger_of(warehouse), fetcher, table, days))
     if market.has_nodes and table.endswith("prices"):
-        held, wanted = hours_by_zone(warehouse, table, market.key), (*market.zones, *market.nodes)
+        held = hours_by_zone(warehouse, table, market.key)
+        wanted = (*market.zones, *market.nodes)
         lacking.update(day for day in days if day in held and not all(held[day].get(place) for place in wanted))
     if days and days[-1] >= fetcher.today:
         # ERCOT corrects prices months later, so catching up to today includes the old days that it has just corrected.
@@ -102,7 +108,8 @@ def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[
 
 def describe_download(fetcher: Fetcher, lacking: Mapping[str, Sequence[date]]) -> str:
     """What is about to be fetched, and roughly how large it is."""
-    market, tables = fetcher.market, [table for table, days in lacking.items() if days]
+    market = fetcher.market
+    tables = [table for table, days in lacking.items() if days]
     days = sorted(set().union(*lacking.values()))
     megabytes = max(sum(download_mb(market, table, lacking[table]) for table in tables), 1)
     size = f"{megabytes / 1000:.0f} GB" if megabytes >= 1000 else f"{megabytes:.0f} MB"

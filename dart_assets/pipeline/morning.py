@@ -147,7 +147,9 @@ def _check(study: Study, day: date) -> None:
 def _new_bids(
     warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, skip: Skip | None
 ) -> tuple[Inputs, Issue, Decisions]:
-    ledger, market, now = ledger_of(warehouse), study.market, clock()
+    ledger = ledger_of(warehouse)
+    market = study.market
+    now = clock()
     if not ledger.days("day_ahead_prices", study.iso):
         raise StudyError(f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`.")
     if day > market.day_of(now) + timedelta(1):
@@ -200,7 +202,8 @@ def _lifted_skip(folder: BidFolder, issue: Issue) -> list[str]:
 
 def _look_back(morning: Morning, warehouse: Warehouse, data: MarketData) -> Trades:
     """The book's days before the morning's own, at its fresh prices. Their alerts go into `morning`."""
-    day, market = morning.issue.day, data.market
+    day = morning.issue.day
+    market = data.market
     with _as_warning(morning, "Earlier days could not be checked against their limits"):
         earlier = recent_trades(warehouse, market, day, data)
         alerts = standing_alerts(warehouse, earlier)
@@ -239,7 +242,8 @@ def _decisions_again(warehouse: Warehouse, study: Study, inputs: Inputs, issue: 
 
 def _write_upload_files(morning: Morning, warehouse: Warehouse, folder: BidFolder, study: Study) -> None:
     """After a reissue, also find what must be cancelled."""
-    issue, settings = morning.issue, study.upload
+    issue = morning.issue
+    settings = study.upload
     with _as_warning(morning, "The upload files were not written"):
         settings = upload_settings(warehouse, study)
         if upload.is_wanted(issue.market, settings):

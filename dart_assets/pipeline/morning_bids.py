@@ -42,8 +42,10 @@ def decide(
     warehouse: Warehouse, study: Study, day: date, inputs: Inputs, clock: Clock, allow_gaps: bool, skip: Skip | None
 ) -> tuple[Issue, Decisions]:
     """The day's bids, stamped with the time at which they were ready. Nothing is written."""
-    market, panel = study.market, Panel.covering(inputs.data, study.zones, study.train[0], day)
-    features, wanted = build_features(panel, study), panel.hours.within(day, day)
+    market = study.market
+    panel = Panel.covering(inputs.data, study.zones, study.train[0], day)
+    features = build_features(panel, study)
+    wanted = panel.hours.within(day, day)
     model, model_warnings = _model(warehouse, panel, features)
     strategy = model.bid_strategy
     forecasts = {} if strategy in SPIKE_STRATEGIES else _forecasts(panel, study, np.flatnonzero(wanted), strategy)
@@ -85,7 +87,8 @@ def decide(
 
 def _model(warehouse: Warehouse, panel: Panel, features: Features) -> tuple[Model, list[str]]:
     """The stored model if it is this study's, otherwise one fitted now and kept only in the bids' record."""
-    study, ledger = features.study, ledger_of(warehouse)
+    study = features.study
+    ledger = ledger_of(warehouse)
     stored = ledger.studies.get(study.iso)
     if stored and stored.id == study.id and all(ledger.whole(table, study.iso) for table in MODEL_TABLES):
         with warehouse.reading() as connection:
@@ -109,9 +112,11 @@ def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> d
 
 def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[str], context: list[str]) -> list[str]:
     """A warning of inputs that are late, or an error if what is absent costs hours that may not be left out."""
-    study, strategy = decisions.model.study, decisions.model.bid_strategy
+    study = decisions.model.study
+    strategy = decisions.model.bid_strategy
     late = absent_inputs(decisions.panel.data, study, day, strategy)
-    hours, bid = study.market.hours_in(day), len(decisions.orders(strategy).rows)
+    hours = study.market.hours_in(day)
+    bid = len(decisions.orders(strategy).rows)
     if bid == hours:
         return [f"Bid without these late inputs, using the hours before them: {'; '.join(late)}."] if late else []
     absent = "; ".join([*late, *older_gaps])
@@ -131,7 +136,9 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
 
 
 def _basis(decisions: Decisions) -> dict[str, Any]:
-    model, panel, wanted = decisions.model, decisions.panel, decisions.wanted
+    model = decisions.model
+    panel = decisions.panel
+    wanted = decisions.wanted
     features = pd.DataFrame(decisions.features.matrix[wanted], columns=feature_names(model.study))
     basis = {
         "release": __version__,

@@ -12,8 +12,10 @@ from dart_assets.warehouse.figures import mwh_by_day
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
-_RECENT_DAYS, _LEAST_RECENT_DAYS = 28, 7
-_TIMES_THE_LARGEST, _TIMES_THE_MEDIAN = 1.5, 3.0
+_RECENT_DAYS = 28
+_LEAST_RECENT_DAYS = 7
+_TIMES_THE_LARGEST = 1.5
+_TIMES_THE_MEDIAN = 3.0
 
 
 def size_warnings(warehouse: Warehouse, study: Study, day: date, strategy: str, mwh: float) -> list[str]:

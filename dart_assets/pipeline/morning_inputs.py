@@ -55,7 +55,8 @@ def held_inputs(warehouse: Warehouse, study: Study, day: date) -> Inputs:
 
 def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> Inputs:
     """The held data with what can be downloaded. The downloads go to the cache, and the catch-up stores them."""
-    market, held = study.market, held_inputs(warehouse, study, day)
+    market = study.market
+    held = held_inputs(warehouse, study, day)
     if ledger.simulated or download_obstacle(market):
         return held
     gap_days = _recent_gap_days(held.data, study, day)
@@ -88,8 +89,10 @@ def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set
 
 def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:
     """The recent figures that the strategy reads, that should be public by the morning run, and that are not held."""
-    market, panel = study.market, Panel.covering(data, study.zones, day, day)
-    hours, eve = panel.hours, day - timedelta(1)
+    market = study.market
+    panel = Panel.covering(data, study.zones, day, day)
+    hours = panel.hours
+    eve = day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
     recent = whole_days if strategy in SPIKE_STRATEGIES else whole_days | hours.within(eve, eve)
     reads_outcomes_by_whole_days = strategy == "adaptive" and reads_whole_days_only(market)
@@ -132,7 +135,8 @@ def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
     issues = panel.newest_issues("gate")
     published = instants(issues["published_at_utc"]).astype("datetime64[s]").astype(float)
     used = to_grid(issues, published, panel.hours, study.load_zones)[panel.hours.within(day, day)]
-    oldest, gate = np.nanmin(used, initial=np.inf), study.market.gate_for(day)
+    oldest = np.nanmin(used, initial=np.inf)
+    gate = study.market.gate_for(day)
     if gate.timestamp() - oldest <= timedelta(hours=25).total_seconds():
         return []
     issued = pd.Timestamp(oldest, unit="s", tz="UTC").tz_convert(study.market.timezone)
@@ -141,7 +145,9 @@ def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
 
 def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> list[str]:
     """Each driver is judged by its own rhythm, as one may come hourly and another on trading days only."""
-    drivers, moment, warnings = data.tables["drivers"], min(now, study.market.gate_for(day)), []
+    drivers = data.tables["drivers"]
+    moment = min(now, study.market.gate_for(day))
+    warnings = []
     for name in study.drivers:
         times = drivers.loc[(drivers["name"] == name) & (drivers["published_at_utc"] < moment), "published_at_utc"]
         pauses = times.drop_duplicates().sort_values().diff().dropna().tail(_PAUSES_SAMPLED)

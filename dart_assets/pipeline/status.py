@@ -40,7 +40,8 @@ def holding(ledger: Ledger, asset: str, iso: str, within: tuple[date, date] | No
         return None
     first, last = within or (min(days), max(days))
     span = (first + timedelta(offset) for offset in range((last - first).days + 1))
-    absent_zones, short = defaultdict(list), {day for day, state in days.items() if state.coverage < 1}
+    absent_zones = defaultdict(list)
+    short = {day for day, state in days.items() if state.coverage < 1}
     by_zone = hours_by_zone(ledger.warehouse, asset, iso) if ledger.warehouse and asset in HOURLY_TABLES else {}
     for day, hours_of in by_zone.items():
         if day in days and (absent := tuple(zone for zone, hours in hours_of.items() if not hours)):

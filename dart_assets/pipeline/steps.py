@@ -100,9 +100,11 @@ def zonal_impact(inputs: Inputs) -> pd.DataFrame:
 
 
 def spread_forecasts(inputs: Inputs, days: list[date]) -> Days:
-    panel, names = inputs.history(days[-1]), inputs.study.spread_strategies
+    panel = inputs.history(days[-1])
+    names = inputs.study.spread_strategies
     forecasts = forecast_spreads(panel, inputs.study, np.flatnonzero(among(panel.hours.day, days)), names)
-    frame, notes = forecasts_to_frame(forecasts, panel), [note for each in forecasts.values() for note in each.notes]
+    frame = forecasts_to_frame(forecasts, panel)
+    notes = [note for each in forecasts.values() for note in each.notes]
     if inputs.study.forecasters and set(days) >= set(days_between(*inputs.study.test_window)):
         record_backtested_sources(inputs.warehouse, inputs.study)
     return Days({"spread_forecasts": frame}, _coverage(frame, len(names), panel, days), notes)
@@ -110,13 +112,16 @@ def spread_forecasts(inputs: Inputs, days: list[date]) -> Days:
 
 def bids(inputs: Inputs, days: list[date]) -> Days:
     decisions = _decisions(inputs, inputs.history(days[-1]), days)
-    tables, strategies = decisions.bid_tables(decisions.model.strategies), decisions.model.strategies
+    tables = decisions.bid_tables(decisions.model.strategies)
+    strategies = decisions.model.strategies
     return Days(tables, _coverage(tables["bid_intents"], len(strategies), decisions.panel, days))
 
 
 def positions(inputs: Inputs, days: list[date]) -> Days:
-    panel, tables = inputs.panel(days[0], days[-1]), (inputs.daily("bids", days), inputs.daily("bid_intents", days))
-    frame, bid = clear_bids(*tables, panel, inputs.study, _impact(inputs)), inputs.ledger.days("bids", inputs.iso)
+    panel = inputs.panel(days[0], days[-1])
+    tables = (inputs.daily("bids", days), inputs.daily("bid_intents", days))
+    frame = clear_bids(*tables, panel, inputs.study, _impact(inputs))
+    bid = inputs.ledger.days("bids", inputs.iso)
     return Days({"positions": frame}, {day: bid[day].coverage for day in days})
 
 
@@ -134,7 +139,9 @@ def pnl_attribution(inputs: Inputs) -> pd.DataFrame:
 
 def report(inputs: Inputs) -> None:
     """Write the page, and beside it the summary that `run` prints."""
-    study, path, days = inputs.study, inputs.warehouse.report(inputs.iso), days_between(*inputs.study.test_window)
+    study = inputs.study
+    path = inputs.warehouse.report(inputs.iso)
+    days = days_between(*inputs.study.test_window)
     panel = inputs.history(study.test_window[1], with_stacks=True)
     panel = replace(panel, data=replace(panel.data, records=records_of(inputs.warehouse, study.market)))
     every_feature = build_features(panel, study)
@@ -193,7 +200,9 @@ def _impact(inputs: Inputs) -> Impact | None:
 
 
 def _decisions(inputs: Inputs, panel: Panel, days: list[date]) -> Decisions:
-    study, wanted, frame = inputs.study, among(panel.hours.day, days), inputs.daily("spread_forecasts", days)
+    study = inputs.study
+    wanted = among(panel.hours.day, days)
+    frame = inputs.daily("spread_forecasts", days)
     model = Model.from_tables(study, {table: inputs.whole(table) for table in MODEL_TABLES})
     forecasts = {
         name: forecast_from_frame(frame, name, panel, np.flatnonzero(wanted)) for name in study.spread_strategies

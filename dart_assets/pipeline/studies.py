@@ -73,7 +73,8 @@ def naming_days_to_backfill(warehouse: Warehouse, study: Study) -> Iterator[None
     try:
         yield
     except MissingDataError as error:
-        ledger, tables_by_days = ledger_of(warehouse), dict[str, list[str]]()
+        ledger = ledger_of(warehouse)
+        tables_by_days = dict[str, list[str]]()
         for table in needed_tables(study):
             held = ledger.days(table, study.iso)
             if lacking := [day for day in as_held(study, ledger).days_in_windows() if day not in held]:

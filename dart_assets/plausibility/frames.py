@@ -17,7 +17,8 @@ from dart_assets.tables import HOURLY_TABLES
 
 def is_impossible(market: Market, table: str, frame: pd.DataFrame) -> np.ndarray:
     is_node = ~frame["zone"].isin(list(market.zone_spellings)).to_numpy()
-    at_node, at_zone = (possible_range(market, table, is_node=each) for each in (True, False))
+    at_node = possible_range(market, table, is_node=True)
+    at_zone = possible_range(market, table, is_node=False)
     lowest, highest = (np.where(is_node, node, zone) for node, zone in zip(at_node, at_zone, strict=True))
     values = frame[figure_column(table)].to_numpy()
     return (values <= lowest) | (values >= highest) | (frame["interval_start_utc"] > last_possible_hour()).to_numpy()

@@ -17,20 +17,29 @@ from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
 Grids = Mapping[str, DayGrid]
 
 # A zone's usual level is its median over this many days, of which some must be held.
-_USUAL_DAYS, _LEAST_USUAL_DAYS = 28, 7
+_USUAL_DAYS = 28
+_LEAST_USUAL_DAYS = 7
 # A pattern must fill this many hours of one zone's day, or a few hours of every zone's, to be no accident.
-_MOST_OF_A_DAY, _FEW_HOURS = 20, 3
+_MOST_OF_A_DAY = 20
+_FEW_HOURS = 3
 # What data feeds write for "missing".
 _PLACEHOLDERS = (999, 9999, 9999.99)
-_LOWEST_PRICE_RATIO, _HIGHEST_PRICE_RATIO = 0.025, 20
+_LOWEST_PRICE_RATIO = 0.025
+_HIGHEST_PRICE_RATIO = 20
 _LEAST_PRICE_LEVEL = 10.0
-_LOWEST_LOAD_RATIO, _HIGHEST_LOAD_RATIO = 0.25, 2.5
+_LOWEST_LOAD_RATIO = 0.25
+_HIGHEST_LOAD_RATIO = 2.5
 _LOAD_JUMP_RATIO = 1.6
-_PRICE_JUMP_RATIO, _PRICE_JUMP_USD = 5, 500
-_BID_PRICE_MULTIPLE, _LEAST_FLOOR_USD = 3, 150
+_PRICE_JUMP_RATIO = 5
+_PRICE_JUMP_USD = 500
+_BID_PRICE_MULTIPLE = 3
+_LEAST_FLOOR_USD = 150
 # Two zones can be told apart if they usually differ by this share of the level.
-_LEAST_LOSS_DIFFERENCE, _LEAST_PRICE_DIFFERENCE, _LEAST_LOAD_DIFFERENCE = 0.02, 0.04, 0.2
-_SWAPPED_SHARE_OF_HOURS, _LIKE_SIZE_RATIO = 0.9, 3
+_LEAST_LOSS_DIFFERENCE = 0.02
+_LEAST_PRICE_DIFFERENCE = 0.04
+_LEAST_LOAD_DIFFERENCE = 0.2
+_SWAPPED_SHARE_OF_HOURS = 0.9
+_LIKE_SIZE_RATIO = 3
 _MOST_ZONES_PAIRED = 20
 
 
@@ -44,7 +53,8 @@ Suspicions = Iterator[Suspicion]
 
 
 def constant_day(grid: DayGrid, _: Grids) -> Suspicions:
-    highest, lowest = np.fmax.reduce(grid.values, axis=1), np.fmin.reduce(grid.values, axis=1)
+    highest = np.fmax.reduce(grid.values, axis=1)
+    lowest = np.fmin.reduce(grid.values, axis=1)
     for day, zone in np.argwhere(_throughout(grid, grid.hours_held * (highest == lowest))):
         yield Suspicion(day, zone, f"every hour is {amount(grid.table, highest[day, zone])}")
 
@@ -83,7 +93,8 @@ def copy_of_day_ahead(grid: DayGrid, grids: Grids) -> Suspicions:
 def extreme_price(grid: DayGrid, _: Grids) -> Suspicions:
     floor, cap = price_range(grid.market, np.array(grid.days, "datetime64[D]"))
     # A market of one's own may have a floor of zero, which says nothing of how low its prices go.
-    lowest, highest = _BID_PRICE_MULTIPLE * np.minimum(floor, -_LEAST_FLOOR_USD), _BID_PRICE_MULTIPLE * cap
+    lowest = _BID_PRICE_MULTIPLE * np.minimum(floor, -_LEAST_FLOOR_USD)
+    highest = _BID_PRICE_MULTIPLE * cap
     is_beyond = (grid.values < lowest[:, None, None]) | (grid.values > highest[:, None, None])
     yield from _first_hours(grid, is_beyond, "is far outside the market's range for bids")
     yield from _first_hours(grid, np.isin(np.abs(grid.values), _PLACEHOLDERS), "looks like a mark for a missing price")
@@ -101,7 +112,8 @@ def lone_day_ahead_spike(grid: DayGrid, _: Grids) -> Suspicions:
 def price_level(grid: DayGrid, _: Grids) -> Suspicions:
     """A wrong unit, such as cents or $/kWh, shows against the zone's last weeks or against the other zones."""
     size = np.abs(grid.values)
-    level, highest = median(size, axis=1), np.fmax.reduce(size, axis=1)
+    level = median(size, axis=1)
+    highest = np.fmax.reduce(size, axis=1)
     references = {"its last weeks": _usual(level)}
     if len(grid.zones) >= 3:
         references["the other zones"] = np.broadcast_to(median(level, axis=1)[:, None], level.shape)
@@ -109,7 +121,8 @@ def price_level(grid: DayGrid, _: Grids) -> Suspicions:
         too_high = level > _HIGHEST_PRICE_RATIO * np.maximum(usual, _LEAST_PRICE_LEVEL)
         too_low = highest < _LOWEST_PRICE_RATIO * usual
         for day, zone in np.argwhere((too_high | too_low) & (grid.hours_held >= _FEW_HOURS)):
-            found, expected = (amount(grid.table, each[day, zone]) for each in (level, usual))
+            found = amount(grid.table, level[day, zone])
+            expected = amount(grid.table, usual[day, zone])
             yield Suspicion(day, zone, f"prices are about {found}, against {expected} in {name}")
 
 

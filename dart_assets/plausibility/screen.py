@@ -32,7 +32,8 @@ def _days_covering(market: Market, tables: Mapping[str, Columns]) -> list[date]:
     if not tables:
         return []
     ends = [int(end) for rows in tables.values() for end in (rows.start.min(), rows.start.max())]
-    first, last = (market.day_of(datetime.fromtimestamp(end, UTC)) for end in (min(ends), max(ends)))
+    first = market.day_of(datetime.fromtimestamp(min(ends), UTC))
+    last = market.day_of(datetime.fromtimestamp(max(ends), UTC))
     return days_between(first, last)
 
 

@@ -31,7 +31,11 @@ def number(decimals: int, prefix: str = "", suffix: str = "", scale: float = 1.0
     return write
 
 
-dollars, cents, count, two, three = number(0, "$"), number(2, "$"), number(0), number(2), number(3)
+dollars = number(0, "$")
+cents = number(2, "$")
+count = number(0)
+two = number(2)
+three = number(3)
 percent = number(1, suffix="%", scale=100)
 
 

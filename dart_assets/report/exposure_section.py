@@ -49,16 +49,19 @@ def _overview(diagnostics: Diagnostics) -> Block:
 
 
 def _credit(diagnostics: Diagnostics) -> Block:
-    study, strategy = diagnostics.backtest.study, diagnostics.backtest.model.bid_strategy
+    study = diagnostics.backtest.study
+    strategy = diagnostics.backtest.model.bid_strategy
     figure = charts.against_limit(diagnostics.credit[strategy], "credit", study.max_credit_usd)
     return Block(f"Estimated credit of {strategy}, by day", credit_rule(study), figure=figure, name="credit")
 
 
 def _breaches(diagnostics: Diagnostics) -> list[Block]:
-    backtest, breaches = diagnostics.backtest, diagnostics.tables["loss_breaches"]
+    backtest = diagnostics.backtest
+    breaches = diagnostics.tables["loss_breaches"]
     if (limit := backtest.study.max_daily_loss_usd) is None:
         return []
-    strategy, days = backtest.model.bid_strategy, len(backtest.settled_days)
+    strategy = backtest.model.bid_strategy
+    days = len(backtest.settled_days)
     own = breaches[breaches["strategy"] == strategy]
     share = percent(len(own) / days if days else None)
     caption = (

@@ -14,7 +14,8 @@ _MOST_LABELLED_CELLS = 15
 
 
 def spike_timing(shares: pd.DataFrame, side: str, top_share: float) -> go.Figure:
-    x, by_hour = shares["value"].to_numpy(), shares["by"].iloc[0] == "hour"
+    x = shares["value"].to_numpy()
+    by_hour = shares["by"].iloc[0] == "hour"
     styles = (
         (f"largest {top_share:.0%} of spikes", "#1c2733", "solid"),
         ("all spikes", "#6b7885", "dash"),
@@ -50,8 +51,10 @@ def correlation_map(correlations: pd.DataFrame) -> go.Figure:
 
 def stack_around_clearing(stack: Stack) -> go.Figure:
     """Both curves near the clearing point, each with the straight line that k_E takes it for."""
-    (cleared, price), (rise, fall) = stack.clearing, stack.one_sided_moves(SHIFT_MW)
-    low, high = cleared - 1.5 * SHIFT_MW, cleared + 1.5 * SHIFT_MW
+    (cleared, price) = stack.clearing
+    (rise, fall) = stack.one_sided_moves(SHIFT_MW)
+    low = cleared - 1.5 * SHIFT_MW
+    high = cleared + 1.5 * SHIFT_MW
     traces = []
     for name, curve, colour in (("supply", stack.supply, COLOURS["INC"]), ("demand", stack.demand, COLOURS["DEC"])):
         if curve is not None:
@@ -82,7 +85,8 @@ def scatter_with_line(
 
 def calibration(groups: pd.DataFrame) -> go.Figure:
     """The mean spread that came, against the mean that was forecast, for each tenth of the forecasts."""
-    forecast, line = groups["mean_forecast"].to_numpy(), {"color": COLOURS["INC"], "width": 1.6}
+    forecast = groups["mean_forecast"].to_numpy()
+    line = {"color": COLOURS["INC"], "width": 1.6}
     ends = np.array([forecast.min(), forecast.max()])
     traces = [
         go.Scatter(mode="lines+markers", name="what came", x=forecast, y=groups["mean_spread"], line=line),

@@ -45,7 +45,8 @@ class FirstScreen:
     @property
     def verdict(self) -> tuple[str, str]:
         """A headline and its qualification, both from the figures alone."""
-        days, pnl = len(self.diagnostics.daily), self._found["pnl"]
+        days = len(self.diagnostics.daily)
+        pnl = self._found["pnl"]
         if not days:
             return "No test day has an outcome yet.", "The test window's prices are not held."
         span = "1 test day" if days == 1 else f"{days:,} test days"
@@ -70,7 +71,9 @@ class FirstScreen:
         return int(np.count_nonzero(backtest.by_day(rows, np.ones(len(rows)))))
 
     def _doubts(self) -> Iterator[str]:
-        daily, found, summary = self.diagnostics.daily, self._found, self.diagnostics.backtest.summary()
+        daily = self.diagnostics.daily
+        found = self._found
+        summary = self.diagnostics.backtest.summary()
         if summary["simulated"]:
             yield "The market is simulated."
         if summary["look_ahead"] and self.strategy in SPIKE_STRATEGIES:
@@ -115,7 +118,8 @@ class FirstScreen:
     @property
     def other_timing(self) -> pd.DataFrame:
         """The traded spike strategies, rerun with the timing that the study does not use."""
-        backtest, timings = self.diagnostics.backtest, self.diagnostics.tables["timing_comparison"]
+        backtest = self.diagnostics.backtest
+        timings = self.diagnostics.tables["timing_comparison"]
         other = (timings["timing"] != backtest.study.timing) & timings["strategy"].isin(backtest.model.strategies)
         return timings[other].set_index("strategy")
 
@@ -127,7 +131,9 @@ class FirstScreen:
 
     @property
     def performance(self) -> Table:
-        rows, beside, fractional = self.diagnostics.tables["performance"], self.other_timing, self._fractional
+        rows = self.diagnostics.tables["performance"]
+        beside = self.other_timing
+        fractional = self._fractional
         names = rows["strategy"]
         rows = rows.assign(
             strategy=strategy_labels(names, self.diagnostics.backtest.summary()),

@@ -73,7 +73,8 @@ def _zonal_blocks(zonal: pd.DataFrame) -> list[Block]:
 
 
 def _load_blocks(diagnostics: Diagnostics) -> list[Block]:
-    zonal, blocks = diagnostics.backtest.tables["zonal_impact"], []
+    zonal = diagnostics.backtest.tables["zonal_impact"]
+    blocks = []
     correlations = {
         "load_loss_correlation": ("With losses", three),
         "load_congestion_correlation": ("With congestion", three),
@@ -136,13 +137,15 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
     for rank, (hour, stack) in enumerate(examples, start=1):
         rise, fall = stack.one_sided_moves(SHIFT_MW)
         caption = f"1,000 MW moves the price up {cents(rise)} or down {cents(fall)}."
-        title, figure = f"Curves at {hour:%Y-%m-%d %H:%M}", figures.stack_around_clearing(stack)
+        title = f"Curves at {hour:%Y-%m-%d %H:%M}"
+        figure = figures.stack_around_clearing(stack)
         blocks.append(Block(title, caption, figure=figure, name=f"bid_curves/{rank}", width=6 // len(examples)))
     return blocks
 
 
 def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
-    backtest, moves = diagnostics.backtest, diagnostics.tables["realised_impact"]
+    backtest = diagnostics.backtest
+    moves = diagnostics.tables["realised_impact"]
     if moves.empty:
         caption = "No bid stack is held for a test hour with a sized position, so the linear model cannot be checked."
         return [Block("Realised impact", caption, width=6)]
@@ -180,7 +183,9 @@ def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
 
 def _load_scatter(diagnostics: Diagnostics) -> Block:
     """The regression of one zone and bucket: Long Island's summer peak, as in the paper, where that is held."""
-    backtest, panel, study = diagnostics.backtest, diagnostics.backtest.panel, diagnostics.backtest.study
+    backtest = diagnostics.backtest
+    panel = diagnostics.backtest.panel
+    study = diagnostics.backtest.study
     fits = backtest.tables["zonal_impact"].dropna(subset="slope_per_1000_mw")
     for column, preferred in (("zone", ANCHOR_ZONE), ("season", "summer"), ("band", "peak")):
         held = set(fits[column])

@@ -54,7 +54,9 @@ def report_figures(diagnostics: Diagnostics) -> dict[str, go.Figure]:
 
 
 def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummary] = ()) -> str:
-    backtest, study, sections = diagnostics.backtest, diagnostics.backtest.study, _sections(diagnostics)
+    backtest = diagnostics.backtest
+    study = diagnostics.backtest.study
+    sections = _sections(diagnostics)
     if other_markets:
         own = summarise_market(study, backtest.panel, backtest.tables["pnl_attribution"])
         sections.append(spread_sections.markets([own, *other_markets]))

@@ -25,7 +25,8 @@ from dart_assets.research.forecast_quality import TOP_SHARE
 
 
 def spike_forecasts(diagnostics: Diagnostics) -> Section:
-    backtest, tables = diagnostics.backtest, diagnostics.tables
+    backtest = diagnostics.backtest
+    tables = diagnostics.tables
     rule_columns = {"zone": ("Zone", text), "gamma": ("Spike", dollars), "cutoff": ("Cutoff", two)}
     rule_columns |= {
         "trades": ("Signals", count),

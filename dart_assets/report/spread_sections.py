@@ -27,10 +27,13 @@ def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
 
 
 def spreads(diagnostics: Diagnostics) -> Section:
-    tables, zones = diagnostics.tables, len(diagnostics.backtest.study.zones)
-    means, quantiles = tables["dart_means"].set_index("year"), _quantile_table(tables["dart_quantiles"])
+    tables = diagnostics.tables
+    zones = len(diagnostics.backtest.study.zones)
+    means = tables["dart_means"].set_index("year")
+    quantiles = _quantile_table(tables["dart_quantiles"])
     if zones > MOST_ZONES_ACROSS:
-        means, quantiles = means.T.rename_axis("zone"), quantiles.T.rename_axis("zone")
+        means = means.T.rename_axis("zone")
+        quantiles = quantiles.T.rename_axis("zone")
     width = 6 if zones > 5 else 3
     blocks = [
         Block("Mean by year", table=grid(means, two), width=width),

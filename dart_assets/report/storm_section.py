@@ -11,7 +11,8 @@ def storms(diagnostics: Diagnostics) -> Section:
 
 
 def _shock(diagnostics: Diagnostics) -> Block:
-    study, strategy = diagnostics.backtest.study, diagnostics.backtest.model.bid_strategy
+    study = diagnostics.backtest.study
+    strategy = diagnostics.backtest.model.bid_strategy
     losses = diagnostics.tables["daily_stress_loss"].set_index("operating_date")[strategy]
     limit = study.max_stress_loss_usd
     limited = "Set max_stress_loss_usd to limit it." if limit is None else f"The limit is {dollars(limit)}."
@@ -25,7 +26,8 @@ def _shock(diagnostics: Diagnostics) -> Block:
 
 
 def _wildest_days(diagnostics: Diagnostics) -> list[Block]:
-    days, study = diagnostics.tables["storm_days"], diagnostics.backtest.study
+    days = diagnostics.tables["storm_days"]
+    study = diagnostics.backtest.study
     if days.empty:
         return []
     dates = days["operating_date"].dt.date

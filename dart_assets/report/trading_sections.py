@@ -102,9 +102,11 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
 
 def _season_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
     sides = {f"{side.lower()}_pnl_usd": side for side in SIDES}
-    seasons, months = (
-        rows[rows["strategy"] == strategy].rename(columns=sides)
-        for rows in (diagnostics.tables["pnl_by_season"], diagnostics.tables["pnl_by_month"])
+    seasons = diagnostics.tables["pnl_by_season"][diagnostics.tables["pnl_by_season"]["strategy"] == strategy].rename(
+        columns=sides
+    )
+    months = diagnostics.tables["pnl_by_month"][diagnostics.tables["pnl_by_month"]["strategy"] == strategy].rename(
+        columns=sides
     )
     months = months.assign(month=[calendar.month_abbr[number] for number in months["month"]])
     periods = pd.concat([seasons.rename(columns={"season": "period"}), months.rename(columns={"month": "period"})])
@@ -132,7 +134,8 @@ def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
 
 
 def comparison(diagnostics: Diagnostics) -> Section:
-    headline, pairs = diagnostics.backtest.model.bid_strategy, diagnostics.tables["strategy_comparison"]
+    headline = diagnostics.backtest.model.bid_strategy
+    pairs = diagnostics.tables["strategy_comparison"]
     pairs = pairs[pairs["strategy"] == headline]
     pairs = pairs.assign(
         against=strategy_labels(pairs["against"], diagnostics.backtest.summary()),
@@ -162,7 +165,8 @@ def comparison(diagnostics: Diagnostics) -> Section:
 
 def unit_benchmarks(diagnostics: Diagnostics) -> Section:
     benchmarks = diagnostics.tables["unit_benchmarks"]
-    chart_blocks, tables = [], []
+    chart_blocks = []
+    tables = []
     for side in SIDES:
         own = benchmarks[benchmarks["side"] == side]
         yearly = own.pivot(index="zone", columns="year", values="pnl")

@@ -97,7 +97,9 @@ class Backtest:
 
     @cached_property
     def _summary(self) -> dict[str, Any]:
-        study, rules, days = self.study, self.tables["signal_rules"], len(self.settled_days)
+        study = self.study
+        rules = self.tables["signal_rules"]
+        days = len(self.settled_days)
         strategies = {name: self._figures(name) for name in self.model.strategies}
         return {
             "iso": study.iso,
@@ -116,8 +118,11 @@ class Backtest:
         }
 
     def _figures(self, strategy: str) -> dict[str, Any]:
-        pnl, bids_daily, limit = self.pnl_of(strategy), self.bids_daily[strategy], self.study.max_daily_loss_usd
-        settled, mwh = pnl["pnl_usd"].notna(), _settled_mwh(pnl)
+        pnl = self.pnl_of(strategy)
+        bids_daily = self.bids_daily[strategy]
+        limit = self.study.max_daily_loss_usd
+        settled = pnl["pnl_usd"].notna()
+        mwh = _settled_mwh(pnl)
         before_fees = (pnl["pnl_usd"] + pnl["fee_usd"]).sum()
         return {
             **{key: _or_none(value) for key, value in metrics.summarise(self.daily[strategy].to_numpy()).items()},

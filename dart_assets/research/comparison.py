@@ -111,7 +111,8 @@ class Comparison:
         return self.studies.merge(pairs.rename(columns=intervals), "left", "study")
 
     def _differences(self, study: Study) -> str:
-        own, baseline = (json.loads(each.to_json()) for each in (study, self.variants[self.baseline].study))
+        own = json.loads(study.to_json())
+        baseline = json.loads(self.variants[self.baseline].study.to_json())
         return ", ".join(key for key in sorted({*own, *baseline} - {"upload"}) if own.get(key) != baseline.get(key))
 
     @property

@@ -41,7 +41,9 @@ class Diagnostics:
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
-        backtest, panel, study = self.backtest, self.backtest.panel, self.backtest.study
+        backtest = self.backtest
+        panel = self.backtest.panel
+        study = self.backtest.study
         bootstrap = Bootstrap(len(self.daily))
         timing = forecast_quality.spike_timing(backtest)
         correlations = ["load_loss_correlation", "load_congestion_correlation"]
@@ -82,7 +84,8 @@ class Diagnostics:
     def _insights(self) -> dict[str, pd.DataFrame]:
         """Each forecaster's members and drivers, where it has any."""
         backtest = self.backtest
-        weights, drivers = [], []
+        weights = []
+        drivers = []
         for name in open_forecasters(backtest.study):
             forecast = backtest.decisions.forecasts[name]
             insight = forecast_insight(backtest.panel, backtest.study, name, forecast, backtest.forecasters)
@@ -97,13 +100,16 @@ class Diagnostics:
 
     def _realised_impact(self, strategy: str) -> pd.DataFrame:
         """Hour by hour, the energy price's move by the stack and by the linear model. Unit size has none."""
-        backtest, panel, pnl = self.backtest, self.backtest.panel, self.backtest.pnl_of(strategy)
+        backtest = self.backtest
+        panel = self.backtest.panel
+        pnl = self.backtest.pnl_of(strategy)
         mw = np.nan_to_num(to_grid(pnl, pnl["mw"], panel.hours, panel.zones))
         by_bucket = backtest.model.impact
         moves_price = strategy != "unit" and by_bucket is not None
         net = mw.sum(axis=1) if moves_price else np.zeros(len(mw))
         moves = realised_impact(panel.data, panel.hours.start, panel.energy_price, net)
-        rows, move = moves.index.to_numpy(), moves["realised_move"].to_numpy()
+        rows = moves.index.to_numpy()
+        move = moves["realised_move"].to_numpy()
         largest = np.abs(mw[rows]).argmax(axis=1)
         return pd.DataFrame(
             {
@@ -123,7 +129,8 @@ class Diagnostics:
     @cached_property
     def example_stacks(self) -> list[tuple[pd.Timestamp, Stack]]:
         """The dearest hour of up to three buckets: from those behind k_E, or else from any that are held."""
-        panel, hours = self.backtest.panel, self.backtest.panel.hours
+        panel = self.backtest.panel
+        hours = self.backtest.panel.hours
         held = np.isin(hours.start, instants(panel.data.stack_hours))
         trained = held & calibration_hours(hours, self.backtest.study)
         rows = dearest_hours(hours, panel.energy_price, trained if trained.any() else held)

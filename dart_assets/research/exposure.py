@@ -21,10 +21,13 @@ def daily_credit(backtest: Backtest) -> pd.DataFrame:
 
 def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
     """By strategy. Credit is taken by bids, so its return and the worst day are those of the bids as written."""
-    records, figures = [], backtest.summary()["strategies"]
+    records = []
+    figures = backtest.summary()["strategies"]
     for name in backtest.model.strategies:
-        daily, peak = backtest.bids_daily[name], credit[name].max()
-        earned, years = daily.sum() / peak if peak > 0 else np.nan, len(daily) / DAYS_PER_YEAR
+        daily = backtest.bids_daily[name]
+        peak = credit[name].max()
+        earned = daily.sum() / peak if peak > 0 else np.nan
+        years = len(daily) / DAYS_PER_YEAR
         records.append(
             {
                 "strategy": name,

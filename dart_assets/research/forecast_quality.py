@@ -22,7 +22,8 @@ def _ratio(part: float, whole: float) -> float:
 
 def confusion(backtest: Backtest) -> pd.DataFrame:
     """By zone and side, over hours with an outcome. An hour is predicted if its score reached the cutoff."""
-    decisions, records = backtest.decisions, []
+    decisions = backtest.decisions
+    records = []
     dart = backtest.panel.dart[decisions.spike_rows]
     for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
         for column, zone in enumerate(backtest.study.zones):
@@ -36,7 +37,8 @@ def confusion(backtest: Backtest) -> pd.DataFrame:
 def _classifier_scores(actual: np.ndarray, predicted: np.ndarray, score: np.ndarray) -> dict[str, float]:
     if not len(actual):
         return dict.fromkeys(_COUNTS, 0)
-    actual, predicted = actual.astype(np.int8), predicted.astype(np.int8)
+    actual = actual.astype(np.int8)
+    predicted = predicted.astype(np.int8)
     tn, fp, fn, tp = confusion_matrix(actual, predicted, labels=[0, 1]).ravel()
     precision, recall, f1, _ = precision_recall_fscore_support(
         actual, predicted, average="binary", zero_division=np.nan
@@ -70,10 +72,13 @@ def trade_quality(backtest: Backtest) -> pd.DataFrame:
 
 def spike_timing(backtest: Backtest) -> pd.DataFrame:
     """Shares by hour of day and by month, over all zones, of signals and of what happened."""
-    decisions, hours, frames = backtest.decisions, backtest.panel.hours, []
+    decisions = backtest.decisions
+    hours = backtest.panel.hours
+    frames = []
     dart = backtest.panel.dart[decisions.spike_rows]
     for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
-        spikes, size = is_spike(dart, model.side, model.gamma), SIGN[model.side] * dart
+        spikes = is_spike(dart, model.side, model.gamma)
+        size = SIGN[model.side] * dart
         bar = np.quantile(size[spikes], 1 - TOP_SHARE[model.side]) if spikes.any() else np.inf
         sets = {"predicted": signals.fires & np.isfinite(dart)}
         sets |= dict(zip(REFERENCES, (size >= bar, spikes, np.isfinite(dart)), strict=True))

@@ -89,5 +89,6 @@ def _sharpe_influences(daily: np.ndarray) -> np.ndarray:
     The second is the delta method's. One huge day halves it, and so would pass for skill; hence the wider one counts.
     """
     deviation = daily.std(ddof=1)
-    standard, ratio = (daily - daily.mean()) / deviation, daily.mean() / deviation
+    standard = (daily - daily.mean()) / deviation
+    ratio = daily.mean() / deviation
     return np.array([standard, standard - ratio / 2 * standard**2])

@@ -32,7 +32,8 @@ _DEVELOPMENT_DAYS = tomllib.loads(Path(__file__).with_name("development_days.tom
 def summary_notes(
     decisions: Decisions, tables: Mapping[str, pd.DataFrame], figures: Figures, settled_days: int
 ) -> list[str]:
-    study, notes = decisions.model.study, []
+    study = decisions.model.study
+    notes = []
     if decisions.panel.data.simulated:
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
@@ -60,11 +61,13 @@ def summary_notes(
 
 
 def _impact_notes(decisions: Decisions) -> Iterator[str]:
-    model, study = decisions.model, decisions.model.study
+    model = decisions.model
+    study = decisions.model.study
     if model.impact is None:
         yield _why_no_impact(decisions)
         return
-    from_the_paper, used = [], set()
+    from_the_paper = []
+    used = set()
     for symbol, table in _IMPACT_TABLES.items():
         shares = model.tables[table]["origin"].astype(str).value_counts(normalize=True).sort_index()
         origins = [name if share == 1 else f"{name} ({share:.0%} of rows)" for name, share in shares.items()]
@@ -117,7 +120,8 @@ def _development_notes(study: Study) -> Iterator[str]:
     ours = [name for name in study.spread_strategies if name not in study.forecasters]
     days = _DEVELOPMENT_DAYS["forecasters"]
     if study.allocation == "joint":
-        ours, days = list(study.spread_strategies), days | _DEVELOPMENT_DAYS["joint"]
+        ours = list(study.spread_strategies)
+        days = days | _DEVELOPMENT_DAYS["joint"]
     first, last = days.get(study.iso, (date.max, date.min))
     if ours and study.test[0] <= last and study.test_window[1] >= first:
         yield (
@@ -128,13 +132,15 @@ def _development_notes(study: Study) -> Iterator[str]:
 
 def _screen_notes(decisions: Decisions) -> list[str]:
     study = decisions.model.study
-    first, last = study.first_day_read, study.test_window[1]
+    first = study.first_day_read
+    last = study.test_window[1]
     read = [f for f in decisions.panel.data.findings if first <= f.day <= last and study.reads(f.table, f.zone)]
     return describe_findings(read, _FINDINGS_NAMED)
 
 
 def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
-    study, hours = decisions.model.study, int(decisions.wanted.sum())
+    study = decisions.model.study
+    hours = int(decisions.wanted.sum())
     for count in sorted({found["hours_bid"] for found in figures.values()} - {hours}):
         names = ", ".join(name for name, found in figures.items() if found["hours_bid"] == count)
         yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
@@ -147,7 +153,8 @@ def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Ite
 
 
 def _absent_inputs(decisions: Decisions) -> Iterator[str]:
-    panel, study = decisions.panel, decisions.model.study
+    panel = decisions.panel
+    study = decisions.model.study
     if np.isnan(panel.load(study.load_zones)).all():
         yield "No actual load is held for the study's days. Load it, as the forecasts read it."
     if study.load_forecast and np.isnan(panel.forecast(study.load_zones, "gate")[decisions.wanted]).all():

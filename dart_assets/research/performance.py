@@ -60,7 +60,8 @@ def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame
         )
     records = []
     for one, other in permutations(series, 2):
-        ahead, (pnl_margin, sharpe_margin) = series[one] - series[other], margins[one, other]
+        ahead = series[one] - series[other]
+        (pnl_margin, sharpe_margin) = margins[one, other]
         sharpe = float(metrics.sharpe(series[one]) - metrics.sharpe(series[other]))
         records.append(
             {
@@ -82,7 +83,8 @@ def _interval(name: str, estimate: float, margin: float) -> dict[str, float]:
 
 def timing_comparison(backtest: Backtest) -> tuple[pd.DataFrame, str]:
     """The spike strategies under both timings, and the reason if the other timing cannot be run."""
-    study, reason = backtest.study, ""
+    study = backtest.study
+    reason = ""
     names = tuple(name for name in backtest.model.strategies if name in SPIKE_STRATEGIES)
     runs = {study.timing: backtest} if names else {}
     if backtest.model.classifiers:
@@ -115,7 +117,8 @@ def _pnl_only(backtest: Backtest, variant: Study) -> Backtest:
 
 def unit_daily(backtest: Backtest) -> pd.DataFrame:
     """Daily P&L of each zone's INC-only and DEC-only benchmark. Columns are (side, zone)."""
-    decisions, series = backtest.decisions, {}
+    decisions = backtest.decisions
+    series = {}
     for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
         edges = np.where(signals.fires, _unit_edges(backtest, model.side, decisions.spike_rows), 0.0)
         for column, zone in enumerate(backtest.study.zones):

@@ -18,7 +18,8 @@ def _outcomes(backtest: Backtest) -> Iterator[tuple[str, np.ndarray, np.ndarray,
     panel = backtest.panel
     for name in backtest.study.spread_strategies:
         forecast = backtest.decisions.forecasts[name]
-        expected, spread = forecast.spread, panel.dart[forecast.rows]
+        expected = forecast.spread
+        spread = panel.dart[forecast.rows]
         known = np.isfinite(expected + spread)
         yield name, panel.hours.year[forecast.rows], np.where(known, expected, np.nan), np.where(known, spread, np.nan)
 
@@ -55,7 +56,8 @@ def calibration(backtest: Backtest) -> pd.DataFrame:
         known = np.isfinite(spread)
         if not known.any():
             continue
-        expected, spread = expected[known], spread[known]
+        expected = expected[known]
+        spread = spread[known]
         edges = np.quantile(expected, np.arange(1, CALIBRATION_GROUPS) / CALIBRATION_GROUPS)
         groups = np.searchsorted(edges, expected)
         for number, group in enumerate(np.unique(groups), start=1):

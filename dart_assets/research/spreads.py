@@ -65,10 +65,13 @@ def summarise_market(study: Study, panel: Panel, attribution: pd.DataFrame) -> M
 
 def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:
     """Quantiles of each study's widest zone, correlations within and between ISOs, and test P&L."""
-    quantiles, correlations, pnl = {}, [], []
+    quantiles = {}
+    correlations = []
+    pnl = []
     between = pd.DataFrame({market.study.market.name: market.mean_dart for market in markets}).corr()
     for market in markets:
-        study, name = market.study, market.study.market.name
+        study = market.study
+        name = market.study.market.name
         table = market.quantiles.set_index("quantile")
         zone = (table.loc[0.99] - table.loc[0.01]).idxmax()
         quantiles[f"{name} {zone}"] = table[zone]

@@ -39,7 +39,8 @@ def storm_days(backtest: Backtest) -> pd.DataFrame:
 
     The bids are those of the strategy that bids, and the figures are over the test days on which it had any.
     """
-    panel, bids = backtest.panel, backtest.rows_of("bids", backtest.model.bid_strategy)
+    panel = backtest.panel
+    bids = backtest.rows_of("bids", backtest.model.bid_strategy)
     records = []
     if len(bids):
         bids = with_terms(bids, panel, backtest.study, backtest.model.impact)

@@ -27,7 +27,9 @@ _BLOCKS_EACH_WAY = 60
 
 def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str, pd.DataFrame]:
     """All five market tables. Stacks cover the days of each month's dearest peak and off-peak hour."""
-    random, hours, zones = np.random.default_rng(seed), Hours(market, first, last), market.zones
+    random = np.random.default_rng(seed)
+    hours = Hours(market, first, last)
+    zones = market.zones
     share = random.uniform(0.5, 2.0, len(zones))
     share /= share.sum()
     constrained = np.roll(np.linspace(0, 1, len(zones)), len(zones) // 2 + 1) ** 2

@@ -186,7 +186,8 @@ class Study(BaseModel):
             if last != LATEST and first > last:
                 raise ValueError(f"the {name} window is empty: it starts on {first} and ends on {last}")
         for earlier, later in pairwise(WINDOWS):
-            ends, starts = getattr(self, earlier)[1], getattr(self, later)[0]
+            ends = getattr(self, earlier)[1]
+            starts = getattr(self, later)[0]
             if ends >= starts:
                 raise ValueError(
                     f"the windows overlap or are out of order: {earlier} ends on {ends}, {later} starts on {starts}"

@@ -12,7 +12,8 @@ Settings = Mapping[str, Any]
 
 def overridden(settings: Settings, overrides: Settings, read: Callable[[Settings], Study]) -> dict[str, Any]:
     """`read` makes a study of settings, which says what a single number stood for: which zones, sides and years."""
-    merged, entries = dict(settings), []
+    merged = dict(settings)
+    entries = []
     for name, value in overrides.items():
         key, _, entry = name.partition(".")
         if entry and key in (*BY_ZONE_KEYS, "fee_per_mwh"):
@@ -45,7 +46,8 @@ def _fees_with(study: Study, entry: str, value: Any) -> dict[str, Any]:
     side, _, year = entry.partition(".")
     sides: tuple[str, ...] = (side.upper(),)
     if side.upper() not in SIDES:
-        sides, year = SIDES, entry
+        sides = SIDES
+        year = entry
     setting = study.fee_per_mwh
     if isinstance(setting, dict) and sides == SIDES and setting.keys().isdisjoint(SIDES):
         return setting | {year: value}

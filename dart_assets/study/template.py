@@ -9,7 +9,9 @@ from dart_assets.study.model import LATEST
 
 def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
     """A year each, counted back from the first of this month, so that every window holds every season."""
-    train, validation, test = (date(today.year - years, today.month, 1) for years in (3, 2, 1))
+    train = date(today.year - 3, today.month, 1)
+    validation = date(today.year - 2, today.month, 1)
+    test = date(today.year - 1, today.month, 1)
     return {
         "train": (train, validation - timedelta(1)),
         "validation": (validation, test - timedelta(1)),

@@ -162,7 +162,8 @@ class BidFolder:
         """Bid files that differ from their record or have none, and damaged records. Nothing is changed."""
         found = []
         for day in (day for day in _days_named(self.path) if day >= since and self.csv_path(day).exists()):
-            csv, mend = self.csv_path(day), f"Run `dart-assets bids STUDY --day {day}`."
+            csv = self.csv_path(day)
+            mend = f"Run `dart-assets bids STUDY --day {day}`."
             try:
                 if not self.is_issued(day):
                     found.append(f"{csv} has lost its record. {mend}")
@@ -174,7 +175,8 @@ class BidFolder:
 
     def write(self, issue: Issue) -> None:
         """Make these the day's bids, and keep any that they replace. If this fails, the day is as it was."""
-        day, draft = issue.day, self._draft_path(issue.day)
+        day = issue.day
+        draft = self._draft_path(issue.day)
         self._finish(day)
         if draft.exists():
             self._keep_copy(draft, "unfinished")
@@ -200,7 +202,8 @@ class BidFolder:
     def repair(self, day: date) -> list[str]:
         """Bring an issued day's files in line with its record. Returns what the user must be told."""
         self._finish(day)
-        issue, csv = self.read(day), self.csv_path(day)
+        issue = self.read(day)
+        csv = self.csv_path(day)
         if issue.is_in(csv):
             return []
         notes = []
@@ -228,7 +231,8 @@ class BidFolder:
 
     def _record_in_force(self, day: date) -> Path | None:
         """A finished record counts even if its bid file was moved away. Halfway through a write, the file decides."""
-        record, draft = self.record_path(day), self._draft_path(day)
+        record = self.record_path(day)
+        draft = self._draft_path(day)
         if record.exists():
             return record
         if draft.exists():
@@ -240,7 +244,8 @@ class BidFolder:
 
     def _set_aside(self, day: date) -> None:
         """The record goes first, and with it the sheet and the upload files, so that none outlives its bids."""
-        record, csv = self.record_path(day), self.csv_path(day)
+        record = self.record_path(day)
+        csv = self.csv_path(day)
         others = sorted(set(self.path.glob(f"{day}[.-]*")) - {record, csv, self._draft_path(day)})
         if not (record.exists() or csv.exists() or others):
             return
@@ -254,7 +259,9 @@ class BidFolder:
 
     def _finish(self, day: date) -> None:
         """Complete a write that got as far as its bid file, and undo one that did not."""
-        record, draft, in_force = self.record_path(day), self._draft_path(day), self._record_in_force(day)
+        record = self.record_path(day)
+        draft = self._draft_path(day)
+        in_force = self._record_in_force(day)
         if in_force == draft:
             draft.replace(record)
         elif in_force == record:

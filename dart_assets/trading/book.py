@@ -57,7 +57,8 @@ def rows_of(frame: pd.DataFrame, panel: Panel) -> np.ndarray:
 
 def cells_of(frame: pd.DataFrame, rows: np.ndarray, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     """Each row's position among `rows`, and among the panel's zones."""
-    located, zone = panel.hours.locate(frame["interval_start_utc"]), zone_columns(frame, panel.zones)
+    located = panel.hours.locate(frame["interval_start_utc"])
+    zone = zone_columns(frame, panel.zones)
     # An index of -1 would silently settle a bid at another hour's or zone's price.
     if len(strays := frame[(located < 0) | (zone < 0) | ~np.isin(located, rows)]):
         stray = strays.iloc[0]
@@ -69,7 +70,12 @@ def recorded_terms(bids: pd.DataFrame, book: Book, panel: Panel) -> tuple[Impact
     """The impact and fees that stand beside the rows of one book, for its hours."""
     hour, zone = cells_of(bids, book.rows, panel)
     k_buy, k_sell, inc_fee, dec_fee = np.zeros((4, len(book.rows)))
-    k_z, is_inc, fee = np.zeros(book.mw.shape[:2]), (bids["side"] == "INC").to_numpy(), bids["fee_per_mwh"].to_numpy()
-    k_buy[hour], k_sell[hour], k_z[hour, zone] = bids["k_buy"], bids["k_sell"], bids["k_z"]
-    inc_fee[hour[is_inc]], dec_fee[hour[~is_inc]] = fee[is_inc], fee[~is_inc]
+    k_z = np.zeros(book.mw.shape[:2])
+    is_inc = (bids["side"] == "INC").to_numpy()
+    fee = bids["fee_per_mwh"].to_numpy()
+    k_buy[hour] = bids["k_buy"]
+    k_sell[hour] = bids["k_sell"]
+    k_z[hour, zone] = bids["k_z"]
+    inc_fee[hour[is_inc]] = fee[is_inc]
+    dec_fee[hour[~is_inc]] = fee[~is_inc]
     return Impact(k_buy, k_sell, k_z), SideFees(inc_fee, dec_fee)

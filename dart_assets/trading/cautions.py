@@ -34,14 +34,16 @@ def price_change_warnings(study: Study) -> list[str]:
 
 def volume_warnings(bids: pd.DataFrame, panel: Panel) -> list[str]:
     """Whether one strategy's bids are large beside all traders' cleared virtuals, in the market or else in a zone."""
-    market, warnings = panel.hours.market, []
+    market = panel.hours.market
+    warnings = []
     for side in SIDES:
         own = bids[bids["side"] == side]
         if own.empty:
             continue
         usual, source = _usual_volume(side, panel)
         in_zone = own.groupby(["interval_start_utc", "zone"], observed=True)["mw"].sum()
-        in_market, usual_in_zone = in_zone.groupby("interval_start_utc").sum(), usual / len(market.zones)
+        in_market = in_zone.groupby("interval_start_utc").sum()
+        usual_in_zone = usual / len(market.zones)
         if large := int((in_market > _LARGE_SHARE_OF_MARKET * usual).sum()):
             warnings.append(
                 f"{side} bids reach {in_market.max():,.0f} MW in an hour, which is {in_market.max() / usual:.0%} of "

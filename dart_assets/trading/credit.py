@@ -28,9 +28,11 @@ def _percentile(values: np.ndarray, percent: float, least: int = _LEAST_PRICES) 
     # np.nanpercentile gives the same, but loops over the columns in Python.
     if not len(values):
         return np.full(values.shape[1:], np.nan)
-    held, ordered = np.isfinite(values).sum(axis=0), np.sort(values, axis=0)
+    held = np.isfinite(values).sum(axis=0)
+    ordered = np.sort(values, axis=0)
     rank = np.maximum(held - 1, 0)[None] * percent / 100
-    below, above = (np.take_along_axis(ordered, end(rank).astype(int), axis=0) for end in (np.floor, np.ceil))
+    below = np.take_along_axis(ordered, np.floor(rank).astype(int), axis=0)
+    above = np.take_along_axis(ordered, np.ceil(rank).astype(int), axis=0)
     return np.where(held >= least, (below + (above - below) * (rank % 1))[0], np.nan)
 
 
@@ -55,7 +57,8 @@ class Credit:
     def per_mwh(self, book: Book) -> np.ndarray:
         """$ for each MW of a single day's segments. NaN where a zone has too little history."""
         inc, dec = self._by_recent_days(book) if self._rule == "by_recent_days" else self._by_group(book.rows)
-        own_inc, own_dec = self.study.credit.inc_per_mwh, self.study.credit.dec_per_mwh
+        own_inc = self.study.credit.inc_per_mwh
+        own_dec = self.study.credit.dec_per_mwh
         rates = np.where(book.mw > 0, inc if own_inc is None else own_inc, dec if own_dec is None else own_dec)
         return np.maximum(rates, 0)
 
@@ -66,7 +69,8 @@ class Credit:
 
     def _by_recent_days(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
         """INC: e3 P_dp(max(RT - DA, 0)). DEC at price p: A + e1 (p - A), with A = min(p, P_d(DA))."""
-        hours, settings = self.panel.hours, self.study.credit
+        hours = self.panel.hours
+        settings = self.study.credit
         day = hours.day[book.rows[0]]
         known = self._known_before(day, _RECENT_DAYS)
         same_hours = hours.row_by_day_and_hour[np.unique(hours.day_number[known])][:, hours.hour[book.rows]]
@@ -104,7 +108,8 @@ class Credit:
 
         if not blended:
             return over(None)
-        one_year, five_years = over(365), over(5 * 365)
+        one_year = over(365)
+        five_years = over(5 * 365)
         return np.where(np.isnan(one_year), five_years, one_year / 3 + 2 * five_years / 3)
 
     def _or_all_hours(self, rates: np.ndarray, values: np.ndarray, percent: float, day: np.datetime64) -> np.ndarray:
@@ -115,7 +120,8 @@ class Credit:
 
     def _known_before(self, day: np.datetime64, days: int | None = None) -> slice:
         """The grid rows of the last `days` days that are known at this day's gate."""
-        end, first = day - OUTCOME_LAG_DAYS + 1, np.datetime64(self.study.train[0])
+        end = day - OUTCOME_LAG_DAYS + 1
+        first = np.datetime64(self.study.train[0])
         start = first if days is None else max(first, end - days)
         return slice(*np.searchsorted(self.panel.hours.day, [start, end]))
 
@@ -127,7 +133,8 @@ class Credit:
     @cached_property
     def _group(self) -> np.ndarray:
         """Under `by_season`, one number for each season, kind of day and block of hours. Else peak or off-peak."""
-        hours, starts = self.panel.hours, self.study.credit.hour_blocks
+        hours = self.panel.hours
+        starts = self.study.credit.hour_blocks
         if self._rule != "by_season":
             return hours.bucket % len(BANDS)
         season = np.select([np.isin(hours.month, (12, 1, 2)), np.isin(hours.month, (5, 6, 7, 8))], [0, 1], 2)
@@ -145,7 +152,8 @@ def credit_by_day(bids: pd.DataFrame, panel: Panel, study: Study) -> pd.Series:
 def credit_rule(study: Study) -> str:
     """How the estimate is made, in words."""
     market = study.market
-    settings, own_rates = study.credit, {"INC": study.credit.inc_per_mwh, "DEC": study.credit.dec_per_mwh}
+    settings = study.credit
+    own_rates = {"INC": study.credit.inc_per_mwh, "DEC": study.credit.dec_per_mwh}
     own = [f"Each {side} MWh takes the study's ${rate:,.2f}." for side, rate in own_rates.items() if rate is not None]
     if len(own) == len(own_rates):
         rule = []

@@ -49,7 +49,8 @@ class Decisions:
     @cached_property
     def signals(self) -> list[SideSignals]:
         """INC, then DEC, for `spike_rows`."""
-        matrix, rules = self.features.matrix[self.spike_rows], self.model.tables["signal_rules"]
+        matrix = self.features.matrix[self.spike_rows]
+        rules = self.model.tables["signal_rules"]
         return [side_signals(side, rules, self.model.study.zones, matrix) for side in self.model.classifiers]
 
     @cached_property
@@ -80,10 +81,13 @@ class Decisions:
 
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`."""
-        study, hours = self.model.study, self.panel.hours
-        bids, intents = [schemas.empty("bids")], [schemas.empty("bid_intents")]
+        study = self.model.study
+        hours = self.panel.hours
+        bids = [schemas.empty("bids")]
+        intents = [schemas.empty("bid_intents")]
         for strategy in strategies:
-            bid_hours, orders = self._limited(strategy).hours, self.orders(strategy)
+            bid_hours = self._limited(strategy).hours
+            orders = self.orders(strategy)
             segments = segments_frame(strategy, orders, hours, study.zones, bid_hours.impact, bid_hours.fees)
             bids.append(schemas.conform("bids", segments))
             fractional = np.full(orders.signal.shape, np.nan)
@@ -97,7 +101,8 @@ class Decisions:
 
     def tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
         """`bids` and `bid_intents`, then `positions` and `pnl`."""
-        tables, terms = self.bid_tables(strategies), (self.panel, self.model.study, self.model.impact)
+        tables = self.bid_tables(strategies)
+        terms = (self.panel, self.model.study, self.model.impact)
         tables["positions"] = clear_bids(tables["bids"], tables["bid_intents"], *terms)
         tables["pnl"] = settle_positions(tables["positions"], *terms)
         return tables
@@ -119,7 +124,8 @@ class Decisions:
         if strategy in SPIKE_STRATEGIES:
             wanted = self._on_spikes(strategy)
             return in_turn(self._bid_hours(wanted.rows, wanted.moves_price), wanted)
-        study, moves_price = self.model.study, self.model.impact is not None
+        study = self.model.study
+        moves_price = self.model.impact is not None
         forecast = self.forecasts[strategy].known_hours()
         hours = self._bid_hours(forecast.rows, moves_price)
         if study.allocation == "joint":
@@ -132,7 +138,8 @@ class Decisions:
         return BidHours(self.panel, self.model.study, rows, impact, self.fees[rows])
 
     def _on_spikes(self, strategy: str) -> Orders:
-        rows, (inc, dec) = self.spike_rows, self.signals
+        rows = self.spike_rows
+        (inc, dec) = self.signals
         impact = self._impact_at(rows)
         if strategy == "unit" or impact is None:
             return spike_strategies.unit(rows, inc, dec)

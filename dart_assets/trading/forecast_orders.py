@@ -26,7 +26,8 @@ def forecast_orders(forecast: SpreadForecast, fees: SideFees, impact: Impact | N
     outlook = outlook_of(forecast, study)
     spreads = outlook.spread[..., None] + (outlook.pass_through * outlook.price_step)[..., None] * _SCENARIOS
     # Sizing takes one fee for both sides. It gets their mean, and the spread is tilted against the dearer side.
-    mean_fee, tilt = (fees.inc + fees.dec) / 2, (fees.inc - fees.dec) / 2
+    mean_fee = (fees.inc + fees.dec) / 2
+    tilt = (fees.inc - fees.dec) / 2
     mw = _segments(_best_positions(outlook, forecast.known, spreads - tilt[:, None, None], mean_fee, impact, study))
     borders = _price_borders(outlook)
     limits = np.where(mw > 0, borders[..., :3], borders[..., 1:])
@@ -93,9 +94,12 @@ def _segments(positions: np.ndarray) -> np.ndarray:
 
 def _price_borders(outlook: SpreadForecast) -> np.ndarray:
     """The four prices around the three scenarios. Where the spread does not depend on the price, they are infinite."""
-    price, step, depends = outlook.price, outlook.price_step, outlook.pass_through > 0
+    price = outlook.price
+    step = outlook.price_step
+    depends = outlook.pass_through > 0
     # What is held in every scenario still stops where the edge is gone, if that lies beyond them.
     break_even = price - outlook.spread / np.where(depends, outlook.pass_through, np.nan)
-    lowest, highest = np.minimum(break_even, price - 1.5 * step), np.maximum(break_even, price + 1.5 * step)
+    lowest = np.minimum(break_even, price - 1.5 * step)
+    highest = np.maximum(break_even, price + 1.5 * step)
     borders = np.stack([lowest, price - step / 2, price + step / 2, highest], axis=2)
     return np.where(depends[..., None], borders.round(2), [-np.inf, -np.inf, np.inf, np.inf])

@@ -75,7 +75,8 @@ def with_written_prices(orders: Orders, hours: Hours) -> Orders:
 
 def with_rows_from(orders: Orders, others: Orders) -> Orders:
     """Orders of one segment, in which some hours are replaced by those of orders that have several."""
-    segments, positions = others.mw.shape[2], np.searchsorted(orders.rows, others.rows)
+    segments = others.mw.shape[2]
+    positions = np.searchsorted(orders.rows, others.rows)
     arrays = {name: getattr(orders, name).repeat(segments, axis=2) for name in ("mw", "limit", "spread", "score")}
     # A lone segment clears in every scenario, as the first INC and the last DEC do.
     place = np.where(orders.mw > 0, 0, segments - 1)

@@ -68,11 +68,13 @@ def _fractional_book(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, stud
 
 def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
     """The rows of `pnl`, one for each of `positions`."""
-    frames, fees = [schemas.empty("pnl")], hourly_fees(study, panel.hours)
+    frames = [schemas.empty("pnl")]
+    fees = hourly_fees(study, panel.hours)
     for strategy, own in _by_strategy(positions):
         rows = rows_of(own, panel)
         cells = cells_of(own, rows, panel)
-        mw, energy_drop = np.zeros((len(rows), len(panel.zones))), np.full(len(rows), np.nan)
+        mw = np.zeros((len(rows), len(panel.zones)))
+        energy_drop = np.full(len(rows), np.nan)
         mw[cells] = own["mw"]
         if study.settles_on_stacks and strategy != "unit" and impact is not None:
             moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
@@ -95,11 +97,13 @@ def pnl_as_written(
 
 def with_terms(bids: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
     """Rows of `bids`, each with the impact coefficients and the fee that it settles at."""
-    rows, fees = panel.hours.locate(bids["interval_start_utc"]), hourly_fees(study, panel.hours)
+    rows = panel.hours.locate(bids["interval_start_utc"])
+    fees = hourly_fees(study, panel.hours)
     k_buy, k_sell, k_z = np.zeros((3, len(bids)))
     for strategy, own in bids.groupby("strategy", observed=True).indices.items():
         costs = _settlement_impact(strategy, impact, panel, rows[own])
-        k_buy[own], k_sell[own] = costs.k_buy, costs.k_sell
+        k_buy[own] = costs.k_buy
+        k_sell[own] = costs.k_sell
         k_z[own] = costs.k_z[np.arange(len(own)), zone_columns(bids, panel.zones)[own]]
     fee = np.where(bids["side"] == "INC", fees.inc[rows], fees.dec[rows])
     return bids.assign(k_buy=k_buy, k_sell=k_sell, k_z=k_z, fee_per_mwh=fee)

@@ -55,7 +55,8 @@ def constrained(
 
     Given the marginal energy cost m = 2 k_E S the zones separate, and S falls as m rises: bisect on m.
     """
-    depth, band = 0.5 / impact.k_z, fee[:, None]
+    depth = 0.5 / impact.k_z
+    band = fee[:, None]
 
     def positions(marginal: np.ndarray) -> np.ndarray:
         edge = spread - marginal[:, None]
@@ -66,5 +67,6 @@ def constrained(
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         too_low = 2 * impact.energy_drop(positions(middle).sum(axis=1)) > middle
-        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+        low = np.where(too_low, middle, low)
+        high = np.where(too_low, high, middle)
     return positions((low + high) / 2)

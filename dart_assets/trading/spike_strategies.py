@@ -31,9 +31,11 @@ def sized(
 
     `clip` zeroes positions that oppose their signal. `allowed` masks each side's signals before sizing.
     """
-    inc_payoff, dec_payoff = inc.payoff, dec.payoff
+    inc_payoff = inc.payoff
+    dec_payoff = dec.payoff
     if allowed is not None:
-        inc_payoff, dec_payoff = np.where(allowed[0], inc_payoff, 0.0), np.where(allowed[1], dec_payoff, 0.0)
+        inc_payoff = np.where(allowed[0], inc_payoff, 0.0)
+        dec_payoff = np.where(allowed[1], dec_payoff, 0.0)
     spread = np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
     mw = closed_form(spread, spread != 0, impact)
     if clip:

@@ -44,7 +44,8 @@ def read_rows(
 ) -> pd.DataFrame:
     """One ISO's rows in the schema's columns, in no set order."""
     columns = ", ".join(f'"{name}"' for name in schemas.column_types(table))
-    query, parameters = f"SELECT {columns} FROM {table} WHERE iso = ? {where}", [iso, *values]
+    query = f"SELECT {columns} FROM {table} WHERE iso = ? {where}"
+    parameters = [iso, *values]
     if days is not None:
         # The bounds let DuckDB skip whole row groups.
         listed = sorted(days)
@@ -133,7 +134,8 @@ def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -
 
 def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> MarketData:
     """Without stacks, and with each table read only if it is used."""
-    tables, earlier = _LazyTables(warehouse, market, days), partial(_prices_before, warehouse, market)
+    tables = _LazyTables(warehouse, market, days)
+    earlier = partial(_prices_before, warehouse, market)
     return replace(MarketData.from_tables(market, {}), tables=tables, read_prices_before=earlier)
 
 
@@ -141,7 +143,9 @@ class _LazyTables(Mapping[str, pd.DataFrame]):
     """Prices, load and drivers, each read when it is first used. Hold the writer's lock, so that they agree."""
 
     def __init__(self, warehouse: Warehouse, market: Market, days: list[date]) -> None:
-        self._warehouse, self._market, self._days = warehouse, market, days
+        self._warehouse = warehouse
+        self._market = market
+        self._days = days
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, table: str) -> pd.DataFrame:

@@ -85,7 +85,8 @@ class Warehouse:
 
     def revision(self) -> tuple[int, ...] | None:
         """Differs after any write. None where that is not sure: a write is under way, or the file's time is coarse."""
-        has_log, file = self.database.with_suffix(".duckdb.wal").exists(), self.database.stat()
+        has_log = self.database.with_suffix(".duckdb.wal").exists()
+        file = self.database.stat()
         is_stable = time.time_ns() - file.st_mtime_ns > _CLOCK_TICK_NS and file.st_mtime_ns % 10**9 != 0
         return (file.st_ino, file.st_size, file.st_mtime_ns) if is_stable and not has_log else None
 

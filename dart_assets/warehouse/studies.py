@@ -76,7 +76,8 @@ def wanted_study(warehouse: Warehouse, iso: str) -> Study:
 
 def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
     """The study that a schedule bids with, which is the working one, and a warning if its file asks for another."""
-    working, path = stored_study(ledger_of(warehouse), iso), warehouse.study_file(iso)
+    working = stored_study(ledger_of(warehouse), iso)
+    path = warehouse.study_file(iso)
     if working.forecasters:
         find_forecasters_in(warehouse.studies)
     try:
@@ -90,7 +91,8 @@ def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
 
 def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
     """Make this the ISO's study file. One that says something else is kept beside it, and its new path is returned."""
-    path, kept = warehouse.study_file(study.iso), None
+    path = warehouse.study_file(study.iso)
+    kept = None
     if path.exists():
         with suppress(StudyError):
             if load_study(path).to_json() == study.to_json():
@@ -104,7 +106,8 @@ def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
 
 def market_in(warehouse: Warehouse, iso: str) -> Market:
     """The market as this warehouse knows it: with its studies' nodes, or as a study describes it."""
-    key, ledger = plain(iso), ledger_of(warehouse)
+    key = plain(iso)
+    ledger = ledger_of(warehouse)
     stored = stored_study(ledger, key) if key in ledger.studies else None
     try:
         market = wanted_study(warehouse, key).market

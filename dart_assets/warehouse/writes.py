@@ -85,7 +85,8 @@ def _keep_apart(connection: Connection, warehouse: Warehouse, ledger: Ledger, si
 
 
 def _merge_table(connection: Connection, market: Market, table: str, rows: pd.DataFrame) -> Change:
-    row_days, total = operating_dates(market, rows["interval_start_utc"]), Change()
+    row_days = operating_dates(market, rows["interval_start_utc"])
+    total = Change()
     for days in np.array_split(np.unique(row_days), len(rows) // _BATCH_ROWS + 1):
         incoming = rows[np.isin(row_days, days)]
         merged = merge(table, read_rows(connection, table, market.key, days.tolist()), incoming)

@@ -51,7 +51,8 @@ def test_bids_and_settle_on_days_that_are_held(finished, cli, study_file, mirror
 
 
 def test_ingest_adds_to_what_is_held_and_sums_up(cli, warehouse, tmp_path):
-    tables, folder = cases.simulated(), tmp_path / "[downloads]"
+    tables = cases.simulated()
+    folder = tmp_path / "[downloads]"
     folder.mkdir()
     (folder / "notes [1].txt").write_text("hello")
     for day in (date(2024, 3, 8), SPRING):

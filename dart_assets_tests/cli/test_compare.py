@@ -33,7 +33,8 @@ def test_studies_are_compared_on_the_days_that_they_share(cli, warehouse, long_t
     backtests = (run_backtest(data, dart_assets.load_study(path)) for path in (base, small))
     own, other = (backtest.daily.loc["2024-06-01":, "adaptive"] for backtest in backtests)
     assert [row["pnl"] for row in found["studies"]] == pytest.approx([own.sum(), other.sum()])
-    pair, ahead = found["differences"][1], (other - own).to_numpy()
+    pair = found["differences"][1]
+    ahead = (other - own).to_numpy()
     assert (pair["against"], pair["pnl_difference"]) == ("base", pytest.approx(ahead.sum()))
     assert pair["pnl_high"] - pair["pnl_difference"] == pytest.approx(Bootstrap(163).total_margin(ahead))
 

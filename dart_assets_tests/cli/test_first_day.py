@@ -25,9 +25,11 @@ def wording_of(text):
 
 @pytest.mark.slow
 def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli, warehouse, mirror, table_folder):
-    printed, demo = cli("demo").out, warehouse.demo
+    printed = cli("demo").out
+    demo = warehouse.demo
     assert mirror.requests == [] and not warehouse.exists()
-    sheet, book = demo.bids / "nyiso" / "2024-12-31.html", demo.bids / "nyiso" / "book.html"
+    sheet = demo.bids / "nyiso" / "2024-12-31.html"
+    book = demo.bids / "nyiso" / "book.html"
     assert "SIMULATED awards" in printed and "1 break" in printed
     assert all(">simulated<" in page.read_text("utf-8") for page in (sheet, book))
     assert "simulated data" in demo.report("nyiso").read_text("utf-8")

@@ -20,8 +20,10 @@ from dart_assets_tests.desk.issues import issue_of
 from dart_assets_tests.support import award_files, cases
 
 ZONES = ("NYC", "WEST")
-FIRST, LAST = date(2023, 12, 28), date(2024, 3, 10)
-DAY_AHEAD, SPREAD = 30.0, 4.0
+FIRST = date(2023, 12, 28)
+LAST = date(2024, 3, 10)
+DAY_AHEAD = 30.0
+SPREAD = 4.0
 SETTINGS = cases.LIVE | {"zones": list(ZONES), "fee_per_mwh": {"inc": 0.5, "dec": 0.25}}
 
 
@@ -55,7 +57,8 @@ class HandDesk:
 
     def bid(self, day, rows, k_z=0.0, late=False, basis=None, **settings):
         """Returns the study's id."""
-        study, issue = Study(**SETTINGS | settings), issue_of(NYISO, day, rows)
+        study = Study(**SETTINGS | settings)
+        issue = issue_of(NYISO, day, rows)
         issued_at = issue.issued_at + timedelta(hours=late)
         fees = issue.segments["side"].map({"INC": 0.5, "DEC": 0.25}).astype(float)
         segments = issue.segments.assign(

@@ -80,7 +80,8 @@ def test_a_steady_loss_is_named_once_though_no_day_stands_out(hand):
 
 
 def test_the_yardstick_is_the_stored_backtest_without_the_live_days(finished):
-    study, day = cases.short_study(), date(2024, 3, 14)
+    study = cases.short_study()
+    day = date(2024, 3, 14)
     backtest = run_backtest(cases.as_data(study, cases.simulated()), study)
     stored = read_backtested(finished, NYISO, day).of("adaptive")
     assert stored["pnl_usd"].tolist() == pytest.approx(backtest.daily["adaptive"].tolist())
@@ -105,7 +106,8 @@ def test_status_the_next_sheet_and_the_webhook_name_a_breach(desk, cli, mirror, 
 
     assert "webhook could not be called" in cli("settle", "--iso", "nyiso", "--no-download").err
     assert breach in cases.latest_check(desk.warehouse, "live_pnl", "no_alerts").description
-    mirror.site, mirror.posts[:] = lambda *_: b"ok", []
+    mirror.site = lambda *_: b"ok"
+    mirror.posts[:] = []
     for _ in range(2):
         assert f"Alert: {breach}" in cli("settle", "--iso", "nyiso", "--no-download").out
     ((_, body),) = mirror.posts
@@ -113,5 +115,6 @@ def test_status_the_next_sheet_and_the_webhook_name_a_breach(desk, cli, mirror, 
 
     assert f"Alert: {breach}" in cli("bids", desk.study_file(), "--day", DAY).out
     desk.issue(DAY + timedelta(1))
-    first, second = (desk.folder.sheet_path(DAY + timedelta(ahead)).read_text("utf-8") for ahead in (0, 1))
+    first = desk.folder.sheet_path(DAY + timedelta(0)).read_text("utf-8")
+    second = desk.folder.sheet_path(DAY + timedelta(1)).read_text("utf-8")
     assert f"<p>{breach}" in first and f"<p>{breach}" not in second and f"Earlier alert. {breach}" in second

@@ -31,7 +31,8 @@ def in_file(path):
 
 def states_of_a_write(folder, issue, monkeypatch, tmp_path):
     """Copies of the folder as a kill would leave it, before each rename and after the last."""
-    states, rename = [], Path.replace
+    states = []
+    rename = Path.replace
 
     def snapshot():
         states.append(BidFolder(shutil.copytree(folder.root, tmp_path / f"state-{len(states)}"), NYISO))
@@ -61,7 +62,8 @@ def test_a_killed_reissue_leaves_the_old_bids_or_the_new_and_never_a_mixture(fol
     folder.sheet_path(DAY).write_text("the old sheet")
     outcomes = []
     for state in states_of_a_write(folder, NEW, monkeypatch, tmp_path):
-        bids, record = in_file(state.csv_path(DAY)), state.record_path(DAY)
+        bids = in_file(state.csv_path(DAY))
+        record = state.record_path(DAY)
         assert bids == bids_in(state.read(DAY).segments)
         assert not record.exists() or bids == bids_in(pd.DataFrame(json.loads(record.read_text())["segments"]))
         assert state.repair(DAY) == [] and record.exists() and in_file(state.csv_path(DAY)) == bids
@@ -75,7 +77,8 @@ def test_a_killed_reissue_leaves_the_old_bids_or_the_new_and_never_a_mixture(fol
 def test_a_reissue_that_fails_at_any_step_leaves_every_file_as_it_was(folder, monkeypatch):
     folder.write(OLD)
     folder.sheet_path(DAY).write_text("the old sheet")
-    before, rename = {path: path.read_bytes() for path in folder.path.iterdir()}, Path.replace
+    before = {path: path.read_bytes() for path in folder.path.iterdir()}
+    rename = Path.replace
     for failing_step in range(5):
         steps = count()
 
@@ -92,7 +95,8 @@ def test_a_reissue_that_fails_at_any_step_leaves_every_file_as_it_was(folder, mo
 
 def test_an_edited_file_is_kept_and_the_issued_one_comes_back(folder):
     folder.write(OLD)
-    csv, issued = folder.csv_path(DAY), folder.csv_path(DAY).read_text()
+    csv = folder.csv_path(DAY)
+    issued = folder.csv_path(DAY).read_text()
     csv.write_bytes(b"\xef\xbb\xbf" + issued.replace("\n", "\r\n").encode())
     assert folder.problems() == folder.repair(DAY) == [], "other line ends are no edit"
     for number, mw in enumerate((50, 60), 1):
@@ -106,7 +110,8 @@ def test_an_edited_file_is_kept_and_the_issued_one_comes_back(folder):
 
 def test_a_damaged_misplaced_or_later_record_is_named(folder):
     folder.write(OLD)
-    record, other_day = folder.record_path(DAY), date(2024, 3, 8)
+    record = folder.record_path(DAY)
+    other_day = date(2024, 3, 8)
     (folder.path / "2024-19-39.csv").touch()
     shutil.copy(record, folder.record_path(other_day))
     assert folder.days() == [DAY, other_day]

@@ -19,7 +19,8 @@ NEXT = DAY + timedelta(1)
 # The first two clear at $30, and the third does not.
 BIDS = [(1, "NYC", "INC", 10, 20), (2, "WEST", "DEC", 4, 50), (3, "NYC", "INC", 6, 40)]
 AS_BID = [(1, "NYC", "INC", 10), (2, "WEST", "DEC", 4)]
-INC_PNL, DEC_PNL = 10 * (4 - 0.5), 4 * (-4 - 0.25)
+INC_PNL = 10 * (4 - 0.5)
+DEC_PNL = 4 * (-4 - 0.25)
 
 
 def settled(hand, *days):
@@ -87,7 +88,9 @@ def test_the_period_the_month_and_the_year_with_each_rows_study(hand):
     studies = [hand.bid(day, BIDS, max_zone_mw=20 + (day.month == 3)) for day in days]
     hand.price(days[3], spread=-10)
     hand.award(days[2], AS_BID[:1])
-    book, usual, bad = hand.book(days[1], days[3]), INC_PNL + DEC_PNL, 10 * -10.5 + 4 * 9.75
+    book = hand.book(days[1], days[3])
+    usual = INC_PNL + DEC_PNL
+    bad = 10 * -10.5 + 4 * 9.75
     period, month, year = map(book.totals, book.periods)
     assert (period["days"], period["expected_usd"], period["pnl_usd"]) == (3, 11.25, usual + INC_PNL + bad)
     assert (month["first"], month["pnl_usd"], month["studies"]) == (date(2024, 3, 1), INC_PNL + bad, studies[2])
@@ -171,7 +174,8 @@ def test_the_page_draws_every_chart_and_keeps_users_text_as_text(hand, browser, 
     hand.bid(DAY, BIDS, basis={"skip": {"hours": {"WEST": [7]}, "reason": reason}}, max_daily_loss_usd=5)
     hand.award(DAY, AS_BID[1:])
     (tmp_path / "book.html").write_text(render_book(hand.book(), datetime.now(UTC)), "utf-8")
-    tab, errors = browser.new_page(viewport={"width": 390, "height": 800}), []
+    tab = browser.new_page(viewport={"width": 390, "height": 800})
+    errors = []
     tab.on("pageerror", lambda error: errors.append(error))
     tab.goto((tmp_path / "book.html").as_uri())
     tab.get_by_role("tab", name="Year to date").click()

@@ -73,7 +73,8 @@ def test_export_takes_its_settings_from_the_warehouses_study(desk, cli, tmp_path
 
 def test_a_refused_login_fails_the_command_but_not_the_bids(warehouse, mirror, cli, monkeypatch):
     settings = {"iso": "isone", "zones": ["ME"], "load_forecast": False, "impact": "estimated", "fee_per_mwh": 0}
-    desk, tables = SmallDesk(warehouse, cases.LIVE | settings | {"strategies": ["adaptive"]}), cases.simulated("isone")
+    desk = SmallDesk(warehouse, cases.LIVE | settings | {"strategies": ["adaptive"]})
+    tables = cases.simulated("isone")
     hourly = {name: rows for name, rows in tables.items() if name != "bid_stacks"}
     store_market_rows(warehouse, ISONE, cases.until(hourly, ISONE, DAY - timedelta(3)))
     mirror.site = IsoneSite(tables, now=commands.utc_now())

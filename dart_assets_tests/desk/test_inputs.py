@@ -53,10 +53,8 @@ PLAIN = cases.LIVE | {"load_forecast": False, "impact": "estimated", "strategies
 
 
 def test_a_node_is_bid_exported_and_settled_after_its_study_is_gone(warehouse):
-    desk, tables = (
-        SmallDesk(warehouse, PLAIN | {"iso": "ercot", "zones": ["A_RN"]}),
-        relabelled("ercot", {"HB_WEST": "A_RN"}),
-    )
+    desk = SmallDesk(warehouse, PLAIN | {"iso": "ercot", "zones": ["A_RN"]})
+    tables = relabelled("ercot", {"HB_WEST": "A_RN"})
     store_market_rows(warehouse, desk.study().market, tables, simulated=True)
     assert_bids_as_backtest(desk, tables)
     assert any("<sp>A_RN</sp>" in path.read_text() for path in desk.folder.path.glob("*.xml"))
@@ -68,7 +66,8 @@ def test_a_node_is_bid_exported_and_settled_after_its_study_is_gone(warehouse):
 def test_a_market_of_the_users_own_downloads_nothing_and_names_its_gaps(warehouse, mirror, cli):
     own = {"timezone": "America/Chicago", "gate": "10:00", "zones": ["N-1", "S-2"]}
     desk = SmallDesk(warehouse, PLAIN | {"iso": "mine", "zones": [], "market": own})
-    market, tables = desk.study().market, relabelled("ercot", {"HB_WEST": "N-1", "HB_NORTH": "S-2"})
+    market = desk.study().market
+    tables = relabelled("ercot", {"HB_WEST": "N-1", "HB_NORTH": "S-2"})
     prices = tables["real_time_prices"]
     gap = (prices[TIME] == market.at(DAY - timedelta(2), time(5))) & (prices["zone"] == "S-2")
     store_market_rows(warehouse, market, tables | {"real_time_prices": prices[~gap]})
@@ -86,7 +85,8 @@ def test_a_market_of_the_users_own_downloads_nothing_and_names_its_gaps(warehous
 
 
 def test_caiso_gives_a_bid_file(real_data, warehouse):
-    study, day = load_study(real_data.parent / "studies" / "caiso.toml"), date(2022, 9, 6)
+    study = load_study(real_data.parent / "studies" / "caiso.toml")
+    day = date(2022, 9, 6)
     tables = load_data(study, real_data / "caiso" / "tables").tables
     store_market_rows(warehouse, study.market, {name: rows for name, rows in tables.items() if len(rows)})
     issue, _ = issue_bids(warehouse, study, day, lambda: study.market.gate_for(day) - timedelta(hours=1), True)

@@ -55,7 +55,8 @@ def test_only_the_last_bids_settle_and_the_others_are_kept(desk):
 def test_what_was_issued_outlives_another_study_and_settles_on_corrected_prices(desk):
     desk.issue()
     catch_up(desk)
-    original, settled = desk.folder.csv_path(DAY).read_bytes(), desk.table("live_pnl")
+    original = desk.folder.csv_path(DAY).read_bytes()
+    settled = desk.table("live_pnl")
     other = {"fee_per_mwh": 5, "k_z": 3, "strategies": ["unit"]}
     replace_study(desk.warehouse, desk.study(**other))
     desk.folder.csv_path(DAY).unlink()
@@ -98,7 +99,8 @@ def test_a_lost_record_comes_back_from_the_warehouse(desk, lost):
 def test_a_file_that_nothing_else_knows_of_is_replaced_only_on_request(desk):
     desk.issue()
     desk.folder.record_path(DAY).unlink()
-    before, content = desk.files(), desk.folder.csv_path(DAY).read_bytes()
+    before = desk.files()
+    content = desk.folder.csv_path(DAY).read_bytes()
     with pytest.raises(DartError, match=r"2024-03-07\.json is gone.*--reissue"):
         desk.issue(max_zone_mw=3)
     assert desk.files() == before and "lost its record" in desk.folder.problems()[0]
@@ -167,6 +169,7 @@ def test_what_must_be_cancelled():
     ],
 )
 def test_the_hours_that_an_ercot_bid_loses_must_be_cancelled(day, earlier, later, suffixes):
-    first, last = (issue_of(ERCOT, day, [(at, "HB_WEST", "DEC", 2, 30) for at in hours]) for hours in (earlier, later))
+    first = issue_of(ERCOT, day, [(at, "HB_WEST", "DEC", 2, 30) for at in earlier])
+    last = issue_of(ERCOT, day, [(at, "HB_WEST", "DEC", 2, 30) for at in later])
     expected = [f"QSE.{day:%Y%m%d}.EB.HB_WEST.DEC-1.{suffix}" for suffix in suffixes]
     assert to_cancel(last, [first], UploadSettings()) == expected

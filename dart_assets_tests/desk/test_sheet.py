@@ -39,7 +39,8 @@ def outlook_of(issue, study, data, folder):
 
 def opened(browser, path, now=None, **screen):
     """The page, which may neither fail nor ask for anything but files."""
-    tab, faults = browser.new_page(**screen), []
+    tab = browser.new_page(**screen)
+    faults = []
     tab.on("pageerror", faults.append)
     tab.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
     if now:
@@ -95,7 +96,9 @@ def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, 
 
     grid = tab.locator("#volume .js-plotly-plot").first
     grid.scroll_into_view_if_needed()
-    box, before, touch = grid.bounding_box(), tab.evaluate("scrollY"), tab.context.new_cdp_session(tab)
+    box = grid.bounding_box()
+    before = tab.evaluate("scrollY")
+    touch = tab.context.new_cdp_session(tab)
     for step, kind in enumerate(["touchStart", *["touchMove"] * 8]):
         finger = {"x": 220, "y": box["y"] + box["height"] - 10 - 15 * step}
         touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [finger]})
@@ -104,7 +107,9 @@ def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, 
 
 
 def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of_a_day(desk):
-    on_time, late, unfinished = (DAY - timedelta(back) for back in (5, 4, 3))
+    on_time = DAY - timedelta(5)
+    late = DAY - timedelta(4)
+    unfinished = DAY - timedelta(3)
     desk.issue(on_time)
     desk.issue(late, clock=lambda: NYISO.gate_for(late))
     last_hour = desk.issue(unfinished).segments[TIME].max()
@@ -126,7 +131,8 @@ def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of
 
 def test_the_two_losses_of_one_day_in_a_hundred_are_told_apart(tmp_path):
     study, tables = cases.long_case(max_daily_loss_usd=3000)
-    issue, folder = issue_of(NYISO, DAY, [(17, study.zones[0], "DEC", 3, 500)]), BidFolder(tmp_path, NYISO)
+    issue = issue_of(NYISO, DAY, [(17, study.zones[0], "DEC", 3, 500)])
+    folder = BidFolder(tmp_path, NYISO)
     write_sheet(folder, outlook_of(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
     past = section(folder.sheet_path(DAY), "past")
     assert "1 past day in 100" in past and "scales calm days up" in past
@@ -147,12 +153,15 @@ def test_a_day_that_a_limit_emptied_names_that_limit_alone(desk, settings, reaso
 
 
 def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
-    study, tables, folder = Study(**cases.LIVE), cases.simulated(), BidFolder(tmp_path, NYISO)
+    study = Study(**cases.LIVE)
+    tables = cases.simulated()
+    folder = BidFolder(tmp_path, NYISO)
     day_ahead, real_time = (
         tables[name].query("zone == 'NYC'").set_index(TIME)["lmp"].tz_convert(NYISO.timezone).at_time("17:00")
         for name in ("day_ahead_prices", "real_time_prices")
     )
-    limit, before = round(day_ahead.median(), 2), DAY - timedelta(2)
+    limit = round(day_ahead.median(), 2)
+    before = DAY - timedelta(2)
     folder.write(issue_of(NYISO, before, [(17, "NYC", "INC", 2, -1000), (17, "NYC", "INC", 9, 999)]))
     issue = issue_of(NYISO, DAY, [(17, "NYC", "DEC", 3, limit)])
     outlook = outlook_of(issue, study, cases.as_data(study, tables), folder)
@@ -228,7 +237,8 @@ def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_pa
     zones = [*hostile, *(f"N{number}" for number in range(12))]
     own = {"timezone": "America/Denver", "gate": "10:00", "zones": zones}
     study = Study(**cases.LIVE | {"iso": "mine", "zones": [], "market": own})
-    folder, data = BidFolder(tmp_path, study.market), MarketData.from_tables(study.market, {})
+    folder = BidFolder(tmp_path, study.market)
+    data = MarketData.from_tables(study.market, {})
     monkeypatch.setattr(page, "SELF_CONTAINED_SHEETS", 1)
     days = [DAY, DAY + timedelta(1)]
     for day in days:
@@ -266,7 +276,8 @@ def test_a_morning_that_cannot_solve_bids_in_turn_and_warns(desk, monkeypatch):
 
 
 def test_the_sheet_lists_the_breaks_and_counts_the_awards(desk):
-    awarded, unknown = DAY - timedelta(2), DAY - timedelta(1)
+    awarded = DAY - timedelta(2)
+    unknown = DAY - timedelta(1)
     first = desk.issue(awarded).segments.iloc[:1]
     desk.issue(unknown)
     store_awards(desk.warehouse, NYISO, first.assign(mw=99.0), [awarded], simulated=True)

@@ -59,11 +59,13 @@ def test_the_other_bids_never_grow_and_keep_every_limit_though_a_hedge_has_gone(
     test = ["2024-10-10", str(cases.AUTUMN)]
     study, tables = cases.long_case(strategies=["adaptive"], allocation=allocation, test=test, **limits)
     whole = run_backtest(cases.as_data(study, tables), study).decisions
-    before, hours = whole.orders("adaptive"), whole.panel.hours.hour[whole.orders("adaptive").rows]
+    before = whole.orders("adaptive")
+    hours = whole.panel.hours.hour[whole.orders("adaptive").rows]
     cut_mwh = 0
     for column, zone in enumerate(study.zones):
         decisions = replace(whole, skip=Skip.parse([f"{zone}:1-15"], "why", study, DAY))
-        after, use = decisions.orders("adaptive"), decisions.limit_use("adaptive")
+        after = decisions.orders("adaptive")
+        use = decisions.limit_use("adaptive")
         assert not after.mw[(hours >= 1) & (hours <= 15), column].any() and after.mw.any()
         assert (np.abs(after.mw) <= np.abs(before.mw)).all() and (after.mw * before.mw >= 0).all()
         assert (use["used"] <= use["allowed"] + 1e-5).all() and set(use["limit"]) >= set(limits)
@@ -75,10 +77,12 @@ def test_the_other_bids_never_grow_and_keep_every_limit_though_a_hedge_has_gone(
 
 @pytest.mark.slow
 def test_a_skip_from_preview_to_reissue(desk, cli):
-    study, skip = desk.study_file(), ("--skip", "WEST", "--skip", "NYC:7-9", "--reason", REASON)
+    study = desk.study_file()
+    skip = ("--skip", "WEST", "--skip", "NYC:7-9", "--reason", REASON)
     assert "WEST " not in cli("bids", study, *skip, "--preview").out.partition("  Bids")[0]
     cli("bids", study)
-    whole, files = desk.file_bids(), desk.files()
+    whole = desk.file_bids()
+    files = desk.files()
     assert "Nothing was skipped" in cli("bids", study, *skip, status=1).err and desk.files() == files
 
     printed = cli("bids", study, *skip, "--reissue").out

@@ -31,7 +31,8 @@ LOCATIONS = {
 
 def busy_day(market, day):
     """Up to three segments in each hour and location, with both sides in some."""
-    random, rows = np.random.default_rng(5), []
+    random = np.random.default_rng(5)
+    rows = []
     for hour in range(market.hours_in(day)):
         for zone in LOCATIONS[market.key]:
             prices = np.sort(random.choice(np.arange(-5000, 30000), random.integers(1, 4), replace=False)) / 100
@@ -57,7 +58,8 @@ def read_ercot(paths, day):
             assert ERCOT.gate_for(day) < central_time(bid, "expirationTime") < ERCOT.day_start(day)
             free_from = central_time(bid, "startTime")
             for curve in bid.findall(f"{EWS}{curve_tag}"):
-                start, end = central_time(curve, "startTime"), central_time(curve, "endTime")
+                start = central_time(curve, "startTime")
+                end = central_time(curve, "endTime")
                 assert free_from <= start == end - timedelta(hours=1) and end <= central_time(bid, "endTime")
                 assert [curve.findtext(f"{EWS}{tag}") for tag in ("curveStyle", "multiHourBlock")] == [
                     "VARIABLE",

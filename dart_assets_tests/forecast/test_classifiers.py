@@ -33,7 +33,8 @@ def test_feature_counts_are_the_papers():
 
 @pytest.mark.parametrize(("timing", "lags", "issue_day"), [("gate", (2, 3), 18), ("paper", (1, 2), 19)])
 def test_each_feature_is_the_figure_that_its_timing_names(timing, lags, issue_day):
-    tables, (_, features) = cases.simulated(), prepared(timing=timing)
+    tables = cases.simulated()
+    (_, features) = prepared(timing=timing)
     hour = pd.Timestamp("2024-02-20T22:00Z")
 
     def held(table, days_back):
@@ -63,7 +64,8 @@ def test_each_feature_is_the_figure_that_its_timing_names(timing, lags, issue_da
 
 
 def test_a_forecast_issued_at_the_gate_itself_is_too_late():
-    tables, hour = dict(cases.simulated()), pd.Timestamp("2024-02-20T22:00Z")
+    tables = dict(cases.simulated())
+    hour = pd.Timestamp("2024-02-20T22:00Z")
     issues = tables["load_forecasts"]
     at_gate = (
         issues[issues[TIME] == hour]
@@ -78,11 +80,13 @@ def test_a_forecast_issued_at_the_gate_itself_is_too_late():
 
 
 def test_a_newer_forecast_for_a_node_outside_the_study_hides_no_hour():
-    study, tables = cases.short_study(iso="ercot", zones=["HB_WEST"], impact="estimated"), cases.simulated("ercot")
+    study = cases.short_study(iso="ercot", zones=["HB_WEST"], impact="estimated")
+    tables = cases.simulated("ercot")
     issues = tables["load_forecasts"]
     of_node = issues[issues["zone"] == "SYSTEM"].assign(zone="LZ_AEN")
     with_node = tables | {"load_forecasts": pd.concat([issues, of_node])}
-    alone, beside = (prepare(cases.as_data(study, held), study)[1].matrix for held in (tables, with_node))
+    alone = prepare(cases.as_data(study, tables), study)[1].matrix
+    beside = prepare(cases.as_data(study, with_node), study)[1].matrix
     np.testing.assert_array_equal(beside, alone)
 
 
@@ -117,11 +121,9 @@ def test_the_cutoff_is_the_best_on_validation_and_the_payoff_its_mean_spread():
     table = rules.signal_rules(features, panel.dart, models).set_index(["side", "zone"])
     rows = panel.hours.within(date(2024, 2, 11), date(2024, 3, 2))
     for model, sign in zip(models, (1, -1), strict=True):
-        score, dart, rule = (
-            model.scores(features.matrix[rows])[:, 1],
-            panel.dart[rows, 1],
-            table.loc[model.side, "NYC"],
-        )
+        score = model.scores(features.matrix[rows])[:, 1]
+        dart = panel.dart[rows, 1]
+        rule = table.loc[model.side, "NYC"]
         best = max(sign * dart[score >= cutoff / 100].sum() for cutoff in range(50, 100, 5))
         assert rule["validation_pnl_usd"] == pytest.approx(best)
         assert rule["eligible"] == (best > 0)

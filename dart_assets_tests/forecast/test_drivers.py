@@ -12,7 +12,8 @@ from dart_assets.research.backtest import run_backtest
 from dart_assets_tests.forecast.spread_cases import assert_same_forecast, case, driver, forecast, panel_of
 from dart_assets_tests.support import cases
 
-MINUTE, DAY = np.timedelta64(1, "m"), np.timedelta64(1, "D")
+MINUTE = np.timedelta64(1, "m")
+DAY = np.timedelta64(1, "D")
 
 
 def seen(start, published, value):
@@ -22,10 +23,12 @@ def seen(start, published, value):
 
 
 def test_the_newest_issue_of_the_latest_interval_is_seen():
-    random, hours = np.random.default_rng(0), panel_of(*case()).hours
+    random = np.random.default_rng(0)
+    hours = panel_of(*case()).hours
     start = random.choice(hours.start[::5], 900)
     published = start + random.integers(-80 * 60, 30 * 60, 900) * MINUTE
-    start[:50], published[:50] = hours.start[::35][:50], hours.gate[::35][:50]
+    start[:50] = hours.start[::35][:50]
+    published[:50] = hours.gate[::35][:50]
     values = seen(start, published, np.arange(900.0))[1]
     for row in range(0, len(hours), 7):
         known = np.flatnonzero((published < hours.gate[row]) & (start <= hours.start[row]))

@@ -49,9 +49,11 @@ def test_a_morning_gets_the_backtests_numbers(name):
 def test_the_stored_table_gives_the_same_orders(name):
     study, panel, made = explained(name)
     table = schemas.validate("spread_forecasts", forecasts_to_frame({name: made}, panel))
-    stored, hours = forecast_from_frame(table, name, panel, made.rows), len(made.rows)
+    stored = forecast_from_frame(table, name, panel, made.rows)
+    hours = len(made.rows)
     for impact in (None, Impact(np.full(hours, 0.01), np.full(hours, 0.02), np.full((hours, 3), 0.05))):
-        one, other = orders_of(study, made, impact), orders_of(study, stored, impact)
+        one = orders_of(study, made, impact)
+        other = orders_of(study, stored, impact)
         assert one.mw.any()
         np.testing.assert_array_equal(one.mw, other.mw)
         np.testing.assert_array_equal(one.limit, other.limit)
@@ -89,7 +91,8 @@ def test_short_history_is_named_and_ends_within_the_quarter(name):
 
 def test_gaps_cost_the_ensemble_only_the_zone_and_day_without_prices():
     study, tables = case("isone", load_forecast=False)
-    random, lost = np.random.default_rng(0), study.zones[1]
+    random = np.random.default_rng(0)
+    lost = study.zones[1]
     tables = {name: table[random.random(len(table)) > 0.07] for name, table in tables.items()}
     prices = tables["day_ahead_prices"]
     on_refit_day = prices[TIME].dt.tz_convert(study.market.timezone).dt.date == REFIT_DAY
@@ -111,9 +114,8 @@ def test_without_impact_only_the_ensemble_bids_more_than_one_mw():
 
 def test_weights_are_the_same_for_a_forecast_from_the_table():
     study, panel, made = explained("ensemble")
-    held, refitted = (
-        forecast_insight(panel, study, "ensemble", one).weights for one in (made, replace(made, record={}))
-    )
+    held = forecast_insight(panel, study, "ensemble", made).weights
+    refitted = forecast_insight(panel, study, "ensemble", replace(made, record={})).weights
     assert held.equals(refitted)
     assert len(held) == 2 * 2 * len(PRIOR_WEIGHTS)
     assert set(held["day"].dt.date) == {study.test[0], REFIT_DAY}
@@ -123,7 +125,8 @@ def test_weights_leave_their_prior_as_the_record_grows():
     random = np.random.default_rng(0)
     forecasts = random.normal(0, 0.1, (3000, 24, 4))
     outcomes = forecasts @ [1, 0, -1, 0.15] + random.normal(0, 1, (3000, 24))
-    products, hits = forecasts.transpose(0, 2, 1) @ forecasts, np.einsum("dhm,dh->dm", forecasts, outcomes)
+    products = forecasts.transpose(0, 2, 1) @ forecasts
+    hits = np.einsum("dhm,dh->dm", forecasts, outcomes)
     np.testing.assert_allclose(fit_weights(products[:10], hits[:10]), list(PRIOR_WEIGHTS.values()), atol=0.07)
     weights = fit_weights(products, hits)
     np.testing.assert_allclose(weights, [0.95, 0, 0, 0.15], atol=0.1)

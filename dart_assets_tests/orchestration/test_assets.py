@@ -84,7 +84,8 @@ def test_run_and_backtest_agree(finished):
     assert cases.green(finished, "actual_load") == set(days_between(date(2024, 1, 1), date(2024, 3, 16)))
     assert all(cases.green(finished, asset) == {"nyiso"} for asset in (*MODEL_TABLES, "pnl_attribution", "report"))
     summary = run_backtest(cases.as_data(cases.short_study(), cases.simulated()), cases.short_study()).summary()
-    rules, report = (cases.latest_metadata(finished, asset) for asset in ("signal_rules", "report"))
+    rules = cases.latest_metadata(finished, "signal_rules")
+    report = cases.latest_metadata(finished, "report")
     pnl = cases.latest_metadata(finished, "pnl", "2024-03-14|nyiso")
     assert (pnl["rows"], pnl["coverage"], "LONGIL" in pnl["preview"], "unit P&L $" in pnl) == (
         24 * 3 * 5,

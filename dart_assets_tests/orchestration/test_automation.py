@@ -40,7 +40,8 @@ def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
 
 
 def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):
-    desk, eve = WarehouseResource.of(live.warehouse), DAY - timedelta(1)
+    desk = WarehouseResource.of(live.warehouse)
+    eve = DAY - timedelta(1)
     assert overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 49))) is None
     request = overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50)))
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")

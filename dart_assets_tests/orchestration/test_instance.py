@@ -44,7 +44,8 @@ def their_home(tmp_path, monkeypatch):
 
 def test_only_our_dead_run_is_failed_and_a_second_instance_touches_nothing(warehouse, monkeypatch):
     with open_instance(warehouse) as service, dg.DagsterInstance.ephemeral() as dagster_dev:
-        ours, theirs = (service.add_run(dg.DagsterRun(name, status=STARTED)).run_id for name in ("morning", "theirs"))
+        ours = service.add_run(dg.DagsterRun("morning", status=STARTED)).run_id
+        theirs = service.add_run(dg.DagsterRun("theirs", status=STARTED)).run_id
         command = [sys.executable, "-c", HOLD_A_LOCK, warehouse.root, ours]
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
             process.stdout.readline()
@@ -77,7 +78,8 @@ def test_a_warehouse_with_a_schedule_on_keeps_its_own_instance(warehouse, their_
     from dagster._core.scheduler.instigation import InstigatorState, InstigatorStatus, ScheduleInstigatorData
 
     repository = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("dart_assets.definitions"), "__repository__")
-    origin, data = RemoteInstigatorOrigin(repository, "nyiso_morning"), ScheduleInstigatorData("5 4 * * *")
+    origin = RemoteInstigatorOrigin(repository, "nyiso_morning")
+    data = ScheduleInstigatorData("5 4 * * *")
     with monkeypatch.context() as patch:
         patch.delenv("DAGSTER_HOME")
         with open_instance(warehouse) as own:

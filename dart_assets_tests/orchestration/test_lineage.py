@@ -27,7 +27,8 @@ class Listener:
     """A DuckDB connection that notes the tables of its queries."""
 
     def __init__(self, connection, read):
-        self.connection, self.read = connection, read
+        self.connection = connection
+        self.read = read
 
     def __enter__(self):
         return self
@@ -53,7 +54,8 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
 
     store_awards(warehouse, NYISO, BidFolder(warehouse.bids, NYISO).read(SPRING).segments.iloc[:1], [SPRING])
 
-    read, connect = set(), store.connect
+    read = set()
+    connect = store.connect
 
     def listened(path, read_only, **options):
         connection = connect(path, read_only, **options)
@@ -61,7 +63,9 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
 
     monkeypatch.setattr(store, "connect", listened)
     desk = WarehouseResource.of(warehouse, Caller(study=study))
-    graph, found, declared = build_graph(desk).resolve_asset_graph(), {}, {}
+    graph = build_graph(desk).resolve_asset_graph()
+    found = {}
+    declared = {}
     # All the study's days, so that no step has to build an input first.
     span = study.train[0], study.test_window[1]
     with open_instance(warehouse) as instance:

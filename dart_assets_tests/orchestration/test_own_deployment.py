@@ -51,14 +51,17 @@ STUDY = cases.SHORT | {
     "gamma_neg": 2,
 }
 DAYS = days_between(date(2024, 1, 1), date(2024, 1, 25))
-ABSENT_DAY, DELIVERY_DAY = date(2024, 1, 10), date(2024, 1, 27)
+ABSENT_DAY = date(2024, 1, 10)
+DELIVERY_DAY = date(2024, 1, 27)
 
 
 @pytest.fixture
 def shop(warehouse, mirror, tmp_path, monkeypatch):
     """The two files are those of the how-to."""
     storage, workspace = re.findall(r"```yaml\n(.*?)```", HOW_TO.read_text("utf-8"), re.DOTALL)
-    home, port, pages_port = tmp_path / "home", free_port(), free_port()
+    home = tmp_path / "home"
+    port = free_port()
+    pages_port = free_port()
     home.mkdir()
     (home / "their_code.py").write_text(THEIR_CODE)
     (home / "workspace.yaml").write_text(

@@ -24,7 +24,8 @@ def rows_of(table):
 
 
 def test_a_short_day_is_completed_and_changed_again(warehouse, cli, tmp_path):
-    prices, verdicts = rows_of("real_time_prices"), []
+    prices = rows_of("real_time_prices")
+    verdicts = []
     for step, rows in enumerate((prices.head(55), prices, prices.assign(lmp=prices["lmp"] + 1))):
         cli("ingest", "--iso", "nyiso", cases.write_tables(tmp_path / str(step), {"real_time_prices": rows}))
         verdicts.append(cases.latest_check(warehouse, "real_time_prices", "whole_days").passed)

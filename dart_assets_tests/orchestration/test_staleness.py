@@ -60,7 +60,8 @@ def day_with_stacks(window):
 @pytest.mark.parametrize("table", MARKET_TABLES)
 def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
     day = day_with_stacks(getattr(STUDY, window))
-    tables, figure = cases.with_gas(cases.simulated("ercot")), FIGURES.get(table, "lmp")
+    tables = cases.with_gas(cases.simulated("ercot"))
+    figure = FIGURES.get(table, "lmp")
     rows = tables[table]
     is_changed = rows[TIME].dt.tz_convert(ERCOT.timezone).dt.date == day
     # Stacks rise in steps that are far wider than a bid, so only a much thinner one changes its impact.

@@ -55,7 +55,9 @@ def test_ercot_bids_for_the_short_day_and_settles(warehouse, mirror, monkeypatch
 
 
 def test_gridstatus_saves_a_morning_on_which_our_routes_are_broken(tmp_path, mirror):
-    tables, day, study = cases.simulated(), date(2024, 3, 7), Study(**cases.LIVE)
+    tables = cases.simulated()
+    day = date(2024, 3, 7)
+    study = Study(**cases.LIVE)
     now = NYISO.at(day - timedelta(1), NYISO.morning_run)
     mirror.site = NyisoSite.of(tables, now=now)
 

@@ -37,7 +37,8 @@ def morning(warehouse, tables=None, day=DAY, allow_gaps=False, preview=True, **c
     """Long after the day, so that nothing is downloaded unless there is a gap."""
     if tables:
         store_market_rows(warehouse, NYISO, tables)
-    study, now = cases.short_study(**SETTINGS | changes), NYISO.day_start(date(2024, 6, 1))
+    study = cases.short_study(**SETTINGS | changes)
+    now = NYISO.day_start(date(2024, 6, 1))
     issue, _ = issue_bids(warehouse, study, day, lambda: now, allow_gaps, preview)
     return issue, " ".join(warning for warning in issue.warnings if warning != NO_MODEL)
 
@@ -63,7 +64,8 @@ def test_a_suspicious_day_is_named_until_it_is_accepted_and_again_if_it_changes(
 
 
 def test_only_what_the_forecast_reads_is_a_warning(warehouse):
-    old, spoiled = DAY - timedelta(120), history()
+    old = DAY - timedelta(120)
+    spoiled = history()
     for day, zone in ((old, "NYC"), (EVE, "NORTH"), (DAY, "NYC")):
         spoiled = faults.changed(spoiled, DA, day, lambda _: 0.0, zone)
     issue, warned = morning(warehouse, spoiled)
@@ -72,7 +74,8 @@ def test_only_what_the_forecast_reads_is_a_warning(warehouse):
 
 
 def test_an_impossible_price_from_an_earlier_release_stays_stored_and_is_bid_on_as_a_gap(warehouse, mirror, cli):
-    day, tables = DAY - timedelta(9), history()
+    day = DAY - timedelta(9)
+    tables = history()
     is_wrong = faults.on(tables[DA], day, "NYC", 17)
     with_gap, _ = morning(warehouse, tables | {DA: tables[DA][~is_wrong]})
     store_market_rows(warehouse, NYISO, tables)
@@ -172,7 +175,8 @@ def test_ingest_status_the_check_and_the_report_all_name_a_fault_until_it_is_men
         rows = tables[DA][faults.on(tables[DA], day)]
         return " ".join(cli("ingest", "--iso", "nyiso", cases.write_tables(tmp_path / "in", {DA: rows})).out.split())
 
-    day, sound = date(2024, 3, 6), cases.simulated()
+    day = date(2024, 3, 6)
+    sound = cases.simulated()
     assert "$99,999 at 17:00" in ingest(faults.changed(sound, DA, day, lambda _: 99999.0, "NYC", 17))
     kept = read_table(DA, start=day, end=day, warehouse=finished.root)
     assert len(kept) == 11 * 24 and kept["lmp"].max() < 1000, "a sound price is never replaced by an impossible one"

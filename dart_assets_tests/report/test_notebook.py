@@ -19,7 +19,8 @@ def test_the_notebook_runs_and_its_driver_pays_only_when_published_in_time(wareh
     tables = simulate(NYISO, date(2023, 6, 25), date(2024, 4, 30))
     del tables["bid_stacks"]
     store_market_rows(warehouse.demo, NYISO, tables, simulated=True)
-    shown, names = [], {}
+    shown = []
+    names = {}
     monkeypatch.setenv("DART_WAREHOUSE", str(warehouse.root))
     monkeypatch.setattr(go.Figure, "show", lambda figure: shown.append(figure.layout.title.text))
     monkeypatch.chdir(EXAMPLES)
@@ -30,7 +31,9 @@ def test_the_notebook_runs_and_its_driver_pays_only_when_published_in_time(wareh
             exec("".join(cell["source"]), names)
 
     assert len(shown) == 2 and all("simulated" in title for title in shown)
-    own, early, late = (names[run].summary["strategies"]["mine"]["pnl"] for run in ("own", "early", "late"))
+    own = names["own"].summary["strategies"]["mine"]["pnl"]
+    early = names["early"].summary["strategies"]["mine"]["pnl"]
+    late = names["late"].summary["strategies"]["mine"]["pnl"]
     assert early > 1.2 * own > 0
     assert late == pytest.approx(own, rel=0.05)
     assert (

@@ -47,7 +47,8 @@ def words_of(backtest):
 
 def opened(browser, folder, html):
     (folder / "report.html").write_text(html, "utf-8")
-    page, problems = browser.new_page(viewport={"width": 1440, "height": 900}, offline=True), []
+    page = browser.new_page(viewport={"width": 1440, "height": 900}, offline=True)
+    problems = []
     page.on("pageerror", lambda error: problems.append(error))
     page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
     page.goto((folder / "report.html").as_uri())
@@ -58,7 +59,9 @@ def own_market(names, **changes):
     """NYISO's simulated prices under other names; each has its own noise, so that no two are alike."""
     settings = cases.SHORT | {"iso": "mine", "impact": "estimated", "load_forecast": False, "zones": names}
     study = Study(**settings | changes, market={"timezone": "America/New_York", "gate": "10:00", "zones": names})
-    source, random, tables = cases.simulated(), np.random.default_rng(0), {}
+    source = cases.simulated()
+    random = np.random.default_rng(0)
+    tables = {}
     for table in ("day_ahead_prices", "real_time_prices"):
         one = source[table][source[table]["zone"] == "NYC"].assign(loss=np.nan, congestion=np.nan)
         copies = [one.assign(zone=name, lmp=one["lmp"] + random.normal(0, 2, len(one))) for name in names]
@@ -71,11 +74,13 @@ def own_market(names, **changes):
 
 def test_it_opens_offline_and_its_first_screen_answers_the_question(browser, tmp_path):
     study, tables = cases.long_case(test=["2024-03-01", "2024-06-30"])
-    result, other = run_backtest(replace(cases.as_data(study, tables), simulated=True), study), ercot()
+    result = run_backtest(replace(cases.as_data(study, tables), simulated=True), study)
+    other = ercot()
     markets = [summarise_market(other.study, other.panel, other.tables["pnl_attribution"])]
     page, problems = opened(browser, tmp_path, render_report(Diagnostics(result), markets))
 
-    first_screen, box = page.inner_text("#summary"), page.locator("#summary").bounding_box()
+    first_screen = page.inner_text("#summary")
+    box = page.locator("#summary").bounding_box()
     assert box["y"] + box["height"] <= 900
     figures = result.summary()["strategies"]
     rows = page.locator("#performance table tr").all_inner_texts()
@@ -112,7 +117,8 @@ def test_a_short_test_gets_no_interval_and_no_verdict_on_luck():
 
 def test_look_ahead_and_fractional_sizes_are_marked():
     result = short(timing="paper", strategies=["optimal"], cutoff_inc=0.5)
-    words, bids_pnl = words_of(result), result.summary()["strategies"]["optimal"]["bids_pnl"]
+    words = words_of(result)
+    bids_pnl = result.summary()["strategies"]["optimal"]["bids_pnl"]
     assert "nobody could have traded it" in words and "Gate-timed P&L" in words
     assert f"fractional MW; its bids as written would net {dollars(bids_pnl)}" in words
 
@@ -162,7 +168,8 @@ def test_stored_tables_give_the_page_and_summary_of_the_backtest():
     limits = {"max_daily_loss_usd": 300, "max_credit_usd": 20_000, "max_total_mw": 40}
     result = short(strategies=["clipped", "adaptive", "ensemble"], **limits)
     stored = {name: table.sample(frac=1, random_state=0, ignore_index=True) for name, table in result.tables.items()}
-    panel, wanted = result.panel, result.decisions.wanted
+    panel = result.panel
+    wanted = result.decisions.wanted
     forecasts = {
         name: forecast_from_frame(stored["spread_forecasts"], name, panel, np.flatnonzero(wanted))
         for name in result.study.spread_strategies
@@ -170,7 +177,8 @@ def test_stored_tables_give_the_page_and_summary_of_the_backtest():
     model = Model.from_tables(result.study, stored)
     rebuilt = Backtest(Decisions(model, panel, result.decisions.features, wanted, forecasts), stored)
 
-    one, other = result.summary(), rebuilt.summary()
+    one = result.summary()
+    other = rebuilt.summary()
     for name, figures in one.pop("strategies").items():
         assert other["strategies"][name] == pytest.approx(figures)
     assert other["validation_auc"] == pytest.approx(one.pop("validation_auc"))

@@ -28,7 +28,8 @@ def base():
 
 
 def test_pnl_follows_from_positions_prices_and_coefficients():
-    result, tables = base(), cases.long_case()[1]
+    result = base()
+    tables = cases.long_case()[1]
     prices = tables["day_ahead_prices"].merge(tables["real_time_prices"], on=KEY)
     rows = result.tables["positions"].merge(prices, on=KEY).astype({"zone": str})
     net = rows.groupby(["strategy", TIME], observed=True)["mw"].transform("sum")
@@ -74,7 +75,8 @@ def test_a_missing_hour_is_never_a_zero():
     result = run(
         change_tables=lambda t: {"real_time_prices": t["real_time_prices"][~t["real_time_prices"][TIME].isin(gap)]}
     )
-    pnl, summary = result.pnl_of("optimal"), result.summary()
+    pnl = result.pnl_of("optimal")
+    summary = result.summary()
     assert len(pnl[pnl[TIME].isin(gap)]) == 72 and pnl.loc[pnl[TIME].isin(gap), "pnl_usd"].isna().all()
     assert not pnl[TIME].isin(gap + pd.Timedelta(days=2)).any()
     assert pd.Timestamp("2024-06-03") not in result.daily.index and result.daily.loc["2024-06-05", "optimal"] == 0
@@ -83,7 +85,8 @@ def test_a_missing_hour_is_never_a_zero():
 
 
 def test_adaptive_keeps_bid_and_cleared_mw_apart():
-    bids, positions = (base().tables[name].query("strategy == 'adaptive'") for name in ("bids", "positions"))
+    bids = base().tables["bids"].query("strategy == 'adaptive'")
+    positions = base().tables["positions"].query("strategy == 'adaptive'")
     assert (bids["mw"] % 1 == 0).all() and bids.groupby(KEY, observed=True).size().max() == 3
     assert positions["mw"].between(-positions["bid_dec_mw"], positions["bid_inc_mw"]).all()
     assert 0 < positions["mw"].abs().sum() < bids["mw"].sum() == positions[["bid_inc_mw", "bid_dec_mw"]].sum().sum()
@@ -96,10 +99,8 @@ def test_adaptive_finds_the_simulated_edge_and_little_in_noise():
         noise = np.random.default_rng(0).normal(0, 10, len(tables["real_time_prices"]))
         return {"real_time_prices": tables["real_time_prices"].assign(lmp=tables["day_ahead_prices"]["lmp"] + noise)}
 
-    real, idle = (
-        base().summary()["strategies"]["adaptive"],
-        run(change_tables=without_edge, impact="published").summary()["strategies"]["adaptive"],
-    )
+    real = base().summary()["strategies"]["adaptive"]
+    idle = run(change_tables=without_edge, impact="published").summary()["strategies"]["adaptive"]
     assert real["sharpe"] > 2 and idle["mwh"] < real["mwh"] / 10
 
 
@@ -136,7 +137,8 @@ def test_without_coefficients_it_trades_unit_size_and_says_why(iso):
 
 def test_settling_on_stacks_changes_only_the_hours_that_have_them():
     options = {"strategies": ["optimal"], "k_buy": 0.0005, "k_sell": 0.0005, "k_z": 0.002}
-    linear, stacks = (run(settlement=way, **options) for way in ("linear", "stacks"))
+    linear = run(settlement="linear", **options)
+    stacks = run(settlement="stacks", **options)
     pnl = stacks.tables["pnl"]
     moved = pnl["pnl_usd"] != linear.tables["pnl"]["pnl_usd"]
     assert moved.any() and not (moved & ~pnl["recleared"]).any()
@@ -151,9 +153,11 @@ def test_settling_on_stacks_changes_only_the_hours_that_have_them():
 
 def test_diagnostics_agree_with_counts_by_hand_and_with_each_other():
     result = base()
-    tables, decisions = Diagnostics(result).tables, result.decisions
+    tables = Diagnostics(result).tables
+    decisions = result.decisions
     spikes = result.panel.dart[decisions.spike_rows, 0] >= 5
-    signals, quality = decisions.signals[0].reached[:, 0], tables["forecast_quality"].loc[0]
+    signals = decisions.signals[0].reached[:, 0]
+    quality = tables["forecast_quality"].loc[0]
     hits = (spikes & signals).sum()
     assert quality[["tp", "fp", "fn"]].tolist() == [hits, signals.sum() - hits, spikes.sum() - hits]
     assert quality[["precision", "recall"]].tolist() == pytest.approx([hits / signals.sum(), hits / spikes.sum()])

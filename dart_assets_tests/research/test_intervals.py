@@ -21,8 +21,11 @@ def assert_covers(errors, margins):
 
 @pytest.mark.parametrize(("noise", "days"), [*((noise, MIN_DAYS) for noise in NOISE), ("heavy tails", 250)])
 def test_intervals_on_noise_rarely_exclude_zero(noise, days):
-    random, bootstrap = np.random.default_rng(1), Bootstrap(days)
-    alone, totals, ratios = [], [], []
+    random = np.random.default_rng(1)
+    bootstrap = Bootstrap(days)
+    alone = []
+    totals = []
+    ratios = []
     for _ in range(TRIALS):
         one = NOISE[noise](random, days)
         other = 3 * (one + NOISE[noise](random, days))
@@ -35,7 +38,9 @@ def test_intervals_on_noise_rarely_exclude_zero(noise, days):
 
 @pytest.mark.parametrize("noise", ["heavy tails", "skewed"])
 def test_a_real_edge_is_covered_and_usually_seen(noise):
-    random, bootstrap, truth = np.random.default_rng(2), Bootstrap(365), 4.0
+    random = np.random.default_rng(2)
+    bootstrap = Bootstrap(365)
+    truth = 4.0
     series = [NOISE[noise](random, 365) + truth / np.sqrt(365) for _ in range(TRIALS)]
     found, margins = np.array([(sharpe(daily), bootstrap.sharpe_margin(daily)) for daily in series]).T
     assert_covers(found - truth, margins)
@@ -53,7 +58,8 @@ def test_a_short_test_has_no_interval_and_says_why(days):
 
 
 def test_a_few_trades_in_a_long_test_have_no_interval_nor_have_equal_strategies():
-    busy, rare = np.random.default_rng(0).normal(size=365), np.zeros(365)
+    busy = np.random.default_rng(0).normal(size=365)
+    rare = np.zeros(365)
     rare[: MIN_ACTIVE_DAYS - 1] = 100.0
     bootstrap = Bootstrap(365)
     assert np.isfinite([bootstrap.sharpe_margin(busy), bootstrap.total_margin(busy - rare)]).all()

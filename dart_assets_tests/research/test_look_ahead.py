@@ -17,7 +17,8 @@ from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 
 pytestmark = pytest.mark.slow
 
-FIRST_TEST_DAY, REFIT_DAY = date(2024, 3, 1), date(2024, 7, 1)
+FIRST_TEST_DAY = date(2024, 3, 1)
+REFIT_DAY = date(2024, 7, 1)
 # The latest real-time price and load that each gate sees, as the end of their hour on the day before delivery.
 # Stated here afresh, so that a mistake in the product's own rules cannot hide itself.
 KNOWN_THROUGH = {
@@ -48,7 +49,8 @@ def unknown_at_the_gate(tables, market, day):
 
 
 def overwritten(tables, market, day):
-    random, unknown = np.random.default_rng(0), unknown_at_the_gate(tables, market, day)
+    random = np.random.default_rng(0)
+    unknown = unknown_at_the_gate(tables, market, day)
     changed = {name: table.copy() for name, table in tables.items()}
     for name, table in changed.items():
         for column in {"lmp", "loss", "congestion", "load_mw", "mw", "value"} & set(table):
@@ -113,9 +115,8 @@ def test_price_limits_are_among_what_stays_put():
 @pytest.mark.parametrize("day", [SPRING, REFIT_DAY, AUTUMN])
 def test_the_same_test_sees_the_papers_timing_move(day):
     study, tables = cases.long_case(timing="paper", strategies=["optimal"])
-    before, after = (
-        bids_of(study, data, day)[1]["mw"].to_numpy() for data in (tables, overwritten(tables, study.market, day))
-    )
+    before = bids_of(study, tables, day)[1]["mw"].to_numpy()
+    after = bids_of(study, overwritten(tables, study.market, day), day)[1]["mw"].to_numpy()
     assert not np.allclose(before, after)
 
 

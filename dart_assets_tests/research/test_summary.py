@@ -70,8 +70,10 @@ def test_a_result_on_days_that_shaped_our_forecasters_is_called_a_development_re
 
 def test_a_fractional_strategy_is_shown_beside_what_its_bids_make(capsys):
     options = {"strategies": ["optimal", "adaptive"], "cutoff_inc": 0.5, "max_total_mw": 7}
-    result, whole = run(**options), run(**options, whole_mw=True)
-    fractional, as_bid = (each.summary()["strategies"]["optimal"] for each in (result, whole))
+    result = run(**options)
+    whole = run(**options, whole_mw=True)
+    fractional = result.summary()["strategies"]["optimal"]
+    as_bid = whole.summary()["strategies"]["optimal"]
     assert (fractional["fractional"], as_bid["fractional"]) == (True, False)
     assert (fractional["bids_pnl"], fractional["bids_mwh"]) == pytest.approx((as_bid["pnl"], as_bid["mwh"]))
     assert fractional["pnl"] != pytest.approx(as_bid["pnl"])
@@ -94,14 +96,16 @@ def test_the_break_even_fee_is_what_the_same_trades_make_per_mwh_without_fees():
 
 
 def test_a_loss_past_the_limit_is_counted_and_dated():
-    tables, day = dict(cases.simulated()), limited().panel.hours.within(date(2024, 3, 14), date(2024, 3, 14))
+    tables = dict(cases.simulated())
+    day = limited().panel.hours.within(date(2024, 3, 14), date(2024, 3, 14))
     held = limited().pnl_of("adaptive")
     net = held.loc[held[cases.TIME].isin(limited().panel.hours.index[day]), "mw"].sum()
     prices = tables["real_time_prices"]
     shocked = prices[cases.TIME].isin(limited().panel.hours.index[day])
     tables["real_time_prices"] = prices.assign(lmp=prices["lmp"].mask(shocked, prices["lmp"] + 5000 * np.sign(net)))
     result = run(tables, strategies=["adaptive"], max_total_mw=7, max_daily_loss_usd=LOSS_LIMIT)
-    breaches, count = exposure.loss_breaches(result), int((result.daily["adaptive"] < -LOSS_LIMIT).sum())
+    breaches = exposure.loss_breaches(result)
+    count = int((result.daily["adaptive"] < -LOSS_LIMIT).sum())
     assert breaches["operating_date"].iloc[0] == pd.Timestamp("2024-03-14")
     assert len(breaches) == result.summary()["strategies"]["adaptive"]["loss_limit_breaches"] == count
     assert f"lost more than $150: adaptive {count}." in notes_of(result)

@@ -33,7 +33,8 @@ def read(tmp_path_factory):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
         if layout is not None:
-            text, layout = layout, tmp_path_factory.mktemp("layout") / "mine.toml"
+            text = layout
+            layout = tmp_path_factory.mktemp("layout") / "mine.toml"
             layout.write_text(text)
         market = get_market(iso) if isinstance(iso, str) else iso
         tables, reader.intake = read_paths(market, [folder], layout=layout, raw=raw)

@@ -71,8 +71,10 @@ def test_a_file_can_say_that_nothing_cleared(tmp_path, market, name, text):
     assert (listed(found), found.awards.days) == ([], {DAY})
 
 
-TIDY, XML = files.tidy(some(NYISO)), files.ercot(DAY, some(ERCOT))
-LOCSUM, SCHEDULE = files.isone(DAY, some(ISONE)), files.nyiso(some(NYISO))
+TIDY = files.tidy(some(NYISO))
+XML = files.ercot(DAY, some(ERCOT))
+LOCSUM = files.isone(DAY, some(ISONE))
+SCHEDULE = files.nyiso(some(NYISO))
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,8 @@ def test_a_bid_file_is_not_taken_for_awards(tmp_path):
 
 
 def test_ercots_two_replies_make_one_day_together_or_one_after_the_other(tmp_path):
-    offers, bids = some(ERCOT)[:2], some(ERCOT)[2:]
+    offers = some(ERCOT)[:2]
+    bids = some(ERCOT)[2:]
     first = read(ERCOT, tmp_path, {"offers.xml": files.ercot(DAY, offers, "AwardedEnergyOnlyOffer")})
     assert "says nothing of DEC" in first.notes[0]
     second = read(ERCOT, tmp_path, {"bids.xml": files.ercot(DAY, bids, "AwardedEnergyBid")}, held=first.awards)

@@ -51,7 +51,8 @@ def test_a_days_report_gives_that_days_rows(read, iso, table, write, name, syste
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("iso", ["nyiso", "ercot"])
 def test_a_forecast_issue_keeps_its_time(read, iso, day):
-    tables, eve = around(iso, day), day - timedelta(1)
+    tables = around(iso, day)
+    eve = day - timedelta(1)
     member = {"x.csv": (files.isolf(tables, day), (*eve.timetuple()[:3], 7, 5, 0))}
     given = (
         {"x.zip": files.zipped(member)}
@@ -70,7 +71,8 @@ def test_a_forecast_issue_keeps_its_time(read, iso, day):
 @pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot"])
 def test_bid_reports_give_the_stacks(read, iso, day):
-    tables, market = around(iso, day), get_market(iso)
+    tables = around(iso, day)
+    market = get_market(iso)
     stacks = tables["bid_stacks"]
     # The simulator keeps only its dearest days, so their curves are moved to the day under test.
     first_hours = sorted(stacks[TIME].unique())[: DAYS[day]]

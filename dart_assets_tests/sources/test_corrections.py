@@ -7,8 +7,10 @@ from dart_assets.market_data import merge
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.sources.test_look_alikes import saved
 
-DA, RT = "day_ahead_prices", "real_time_prices"
-DAY, ISSUED = "06/10/2024", "06/20/2024 10:00:00"
+DA = "day_ahead_prices"
+RT = "real_time_prices"
+DAY = "06/10/2024"
+ISSUED = "06/20/2024 10:00:00"
 QUARTER = "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPointName,SettlementPointType"
 ORIGINALS = {
     "a_20240610.csv": csv(
@@ -33,11 +35,9 @@ def corrections(quarters, price=28, issued=ISSUED):
     }
 
 
-WHOLE, PARTIAL, LATER = (
-    corrections([1, 2, 3, 4]),
-    corrections([2]),
-    corrections([1, 2, 3, 4], 32, "06/21/2024 10:00:00"),
-)
+WHOLE = corrections([1, 2, 3, 4])
+PARTIAL = corrections([2])
+LATER = corrections([1, 2, 3, 4], 32, "06/21/2024 10:00:00")
 
 
 @pytest.mark.parametrize(
@@ -71,7 +71,8 @@ def test_corrections_saved_from_gridstatus(read):
 
 
 def test_ingest_keeps_a_correction_for_the_prices_that_come_after_it(cli, warehouse, tmp_path):
-    correction, original = tmp_path / "correction.csv", tmp_path / "original.csv"
+    correction = tmp_path / "correction.csv"
+    original = tmp_path / "original.csv"
     correction.write_text(PARTIAL["rtm_28_20240610.csv"].replace("LZ_WEST", "LZ_CPS"))
     original.write_text(ORIGINALS["b_20240610.csv"].replace("LZ_WEST", "LZ_CPS"))
     assert "--node" in cli("ingest", "--iso", "ercot", original, status=1).err

@@ -43,7 +43,8 @@ def whole_days(warehouse, table=PRICES, iso="nyiso"):
 
 
 def assert_holds(warehouse, table, source, days):
-    held, expected = read_table(table, warehouse=warehouse.root), files.of_day(source[table], NYISO, days[0], len(days))
+    held = read_table(table, warehouse=warehouse.root)
+    expected = files.of_day(source[table], NYISO, days[0], len(days))
     cases.assert_same(table, held, expected, ignore=["status"])
 
 
@@ -120,7 +121,8 @@ def test_a_server_that_asks_for_an_hours_wait_is_left_alone(warehouse, mirror, s
 
 
 def test_half_a_day_and_an_absent_day_are_not_whole_until_they_arrive(warehouse, site):
-    half, absent = DAYS[4], DAYS[5]
+    half = DAYS[4]
+    absent = DAYS[5]
     site.replaced = {
         ("damlbmp_zone", half): b"".join(site.daily("damlbmp_zone", half).splitlines(True)[:133]),
         ("damlbmp_zone", absent): None,
@@ -134,7 +136,8 @@ def test_half_a_day_and_an_absent_day_are_not_whole_until_they_arrive(warehouse,
 
 
 def test_a_correction_is_picked_up_while_recent_or_on_refresh(warehouse, site):
-    day, table = date(2024, 2, 28), "real_time_prices"
+    day = date(2024, 2, 28)
+    table = "real_time_prices"
 
     def correct_by(dollars):
         corrected = {table: TABLES[table].eval(f"lmp = lmp + {dollars}")}
@@ -171,14 +174,16 @@ def self_signed(folder):
     from cryptography.hazmat.primitives import hashes, serialization
     from cryptography.hazmat.primitives.asymmetric import ec
 
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=mirror")
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = x509.Name.from_rfc4514_string("CN=mirror")
     span = datetime(2020, 1, 1, tzinfo=UTC), datetime(2120, 1, 1, tzinfo=UTC)
     certificate = (
         x509.CertificateBuilder(name, name, key.public_key(), 1, *span)
         .add_extension(x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))]), critical=False)
         .sign(key, hashes.SHA256())
     )
-    pem, path = serialization.Encoding.PEM, folder / "mirror.pem"
+    pem = serialization.Encoding.PEM
+    path = folder / "mirror.pem"
     secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
     path.write_bytes(certificate.public_bytes(pem) + secret)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
@@ -210,7 +215,8 @@ def test_a_proxy_error_is_named_without_the_proxys_password(warehouse, site, mon
 @pytest.mark.parametrize("takes_https", [True, False])
 def test_the_archive_host_is_asked_over_https_first(warehouse, mirror, site, monkeypatch, takes_https):
     """Each address is noted and then swapped for a loopback one, as a mirror would hide the scheme."""
-    schemes, send = [], requests.Session.request
+    schemes = []
+    send = requests.Session.request
     with Mirror() as closed:
         servers = {"https": mirror.url if takes_https else closed.url, "http": mirror.url}
 

@@ -21,7 +21,8 @@ pytestmark = pytest.mark.slow
 
 TABLES = cases.simulated("ercot", date(2024, 11, 1), date(2024, 11, 6))
 DAYS = days_between(AUTUMN - timedelta(1), AUTUMN)
-SOON, LATER = (ERCOT.at(AUTUMN + timedelta(days), time(9)) for days in (2, 90))
+SOON = ERCOT.at(AUTUMN + timedelta(2), time(9))
+LATER = ERCOT.at(AUTUMN + timedelta(90), time(9))
 
 
 def serve(mirror, now, yearly=(), daily=DAYS, tables=TABLES):
@@ -93,7 +94,8 @@ def test_quarter_hours_are_fetched_singly_only_if_their_bundle_fails(tmp_path, m
 
 
 def test_a_cached_listing_does_not_hide_the_last_forecast_before_the_gate(tmp_path, mirror):
-    day, site = DAYS[1], serve(mirror, None)
+    day = DAYS[1]
+    site = serve(mirror, None)
     posted = ERCOT.at(DAYS[0], time(9, 30))
     site.add("np3-560-cd", "LFCCONGESTNP3560_csv", posted, lambda: files.ercot_forecast(TABLES, day))
     for minutes in (-2, 5):
@@ -131,7 +133,8 @@ def test_an_account_finds_corrections_that_are_no_longer_public(tmp_path, mirror
 @pytest.mark.parametrize("first", [date(2019, 8, 12), date(2026, 3, 2)])
 def test_curves_come_from_the_report_that_held_them_at_the_time(tmp_path, mirror, monkeypatch, first):
     sign_in(monkeypatch)
-    tables, now = cases.simulated("ercot", first, first), ERCOT.at(first + timedelta(9), time(9))
+    tables = cases.simulated("ercot", first, first)
+    now = ERCOT.at(first + timedelta(9), time(9))
     serve(mirror, now, daily=[], tables=tables)
     got = run_round(tmp_path, ERCOT, now, ["bid_stacks"], [first])
     got.assert_gave("bid_stacks", tables, [first])

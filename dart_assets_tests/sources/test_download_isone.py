@@ -57,14 +57,16 @@ def test_a_morning_gets_preliminary_prices_and_the_early_hours_of_its_own_day(
     site.now = ISONE.at(today, ISONE.morning_run)
     got = run_round(tmp_path, ISONE, site.now, [REAL_TIME, LOAD], days_between(DAYS[0], today + timedelta(1)))
     assert not got.fetcher.problems and not mirror.library_requests
-    prices, load = got.rows[REAL_TIME], got.rows[LOAD].query("zone == 'SYSTEM'")
+    prices = got.rows[REAL_TIME]
+    load = got.rows[LOAD].query("zone == 'SYSTEM'")
     assert prices[cases.TIME].max() == load[cases.TIME].max() == ISONE.at(today, time(8))
     assert prices[cases.TIME].nunique() == len(load) == 24 + 23 + 9
     assert prices.query("status == 'final'")[cases.TIME].max() == ISONE.at(DAYS[0], time(23))
 
 
 def test_final_prices_replace_preliminary_ones_that_were_cached(tmp_path, site):
-    site.preliminary, site.final_through = TABLES[REAL_TIME].eval("lmp = lmp + 3"), date.min
+    site.preliminary = TABLES[REAL_TIME].eval("lmp = lmp + 3")
+    site.final_through = date.min
     run_round(tmp_path, ISONE, LATER, [REAL_TIME], DAYS).assert_gave(REAL_TIME, {REAL_TIME: site.preliminary}, DAYS)
     site.final_through = date.max
     got = run_round(tmp_path, ISONE, LATER, [REAL_TIME], DAYS)

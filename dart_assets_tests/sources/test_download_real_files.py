@@ -13,7 +13,8 @@ from dart_assets_tests.support.mirror import ErcotSite
 
 def both_sources(folder, market, table, day):
     now = market.at(day + timedelta(2), time(12))
-    direct, library = (run_round(folder, market, now, [table], [day], source=name) for name in ("direct", "gridstatus"))
+    direct = run_round(folder, market, now, [table], [day], source="direct")
+    library = run_round(folder, market, now, [table], [day], source="gridstatus")
     assert direct.fetcher.problems == library.fetcher.problems == []
     assert direct.rows[table][cases.TIME].nunique() == market.hours_in(day)
     return direct.rows[table], library.rows[table]
@@ -22,9 +23,11 @@ def both_sources(folder, market, table, day):
 @pytest.mark.parametrize(("table", "day"), [(DAY_AHEAD, date(2019, 3, 10)), (LOAD, AUTUMN), (FORECASTS, AUTUMN)])
 def test_isone(tmp_path, mirror, real_data, monkeypatch, table, day):
     def site(path, headers):
-        folder, name = real_data / "isone/files", path.rpartition("/")[2]
+        folder = real_data / "isone/files"
+        name = path.rpartition("/")[2]
         if path.startswith("/api/"):
-            folder, name = folder / "webservices", path.removeprefix("/api/v1.1/").replace("/", "_") + ".json"
+            folder = folder / "webservices"
+            name = path.removeprefix("/api/v1.1/").replace("/", "_") + ".json"
         if "isoexpress" in path:
             return b"<html></html>"
         return (200, (folder / name).read_bytes(), {"Content-Type": "text/csv"}) if (folder / name).exists() else None

@@ -27,7 +27,8 @@ from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, Mirror, Nyiso
 pytestmark = pytest.mark.slow
 
 DAYS = [AUTUMN, AUTUMN + timedelta(1)]
-SOON, LATER = (NYISO.at(AUTUMN + timedelta(days), time(17)) for days in (2, 90))
+SOON = NYISO.at(AUTUMN + timedelta(2), time(17))
+LATER = NYISO.at(AUTUMN + timedelta(90), time(17))
 # It sends in each way that Python offers, to the address that it is given.
 STAND_IN = """
 import http.client, urllib.request, pandas, requests
@@ -54,7 +55,8 @@ def tables_of(iso):
 @pytest.fixture
 def children(monkeypatch):
     """The processes that were started for gridstatus."""
-    started, start = [], subprocess.Popen
+    started = []
+    start = subprocess.Popen
 
     def record(*arguments, **options):
         started.append(start(*arguments, **options))
@@ -73,7 +75,8 @@ def nyiso(mirror):
 def test_every_way_of_sending_goes_to_the_mirror_or_nowhere(tmp_path, mirror, monkeypatch):
     (tmp_path / "gridstatus.py").write_text(STAND_IN)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    ways, library = ["requests", "session", "urllib", "read_csv", "read_html"], Gridstatus(Client())
+    ways = ["requests", "session", "urllib", "read_csv", "read_html"]
+    library = Gridstatus(Client())
     with Mirror() as operator:
         calls = [Call(Library("NYISO"), "send", {"way": way, "host": operator.url[7:]}) for way in (*ways, "other")]
         for call in calls[:-1]:
@@ -103,7 +106,8 @@ def test_both_sources_give_the_same_rows(tmp_path, mirror, monkeypatch, children
     iso, has_account, now, make_site, names = SAME_ROWS[case]
     if has_account:
         sign_in(monkeypatch)
-    tables, market = tables_of(iso), get_market(iso)
+    tables = tables_of(iso)
+    market = get_market(iso)
     if iso == "ercot":
         # Its forecasts come at half past, the last before the gate at 09:30.
         issues = tables[FORECASTS]
@@ -191,7 +195,8 @@ def test_no_child_for_what_is_not_published_a_hole_or_an_unreachable_mirror(tmp_
     nyiso.now = NYISO.at(DAYS[1], time(9, 34))
     tomorrow = DAYS[1] + timedelta(1)
     early = run_round(tmp_path, NYISO, nyiso.now + timedelta(minutes=5), HOURLY_TABLES, [*DAYS, tomorrow])
-    nyiso.now, nyiso.replaced["damlbmp_zone", DAYS[0]] = None, None
+    nyiso.now = None
+    nyiso.replaced["damlbmp_zone", DAYS[0]] = None
     holed = run_round(tmp_path / "holed", NYISO, LATER, [DAY_AHEAD], DAYS)
     assert early.fetcher.problems == holed.fetcher.problems == []
     with Mirror() as closed:
@@ -228,7 +233,8 @@ def test_gridstatus_waits_when_it_is_told_to(tmp_path, mirror, nyiso, seconds, i
 
 
 def test_a_download_is_parsed_once_and_takes_no_word_of_its_name_for_evidence(tmp_path, mirror, nyiso, monkeypatch):
-    parsed, parse = [], reader.parse_report
+    parsed = []
+    parse = reader.parse_report
     monkeypatch.setattr(reader, "parse_report", lambda *given: parsed.append(len(given[1])) or parse(*given))
     monkeypatch.setattr(words, "words", lambda text: pytest.fail(f"A download was read by the words of {text!r}."))
     got = run_round(tmp_path, NYISO, LATER, [DAY_AHEAD], DAYS[-1:])

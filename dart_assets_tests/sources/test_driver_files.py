@@ -69,7 +69,8 @@ DRIVERS = {
 
 @pytest.mark.parametrize(("content", "name", "rows"), DRIVERS.values(), ids=DRIVERS)
 def test_a_driver_needs_only_to_be_told_when_it_became_known(read, content, name, rows):
-    given, line = {"download.csv": content}, 'published_after = "18h"'
+    given = {"download.csv": content}
+    line = 'published_after = "18h"'
     for layout in (line, suggested(read, given, "isone", line)):
         assert drivers(read(given, "isone", layout)) == [(name, *row) for row in rows]
 

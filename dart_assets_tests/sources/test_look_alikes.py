@@ -8,7 +8,8 @@ import pytest
 from dart_assets.errors import InputError
 from dart_assets_tests.sources.conftest import csv, figures
 
-START, END = "2024-06-10T05:00Z", "2024-06-10T06:00Z"
+START = "2024-06-10T05:00Z"
+END = "2024-06-10T06:00Z"
 GOOD = {
     iso: csv("zone,interval_start_utc,lmp", [zone, "2020-01-01T05:00Z", 1])
     for iso, zone in (("nyiso", "NYC"), ("isone", "ME"), ("ercot", "HB_WEST"))

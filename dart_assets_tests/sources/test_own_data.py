@@ -12,7 +12,9 @@ from dart_assets_tests.sources.conftest import csv
 from dart_assets_tests.sources.test_layouts import OWN_MARKET
 from dart_assets_tests.support.cases import TIME
 
-DA, START, EVE = "day_ahead_prices", "2024-01-10T06:00Z", "2024-01-09T15:00:00.250Z"
+DA = "day_ahead_prices"
+START = "2024-01-10T06:00Z"
+EVE = "2024-01-09T15:00:00.250Z"
 DRIVERS = "name,interval_start_utc,published_at_utc,value"
 
 

@@ -12,13 +12,16 @@ from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 from dart_assets_tests.support.operator_files import workbook
 
-DA, RT = "day_ahead_prices", "real_time_prices"
-WINTER, SUMMER = date(2024, 1, 10), date(2024, 7, 20)
+DA = "day_ahead_prices"
+RT = "real_time_prices"
+WINTER = date(2024, 1, 10)
+SUMMER = date(2024, 7, 20)
 HOUR = pd.Timedelta(hours=1)
 
 
 def hours_of(day, step="h"):
-    start, end = ERCOT.day_start(day), ERCOT.day_start(day + timedelta(1))
+    start = ERCOT.day_start(day)
+    end = ERCOT.day_start(day + timedelta(1))
     return pd.date_range(start, end, freq=step, inclusive="left").tz_convert(ERCOT.timezone)
 
 

@@ -81,7 +81,8 @@ def test_history_comes_a_month_at_a_time_and_then_from_the_cache(tmp_path, mirro
 @pytest.mark.slow
 def test_a_monday_morning_has_the_weekend_from_the_unverified_reports(tmp_path, mirror, monkeypatch):
     sign_in(monkeypatch)
-    monday, tuesday = AUTUMN + timedelta(1), AUTUMN + timedelta(2)
+    monday = AUTUMN + timedelta(1)
+    tuesday = AUTUMN + timedelta(2)
     now = PJM.at(monday, PJM.morning_run)
     mirror.site = PjmSite(TABLES, now)
     got = run_round(tmp_path, PJM, now, HOURLY_TABLES, [*DAYS, monday, tuesday], deadline=PJM.gate_for(tuesday))

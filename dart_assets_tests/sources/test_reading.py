@@ -21,7 +21,8 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same, in_order
 from dart_assets_tests.support.operator_files import workbook
 
-NAME, TABLE = "20241103damlbmp_zone.csv", "day_ahead_prices"
+NAME = "20241103damlbmp_zone.csv"
+TABLE = "day_ahead_prices"
 TABLES = around("nyiso", AUTUMN)
 # Prices above a thousand, so that separators have something to separate.
 PRICES = files.of_day(TABLES[TABLE], NYISO, AUTUMN).eval("lmp = lmp + 1200")

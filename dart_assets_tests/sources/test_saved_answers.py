@@ -16,7 +16,9 @@ from dart_assets_tests.sources.test_parsers import blocks
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.operator_files import workbook
 
-DA, RT, LOAD = "day_ahead_prices", "real_time_prices", "actual_load"
+DA = "day_ahead_prices"
+RT = "real_time_prices"
+LOAD = "actual_load"
 MAINE = {"BeginDate": START, "Location": {"@LocId": "4001", "$": ".Z.MAINE"}, "LmpTotal": 30.5}
 SPP = "DeliveryDate,HourEnding,SettlementPoint,SettlementPointPrice"
 PRELIMINARY = (
@@ -44,7 +46,8 @@ def test_isones_json_saved_as_csv(read, content):
 
 def test_isones_hourly_price_outranks_a_mean_of_five_minutes_in_any_order(read):
     records = (MAINE | {"BeginDate": f"2024-06-10T05:{minute:02}Z"} for minute in range(0, 60, 5))
-    short, hourly = {"a.json": web_service("FiveMinLmp", *records)}, {"lmp_rt_prelim_20240610.csv": PRELIMINARY}
+    short = {"a.json": web_service("FiveMinLmp", *records)}
+    hourly = {"lmp_rt_prelim_20240610.csv": PRELIMINARY}
     mean, posted, both = (read(given, "isone")[RT] for given in (short, hourly, short | hourly))
     assert mean[["lmp", "status"]].values.tolist() == [[30.5, "derived"]]
     for prices in (posted, both, merge(RT, mean, posted).frame, merge(RT, posted, mean).frame):

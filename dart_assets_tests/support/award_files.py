@@ -51,12 +51,15 @@ def ercot(day, awards, noun=None, code="OK"):
 def isone(day, awards, version="12/01/2024 13:28:20"):
     """Every hour of each location and of one generator's node, and then the same again by subaccount."""
     mw = {(start, zone, side): size for start, zone, side, size in awards}
-    rows, previous = [], None
+    rows = []
+    previous = None
     for start, hour in zip(Hours(ISONE, day, day).index, Hours(ISONE, day, day).hour, strict=True):
-        label, previous = f"{hour + 1}{'X' if hour == previous else ''}", hour
+        label = f"{hour + 1}{'X' if hour == previous else ''}"
+        previous = hour
         rows.append(f"{label},401,UN.PLANT 345,NETWORK NODE,167.3,0,0,0")
         for zone in sorted({award[1] for award in awards}):
-            inc, dec = mw.get((start, zone, "INC"), 0), -mw.get((start, zone, "DEC"), 0)
+            inc = mw.get((start, zone, "INC"), 0)
+            dec = -mw.get((start, zone, "DEC"), 0)
             place = f"{_ISONE_IDS.get(zone, 555)},{_ISONE_NAMES.get(zone, zone)},LOAD ZONE"
             rows.append(f"{label},{place},0,{inc:g},0,{dec:g}")
     names = (
@@ -81,7 +84,8 @@ def nyiso(awards):
     for number, (start, zone, side, mw) in enumerate(awards, 1):
         local = start.tz_convert(NYISO.timezone)
         hour = 25 if (local - timedelta(hours=1)).hour == local.hour else local.hour
-        bus, ptid = f"DESK_{'VS' if side == 'INC' else 'VL'}_{zone}", 900000 + sum(map(ord, zone + side))
+        bus = f"DESK_{'VS' if side == 'INC' else 'VL'}_{zone}"
+        ptid = 900000 + sum(map(ord, zone + side))
         bid = [ptid, f"{local:%m/%d/%Y} {hour:02d}:00", "", "", 10, 25.5, *[""] * 9]
         rows.append(",".join(map(str, [bus, *bid, number, f"{mw:g}", "", "", "BID ACCEPTED", ""])))
     header = ["TIME_STAMP=11/01/2024 11:05", "BID_TYPE=LOAD_SCH", f"DATA_ROWS={len(rows)}"]

@@ -19,7 +19,8 @@ from dart_assets.study import Study
 from dart_assets.tables import DOWNLOADED_TABLES
 
 TIME = "interval_start_utc"
-SPRING, AUTUMN = date(2024, 3, 10), date(2024, 11, 3)
+SPRING = date(2024, 3, 10)
+AUTUMN = date(2024, 11, 3)
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 SHORT = {
     "iso": "nyiso",
@@ -106,7 +107,8 @@ def in_order(table, frame):
 
 
 def assert_same(table, one, other, ignore=(), tolerance=1e-7):
-    one, other = (in_order(table, frame).drop(columns=list(ignore), errors="ignore") for frame in (one, other))
+    one = in_order(table, one).drop(columns=list(ignore), errors="ignore")
+    other = in_order(table, other).drop(columns=list(ignore), errors="ignore")
     pd.testing.assert_frame_equal(one, other, atol=tolerance, rtol=0, obj=table)
 
 

@@ -107,7 +107,8 @@ class Ui:
 
 @contextmanager
 def running_ui(warehouse, log):
-    port, environment = free_port(), {"DART_REPORT_PORT": str(free_port())} | os.environ
+    port = free_port()
+    environment = {"DART_REPORT_PORT": str(free_port())} | os.environ
     with log.open("w") as output:
         command = processes.command(warehouse, "ui", "--port", port)
         process = subprocess.Popen(command, stdout=output, stderr=output, env=environment)

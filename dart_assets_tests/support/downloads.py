@@ -10,7 +10,10 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import PASSWORD
 
 ACCOUNT_VARIABLES = [name for each in OPERATORS.values() for account in each.accounts for name in account.variables]
-DAY_AHEAD, REAL_TIME, LOAD, FORECASTS = "day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts"
+DAY_AHEAD = "day_ahead_prices"
+REAL_TIME = "real_time_prices"
+LOAD = "actual_load"
+FORECASTS = "load_forecasts"
 
 
 def sign_in(monkeypatch, **changes):
@@ -25,9 +28,11 @@ class Round:
 
     def assert_gave(self, table, source, days, zones=None):
         """Exactly the source's rows of these consecutive days."""
-        held, expected = self.rows[table], files.of_day(source[table], self.fetcher.market, days[0], len(days))
+        held = self.rows[table]
+        expected = files.of_day(source[table], self.fetcher.market, days[0], len(days))
         if zones:
-            held, expected = (frame[frame["zone"].isin(zones)] for frame in (held, expected))
+            held = held[held["zone"].isin(zones)]
+            expected = expected[expected["zone"].isin(zones)]
         assert len(expected) > 0
         cases.assert_same(table, held, expected, ignore=["status"])
 

@@ -7,12 +7,16 @@ import pandas as pd
 from dart_assets.markets import NYISO
 from dart_assets_tests.support.cases import TIME
 
-DA, RT, LOAD, FORECAST = "day_ahead_prices", "real_time_prices", "actual_load", "load_forecasts"
+DA = "day_ahead_prices"
+RT = "real_time_prices"
+LOAD = "actual_load"
+FORECAST = "load_forecasts"
 
 
 def on(frame, day, zone=None, hour=None):
     """The rows of a NYISO day, or of a zone or an hour in it."""
-    first, end = NYISO.day_start(day), NYISO.day_start(day + timedelta(1))
+    first = NYISO.day_start(day)
+    end = NYISO.day_start(day + timedelta(1))
     rows = frame[TIME].between(first, end, "left") if hour is None else frame[TIME] == first + timedelta(hours=hour)
     return rows if zone is None else rows & (frame["zone"] == zone)
 
@@ -20,7 +24,8 @@ def on(frame, day, zone=None, hour=None):
 def changed(tables, table, day, change, zone=None, hour=None):
     """`change` maps the figures of those rows to new ones. Their components are dropped, as they no longer add up."""
     frame = tables[table].copy()
-    rows, column = on(frame, day, zone, hour), "lmp" if "lmp" in frame else "load_mw"
+    rows = on(frame, day, zone, hour)
+    column = "lmp" if "lmp" in frame else "load_mw"
     frame.loc[rows, column] = change(frame.loc[rows, column])
     if table == DA:
         frame.loc[rows, ["loss", "congestion"]] = float("nan")
@@ -37,8 +42,10 @@ def copied(tables, table, day, source_table, source_day):
 
 def swapped(tables, table, day, one, other):
     frame = tables[table].copy()
-    first, second = on(frame, day, one), on(frame, day, other)
-    frame.loc[first, "zone"], frame.loc[second, "zone"] = other, one
+    first = on(frame, day, one)
+    second = on(frame, day, other)
+    frame.loc[first, "zone"] = other
+    frame.loc[second, "zone"] = one
     return tables | {table: frame}
 
 

@@ -13,7 +13,8 @@ import requests
 def gridstatus_on(mirror_url):
     import gridstatus
 
-    send, urlopen = requests.Session.request, urllib.request.urlopen
+    send = requests.Session.request
+    urlopen = urllib.request.urlopen
 
     def on_mirror(url):
         return mirror_url + urlsplit(getattr(url, "full_url", url)).path

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from dart_assets_tests.support.dagster_ui import free_port
 
-USER, PASSWORD = "dagster", "a-password-for-tests"
+USER = "dagster"
+PASSWORD = "a-password-for-tests"
 
 
 def postgres_programs():
@@ -22,7 +23,8 @@ def postgres_programs():
 @contextmanager
 def running_postgres():
     """Yields its port."""
-    programs, port = postgres_programs(), free_port()
+    programs = postgres_programs()
+    port = free_port()
     # The server refuses to run as root.
     owner = "nobody" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory() as folder:

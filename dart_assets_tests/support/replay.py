@@ -42,13 +42,15 @@ class LiveDesk:
     def assert_matches(self, backtest, days):
         """Issued bids, stored positions and live P&L are the backtest's, and every day is settled."""
         own = f"strategy == '{backtest.model.bid_strategy}'"
-        first, end = NYISO.day_start(days[0]), NYISO.day_start(days[-1] + timedelta(1))
+        first = NYISO.day_start(days[0])
+        end = NYISO.day_start(days[-1] + timedelta(1))
         expected = {
             name: frame[frame[cases.TIME].between(first, end, "left")]
             for name, frame in backtest.tables.items()
             if cases.TIME in frame
         }
-        issued, live = self.table("issued_bids", days), self.table("live_pnl", days)
+        issued = self.table("issued_bids", days)
+        live = self.table("live_pnl", days)
         cases.assert_same("bids", issued, expected["bids"].query(own), tolerance=1e-5)
         cases.assert_same("positions", self.table("positions", days), expected["positions"])
         assert sum(len(pd.read_csv(self.bid_file(day))) for day in days) == len(issued) > 0
@@ -69,7 +71,8 @@ class Replay:
 
     def run(self, allow_gaps=False):
         """Bid each day and store what has come out; then wait for the final prices, and settle."""
-        market, issues = self.study.market, []
+        market = self.study.market
+        issues = []
         store_market_rows(self.warehouse, market, cases.until(self.tables, market, self.days[0] - timedelta(3)))
         for day in self.days:
             self.site.now = market.at(day - timedelta(1), market.morning_run)
@@ -93,11 +96,14 @@ class Replay:
 
     def assert_matches_backtest(self):
         """The issued bids are those of a backtest on the whole tables, and have settled for the same money."""
-        strategy, market = self.study.bid_strategy, self.study.market
+        strategy = self.study.bid_strategy
+        market = self.study.market
         study = self.study.model_copy(update={"test": (self.study.test[0], self.days[-1]), "strategies": (strategy,)})
         backtest = run_backtest(cases.as_data(study, self.tables), study).tables
-        bids, pnl = (files.of_day(backtest[name], market, self.days[0], len(self.days)) for name in ("bids", "pnl"))
-        issued, live = self.table("issued_bids"), self.table("live_pnl")
+        bids = files.of_day(backtest["bids"], market, self.days[0], len(self.days))
+        pnl = files.of_day(backtest["pnl"], market, self.days[0], len(self.days))
+        issued = self.table("issued_bids")
+        live = self.table("live_pnl")
         cases.assert_same("bids", issued, bids, tolerance=1e-5)
         assert len(issued) > 0 and not issued["late"].any()
         assert abs(live["pnl_usd"].sum() - pnl["pnl_usd"].sum()) < 1e-4

@@ -62,7 +62,8 @@ LIMITS = st.fixed_dictionaries(
 
 def write_files(folder, decisions, bids):
     """Each day's rows of `issued_bids`, and the rows of the file that was written for them."""
-    study, now = decisions.model.study, datetime(2024, 3, 1, tzinfo=UTC)
+    study = decisions.model.study
+    now = datetime(2024, 3, 1, tzinfo=UTC)
     rows = with_terms(bids, decisions.panel, study, decisions.model.impact)
     rows = schemas.validate("issued_bids", rows.assign(issued_at_utc=now, late=False, study_id=study.id))
     files = BidFolder(Path(folder), study.market)
@@ -101,7 +102,8 @@ def settle_hour(segments, day_ahead, real_time, k_buy, k_sell, k_z, fees):
 
 
 def coefficients(decisions, strategy, time):
-    tables, zones = decisions.model.tables, decisions.model.study.zones
+    tables = decisions.model.tables
+    zones = decisions.model.study.zones
     season, band = BUCKETS[decisions.panel.hours.bucket[decisions.panel.hours.index.get_loc(time)]]
     energy = next(row for row in tables["energy_impact"].itertuples() if (row.season, row.band) == (season, band))
     if strategy == "unit" or energy.origin == "none":
@@ -124,7 +126,8 @@ def check_hour(segments, market, limits):
 
 
 def check_day(issued, decisions, limits):
-    panel, study = decisions.panel, decisions.model.study
+    panel = decisions.panel
+    study = decisions.model.study
     assert credit_by_day(issued, panel, study).item() <= limits.get("max_credit_usd", float("inf")) + 1e-5
     hourly = issued.pivot_table("mw", TIME, "side", "sum", observed=True)
     assert 1000 * hourly.rolling("4h").sum().max().max() <= limits.get("max_stress_loss_usd", float("inf")) + 1e-5

@@ -23,7 +23,8 @@ class Location:
     def __init__(self, iso, hour="2024-10-16 17:00", edit=lambda prices: prices, **settings):
         self.study, tables = cases.long_case(iso, **settings)
         tables = tables | {"real_time_prices": edit(tables["real_time_prices"])}
-        self.zone, zone_time = self.study.zones[0], self.study.market.timezone
+        self.zone = self.study.zones[0]
+        zone_time = self.study.market.timezone
         self.hour = pd.Timestamp(hour, tz=zone_time)
         data = cases.as_data(self.study, tables)
         self.panel = Panel.covering(data, self.study.zones, self.study.train[0], self.study.test[1])
@@ -49,8 +50,10 @@ class Location:
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
     place = Location("ercot", credit={"e1": 0.5, "e3": 0.8, "d": 60, "dp": 95})
-    day_ahead, dart = (prices["2024-09-15":"2024-10-14"].at_time("17:00") for prices in (place.day_ahead, place.dart))
-    usual, inc = day_ahead.quantile(0.6), 0.8 * (-dart).clip(lower=0).quantile(0.95)
+    day_ahead = place.day_ahead["2024-09-15":"2024-10-14"].at_time("17:00")
+    dart = place.dart["2024-09-15":"2024-10-14"].at_time("17:00")
+    usual = day_ahead.quantile(0.6)
+    inc = 0.8 * (-dart).clip(lower=0).quantile(0.95)
     assert len(dart) == 30 and inc > 0
     assert place.credit(("DEC", 2, 300), ("INC", 3, 400)) == pytest.approx(2 * (usual + (300 - usual) / 2) + 3 * inc)
     assert (place.credit(("DEC", 2, 5)), place.credit(("DEC", 2, -5))) == (10, 0)
@@ -90,7 +93,8 @@ def test_a_season_never_seen_takes_all_hours_and_no_history_is_unknown():
 
 
 def test_the_users_own_rate_replaces_the_stand_in_on_its_side():
-    own, stand_in = Location("isone", credit={"inc_per_mwh": 7}), Location("isone")
+    own = Location("isone", credit={"inc_per_mwh": 7})
+    stand_in = Location("isone")
     assert own.credit(("DEC", 1, 20), ("INC", 2, 40)) == pytest.approx(14 + stand_in.credit(("DEC", 1, 20)))
     assert credit_rule(own.study).startswith("An estimate")
     assert "formula is not known" in credit_rule(own.study) and "$7.00" in credit_rule(own.study)
@@ -153,6 +157,7 @@ def test_past_days_clear_and_settle_the_same_bids_up_to_the_gate():
 
 def test_no_bids_need_no_credit_and_have_no_past():
     decisions = markets.decide("nyiso")
-    study, panel = decisions.model.study, decisions.panel
+    study = decisions.model.study
+    panel = decisions.panel
     bids = with_terms(markets.bids_of(decisions, "unit")[:0], panel, study, None)
     assert credit_by_day(bids, panel, study).empty and on_past_days(bids, panel).empty

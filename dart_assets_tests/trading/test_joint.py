@@ -32,10 +32,10 @@ def mwh(bids):
 
 
 def test_a_hedge_is_kept_and_so_more_is_expected_within_the_same_loss_limit():
-    in_turn, joint = (
-        with_forecast(decide("ercot", allocation=way, **LIMITS), [0, 4, 0]) for way in ("in_turn", "joint")
-    )
-    cut, chosen = bids_of(in_turn, "adaptive"), bids_of(joint, "adaptive")
+    in_turn = with_forecast(decide("ercot", allocation="in_turn", **LIMITS), [0, 4, 0])
+    joint = with_forecast(decide("ercot", allocation="joint", **LIMITS), [0, 4, 0])
+    cut = bids_of(in_turn, "adaptive")
+    chosen = bids_of(joint, "adaptive")
     assert set(cut["side"]) == {"INC"}
     assert mwh(chosen)["LZ_WEST", "DEC"] > 0.3 * mwh(chosen)["LZ_NORTH", "INC"]
     assert chosen["expected_pnl_usd"].sum() > 1.5 * cut["expected_pnl_usd"].sum()
@@ -66,7 +66,8 @@ def test_without_impact_coefficients_bids_stay_as_small_as_in_turn():
 
 
 def test_the_papers_strategies_are_cut_in_turn_either_way():
-    one, other = (bids_of(decide("nyiso", allocation=way, **LIMITS), "clipped") for way in ("in_turn", "joint"))
+    one = bids_of(decide("nyiso", allocation="in_turn", **LIMITS), "clipped")
+    other = bids_of(decide("nyiso", allocation="joint", **LIMITS), "clipped")
     assert len(one)
     cases.assert_same("bids", one, other, tolerance=0)
 
@@ -77,7 +78,8 @@ def test_a_day_that_cannot_be_solved_gets_the_bids_of_in_turn_and_a_note(monkeyp
         is_short_day = bids[TIME].dt.tz_convert("America/New_York").dt.day == 10
         return bids[is_short_day], bids[~is_short_day]
 
-    in_turn, joint = (days_of(decide("nyiso", allocation=way, **LIMITS)) for way in ("in_turn", "joint"))
+    in_turn = days_of(decide("nyiso", allocation="in_turn", **LIMITS))
+    joint = days_of(decide("nyiso", allocation="joint", **LIMITS))
     choose = month.choose
 
     def failing_on_the_short_day(problem, *arguments):

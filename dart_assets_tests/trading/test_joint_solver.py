@@ -40,10 +40,12 @@ def random_problem(seed, hours, zones, most=10.0, total_mw=None, credit_usd=None
 
 def objective(problem, mw, aversion=AVERSION):
     """As the manual writes it, with the whole covariance matrix."""
-    risk, impact = problem.risk, problem.impact
+    risk = problem.risk
+    impact = problem.impact
     mw = np.reshape(mw, problem.gain.shape)
     position = mw[..., 0] - mw[..., 1]
-    net, exposure = position.sum(axis=1), (position * risk.volatility).ravel()
+    net = position.sum(axis=1)
+    exposure = (position * risk.volatility).ravel()
     covariance = np.kron(risk.hours, risk.loadings.T @ risk.loadings + np.diag(risk.own_variance))
     costs = (np.where(net > 0, impact.k_sell, impact.k_buy) * net**2).sum() + (impact.k_z * position**2).sum()
     penalty = exposure @ covariance @ exposure + (problem.tail_charge * mw).sum()
@@ -92,7 +94,8 @@ def test_whole_steps_keep_the_constraints_and_come_near_the_best_of_all(seed):
 
 def test_a_position_spread_thinly_over_like_zones_is_not_rounded_away():
     risk = DayRisk(np.full((1, 10), 20.0), np.eye(1), np.ones((1, 10)), np.full(10, 0.01), None)
-    gain, most = np.tile([2.4, -2.4], (1, 10, 1)), np.full((1, 10, 2), 10.0)
+    gain = np.tile([2.4, -2.4], (1, 10, 1))
+    most = np.full((1, 10, 2), 10.0)
     problem = DayProblem(gain, most, Impact.none(1, 10), risk, 0 * gain, sparse.csr_array((0, 20)))
     solution = problem.solve(AVERSION)
     assert solution.mw[..., 0] == pytest.approx(0.3, abs=0.01)

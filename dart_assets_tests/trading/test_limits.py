@@ -35,9 +35,11 @@ def one_hour(market, mw, spread, limit=np.nan, k_z=0.0, **settings):
     """The orders that are written for one hour's wishes, given by zone or by zone and segment."""
     decisions = decide(market, **settings)
     mw = np.array(mw, float).reshape(1, 3, -1)
-    spread, limit = np.reshape(spread, mw.shape).astype(float), np.broadcast_to(limit, mw.shape)
+    spread = np.reshape(spread, mw.shape).astype(float)
+    limit = np.broadcast_to(limit, mw.shape)
     wanted = Orders(np.flatnonzero(decisions.wanted)[:1], mw, limit, spread, spread, mw[..., 0], k_z > 0)
-    impact, no_fees = Impact(np.zeros(1), np.zeros(1), np.full((1, 3), k_z)), SideFees(np.zeros(1), np.zeros(1))
+    impact = Impact(np.zeros(1), np.zeros(1), np.full((1, 3), k_z))
+    no_fees = SideFees(np.zeros(1), np.zeros(1))
     return in_turn(BidHours(decisions.panel, decisions.model.study, wanted.rows, impact, no_fees), wanted).orders
 
 
@@ -90,14 +92,16 @@ def test_dec_segments_above_the_ceiling_become_one_and_incs_keep_their_price():
 
 
 def test_a_bid_at_any_price_carries_the_cap_of_its_day():
-    hours, mw = Hours(ERCOT, date(2021, 12, 31), date(2022, 1, 1)), np.array([[[-1.0], [1]]] * 2)
+    hours = Hours(ERCOT, date(2021, 12, 31), date(2022, 1, 1))
+    mw = np.array([[[-1.0], [1]]] * 2)
     orders = with_written_prices(Orders(np.array([23, 24]), mw, mw * np.nan, mw, mw, mw[..., 0], False), hours)
     assert orders.limit[..., 0].tolist() == [[9000, -250], [5000, -250]]
 
 
 def test_expected_pnl_is_that_of_the_bids_as_written():
     decisions = decide("nyiso", max_total_mw=5, whole_mw=False)
-    orders, bids = decisions.orders("optimal"), bids_of(decisions, "optimal")
+    orders = decisions.orders("optimal")
+    bids = bids_of(decisions, "optimal")
     rows = with_terms(bids, decisions.panel, decisions.model.study, decisions.model.impact)
     mw = rows["mw"].where(rows["side"] == "INC", -rows["mw"])
     net = mw.groupby(rows[TIME]).transform("sum")
@@ -108,7 +112,8 @@ def test_expected_pnl_is_that_of_the_bids_as_written():
 
 def test_only_the_papers_continuous_strategies_settle_as_fractions():
     decisions = decide("nyiso", max_total_mw=2.5, whole_mw=False)
-    model, tables = decisions.model, decisions.tables(decisions.model.strategies)
+    model = decisions.model
+    tables = decisions.tables(decisions.model.strategies)
     has_fractions = (tables["pnl"]["mw"] % 1 != 0).groupby(tables["pnl"]["strategy"], observed=True).any()
     assert has_fractions[["unit", "optimal", "adaptive"]].tolist() == [False, True, False]
     assert [name for name in model.strategies if is_fractional(model.study, name)] == [
@@ -164,7 +169,9 @@ def test_a_limit_that_a_later_one_leaves_slack_does_not_bind():
 @pytest.mark.parametrize("allocation", ["in_turn", "joint"])
 def test_a_day_alone_with_nothing_from_after_its_gate_gets_the_same_bids(market, allocation):
     whole = decide(market, allocation=allocation, **ALL_LIMITS | {"max_daily_loss_usd": 200})
-    study, panel, day = whole.model.study, whole.panel, date(2024, 3, 11)
+    study = whole.model.study
+    panel = whole.panel
+    day = date(2024, 3, 11)
     wanted = panel.hours.within(day, day)
     stored = forecasts_to_frame(whole.forecasts, panel)
     forecasts = {"adaptive": forecast_from_frame(stored, "adaptive", panel, np.flatnonzero(wanted))}
@@ -183,8 +190,10 @@ def test_a_day_alone_with_nothing_from_after_its_gate_gets_the_same_bids(market,
 
 
 def test_stored_rows_clear_alike_in_any_order_on_a_panel_of_their_day():
-    decisions, day = decide("nyiso", whole_mw=False, max_total_mw=20), date(2024, 3, 10)
-    study, tables = decisions.model.study, decisions.tables(["unit", "optimal", "adaptive"])
+    decisions = decide("nyiso", whole_mw=False, max_total_mw=20)
+    day = date(2024, 3, 10)
+    study = decisions.model.study
+    tables = decisions.tables(["unit", "optimal", "adaptive"])
     panel = Panel(decisions.panel.data, Hours(study.market, day, day), study.zones)
     rows = {name: f[f[TIME].isin(panel.hours.index)].sample(frac=1, random_state=0) for name, f in tables.items()}
     terms = panel, study, decisions.model.impact

@@ -10,7 +10,8 @@ from dart_assets_tests.test_real_data import backtest, windows
 
 def test_five_mw_an_hour_are_used_and_settled_as_written(real_data):
     result = backtest(real_data, "nyiso-11", strategies=["unit", "optimal", "adaptive"], max_total_mw=5)
-    bids, figures = result.tables["bids"], result.summary()["strategies"]
+    bids = result.tables["bids"]
+    figures = result.summary()["strategies"]
     assert bids.groupby(["strategy", TIME], observed=True)["mw"].sum().max() == 5
     assert bids.query("strategy == 'unit'")["mw"].sum() == figures["unit"]["mwh"] == 21_188
     assert figures["unit"]["pnl"] == pytest.approx(48_258, rel=0.01)
@@ -20,7 +21,8 @@ def test_five_mw_an_hour_are_used_and_settled_as_written(real_data):
 def test_the_storm_of_february_2021_clears_against_the_cap_that_is_written(real_data):
     days = windows("2018-01-01", "2019-12-31", "2020-01-01", "2020-12-31", "2021-01-01", "2021-12-31")
     result = backtest(real_data, "ercot-west", **days)
-    bids, terms = result.tables["bids"], (result.panel, result.study, None)
+    bids = result.tables["bids"]
+    terms = (result.panel, result.study, None)
     assert bids["price_limit"].max() == 9000
     assert result.tables["pnl"]["pnl_usd"].sum() == pytest.approx(-31_821, abs=1)
 

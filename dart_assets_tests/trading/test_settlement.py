@@ -34,8 +34,11 @@ def signals(*payoffs):
 
 
 def test_the_larger_edge_wins_and_clipping_removes_what_opposes_its_signal():
-    rows, inc, dec = np.array([0]), signals(2, 0), signals(-40, -0.5)
-    optimal, clipped = (spike_strategies.sized(rows, inc, dec, IMPACT, clip).mw[0, :, 0] for clip in (False, True))
+    rows = np.array([0])
+    inc = signals(2, 0)
+    dec = signals(-40, -0.5)
+    optimal = spike_strategies.sized(rows, inc, dec, IMPACT, False).mw[0, :, 0]
+    clipped = spike_strategies.sized(rows, inc, dec, IMPACT, True).mw[0, :, 0]
     assert (optimal[0] < 0 < optimal[1], clipped.tolist()) == (True, [optimal[0], 0])
     assert spike_strategies.unit(rows, inc, dec).mw[0, :, 0].tolist() == [0, -1]
     alone = spike_strategies.sized(rows, inc, dec, IMPACT, True, (np.full((1, 2), True), np.full((1, 2), False)))
@@ -52,17 +55,20 @@ def positions(mw, limit, day_ahead):
 )
 def test_a_segment_clears_only_if_the_price_after_our_impact_passes_its_limit(price, cleared):
     # 10 MW of INC lower the price by 0.8 and 20 MW by 1.6; 10 MW of DEC raise it by 0.6.
-    mw, limit = np.array([[[-10.0, 10, 10], [0, 0, 0]]]), np.array([[[20.0, 30, 40], [0, 0, 0]]])
+    mw = np.array([[[-10.0, 10, 10], [0, 0, 0]]])
+    limit = np.array([[[20.0, 30, 40], [0, 0, 0]]])
     np.testing.assert_array_equal(positions(mw, limit, [price, 25.0]), [[cleared, 0]])
 
 
 def test_our_own_impact_never_helps_a_bid_to_clear():
-    mw, limit = np.array([[[1.0], [-500]]]), np.array([[[31.0], [999]]])
+    mw = np.array([[[1.0], [-500]]])
+    limit = np.array([[[31.0], [999]]])
     assert positions(mw, limit, [30.0, 30]).tolist() == [[0, -500]]
 
 
 def test_a_bid_at_the_cap_does_not_clear_past_it():
-    mw, limit = np.array([[[-1.0], [1]]]), np.array([[[1000.0], [-1000]]])
+    mw = np.array([[[-1.0], [1]]])
+    limit = np.array([[[1000.0], [-1000]]])
     assert positions(mw, limit, [1000.01, -1200]).tolist() == [[0, 0]]
     assert positions(mw, limit, [999, -999]).tolist() == [[-1, 1]]
 

@@ -59,11 +59,9 @@ def test_the_closed_form_is_the_numerical_optimum(regime):
 def test_fees_sides_limits_and_risk_give_the_numerical_optimum():
     random, x, impact = problems(2)
     lower, upper = (sign * random.choice([0, 25, 999], x.shape).astype(float) for sign in (-1, 1))
-    fee, common, own = (
-        random.uniform(0, 3, len(x)),
-        random.uniform(50, 900, len(x)),
-        random.uniform(10, 400, x.shape),
-    )
+    fee = random.uniform(0, 3, len(x))
+    common = random.uniform(50, 900, len(x))
+    own = random.uniform(10, 400, x.shape)
     q = sizing.constrained(x, sizing.with_risk(impact, 1e-4, common, own), fee, lower, upper)
     for h in range(len(x)):
         covariance = 1e-4 * (common[h] + np.diag(own[h]))
@@ -86,7 +84,8 @@ def test_an_hour_without_signals_has_no_position():
 
 
 def test_without_impact_size_is_whole_mw_in_proportion_to_the_edge_after_fees():
-    spread, room = np.array([[0.4, 1.4, 1.6, -4.5, 90.0, -90.0]]), np.array([9, 9, 9, 9, 9, 2.0])
+    spread = np.array([[0.4, 1.4, 1.6, -4.5, 90.0, -90.0]])
+    room = np.array([9, 9, 9, 9, 9, 2.0])
 
     def sizes(edge_per_mw):
         return sizing.in_proportion(spread, np.full(spread.shape, edge_per_mw), np.array([0.5]), -room, room).tolist()

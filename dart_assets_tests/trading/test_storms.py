@@ -44,7 +44,8 @@ def test_in_turn_the_best_hours_keep_their_mw_and_the_other_side_is_left_alone()
     decisions = decide("nyiso", max_stress_loss_usd=12_000, stress={"hours": 2})
     rows = np.flatnonzero(decisions.wanted)[:4]
     mw = np.zeros((4, 3, 1))
-    mw[:, 0], mw[:, 1] = 10, -3
+    mw[:, 0] = 10
+    mw[:, 1] = -3
     spread = np.sign(mw) * np.array([1.0, 9, 2, 8])[:, None, None]
     hours = BidHours(decisions.panel, decisions.model.study, rows, Impact.none(4, 3), SideFees(*np.zeros((2, 4))))
     limited = in_turn(hours, Orders(rows, mw, mw * np.nan, spread, spread, mw[..., 0], False))
@@ -77,7 +78,8 @@ def test_an_inc_does_not_clear_below_its_least_price(strategy):
 
 def test_the_loss_estimate_allows_for_incs_that_fail_at_their_least_price():
     decisions = decide("nyiso", min_inc_price=-1000)
-    study, panel = decisions.model.study, decisions.panel
+    study = decisions.model.study
+    panel = decisions.panel
     row = bids_of(decisions, "unit").iloc[[0, 0]]
     pair = row.assign(zone=["NYC", "WEST"], side=["INC", "DEC"], mw=5.0, price_limit=[-1000, 1000], segment=1)
 
@@ -101,7 +103,8 @@ def test_the_reports_wildest_day_may_lie_before_the_study():
     study = cases.short_study(train=["2024-01-10", "2024-02-10"], strategies=["unit"], sides=["INC"], cutoff_inc=0.3)
     tables = with_a_storm(cases.simulated(), study.market)
     result = dart_assets.backtest(study, cases.as_data(study, tables))
-    bids, storm = result.tables["bids"], result.diagnostics["storm_days"].iloc[0]
+    bids = result.tables["bids"]
+    storm = result.diagnostics["storm_days"].iloc[0]
     assert (storm["operating_date"], storm["losing_side"]) == (pd.Timestamp(STORM), "INC")
 
     def in_local_time(frame):
@@ -125,6 +128,7 @@ def test_an_old_storm_changes_no_bid():
     study = study.model_copy(update={"allocation": "joint"})
     calm = cases.as_data(study, cases.simulated())
     stormy = replace(calm, tables=with_a_storm(dict(calm.tables), study.market))
-    one, other = (dart_assets.backtest(study, data).tables["bids"] for data in (calm, stormy))
+    one = dart_assets.backtest(study, calm).tables["bids"]
+    other = dart_assets.backtest(study, stormy).tables["bids"]
     assert len(one)
     cases.assert_same("bids", one, other, tolerance=0)

@@ -31,10 +31,8 @@ def assert_recovers(warehouse, command, expected):
 
 def test_a_killed_ingest_and_a_full_disk(warehouse, finished_tables, table_folder):
     store_market_rows(warehouse, NYISO, cases.until(cases.simulated(), NYISO, date(2024, 1, 2)))
-    before, command = (
-        cases.contents(warehouse.root),
-        processes.command(warehouse, "ingest", "--iso", "nyiso", table_folder),
-    )
+    before = cases.contents(warehouse.root)
+    command = processes.command(warehouse, "ingest", "--iso", "nyiso", table_folder)
     full = processes.complete(command, file_size_limit=200_000)
     assert (full.returncode, "disk full" in full.stderr, "Traceback" in full.stderr) == (1, True, False)
     cases.assert_same_contents(before, cases.contents(warehouse.root))

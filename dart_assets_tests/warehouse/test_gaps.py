@@ -7,7 +7,8 @@ from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING, TIME
 
-FIRST, LAST = date(2024, 3, 9), date(2024, 3, 11)
+FIRST = date(2024, 3, 9)
+LAST = date(2024, 3, 11)
 
 
 def rows(market, table="day_ahead_prices"):

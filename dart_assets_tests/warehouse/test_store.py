@@ -45,7 +45,8 @@ def test_rows_come_back_under_their_local_day(warehouse, market, day, hours):
 
 def test_a_failed_check_in_one_table_stores_none(warehouse):
     store_market_rows(warehouse, NYISO, {PRICES: prices()})
-    before, load = cases.contents(warehouse.root), cases.simulated()["actual_load"]
+    before = cases.contents(warehouse.root)
+    load = cases.simulated()["actual_load"]
     with pytest.raises(schemas.SchemaError):
         store_market_rows(
             warehouse, NYISO, {PRICES: prices().eval("lmp = 1.0"), "actual_load": load.eval("load_mw = 1e9")}
@@ -115,7 +116,8 @@ for version in range(3000):
 def test_a_copy_taken_while_the_writer_checkpoints_is_consistent(warehouse):
     tables = {PRICES: prices().assign(lmp=0.0), "actual_load": cases.simulated()["actual_load"].assign(load_mw=0.0)}
     store_market_rows(warehouse, NYISO, tables)
-    query, seen = f"SELECT lmp FROM {PRICES} UNION SELECT load_mw FROM actual_load", set()
+    query = f"SELECT lmp FROM {PRICES} UNION SELECT load_mw FROM actual_load"
+    seen = set()
     with subprocess.Popen([sys.executable, "-c", CHECKPOINTING, warehouse.database], stdout=subprocess.PIPE) as writer:
         writer.stdout.readline()
         try:
@@ -129,7 +131,8 @@ def test_a_copy_taken_while_the_writer_checkpoints_is_consistent(warehouse):
 
 
 def test_a_copy_is_refused_if_a_write_hides_behind_an_unchanged_file_time(tmp_path, monkeypatch):
-    database, copy = tmp_path / "dart.duckdb", shutil.copyfile
+    database = tmp_path / "dart.duckdb"
+    copy = shutil.copyfile
     database.write_bytes(b"before")
     times = database.stat().st_atime_ns, database.stat().st_mtime_ns
 
@@ -164,7 +167,8 @@ def format_1(warehouse):
 
 
 def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
-    day, tables = date(2024, 3, 5), cases.contents(thaw("format_2", warehouse).root)
+    day = date(2024, 3, 5)
+    tables = cases.contents(thaw("format_2", warehouse).root)
     counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
     assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "issued_bids": 53, "awards": 0, "live_pnl": 24}
     ledger = ledger_of(warehouse)
@@ -214,7 +218,8 @@ def test_an_earlier_formats_live_pnl_keeps_its_rows_gains_its_study_and_takes_aw
         before = connection.sql(f"FROM live_pnl ORDER BY {TIME}").df()
     with warehouse.writing():
         pass
-    live, bids = (read_table(table, warehouse=warehouse.root) for table in ("live_pnl", "issued_bids"))
+    live = read_table("live_pnl", warehouse=warehouse.root)
+    bids = read_table("issued_bids", warehouse=warehouse.root)
     pd.testing.assert_frame_equal(live[before.columns].astype(before.dtypes), before)
     assert set(live["study_id"]) == set(bids["study_id"]) and live["awarded_pnl_usd"].isna().all()
 
@@ -246,7 +251,8 @@ def test_a_new_warehouse_has_the_layout_of_a_migrated_one(format_1, tmp_path):
 
 
 def test_format_1_is_migrated_by_a_write_and_not_by_a_read(format_1):
-    before, tables = format_1.database.read_bytes(), cases.contents(format_1.root)
+    before = format_1.database.read_bytes()
+    tables = cases.contents(format_1.root)
     assert format_1.database.read_bytes() == before
     with format_1.writing() as connection:
         assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(3,)]

@@ -41,7 +41,8 @@ def forecast_errors(trades: Trades) -> pd.DataFrame:
     cells = pd.concat(forecasts, ignore_index=True)
     panel = panel_for(trades.data, cells)
     cells = cells.assign(spread=at_cells(panel.dart, cells, panel)).dropna()
-    spread, forecast = cells["spread"], cells["forecast"]
+    spread = cells["spread"]
+    forecast = cells["forecast"]
     cells = cells.assign(
         hours=1, squared_error=(spread - forecast) ** 2, squared_spread=spread**2, earned=np.sign(forecast) * spread
     )

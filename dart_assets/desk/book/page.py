@@ -16,11 +16,13 @@ from dart_assets.wording import counted
 
 
 def render_book(book: DeskBook, now: datetime) -> str:
-    market, period = book.trades.market, book.period
+    market = book.trades.market
+    period = book.period
     totals = book.totals(period)
     headline = f"{period.first} to {period.last}: no day counts yet"
     if days := len(book.counted(period)):
-        made, expected = (words.dollars(totals[name]) for name in ("pnl_usd", "expected_usd"))
+        made = words.dollars(totals["pnl_usd"])
+        expected = words.dollars(totals["expected_usd"])
         headline = f"{period.first} to {period.last}: {made} over {counted(days, 'day')}, against {expected} expected"
     return Page(
         f"{market.name} book",

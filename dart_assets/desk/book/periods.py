@@ -103,7 +103,8 @@ class DeskBook:
 
     @cached_property
     def _limits_by_day(self) -> pd.DataFrame:
-        by_bids, outcomes = limit_use.use_by_bids(self.trades), limit_use.outcomes(self.trades)
+        by_bids = limit_use.use_by_bids(self.trades)
+        outcomes = limit_use.outcomes(self.trades)
         rows = by_bids.merge(outcomes, "outer", ["day", "limit"], suffixes=("", "_of_outcome"))
         rows["allowed"] = rows["allowed"].fillna(rows["allowed_of_outcome"])
         return rows.merge(self.days[["day", "study_id"]], on="day")

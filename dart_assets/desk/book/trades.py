@@ -106,7 +106,8 @@ class Trades:
     @cached_property
     def positions(self) -> pd.DataFrame:
         """AMOUNTS, by POSITION. Hours that lack a price are left out of the dollars."""
-        modelled, awarded = (rows.groupby(POSITION) for rows in (self.modelled, self.awarded))
+        modelled = self.modelled.groupby(POSITION)
+        awarded = self.awarded.groupby(POSITION)
         expected = {day: expected_by_position(issue) for day, issue in self.issues.items() if len(issue.segments)}
         amounts = {
             "bid_mwh": self.with_days(self.bids).groupby(POSITION)["mw"].sum(),

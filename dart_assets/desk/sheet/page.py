@@ -98,7 +98,8 @@ def write_sheet(
 
 def _figures(outlook: Outlook) -> dict[str, Any]:
     """Those for which there is something to draw."""
-    issue, previous = outlook.issue, outlook.previous
+    issue = outlook.issue
+    previous = outlook.previous
     mw = changes.mw_by_hour(issue)
     moved = changes.change_by_hour(issue, previous) if previous else mw.iloc[:0]
     shown = figures.locations_shown(mw, moved)

@@ -44,13 +44,15 @@ class UploadFormat:
 
 def checked_bids(issue: Issue, mw_decimals: int) -> pd.DataFrame:
     """The bids with their hour as `start`, in local time. One bad hour can cost a whole bid, so none is written."""
-    market, rules = issue.market, issue.market.bid_rules
+    market = issue.market
+    rules = issue.market.bid_rules
     bids = issue.segments.astype({"zone": str, "side": str})
     bids = bids.assign(
         start=bids["interval_start_utc"].dt.tz_convert(market.timezone),
         price_limit=bids["price_limit"].round(2) + 0.0,
     ).sort_values(["zone", "side", "interval_start_utc", "segment"])
-    mw, ((floor,), (cap,)) = bids["mw"], price_range(market, np.array([issue.day], "datetime64[D]"))
+    mw = bids["mw"]
+    ((floor,), (cap,)) = price_range(market, np.array([issue.day], "datetime64[D]"))
     rules_broken = {
         f"is not in steps of {10.0**-mw_decimals:g} MW": (mw - mw.round(mw_decimals)).abs() > _LEAST_DIFFERENCE,
         f"is under {rules.min_mw:g} MW": ~(mw >= rules.min_mw - _LEAST_DIFFERENCE),

@@ -27,7 +27,8 @@ _EXPIRY = time(23)
 
 
 def files(issue: Issue, settings: UploadSettings) -> list[UploadFile]:
-    bids, written = checked_bids(issue, mw_decimals=1), []
+    bids = checked_bids(issue, mw_decimals=1)
+    written = []
     for side in SIDES:
         for number, (content, rows) in enumerate(_sets(issue, bids[bids["side"] == side]), 1):
             part = f"-{number}" if number > 1 else ""
@@ -86,7 +87,8 @@ def _sets(issue: Issue, bids: pd.DataFrame) -> list[tuple[bytes, int]]:
 
 
 def _add_bid(root: Element, issue: Issue, hours: pd.DataFrame) -> None:
-    first, market = hours.iloc[0], issue.market
+    first = hours.iloc[0]
+    market = issue.market
     product, curve_name, _ = _PRODUCTS[first["side"]]
     expiry = pd.Timestamp(market.at(issue.day - timedelta(1), _EXPIRY)).tz_convert(market.timezone)
     bid = child(root, product)

@@ -58,11 +58,13 @@ def _hour_label(start: pd.Timestamp) -> str:
 
 def _block_fields(blocks: pd.DataFrame, side: str, settings: UploadSettings) -> list[str]:
     """`blocks` come by rising price. A running total is all that clears at a block's price."""
-    prices, mw = blocks["price_limit"].to_numpy(), blocks["mw"].to_numpy()
+    prices = blocks["price_limit"].to_numpy()
+    mw = blocks["mw"].to_numpy()
     if settings.block_mw == "running_total":
         mw = mw.cumsum() if side == "INC" else mw[::-1].cumsum()[::-1]
     if side == "DEC" and settings.dec_price_order == "falling":
-        prices, mw = prices[::-1], mw[::-1]
+        prices = prices[::-1]
+        mw = mw[::-1]
     fields = [text for size, price in zip(mw, prices, strict=True) for text in (f"{size:.0f}", f"{price:.2f}")]
     width = 2 * _BLOCKS + (_INTERRUPTIBLE_FIELDS if settings.interruptible_fields else 0)
     return fields + [""] * (width - len(fields))

@@ -44,10 +44,14 @@ class SideModels:
 
 def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
     """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
-    study, rows = features.study, window_rows(features, "train")
-    matrix, outcome, times = features.matrix[rows], dart[rows], features.hours.index[rows]
+    study = features.study
+    rows = window_rows(features, "train")
+    matrix = features.matrix[rows]
+    outcome = dart[rows]
+    times = features.hours.index[rows]
     scaler = StandardScaler().fit(matrix)
-    standard, fitted = scaler.transform(matrix), []
+    standard = scaler.transform(matrix)
+    fitted = []
     linear = estimator is None and study.classifier == "logistic"
     if study.smote or not linear:
         # Imported only here, as forests, networks and SMOTE are slow to load.
@@ -97,7 +101,8 @@ def classifiers_from_frame(study: Study, frame: pd.DataFrame) -> list[SideModels
     for side in SIDES:
         rows = indexed.loc[[(side, zone, name) for zone in study.zones for name in names]]
         first = rows.iloc[0]
-        mean, scale = (rows[column].to_numpy()[: len(names) - 1] for column in ("mean", "scale"))
+        mean = rows["mean"].to_numpy()[: len(names) - 1]
+        scale = rows["scale"].to_numpy()[: len(names) - 1]
         trained = (first["trained_from_utc"], first["trained_to_utc"])
         coefficients = rows["coefficient"].to_numpy().reshape(len(study.zones), len(names))
         models.append(SideModels(side, first["gamma"], mean, scale, trained, coefficients))

@@ -68,9 +68,11 @@ def build_features(panel: Panel, study: Study) -> Features:
     """Gate timing lags by the same local hour on D-2 and D-3; the paper's by 24 and 48 hours."""
     hours = panel.hours
     if study.timing == "gate":
-        first_lag, second_lag = hours.days_earlier(2), hours.days_earlier(3)
+        first_lag = hours.days_earlier(2)
+        second_lag = hours.days_earlier(3)
     else:
-        first_lag, second_lag = hours.hours_earlier(24), hours.hours_earlier(48)
+        first_lag = hours.hours_earlier(24)
+        second_lag = hours.hours_earlier(48)
     grids = {"dart_lag_1": take(panel.dart, first_lag), "dart_lag_2": take(panel.dart, second_lag)}
     load = panel.load(study.load_zones)
     if study.load_forecast:

@@ -23,7 +23,8 @@ MIN_BUCKET_TRADES = 50
 
 def fit_classifiers(features: Features, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
     """Both sides' classifiers, at the study's spike sizes or at those with the best validation P&L."""
-    study, chosen = features.study, []
+    study = features.study
+    chosen = []
     for side, gamma in zip(SIDES, study.gammas, strict=True):
         if study.choose_gamma:
             candidates = fit_grid(features, dart, side, sorted({gamma, *GAMMA_GRID[side]}), estimator).values()
@@ -53,13 +54,16 @@ def _eligible_pnl(features: Features, dart: np.ndarray, model: SideModels) -> fl
 
 def signal_rules(features: Features, dart: np.ndarray, models: Sequence[SideModels]) -> pd.DataFrame:
     """For each zone and side, the cutoff with the best P&L at 1 MWh, and the mean spread that it caught."""
-    study, rows = features.study, window_rows(features, "validation")
-    outcome, records = dart[rows], []
+    study = features.study
+    rows = window_rows(features, "validation")
+    outcome = dart[rows]
+    records = []
     for model in models:
         scores = model.scores(features.matrix[rows])
         for column, zone in enumerate(study.zones):
             known = np.isfinite(outcome[:, column])
-            score, spread = scores[known, column], outcome[known, column]
+            score = scores[known, column]
+            spread = outcome[known, column]
             fixed = for_zone(study.cutoff_inc if model.side == "INC" else study.cutoff_dec, zone)
             cutoffs = CUTOFFS if fixed is None else np.array([fixed])
             fires = score >= cutoffs[:, None]
@@ -112,8 +116,10 @@ def signal_buckets(
     features: Features, dart: np.ndarray, models: Sequence[SideModels], rules: pd.DataFrame
 ) -> pd.DataFrame:
     """The validation record of each zone, side, season and band."""
-    study, rows = features.study, window_rows(features, "validation")
-    bucket, records = features.hours.bucket[rows], []
+    study = features.study
+    rows = window_rows(features, "validation")
+    bucket = features.hours.bucket[rows]
+    records = []
     for model in models:
         reached = side_signals(model, rules, study.zones, features.matrix[rows]).reached
         edges = np.where(reached, SIGN[model.side] * dart[rows], np.nan)

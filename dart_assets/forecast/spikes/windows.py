@@ -89,7 +89,8 @@ def spike_labels(dart: np.ndarray, side: str, gamma: float, place: str) -> np.nd
 
 def _check_locations(features: Features, dart: np.ndarray) -> None:
     """Any name can be a node, so a misspelt one shows only as a location without prices."""
-    zones, hours = features.study.zones, features.hours
+    zones = features.study.zones
+    hours = features.hours
     absent = [zone for zone, priced in zip(zones, np.isfinite(dart).any(axis=0), strict=True) if not priced]
     if not absent:
         return

@@ -31,14 +31,16 @@ def forecast_spreads(
     explain: bool = False,
 ) -> dict[str, SpreadForecast]:
     """These forecasters' spreads for the grid rows `rows`. `estimators` stand in for those that the study names."""
-    names, given = list(names), estimators or {}
+    names = list(names)
+    given = estimators or {}
     # Before any fitting, so that a misspelt module fails at once.
     regressors = {
         name: as_regressor(name, given[name] if name in given else import_source(name, study.forecasters[name]))
         for name in names
         if name in study.forecasters
     }
-    track, forecasts = Track(Features(panel, study), rows), {}
+    track = Track(Features(panel, study), rows)
+    forecasts = {}
     for name in names:
         if name == "adaptive":
             forecast = adaptive_forecast(panel, study, rows, explain)

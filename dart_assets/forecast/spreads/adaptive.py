@@ -35,13 +35,15 @@ class _Refit:
 
 def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: bool) -> SpreadForecast:
     """Each quarter's model learns from the days that ended before its first gate."""
-    hours, parts = panel.hours, build_parts(panel, study)
+    hours = panel.hours
+    parts = build_parts(panel, study)
     scale = np.sqrt(sum(part.scale**2 for part in parts))
     usable = _usable(panel, parts)
     spread, price, price_step, slope = np.full((4, len(rows), len(study.zones)), np.nan)
     reasons: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape))
 
-    days, first_day = hours.day[rows], _first_day(hours.day[usable])
+    days = hours.day[rows]
+    first_day = _first_day(hours.day[usable])
     is_ready = days >= first_day
     refit_days = np.maximum(period_starts(days, 3), np.maximum(np.datetime64(study.test[0]), first_day))
     records = []
@@ -49,7 +51,8 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
         refit = _refit(panel, parts, scale, np.flatnonzero(usable & (hours.day <= refit_day - _LAG)))
         served = is_ready & (refit_days == refit_day)
         spread[served], price[served] = _predict(parts, refit.fits, rows[served])
-        price_step[served], slope[served] = refit.price_step * scale[rows[served]], refit.pass_through
+        price_step[served] = refit.price_step * scale[rows[served]]
+        slope[served] = refit.pass_through
         records.append({"refit_day": str(refit_day)} | _record(refit, parts))
         if explain:
             for part, fit in zip(parts, refit.fits, strict=True):
@@ -100,20 +103,23 @@ def _first_day(usable_hours: np.ndarray) -> np.datetime64:
 def _refit(panel: Panel, parts: list[Part], scale: np.ndarray, past: np.ndarray) -> _Refit:
     fits = [_fit_part(part, past) for part in parts]
     spread, price = _predict(parts, fits, past)
-    surprise, residual = (panel.day_ahead[past] - price) / scale[past], (panel.dart[past] - spread) / scale[past]
+    surprise = (panel.day_ahead[past] - price) / scale[past]
+    residual = (panel.dart[past] - spread) / scale[past]
     step = _SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
     slope = pass_through(surprise, residual, step, panel.hours.day_number[past], standard_errors=1)
     return _Refit(fits, len(past), step, slope)
 
 
 def _fit_part(part: Part, rows: np.ndarray) -> RidgeFit:
-    scale, change = part.scale[rows], part.day_ahead[rows] - part.previous_day_ahead[rows]
+    scale = part.scale[rows]
+    change = part.day_ahead[rows] - part.previous_day_ahead[rows]
     return fit_ridge(part.features[rows], part.dart[rows] / scale, change / scale, days=len(rows) / 24)
 
 
 def _predict(parts: list[Part], fits: list[RidgeFit], rows: np.ndarray) -> tuple[Any, Any]:
     """The spread and the day-ahead price, each the sum of its parts."""
-    spreads, prices = [], []
+    spreads = []
+    prices = []
     for part, fit in zip(parts, fits, strict=True):
         moves = fit.predict(part.features[rows]) * part.scale[rows][..., None]
         spreads.append(moves[..., 0])

@@ -44,7 +44,8 @@ def build_parts(panel: Panel, study: Study) -> list[Part]:
 def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], np.ndarray]) -> Part:
     hours = panel.hours
     slots = hours.row_by_day_and_hour
-    day_ahead, dart = split(panel.day_ahead[slots]), split(panel.dart[slots])
+    day_ahead = split(panel.day_ahead[slots])
+    dart = split(panel.dart[slots])
     yesterday = lag(day_ahead, 1)
     level = np.abs(lag(_common(panel.day_ahead[slots]), 1))
     level = np.maximum((level + daily(level)) / 2, MIN_PRICE_LEVEL)
@@ -97,7 +98,8 @@ def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.n
         return first_held(_published_early(hours, cube, study.market.actual_load), lag(cube, 2))
 
     load = positive(panel.load(study.load_zones))
-    week, month = rolling(lag(load, 2), 7), daily(rolling(lag(load, 2), 28))
+    week = rolling(lag(load, 2), 7)
+    month = daily(rolling(lag(load, 2), 28))
     features = {"load_trend": daily(latest(load) / week) - 1, "load_shape": week / month - 1}
     if study.load_forecast:
         forecast = positive(panel.forecast(study.load_zones, "gate"))

@@ -47,8 +47,10 @@ class _Weights:
 
 
 def ensemble_forecast(track: Track, explain: bool) -> SpreadForecast:
-    features, asked = track.features, track.asked
-    pooled, trees = ridge_walk(features, features.pooled), trees_walk(features)
+    features = track.features
+    asked = track.asked
+    pooled = ridge_walk(features, features.pooled)
+    trees = trees_walk(features)
     members, weights = _weighed_members(track, pooled, trees)
     spread = _total(_blend(weights, member, cube) for member, cube in enumerate(members))
 
@@ -72,7 +74,8 @@ def ensemble_forecast(track: Track, explain: bool) -> SpreadForecast:
 
 def _weighed_members(track: Track, pooled: Walk, trees: Walk) -> tuple[list[np.ndarray], list[_Weights]]:
     """Each member's forecast for the days that are asked for, and the weights that their records earn them."""
-    days, pieces = track.days, track.features.parts.pieces
+    days = track.days
+    pieces = track.features.parts.pieces
     long_run = _total(part.by_blocks(lambda block: _long_run_mean(block)[days]) for part in pieces)
     members = [pooled.predict(days)[0].copy(), track.ridge_forecast[0], trees.predict(days)[0], long_run]
     weights = [_weigh(track, part, members) for part in pieces]
@@ -114,7 +117,8 @@ def _weigh(track: Track, part: Part, members: list[np.ndarray]) -> _Weights:
         outcome = np.clip(part.dart[track.days[days]] / scale, -_RECORD_CAP, _RECORD_CAP)
         forecasts = part.split(_stacked(members, days)) / scale
         is_held = np.isfinite(forecasts[0] + outcome)
-        forecasts, outcome = np.where(is_held, forecasts, 0.0), np.where(is_held, outcome, 0.0)
+        forecasts = np.where(is_held, forecasts, 0.0)
+        outcome = np.where(is_held, outcome, 0.0)
         products[days] = np.einsum("mdhz,ndhz->dmn", forecasts, forecasts)
         hits[days] = np.einsum("mdhz,dhz->dm", forecasts, outcome)
     by_day = np.tile(_PRIOR, (len(track.days), 1))
@@ -128,7 +132,8 @@ def fit_weights(products: np.ndarray, hits: np.ndarray) -> np.ndarray:
 
     A day's hours and zones err together, so the noise is measured from whole days.
     """
-    size, errors = products.sum(), (hits - products @ _PRIOR).sum(axis=1)
+    size = products.sum()
+    errors = (hits - products @ _PRIOR).sum(axis=1)
     if size <= 0 or not errors.any():
         return _PRIOR
     noise = (errors**2).sum() / size

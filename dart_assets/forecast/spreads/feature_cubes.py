@@ -39,7 +39,8 @@ class CubeOnDisk:
         days, hours, zones = self.shape
         borders = np.array([*(block.start for block in zone_blocks(zones)), zones])
         block = np.searchsorted(borders, zone, side="right") - 1
-        first, width = borders[block], np.diff(borders)[block]
+        first = borders[block]
+        width = np.diff(borders)[block]
         return days * hours * first + (day * hours + np.minimum(hour, hours - 1)) * width + zone - first
 
     def take(self, positions: np.ndarray) -> np.ndarray:

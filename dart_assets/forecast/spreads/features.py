@@ -78,7 +78,8 @@ class Features:
         """For one model of the whole spread, over all zones."""
         if len(self.pieces) == 1:
             return self.pieces[0]
-        part, apart = self.parts.whole, self.pieces[1]
+        part = self.parts.whole
+        apart = self.pieces[1]
         cubes = _zonal_prices(part, apart.part)
         cubes |= {f"{name}_relative": apart.cubes[name] for name in _AGAINST_OTHER_ZONES}
         return self._with_surroundings(part, cubes | keep(self._load(whole)))
@@ -93,7 +94,8 @@ class Features:
         return {name: dict(_driver(self.panel, name)) for name in self.study.drivers}
 
     def _load(self, pool: Callable[[np.ndarray], np.ndarray]) -> Cubes:
-        hours, study = self.panel.hours, self.study
+        hours = self.panel.hours
+        study = self.study
 
         def positive(load: np.ndarray) -> np.ndarray:
             return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
@@ -103,7 +105,9 @@ class Features:
 
         load = positive(self.panel.load(study.load_zones))
         past = lag(load, 2)
-        week, month, year = rolling(past, 7), daily(rolling(past, 28)), rolling(daily(past), 365)
+        week = rolling(past, 7)
+        month = daily(rolling(past, 28))
+        year = rolling(daily(past), 365)
         yield "load_trend", daily(latest(load) / week) - 1
         yield "load_shape", week / month - 1
         yield "load_above_year", latest(load) / year - 1
@@ -160,7 +164,9 @@ def _past_spreads(part: Part) -> Cubes:
 
 def _last_day_ahead(part: Part) -> Cubes:
     """In $/MWh: D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape."""
-    last, before, past = part.last_day_ahead, lag(part.day_ahead, 2), lag(part.dart, 2)
+    last = part.last_day_ahead
+    before = lag(part.day_ahead, 2)
+    past = lag(part.dart, 2)
     for period, days in (("week", 7), ("month", 28)):
         above = last - rolling(before, days)
         yield f"day_ahead_above_{period}", above
@@ -185,7 +191,8 @@ def _capped_past(part: Part) -> np.ndarray:
 
 def _long_run(part: Part) -> Cubes:
     past = lag(part.dart, 2) / part.scale
-    capped, typical = np.clip(past, -OUTCOME_CAP, OUTCOME_CAP), part.volatility / part.scale
+    capped = np.clip(past, -OUTCOME_CAP, OUTCOME_CAP)
+    typical = part.volatility / part.scale
     yield "spread_quarter", smooth(rolling(capped, 91))
     yield "spread_year", rolling(capped, 365)
     yield "spread_year_without_spikes", rolling(np.clip(past, -typical, typical), 365)
@@ -196,7 +203,9 @@ def _long_run(part: Part) -> Cubes:
 
 
 def _conditions(part: Part) -> Cubes:
-    last, typical, level = part.last_day_ahead, daily(part.volatility), daily(part.level)
+    last = part.last_day_ahead
+    typical = daily(part.volatility)
+    level = daily(part.level)
     yield "volatility_to_price", np.log(part.volatility / part.level)
     yield "volatility_now", np.log((part.volatility_now + MIN_VOLATILITY) / typical)
     yield "volatility_of_hour", part.volatility / typical
@@ -208,7 +217,8 @@ def _calendar(hours: Hours) -> Cubes:
     def by_day(values: np.ndarray) -> np.ndarray:
         return values[hours.row_by_day_and_hour[:, :1, None]].astype(float)
 
-    day_off, hour = by_day(hours.weekend | hours.holiday), np.arange(24.0)[None, :, None]
+    day_off = by_day(hours.weekend | hours.holiday)
+    hour = np.arange(24.0)[None, :, None]
     year = by_day(hours.local.dayofyear.to_numpy()) * 2 * np.pi / 365.25
     yield "hour", hour
     yield "day_of_week", by_day(hours.local.dayofweek.to_numpy())

@@ -40,7 +40,8 @@ def forecast_insight(
 
 
 def _driver_worth(panel: Panel, driver: str, forecast: SpreadForecast) -> tuple[str, float, float, float]:
-    term, dart = forecast.reasons[driver_words(driver)], panel.dart[forecast.rows]
+    term = forecast.reasons[driver_words(driver)]
+    dart = panel.dart[forecast.rows]
     error = dart - forecast.spread
     total = np.nansum(np.where(np.isnan(error), np.nan, dart) ** 2)
     skill = np.nansum((error + term) ** 2 - error**2) / total if total > 0 else np.nan

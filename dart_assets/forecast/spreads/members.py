@@ -47,7 +47,9 @@ class BlackBox:
         return self.spread(matrix)[:, None]
 
     def reasons(self, matrix: np.ndarray) -> dict[str, np.ndarray]:
-        spread, drivers, terms = self.spread(matrix), self.drivers, {}
+        spread = self.spread(matrix)
+        drivers = self.drivers
+        terms = {}
         for driver in dict.fromkeys(drivers.values()):
             is_its = np.array([drivers.get(name) == driver for name in self.features])
             terms[driver_words(driver)] = spread - self.spread(np.where(is_its, self.usual, matrix))

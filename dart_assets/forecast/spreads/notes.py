@@ -56,7 +56,8 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
 
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:
-    notes, market = [], panel.hours.market
+    notes = []
+    market = panel.hours.market
     if (is_absent := np.isnan(driver_at_gates(panel, driver)[rows])).any():
         days = _span(panel.hours.day[rows][is_absent])
         notes.append(f"The driver {driver} has no recent value at the gate {days}; {name} takes its usual value there.")

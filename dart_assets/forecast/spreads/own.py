@@ -23,8 +23,10 @@ from dart_assets.forecast.spreads.walk import Sample, Walk
 
 def own_forecast(track: Track, name: str, regressor: Any, explain: bool) -> SpreadForecast:
     """Refitted each quarter on all zones together, and taken at its word."""
-    features, asked = track.features, track.asked
-    pooled, zone_numbers = features.pooled, np.arange(len(features.panel.zones), dtype=float)[None, None, :]
+    features = track.features
+    asked = track.asked
+    pooled = features.pooled
+    zone_numbers = np.arange(len(features.panel.zones), dtype=float)[None, None, :]
     inputs = Inputs(pooled.part, {**pooled.cubes, "zone": zone_numbers}, pooled.drivers)
     walk = Walk(features.parts, inputs, partial(_fit, name, regressor), months=3)
     spread = walk.predict(asked)[0]
@@ -58,7 +60,8 @@ def as_regressor(name: str, given: Any) -> Any:
 
 
 def _fit(name: str, regressor: Any, sample: Sample) -> BlackBox:
-    columns, model_of = list(sample.features), f"its model of {sample.refit_day}"
+    columns = list(sample.features)
+    model_of = f"its model of {sample.refit_day}"
     outcome = np.clip(sample.spread, -OUTCOME_CAP, OUTCOME_CAP)
     with _blamed_on(name, f"failed to fit {model_of}"), _seeded_numpy():
         model = _seeded_copy(regressor)

@@ -110,7 +110,8 @@ class Parts:
     @classmethod
     def of(cls, panel: Panel) -> "Parts":
         slots = panel.hours.row_by_day_and_hour
-        day_ahead, dart = panel.day_ahead[slots], panel.dart[slots]
+        day_ahead = panel.day_ahead[slots]
+        dart = panel.dart[slots]
         level = price_level(day_ahead)
         splits = (whole, common, relative) if len(panel.zones) > 1 else (common,)
         first, *others = (Part(panel.hours, split, split(day_ahead), split(dart), level) for split in splits)

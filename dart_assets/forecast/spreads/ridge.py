@@ -78,7 +78,8 @@ def pass_through(
         scenario = np.where(np.abs(surprise[hours]) > step / 2, np.sign(surprise[hours]) * step, 0.0)
         hourly_moved[hours] = (scenario * np.clip(residual[hours], -cap, cap)).sum(axis=1)
         hourly_size[hours] = (scenario**2).sum(axis=1)
-    moved, size = np.bincount(day, hourly_moved), np.bincount(day, hourly_size)
+    moved = np.bincount(day, hourly_moved)
+    size = np.bincount(day, hourly_size)
     if moved.sum() <= 0:
         return 0.0
     slope = moved.sum() / size.sum()

@@ -88,7 +88,8 @@ class Track:
         record: Mapping[str, Any],
     ) -> SpreadForecast:
         """The arguments are cubes for the days that are asked for."""
-        hours, parts = self.features.panel.hours, self.features.parts
+        hours = self.features.panel.hours
+        parts = self.features.parts
         place = np.searchsorted(self.asked, hours.day_number[self.rows]), hours.hour[self.rows]
         price = self.of_asked(self.ridge_forecast[1])
         known = np.isfinite(spread + price)
@@ -117,24 +118,30 @@ class Track:
         """The price step and the pass-through of the days that are asked for. Without a record, bids take any price."""
         surprise, residual, is_held = self._ridge_errors()
         scale = self.features.parts.whole.scale[self.asked]
-        steps, slopes, terms = np.zeros(scale.shape), np.zeros((len(scale), 1, 1)), []
+        steps = np.zeros(scale.shape)
+        slopes = np.zeros((len(scale), 1, 1))
+        terms = []
         for review in self.reviews:
             # A record is a run of `days`, but for days that are asked for and have no outcomes.
             is_unbroken = len(review.record) and len(review.record) == review.record[-1] - review.record[0] + 1
             record = slice(review.record[0], review.record[-1] + 1) if is_unbroken else review.record
-            surprises, residuals = (cube[record].reshape(-1, scale.shape[2]) for cube in (surprise, residual))
+            surprises = surprise[record].reshape(-1, scale.shape[2])
+            residuals = residual[record].reshape(-1, scale.shape[2])
             hours_held = is_held[record].sum(axis=(0, 1))
             step = _SCENARIO_WIDTH * np.abs(surprises).sum(axis=0) / np.maximum(hours_held, 1)
             slope = pass_through(surprises, residuals, step, np.arange(len(surprises)) // 24, standard_errors=2)
             served = np.searchsorted(self.asked, self.days[review.served])
-            steps[served], slopes[served] = step * scale[served], slope
+            steps[served] = step * scale[served]
+            slopes[served] = slope
             terms.append({"day": str(review.day), "pass_through": slope, "price_step": step.tolist()})
         return steps, np.where(steps > 0, slopes, 0.0), terms
 
     def _ridge_errors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Of the day-ahead price and of the spread, in scales and zero where unknown; and where they are known."""
-        part, (spread, price) = self.features.parts.whole, self.ridge_forecast
-        surprise, residual = part.day_ahead[self.days], part.dart[self.days]
+        part = self.features.parts.whole
+        (spread, price) = self.ridge_forecast
+        surprise = part.day_ahead[self.days]
+        residual = part.dart[self.days]
         surprise -= price
         residual -= spread
         for errors in (surprise, residual):

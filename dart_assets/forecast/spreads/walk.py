@@ -94,7 +94,8 @@ class Walk:
 
     def _batches(self, days: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
         """A model, its features, where among `days` they belong, and their scale."""
-        part, serving = self.inputs.part, self._serving[days]
+        part = self.inputs.part
+        serving = self._serving[days]
         for position in np.unique(serving[serving >= 0]).tolist():
             found = np.nonzero(part.known[days] & (serving == position)[:, None, None])
             for start in range(0, len(found[0]), _ROWS_AT_ONCE):
@@ -115,10 +116,12 @@ class Walk:
             self._refits.update(zip(positions, refits, strict=True))
 
     def _sample(self, lots: np.ndarray, price_change: np.ndarray, position: int) -> Sample:
-        part, end = self.inputs.part, position - OUTCOME_LAG_DAYS + 1
+        part = self.inputs.part
+        end = position - OUTCOME_LAG_DAYS + 1
         settled = part.settled[:end]
         cells = np.flatnonzero(settled & (lots[:end] < self.max_rows / settled.sum()))
-        matrix, scale = self.inputs.matrix(cells), part.scale.take(cells)
+        matrix = self.inputs.matrix(cells)
+        scale = part.scale.take(cells)
         usual = np.array([_median(column) for column in matrix.T])
         outcomes = part.dart.take(cells) / scale, price_change.take(cells) / scale
         days = int(self.parts.has_outcomes[:end].sum())

@@ -66,7 +66,8 @@ def _positions(rows: pd.DataFrame) -> set[tuple[str, str]]:
 
 
 def _remarks(parts: Sequence[Statement], before: Awards, silent: Sequence[str]) -> list[str]:
-    day, files = parts[0].day, " and ".join(str(part.origin) for part in parts)
+    day = parts[0].day
+    files = " and ".join(str(part.origin) for part in parts)
     remarks = [f"The awards of {day} are those of {files} together."] if parts[1:] else []
     if silent and not before.days:
         remarks.append(

@@ -75,7 +75,8 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
 
 
 def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route], is_fallback: bool) -> None:
-    fetcher, before = harvest.fetcher, harvest.hours
+    fetcher = harvest.fetcher
+    before = harvest.hours
     faults = [failure for failure in fetcher.failures if not isinstance(failure, LoginError)]
     # With a mirror, both sources have the same one host.
     hopeless = (ThrottledError, UnreachableError) if fetcher.client.mirror else ThrottledError
@@ -97,7 +98,8 @@ def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route], is_fallback: bool
 
 def _ask_for_absent_days(harvest: Harvest, routes: Sequence[Route]) -> None:
     """The operator said that it has no such files. That is usually so, but it says the same if a report has moved."""
-    fetcher, before = harvest.fetcher, harvest.hours
+    fetcher = harvest.fetcher
+    before = harvest.hours
     absent = harvest.overdue(fetcher.now - _GRACE)
     days = [day for day in absent if (fetcher.today - day).days <= _RECENT_DAYS]
     if not days and not any(before[day] for day in harvest.posted):

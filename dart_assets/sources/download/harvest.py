@@ -19,7 +19,9 @@ _FORECAST_DAYS = 3
 
 class Harvest:
     def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date], names_forecasts_by_issue: bool) -> None:
-        self.fetcher, self.table, self._days = fetcher, table, days
+        self.fetcher = fetcher
+        self.table = table
+        self._days = days
         self._rows = schemas.empty(table)
         self._by_issue = names_forecasts_by_issue and table == "load_forecasts"
         reach = _FORECAST_DAYS if self._by_issue else 1
@@ -64,13 +66,13 @@ class Harvest:
         """gridstatus gives all the days of a forecast, where the parsers of the operators' files keep the first."""
         if self.table != "load_forecasts":
             return rows
-        target, issued = (
-            operating_dates(self.fetcher.market, rows[name]) for name in ("interval_start_utc", "published_at_utc")
-        )
+        target = operating_dates(self.fetcher.market, rows["interval_start_utc"])
+        issued = operating_dates(self.fetcher.market, rows["published_at_utc"])
         return rows[target - issued <= np.timedelta64(_FORECAST_DAYS, "D")]
 
     def _count_hours(self) -> Counter[date]:
-        market, rows = self.fetcher.market, self._rows
+        market = self.fetcher.market
+        rows = self._rows
         if self._by_issue:
             first_hours = rows.groupby("published_at_utc")["interval_start_utc"].min()
             return Counter({day: market.hours_in(day) for day in operating_dates(market, first_hours).tolist()})

@@ -22,9 +22,13 @@ MAX_UNPACKED_BYTES = 8192 * MEGABYTE
 MAX_MEMBERS = 100_000
 MAX_NESTING = 5
 
-HIDDEN, NOT_A_TABLE = "a hidden or system file", "not a table"
+HIDDEN = "a hidden or system file"
+NOT_A_TABLE = "not a table"
 
-ZIP, GZIP, PARQUET, OLD_EXCEL = b"PK\x03\x04", b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0"
+ZIP = b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+PARQUET = b"PAR1"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_BINARY = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\x7fELF", b"MZ", b"Rar!", b"7z\xbc\xaf")
 _ZIP_ERRORS = (
     zipfile.BadZipFile,
@@ -41,7 +45,8 @@ _REPORT_STEM = any_market(lambda conventions: conventions.report_names).pattern 
 _REPORT_NAME = re.compile(rf"({_REPORT_STEM})( ?\(\d+\))?(\.(csv|tsv|json|parquet|xlsx?|zip|gz))*", re.IGNORECASE)
 # A zip member's own header: signature, flags, checksum, packed and unpacked size, and the lengths of two fields.
 _LOCAL_HEADER = struct.Struct("<4s2xH6xIIIHH")
-_SIZES_FOLLOW_THE_DATA, _SIZE_IS_ELSEWHERE = 0x08, 0xFFFFFFFF
+_SIZES_FOLLOW_THE_DATA = 0x08
+_SIZE_IS_ELSEWHERE = 0xFFFFFFFF
 
 
 @dataclass(frozen=True)
@@ -205,7 +210,9 @@ def _mended(member: zipfile.ZipInfo, archive: bytes) -> zipfile.ZipInfo:
     signature, flags, checksum, packed, unpacked, *fields = _LOCAL_HEADER.unpack_from(archive, start)
     states_sizes = signature == ZIP and not flags & _SIZES_FOLLOW_THE_DATA and unpacked != _SIZE_IS_ELSEWHERE
     if states_sizes and archive.startswith(b"PK", start + _LOCAL_HEADER.size + sum(fields) + packed):
-        member.CRC, member.compress_size, member.file_size = checksum, packed, unpacked
+        member.CRC = checksum
+        member.compress_size = packed
+        member.file_size = unpacked
     return member
 
 

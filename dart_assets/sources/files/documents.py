@@ -51,11 +51,14 @@ def json_grids(text: str, origin: Origin) -> list[Grid]:
         titles.append(title)
     if isinstance(content, dict) and len(content) == 1 and isinstance(next(iter(content.values())), dict | list):
         raise UnrelatedError(TOO_DEEP)
-    names, is_page = None, False
+    names = None
+    is_page = False
     if isinstance(content, dict) and isinstance(content.get("data"), list):
-        report, meta = (part if isinstance(part := content.get(key), dict) else {} for key in ("report", "_meta"))
+        report = part if isinstance(part := content.get("report"), dict) else {}
+        meta = part if isinstance(part := content.get("_meta"), dict) else {}
         titles += [str(report[key]) for key in ("reportDisplayName", "reportEMIL") if key in report]
-        names, is_page = content.get("fields") or content.get("columns"), meta.get("totalPages") not in (None, 0, 1)
+        names = content.get("fields") or content.get("columns")
+        is_page = meta.get("totalPages") not in (None, 0, 1)
         content = content["data"]
     rows = _rows([content] if isinstance(content, dict) else content, names, origin)
     return [Grid(" ".join(titles), rows, is_records=True, is_page=is_page)] if rows and len(rows[0]) > 1 else []
@@ -101,7 +104,8 @@ class _Page(HTMLParser):
 
     def __init__(self) -> None:
         super().__init__()
-        self.title, self.inside = "", ""
+        self.title = ""
+        self.inside = ""
         self.open_tables: list[list[list[str]]] = []
         self.tables: list[list[list[str]]] = []
 

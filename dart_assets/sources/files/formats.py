@@ -164,13 +164,15 @@ def _csv_sheet(file: SourceFile, lines: list[str], number: int, delimiter: str, 
         start = content.find(b"\n", start) + 1 or len(content)
 
     # Totals and notes under the table have fewer cells than its rows.
-    end, trailer = len(content), b""
+    end = len(content)
+    trailer = b""
     while end > start:
         line_start = max(content.rfind(b"\n", start, end - 1) + 1, start)
         last = content[line_start:end].strip()
         if last.strip(b'",;\t| ') and not _TRAILER.match(last):
             break
-        end, trailer = line_start, last + b"\n" + trailer
+        end = line_start
+        trailer = last + b"\n" + trailer
 
     table, line = _parse_body(memoryview(content)[start:end], names, delimiter, file.origin, number + 2)
     open_ended = end > start and content[end - 1] not in b'\n\r"'
@@ -207,7 +209,8 @@ def _parse_body(
 
     reader = csv.reader(io.StringIO(decode_text(bytes(body))), delimiter=delimiter, skipinitialspace=True, strict=False)
     named = max((at for at, name in enumerate(names) if not name.startswith("_")), default=0) + 1
-    rows, lines = [], []
+    rows = []
+    lines = []
     try:
         for row in reader:
             if not "".join(row).strip() or row[0].startswith("#") or (names[0] == "h" and row[0] in ("C", "H", "T")):
@@ -231,7 +234,8 @@ def _unreadable(file: SourceFile, kind: str, error: Exception) -> Exception:
 def _read_parquet(file: SourceFile, recognise: Recognise) -> Iterator[Sheet]:
     try:
         source = parquet.ParquetFile(pa.BufferReader(file.content))
-        headers, rows = headers_of(source.schema_arrow.names), source.metadata.num_rows
+        headers = headers_of(source.schema_arrow.names)
+        rows = source.metadata.num_rows
         if not recognise(list(headers)) and rows * len(headers) > MAX_CELLS:
             raise UnrelatedError(f"too large to look into without a layout. The limit is {MAX_CELLS:,} cells")
         if rows > MAX_ROWS:
@@ -287,10 +291,8 @@ def _from_grids(grids: Sequence[Grid], origin: Origin, recognise: Recognise) -> 
         number = 0 if grid.is_records else next(known, None)
         if number is None and (number := _likely_header(head)) is None:
             continue
-        headers, cells = (
-            headers_of(head[number]),
-            [[_cell_text(cell) for cell in row] for row in grid.rows[number + 1 :]],
-        )
+        headers = headers_of(head[number])
+        cells = [[_cell_text(cell) for cell in row] for row in grid.rows[number + 1 :]]
         line = np.arange(len(cells)) + (1 if grid.is_records else number + 2)
         title = "\n".join([grid.title, *(" ".join(row) for row in head[:number])])
         yield make_sheet(_table(list(headers), cells), origin, line, headers, title=title, is_page=grid.is_page)

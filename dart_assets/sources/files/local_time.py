@@ -33,7 +33,8 @@ def with_offset(wall: np.ndarray, offset: np.ndarray) -> np.ndarray:
 
 def day_starts(days: np.ndarray, timezone: str) -> tuple[np.ndarray, np.ndarray]:
     """The instant at which each local day starts, and its length in hours."""
-    start, end = (readings((days + shift).astype("datetime64[s]"), timezone)[0] for shift in (0, 1))
+    start = readings((days + 0).astype("datetime64[s]"), timezone)[0]
+    end = readings((days + 1).astype("datetime64[s]"), timezone)[0]
     return start, (end - start) / HOUR
 
 
@@ -42,7 +43,8 @@ def _counted_days(days: np.ndarray, hours: np.ndarray, lengths: np.ndarray) -> n
     counted = np.zeros(len(days), bool)
     for day in np.unique(days[lengths != 24]):
         own = days == day
-        held, length = set(hours[own]), lengths[own][0]
+        held = set(hours[own])
+        length = lengths[own][0]
         if max(held) == length and (length == 25 or {2, 3} <= held):
             counted |= own
     return counted

@@ -157,7 +157,8 @@ class Sheet:
         for file in np.unique(self.file):
             own = self.file == file
             unclear = own & ((point != comma) & ~np.isnan(point + comma))[codes]
-            only_point, only_comma = (own & (np.isnan(other) & ~blank)[codes] for other in (comma, point))
+            only_point = own & (np.isnan(comma) & ~blank)[codes]
+            only_comma = own & (np.isnan(point) & ~blank)[codes]
             if only_point.any() and only_comma.any():
                 rarer = only_point if only_point.sum() < only_comma.sum() else only_comma
                 self.require(~rarer, column, "has another decimal mark than the rest of the column.")

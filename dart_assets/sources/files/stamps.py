@@ -54,7 +54,8 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True, exact: bool
     cells = sheet.table[column]
     if pa.types.is_timestamp(cells.type):
         wall = cells.cast(pa.timestamp("us", cells.type.tz), safe=False).to_numpy()
-        first, last = (np.datetime64(str(year), "us") for year in (_YEARS.start, _YEARS.stop))
+        first = np.datetime64(str(_YEARS.start), "us")
+        last = np.datetime64(str(_YEARS.stop), "us")
         sheet.require((wall >= first) & (wall < last), column, "is not a plausible time.")
         offset = np.broadcast_to(0.0 if cells.type.tz else np.nan, len(wall))
         return Stamps(wall if exact else _rounded(wall), offset, np.broadcast_to(False, len(wall)))
@@ -82,7 +83,8 @@ def _rounded(times: np.ndarray) -> np.ndarray:
     microseconds = times.view(np.int64)
     if not (microseconds % 60_000_000).any():
         return times
-    second, hour = 1_000_000, 3_600_000_000
+    second = 1_000_000
+    hour = 3_600_000_000
     is_hourly = ((microseconds + second) % hour <= 2 * second).all()
     unit = hour if is_hourly else second
     return ((microseconds + unit // 2) // unit * unit).view("datetime64[us]")
@@ -104,7 +106,8 @@ def _is_day_first(
 ) -> bool:
     """Decide one file's order: by impossible dates, a run of days, its name, and last its publisher's habit."""
     row = int(own.argmax())
-    may_be_month_first, may_be_day_first = ((days != _NO_DAY).all() for days in (as_written, swapped))
+    may_be_month_first = (as_written != _NO_DAY).all()
+    may_be_day_first = (swapped != _NO_DAY).all()
     if sheet.day_first is not None:
         is_possible = may_be_day_first if sheet.day_first else may_be_month_first
         if not is_possible:
@@ -116,7 +119,8 @@ def _is_day_first(
         return True
     if not may_be_day_first or (as_written == swapped).all():
         return False
-    name, readings = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name), (as_written, swapped)
+    name = re.sub(r"[-_.]", "", sheet.origins[sheet.file[row]].name)
+    readings = (as_written, swapped)
     firsts = [date(1970, 1, 1) + timedelta(int(days.min())) for days in readings]
     runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in readings]
     # Some reports are named after the day before or after the one that they hold, or after its month.
@@ -187,11 +191,9 @@ def _parse_time(text: str) -> tuple[float, float, bool, bool]:
     if not (match := _TIME.fullmatch(text)):
         return np.nan, np.nan, False, False
     hour_text, minute, second, bare_hour, half, zone, sign, zone_hours, zone_minutes = match.groups()
-    hour, minutes, seconds = (
-        int(hour_text or bare_hour or 0),
-        int(minute or 0),
-        float((second or "0").replace(",", ".")),
-    )
+    hour = int(hour_text or bare_hour or 0)
+    minutes = int(minute or 0)
+    seconds = float((second or "0").replace(",", "."))
     valid = minutes < 60 and seconds < 60 and (not half or 1 <= hour <= 12)
     if half:
         hour = hour % 12 + (12 if half == "P" else 0)

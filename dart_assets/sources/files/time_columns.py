@@ -34,7 +34,8 @@ def zoned_times(sheet: Sheet, column: str, exact: bool = False) -> np.ndarray:
 def issue_times(sheet: Sheet, column: str, timezone: str) -> np.ndarray:
     """When figures were published. In a repeated hour, the later reading cannot claim too early an issue."""
     stamps = read_stamps(sheet, column, exact=True)
-    stated, seconds = np.isfinite(stamps.offset), stamps.wall.astype("datetime64[s]")
+    stated = np.isfinite(stamps.offset)
+    seconds = stamps.wall.astype("datetime64[s]")
     later = readings(seconds, timezone)[1] + (stamps.wall - seconds)
     sheet.require(stated | ~np.isnat(later), column, "does not exist: the clocks skipped that hour.")
     return np.where(stated, with_offset(stamps.wall, stamps.offset), later)

@@ -21,12 +21,14 @@ class RawCache:
 
     def read(self, name: str) -> SourceFile | None:
         try:
-            note, content = json.loads(self._note(name).read_bytes()), (self.root / name).read_bytes()
+            note = json.loads(self._note(name).read_bytes())
+            content = (self.root / name).read_bytes()
         except (OSError, ValueError):
             return None
         if len(content) != note["bytes"]:
             return None
-        modified, fetched = (note[key] and datetime.fromisoformat(note[key]) for key in ("modified", "fetched"))
+        modified = note["modified"] and datetime.fromisoformat(note["modified"])
+        fetched = note["fetched"] and datetime.fromisoformat(note["fetched"])
         return SourceFile(Origin((str(self.root / name),), modified, fetched), content)
 
     def download_times(self, name: str) -> list[datetime]:
@@ -44,7 +46,8 @@ class RawCache:
         return self._note(name).with_suffix(".downloads")
 
     def write(self, name: str, file: SourceFile, keep_replaced: bool) -> None:
-        held, origin = self.read(name), file.origin
+        held = self.read(name)
+        origin = file.origin
         if held is None or held.content != file.content:
             if held and keep_replaced:
                 write_atomically(self.root / "replaced" / f"{name}.{held.origin.fetched:%Y%m%dT%H%M%SZ}", held.content)

@@ -69,7 +69,8 @@ class _BlockedError(DownloadError):
 class _TransientError(Exception):
     def __init__(self, cause: str, retry_after: float | None = None, unreachable: bool = False) -> None:
         super().__init__(cause)
-        self.retry_after, self.unreachable = retry_after or 0.0, unreachable
+        self.retry_after = retry_after or 0.0
+        self.unreachable = unreachable
 
 
 def pauses_for(requests_per_minute: float) -> float:
@@ -104,7 +105,8 @@ class Client:
         target = self.mirror + parts._replace(scheme="", netloc="").geturl() if self.mirror else url
         # A mirror's address may hold a password, so messages name only its host.
         host = urlsplit(target).netloc.rpartition("@")[2]
-        connection, place = f"{urlsplit(target).scheme}://{host}", f"{host}{parts.path}"
+        connection = f"{urlsplit(target).scheme}://{host}"
+        place = f"{host}{parts.path}"
         report = parts.netloc + _DATE_OR_ID.sub("*", parts.path)
         for scope in (connection, parts.netloc, report):
             if scope in self._given_up:
@@ -183,7 +185,8 @@ class Client:
         return reply
 
     def _body(self, response: requests.Response, place: str) -> bytes:
-        deadline, body = min(time.monotonic() + self.timeout * _TIMEOUTS_PER_BODY, self.stop_at), bytearray()
+        deadline = min(time.monotonic() + self.timeout * _TIMEOUTS_PER_BODY, self.stop_at)
+        body = bytearray()
         while chunk := response.raw.read1(2**16, decode_content=True):
             body += chunk
             if len(body) > MAX_FILE_BYTES:

@@ -106,7 +106,8 @@ class Assembly:
         rows = frame[is_left_out].sort_values("interval_start_utc")
         days = operating_dates(self.market, rows["interval_start_utc"])
         for (zone, _), own in rows.groupby([rows["zone"], days], observed=True):
-            start, value = own["interval_start_utc"].iloc[0].to_pydatetime(), own[figure_column(table)].iloc[0]
+            start = own["interval_start_utc"].iloc[0].to_pydatetime()
+            value = own[figure_column(table)].iloc[0]
             self.left_out.append(impossible(self.market, table, zone, start, value, len(own), self._place(own, 0)))
         return frame[~is_left_out]
 
@@ -166,7 +167,8 @@ class Assembly:
 
     def _correct_prices(self, corrected: pd.DataFrame, fresh: pd.DataFrame | None) -> None:
         """Fresh corrections are rows of their own. They, and those kept from before, overwrite what they correct."""
-        hours, quarters = corrections.day_ahead(corrected), corrections.quarters(corrected)
+        hours = corrections.day_ahead(corrected)
+        quarters = corrections.quarters(corrected)
         if fresh is not None:
             self._put("day_ahead_prices", corrections.day_ahead(fresh))
             self._put("price_intervals", corrections.quarters(fresh))
@@ -239,14 +241,16 @@ class Assembly:
         if not schemas.has_repeats(schemas.key_codes(frame, key)):
             return frame
         ids = row_ids(frame, key)
-        rank, detail = status_rank(frame), frame.notna().sum(axis=1).to_numpy()
+        rank = status_rank(frame)
+        detail = frame.notna().sum(axis=1).to_numpy()
         order = np.lexsort((-detail, -rank, ids))
         first = order[np.diff(ids[order], prepend=-1) > 0]
         best = first[ids]
         conflict = (rank == rank[best]) & differs(frame, best, np.arange(len(frame)))
         if conflict.any():
             row = int(conflict.argmax())
-            one, other = frame.iloc[best[row]], frame.iloc[row]
+            one = frame.iloc[best[row]]
+            other = frame.iloc[row]
             series = other["zone" if "zone" in frame else "name"]
             figure = next(
                 name for name in TOLERANCE if name in frame and abs(one[name] - other[name]) > TOLERANCE[name]
@@ -267,7 +271,8 @@ class Assembly:
         best = versions.groupby("curve").transform("first")
         conflict = ~np.isclose(versions[["mw", "value"]], best[["mw", "value"]], rtol=1e-9).all(axis=1)
         if conflict.any():
-            one, other = (int(side["row"].iloc[conflict.argmax()]) for side in (best, versions))
+            one = int(best["row"].iloc[conflict.argmax()])
+            other = int(versions["row"].iloc[conflict.argmax()])
             raise InputError(
                 f"Conflicting duplicates: {self._place(frame, one)} and {self._place(frame, other)} give different "
                 f"{frame['side'].iloc[one]} curves for {frame['interval_start_utc'].iloc[one]}. Remove one."

@@ -25,7 +25,8 @@ def parse_report(report: Report, sheet: Sheet, market: Market) -> Parsed:
     if not is_bid_archive(sheet.origin):
         return report.parse(sheet, market)
     allowed = max(int(_LARGEST_SHARE_LEFT_OUT * len(sheet)), 1)
-    good, notes = sheet, []
+    good = sheet
+    notes = []
     for _ in range(_MOST_KINDS_OF_FAULT):
         try:
             parsed = report.parse(good, market)

@@ -30,7 +30,9 @@ def pick(sheet: Sheet, *columns: str) -> str:
 
 def components(sheet: Sheet, lmp: np.ndarray) -> dict[str, np.ndarray]:
     """Loss and congestion. An energy column shows where congestion still has NYISO's sign, as in old gridstatus."""
-    loss, congestion, energy = (optional_numbers(sheet, name) for name in ("loss", "congestion", "energy"))
+    loss = optional_numbers(sheet, "loss")
+    congestion = optional_numbers(sheet, "congestion")
+    energy = optional_numbers(sheet, "energy")
     # CAISO adds a charge for greenhouse gas at some locations.
     rest = lmp - energy - loss - np.nan_to_num(optional_numbers(sheet, "ghg"))
     reversed_sign = (np.abs(rest + congestion) <= ENERGY_TOLERANCE) & (
@@ -67,10 +69,8 @@ def rows(sheet: Sheet, zones: pd.Categorical | str, times: np.ndarray, **columns
 
 def wide_rows(sheet: Sheet, zones: dict[str, str], times: np.ndarray, **columns: Any) -> pd.DataFrame:
     """Load from a sheet with a column per zone."""
-    load, again = (
-        np.concatenate([sheet.numbers(column) for column in zones]),
-        np.tile(np.arange(len(sheet)), len(zones)),
-    )
+    load = np.concatenate([sheet.numbers(column) for column in zones])
+    again = np.tile(np.arange(len(sheet)), len(zones))
     long = replace(sheet, table=sheet.table.select([0]).take(again), file=sheet.file[again], line=sheet.line[again])
     names = categorical(np.arange(len(zones)).repeat(len(sheet)), list(zones.values()))
     columns = {name: value if isinstance(value, str) else value[again] for name, value in columns.items()}

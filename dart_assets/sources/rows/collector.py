@@ -93,12 +93,14 @@ class Collector(ABC):
                 self._skip_or_raise([file.origin], error)
 
     def _sheets_of(self, file: SourceFile) -> Iterator[Sheet]:
-        sheet, reason = None, NOT_A_TABLE
+        sheet = None
+        reason = NOT_A_TABLE
         try:
             for sheet in read_sheets(file, self._is_header):
                 yield sheet
         except UnrelatedError as error:
-            sheet, reason = None, str(error)
+            sheet = None
+            reason = str(error)
         if sheet is None and file.origin.named_as_report:
             start = file.content[:80].decode("ascii", "replace").splitlines()[:1]
             cause = f"it lacks that report's columns. It starts {start[0]!r}." if start else "it is empty."

@@ -19,7 +19,8 @@ from dart_assets.markets import Market
 
 _KEY = ["location", "interval_start", "interval_end"]
 _COLUMNS = [*_KEY, "spp_corrected", "price_correction_time"]
-_HOUR, _QUARTERS = pd.Timedelta(hours=1), 4
+_HOUR = pd.Timedelta(hours=1)
+_QUARTERS = 4
 
 
 def _path(raw: Path, market: Market) -> Path:
@@ -81,7 +82,8 @@ def whole_hours(quarters: pd.DataFrame) -> pd.DataFrame:
 
 def positions(prices: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
     """For each row of the prices, the row of `among` that has its zone and time, or -1."""
-    ours, theirs = (pd.MultiIndex.from_frame(frame[["zone", "interval_start_utc"]]) for frame in (prices, among))
+    ours = pd.MultiIndex.from_frame(prices[["zone", "interval_start_utc"]])
+    theirs = pd.MultiIndex.from_frame(among[["zone", "interval_start_utc"]])
     return theirs.get_indexer(ours) if len(among) else np.full(len(prices), -1)
 
 

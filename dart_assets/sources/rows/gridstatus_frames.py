@@ -99,7 +99,8 @@ def _prices(sheet: Sheet, market: Market, frames: Frames) -> Parsed:
         refuse_look_alike(sheet, "prices")
         return _one_market(sheet, market, "", frames)
     codes, labels = sheet.distinct("market")
-    parts, dropped = [], {}
+    parts = []
+    dropped = {}
     for code, label in enumerate(labels):
         try:
             parts.append(_one_market(sheet.where(codes == code), market, label, frames))
@@ -113,7 +114,9 @@ def _prices(sheet: Sheet, market: Market, frames: Frames) -> Parsed:
 
 def _one_market(sheet: Sheet, market: Market, label: str, frames: Frames) -> Parsed:
     sheet, zones = zone_rows(sheet, "location", market, nodes=True)
-    start, end, lmp = frame_times(sheet, START), frame_times(sheet, END), sheet.numbers(pick(sheet, "spp", "lmp"))
+    start = frame_times(sheet, START)
+    end = frame_times(sheet, END)
+    lmp = sheet.numbers(pick(sheet, "spp", "lmp"))
     minutes = int((end - start).max() // np.timedelta64(1, "m"))
     if (end - start).min() > HOUR:
         raise UnrelatedError("averages over more than an hour")
@@ -148,7 +151,8 @@ def _is_load(sheet: Sheet) -> bool:
 def _check_market(sheet: Sheet, market: Market) -> None:
     """A bare load column names no zone, so only its clock, its name and its neighbours can show whose it is."""
     column = pick(sheet, "intervalstartlocal", *START)
-    first, zone = sheet.take(np.arange(1)), getattr(sheet.table[column].type, "tz", None)
+    first = sheet.take(np.arange(1))
+    zone = getattr(sheet.table[column].type, "tz", None)
     moment = as_utc(frame_times(first, START))[0]
     minutes = np.nan_to_num(read_stamps(first, column).offset[0])
     offset = moment.tz_convert(zone).utcoffset() if zone else pd.Timedelta(minutes=minutes)

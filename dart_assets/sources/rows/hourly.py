@@ -31,8 +31,10 @@ def _hours(summed: pd.DataFrame, column: str, values: pd.Series, status: str) ->
 def time_weighted_prices(intervals: pd.DataFrame) -> pd.DataFrame:
     """Weight each price by the seconds since the stamp before, as settlement does."""
     frame, end, gap = _in_order(intervals)
-    nominal, longest = (frame[name].to_numpy(np.int64) * 60 for name in ("minutes", "longest"))
-    length, hour = np.where(gap <= longest, gap, nominal), (end - 1) // _HOUR
+    nominal = frame["minutes"].to_numpy(np.int64) * 60
+    longest = frame["longest"].to_numpy(np.int64) * 60
+    length = np.where(gap <= longest, gap, nominal)
+    hour = (end - 1) // _HOUR
     inside = np.minimum(length, end - hour * _HOUR)
     before = frame.assign(hour=hour - 1, seconds=length - inside).query("seconds > 0")
     parts = pd.concat([frame.assign(hour=hour, seconds=inside), before]).dropna(subset="lmp")
@@ -48,10 +50,12 @@ def time_weighted_prices(intervals: pd.DataFrame) -> pd.DataFrame:
 def mean_load(readings: pd.DataFrame, status: str) -> pd.DataFrame:
     """An hour counts if each of its two ends has a reading, or lies in a short outage between two readings."""
     frame, time, gap = _in_order(readings)
-    into_hour, following = time % _HOUR, np.append(gap[1:], np.iinfo(np.int32).max)
+    into_hour = time % _HOUR
+    following = np.append(gap[1:], np.iinfo(np.int32).max)
     bridges_start = (gap <= _LONGEST_OUTAGE) & (into_hour < gap)
     bridges_end = (following <= _LONGEST_OUTAGE) & (into_hour + following >= _HOUR)
-    opens, closes = (into_hour < _READING) | bridges_start, (into_hour >= _HOUR - _READING) | bridges_end
+    opens = (into_hour < _READING) | bridges_start
+    closes = (into_hour >= _HOUR - _READING) | bridges_end
     summed = (
         frame.assign(hour=time // _HOUR, opens=opens, closes=closes)
         .groupby(["zone", "hour"], observed=True, as_index=False)

@@ -26,7 +26,8 @@ def driver_names(sheet: Sheet, axes: Axes, figures: list[Figure], layout: Layout
     renamed = {plain(written): meant for written, meant in layout.locations.items()}
     names = []
     for figure in figures:
-        codes, places = np.zeros(len(sheet), int), [figure.place or layout.location or site_name(sheet)]
+        codes = np.zeros(len(sheet), int)
+        places = [figure.place or layout.location or site_name(sheet)]
         if axes.location and not figure.place:
             codes, places = sheet.distinct(axes.location)
         header = sheet.headers[figure.column]

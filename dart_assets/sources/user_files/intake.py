@@ -29,7 +29,8 @@ from dart_assets.sources.user_files.words import InferredNaming
 from dart_assets.study.upload import UploadSettings
 from dart_assets.wording import some_of
 
-_REASONS_SHOWN, _NAMES_SHOWN = 5, 10
+_REASONS_SHOWN = 5
+_NAMES_SHOWN = 10
 
 
 @dataclass

@@ -92,7 +92,8 @@ def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Grou
         draft.doubt("which rows to read", f"where.{quoted(wanted.headers[axes.kind or ''])}", *kinds[:3])
         raise draft.error(sheet)
 
-    groups, reasons = [], []
+    groups = []
+    reasons = []
     undated_roles: set[str] = set()
     for code, label in enumerate(kinds):
         group = wanted.where(codes == code)
@@ -188,7 +189,8 @@ def _read_group(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market,
     filled = np.logical_or.reduce([~np.isnan(values[figure.column]) for figure in main])
     if not filled.any():
         raise UnrelatedError("a table without figures")
-    sheet, values = sheet.where(filled), {column: numbers[filled] for column, numbers in values.items()}
+    sheet = sheet.where(filled)
+    values = {column: numbers[filled] for column, numbers in values.items()}
     times = _times(sheet, axes, market, draft, may_be_daily=set(by_table) == {"drivers"})
     if times is None or draft.doubts:
         return {}
@@ -280,7 +282,8 @@ def _as_kind(sheet: Sheet, table: str, frame: pd.DataFrame, minutes: int, market
             raise UnrelatedError(market.conventions.intervals.others)
         return {"price_intervals": frame}
     if table == "actual_load":
-        starts, frame = frame["interval_start_utc"], frame.drop(columns="status")
+        starts = frame["interval_start_utc"]
+        frame = frame.drop(columns="status")
         every_five = [frame.assign(interval_start_utc=starts + shift * MINUTE) for shift in range(0, minutes, 5)]
         return {"load_readings": concat(every_five)}
     return {table: _hourly_figure(sheet, table, frame, market, draft)}
@@ -306,7 +309,8 @@ def _with_our_sign(sheet: Sheet, prices: pd.DataFrame, market: Market, layout: L
     if layout.congestion:
         congestion = 0.0 - congestion if layout.congestion == "subtracted" else congestion
     elif congestion.abs().max() > 0:
-        added, subtracted = misfits(1), misfits(-1)
+        added = misfits(1)
+        subtracted = misfits(-1)
         if subtracted < added:
             congestion = 0.0 - congestion
         elif subtracted == added and market.conventions.subtracts_congestion:

@@ -65,7 +65,8 @@ def with_kinds_across(sheet: Sheet, layout: Layout) -> Sheet:
     numbers = sheet.numbers(value)
     firsts = np.sort(np.unique(ids, return_index=True)[1])
     wide = replace(sheet, table=sheet.table.drop_columns([kind, value])).take(firsts)
-    table, headers = wide.table, {name: sheet.headers[name] for name in wide.table.column_names}
+    table = wide.table
+    headers = {name: sheet.headers[name] for name in wide.table.column_names}
     for label in layout.values:
         own = sheet.among(kind, label.upper())
         figures = np.full(ids.max() + 1, np.nan)

@@ -19,7 +19,8 @@ from dart_assets.sources.rows.report import Parsed, Report, lacks_market_column,
 from dart_assets.sources.user_files.foreign import own_price_rows, refuse_other_iso
 from dart_assets.sources.user_files.words import TABLE_WORDS, price_table, said
 
-_TIME, _PUBLISHED = "intervalstartutc", "publishedatutc"
+_TIME = "intervalstartutc"
+_PUBLISHED = "publishedatutc"
 
 
 def rows_of_market(sheet: Sheet, market: Market) -> Sheet:
@@ -42,7 +43,8 @@ def status_of(sheet: Sheet) -> pd.Categorical | str:
 
 def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
     sheet, zones = own_price_rows(rows_of_market(sheet, market), "zone", market)
-    times, lmp = zoned_times(sheet, _TIME), sheet.numbers("lmp")
+    times = zoned_times(sheet, _TIME)
+    lmp = sheet.numbers("lmp")
     details = {"status": status_of(sheet)} if table == REAL_TIME else components(sheet, lmp)
     return {table: rows(sheet, zones, times, lmp=lmp, **details)}
 
@@ -68,7 +70,8 @@ def _load_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
     if not sheet.find("iso"):
         refuse_other_iso(sheet, sheet.texts("zone"), market, is_load=True)
     sheet, zones = zone_rows(sheet, "zone", market)
-    times, load = zoned_times(sheet, _TIME), sheet.numbers("loadmw")
+    times = zoned_times(sheet, _TIME)
+    load = sheet.numbers("loadmw")
     details = {"status": status_of(sheet)} if table == "actual_load" else {"published_at_utc": _published(sheet)}
     return {table: rows(sheet, zones, times, load_mw=load, **details)}
 
@@ -88,7 +91,8 @@ def _drivers(sheet: Sheet, market: Market) -> Parsed:
     sheet = rows_of_market(sheet, market)
     codes, texts = sheet.distinct("name")
     sheet.require(np.array([bool(text) for text in texts])[codes], "name", "is blank: each driver needs a name.")
-    published, times = _published(sheet), zoned_times(sheet, _TIME)
+    published = _published(sheet)
+    times = zoned_times(sheet, _TIME)
     frame = rows(sheet, categorical(codes, texts), times, value=sheet.numbers("value"), published_at_utc=published)
     return {"drivers": frame.rename(columns={"zone": "name"})}
 
@@ -102,7 +106,8 @@ def _stacks(sheet: Sheet, market: Market) -> Parsed:
     for side in ("supply", "demand"):
         for status, marked in (("final", ~partial), ("partial", partial)):
             own = sheet.where(sheet.among("side", side.upper()) & marked)
-            price, mw = own.numbers("price")[:, None], own.numbers("mw")[:, None]
+            price = own.numbers("price")[:, None]
+            mw = own.numbers("mw")[:, None]
             curves.append(curve(own, zoned_times(own, _TIME), side, price, mw, status))
     return {"bid_stacks": concat(curves)}
 

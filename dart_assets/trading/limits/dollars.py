@@ -26,7 +26,8 @@ class EstimatedLimit(Limit):
         """The $ that a MW of each of the day's segments uses, NaN if that is unknown; and a measure of any MW."""
 
     def cut(self, orders: Orders) -> Cut:
-        ladder, book = self.hours.ladder(orders), book_of(orders)
+        ladder = self.hours.ladder(orders)
+        book = book_of(orders)
         kept = orders.mw.copy()
         unjudged = np.zeros(kept.shape, bool)
         used = []
@@ -51,7 +52,8 @@ class EstimatedLimit(Limit):
         return steps.as_mw(kept.reshape(mw.shape), mw)
 
     def scaled(self, orders: Orders) -> Orders:
-        mw, book = orders.mw.copy(), book_of(orders)
+        mw = orders.mw.copy()
+        book = book_of(orders)
         for day in self.hours.days:
             per_mw, measure = self._gauge(book[day], day)
             mw[day] = np.where(np.isnan(per_mw), 0.0, mw[day])
@@ -104,7 +106,8 @@ class MaxDailyLoss(EstimatedLimit):
         return self.loss.gauge(book, self.hours.impact[day], self.hours.fees[day])
 
     def used(self, orders: Orders) -> np.ndarray:
-        book, hours = book_of(orders), self.hours
+        book = book_of(orders)
+        hours = self.hours
         return np.array([self.loss.estimate(book[day], hours.impact[day], hours.fees[day]) for day in hours.days])
 
     def outcome(self, cleared: Orders, pnl_usd: np.ndarray) -> np.ndarray:

@@ -14,12 +14,14 @@ from dart_assets.trading.orders import Orders, side_totals, with_written_prices,
 
 def in_turn(hours: BidHours, wanted: Orders) -> Limited:
     """The operator's steps that are nearest to what is wanted or, where those break a limit, the best that fit."""
-    orders, is_rounded = _tradable(hours, wanted), False
+    orders = _tradable(hours, wanted)
+    is_rounded = False
     effects = []
     for limit in limits_in_force(hours):
         # The limits on price come first and merge segments, so rounding waits for them.
         if not is_rounded and not isinstance(limit, PriceLimit):
-            orders, is_rounded = _rounded(hours, orders), True
+            orders = _rounded(hours, orders)
+            is_rounded = True
         orders, effect = take_turn(limit, orders)
         effects.append(effect)
     return Limited(hours, orders, _only_the_last_to_cut_decides(effects))
@@ -27,7 +29,8 @@ def in_turn(hours: BidHours, wanted: Orders) -> Limited:
 
 def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, Effect]:
     """The orders after one limit has cut them, and what it did."""
-    hours, cut = limit.hours, limit.cut(orders)
+    hours = limit.hours
+    cut = limit.cut(orders)
     taken_mwh = hours.by_day(np.add, np.abs(orders.mw).sum(axis=(1, 2)) - np.abs(cut.orders.mw).sum(axis=(1, 2)))
     has_taken = taken_mwh > TOLERANCE
     cut_mwh = np.where(has_taken, taken_mwh, 0.0)
@@ -57,7 +60,8 @@ def _rounded(hours: BidHours, orders: Orders) -> Orders:
     lower, upper = zone_limits(hours.study)
     inc, dec = side_totals(orders.mw)
     full = np.where(orders.mw > 0, (inc > upper - TOLERANCE)[..., None], (dec > -lower - TOLERANCE)[..., None])
-    exact, least = np.abs(orders.mw) / hours.steps.mw, hours.steps.least
+    exact = np.abs(orders.mw) / hours.steps.mw
+    least = hours.steps.least
     steps = np.where(full, np.ceil(exact - TOLERANCE), np.round(exact))
     # Unit size stands for the smallest trade, so it is not lost in a market whose least bid is above 1 MW.
     at_unit_size = not orders.moves_price

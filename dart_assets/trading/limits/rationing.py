@@ -29,7 +29,9 @@ class Ladder:
 
     def part(self, index: np.ndarray | slice, groups: int) -> "Ladder":
         """Some entries of the first axes, as groups x segments."""
-        steps, top, decline = (array[index].reshape(groups, -1) for array in (self.steps, self.top, self.decline))
+        steps = self.steps[index].reshape(groups, -1)
+        top = self.top[index].reshape(groups, -1)
+        decline = self.decline[index].reshape(groups, -1)
         return Ladder(steps, top, decline, self.least)
 
     def worth_of_next(self, steps: np.ndarray) -> np.ndarray:
@@ -48,7 +50,8 @@ def worth_per_mw(mw: np.ndarray, spread: np.ndarray, impact: Impact, fees: SideF
     """
 
     def over_scenarios(values: np.ndarray) -> np.ndarray:
-        from_here_up, from_here_down = values[..., ::-1].cumsum(axis=2)[..., ::-1], values.cumsum(axis=2)
+        from_here_up = values[..., ::-1].cumsum(axis=2)[..., ::-1]
+        from_here_down = values.cumsum(axis=2)
         return np.where(mw > 0, from_here_up, from_here_down) / mw.shape[2]
 
     chance = over_scenarios(np.ones(mw.shape))
@@ -68,17 +71,23 @@ def ration(
     ladder = replace(ladder, top=ladder.top / cost, decline=np.maximum(ladder.decline / cost, 1e-15))
     allowed = np.asarray(allowed) + TOLERANCE
 
-    kept, too_many = np.zeros(ladder.steps.shape), ladder.steps
-    low, high = np.full((len(kept), 1), -_WIDEST), np.full((len(kept), 1), _WIDEST)
+    kept = np.zeros(ladder.steps.shape)
+    too_many = ladder.steps
+    low = np.full((len(kept), 1), -_WIDEST)
+    high = np.full((len(kept), 1), _WIDEST)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         steps = ladder.steps_above(TOLERANCE * np.sinh(middle))
         fits = (used(steps) <= allowed)[:, None]
-        low, high = np.where(fits, low, middle), np.where(fits, middle, high)
-        kept, too_many = np.where(fits, steps, kept), np.where(fits, too_many, steps)
+        low = np.where(fits, low, middle)
+        high = np.where(fits, middle, high)
+        kept = np.where(fits, steps, kept)
+        too_many = np.where(fits, too_many, steps)
 
     # Steps of equal worth, or one that is too large, leave room. It goes to the best segment that still fits.
-    groups, in_play, room = np.arange(len(kept)), kept < ladder.steps, allowed - used(kept)
+    groups = np.arange(len(kept))
+    in_play = kept < ladder.steps
+    room = allowed - used(kept)
     while True:
         offer = np.minimum(kept + np.floor(room[:, None] / cost), np.where(too_many > kept, too_many, ladder.steps))
         candidates = in_play & (offer > kept) & (offer >= ladder.least)
@@ -89,5 +98,6 @@ def ration(
         steps[best] = np.where(candidates[best], offer[best], kept[best])
         left = allowed - used(steps)
         fits = left >= 0
-        kept, room = np.where(fits[:, None], steps, kept), np.where(fits, left, room)
+        kept = np.where(fits[:, None], steps, kept)
+        room = np.where(fits, left, room)
         in_play[best] &= fits

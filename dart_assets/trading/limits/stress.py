@@ -28,7 +28,8 @@ class MaxStressLoss(Limit):
         return np.array([worst_shock(book[day], self.hours.study.stress).loss_usd for day in self.hours.days])
 
     def cut(self, orders: Orders) -> Cut:
-        ladder, mw = self.hours.ladder(orders), orders.mw.copy()
+        ladder = self.hours.ladder(orders)
+        mw = orders.mw.copy()
         for day, loss in zip(self.hours.days, self.used(orders), strict=True):
             if loss > self.allowed + TOLERANCE:
                 steps = self._best_steps(ladder.part(day, 1), orders.rows[day], mw[day])

@@ -79,8 +79,10 @@ class Limited:
 
     def notes(self, strategy: str) -> list[str]:
         """The bids that are missing, or were made in another way, for a reason that the user would not expect."""
-        days, zones = self.hours.panel.hours.day[self.orders.rows], self.hours.study.zones
-        notes, unjudged_days = [], {}
+        days = self.hours.panel.hours.day[self.orders.rows]
+        zones = self.hours.study.zones
+        notes = []
+        unjudged_days = {}
         for effect in self.effects:
             if effect.unjudged is not None and effect.unjudged.any():
                 key = effect.limit.key

@@ -61,10 +61,14 @@ class ErcotSite:
     """
 
     def __init__(self, tables, yearly, daily, now=None):
-        self.tables, self.now = tables, now
+        self.tables = tables
+        self.now = now
         self.yearly = {year: list(days) for year, days in groupby(yearly, lambda day: day.year)}
         self._yearly_load = cache(self._write_yearly_load)
-        self.documents, self.failed_logins, self.is_abroad, self._listings = [], 0, False, {}
+        self.documents = []
+        self.failed_logins = 0
+        self.is_abroad = False
+        self._listings = {}
         points = {"SP_List/Settlement_Points_01012020.csv": b"ELECTRICAL_BUS,RESOURCE_NODE\r\nBUS_1,EXAMPLE_RN\r\n"}
         self.add("np4-160-sg", "SP_List_EB_Mapping", ERCOT.day_start(date(2011, 1, 1)), lambda: points)
         for days in self.yearly.values():
@@ -74,7 +78,8 @@ class ErcotSite:
             self._add_day(day)
         for day in sorted(days_held(ERCOT, tables["bid_stacks"])) if "bid_stacks" in tables else ():
             is_old = day + timedelta(2) < NEW_CURVE_REPORT
-            write, posted = partial(files.ercot_curves, tables, day, is_old), ERCOT.at(day + timedelta(2), time(4))
+            write = partial(files.ercot_curves, tables, day, is_old)
+            posted = ERCOT.at(day + timedelta(2), time(4))
             self.add("np3-908-er" if is_old else "np3-907-ex", "2d_Agg_Curves", posted, write)
 
     @classmethod
@@ -97,7 +102,8 @@ class ErcotSite:
         self.add(product, f"pricecorrection_{kind}_EBLMP_{span}", posted, lambda: b"ElectricalBus,LMPCorrected\r\n")
 
     def _add_workbook(self, product, name, table, days):
-        name, posted = f"{name}_{days[0].year}", ERCOT.at(days[-1] + timedelta(1), time(8))
+        name = f"{name}_{days[0].year}"
+        posted = ERCOT.at(days[-1] + timedelta(1), time(8))
         self.add(
             product,
             name,
@@ -106,7 +112,9 @@ class ErcotSite:
         )
 
     def _add_day(self, day):
-        tables, eve, next_day = self.tables, day - timedelta(1), day + timedelta(1)
+        tables = self.tables
+        eve = day - timedelta(1)
+        next_day = day + timedelta(1)
         self.add(
             "np4-190-cd", "DAMSPNP4190_csv", ERCOT.at(eve, time(12, 40)), partial(files.ercot_day_ahead, tables, day)
         )
@@ -188,12 +196,14 @@ class ErcotSite:
             return files.zipped({f"{n}.{each.file_name}.zip": each.content for n, each in chosen.items()})
         if "download" in query:
             return self.documents[int(query["download"])].content
-        first, last = (datetime.fromisoformat(query[name]) for name in ("postDatetimeFrom", "postDatetimeTo"))
+        first = datetime.fromisoformat(query["postDatetimeFrom"])
+        last = datetime.fromisoformat(query["postDatetimeTo"])
         found = [
             {"docId": n, "friendlyName": each.name, "postDatetime": each.local.isoformat(timespec="milliseconds")}
             | {"_links": {"endpoint": {"href": f"https://api.ercot.com{route}?download={n}"}}}
             for n, each in self._posted()
             if route.endswith(each.product) and first <= each.local <= last
         ]
-        start, pages = (int(query["page"]) - 1) * PAGE_SIZE, -(-len(found) // PAGE_SIZE)
+        start = (int(query["page"]) - 1) * PAGE_SIZE
+        pages = -(-len(found) // PAGE_SIZE)
         return json.dumps({"_meta": {"totalPages": pages}, "archives": found[start : start + PAGE_SIZE]}).encode()

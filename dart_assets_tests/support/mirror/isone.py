@@ -16,7 +16,9 @@ NO_DATA = 200, b"No data exists for this period.", {"Content-Type": "text/plain"
 # The later of the two times at which a final report was seen to be made, on the day after.
 FINAL_POSTED = time(14, 52)
 # Guesses: no source gives the delay of the hourly preliminary prices, or of the web services' load.
-PRELIMINARY_DELAY, SYSTEM_LOAD_DELAY, ZONAL_LOAD_DAYS = timedelta(minutes=30), timedelta(hours=2), 2
+PRELIMINARY_DELAY = timedelta(minutes=30)
+SYSTEM_LOAD_DELAY = timedelta(hours=2)
+ZONAL_LOAD_DAYS = 2
 _ZONES = {number: zone for zone, (number, _) in LOCATIONS.items()}
 
 
@@ -24,9 +26,12 @@ class IsoneSite:
     """`preliminary` holds real-time prices as first published, if they differ from the final ones."""
 
     def __init__(self, tables, final_through=date.max, now=None, preliminary=None):
-        self.tables, self.final_through, self.now = tables, final_through, now
+        self.tables = tables
+        self.final_through = final_through
+        self.now = now
         self.preliminary = tables["real_time_prices"] if preliminary is None else preliminary
-        self.cookies, self.failed_logins = [], 0
+        self.cookies = []
+        self.failed_logins = 0
 
     @property
     def clock(self):

@@ -12,7 +12,8 @@ from dart_assets.markets import NYISO
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import days_held, parse_day
 
-BID_DELAY_MONTHS, LOOSE_FILE_DAYS = 4, 10
+BID_DELAY_MONTHS = 4
+LOOSE_FILE_DAYS = 10
 
 
 def _posted(report, day):
@@ -23,7 +24,10 @@ class NyisoSite:
     """`daily(report, day)` gives a whole day's file, or None. `replaced` overrides single files."""
 
     def __init__(self, daily, stacks=None, now=None):
-        self.daily, self.stacks, self.now, self.replaced = daily, stacks, now, {}
+        self.daily = daily
+        self.stacks = stacks
+        self.now = now
+        self.replaced = {}
 
     @classmethod
     def of(cls, tables, reports=("damlbmp_zone", "rtlbmp_zone", "palIntegrated", "isolf"), now=None):
@@ -55,7 +59,8 @@ class NyisoSite:
         return cls(daily, tables if "bid_stacks" in tables else None, now)
 
     def published(self, report, day):
-        now, content = self.now or datetime.now(UTC), self.replaced.get((report, day), self.daily(report, day))
+        now = self.now or datetime.now(UTC)
+        content = self.replaced.get((report, day), self.daily(report, day))
         if not content:
             return None
         if report in ("damlbmp_zone", "isolf"):
@@ -73,7 +78,8 @@ class NyisoSite:
 
     def __call__(self, path, headers):
         if month := re.fullmatch(r"/public/csv/\w+/(\d{8})(\w+)_csv\.zip", path):
-            first, report = parse_day(month[1]), month[2]
+            first = parse_day(month[1])
+            report = month[2]
             days = [day for day in days_between(first, first + timedelta(30)) if day.month == first.month]
             if report.startswith("biddata"):
                 today = NYISO.day_of(self.now or datetime.now(UTC))

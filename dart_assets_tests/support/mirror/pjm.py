@@ -26,7 +26,8 @@ def stamps(times, prefix="datetime_beginning"):
 def price_rows(prices, market):
     """`market` is da or rt."""
     zones = prices["zone"].astype(str)
-    loss, congestion = (prices.get(name, 0.0) for name in ("loss", "congestion"))
+    loss = prices.get("loss", 0.0)
+    congestion = prices.get("congestion", 0.0)
     return stamps(prices[TIME]).assign(
         pnode_id=[HUBS.get(zone, (1,))[0] for zone in zones],
         pnode_name=[HUBS.get(zone, (1, zone.replace("_", " ")))[1] for zone in zones],
@@ -68,7 +69,8 @@ def _next_business_noon(times):
 
 class PjmSite:
     def __init__(self, tables, now=None):
-        self.tables, self.now = tables, now
+        self.tables = tables
+        self.now = now
 
     def __call__(self, path, headers):
         if headers.get("Ocp-Apim-Subscription-Key") != PASSWORD:

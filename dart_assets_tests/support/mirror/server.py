@@ -20,7 +20,11 @@ class Mirror:
     """
 
     def __init__(self, site=None, tls=None):
-        self.site, self.requests, self.posts, self.faults, self.broken = site, [], [], defaultdict(list), {}
+        self.site = site
+        self.requests = []
+        self.posts = []
+        self.faults = defaultdict(list)
+        self.broken = {}
         self.library_requests = []
         self.closed = threading.Event()
         mirror = self
@@ -46,7 +50,8 @@ class Mirror:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self._server.handle_error, self._server.closed = lambda *_: None, self.closed
+        self._server.handle_error = lambda *_: None
+        self._server.closed = self.closed
         if tls:
             self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"

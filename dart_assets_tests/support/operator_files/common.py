@@ -21,7 +21,8 @@ def zipped(members, when=(1980, 1, 1, 0, 0, 0)):
 
 
 def workbook(sheets):
-    book, buffer = openpyxl.Workbook(write_only=True), io.BytesIO()
+    book = openpyxl.Workbook(write_only=True)
+    buffer = io.BytesIO()
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:

@@ -63,7 +63,8 @@ def ercot_intervals(tables, day):
         found.setdefault((at.value, quarter), (at, []))[1].append(rest)
     documents = {}
     for (_, quarter), (at, rows) in found.items():
-        first, flag = [f"{at:%m/%d/%Y}", at.hour + 1, quarter], _flag(at)
+        first = [f"{at:%m/%d/%Y}", at.hour + 1, quarter]
+        flag = _flag(at)
         content = lines([[*_INTERVAL, "SettlementPointPrice", "DSTFlag"], *([*first, *row, flag] for row in rows)])
         documents[at.tz_convert("UTC") + pd.Timedelta(minutes=15 * quarter)] = content
     return documents
@@ -71,9 +72,11 @@ def ercot_intervals(tables, day):
 
 def ercot_correction(day, hour_ending, point, original, corrected, posted, quarter=None):
     """One corrected price: a day-ahead one, or with a quarter a real-time one."""
-    header, row = [*_INTERVAL[:2], "SettlementPoint"], [f"{day:%m/%d/%Y}", hour_ending, point]
+    header = [*_INTERVAL[:2], "SettlementPoint"]
+    row = [f"{day:%m/%d/%Y}", hour_ending, point]
     if quarter:
-        header, row = _INTERVAL, [*row[:2], quarter, point, "LZ" if point.startswith("LZ") else "HU"]
+        header = _INTERVAL
+        row = [*row[:2], quarter, point, "LZ" if point.startswith("LZ") else "HU"]
     return lines(
         [
             [*header, "SPPOriginal", "SPPCorrected", "PriceCorrectionTime", "DSTFlag"],
@@ -183,7 +186,8 @@ def ercot_curve(tables, day, side):
 
 def ercot_curves(tables, day, with_real_time):
     """The members of a day's zip. Until December 2025 the dispatch's real-time curves were in it too."""
-    supply, demand = (ercot_curve(tables, day, side) for side in ("supply", "demand"))
+    supply = ercot_curve(tables, day, "supply")
+    demand = ercot_curve(tables, day, "demand")
     members = {"Energy_Supply_Curves": supply, "Energy_Demand_Curves": demand}
     members |= {"Energy_Supply_Curves_West": supply, "Energy_Demand_Curves_Houston": demand}
     if with_real_time:

@@ -55,7 +55,8 @@ def _about(name, day):
 def _priced_places(frame, day):
     """Each row as its time, its place (number, name, type) and its price in parts. Each zone has a node beside it."""
     for row in of_day(frame, ISONE, day).itertuples():
-        loss, congestion = (getattr(row, name, 0.0) for name in ("loss", "congestion"))
+        loss = getattr(row, "loss", 0.0)
+        congestion = getattr(row, "congestion", 0.0)
         parts = [row.lmp, round(row.lmp - loss - congestion, 2), congestion, loss]
         if row.zone in ISONE.zones:
             number, name = LOCATIONS[row.zone]
@@ -94,9 +95,11 @@ def isone_five_minute_load(tables, day, until=None):
     for row in every_five_minutes(tables["actual_load"].query("zone == 'SYSTEM'"), ISONE, day, 0):
         if until and row.local > until:
             break
-        total, native = (round(row.load_mw + row.wobble + extra, 3) for extra in (PUMPING_MW, 0))
+        total = round(row.load_mw + row.wobble + PUMPING_MW, 3)
+        native = round(row.load_mw + row.wobble + 0, 3)
         rows.append([f'"{row.local:%m/%d/%Y %H:%M:%S}"', total, native, PUMPING_MW, total + 50, native + 50])
-    title, units = "Real-Time Five-Minute System Load Report", ["Date/Time", "MW", "MW", "MW"]
+    title = "Real-Time Five-Minute System Load Report"
+    units = ["Date/Time", "MW", "MW", "MW"]
     return isone_report(title, header, rows, _about("rt_fiveminsysload", day), units)
 
 

@@ -35,12 +35,16 @@ def _aggregate_curve(sheet: Sheet, market: Market) -> Parsed:
     if named & _NOT_DAY_AHEAD_ENERGY or sheet.naming.market == REAL_TIME:
         raise UnrelatedError("not a day-ahead curve for energy")
     column = pick(sheet, *_MW)
-    price, total = sheet.numbers("price"), sheet.numbers(column)
+    price = sheet.numbers("price")
+    total = sheet.numbers(column)
     sheet.require(np.isfinite(price + total), column, "is blank, or has no price.")
     times = _hours(sheet, market)
     if not sheet.find("repeatedhourflag", "dstflag"):
         kept = ~_holds_two_hours(times, market)
-        sheet, times, price, total = sheet.where(kept), times[kept], price[kept], total[kept]
+        sheet = sheet.where(kept)
+        times = times[kept]
+        price = price[kept]
+        total = total[kept]
     points = pd.DataFrame({"file": sheet.file, "time": times, "price": price, "total": total})
     is_minimum = bool(named & {"min", "minimum"})
     side = "supply" if is_minimum else _side(sheet, points)

@@ -71,7 +71,8 @@ def archive_listing(fetcher: Fetcher, product: str, first: date, end: date) -> l
     path = f"{product}?postDatetimeFrom={first}T00:00:00&postDatetimeTo={end}T00:00:00&size=1000"
     if path not in fetcher.memo:
         documents: list[Document] = []
-        page, pages = 0, 1
+        page = 0
+        pages = 1
         while page < pages:
             page += 1
             pages, found = _json(partial(_ask_archive, fetcher, f"{path}&page={page}"), read) or (0, [])

@@ -86,7 +86,9 @@ def _without_swapped_hours(sheet: Sheet, market: Market) -> Sheet:
 
 def _corrections(sheet: Sheet, market: Market) -> Parsed:
     sheet, zones = zone_rows(sheet, "location", market, nodes=True)
-    start, end, issued = (frame_times(sheet, columns) for columns in (START, END, _CORRECTED))
+    start = frame_times(sheet, START)
+    end = frame_times(sheet, END)
+    issued = frame_times(sheet, _CORRECTED)
     is_settled = (end - start == HOUR) | (end - start == np.timedelta64(15, "m"))
     sheet.require(is_settled, pick(sheet, *END), "ends neither an hour nor a quarter of one.")
     return {"price_corrections": corrections(sheet, zones, start, end, issued)}

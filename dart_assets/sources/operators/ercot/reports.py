@@ -17,7 +17,8 @@ from dart_assets.sources.rows.report import Parsed, Report, refuse_look_alike, u
 DISPATCH = ERCOT.conventions.intervals.others
 # Issues come hourly and run a week ahead; a gate never needs more of one than this.
 FORECAST_DAYS = 3
-_DATES, _POINTS = ("deliverydate", "operday", "operatingday"), ("settlementpointname", "settlementpoint")
+_DATES = ("deliverydate", "operday", "operatingday")
+_POINTS = ("settlementpointname", "settlementpoint")
 _QUARTER = np.timedelta64(15, "m")
 
 
@@ -33,7 +34,8 @@ def _is_day_ahead(sheet: Sheet) -> bool:
 def _day_ahead(sheet: Sheet, market: Market) -> Parsed:
     refuse_look_alike(sheet, "prices")
     sheet, zones = zone_rows(sheet, pick(sheet, *_POINTS), market, nodes=True)
-    times, lmp = _hours(sheet, market, zones.codes), sheet.numbers("settlementpointprice")
+    times = _hours(sheet, market, zones.codes)
+    lmp = sheet.numbers("settlementpointprice")
     return {"day_ahead_prices": rows(sheet, zones, times, lmp=lmp, loss=np.nan, congestion=np.nan)}
 
 

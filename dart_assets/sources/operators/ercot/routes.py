@@ -26,7 +26,8 @@ LOAD_PAGE = f"{SITE}/gridinfo/load/load_hist"
 # No daily report stays public for longer.
 PUBLIC_DAYS = 35
 # The day-ahead curves moved from NP3-908-ER to NP3-907-EX on 5 December 2025. The days around it are sought in both.
-_FIRST_DAY_IN_907, _LAST_DAY_IN_908 = date(2025, 12, 3), date(2025, 12, 5)
+_FIRST_DAY_IN_907 = date(2025, 12, 3)
+_LAST_DAY_IN_908 = date(2025, 12, 5)
 # A day's documents are looked for among those posted within this many days of its start.
 _POSTING_DAYS = 4
 _INTERVALS = "np6-905-cd"
@@ -61,7 +62,8 @@ def _yearly_load(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         fetcher.memo[LOAD_PAGE] = re.findall(r'href="([^"]+\.(?:zip|xlsx?))"', text)
     for year, count in by_period(days, lambda day: day.year):
         for link in fetcher.memo[LOAD_PAGE]:
-            url, name = urljoin(LOAD_PAGE, link), link.rpartition("/")[2]
+            url = urljoin(LOAD_PAGE, link)
+            name = link.rpartition("/")[2]
             if str(year) in name and urlsplit(url).hostname == urlsplit(SITE).hostname:
                 name = f"load/Native_Load_{year}.{name.rpartition('.')[2]}"
                 yield Request(name, last_day_of_workbook(year), partial(fetcher.client.get, url), count)
@@ -100,7 +102,8 @@ def _archived(product: str, choose: Choose, first: date = date.min, last: date =
 
 def _bundles(fetcher: Fetcher, days: Sequence[date]) -> dict[date, Request]:
     """A day's quarter hours in one request. One by one, the API's rate limit makes a day take three minutes."""
-    listed, bundles = _listed(fetcher, _INTERVALS, days), {}
+    listed = _listed(fetcher, _INTERVALS, days)
+    bundles = {}
     for day in days:
         if documents := _every_interval(listed, day):
             newest = max(documents, key=lambda each: each.posted)

@@ -43,7 +43,8 @@ def _demand_bids(sheet: Sheet, market: Market) -> Parsed:
     price, mw = numbered(sheet, "segment{}price", "segment{}mw")
     price[sheet.among("bidtype", "FIXED")] = ANY_PRICE
     displaced = np.where(sheet.among("bidtype", "INC"), np.nansum(mw, axis=1), 0)
-    price, mw = np.column_stack([price, np.full(len(sheet), ANY_PRICE)]), np.column_stack([mw, -displaced])
+    price = np.column_stack([price, np.full(len(sheet), ANY_PRICE)])
+    mw = np.column_stack([mw, -displaced])
     return {"bid_stacks": curve(sheet, times, "demand", price, mw)}
 
 

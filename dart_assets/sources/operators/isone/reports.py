@@ -96,7 +96,8 @@ def _made_up_hours(sheet: Sheet, hour_column: str, market: Market) -> np.ndarray
     hours, repeated = read_hour_ending(sheet, hour_column)
     made_up = np.zeros(len(sheet), bool)
     for day in np.unique(days):
-        length, own = market.hours_in(day.item()), days == day
+        length = market.hours_in(day.item())
+        own = days == day
         if (length == 23 and (hours[own] == 3).any()) or (length == 25 and not repeated[own].any()):
             made_up |= own & (hours == 2)
     return made_up
@@ -124,7 +125,8 @@ def _web_load(sheet: Sheet, market: Market) -> Parsed:
     zones = SYSTEM
     if sheet.find(*_LOCATIONS):
         sheet, zones = _located_rows(sheet, market)
-    times, load = zoned_times(sheet, "begindate"), sheet.numbers(pick(sheet, "nativeload", "load"))
+    times = zoned_times(sheet, "begindate")
+    load = sheet.numbers(pick(sheet, "nativeload", "load"))
     if _is_five_minute(sheet, times):
         return {"load_readings": rows(sheet, zones, times, load_mw=load)}
     return {"actual_load": rows(sheet, zones, times, load_mw=load, status="preliminary")}
@@ -144,7 +146,8 @@ def _web_forecast(sheet: Sheet, market: Market) -> Parsed:
     zones = SYSTEM
     if sheet.find("reliabilityregion"):
         sheet, zones = zone_rows(sheet, "reliabilityregion", market)
-    times, published = zoned_times(sheet, "begindate"), as_utc(zoned_times(sheet, "creationdate", exact=True))
+    times = zoned_times(sheet, "begindate")
+    published = as_utc(zoned_times(sheet, "creationdate", exact=True))
     return {"load_forecasts": rows(sheet, zones, times, load_mw=sheet.numbers("loadmw"), published_at_utc=published)}
 
 

@@ -47,7 +47,9 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
     is_virtual = sides != ""
     if not is_virtual.any():
         raise UnrelatedError("it has no virtual bus: no name holds _VS_ or _VL_, and no PTID is in [upload]")
-    sheet, zones, sides = sheet.where(is_virtual), zones[is_virtual], sides[is_virtual]
+    sheet = sheet.where(is_virtual)
+    zones = zones[is_virtual]
+    sides = sides[is_virtual]
     cause = "is an unknown zone. Give this bus's PTID in the study's upload.inc_buses or upload.dec_buses."
     sheet.require(zones != "", "bus", cause)
     times = _times(sheet, account.market.timezone)
@@ -59,7 +61,8 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
 
 def _rows(file: SourceFile) -> Sheet:
     """The settings may hold a password, so no message quotes them."""
-    settings, rows = {}, {}
+    settings = {}
+    rows = {}
     for number, line in enumerate(decode_text(file.content).splitlines(), 1):
         if setting := _SETTING.match(line):
             settings[setting[1]] = setting[2].strip()
@@ -79,13 +82,15 @@ def _rows(file: SourceFile) -> Sheet:
 
 def _buses(sheet: Sheet, account: Account) -> tuple[np.ndarray, np.ndarray]:
     """Each row's zone and side, by the study's [upload] table or else by the bus's name. Either is empty if unknown."""
-    market, upload = account.market, account.upload
+    market = account.market
+    upload = account.upload
     by_ptid = {
         str(ptid): (zone, side)
         for side, buses in (("INC", upload.inc_buses), ("DEC", upload.dec_buses))
         for zone, ptid in buses.items()
     }
-    zones, sides = [], []
+    zones = []
+    sides = []
     for row, (bus, ptid) in enumerate(
         zip(sheet.table["bus"].to_pylist(), sheet.table["ptid"].to_pylist(), strict=True)
     ):

@@ -9,7 +9,8 @@ from dart_assets.sources.rows.builders import ANY_PRICE, curve, numbered, once_e
 from dart_assets.sources.rows.report import Parsed, Report
 
 # Schedule types, as inferred from the data: 4 commits itself and offers a curve above that; 5 only commits itself.
-_SELF_FLEXIBLE, _SELF_FIXED = 4, 5
+_SELF_FLEXIBLE = 4
+_SELF_FIXED = 5
 
 
 def _day_ahead_rows(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
@@ -22,7 +23,8 @@ def _day_ahead_rows(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
 def _generator_bids(sheet: Sheet, market: Market) -> Parsed:
     """Dispatch MW are cumulative. Minimum generation is priced with the first block; its own cost is not counted."""
     sheet, times = _day_ahead_rows(sheet)
-    limit, kind = sheet.numbers("upperoperlimit"), optional_numbers(sheet, "bidschdtypeid")
+    limit = sheet.numbers("upperoperlimit")
+    kind = optional_numbers(sheet, "bidschdtypeid")
     reach, price = numbered(sheet, "dispatchmw{}", "dispatchusdmw{}")
 
     quarters = np.column_stack([optional_numbers(sheet, f"selfcommitmw{quarter}") for quarter in range(1, 5)])

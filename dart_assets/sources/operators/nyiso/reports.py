@@ -65,9 +65,11 @@ def _is_price_report(sheet: Sheet) -> bool:
 def _prices(sheet: Sheet, market: Market) -> Parsed:
     refuse_look_alike(sheet, "prices")
     sheet, zones = _zones(sheet, market)
-    time_column, price_column = pick(sheet, *_TIME_COLUMNS), pick(sheet, *_PRICE_COLUMNS)
+    time_column = pick(sheet, *_TIME_COLUMNS)
+    price_column = pick(sheet, *_PRICE_COLUMNS)
     stamps = read_stamps(sheet, time_column)
-    times, lmp = local_times(sheet, time_column, market, zones.codes, stamps), sheet.numbers(price_column)
+    times = local_times(sheet, time_column, market, zones.codes, stamps)
+    lmp = sheet.numbers(price_column)
     off_hour = times != times.astype("datetime64[h]")
     if off_hour.any() and off_hour.mean() > 0.5:
         if sheet.naming.price_table() == "day_ahead_prices" or price_column == "damzonallbmp":
@@ -138,7 +140,8 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
     refuse_look_alike(sheet, "actual_load")
     sheet, zones = _zones(sheet, market)
     column = pick(sheet, *_LOAD_COLUMNS)
-    times, load = local_times(sheet, pick(sheet, *_TIME_COLUMNS), market, zones.codes), sheet.numbers(column)
+    times = local_times(sheet, pick(sheet, *_TIME_COLUMNS), market, zones.codes)
+    load = sheet.numbers(column)
     if column in ("load", "rtdactualload"):
         return {"load_readings": rows(sheet, zones, times, load_mw=load)}
     return {"actual_load": rows(sheet, zones, times, load_mw=load, status=sheet.naming.status)}
@@ -196,7 +199,8 @@ def credible_issue_times(issued: np.ndarray) -> np.ndarray:
     return np.where(local.hour < NYISO.gate.hour, instants(assumed), issued)
 
 
-_TIME, _ZONE = "|".join(_TIME_COLUMNS), "name|zonename"
+_TIME = "|".join(_TIME_COLUMNS)
+_ZONE = "name|zonename"
 PRICES = Report("NYISO prices", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_PRICE_COLUMNS)}", _prices, _is_price_report)
 LOAD = Report("NYISO load", "nyiso", f"{_TIME} {_ZONE} {'|'.join(_LOAD_COLUMNS)}", _load, _is_load_report)
 FORECAST = Report(

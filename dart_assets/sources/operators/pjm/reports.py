@@ -46,7 +46,8 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
     with_wanted = (name for name in _NODES if sheet.find(name) and any(map(market.zone_for, sheet.texts(name))))
     sheet, zones = zone_rows(sheet, next(with_wanted, pick(sheet, *_NODES)), market, nodes=True)
     # PJM-RTO is the price of the whole system, at which nothing is traded.
-    sheet, zones = sheet.where(zones != SYSTEM), zones[zones != SYSTEM]
+    sheet = sheet.where(zones != SYSTEM)
+    zones = zones[zones != SYSTEM]
     starts = _starts(sheet, market, zones.codes)
     parts = []
     if sheet.find("totallmpda"):

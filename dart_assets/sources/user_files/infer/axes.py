@@ -19,7 +19,9 @@ from dart_assets.sources.user_files.layout import column_named, matching_columns
 from dart_assets.sources.user_files.words import LOOK_ALIKE_WORDS, TABLE_WORDS, words
 
 # Columns that we make. No plain name has an underscore between words.
-HOUR_ACROSS, VALUE_ACROSS, JOINED_DATE = "hour_across", "value_across", "joined_date"
+HOUR_ACROSS = "hour_across"
+VALUE_ACROSS = "value_across"
+JOINED_DATE = "joined_date"
 _SAMPLE_ROWS = 200
 _HOUR_COLUMN = re.compile(
     r"(delivery|operating|oper|opr|trading|market|local|utc|start|end)?"
@@ -101,7 +103,8 @@ def _has_time_of_day(sheet: Sheet, column: str) -> bool:
 
 
 def find_axes(sheet: Sheet, market: Market, draft: Draft) -> Axes:
-    layout, samples = draft.layout, _samples(sheet)
+    layout = draft.layout
+    samples = _samples(sheet)
     dated = [column for column, texts in samples.items() if _is_dated(sheet, column, texts)]
     published = column_named(sheet, layout.published) or next(filter(_PUBLISHED.search, dated), None)
     candidates = [
@@ -193,13 +196,15 @@ def with_hours_down(sheet: Sheet, draft: Draft) -> Sheet:
     """A table with a column for each hour, turned into one with a row for each. Any other comes back as it is."""
     layout = draft.layout
     if layout.hours_across:
-        prefix, hours = layout.hours_across.replace("{hour}", " "), matching_columns(sheet, layout.hours_across)
+        prefix = layout.hours_across.replace("{hour}", " ")
+        hours = matching_columns(sheet, layout.hours_across)
     elif layout.time or layout.hour or layout.values:
         return sheet
     else:
         matches = {name: found for name, header in sheet.headers.items() if (found := _HOUR_HEADER.fullmatch(header))}
         prefixes = {found[1].lower() for found in matches.values()}
-        prefix, hours = min(prefixes, default=""), {name: found[2] for name, found in matches.items()}
+        prefix = min(prefixes, default="")
+        hours = {name: found[2] for name, found in matches.items()}
         if len(prefixes) != 1 or len(hours) < (2 if stamp_side(prefix) else 23):
             return sheet
     values = np.column_stack([sheet.numbers(column) for column in hours]).ravel()

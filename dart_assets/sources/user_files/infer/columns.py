@@ -77,8 +77,10 @@ def split_name(text: str, market: Market, vocabulary: frozenset[str] | None = _V
     spans = [found.span() for found in WORD.finditer(text)][:_LONGEST_NAME]
     for length in range(len(spans), 0, -1):
         for first in range(len(spans) - length + 1):
-            start, end = spans[first][0], spans[first + length - 1][1]
-            place, rest = text[start:end], f"{text[:start]} {text[end:]}"
+            start = spans[first][0]
+            end = spans[first + length - 1][1]
+            place = text[start:end]
+            rest = f"{text[:start]} {text[end:]}"
             if vocabulary is None and (len(place) < 2 or place.isdigit()):
                 continue
             if _is_place(place, market) and (vocabulary is None or words(rest) <= vocabulary):
@@ -118,7 +120,9 @@ def find_figures(sheet: Sheet, axes: Axes, label: str, market: Market, draft: Dr
         return [], [f"it has a column {quoted(sheet.headers[column])}, as bids and trades do"]
     is_wide = not (axes.location or draft.layout.location)
     places = set(map(plain, draft.layout.locations))
-    figures, reasons, unknown = [], [], []
+    figures = []
+    reasons = []
+    unknown = []
     for column in axes.figures:
         header = sheet.headers[column]
         try:
@@ -164,7 +168,8 @@ def _without_rivals(sheet: Sheet, figures: list[Figure], draft: Draft) -> list[F
 
 def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Market, draft: Draft) -> str:
     """`own` are the words of the header and of the rows' label. They count for more than the file's name."""
-    stated, around = draft.layout.table, said(sheet)
+    stated = draft.layout.table
+    around = said(sheet)
     part = next((name for name in COMPONENTS if name in own), None)
     is_energy_price = part == "energy" and own & PRICE_WORDS and "component" not in own
     if part and not is_energy_price:
@@ -181,7 +186,8 @@ def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Ma
     values = sheet.numbers(column)
     if around & _DERIVED_WORDS and not own & {"da", "rt"}:
         raise _NotReadError(f"what the figures are: its name says {min(around & _DERIVED_WORDS)}")
-    says_price, says_load = bool(around & PRICE_WORDS) and "mw" not in own, "load" in around
+    says_price = bool(around & PRICE_WORDS) and "mw" not in own
+    says_load = "load" in around
     if says_load and not says_price:
         if not like_load(values):
             raise _NotReadError("what the figures are: its name says load, but they are too small for that")

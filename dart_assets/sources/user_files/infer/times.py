@@ -49,7 +49,8 @@ def settle_times(
     if axes.time is None:
         return None
     written = _read(sheet, axes.time, axes.hour, series, draft)
-    named_zone, is_zoned = _named_zone(sheet, axes, market, draft), bool(np.isfinite(written.offset).all())
+    named_zone = _named_zone(sheet, axes, market, draft)
+    is_zoned = bool(np.isfinite(written.offset).all())
     minutes = 60 if may_be_daily or axes.interval else _minutes(written, axes, draft)
     written = replace(written, minutes=minutes, timezone=named_zone or market.timezone)
 
@@ -142,7 +143,8 @@ def _named_zone(sheet: Sheet, axes: Axes, market: Market, draft: Draft) -> str |
         return standard_zone(market.timezone)
     if stated not in (None, LOCAL):
         return stated
-    found, marker = _header_words(sheet, axes), sheet.find("timezone", "tz")
+    found = _header_words(sheet, axes)
+    marker = sheet.find("timezone", "tz")
     if marker and sheet.texts(marker)[0] in _ZONE_WORDS:
         return sheet.texts(marker)[0]
     for zone, spellings in _ZONE_WORDS.items():
@@ -160,7 +162,8 @@ def _stated_side(sheet: Sheet, axes: Axes, written: Written, market: Market, dra
         return stated[0]
     if written.days is not None:
         clock = (written.wall - written.days) / MINUTE
-        has_0, has_24 = clock.min() == 0, clock.max() >= _DAY_MINUTES
+        has_0 = clock.min() == 0
+        has_24 = clock.max() >= _DAY_MINUTES
         if has_24 and not has_0:
             return "ending"
         # A spreadsheet shows 24:00 as 00:00, but never 24 as 0.
@@ -200,9 +203,11 @@ def _side_by_days(sheet: Sheet, written: Written, market: Market, may_be_daily: 
         wall = _on_market_clock(readings(wall, written.timezone)[0], market)
     first, last = time_of_day(np.array([np.fmin.reduce(wall), np.fmax.reduce(wall)]))
     if first == 0 and last != 0:
-        side, evidence = "beginning", "start at midnight"
+        side = "beginning"
+        evidence = "start at midnight"
     elif first == written.minutes and last == 0:
-        side, evidence = "ending", "start one interval after midnight and stop at midnight"
+        side = "ending"
+        evidence = "start one interval after midnight and stop at midnight"
     else:
         return None
     sheet.notes.append(f"{sheet.origin}: its times were read as {side} their intervals, since they {evidence}.")

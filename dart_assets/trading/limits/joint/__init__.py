@@ -107,7 +107,8 @@ class _Allocation:
             yield Month(history.known_on(refit_day), days, self.hours.steps, aversion, bearable_loss, loss, max_loss)
 
     def _day(self, day: slice, history: RiskHistory) -> Day:
-        grid, offers = self.hours.panel.hours, book_of(self._offers)[day]
+        grid = self.hours.panel.hours
+        offers = book_of(self._offers)[day]
         volatility = history.volatility[grid.day_number[offers.rows[0]]].astype(float)
         is_closed = np.logical_or.reduce([closed[day] for closed in self._closed.values()])
         budgets = {limit.key: budget for limit in self.limits if (budget := limit.budget(offers))}
@@ -131,11 +132,13 @@ class _Allocation:
         for day, bids in solved.items():
             mw[self.hours.days[day]] = bids.mw
         limit = np.where(mw > 0, offers.limit[..., 0], offers.limit[..., 1])
-        spread, score = offers.spread[..., :1], offers.score[..., :1]
+        spread = offers.spread[..., :1]
+        score = offers.score[..., :1]
         return replace(offers, mw=mw[..., None], limit=limit[..., None], spread=spread, score=score)
 
     def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> Effect:
-        hours, offers = self.hours, self._offers
+        hours = self.hours
+        offers = self._offers
         decides = np.zeros(len(hours.days), bool)
         for day, bids in solved.items():
             decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.pressed_budgets

@@ -76,7 +76,8 @@ class DayProblem:
             mw = self._minimise(self._with_penalty(objective, shadow_prices, stiffness), mw, unit)
             excess = self.use @ mw - 1
             shadow_prices = np.maximum(shadow_prices + stiffness * excess, 0)
-            previous, worst = worst, np.abs(excess[shadow_prices > 0]).max(initial=0)
+            previous = worst
+            worst = np.abs(excess[shadow_prices > 0]).max(initial=0)
             if worst < _CONSTRAINT_TOLERANCE:
                 net = mw.reshape(self.most.shape) @ SIDE_SIGNS
                 return Solution(np.clip(net[..., None] * SIDE_SIGNS, 0, self.most), shadow_prices)
@@ -149,7 +150,8 @@ def _minimise_some(
     cost_and_slope: CostFunction, start: np.ndarray, most: np.ndarray, unit: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
     """Over the variables at the positions `chosen`. The others are zero."""
-    mw, unit = np.zeros(len(start)), unit[chosen]
+    mw = np.zeros(len(start))
+    unit = unit[chosen]
 
     def in_units(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         mw[chosen] = scaled * unit

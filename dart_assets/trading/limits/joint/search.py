@@ -47,7 +47,10 @@ def _search(
 
     The loss falls roughly in inverse proportion to the aversion, so the search follows secants on logarithmic axes.
     """
-    solution, found, too_low, high_enough = None, None, None, None
+    solution = None
+    found = None
+    too_low = None
+    high_enough = None
     for tries in range(1, _MOST_TRIES + 1):
         solution = problem.solve(aversion, solution)
         mw = rounded(problem, solution.mw, steps)
@@ -55,7 +58,8 @@ def _search(
         if share > 1:
             too_low = max(aversion, _LEAST_AVERSION), share
         else:
-            high_enough, found = (aversion, share), (aversion, solution, mw)
+            high_enough = (aversion, share)
+            found = (aversion, solution, mw)
         if too_low is None or (found and (tries >= _ENOUGH_TRIES or _is_close(too_low, high_enough))):
             break
         aversion = _next_aversion(too_low, high_enough)

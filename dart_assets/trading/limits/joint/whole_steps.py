@@ -37,8 +37,10 @@ def improved(
     This uses the room that rounding left. A position that was spread thinly over like zones, and so was rounded away,
     comes back in one of them.
     """
-    cost_and_slope, curvature = problem.cost_function(aversion), problem.curvature(aversion)
-    kept, most = np.round(mw.ravel() / steps.mw), _most_steps(problem, steps)
+    cost_and_slope = problem.cost_function(aversion)
+    curvature = problem.curvature(aversion)
+    kept = np.round(mw.ravel() / steps.mw)
+    most = _most_steps(problem, steps)
     is_refused = np.zeros(len(kept), bool)
     for _ in range(_MOST_MOVES):
         cost, slope = cost_and_slope(kept * steps.mw)
