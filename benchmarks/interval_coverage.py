@@ -13,13 +13,13 @@ TRIALS = 1000
 LENGTHS = (MIN_DAYS, 180, 365, 1460)
 
 
-def rare_losses(random: np.random.Generator, days: int) -> np.ndarray:
+def at_risk(random: np.random.Generator, days: int) -> np.ndarray:
     """Small steady gains, paid for on one day in fifty by a loss of about 20 times the usual deviation."""
     return random.normal(0.4, 1, days) - np.where(random.random(days) < 0.02, random.exponential(20, days), 0.0)
 
 
 print(f"Share of {TRIALS:,} simulated tests whose Sharpe interval excludes zero\n{'days':12}", *LENGTHS, sep="\t")
-for name, noise in (NOISE | {"rare losses": rare_losses}).items():
+for name, noise in (NOISE | {"rare losses": at_risk}).items():
     random = np.random.default_rng(0)
     shares = []
     for bootstrap in map(Bootstrap, LENGTHS):

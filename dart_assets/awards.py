@@ -29,6 +29,7 @@ class Awards:
         return self.rows[self.rows["mw"] > 0]
 
     def on(self, days: Iterable[date]) -> "Awards":
+        """The awards of these days alone."""
         known = self.days.intersection(days)
         is_wanted = among(operating_dates(self.market, self.rows["interval_start_utc"]), known)
         return Awards(self.market, self.rows[is_wanted], known)

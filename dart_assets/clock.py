@@ -103,16 +103,17 @@ class Hours:
 
     @cached_property
     def season(self) -> np.ndarray:
-        """Positions in SEASONS."""
+        """Indices into SEASONS."""
         return np.select([np.isin(self.month, (12, 1, 2)), np.isin(self.month, (6, 7, 8))], [0, 1], 2)
 
     @cached_property
     def bucket(self) -> np.ndarray:
-        """Positions in BUCKETS."""
+        """Indices into BUCKETS."""
         peak = np.isin(self.hour, self.market.peak_hours) & ~self.weekend & ~self.holiday
         return self.season * len(BANDS) + np.where(peak, 0, 1)
 
     def within(self, first: date, last: date) -> np.ndarray:
+        """Which hours lie between two days, both included."""
         return (self.day >= np.datetime64(first)) & (self.day <= np.datetime64(last))
 
     def locate(self, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
@@ -122,7 +123,10 @@ class Hours:
 
     @cached_property
     def row_by_day_and_hour(self) -> np.ndarray:
-        """Rows as days x 24. The skipped spring hour points to the hour before, the repeated one to its first."""
+        """The grid rows as days x 24, which turns an array by hour into a cube.
+
+        The hour that spring skips points to the hour before, and the hour that autumn repeats to its first pass.
+        """
         rows = np.full((self.day_number[-1] + 1, 24), len(self))
         np.minimum.at(rows, (self.day_number, self.hour), np.arange(len(self)))
         days, hours = np.nonzero(rows == len(self))
@@ -145,9 +149,11 @@ class Hours:
 
     @cached_property
     def gate(self) -> np.ndarray:
+        """For each hour, the instant at which its bids are due."""
         return self.at(self.market.gate, -1)
 
     def known_at(self, rule: Publication) -> np.ndarray:
+        """For each hour, the instant at which a value that follows this rule is published."""
         ended = self.at(time(), 1) if rule.whole_day else self.start + HOUR
         return ended + np.timedelta64(rule.delay)
 

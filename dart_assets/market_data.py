@@ -18,7 +18,7 @@ from dart_assets.plausibility.records import Records
 from dart_assets.schemas.base import ENERGY_TOLERANCE
 from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
 
-HELD_WHOLE = (*HOURLY_TABLES, "drivers")
+IN_MEMORY_TABLES = (*HOURLY_TABLES, "drivers")
 # Figures closer than this are the same figure, rounded differently.
 TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6, "value": 1e-9}
 # Weakest first. The operator's own hourly price, even a preliminary one, outranks our average of shorter intervals.
@@ -28,7 +28,7 @@ _SHIPPED_ZONES = [zone for market in MARKETS.values() for zone in market.zones]
 
 @dataclass(frozen=True, eq=False)
 class MarketData:
-    """Prices, load and drivers are held whole. Bid stacks are large, so they are read by the hour."""
+    """One market's tidy tables. Bid stacks are large, so they are read by the hour, and the rest is in memory."""
 
     market: Market
     tables: Mapping[str, pd.DataFrame]
@@ -46,7 +46,7 @@ class MarketData:
         times = stacks["interval_start_utc"]
         return cls(
             market,
-            {name: tables[name] if name in tables else schemas.empty(name) for name in HELD_WHOLE},
+            {name: tables[name] if name in tables else schemas.empty(name) for name in IN_MEMORY_TABLES},
             pd.DatetimeIndex(times[stacks["side"] == "supply"].unique()).sort_values(),
             lambda hours: stacks[times.isin(hours)],
             simulated,
@@ -70,8 +70,8 @@ class MarketData:
     def with_rows(self, incoming: Mapping[str, pd.DataFrame]) -> "MarketData":
         """The prices and load that the warehouse would hold after taking these rows."""
         tables = {
-            name: merge(name, held, incoming[name]).frame if name in incoming else held
-            for name, held in self.tables.items()
+            name: merge(name, stored, incoming[name]).frame if name in incoming else stored
+            for name, stored in self.tables.items()
         }
         return replace(self, tables=tables)
 
@@ -121,18 +121,18 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
         # Stacks are the whole market's, and an hour is held if it has a usable supply curve.
         zone = np.zeros(len(frame), np.int8)
         is_usable = ((frame["side"] == "supply") & (frame["status"] != "partial")).to_numpy()
-        held = is_usable & _is_first(frame.assign(is_usable=is_usable), ("interval_start_utc", "is_usable"))
+        stored = is_usable & _is_first(frame.assign(is_usable=is_usable), ("interval_start_utc", "is_usable"))
     else:
         series = "name" if table == "drivers" else "zone"
         zone = frame[series].cat.codes.to_numpy()
-        held = _is_first(frame, ("interval_start_utc", series))
-    rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": held})
+        stored = _is_first(frame, ("interval_start_utc", series))
+    rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": stored})
     rows["preliminary"] = (frame["status"] == "preliminary").to_numpy() if "status" in frame else False
     days = rows.groupby("day").agg(
         preliminary=("preliminary", "max"),
         row_count=("held", "size"),
         zones=("zone", "nunique"),
-        held=("held", "sum"),
+        stored=("held", "sum"),
     )
     days.index = pd.Index([day.date() for day in days.index], object)
     days["coverage"] = days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
@@ -150,7 +150,7 @@ def curve_ids(stacks: pd.DataFrame) -> np.ndarray:
 
 
 def status_rank(frame: pd.DataFrame) -> np.ndarray:
-    """Higher for the figure that is to be believed."""
+    """Each row's rank by its status. Of two rows for one key, the higher is believed."""
     if "status" not in frame:
         return np.zeros(len(frame), np.int8)
     order = _PRICE_STATUSES if "lmp" in frame else schemas.STATUSES
@@ -179,24 +179,27 @@ def stray_components(prices: pd.DataFrame) -> pd.Series:
 
 
 def without_stray_components(prices: pd.DataFrame, stray: pd.Series) -> pd.DataFrame:
-    """Components that do not add up become missing. The price itself, which is what settles, is kept."""
+    """The prices, with these rows' losses and congestion made missing. The price itself is kept."""
     return (
         prices.assign(**{name: prices[name].mask(stray) for name in ("loss", "congestion")}) if stray.any() else prices
     )
 
 
-def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
-    """New keys are added and known keys corrected. Nothing else is erased, and a weaker status never wins."""
-    if held.empty:
+def merge(table: str, stored: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
+    """The stored rows joined by the incoming ones.
+
+    New keys are added and known keys corrected. Nothing else is erased, and a weaker status never wins.
+    """
+    if stored.empty:
         return Merged(incoming, len(incoming), 0, incoming["interval_start_utc"])
-    both = concat([held, incoming])
+    both = concat([stored, incoming])
     ids = row_ids(both, schemas.key_columns(table))
     if table == "bid_stacks":
-        return _merge_curves(both, ids, np.arange(len(both)) >= len(held))
-    held_row = np.full(ids.max() + 1, -1)
-    held_row[ids[: len(held)]] = np.arange(len(held))
-    new = np.arange(len(held), len(both))
-    old = held_row[ids[new]]
+        return _merge_curves(both, ids, np.arange(len(both)) >= len(stored))
+    stored_row = np.full(ids.max() + 1, -1)
+    stored_row[ids[: len(stored)]] = np.arange(len(stored))
+    new = np.arange(len(stored), len(both))
+    old = stored_row[ids[new]]
     added = new[old < 0]
     new = new[old >= 0]
     old = old[old >= 0]
@@ -206,7 +209,7 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     changed = differs(both, old, new) & (rank[new] >= rank[old])
     wins = changed | (rank[new] > rank[old]) | (detail[new] > detail[old])
     keep = np.zeros(len(both), bool)
-    keep[: len(held)] = True
+    keep[: len(stored)] = True
     keep[old[wins]] = False
     keep[added] = keep[new[wins]] = True
     touched = np.concatenate([added, new[wins]])
@@ -219,22 +222,22 @@ def merge(table: str, held: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
 
 
 def _merge_curves(both: pd.DataFrame, ids: np.ndarray, is_new: np.ndarray) -> Merged:
-    """A curve is one figure: a different version replaces it whole."""
+    """`merge` for bid stacks, in which a different version of an hour's curve replaces the whole curve."""
     curve = curve_ids(both)
     rank = status_rank(both)
-    held_rank, new_rank = np.full((2, curve.max() + 1), -1)
-    held_rank[curve[~is_new]] = rank[~is_new]
+    stored_rank, new_rank = np.full((2, curve.max() + 1), -1)
+    stored_rank[curve[~is_new]] = rank[~is_new]
     new_rank[curve[is_new]] = rank[is_new]
     mw = both["mw"].to_numpy()
     moved = np.abs(np.bincount(ids, np.where(is_new, mw, -mw)))[ids] > TOLERANCE["mw"]
-    is_corrected = (new_rank == held_rank) & (np.bincount(curve, moved) > 0)
-    replaced = ((new_rank > held_rank) | is_corrected)[curve]
+    is_corrected = (new_rank == stored_rank) & (np.bincount(curve, moved) > 0)
+    replaced = ((new_rank > stored_rank) | is_corrected)[curve]
     taken = is_new & replaced
-    was_held = held_rank[curve] >= 0
+    was_stored = stored_rank[curve] >= 0
     frame = both[np.where(replaced, is_new, ~is_new)].reset_index(drop=True)
     return Merged(
         frame,
-        int((taken & ~was_held).sum()),
-        int((taken & was_held).sum()),
+        int((taken & ~was_stored).sum()),
+        int((taken & was_stored).sum()),
         both["interval_start_utc"][taken],
     )

@@ -1,4 +1,4 @@
-"""Tidy tables laid out as hours x zones arrays. What is not held is NaN."""
+"""Tidy tables laid out as arrays of hours x zones. What is not known is NaN."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 
 def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
-    """The position in `zones` of each row's zone, or -1."""
+    """The index in `zones` of each row's zone, or -1."""
     return frame["zone"].astype("category").cat.set_categories(zones).cat.codes.to_numpy()
 
 
@@ -43,14 +43,17 @@ def constant_text(value: str, length: int) -> pd.Categorical:
 
 
 def row_mean(values: np.ndarray) -> np.ndarray:
-    """The mean of what is held in each row; NaN, without a warning, where nothing is."""
-    held = np.isfinite(values).sum(axis=1)
-    return np.nansum(values, axis=1) / np.where(held > 0, held, np.nan)
+    """The mean of each row's known values. It is NaN, without a warning, where none is known."""
+    known = np.isfinite(values).sum(axis=1)
+    return np.nansum(values, axis=1) / np.where(known > 0, known, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """A market's data on one grid. Price arrays have a column for each of `zones`."""
+    """A market's data on one grid of hours. An index into `hours` is called a grid row.
+
+    Price arrays have a column for each of `zones`.
+    """
 
     data: MarketData
     hours: Hours
@@ -58,7 +61,7 @@ class Panel:
 
     @staticmethod
     def hours_covering(market: Market, first: date, last: date) -> Hours:
-        """These days, and the earlier ones that the first day's features read."""
+        """The hours of these days, and of the earlier ones that the first day's features read."""
         return Hours(market, first - timedelta(FEATURE_LOOKBACK_DAYS), last)
 
     @classmethod
@@ -79,6 +82,7 @@ class Panel:
 
     @cached_property
     def dart(self) -> np.ndarray:
+        """The spread: the day-ahead price minus the real-time price."""
         return self.day_ahead - self.grid("real_time_prices", "lmp")
 
     @cached_property
@@ -96,12 +100,13 @@ class Panel:
         return self._pick(self.grid("actual_load", "load_mw", self._load_zones), zones)
 
     def forecast(self, zones: Sequence[str], timing: str) -> np.ndarray:
-        """The newest forecast issued before the gate or, with the paper's timing, before the day begins."""
-        issues = self.newest_issues(timing)
-        return self._pick(to_grid(issues, issues["load_mw"], self.hours, self._load_zones), zones)
+        """The newest load forecast from before the gate or, with the paper's timing, from before the day begins."""
+        vintages = self.newest_vintages(timing)
+        return self._pick(to_grid(vintages, vintages["load_mw"], self.hours, self._load_zones), zones)
 
-    def newest_issues(self, timing: str) -> pd.DataFrame:
-        if timing not in self._issues:
+    def newest_vintages(self, timing: str) -> pd.DataFrame:
+        """The rows of `load_forecasts` behind `forecast`."""
+        if timing not in self._vintages:
             frame = self.data.tables["load_forecasts"]
             rows = self.hours.locate(frame["interval_start_utc"])
             columns = zone_columns(frame, self._load_zones)
@@ -112,11 +117,11 @@ class Panel:
             issued = published[usable].view(np.int64)
             newest = np.zeros(len(self.hours) * len(self._load_zones), np.int64)
             np.maximum.at(newest, cell, issued)
-            self._issues[timing] = frame.iloc[usable[issued == newest[cell]]]
-        return self._issues[timing]
+            self._vintages[timing] = frame.iloc[usable[issued == newest[cell]]]
+        return self._vintages[timing]
 
     @cached_property
-    def _issues(self) -> dict[str, pd.DataFrame]:
+    def _vintages(self) -> dict[str, pd.DataFrame]:
         return {}
 
     @property

@@ -12,5 +12,5 @@ Done = TypeVar("Done")
 
 
 def map_tasks(work: Callable[[Task], Done], tasks: Iterable[Task]) -> list[Done]:
-    """The results in the tasks' order. A generator's tasks are made only as workers come free."""
+    """The result of `work` for each task, in the tasks' order. A generator's tasks are made as workers come free."""
     return Parallel(n_jobs=settings().jobs, batch_size=1)(delayed(work)(task) for task in tasks)

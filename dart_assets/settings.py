@@ -28,7 +28,10 @@ _ADDRESS = "an address that starts with http:// or https://"
 
 
 class Settings(BaseSettings):
-    """Each description says what the variable must be, for the error that names it."""
+    """The environment's DART_* variables.
+
+    Each description says what the variable must be, for the error that names it.
+    """
 
     model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
 

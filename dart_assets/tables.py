@@ -40,6 +40,8 @@ class Reach(Enum):
 
 @dataclass(frozen=True)
 class Input:
+    """A table that an asset reads, and how much of it."""
+
     table: str
     reach: Reach
     columns: tuple[str, ...] = ()
@@ -52,6 +54,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Table:
+    """An asset: its group in the UI, its partitions and its inputs."""
+
     group: str
     grain: Grain
     inputs: tuple[Input, ...] = ()

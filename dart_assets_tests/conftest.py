@@ -27,7 +27,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-REAL_DATA = Path(os.environ.get("DART_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+REAL_DATA = os.environ.get("DART_TEST_DATA")
 # These fixtures run Dagster, open a browser or read years of data.
 SLOW_FIXTURES = {"_finished_run", "_run_until_march", "browser", "real_data"}
 
@@ -70,9 +70,10 @@ def mirror(monkeypatch):
 
 @pytest.fixture(scope="session")
 def real_data():
-    if not REAL_DATA.is_dir():
-        pytest.skip("real market data is not here; DART_TEST_DATA names its folder")
-    return REAL_DATA
+    if not REAL_DATA:
+        pytest.skip("DART_TEST_DATA does not name a folder of real market data")
+    assert Path(REAL_DATA).is_dir(), f"DART_TEST_DATA names {REAL_DATA}, which is not a folder"
+    return Path(REAL_DATA)
 
 
 @pytest.fixture

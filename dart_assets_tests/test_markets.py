@@ -18,14 +18,14 @@ from dart_assets.errors import StudyError
 from dart_assets.markets import MARKETS
 from dart_assets.markets.price_range import price_range
 from dart_assets.sources.download import download_obstacle
-from dart_assets.trading.cautions import price_change_warnings
+from dart_assets.trading.bid_warnings import price_change_warnings
 from dart_assets.trading.fees import fee_note
 from dart_assets_tests.support import cases, processes
 
 PACKAGE = Path(dart_assets.__file__).parent
 REGISTRIES = ("markets/__init__.py", "sources/operators/__init__.py", "desk/upload/__init__.py")
 # The paper's constants, and a model whose results must not move.
-EXEMPT = (*REGISTRIES, "impact/published.py", "forecast/spreads/adaptive_features.py")
+EXEMPT = (*REGISTRIES, "impact/published.py", "forecast/spreads/adaptive/features.py")
 OWN = {"timezone": "America/New_York", "gate": "09:00", "zones": ["My Hub"]}
 
 

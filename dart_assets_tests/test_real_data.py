@@ -10,7 +10,7 @@ import pytest
 
 from dart_assets import schemas
 from dart_assets.days import days_between
-from dart_assets.impact.energy import estimate_held_stacks
+from dart_assets.impact.energy import estimate_stored_stacks
 from dart_assets.market_data import MarketData
 from dart_assets.markets import ISONE, NYISO, get_market
 from dart_assets.research.backtest import run_backtest
@@ -135,10 +135,12 @@ def test_energy_impact_from_real_stacks(real_data):
     nyiso = read(real_data, "nyiso", "files")[0]
     offered = nyiso["bid_stacks"].groupby(TIME)["mw"].sum()
     assert (len(offered), offered.between(33_000, 36_400).all()) == (744, True)
-    assert estimate_held_stacks(MarketData.from_tables(NYISO, nyiso))["one_sided_buy_per_1000_mw"][
+    assert estimate_stored_stacks(MarketData.from_tables(NYISO, nyiso))["one_sided_buy_per_1000_mw"][
         :2
     ].tolist() == pytest.approx([11.1, 4.9], rel=0.15)
-    isone = estimate_held_stacks(MarketData.from_tables(ISONE, read(real_data, "isone", "files")[0]), assumed_price=100)
+    isone = estimate_stored_stacks(
+        MarketData.from_tables(ISONE, read(real_data, "isone", "files")[0]), assumed_price=100
+    )
     assert isone["hours"].sum() == 48 and (isone["one_sided_buy_per_1000_mw"].dropna() > 0).all()
 
 

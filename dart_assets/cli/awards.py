@@ -22,7 +22,7 @@ from dart_assets.wording import describe_days
 
 
 def combined_awards(warehouse: Warehouse, market: Market, statements: Sequence[Statement]) -> Awards:
-    """It fails if the files conflict, so call it before anything is stored."""
+    """The awards in these statements. It fails if the files conflict, so call it before anything is stored."""
     combined = combine(statements, read_awards(warehouse, market, {statement.day for statement in statements}))
     for note in combined.notes:
         output.print(f"Note: {note}")

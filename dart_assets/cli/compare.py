@@ -18,7 +18,7 @@ from dart_assets.report.comparison import CAUTION, comparison_table, headline, r
 from dart_assets.research.comparison import Comparison, Variant, check_shared_days
 from dart_assets.research.intervals import INTERVAL_RULE
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import plain_records
+from dart_assets.trading.issue import plain_records
 from dart_assets.warehouse.store import Warehouse
 
 
@@ -30,7 +30,10 @@ def compare(
     as_json: bool,
     out: Path | None,
 ) -> None:
-    """`given` holds each study with the name or path by which it was asked for."""
+    """Backtest the studies and print their differences.
+
+    `given` holds each study with the name or path by which it was asked for.
+    """
     if len(given) < 2:
         raise DartError("Give at least two studies to compare. For one, use `dart-assets backtest`.")
     if out and out.exists() and not out.is_dir():

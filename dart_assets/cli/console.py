@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 if TYPE_CHECKING:
-    from dart_assets.presentation.blocks import Table as PageTable
+    from dart_assets.presentation.blocks import TextTable
 
 output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 errors = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
@@ -21,19 +21,19 @@ _PLAIN_DASHES = str.maketrans("\u2212\u2013", "--")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[int] = (0,)) -> None:
-    """At its full width, whatever the terminal's: a figure must never be cut short."""
+    """Print a table at its full width, whatever the terminal's, since a figure must never be cut short."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, heading in enumerate(header):
-        table.add_column(heading, justify="left" if position in left else "right", no_wrap=True)
+    for index, heading in enumerate(header):
+        table.add_column(heading, justify="left" if index in left else "right", no_wrap=True)
     for row in rows:
         table.add_row(*row)
     Console(markup=False, highlight=False, emoji=False, width=400).print(table)
 
 
-def print_page_table(table: "PageTable") -> None:
+def print_page_table(table: "TextTable") -> None:
     """A table that a page shows too, with the plain hyphen that scripts and spreadsheets read as a minus."""
     rows = ([cell.translate(_PLAIN_DASHES) for cell in row] for row in table.rows)
-    print_table(table.header, rows, left=[position for position, is_text in enumerate(table.is_text) if is_text])
+    print_table(table.header, rows, left=[index for index, is_text in enumerate(table.is_text) if is_text])
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from dart_assets.sources.progress import Progress
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study, parse_toml, study_from
 from dart_assets.study.template import starter_study
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.frames import lazy_market_data
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_awards, store_market_rows
@@ -65,7 +65,7 @@ def demo(parent: Warehouse) -> None:
 
 
 def _trade_the_last_days(warehouse: Warehouse, study: Study, progress: Progress) -> Morning:
-    """Each day's awards come after its bids, as they would at a desk. Returns the last morning."""
+    """Bid on the last days, and load each day's awards after its bids. Returns the last morning."""
     days = days_between(LAST_DAY - timedelta(_DAYS_WITH_AWARDS), LAST_DAY)
     for done, day in enumerate(days):
         progress(f"Bidding for {days[0]} to {LAST_DAY}, as on the morning before each", done, len(days))

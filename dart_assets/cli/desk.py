@@ -20,12 +20,13 @@ from dart_assets.pipeline.announcing import send_new_alerts
 from dart_assets.pipeline.morning import Morning, run_morning, utc_now
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, wanted_study
-from dart_assets.wording import counted, describe_days
+from dart_assets.wording import counted, describe_days, dollars
 
 _LOCATIONS_NAMED = 3
 
@@ -95,7 +96,7 @@ def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, o
         issue = folder.read(day)
         if settings == UploadSettings():
             # The bids may have come from a study that was never stored in the warehouse.
-            settings = UploadSettings(**issue.basis.get("study", {}).get("upload", {}))
+            settings = UploadSettings(**issue.provenance.get("study", {}).get("upload", {}))
         settings = upload.with_overrides(settings, overrides)
         files = upload.write_upload_files(issue, settings, out or folder.path)
     _print_heading(issue)
@@ -110,7 +111,10 @@ def _tomorrow(market: Market) -> date:
 
 
 def _record(warehouse: Warehouse, market: Market, day: date) -> None:
-    """The bids are out, so nothing here may keep the user waiting or look like a failure to bid."""
+    """Store the issued bids.
+
+    The bids are out, so nothing here may keep the user waiting or look like a failure to bid.
+    """
     impatient = replace(warehouse, patience_seconds=1)
     try:
         with impatient.lock(timeout=1):
@@ -166,11 +170,11 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
             "Largest": ", ".join(f"{zone} {side} {words.quantity(mw)} MWh" for (zone, side), mw in largest.items()),
         }
     if outlook and len(segments):
-        lines["Expected P&L"] = f"{words.dollars(outlook.expected.usd)}, {outlook.expected.condition}"
+        lines["Expected P&L"] = f"{dollars(outlook.expected.usd)}, {outlook.expected.condition}"
         lines["Worst past day"] = f"{outlook.worst_day}, of {counted(len(outlook.past_days), 'day')} replayed"
         if outlook.shock:
-            lines["In a shock"] = f"{words.dollars(-outlook.shock.loss_usd)}, {outlook.shock_cause}"
-        lines["Credit (estimate)"] = words.dollars(outlook.credit)
+            lines["In a shock"] = f"{dollars(-outlook.shock.loss_usd)}, {outlook.shock_cause}"
+        lines["Credit (estimate)"] = dollars(outlook.credit)
     if outlook:
         lines["Limits that bind"] = outlook.binding
     if outlook and outlook.previous:
@@ -179,7 +183,7 @@ def _print_summary(issue: Issue, outlook: Outlook | None) -> None:
         output.print(f"  {label:<20}{text}")
     if origins := issue.impact_origins:
         output.print(f"Impact coefficients: {'; '.join(origins)}.")
-    for note in issue.basis.get("notes", ()):
+    for note in issue.provenance.get("notes", ()):
         output.print(f"Note: {note}")
 
 

@@ -1,5 +1,6 @@
 """What a run costs, for the estimate of the time left. The figures are measured, and counted in Dagster's events."""
 
+from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.orchestration.planning import Run
 from dart_assets.study import Study
 
@@ -18,5 +19,5 @@ def effort(run: Run, study: Study | None) -> int:
         return recording
     arithmetic = sum(_ARITHMETIC.get(asset, 0) for asset in run.assets)
     if {"spread_forecasts", "report"} & set(run.assets):
-        arithmetic += _ARITHMETIC_OF_TREES * sum(name != "adaptive" for name in study.spread_strategies)
+        arithmetic += _ARITHMETIC_OF_TREES * sum(forecaster.is_slow for forecaster in forecasters_of(study))
     return recording + round(arithmetic * len(study.zones) * len(study.days_in_windows()))

@@ -70,7 +70,7 @@ def rehearse(
         raise InputError(f"An ingest would store nothing, because of the files refused above: {len(refusals):,}.")
     intake.require_layout_used()
     tables = intake.tables()
-    _print_notes(intake, len(intake.notes) + len(intake.fruitless) + len(intake.left_out))
+    _print_notes(intake, len(intake.notes) + len(intake.files_without_rows) + len(intake.left_out))
     for line in describe_findings(screen_frames(market, tables, Records())):
         output.print(line)
     return tables, intake.statements

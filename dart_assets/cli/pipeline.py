@@ -42,7 +42,10 @@ def run(
     layout: Path | None,
     source: str | None,
 ) -> None:
-    """`text` is the study as TOML. Nothing of the working study changes until the new one has been tried."""
+    """Build a study in the warehouse.
+
+    `text` is the study as TOML. Nothing of the working study changes until the new one has been tried.
+    """
     loading.check_storable(study)
     if layout and not paths:
         raise DartError("--layout describes files, so give them with --data PATH.")
@@ -74,7 +77,7 @@ def run(
 def _try(
     warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: DownloadError | None
 ) -> None:
-    """Without a network or an account, the run goes on if what is held supports the study."""
+    """Check that the study can be built. Without a network or an account, the stored data may still support it."""
     errors.print("Trying the study in memory ...")
     try:
         studies.try_study(warehouse, study, incoming)
@@ -87,7 +90,7 @@ def _try(
 def _download_if_possible(
     warehouse: Warehouse, study: Study, source: str | None, progress: Progress
 ) -> DownloadError | None:
-    """Returns why it was not, if so."""
+    """Download what the study lacks. Returns the error if that was not possible."""
     if obstacle := download_obstacle(study.market):
         return DownloadError(obstacle)
     try:

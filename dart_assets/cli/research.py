@@ -8,7 +8,7 @@ from typing import Any
 from dart_assets.api import Result
 from dart_assets.cli.console import errors, output, print_table, show_progress
 from dart_assets.errors import DartError, WarehouseError
-from dart_assets.impact.energy import ESTIMATES, estimate_held_stacks
+from dart_assets.impact.energy import ESTIMATES, estimate_stored_stacks
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.research import sensitivity as grid
@@ -16,11 +16,12 @@ from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.progress import Progress
 from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import plain_records
+from dart_assets.trading.issue import plain_records
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import days_to_read, market_in
+from dart_assets.wording import number
 
 
 def load(
@@ -31,7 +32,7 @@ def load(
     study: Study | None,
     progress: Progress,
 ) -> MarketData:
-    """From files if any are given, otherwise from the warehouse: the study's days, or all."""
+    """The market data in the files if any are given, and otherwise the warehouse's: the study's days, or all."""
     if layout and not paths:
         raise DartError("--layout describes the files of --data, and none were given.")
     if not paths:
@@ -48,8 +49,8 @@ def load(
     return MarketData.from_tables(market, tables).with_left_out(intake.left_out)
 
 
-def figure(value: float | None, decimals: int = 0) -> str:
-    return "-" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+def number_or_dash(value: float | None, decimals: int = 0) -> str:
+    return "-" if value is None else number(value, decimals)
 
 
 def marks(simulated: bool, look_ahead: bool = False) -> str:
@@ -61,7 +62,7 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
     first, last = summary["test"]
     output.print(f"\n{study.market.name}, test {first} to {last}, {study.timing} timing{labels}", style="bold")
     if any(area is not None for area in summary["validation_auc"].values()):
-        areas = ", ".join(f"{side} {figure(area, 3)}" for side, area in summary["validation_auc"].items())
+        areas = ", ".join(f"{side} {number_or_dash(area, 3)}" for side, area in summary["validation_auc"].items())
         output.print(f"{summary['features']} features; validation AUC {areas}")
     output.print()
     columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
@@ -69,9 +70,9 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
     rows = []
     fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
     for name, found in summary["strategies"].items():
-        row = [name, *(figure(found[key], places) for key, places in columns.items())]
+        row = [name, *(number_or_dash(found[key], places) for key, places in columns.items())]
         if name in fractional:
-            row = [f"{name} (fractional)", *row[1:], figure(found["bids_pnl"])]
+            row = [f"{name} (fractional)", *row[1:], number_or_dash(found["bids_pnl"])]
         rows.append(row)
     print_table([*header, "Its bids $"] if fractional else header, rows)
     output.print()
@@ -113,7 +114,7 @@ def sensitivity(study: Study, paths: Sequence[Path], layout: Path | None, wareho
     for key, title in titles.items():
         rows: dict[float, dict[float, str]] = {}
         for cell in result["cells"]:
-            rows.setdefault(cell["gamma_neg"], {})[cell["gamma_pos"]] = figure(cell[key])
+            rows.setdefault(cell["gamma_neg"], {})[cell["gamma_pos"]] = number_or_dash(cell[key])
         output.print(f"\n{title}")
         header = ["gamma_neg \\ gamma_pos", *(f"{gamma:g}" for gamma in next(iter(rows.values())))]
         print_table(header, ([f"{gamma:g}", *cells.values()] for gamma, cells in rows.items()))
@@ -129,7 +130,7 @@ def impact(
 ) -> None:
     with show_progress() as progress:
         data = load(market_in(warehouse, iso), paths, layout, warehouse, None, progress)
-        rows = plain_records(estimate_held_stacks(data, price))
+        rows = plain_records(estimate_stored_stacks(data, price))
     if as_json:
         print(json.dumps({"simulated": data.simulated, "assumed_price": price, "buckets": rows}, indent=2))
         return
@@ -157,7 +158,7 @@ def impact(
                 row["band"],
                 row["curves"],
                 str(row["hours"]),
-                *(figure(row[name], 2) for name in columns),
+                *(number_or_dash(row[name], 2) for name in columns),
             ]
             for row in rows
         ),

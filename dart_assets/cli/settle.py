@@ -4,7 +4,7 @@ from datetime import date
 from functools import cache
 
 from dart_assets.cli.console import errors, output, print_page_table
-from dart_assets.cli.research import figure
+from dart_assets.cli.research import number_or_dash
 from dart_assets.desk.book import tables
 from dart_assets.desk.book.periods import DeskBook
 from dart_assets.errors import DartError, UnreachableError
@@ -17,7 +17,7 @@ from dart_assets.pipeline.announcing import send_new_alerts
 from dart_assets.pipeline.book import book_days, read_book, recent_trades, standing_alerts, write_book_page
 from dart_assets.pipeline.loading import OFFLINE_ADVICE
 from dart_assets.pipeline.morning import utc_now
-from dart_assets.presentation.blocks import Table
+from dart_assets.presentation.blocks import TextTable
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
 from dart_assets.wording import counted
@@ -74,7 +74,7 @@ def _print_book(book: DeskBook) -> None:
     if earlier := len(on_time.index.difference(shown.index)):
         span += f", of which {earlier:,} came before those shown"
     which = "The period's bids" if book.start or book.end else "All bids"
-    output.print(f"{which} made before their gate: ${figure(on_time['modelled_usd'].sum())}, over {span}{mark}")
+    output.print(f"{which} made before their gate: ${number_or_dash(on_time['modelled_usd'].sum())}, over {span}{mark}")
 
     _print_part("P&L of the awards or, on days without them, as modelled", tables.totals(book))
     for sentence in tables.coverage(book):
@@ -101,7 +101,7 @@ def _print_breaks(book: DeskBook) -> None:
     _print_part(f"Breaks{more}", tables.breaks(breaks.head(_BREAKS_SHOWN)))
 
 
-def _print_part(title: str, table: Table | None) -> None:
+def _print_part(title: str, table: TextTable | None) -> None:
     if table:
         output.print(f"\n{title}", style="bold")
         print_page_table(table)

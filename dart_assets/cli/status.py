@@ -39,7 +39,7 @@ def print_status(warehouse: Warehouse) -> None:
         )
         if warehouse.demo.exists():
             output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")
-    for iso in status.held_isos(ledger):
+    for iso in status.stored_isos(ledger):
         output.print(f"\n{MARKETS[iso].name if iso in MARKETS else iso.upper()}", style="bold")
         if study := ledger.studies.get(iso):
             settings = json.loads(study.settings)
@@ -70,7 +70,7 @@ def _print_book(warehouse: Warehouse, market: Market) -> bool:
     # Imported late, so that a desk without bids does not wait for pandas.
     from dart_assets.desk.book.breaks import describe_breaks, find_breaks
     from dart_assets.pipeline.book import ALERT_DAYS, recent_trades, standing_alerts
-    from dart_assets.trading.bid_files import BidFolder
+    from dart_assets.trading.bid_folder import BidFolder
 
     if (page := BidFolder(warehouse.bids, market).book_path).exists():
         output.print(f"Book: {page}")

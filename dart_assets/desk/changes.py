@@ -8,7 +8,7 @@ from dart_assets.desk import words
 from dart_assets.desk.upload import format_of
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 from dart_assets.wording import some_of
 
 _CELL = ["zone", "side", "interval_start_utc"]
@@ -23,7 +23,7 @@ def mw_by_hour(issue: Issue) -> pd.DataFrame:
 
 
 def change_by_hour(issue: Issue, earlier: Issue) -> pd.DataFrame:
-    """`mw_by_hour` less that of the same local hour on an earlier day. An hour that only one day has counts too."""
+    """The change in MW since the same local hour of an earlier day. An hour that only one day has counts too."""
     now, before = mw_by_hour(issue).align(mw_by_hour(earlier), fill_value=0.0)
     return (now - before).round(6).sort_index(axis="columns")
 

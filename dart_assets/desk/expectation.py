@@ -12,16 +12,18 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.desk import words
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
-from dart_assets.trading.bid_files import Issue
-from dart_assets.trading.book import Book, recorded_terms
+from dart_assets.trading.issue import Issue
+from dart_assets.trading.segments import Segments, recorded_terms
 from dart_assets.trading.settlement import clear, settle
+from dart_assets.wording import dollars
 
 
 @dataclass(frozen=True)
 class Expectation:
+    """What a day's bids are expected to make, and what they make in each price scenario."""
+
     usd: float
     by_scenario: tuple[float, ...] = ()
     """At a low, the expected and a high day-ahead price. Empty where that price makes no difference."""
@@ -30,7 +32,7 @@ class Expectation:
     def condition(self) -> str:
         if not self.by_scenario:
             return "if the bids clear"
-        low, middle, high = map(words.dollars, self.by_scenario)
+        low, middle, high = map(dollars, self.by_scenario)
         return f"the mean of {low}, {middle} and {high} at low, middle and high prices"
 
 
@@ -47,17 +49,19 @@ def expected_by_position(issue: Issue) -> pd.Series:
 
 
 def _scenarios(issue: Issue) -> list[pd.DataFrame]:
-    """For each scenario, rows of `zone`, `side` and `pnl_usd`. Bids that follow no forecast of the price have one."""
+    """The bids' expected P&L by zone and side, for each price scenario. Bids without a price forecast have one."""
     segments = issue.segments.astype({"zone": str, "side": str})
-    if segments.empty or "edge" not in issue.basis:
+    if segments.empty or "edge" not in issue.provenance:
         return [segments[["zone", "side"]].assign(pnl_usd=segments["expected_pnl_usd"])]
     hours = Hours(issue.market, issue.day, issue.day)
     zones = tuple(sorted(set(segments["zone"])))
-    edge = {name: pd.DataFrame(rows)[list(zones)].to_numpy(float) for name, rows in issue.basis["edge"].items()}
+    edge = {name: pd.DataFrame(rows)[list(zones)].to_numpy(float) for name, rows in issue.provenance["edge"].items()}
     # Records of release 0.1.0 hold one pass-through for the day.
-    pass_through = edge["pass_through"] if "pass_through" in edge else issue.basis["edge_model"][-1]["pass_through"]
+    pass_through = (
+        edge["pass_through"] if "pass_through" in edge else issue.provenance["edge_model"][-1]["pass_through"]
+    )
     panel = Panel(MarketData.from_tables(issue.market, {}), hours, zones)
-    book = Book.of(issue.segments, panel)
+    book = Segments.of(issue.segments, panel)
     impact, fees = recorded_terms(issue.segments, book, panel)
 
     def settled_at(surprise: np.ndarray) -> pd.DataFrame:

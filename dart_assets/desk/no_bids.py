@@ -1,17 +1,17 @@
 """Why a day has no bids."""
 
 from dart_assets.markets import SIDES
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 
 def why_no_bids(issue: Issue) -> str:
-    if "emptied_by" not in issue.basis:
+    if "emptied_by" not in issue.provenance:
         return "No trades."
-    if limits := issue.basis["emptied_by"]:
+    if limits := issue.provenance["emptied_by"]:
         return f"No trades: bids were wanted, but {' and '.join(limits)} removed them."
-    if issue.basis.get("skip", {}).get("skipped_mwh"):
+    if issue.provenance.get("skip", {}).get("skipped_mwh"):
         return "No trades: all the bids that were wanted were skipped."
-    study = issue.basis["study"]
+    study = issue.provenance["study"]
     by_zone = study.get("max_zone_mw")
     closed = [zone for zone, mw in by_zone.items() if mw == 0] if isinstance(by_zone, dict) else []
     sentences = ["No trades: no hour that was considered is worth bidding."]

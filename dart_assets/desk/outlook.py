@@ -12,11 +12,12 @@ from dart_assets.desk.expectation import Expectation, expectation
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import Issue
-from dart_assets.trading.book import Book
 from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.past_days import on_past_days
+from dart_assets.trading.segments import Segments
 from dart_assets.trading.shock import Shock, worst_shock
+from dart_assets.wording import dollars
 
 RECENT_DAYS = 20
 _LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds"]
@@ -24,6 +25,8 @@ _LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds"]
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """What a day's bids may gain, lose and tie up, and how earlier days went."""
+
     issue: Issue
     study: Study
     previous: Issue | None
@@ -45,7 +48,7 @@ class Outlook:
     @property
     def limits(self) -> pd.DataFrame | None:
         """A row for each limit that is set, or None where the record does not say."""
-        rows = self.issue.basis.get("limits")
+        rows = self.issue.provenance.get("limits")
         return None if rows is None else pd.DataFrame(rows, columns=_LIMIT_COLUMNS)
 
     @property
@@ -60,7 +63,7 @@ class Outlook:
     def worst_day(self) -> str:
         if self.past_days.empty:
             return "no past day has the prices"
-        return f"{words.dollars(self.past_days.min())} on {self.past_days.idxmin():%Y-%m-%d}"
+        return f"{dollars(self.past_days.min())} on {self.past_days.idxmin():%Y-%m-%d}"
 
     @property
     def shock_cause(self) -> str:
@@ -70,13 +73,16 @@ class Outlook:
         stress = self.study.stress
         direction = "above" if self.shock.side == "INC" else "below"
         return (
-            f"if real time ends {words.dollars(stress.usd_per_mwh)}/MWh {direction} day-ahead for {stress.hours} h "
+            f"if real time ends {dollars(stress.usd_per_mwh)}/MWh {direction} day-ahead for {stress.hours} h "
             f"from {self.shock_start:%H:%M}, on {words.quantity(self.shock.mwh)} MWh of {self.shock.side}"
         )
 
 
 def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Outlook:
-    """`study` is the one behind the bids, and `data` holds its history. `earlier` has the days before the bids' own."""
+    """The outlook of a day's bids.
+
+    `study` is the one behind the bids, and `data` holds its history. `earlier` has the days before the bids' own.
+    """
     past_days = pd.Series(index=pd.DatetimeIndex([]), dtype=float)
     credit = 0.0
     shock = None
@@ -86,7 +92,7 @@ def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Out
         replayed = on_past_days(issue.segments, panel)
         past_days = replayed["pnl_usd"].set_axis(pd.DatetimeIndex(replayed["operating_date"]))
         credit = float(credit_by_day(issue.segments, panel, study).sum(skipna=False))
-        shock = worst_shock(Book.of(issue.segments, panel), study.stress)
+        shock = worst_shock(Segments.of(issue.segments, panel), study.stress)
         shock_start = panel.hours.local[shock.first_row]
     previous = earlier.issues[max(earlier.issues)] if earlier.issues else None
     recent = earlier.on(earlier.days[-RECENT_DAYS - 1 :])

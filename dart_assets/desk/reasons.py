@@ -10,8 +10,9 @@ from dart_assets.errors import DartError
 from dart_assets.forecast.spikes.features import feature_names
 from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.markets import SIDES
-from dart_assets.trading.bid_files import Issue
 from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.issue import Issue
+from dart_assets.wording import dollars
 
 _POSITIONS_SHOWN = 6
 _REASONS_SHOWN = 2
@@ -33,6 +34,8 @@ _SPIKE_INPUTS = {
 
 @dataclass(frozen=True)
 class Explanation:
+    """Why a position is held: its forecast, and the strongest reasons for and against it."""
+
     forecast: str
     in_favour: list[str]
     against: list[str]
@@ -60,7 +63,7 @@ def largest_positions(issue: Issue, decisions: Decisions) -> list[Position]:
         rows = decisions.panel.hours.locate(own["interval_start_utc"])
         column = decisions.panel.zones.index(zone)
         hours = words.hour_spans(issue.market, issue.day, own["interval_start_utc"])
-        prices = " to ".join(dict.fromkeys(map(words.dollars, own["price_limit"].agg(["min", "max"]))))
+        prices = " to ".join(dict.fromkeys(map(dollars, own["price_limit"].agg(["min", "max"]))))
         explanation = explain(decisions, issue.strategy, side, rows, column, own["mw"].to_numpy())
         positions.append(Position(zone, side, mwh, hours, prices, explanation))
     return positions
@@ -77,7 +80,7 @@ def _from_spread(
     parts = pd.Series({name: np.average(grid[hours, column], weights=mw) for name, grid in forecast.reasons.items()})
     remark = "Against the forecast: it waits for a better price, or offsets other positions."
     return Explanation(
-        f"spread {words.dollars(spread, 2)}", *_strongest(parts, SIGN[side]), "" if SIGN[side] * spread > 0 else remark
+        f"spread {dollars(spread, 2)}", *_strongest(parts, SIGN[side]), "" if SIGN[side] * spread > 0 else remark
     )
 
 

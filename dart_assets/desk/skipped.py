@@ -1,16 +1,16 @@
 """What the desk is told of the zones and hours that were left out of a day's bids."""
 
 from dart_assets.desk import words
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.skips import Skip
 
 
 def describe_skip(issue: Issue) -> str:
-    """Empty if nothing was left out."""
-    if not (skip := Skip.from_record(issue.basis)):
+    """What the trader left out of the bids, in words. It is empty if nothing was."""
+    if not (skip := Skip.from_record(issue.provenance)):
         return ""
-    skipped_mwh = issue.basis["skip"]["skipped_mwh"]
-    cut_mwh = issue.basis["skip"]["cut_mwh"]
+    skipped_mwh = issue.provenance["skip"]["skipped_mwh"]
+    cut_mwh = issue.provenance["skip"]["cut_mwh"]
     effect = (
         f"That took out {words.quantity(skipped_mwh)} MWh." if skipped_mwh else "Nothing would have been bid there."
     )
@@ -20,9 +20,9 @@ def describe_skip(issue: Issue) -> str:
 
 
 def lifted_skip_warnings(issue: Issue, earlier: Issue) -> list[str]:
-    """A skip is not carried over to new bids for the same day, which the trader may not expect."""
-    before = Skip.from_record(earlier.basis)
-    now = Skip.from_record(issue.basis)
+    """A warning if new bids for a day lack the skip of the earlier ones, which the trader may not expect."""
+    before = Skip.from_record(earlier.provenance)
+    now = Skip.from_record(issue.provenance)
     if before is None or (now and now.covers(before)):
         return []
     return [

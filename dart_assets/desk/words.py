@@ -8,12 +8,7 @@ import pandas as pd
 
 from dart_assets.clock import Hours
 from dart_assets.markets import Market
-
-
-def dollars(amount: float, decimals: int = 0) -> str:
-    if pd.isna(amount):
-        return "unknown"
-    return f"{'-' if round(amount, decimals) < 0 else ''}${abs(amount):,.{decimals}f}"
+from dart_assets.wording import dollars
 
 
 def quantity(mw: float) -> str:
@@ -21,7 +16,7 @@ def quantity(mw: float) -> str:
 
 
 def limit_amount(limit: str, amount: float | None) -> str:
-    """In the unit of the limit with this key."""
+    """An amount in the unit of the limit with this key."""
     if amount is None or pd.isna(amount):
         return "\u2013"
     return f"{quantity(amount)} MW" if limit.endswith("_mw") else dollars(amount)

@@ -60,8 +60,8 @@ def estimate_from_stacks(
         ranking[unpriced] = assumed_price
         top = len(hours)
     else:
-        for position, stack in stacks_for(data, hours.start[unpriced], energy_price[unpriced]):
-            ranking[unpriced[position]] = stack.clearing[1]
+        for index, stack in stacks_for(data, hours.start[unpriced], energy_price[unpriced]):
+            ranking[unpriced[index]] = stack.clearing[1]
 
     records = []
     for (season, band), rows in zip(BUCKETS, _dearest_first(hours, ranking, allowed), strict=True):
@@ -79,7 +79,10 @@ def estimate_from_stacks(
 def _usable_stacks(
     data: MarketData, starts: np.ndarray, energy_price: np.ndarray, assumed_price: float | None
 ) -> Iterator[Stack]:
-    """In the order of these hours. The first ten usually serve, so the others are read only if they are needed."""
+    """The stacks that give every estimate, in the order of these hours.
+
+    Those after the tenth are read only if needed.
+    """
     for part in (slice(TOP_HOURS), slice(TOP_HOURS, None)):
         for _, stack in stacks_for(data, starts[part], energy_price[part]):
             if stack.misses_published_price:
@@ -91,7 +94,7 @@ def _usable_stacks(
 
 
 def _moves(stack: Stack) -> tuple[float, ...]:
-    """In the order of ESTIMATES."""
+    """The stack's price moves for a shift of SHIFT_MW, in the order of ESTIMATES."""
     return *stack.one_sided_moves(SHIFT_MW), *stack.recleared_moves(SHIFT_MW)
 
 
@@ -104,8 +107,8 @@ def _curves_read(stacks: list[Stack]) -> str:
     return "supply, some demand" if with_demand else SUPPLY_ONLY
 
 
-def estimate_held_stacks(data: MarketData, assumed_price: float | None = None) -> pd.DataFrame:
-    """Estimates from all stacks that are held."""
+def estimate_stored_stacks(data: MarketData, assumed_price: float | None = None) -> pd.DataFrame:
+    """The estimates of k_E from all the stacks that are stored."""
     if data.stack_hours.empty:
         raise StudyError(f"No {data.market.name} bid stacks are held.")
     hours = Hours(data.market, *(data.market.day_of(data.stack_hours[end]) for end in (0, -1)))
@@ -143,7 +146,7 @@ def energy_impact(panel: Panel, study: Study) -> pd.DataFrame:
 
 
 def _per_mw(table: pd.DataFrame, method: str) -> np.ndarray:
-    """Buckets x (buy, sell)."""
+    """One method's estimates in $/MWh per MW, as buckets x (buy, sell)."""
     return table[[f"{method}_buy_per_1000_mw", f"{method}_sell_per_1000_mw"]].to_numpy() / SHIFT_MW
 
 
@@ -166,13 +169,13 @@ def _estimates(from_stacks: pd.DataFrame, panel: Panel, study: Study) -> pd.Data
 def why_no_stacks(panel: Panel, study: Study) -> list[str]:
     """For each bucket, the reason that applies if its stacks give no estimate."""
     hours = panel.hours
-    held = hours.within(*study.train) & np.isin(hours.start, instants(panel.data.stack_hours))
-    public = held & calibration_hours(hours, study)
+    stored = hours.within(*study.train) & np.isin(hours.start, instants(panel.data.stack_hours))
+    public = stored & calibration_hours(hours, study)
     reasons = []
     for number in range(len(BUCKETS)):
         if number in hours.bucket[public]:
             reasons.append("stacks held, but none can be used")
-        elif number in hours.bucket[held]:
+        elif number in hours.bucket[stored]:
             reasons.append("stacks held, but not yet public at the first gate")
         else:
             reasons.append("no stacks held")
@@ -180,7 +183,10 @@ def why_no_stacks(panel: Panel, study: Study) -> list[str]:
 
 
 def _with_fallbacks(estimates: pd.DataFrame, paper: np.ndarray) -> list[tuple[float, float | None, str]]:
-    """A bucket without an estimate takes the paper's value or, where there is none, the steepest other bucket's."""
+    """Each bucket's k_buy, k_sell and origin.
+
+    A bucket without an estimate takes the paper's value or, where there is none, the steepest other bucket's.
+    """
     found = estimates.dropna(subset="k_buy")
     is_rough = (found["origin"].map(Source.of) == Source.LOAD_SLOPE).any()
     chosen: list[tuple[float, float | None, str]] = []

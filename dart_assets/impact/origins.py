@@ -28,5 +28,5 @@ class Source(StrEnum):
 
     @property
     def rests_on_the_paper(self) -> bool:
-        """k_z by load is scaled from the paper's value for Long Island."""
+        """Whether the coefficient is the paper's, or is scaled from it as k_z by load is."""
         return self in (Source.PUBLISHED, Source.LONG_ISLAND, Source.ZONE_LOAD, Source.SYSTEM_LOAD)

@@ -22,7 +22,7 @@ _SHARES_OF_SHIFT = np.arange(10, 0, -1) / 10
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Blocks in merit order: rising prices for supply, falling for demand."""
+    """A supply or demand curve, as blocks in merit order: rising prices for supply, and falling for demand."""
 
     price: np.ndarray
     cumulative_mw: np.ndarray
@@ -40,7 +40,10 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Without demand bids, demand is taken as fixed at what supply offers up to the published energy price."""
+    """One hour's supply and demand curves.
+
+    Without demand bids, demand is taken as fixed at what supply offers up to the published energy price.
+    """
 
     supply: Curve
     demand: Curve | None
@@ -125,33 +128,33 @@ def _scaled_move(move: Callable[[float], float], mw: float) -> float:
 
 
 def stacks_for(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray) -> Iterator[tuple[int, Stack]]:
-    """The stack of each of these hours that has one, with the hour's position."""
-    held = np.flatnonzero(np.isin(hours, instants(data.stack_hours)))
-    for start in range(0, len(held), _HOURS_PER_READ):
-        positions = held[start : start + _HOURS_PER_READ]
-        blocks = data.read_stacks(as_utc(hours[positions]))
+    """The stack of each of these hours that has one, with the hour's index."""
+    stored = np.flatnonzero(np.isin(hours, instants(data.stack_hours)))
+    for start in range(0, len(stored), _HOURS_PER_READ):
+        indices = stored[start : start + _HOURS_PER_READ]
+        blocks = data.read_stacks(as_utc(hours[indices]))
         blocks = blocks.sort_values(["interval_start_utc", "price"])
         times = instants(blocks["interval_start_utc"])
         price = blocks["price"].to_numpy()
         mw = blocks["mw"].to_numpy()
         is_supply = (blocks["side"] == "supply").to_numpy()
-        for position in positions:
-            rows = np.arange(np.searchsorted(times, hours[position]), np.searchsorted(times, hours[position], "right"))
+        for index in indices:
+            rows = np.arange(np.searchsorted(times, hours[index]), np.searchsorted(times, hours[index], "right"))
             offers = rows[is_supply[rows]]
             bids = rows[~is_supply[rows]][::-1]
             demand = Curve(price[bids], mw[bids].cumsum()) if len(bids) else None
             yield (
-                int(position),
-                Stack(Curve(price[offers], mw[offers].cumsum()), demand, energy_prices[position]),
+                int(index),
+                Stack(Curve(price[offers], mw[offers].cumsum()), demand, energy_prices[index]),
             )
 
 
 def realised_impact(data: MarketData, hours: np.ndarray, energy_prices: np.ndarray, net_mw: np.ndarray) -> pd.DataFrame:
-    """Clear again each hour that has a stack and a net position. The index is the position in `hours`."""
+    """The clearing price and its move, for each hour that has a stack and a net position, by index in `hours`."""
     traded = np.flatnonzero(np.abs(net_mw) > 1e-9)
     records = {
-        traded[position]: (stack.clearing[1], stack.recleared_move(-net_mw[traded[position]]))
-        for position, stack in stacks_for(data, hours[traded], energy_prices[traded])
+        traded[index]: (stack.clearing[1], stack.recleared_move(-net_mw[traded[index]]))
+        for index, stack in stacks_for(data, hours[traded], energy_prices[traded])
         if not stack.misses_published_price
     }
     moves = np.array(list(records.values())).reshape(-1, 2)

@@ -32,7 +32,7 @@ PJM = Market(
     gate=time(11),
     morning_run=time(10, 15),
     day_ahead_posted=time(13, 30),
-    # Unverified prices and five-minute load are posted as the day goes on. The settled figures come days later.
+    # Unverified prices and five-minute load are posted as the day goes on. The final figures come days later.
     real_time_prices=Publication(timedelta(hours=2)),
     actual_load=Publication(timedelta(hours=1), whole_day=True),
     stack_delay_months=4,

@@ -7,6 +7,8 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Starter:
+    """What `init` writes into a market's first study."""
+
     study: Mapping[str, Any] = field(default_factory=dict)
     """The keys of the built-in study, other than `iso`. `init` takes its zones and its `load_forecast`."""
     fee: float | str = 1.0

@@ -28,7 +28,10 @@ class BidRules:
 
 
 def rate_in(by_year: Mapping[int, float], year: int) -> float:
-    """A rate holds until the next one listed, and the first also holds before its year. With none, it is zero."""
+    """A year's rate. A rate holds until the next one listed, and the first also holds before its year.
+
+    With none, it is zero.
+    """
     if not by_year:
         return 0.0
     return by_year[max((listed for listed in by_year if listed <= year), default=min(by_year))]
@@ -48,7 +51,7 @@ class Fees:
 
     @property
     def years(self) -> set[int]:
-        """Those in which any rate changes."""
+        """The years in which any rate changes."""
         return set(self.by_year).union(*self.both_sides, *self.inc_only)
 
     def scheduled(self, side: str, year: int) -> float:

@@ -16,7 +16,7 @@ from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missin
 from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 
 # By then every ISO has posted tomorrow's day-ahead prices.
 SETTLEMENT_RUN = time(14, 30)
@@ -31,7 +31,7 @@ def schedule_name(market: Market) -> str:
 
 
 def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefinition:
-    """It ticks before the gate to bid, and again in the afternoon only to catch up."""
+    """An ISO's schedule. It ticks before the gate to bid, and again in the afternoon only to catch up."""
     bidding = settings().bidding_cron(market.key) or _daily_at(market.morning_run)
 
     @dg.schedule(
@@ -88,7 +88,7 @@ def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
 
 
 def _met_busy_warehouse(failure: Any) -> bool:
-    """An open notebook is no cause for alarm, as the next catch-up makes up for this one."""
+    """Whether a step failed only because a notebook held the warehouse. The next catch-up makes up for that."""
     known = failure.user_failure_data
     return bool(known) and known.metadata.get("error") == dg.MetadataValue.text(WarehouseBusyError.__name__)
 

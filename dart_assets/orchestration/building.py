@@ -13,8 +13,8 @@ from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline import steps, studies, updating
-from dart_assets.pipeline.inputs import Inputs
 from dart_assets.pipeline.morning_checks import has_edited_forecaster
+from dart_assets.pipeline.step_inputs import StepInputs
 from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES
 from dart_assets.wording import describe_days
 
@@ -79,11 +79,11 @@ def _wait_for_market_data(context: Context) -> None:
 
 @plain_failures()
 def redo_edited_forecasters(context: Context, warehouse: WarehouseResource) -> None:
-    """A test window must not mix the forecasts of two versions of a user's code."""
+    """Outdate the forecasts if a user's forecaster was edited, so that no test window mixes two versions."""
     if warehouse.keep_study:
         return
     for iso, chosen in days_by_iso(context.partition_keys).items():
-        study = Inputs(warehouse.store, iso).study
+        study = StepInputs(warehouse.store, iso).study
         window = days_between(*study.test_window)
         if has_edited_forecaster(warehouse.store, study) and set() < set(window) & set(chosen) < set(window):
             context.log.info("Forecasting the whole test window, as this code of your forecaster has not been tested.")

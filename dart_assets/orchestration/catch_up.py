@@ -19,7 +19,7 @@ from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download import download_obstacle, has_route
 from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study, working_study
 
@@ -70,7 +70,7 @@ def _market_data(planner: Planner, last: date) -> list[Run]:
 
 
 def _bid_stacks(planner: Planner, last: date) -> list[Run]:
-    """Those that have come out lately, or since the last catch-up. A morning for a past day needs none."""
+    """Runs for the stacks that have come out lately, or since the last catch-up. A past day's morning needs none."""
     today = tomorrow_in(planner) - timedelta(1)
     market = planner.warehouse.market(planner.iso)
     if not (_is_downloaded(planner) and has_route(market, "bid_stacks")) or last < today:

@@ -41,7 +41,10 @@ def build_catch_up_sensor(warehouse: WarehouseResource) -> dg.SensorDefinition:
 
 
 def _next_stage(planner: Planner, morning: dg.DagsterRun) -> list[dg.RunRequest]:
-    """The runs' own tags say how far the catch-up has come, so a restart of the daemon loses nothing."""
+    """The runs of the catch-up's next stage.
+
+    The runs' own tags say how far the catch-up has come, so a restart of the daemon loses nothing.
+    """
     launched = planner.instance.get_runs(dg.RunsFilter(tags={tags.CATCH_UP_OF: morning.run_id}))
     if not all(run.is_finished for run in launched):
         return []

@@ -113,7 +113,7 @@ def _staleness(ledger: Ledger, asset: str) -> str:
 
 
 def _changes_in_staleness(instance: dg.DagsterInstance, ledger: Ledger, but: str) -> Iterator[Evaluation]:
-    """A step can outdate other assets, or build them, so their check `current` is evaluated again."""
+    """Evaluations of the check `current` for the other assets that a step has outdated or built."""
     keys = [dg.AssetCheckKey(dg.AssetKey(asset), "current") for asset in _CAN_BE_STALE if asset != but]
     records = instance.event_log_storage.get_latest_asset_check_execution_by_key(keys)
     for key in keys:
@@ -126,7 +126,7 @@ def _changes_in_staleness(instance: dg.DagsterInstance, ledger: Ledger, but: str
 
 
 def _implausibility(warehouse: WarehouseResource, ledger: Ledger, table: str) -> str:
-    """Of every day and ISO that the table holds, so that a run of other days cannot clear a warning."""
+    """The table's implausible days in words, over all its days and ISOs, so that no other run clears the warning."""
     lines = []
     for iso in (iso for name, iso in ledger.partitions if name == table):
         market = warehouse.market(iso)
@@ -136,7 +136,7 @@ def _implausibility(warehouse: WarehouseResource, ledger: Ledger, table: str) ->
 
 
 def _alerts(warehouse: WarehouseResource, ledger: Ledger) -> str:
-    """Of every ISO, so that a run of another cannot clear a warning."""
+    """The standing alerts in words, over all ISOs, so that a run of another cannot clear the warning."""
     store = warehouse.store
     markets = [warehouse.market(iso) for name, iso in ledger.partitions if name == "live_pnl"]
     return " ".join(

@@ -41,10 +41,12 @@ def declared(asset: str) -> dict[str, Any]:
 
 
 def _mapping(parent: str, child: str) -> dg.PartitionMapping | None:
-    """A backfill takes in every partition that a mapping leads to, so no mapping leads beyond the chosen days.
+    """The partition mapping of an edge.
 
-    A day maps to itself however far it reaches, and the ledger flags the later days that it outdates. A model would
-    map to every day since 2015, so it maps to none; the step that reads it first makes sure that it is current.
+    A backfill takes in every partition that a mapping leads to, so no mapping leads beyond the chosen days.
+
+    A day maps to itself however far it reaches, and the ledger flags the later days that it outdates. A model would map
+    to every day since 2015, so it maps to none; the step that reads it first makes sure that it is current.
     """
     if TABLES[parent].grain is Grain.ISO and TABLES[child].grain is Grain.DAY:
         return dg.SpecificPartitionsPartitionMapping([])
@@ -62,7 +64,10 @@ def _value_columns(table: str) -> list[str]:
 
 
 def _column_lineage(table: str) -> dg.TableColumnLineage:
-    """A key comes from the same key of each input, and any other column from those that feed it."""
+    """The lineage of a table's columns.
+
+    A key comes from the same key of each input, and any other column from those that feed it.
+    """
     sources: dict[str, set[tuple[str, str]]] = defaultdict(set)
     for source in TABLES[table].inputs:
         if source.reach is Reach.CONSULTED:

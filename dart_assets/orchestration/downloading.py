@@ -18,6 +18,8 @@ Context = dg.AssetExecutionContext
 
 
 class LoadConfig(dg.Config):
+    """How an asset of market data is downloaded."""
+
     download: bool = True
     """Fetch the days that are incomplete, or recent enough to be corrected. False only records what is held."""
     refresh: bool = False
@@ -27,6 +29,8 @@ class LoadConfig(dg.Config):
 
 
 class StackConfig(LoadConfig):
+    """How bid stacks are downloaded."""
+
     every_day: bool = False
     """Fetch the stacks of all the selected days, not only of those that the study reads."""
 

@@ -33,7 +33,10 @@ _UPDATE_PLANNED_CHECK = AssetCheckExecutionsTable.update().filter_by(
 
 
 class PooledSqliteEventLogStorage(ConsolidatedSqliteEventLogStorage):
-    """It opens in its instance's folder, which `dagster.yaml` cannot name: a plain `dagster dev` makes one up."""
+    """Dagster's SQLite event log, with its connections kept open.
+
+    It opens in its instance's folder, which `dagster.yaml` cannot name: a plain `dagster dev` makes one up.
+    """
 
     def __init__(self, inst_data: Any = None) -> None:
         self._inst_data = inst_data

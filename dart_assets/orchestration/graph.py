@@ -20,7 +20,10 @@ from dart_assets.warehouse.studies import stored_study
 
 
 def own_studies(warehouse: WarehouseResource) -> list[Study]:
-    """Those stored, then those in files. A broken file is passed over here, and fails the step that needs it."""
+    """The warehouse's studies: those stored, then those in files.
+
+    A broken file is passed over here, and fails the step that needs it.
+    """
     ledger = ledger_of(warehouse.store)
     studies = [stored_study(ledger, iso) for iso in ledger.studies]
     for path in sorted(warehouse.store.studies.glob("*.toml")):

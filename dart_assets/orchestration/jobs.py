@@ -20,7 +20,7 @@ from dart_assets.pipeline.morning import Morning, run_morning
 from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
 from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import morning_study
@@ -29,6 +29,8 @@ BID_RETRIES = 3
 
 
 class MorningConfig(dg.Config):
+    """Which day a morning bids for, and what it leaves out."""
+
     day: str = Field(default="", description="The delivery day, such as 2025-07-01; by default tomorrow.")
     bid: bool = Field(default=True, description="False leaves only the catching up.")
     skip: list[str] = Field(
@@ -40,7 +42,7 @@ class MorningConfig(dg.Config):
 
 @dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
 def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource) -> str:
-    """Returns the delivery day."""
+    """Make the day's bids, and return the delivery day."""
     with plain_failures():
         tomorrow = warehouse.market(context.partition_key).day_of(warehouse.now()) + timedelta(1)
         day = _parse_day(config.day) if config.day.strip() else tomorrow
@@ -117,7 +119,7 @@ def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> L
 
 @dg.op(description="Ask for runs that store new data, bring positions up to date, and settle the issued bids.")
 def catch_up_warehouse(context: dg.OpExecutionContext, after_bids: str, warehouse: WarehouseResource) -> None:
-    """It goes no further than the morning's own delivery day, which `after_bids` is."""
+    """Bring the warehouse up to the morning's own delivery day, which `after_bids` is."""
     caller = replace(warehouse.caller, say=context.log.warning)
     launcher = _launcher(context, WarehouseResource.of(warehouse.store, caller, keep_study=True))
     with plain_failures():
@@ -150,6 +152,8 @@ def recalibrate(context: dg.OpExecutionContext, warehouse: WarehouseResource) ->
 
 
 class DeadlineConfig(dg.Config):
+    """What the alarm says."""
+
     message: str
 
 

@@ -13,8 +13,8 @@ from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.tables import STUDY_ASSETS
-from dart_assets.trading.bid_files import BidFolder
-from dart_assets.warehouse.figures import days_that_differ_from_backtest, figures_by_day, figures_in_all, late_days
+from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.warehouse.aggregates import days_that_differ_from_backtest, figures_by_day, figures_in_all, late_days
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -150,7 +150,7 @@ def _of_all_days(store: Warehouse, asset: str, iso: str, held: list[date]) -> Me
 
 
 def _of_table(asset: str, frame: pd.DataFrame) -> Metadata:
-    """Of an asset with one partition per ISO."""
+    """The metadata of an asset that has one partition per ISO."""
     if frame.empty:
         return {"rows": 0, "reason": "the study trades nothing that needs it"}
     facts: Metadata = {"rows": len(frame), "preview": _markdown(frame.head(_PREVIEW_ROWS))}

@@ -14,7 +14,9 @@ PARTITION_TIMEZONE = "America/New_York"
 
 
 class DaysByIso(dg.MultiPartitionsDefinition):
-    """The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears.
+    """Partitions by operating day and ISO.
+
+    The day is a label, each ISO's own local date; the time zone only decides when tomorrow's key appears.
 
     Lists of keys are remembered, since Dagster asks for thousands of keys again for each step and each day's metadata.
     """

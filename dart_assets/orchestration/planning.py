@@ -28,6 +28,8 @@ Span = tuple[date, date]
 
 @dataclass(frozen=True)
 class Run:
+    """A run that is planned: some assets of one ISO, for a span of days or for its one partition."""
+
     iso: str
     assets: list[str]
     span: Span | None
@@ -54,6 +56,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Planner:
+    """Works out the runs that one ISO needs."""
+
     warehouse: WarehouseResource
     instance: dg.DagsterInstance
     iso: str
@@ -105,7 +109,7 @@ class Planner:
 
 
 def last_partition_day() -> date:
-    """A test window may reach past tomorrow, where Dagster has no partitions yet."""
+    """The last day that has a partition. A test window may reach further."""
     return datetime.now(ZoneInfo(PARTITION_TIMEZONE)).date() + timedelta(1)
 
 

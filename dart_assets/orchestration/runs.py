@@ -18,6 +18,8 @@ SILENT = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 @dataclass(frozen=True)
 class Launcher(Planner):
+    """A planner that also executes its runs, in this process."""
+
     tags: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property

@@ -14,7 +14,7 @@ from dart_assets.orchestration import tags
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline.studies import try_study
 from dart_assets.study import parse_toml, study_from
-from dart_assets.study.model import LATEST
+from dart_assets.study.definition import LATEST
 from dart_assets.study.template import starter_study, starter_windows
 from dart_assets.warehouse.studies import save_study
 
@@ -22,6 +22,8 @@ _WINDOW_HELP = "Write 2025-01-01 to 2025-12-31, or leave it empty for the year t
 
 
 class StudyForm(dg.Config):
+    """A study's main settings, as they are typed in the Launchpad."""
+
     iso: str = Field(
         DEFAULT_MARKET.key, description=f"{', '.join(MARKETS)}, or the name of a market given in other_keys."
     )
@@ -70,7 +72,7 @@ def _as_toml(form: StudyForm, today: date) -> str:
 
 
 def _window(name: str, typed: str) -> list[date | str]:
-    """From "FIRST to LAST", or from a list as a study file has it."""
+    """A window's first and last day, from "FIRST to LAST" or from a list as a study file has it."""
     words = re.split(r"\s+to\s+|\s*,\s*|\.\.\.", typed.strip("[] ").lower())
     try:
         first, last = (word.strip("\"' ") for word in words)

@@ -16,6 +16,9 @@ STAGE = "dart/stage"
 
 
 def is_ours(run: dg.DagsterRun) -> bool:
-    """An instance may run other people's jobs too. Runs that the UI launches for assets carry no tag of ours."""
+    """Whether a run is one of this product's.
+
+    An instance may run other people's jobs too. Runs that the UI launches for assets carry no tag of ours.
+    """
     assets = {key.to_user_string() for key in run.asset_selection or ()}
     return OURS.items() <= run.tags.items() or (bool(assets) and assets <= TABLES.keys())

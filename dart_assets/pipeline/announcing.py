@@ -9,13 +9,13 @@ from dart_assets.desk.book.alerts import Alert
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
 from dart_assets.pipeline.webhook import notify
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
 
 def send_new_alerts(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], warn: Callable[[str], None]) -> None:
-    """One that does not arrive is sent again the next time."""
+    """Send the webhook each alert that it has not had. One that does not arrive is sent again the next time."""
     with warehouse.lock(f"webhook-{market.key}"):
         path = _memory(warehouse, market, "sent")
         sent = _read(path)
@@ -26,13 +26,13 @@ def send_new_alerts(warehouse: Warehouse, market: Market, alerts: Sequence[Alert
 
 
 def new_on_sheet(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], day: date) -> list[Alert]:
-    """Those that no sheet for an earlier delivery day has named."""
+    """The alerts that no sheet for an earlier delivery day has named."""
     first_sheets = _read(_memory(warehouse, market, "shown"))
     return [alert for alert in alerts if first_sheets.get(alert.key, str(day)) >= str(day)]
 
 
 def remember_sheet(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], day: date) -> None:
-    """The caller holds the lock of the bid files."""
+    """Note that this day's sheet named these alerts. The caller holds the lock of the bid files."""
     if alerts:
         path = _memory(warehouse, market, "shown")
         _write(path, _read(path) | {alert.key: str(day) for alert in alerts})
@@ -43,7 +43,7 @@ def _memory(warehouse: Warehouse, market: Market, name: str) -> Path:
 
 
 def _read(path: Path) -> dict[str, str]:
-    """If the file is lost or damaged, the alerts are told again."""
+    """The day of each alert that was told, by its key. If the file is lost or damaged, the alerts are told again."""
     try:
         return {str(key): str(day) for key, day in dict(json.loads(path.read_bytes())).items()}
     except (OSError, ValueError, TypeError):

@@ -15,7 +15,7 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.pipeline.issued import read_issues
 from dart_assets.tables import PRICE_TABLES
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_backtest_days
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -33,19 +33,22 @@ def book_days(warehouse: Warehouse, market: Market) -> list[date]:
 
 
 def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data: MarketData | None = None) -> Trades:
-    """At the warehouse's prices, unless `data` brings newer ones. It writes nothing, and waits for no writer."""
+    """These days' bids and awards, at the warehouse's prices unless `data` brings newer ones.
+
+    It writes nothing, and waits for no writer.
+    """
     with warehouse.reading():
         if data is None:
-            held = lazy_market_data(warehouse, market, list(days))
-            prices = {table: held.tables[table] for table in PRICE_TABLES}
-            data = replace(held, tables=prices, simulated=ledger_of(warehouse).simulated)
+            stored = lazy_market_data(warehouse, market, list(days))
+            prices = {table: stored.tables[table] for table in PRICE_TABLES}
+            data = replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
         issues = read_issues(warehouse, market, days)
         awards = read_awards(warehouse, market, days)
         return Trades(issues, awards, data, working_study(warehouse, market.key))
 
 
 def read_backtested(warehouse: Warehouse, market: Market, last: date) -> Backtested | None:
-    """Up to a day, so that a book for past days is not judged by later ones."""
+    """The stored backtest up to a day, so that a book for past days is not judged by later ones."""
     ledger = ledger_of(warehouse)
     if market.key not in ledger.studies:
         return None
@@ -57,7 +60,7 @@ def read_backtested(warehouse: Warehouse, market: Market, last: date) -> Backtes
 
 
 def read_book(warehouse: Warehouse, market: Market, start: date | None, end: date | None) -> DeskBook | None:
-    """None if the period has no day with bids or awards."""
+    """The book for a period, or None if the period has no day with bids or awards."""
     days = [day for day in book_days(warehouse, market) if day <= (end or date.max)]
     if not days or days[-1] < (start or date.min):
         return None
@@ -81,12 +84,13 @@ def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime) -> Path
 def recent_trades(
     warehouse: Warehouse, market: Market, before: date = date.max, data: MarketData | None = None
 ) -> Trades:
-    """Enough of the newest days for `standing_alerts`."""
+    """The trades of enough of the newest days for `standing_alerts`."""
     days = [day for day in book_days(warehouse, market) if day < before]
     return read_trades(warehouse, market, days[-ALERT_DAYS - max(STRETCH_DAYS) :], data)
 
 
 def standing_alerts(warehouse: Warehouse, trades: Trades) -> list[Alert]:
+    """The alerts of the newest ALERT_DAYS days."""
     if not trades.days:
         return []
     alerts = find_alerts(trades, read_backtested(warehouse, trades.market, trades.days[-1]))

@@ -13,7 +13,8 @@ from dart_assets.clock import among, operating_dates
 from dart_assets.desk.book.trades import Trades
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
-from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.issue import Issue
 from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_rows
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -62,7 +63,7 @@ def build_live_pnl(warehouse: Warehouse, market: Market, days: Iterable[date]) -
         issues = _stored_issues(warehouse, market, issued)
         # Only an award on a side that was not bid needs the record, for its study's fee.
         for day, record in _records(warehouse, market, issued & awards.days).items():
-            issues[day] = replace(issues[day], study_id=record.study_id, basis=record.basis)
+            issues[day] = replace(issues[day], study_id=record.study_id, provenance=record.provenance)
         data = lazy_market_data(warehouse, market, days)
         frame = Trades(issues, awards, data, working_study(warehouse, market.key)).live_pnl
         settled = frame["pnl_usd"].notna().groupby(operating_dates(market, frame["interval_start_utc"])).mean()
@@ -83,7 +84,7 @@ def read_issues(warehouse: Warehouse, market: Market, days: Iterable[date]) -> d
 
 
 def _records(warehouse: Warehouse, market: Market, days: Iterable[date]) -> dict[date, Issue]:
-    """Those that can be read. `BidFolder.problems` names the others."""
+    """The records of these days that can be read. `BidFolder.problems` names the others."""
     folder = BidFolder(warehouse.bids, market)
     records = {}
     for day in days:
@@ -157,7 +158,7 @@ def _stored_bids(warehouse: Warehouse, market: Market, days: Iterable[date]) -> 
 
 
 def _stored_issues(warehouse: Warehouse, market: Market, days: Set[date]) -> dict[date, Issue]:
-    """As the warehouse holds them, without their model and inputs."""
+    """These days' bids as the warehouse holds them, which is without their model and inputs."""
     stored = _stored_bids(warehouse, market, days)
     simulated = ledger_of(warehouse).simulated
     stored_days = operating_dates(market, stored["interval_start_utc"])

@@ -40,22 +40,22 @@ def check_storable(study: Study) -> None:
 
 
 def days_to_download(ledger: Ledger, fetcher: Fetcher, table: str, days: Iterable[date]) -> list[date]:
-    """Those that are posted, and incomplete, awaiting final prices, or recent enough to be corrected."""
+    """Those of these days that are posted, and are incomplete, await final prices or may still be corrected."""
     if not has_route(fetcher.market, table):
         return []
     market = fetcher.market
-    held = ledger.days(table, fetcher.market.key)
+    stored = ledger.days(table, fetcher.market.key)
     is_zonal = table.endswith("prices") or (market.zonal_load and table in HOURLY_TABLES)
     zones = len(market.zones) if is_zonal else 1
-    settled = fetcher.today - timedelta(CORRECTION_DAYS)
+    corrections_end = fetcher.today - timedelta(CORRECTION_DAYS)
 
     def is_done(day: date) -> bool:
-        whole = day in held and held[day].good and held[day].zones >= zones
-        if whole and held[day].preliminary and table == "real_time_prices":
+        whole = day in stored and stored[day].good and stored[day].zones >= zones
+        if whole and stored[day].preliminary and table == "real_time_prices":
             return False
-        return whole and not fetcher.refresh and (day < settled or table == "bid_stacks")
+        return whole and not fetcher.refresh and (day < corrections_end or table == "bid_stacks")
 
-    # A forecast reaches beyond the day of its issue.
+    # A forecast reaches beyond the day of its publication.
     reach = timedelta(1 if table == "load_forecasts" else 0)
     return [day for day in days if not is_done(day) and fetcher.is_posted(table, day - reach)]
 
@@ -97,9 +97,9 @@ def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[
     market = fetcher.market
     lacking = set(days_to_download(ledger_of(warehouse), fetcher, table, days))
     if market.has_nodes and table.endswith("prices"):
-        held = hours_by_zone(warehouse, table, market.key)
+        stored = hours_by_zone(warehouse, table, market.key)
         wanted = (*market.zones, *market.nodes)
-        lacking.update(day for day in days if day in held and not all(held[day].get(place) for place in wanted))
+        lacking.update(day for day in days if day in stored and not all(stored[day].get(place) for place in wanted))
     if days and days[-1] >= fetcher.today:
         # ERCOT corrects prices months later, so catching up to today includes the old days that it has just corrected.
         lacking.update(corrected_days(fetcher, table) & ledger_of(warehouse).days(table, market.key).keys())
@@ -120,7 +120,10 @@ def describe_download(fetcher: Fetcher, lacking: Mapping[str, Sequence[date]]) -
 
 
 def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> list[date]:
-    """Stacks are large, so of these days a study wants only those that k_E is read from or that settle on stacks."""
+    """Those of these days whose stacks the study needs, for k_E or for settlement.
+
+    Stacks are too large to fetch all.
+    """
     wanted = set(days_between(*study.as_of(max(days, default=None)).test_window)) if study.settles_on_stacks else set()
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
         data = lazy_market_data(warehouse, study.market, days)

@@ -24,11 +24,12 @@ from dart_assets.pipeline.book import recent_trades, standing_alerts
 from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
-from dart_assets.pipeline.morning_inputs import Inputs, days_to_refresh, fresh_inputs, held_inputs
+from dart_assets.pipeline.morning_inputs import MorningInputs, days_to_refresh, fresh_inputs, stored_inputs
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.decisions import Decisions
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -41,6 +42,8 @@ _BID_COLUMNS = ["zone", "interval_start_utc", "side", "mw", "price_limit"]
 
 @dataclass(eq=False)
 class Morning:
+    """The outcome of one morning: the day's bids, its files and all that the trader must be told."""
+
     issue: Issue
     is_new: bool
     outlook: Outlook | None = None
@@ -90,7 +93,10 @@ def run_morning(
     reissue: bool,
     skip: Skip | None = None,
 ) -> Morning:
-    """Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing."""
+    """Make one day's bids, and write their files.
+
+    Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing.
+    """
     _check(study, day)
     study = study.as_of(day)
     folder = BidFolder(warehouse.bids, study.market)
@@ -146,7 +152,7 @@ def _check(study: Study, day: date) -> None:
 
 def _new_bids(
     warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, skip: Skip | None
-) -> tuple[Inputs, Issue, Decisions]:
+) -> tuple[MorningInputs, Issue, Decisions]:
     ledger = ledger_of(warehouse)
     market = study.market
     now = clock()
@@ -185,8 +191,8 @@ def _check_gate_is_open(folder: BidFolder, day: date, now: datetime) -> None:
 
 
 def _check_skip_is_in_force(folder: BidFolder, day: date, skip: Skip | None) -> None:
-    """The trader must not believe that a zone was left out of bids that still hold it."""
-    recorded = Skip.from_record(folder.read(day).basis) if skip else None
+    """Refuse a skip that the issued bids lack, so that the trader never believes that a zone was left out."""
+    recorded = Skip.from_record(folder.read(day).provenance) if skip else None
     if skip and not (recorded and recorded.covers(skip)):
         raise DartError(
             f"Nothing was skipped: the bids for {day} were issued before, and stand as they are. To replace them with "
@@ -220,18 +226,18 @@ def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: d
     morning = Morning(issue, is_new=False, warnings=warnings)
     _write_upload_files(morning, warehouse, folder, asked)
     with _as_warning(morning, "The morning sheet could not be drawn"):
-        study = Study(**issue.basis["study"]).as_of(day) if issue.basis else asked
-        inputs = held_inputs(warehouse, study, day)
+        study = Study(**issue.provenance["study"]).as_of(day) if issue.provenance else asked
+        inputs = stored_inputs(warehouse, study, day)
         morning.outlook = assess(issue, study, inputs.data, _look_back(morning, warehouse, inputs.data))
         if not folder.sheet_path(day).exists():
             _draw_sheet(morning, morning.outlook, warehouse, _decisions_again(warehouse, study, inputs, issue))
     return morning
 
 
-def _decisions_again(warehouse: Warehouse, study: Study, inputs: Inputs, issue: Issue) -> Decisions | None:
-    """They explain the issued bids only if the data held today leads to just those bids."""
+def _decisions_again(warehouse: Warehouse, study: Study, inputs: MorningInputs, issue: Issue) -> Decisions | None:
+    """The decisions behind issued bids, made again. None unless today's data leads to just those bids."""
     with suppress(DartError):
-        skip = Skip.from_record(issue.basis)
+        skip = Skip.from_record(issue.provenance)
         again, decisions = decide(
             warehouse, study, issue.day, inputs, lambda: issue.issued_at, allow_gaps=True, skip=skip
         )
@@ -241,7 +247,7 @@ def _decisions_again(warehouse: Warehouse, study: Study, inputs: Inputs, issue: 
 
 
 def _write_upload_files(morning: Morning, warehouse: Warehouse, folder: BidFolder, study: Study) -> None:
-    """After a reissue, also find what must be cancelled."""
+    """Write the files for the operator and, after a reissue, find what must be cancelled."""
     issue = morning.issue
     settings = study.upload
     with _as_warning(morning, "The upload files were not written"):
@@ -277,7 +283,7 @@ def _draw_sheet(morning: Morning, outlook: Outlook, warehouse: Warehouse, decisi
 
 @contextmanager
 def _as_warning(morning: Morning, what: str) -> Iterator[None]:
-    """The bids are safe by now, so no fault of any kind in what follows them may fail the morning."""
+    """Turn any fault into a warning. The bids are safe by now, so nothing that follows them may fail the morning."""
     try:
         yield
     except Exception as error:

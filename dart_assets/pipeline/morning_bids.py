@@ -11,23 +11,23 @@ import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.errors import MissingInputsError
-from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
 from dart_assets.forecast.spikes.windows import trades_spikes
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
-from dart_assets.forecast.spreads.adaptive_zones import complete_zones, without_incomplete_zones
+from dart_assets.forecast.spreads.registry import forecaster_behind, get_forecaster
 from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.panel import Panel
 from dart_assets.pipeline.morning_checks import size_warnings, source_warnings
 from dart_assets.pipeline.morning_history import history_faults
-from dart_assets.pipeline.morning_inputs import Inputs, absent_inputs, old_load_forecast, stale_drivers
+from dart_assets.pipeline.morning_inputs import MorningInputs, absent_inputs, old_load_forecast, stale_drivers
 from dart_assets.sources.download import download_obstacle
-from dart_assets.study import SPIKE_STRATEGIES, Study
+from dart_assets.study import Study
 from dart_assets.tables import MODEL_TABLES
-from dart_assets.trading.bid_files import Issue, plain_records
-from dart_assets.trading.cautions import fee_warnings, volume_warnings
+from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
+from dart_assets.trading.calibration import Model, calibrate
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import carried_fee_warnings
-from dart_assets.trading.model import Model, calibrate
+from dart_assets.trading.issue import Issue, plain_records
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.skips import Skip
 from dart_assets.version import __version__
@@ -39,7 +39,13 @@ Clock = Callable[[], datetime]
 
 
 def decide(
-    warehouse: Warehouse, study: Study, day: date, inputs: Inputs, clock: Clock, allow_gaps: bool, skip: Skip | None
+    warehouse: Warehouse,
+    study: Study,
+    day: date,
+    inputs: MorningInputs,
+    clock: Clock,
+    allow_gaps: bool,
+    skip: Skip | None,
 ) -> tuple[Issue, Decisions]:
     """The day's bids, stamped with the time at which they were ready. Nothing is written."""
     market = study.market
@@ -48,9 +54,10 @@ def decide(
     wanted = panel.hours.within(day, day)
     model, model_warnings = _model(warehouse, panel, features)
     strategy = model.bid_strategy
-    forecasts = {} if strategy in SPIKE_STRATEGIES else _forecasts(panel, study, np.flatnonzero(wanted), strategy)
-    if strategy == "adaptive" and allow_gaps:
-        forecasts[strategy] = without_incomplete_zones(panel, study, forecasts[strategy])
+    forecaster = forecaster_behind(study, strategy)
+    forecasts = _forecasts(panel, study, np.flatnonzero(wanted), strategy) if forecaster else {}
+    if forecaster and forecaster.gap_handling and allow_gaps:
+        forecasts[strategy] = forecaster.gap_handling.without_incomplete_zones(panel, study, forecasts[strategy])
     decisions = Decisions(model, panel, features, wanted, forecasts, skip)
     bids = decisions.bid_tables([strategy])["bids"]
 
@@ -64,16 +71,16 @@ def decide(
     warnings += history.warnings
     warnings += old_load_forecast(panel, study, day)
     warnings += carried_fee_warnings(study, day.year)
-    if strategy not in (*SPIKE_STRATEGIES, "adaptive"):
+    if forecaster and forecaster.reads_drivers:
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
     warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
 
-    basis = _basis(decisions)
-    basis["notes"] = [*inputs.notes, *history.notes]
+    provenance = _provenance(decisions)
+    provenance["notes"] = [*inputs.notes, *history.notes]
     if strategy in study.forecasters:
-        basis["source_hash"] = source_hash(strategy, study.forecasters[strategy])
-        warnings += source_warnings(warehouse, study, strategy, basis["source_hash"])
+        provenance["source_hash"] = source_hash(strategy, study.forecasters[strategy])
+        warnings += source_warnings(warehouse, study, strategy, provenance["source_hash"])
     issued_at = clock()
     segments = with_terms(bids, panel, study, model.impact).assign(
         issued_at_utc=pd.Timestamp(issued_at).tz_convert("UTC").floor("s"),
@@ -81,11 +88,11 @@ def decide(
         study_id=study.id,
     )
     segments = schemas.validate("issued_bids", segments)
-    issue = Issue(market, day, issued_at, strategy, study.id, inputs.data.simulated, warnings, segments, basis)
+    issue = Issue(market, day, issued_at, strategy, study.id, inputs.data.simulated, warnings, segments, provenance)
     return issue, decisions
 
 
-def _model(warehouse: Warehouse, panel: Panel, features: Features) -> tuple[Model, list[str]]:
+def _model(warehouse: Warehouse, panel: Panel, features: SpikeFeatures) -> tuple[Model, list[str]]:
     """The stored model if it is this study's, otherwise one fitted now and kept only in the bids' record."""
     study = features.study
     ledger = ledger_of(warehouse)
@@ -104,7 +111,7 @@ def _model(warehouse: Warehouse, panel: Panel, features: Features) -> tuple[Mode
 
 
 def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> dict[str, SpreadForecast]:
-    """The reasons come with the forecast, which saves fitting twice. They serve only the sheet, so they may fail."""
+    """The strategy's forecast with its reasons or, if those fail, without them, as they serve only the sheet."""
     with suppress(Exception):
         return forecast_spreads(panel, study, rows, [strategy], explain=True)
     return forecast_spreads(panel, study, rows, [strategy])
@@ -124,23 +131,25 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
     if bid and allow_gaps:
         return [message]
     advice = []
+    forecaster = forecaster_behind(study, strategy)
     if absent and (obstacle := download_obstacle(study.market)):
         advice.append(obstacle)
     if bid:
         advice.append("Pass --allow-gaps to bid the other hours.")
-    elif strategy == "adaptive" and not allow_gaps:
+    elif forecaster and forecaster.gap_handling and not allow_gaps:
         rows = np.flatnonzero(decisions.wanted)
-        if 0 < len(complete_zones(decisions.panel, study, rows)) < len(study.zones):
+        if 0 < len(forecaster.gap_handling.complete_zones(decisions.panel, study, rows)) < len(study.zones):
             advice.append("Pass --allow-gaps to bid the other zones.")
     raise MissingInputsError(" ".join([message, *context, *advice, "No bid file was written."]))
 
 
-def _basis(decisions: Decisions) -> dict[str, Any]:
+def _provenance(decisions: Decisions) -> dict[str, Any]:
+    """The study, model and inputs behind the bids, as plain values for their record."""
     model = decisions.model
     panel = decisions.panel
     wanted = decisions.wanted
     features = pd.DataFrame(decisions.features.matrix[wanted], columns=feature_names(model.study))
-    basis = {
+    provenance = {
         "release": __version__,
         "study": json.loads(model.study.to_json()),
         "model": {name: plain_records(table) for name, table in model.tables.items()},
@@ -149,12 +158,11 @@ def _basis(decisions: Decisions) -> dict[str, Any]:
         "emptied_by": decisions.emptying_limits(model.bid_strategy),
     }
     if decisions.skip:
-        basis["skip"] = {**decisions.skip.to_record(), **decisions.skip_effect(model.bid_strategy)}
+        provenance["skip"] = {**decisions.skip.to_record(), **decisions.skip_effect(model.bid_strategy)}
     if forecast := decisions.forecasts.get(model.bid_strategy):
         grids = {name: getattr(forecast, name) for name in ("spread", "price", "price_step", "pass_through")}
-        basis["edge"] = {name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()}
-        if model.bid_strategy == "adaptive":
-            basis |= {"edge_model": forecast.record["refits"], "edge_inputs": forecast.record.get("inputs", {})}
-        else:
-            basis["edge_model"] = dict(forecast.record)
-    return basis
+        provenance["edge"] = {
+            name: plain_records(pd.DataFrame(grid, columns=panel.zones)) for name, grid in grids.items()
+        }
+        provenance |= get_forecaster(model.bid_strategy).provenance(forecast)
+    return provenance

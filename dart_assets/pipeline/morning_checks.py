@@ -8,7 +8,7 @@ from dart_assets.days import days_between
 from dart_assets.files import write_atomically
 from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.study import Study
-from dart_assets.warehouse.figures import mwh_by_day
+from dart_assets.warehouse.aggregates import mwh_by_day
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -19,7 +19,7 @@ _TIMES_THE_MEDIAN = 3.0
 
 
 def size_warnings(warehouse: Warehouse, study: Study, day: date, strategy: str, mwh: float) -> list[str]:
-    """A fault that no rule foresaw often shows as bids far larger than any of the last weeks."""
+    """A warning if the bids are far larger than any of the last weeks, which is how an unforeseen fault often shows."""
     recent = _recent_mwh(warehouse, study.iso, day, strategy)
     if len(recent) < _LEAST_RECENT_DAYS or not is_far_larger(mwh, recent):
         return []
@@ -34,7 +34,7 @@ def is_far_larger(mwh: float, recent: list[float]) -> bool:
 
 
 def _recent_mwh(warehouse: Warehouse, iso: str, day: date, strategy: str) -> list[float]:
-    """Of the days with bids: those that were issued or, where none were, the backtest's."""
+    """The MWh of each recent day with bids: those that were issued or, where none were, the backtest's."""
     if not warehouse.exists():
         return []
     days = days_between(day - timedelta(3 * _RECENT_DAYS), day - timedelta(1))
@@ -66,7 +66,7 @@ def has_edited_forecaster(warehouse: Warehouse, study: Study) -> bool:
 
 
 def source_warnings(warehouse: Warehouse, study: Study, name: str, present_hash: str) -> list[str]:
-    """A study's id covers where a forecaster is imported from, but not its code."""
+    """A warning if a forecaster's code is not the code that was backtested, which a study's id does not cover."""
     stored = ledger_of(warehouse).studies.get(study.iso)
     backtested = _backtested_hashes(warehouse, study.iso).get(study.forecasters[name])
     remedy = "Run the study again to test the code that bids."

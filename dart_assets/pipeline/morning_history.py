@@ -24,7 +24,10 @@ _RUNS_OF_DAYS_NAMED = 12
 
 @dataclass(frozen=True)
 class HistoryFaults:
-    """Faults in recent days move the bids, so they are warnings. Older days only teach the models, and get notes."""
+    """The faults in a morning's history.
+
+    Faults in recent days move the bids, so they are warnings. Older days only teach the models, and get notes.
+    """
 
     market: Market
     findings: list[str]

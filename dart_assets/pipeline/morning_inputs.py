@@ -9,7 +9,7 @@ import pandas as pd
 
 from dart_assets.clock import instants
 from dart_assets.days import days_between
-from dart_assets.forecast.spreads.adaptive_features import reads_whole_days_only
+from dart_assets.forecast.spreads.registry import forecaster_behind
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
@@ -17,7 +17,8 @@ from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_ga
 from dart_assets.sources.download import download_obstacle, download_table
 from dart_assets.sources.http.client import LoginError
 from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
-from dart_assets.study import SPIKE_STRATEGIES, Study
+from dart_assets.sources.routes.remarks import Severity
+from dart_assets.study import Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger
@@ -34,7 +35,9 @@ _PAUSES_SAMPLED = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
+class MorningInputs:
+    """The data that a morning bids from, and what must be said about its download."""
+
     data: MarketData
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -43,27 +46,27 @@ class Inputs:
 
 
 def days_to_refresh(ledger: Ledger, iso: str, last: date) -> list[date]:
-    """The last month, for corrections and gaps, and everything since the last whole day of real-time prices."""
+    """The days to download again: the last month, and all since the last whole day of real-time prices."""
     whole = [day for day, state in ledger.days("real_time_prices", iso).items() if state.good and day <= last]
     start = last - timedelta(_GAP_SEARCH_DAYS)
     return days_between(min(start, max(whole, default=start) - timedelta(CORRECTION_DAYS)), last)
 
 
-def held_inputs(warehouse: Warehouse, study: Study, day: date) -> Inputs:
-    return Inputs(read_market_data(warehouse, study.market, study.days(day)))
+def stored_inputs(warehouse: Warehouse, study: Study, day: date) -> MorningInputs:
+    return MorningInputs(read_market_data(warehouse, study.market, study.days(day)))
 
 
-def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> Inputs:
-    """The held data with what can be downloaded. The downloads go to the cache, and the catch-up stores them."""
+def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, now: datetime) -> MorningInputs:
+    """The stored data with what can be downloaded now. Downloads go to the cache, and the catch-up stores them."""
     market = study.market
-    held = held_inputs(warehouse, study, day)
+    stored = stored_inputs(warehouse, study, day)
     if ledger.simulated or download_obstacle(market):
-        return held
-    gap_days = _recent_gap_days(held.data, study, day)
+        return stored
+    gap_days = _recent_gap_days(stored.data, study, day)
     is_history = day < market.day_of(now) - timedelta(CORRECTION_DAYS)
-    is_whole = not gap_days and not any(absent_inputs(held.data, study, day, name) for name in study.traded)
+    is_whole = not gap_days and not any(absent_inputs(stored.data, study, day, name) for name in study.traded)
     if is_history and is_whole:
-        return held
+        return stored
     fetcher = Fetcher(market, warehouse.raw, now, deadline=market.gate_for(day))
     days = days_to_refresh(ledger, study.iso, day)[-_MAX_CATCH_UP_DAYS:]
     wanted = {
@@ -72,10 +75,11 @@ def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, 
     }
     fetched = {table: download_table(fetcher, table, own) for table, own in wanted.items()}
     failures = [f"Download failed: {problem}" for problem in fetcher.problems]
-    notes = [note for note in dict.fromkeys(fetcher.notes) if note not in fetcher.fallback_notes]
     login_refused = any(isinstance(problem, LoginError) for problem in fetcher.problems)
-    data = held.data.with_rows(fetched).with_left_out(fetcher.left_out)
-    return Inputs(data, [*failures, *fetcher.fallback_notes], notes, login_refused)
+    data = stored.data.with_rows(fetched).with_left_out(fetcher.left_out)
+    return MorningInputs(
+        data, [*failures, *fetcher.texts(Severity.FALLBACK)], fetcher.texts(Severity.NOTE), login_refused
+    )
 
 
 def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set[date]]:
@@ -88,15 +92,15 @@ def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set
 
 
 def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:
-    """The recent figures that the strategy reads, that should be public by the morning run, and that are not held."""
+    """Phrases for the recent inputs of the strategy that should be public by the morning run, and are missing."""
     market = study.market
     panel = Panel.covering(data, study.zones, day, day)
     hours = panel.hours
     eve = day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
-    recent = whole_days if strategy in SPIKE_STRATEGIES else whole_days | hours.within(eve, eve)
-    reads_outcomes_by_whole_days = strategy == "adaptive" and reads_whole_days_only(market)
-    outcomes = whole_days if reads_outcomes_by_whole_days else recent
+    forecaster = forecaster_behind(study, strategy)
+    recent = whole_days | hours.within(eve, eve) if forecaster else whole_days
+    outcomes = recent if forecaster and forecaster.reads_morning_hours(market) else whole_days
     run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]
     expected = [
         ("day-ahead prices", panel.day_ahead, study.zones, recent),
@@ -129,22 +133,28 @@ def _where(zones: tuple[str, ...], lacking: np.ndarray) -> str:
 
 
 def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
-    """An issue comes at least daily, so one more than a day older than the gate means that the newest is missing."""
+    """A warning if the newest load forecast is missing.
+
+    Forecasts come at least daily, so one from more than a day before the gate is not the newest.
+    """
     if not study.load_forecast:
         return []
-    issues = panel.newest_issues("gate")
-    published = instants(issues["published_at_utc"]).astype("datetime64[s]").astype(float)
-    used = to_grid(issues, published, panel.hours, study.load_zones)[panel.hours.within(day, day)]
+    vintages = panel.newest_vintages("gate")
+    published = instants(vintages["published_at_utc"]).astype("datetime64[s]").astype(float)
+    used = to_grid(vintages, published, panel.hours, study.load_zones)[panel.hours.within(day, day)]
     oldest = np.nanmin(used, initial=np.inf)
     gate = study.market.gate_for(day)
     if gate.timestamp() - oldest <= timedelta(hours=25).total_seconds():
         return []
     issued = pd.Timestamp(oldest, unit="s", tz="UTC").tz_convert(study.market.timezone)
-    return [f"The newest load forecast is missing; the issue of {issued:%Y-%m-%d %H:%M} was used instead."]
+    return [f"The newest load forecast is missing; the one published at {issued:%Y-%m-%d %H:%M} was used instead."]
 
 
 def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> list[str]:
-    """Each driver is judged by its own rhythm, as one may come hourly and another on trading days only."""
+    """A warning for each driver that has been silent for too long.
+
+    Each driver is judged by its own rhythm, as one may come hourly and another on trading days only.
+    """
     drivers = data.tables["drivers"]
     moment = min(now, study.market.gate_for(day))
     warnings = []

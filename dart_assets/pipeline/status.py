@@ -83,12 +83,12 @@ def shortfalls(
             return "has no rows"
         hours = market.hours_in(day)
         zones_by_hours = defaultdict(list)
-        for zone, held in by_zone[day].items():
-            if held < hours:
-                zones_by_hours[held].append(zone)
+        for zone, stored in by_zone[day].items():
+            if stored < hours:
+                zones_by_hours[stored].append(zone)
         return "; ".join(
-            f"has {f'{held} of {hours} hours' if held else 'no rows'} for {describe_zones(zones)}"
-            for held, zones in sorted(zones_by_hours.items())
+            f"has {f'{stored} of {hours} hours' if stored else 'no rows'} for {describe_zones(zones)}"
+            for stored, zones in sorted(zones_by_hours.items())
         )
 
     return {day: shortfall(day) for day in days}
@@ -101,7 +101,7 @@ def outdated(ledger: Ledger, iso: str) -> list[str]:
     return [asset for asset in STUDY_ASSETS if asset in unbuilt | stale]
 
 
-def held_isos(ledger: Ledger) -> list[str]:
+def stored_isos(ledger: Ledger) -> list[str]:
     return sorted({iso for _, iso in ledger.partitions})
 
 

@@ -76,8 +76,8 @@ def naming_days_to_backfill(warehouse: Warehouse, study: Study) -> Iterator[None
         ledger = ledger_of(warehouse)
         tables_by_days = dict[str, list[str]]()
         for table in needed_tables(study):
-            held = ledger.days(table, study.iso)
-            if lacking := [day for day in as_held(study, ledger).days_in_windows() if day not in held]:
+            stored = ledger.days(table, study.iso)
+            if lacking := [day for day in as_held(study, ledger).days_in_windows() if day not in stored]:
                 tables_by_days.setdefault(describe_days(lacking), []).append(table)
         backfills = "".join(f"Backfill {', '.join(tables)} for {days}. " for days, tables in tables_by_days.items())
         raise MissingDataError(

@@ -32,7 +32,9 @@ def notify(text: str, warn: Callable[[str], None]) -> bool:
 
 
 def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]:
-    """Teams accepts plain text and then shows nothing, while other services refuse the fields of its card."""
+    """The JSON to post. Teams accepts plain text and then shows nothing, while other services refuse the fields of its
+    card.
+    """
     form = settings().webhook_format.strip().lower()
     if form not in ("text", "teams"):
         if form:
@@ -55,9 +57,9 @@ def _message(url: str, text: str, warn: Callable[[str], None]) -> dict[str, Any]
 
 
 def _inert(text: str) -> str:
-    """Names come from users' files, so none may call a channel or become a link.
+    """The text, changed so that no name from a user's file can call a channel or become a link.
 
-    Slack and Google Chat mark those with angle brackets. Mattermost and its kin use @ and Markdown, which a space of
-    no width breaks.
+    Slack and Google Chat mark those with angle brackets. Mattermost and its kin use @ and Markdown, which a space of no
+    width breaks.
     """
     return html.escape(text, quote=False).replace("@", "@\u200b").replace("](", "]\u200b(")

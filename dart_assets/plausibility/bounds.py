@@ -9,12 +9,12 @@ from dart_assets.tables import PRICE_TABLES
 _FURTHEST_AHEAD = timedelta(31)
 
 
-def figure_column(table: str) -> str:
+def value_column_of(table: str) -> str:
     return "lmp" if table in PRICE_TABLES else "load_mw"
 
 
 def possible_range(market: Market, table: str, is_node: bool) -> tuple[float, float]:
-    """A figure can be true only if it lies strictly between these two."""
+    """The bounds of a table's values. One can be true only if it lies strictly between them."""
     if table not in PRICE_TABLES:
         return 0.0, market.bounds.load_mw
     return market.bounds.node_price if is_node else market.bounds.zone_price

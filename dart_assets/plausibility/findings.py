@@ -35,7 +35,7 @@ class Finding:
 
 
 def impossible(market: Market, table: str, zone: str, start: datetime, value: float, hours: int, place: str) -> Finding:
-    """For the first of a zone's `hours` impossible figures in one day. `place` says where it was read."""
+    """The finding for the first of a zone's `hours` impossible values in one day. `place` says where it was read."""
     fault = "lies in the future" if start > last_possible_hour() else "cannot be true"
     others = f", like {hours - 1} more of that day" if hours > 1 else ""
     reason = f"{at_hour(market, table, value, start)} {fault}{others} ({place})"

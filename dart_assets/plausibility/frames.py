@@ -7,7 +7,7 @@ import pandas as pd
 
 from dart_assets.clock import instants
 from dart_assets.markets import Market
-from dart_assets.plausibility.bounds import figure_column, last_possible_hour, possible_range
+from dart_assets.plausibility.bounds import last_possible_hour, possible_range, value_column_of
 from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records
@@ -20,7 +20,7 @@ def is_impossible(market: Market, table: str, frame: pd.DataFrame) -> np.ndarray
     at_node = possible_range(market, table, is_node=True)
     at_zone = possible_range(market, table, is_node=False)
     lowest, highest = (np.where(is_node, node, zone) for node, zone in zip(at_node, at_zone, strict=True))
-    values = frame[figure_column(table)].to_numpy()
+    values = frame[value_column_of(table)].to_numpy()
     return (values <= lowest) | (values >= highest) | (frame["interval_start_utc"] > last_possible_hour()).to_numpy()
 
 
@@ -36,7 +36,7 @@ def _columns(table: str, frame: pd.DataFrame) -> Columns:
         tuple(zones.categories),
         zones.codes.to_numpy(),
         _seconds(frame["interval_start_utc"]),
-        frame[figure_column(table)].to_numpy(),
+        frame[value_column_of(table)].to_numpy(),
         frame["loss"].to_numpy() if "loss" in frame else None,
         _seconds(frame["published_at_utc"]) if "published_at_utc" in frame else None,
     )

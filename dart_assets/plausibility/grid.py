@@ -29,7 +29,10 @@ class Columns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DayGrid:
-    """Hours are counted from the local midnight, so most days leave the last one empty. NaN is not held."""
+    """One table as days x hours x zones, in which NaN is not known.
+
+    Hours are counted from the local midnight, so most days leave the last of the 25 empty.
+    """
 
     market: Market
     table: str
@@ -40,7 +43,10 @@ class DayGrid:
 
     @classmethod
     def of(cls, market: Market, table: str, rows: Columns, days: list[date]) -> "DayGrid":
-        """`days` follow one another, and hold every row. Of a forecast, the last issue before the gate is taken."""
+        """The grid of these rows.
+
+        `days` follow one another, and hold every row. Of a forecast, the last vintage before the gate is taken.
+        """
         midnights = np.array([market.day_start(day).timestamp() for day in days], np.int64)
         day = midnights.searchsorted(rows.start, "right") - 1
         hour = (rows.start - midnights[day]) // _HOUR_SECONDS
@@ -71,17 +77,17 @@ class DayGrid:
         return self.market.day_start(self.days[day]).astimezone(UTC) + timedelta(hours=hour)
 
     def fingerprint(self, day: int, zone: int) -> str:
-        """It changes when any figure of the zone's day does."""
+        """A short hash of one zone's day, which changes when any of its values does."""
         figures = np.nan_to_num(self.values[day, :, zone].round(2), nan=np.inf) + 0.0
         return hashlib.sha256(figures.tobytes()).hexdigest()[:12]
 
 
 def median(values: np.ndarray, axis: int) -> np.ndarray:
-    """Of what is held; NaN where nothing is. It sorts once, which is far quicker than numpy's nanmedian."""
+    """The median of the known values, or NaN where none is. It sorts once, which is far quicker than nanmedian."""
     ordered = np.sort(values, axis=axis)
-    held = np.isfinite(ordered).sum(axis=axis, keepdims=True)
-    lower = np.take_along_axis(ordered, np.maximum(held - 1, 0) // 2, axis)
-    upper = np.take_along_axis(ordered, held // 2, axis)
+    known = np.isfinite(ordered).sum(axis=axis, keepdims=True)
+    lower = np.take_along_axis(ordered, np.maximum(known - 1, 0) // 2, axis)
+    upper = np.take_along_axis(ordered, known // 2, axis)
     return ((lower + upper) / 2).squeeze(axis)
 
 

@@ -20,6 +20,8 @@ GAP = "gap"
 
 @dataclass(frozen=True)
 class Records:
+    """What was left out as impossible, and the findings that the user has accepted."""
+
     left_out: tuple[Finding, ...] = ()
     accepted: frozenset[Finding] = frozenset()
 

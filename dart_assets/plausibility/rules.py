@@ -44,6 +44,8 @@ _MOST_ZONES_PAIRED = 20
 
 
 class Suspicion(NamedTuple):
+    """A zone's day that looks wrong, by its indices in the grid."""
+
     day: int
     zone: int
     reason: str
@@ -101,7 +103,7 @@ def extreme_price(grid: DayGrid, _: Grids) -> Suspicions:
 
 
 def lone_day_ahead_spike(grid: DayGrid, _: Grids) -> Suspicions:
-    """Real-time prices spike for one hour all the time. Day-ahead prices rise and fall over several."""
+    """A day-ahead price far from both its neighbours. Unlike real-time prices, these rise and fall over hours."""
     before, after = _neighbours(grid)
     beside = np.fmax(np.abs(before), np.abs(after))
     size = np.abs(grid.values)
@@ -110,7 +112,7 @@ def lone_day_ahead_spike(grid: DayGrid, _: Grids) -> Suspicions:
 
 
 def price_level(grid: DayGrid, _: Grids) -> Suspicions:
-    """A wrong unit, such as cents or $/kWh, shows against the zone's last weeks or against the other zones."""
+    """Prices in a wrong unit, such as cents or $/kWh, which show against the zone's last weeks or the other zones."""
     size = np.abs(grid.values)
     level = median(size, axis=1)
     highest = np.fmax.reduce(size, axis=1)
@@ -133,7 +135,7 @@ def load_level(grid: DayGrid, _: Grids) -> Suspicions:
 
 
 def lone_load_jump(grid: DayGrid, _: Grids) -> Suspicions:
-    """Such as the two passes of the repeated hour in autumn, added together."""
+    """An hour's load far from both its neighbours, as when the two passes of autumn's repeated hour are added up."""
     before, after = _neighbours(grid)
     is_jump = grid.values > _LOAD_JUMP_RATIO * np.fmax(before, after)
     is_dip = grid.values < np.minimum(before, after) / _LOAD_JUMP_RATIO
@@ -141,7 +143,7 @@ def lone_load_jump(grid: DayGrid, _: Grids) -> Suspicions:
 
 
 def swapped_zones(grid: DayGrid, _: Grids) -> Suspicions:
-    """Losses keep their order among zones far better than prices do, so they decide wherever they are held."""
+    """Two zones whose values have changed places. Losses decide where they are known, as they keep their order best."""
     zones = [number for number, zone in enumerate(grid.zones) if zone in grid.market.zones]
     if len(zones) > _MOST_ZONES_PAIRED:
         return

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dart_assets import wording
 from dart_assets.clock import BUCKETS
 
 if TYPE_CHECKING:
@@ -21,12 +22,12 @@ MOST_ZONES_ACROSS = 11
 
 
 def number(decimals: int, prefix: str = "", suffix: str = "", scale: float = 1.0) -> Format:
+    """A format for numbers, which are multiplied by `scale`. An unknown one is shown as a dash."""
+
     def write(value: Any) -> str:
         if pd.isna(value):
             return UNKNOWN
-        rounded = round(value * scale, decimals)
-        sign = MINUS if rounded < 0 else ""
-        return f"{sign}{prefix}{abs(rounded):,.{decimals}f}{suffix}"
+        return wording.number(value * scale, decimals, prefix).replace("-", MINUS) + suffix
 
     return write
 
@@ -56,7 +57,7 @@ def starred(cell: str, star: bool) -> str:
 
 
 def strategy_labels(names: pd.Series, summary: Mapping[str, Any]) -> list[str]:
-    """Results that no bids could have made are marked in every table that lists them."""
+    """The strategies' names for a table. Results that no bids could have made are marked as fractional."""
     fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
     return [f"{name} (fractional)" if name in fractional else name for name in names]
 
@@ -68,7 +69,9 @@ def ranges(lows: pd.Series, highs: pd.Series, write: Format) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
+    """A table whose cells have been formatted. `is_text` marks the columns that are aligned to the left."""
+
     header: list[str]
     rows: list[list[str]]
     is_text: list[bool]
@@ -80,7 +83,7 @@ class Block:
 
     title: str
     caption: str = ""
-    table: Table | None = None
+    table: TextTable | None = None
     figure: "Figure | None" = None
     name: str = ""
     width: int = 3
@@ -88,7 +91,7 @@ class Block:
 
 @dataclass(frozen=True)
 class Section:
-    """`key` is also its link's text in the page's header."""
+    """A part of a page. `key` is its anchor, and its link's text in the page's header."""
 
     key: str
     title: str
@@ -101,24 +104,24 @@ class Section:
             yield from blocks
 
 
-def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> Table:
+def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> TextTable:
     cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
-    return Table(
+    return TextTable(
         [heading for heading, _ in columns.values()],
         [list(row) for row in zip(*cells, strict=True)],
         [write in (text, band, yes_no) for _, write in columns.values()],
     )
 
 
-def grid(frame: pd.DataFrame, write: Format) -> Table:
+def grid(frame: pd.DataFrame, write: Format) -> TextTable:
     """A frame whose index labels its rows, and whose cells are all of one kind."""
     header = [str(frame.index.name).capitalize(), *map(text, frame.columns)]
     rows = [[text(name), *map(write, cells)] for name, cells in zip(frame.index, frame.to_numpy(), strict=True)]
-    return Table(header, rows, [True] + [False] * len(frame.columns))
+    return TextTable(header, rows, [True] + [False] * len(frame.columns))
 
 
 def by_bucket(frame: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Zones down, season and band across."""
+    """One column of a frame, with zones down and season and band across."""
     cells = frame.astype(dict.fromkeys(("zone", "season", "band"), str)).set_index(["zone", "season", "band"])[column]
     by_name = {f"{bucket[0]} {band(bucket[1])}": cells.xs(bucket, level=[1, 2]) for bucket in BUCKETS}
     return pd.DataFrame(by_name).sort_index()

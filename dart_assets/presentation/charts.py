@@ -8,33 +8,19 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from dart_assets.presentation.palette import COLOURS, OTHER_COLOURS, PALETTE
 from dart_assets.trading.metrics import drawdown
 
-COLOURS = {
-    "adaptive": "#0b6e4f",
-    "ensemble": "#c8352b",
-    "optimal": "#7b4fa3",
-    "clipped": "#d977a6",
-    "restricted": "#b08900",
-    "unit": "#33475b",
-    "always_inc": "#8fb4d9",
-    "always_dec": "#efb48a",
-    "INC": "#1f6fb2",
-    "DEC": "#d9691e",
-    "total": "#1c2733",
-    "made": "#33475b",
-    "expected": "#9aa5af",
-}
-# For zones, and for the user's own forecasters. Those least like the strategies' colours come first.
-_OTHER_COLOURS = "#1f6fb2 #d9691e #17a2b8 #8c564b #6b8e23 #c2417a #7b4fa3 #b08900 #0b6e4f #e377c2 #5b6770"
-_DAY_MILLISECONDS = 86_400_000
+DAY_MILLISECONDS = 86_400_000
 _FEW_DAYS = 7
 DOLLAR_AXIS = {"tickformat": "$~s", "hoverformat": "$,.0f"}
-_AXIS = {"gridcolor": "#e8ecef", "zerolinecolor": "#9aa5af", "automargin": True}
+AXIS = {"gridcolor": PALETTE["grid"], "zerolinecolor": PALETTE["grey"], "automargin": True}
+FONT = {"family": "system-ui, sans-serif", "size": 12, "color": PALETTE["slate"]}
+LEGEND = {"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0}
 
 
 def label(name: object) -> str:
-    """Plotly reads tags in any text that it draws, so a user's names are escaped."""
+    """A name as Plotly may draw it. Plotly reads tags in any text, so a user's names are escaped."""
     return escape(str(name), quote=False)
 
 
@@ -42,14 +28,14 @@ def chart(traces: Sequence[Any], x: dict[str, Any], y: dict[str, Any], hover: st
     layout = {
         # Plotly's own theme would be copied into the page once for every figure.
         "template": {},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#33475b"},
+        "font": FONT,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
         "showlegend": True,
-        "legend": {"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0},
+        "legend": LEGEND,
         "hovermode": hover,
         "barmode": "relative",
-        "xaxis": _AXIS | x,
-        "yaxis": _AXIS | y,
+        "xaxis": AXIS | x,
+        "yaxis": AXIS | y,
     }
     return go.Figure(traces, layout)
 
@@ -63,7 +49,7 @@ def titled(text: str, **settings: Any) -> dict[str, Any]:
 
 
 def colours_of(names: Iterable[str]) -> dict[str, str]:
-    others = cycle(_OTHER_COLOURS.split())
+    others = cycle(OTHER_COLOURS.split())
     return {name: COLOURS.get(name) or next(others) for name in names}
 
 
@@ -79,7 +65,7 @@ def _over_days(series: pd.DataFrame, emphasise: str = "") -> go.Figure:
             name=label(name),
             mode=mode,
             x0=str(series.index[0].date()),
-            dx=_DAY_MILLISECONDS,
+            dx=DAY_MILLISECONDS,
             y=series[name].to_numpy().round(2),
             line={"width": 3 if name == emphasise else 1.6, "color": colour},
         )
@@ -88,7 +74,7 @@ def _over_days(series: pd.DataFrame, emphasise: str = "") -> go.Figure:
     axis = {"type": "date", "showgrid": False, "hoverformat": "%Y-%m-%d"}
     if len(series) <= _FEW_DAYS:
         # Plotly would mark hours.
-        axis["dtick"] = _DAY_MILLISECONDS
+        axis["dtick"] = DAY_MILLISECONDS
     return chart(traces, axis, DOLLAR_AXIS)
 
 
@@ -105,7 +91,7 @@ def against_limit(daily: pd.Series, name: str, limit: float | None) -> go.Figure
     days = daily.index.strftime("%Y-%m-%d").tolist()
     traces = [go.Bar(name=name, x=days, y=daily.to_numpy().round(2), marker={"color": COLOURS["INC"], "line_width": 0})]
     if limit is not None and days:
-        line = {"color": COLOURS["ensemble"], "dash": "dash", "width": 1.5}
+        line = {"color": PALETTE["limit"], "dash": "dash", "width": 1.5}
         traces.append(go.Scatter(name="limit", mode="lines", x=[days[0], days[-1]], y=[limit, limit], line=line))
     return chart(traces, {"type": "date", "showgrid": False}, DOLLAR_AXIS).update_layout(bargap=0)
 

@@ -10,6 +10,7 @@ import jinja2
 from plotly.offline import get_plotlyjs
 
 from dart_assets.presentation.blocks import Section
+from dart_assets.presentation.palette import PALETTE
 from dart_assets.version import __version__
 
 
@@ -35,7 +36,7 @@ def badges(simulated: bool, look_ahead: bool = False) -> list[str]:
 
 
 def render(template: str, **values: Any) -> str:
-    """`template` is a path inside the package."""
+    """A page's HTML. `template` is a path inside the package."""
     return _environment().get_template(template).render(plotly=get_plotlyjs(), version=__version__, **values)
 
 
@@ -49,4 +50,5 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals["palette"] = PALETTE
     return environment

@@ -1,6 +1,6 @@
 """A comparison of studies as one table, and as a page with that table and one chart."""
 
-from dart_assets.presentation.blocks import Block, Columns, Section, Table, count, ranges, table, text, two
+from dart_assets.presentation.blocks import Block, Columns, Section, TextTable, count, ranges, table, text, two
 from dart_assets.research.comparison import Comparison
 from dart_assets.research.intervals import INTERVAL_RULE
 from dart_assets.wording import counted
@@ -11,7 +11,7 @@ CAUTION = (
 )
 
 
-def comparison_table(comparison: Comparison) -> Table:
+def comparison_table(comparison: Comparison) -> TextTable:
     rows = comparison.against_baseline
     marks = rows["fractional"].map({True: " (fractional)", False: ""})
     marks += rows["look_ahead"].map({True: " (look-ahead)", False: ""})

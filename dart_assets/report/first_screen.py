@@ -10,7 +10,7 @@ from dart_assets.presentation import charts
 from dart_assets.presentation.blocks import (
     Block,
     Columns,
-    Table,
+    TextTable,
     cents,
     count,
     dollars,
@@ -30,7 +30,7 @@ from dart_assets.trading.metrics import DAYS_PER_YEAR
 
 @dataclass(frozen=True)
 class FirstScreen:
-    """The headline is the strategy that the study bids with, not the best in hindsight."""
+    """The top of the report. The headline is the strategy that the study bids with, not the best in hindsight."""
 
     diagnostics: Diagnostics
 
@@ -97,7 +97,7 @@ class FirstScreen:
 
     @property
     def cards(self) -> list[tuple[str, str, str]]:
-        """Each is a label, a figure and a line below it."""
+        """The headline numbers. Each has a label, a value and a line below it."""
         found = self._found
         per_mwh = f"{cents(found['pnl'] / found['mwh'])} per MWh" if found["mwh"] else "no trades"
         interval = f"95%: {two(found['sharpe_low'])} to {two(found['sharpe_high'])}"
@@ -130,7 +130,7 @@ class FirstScreen:
         return {name: found["bids_pnl"] for name, found in strategies.items() if found["fractional"]}
 
     @property
-    def performance(self) -> Table:
+    def performance(self) -> TextTable:
         rows = self.diagnostics.tables["performance"]
         beside = self.other_timing
         fractional = self._fractional
@@ -167,7 +167,7 @@ class FirstScreen:
         return " ".join([*sentences, INTERVAL_RULE])
 
     @property
-    def coverage(self) -> Table:
+    def coverage(self) -> TextTable:
         coverage = self.diagnostics.tables["coverage"]
         inputs = {"day_ahead": "Day-ahead", "real_time": "Real-time", "load": "Load", "forecast": "Forecast"}
         # Rounded down, so that 100% means every hour.

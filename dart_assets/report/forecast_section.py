@@ -3,7 +3,7 @@
 import pandas as pd
 
 from dart_assets.presentation.blocks import Block, Columns, Section, cents, count, grid, number, percent, table, text
-from dart_assets.report import figures
+from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spread_quality import ALL_YEARS
 
@@ -72,7 +72,7 @@ def _calibration_blocks(name: str, groups: pd.DataFrame) -> list[Block]:
             "Calibration",
             "A curve flatter than the dotted line means that the forecast promises more than it delivers, so its "
             "bids are too large. A steeper one means that it is too cautious.",
-            figure=figures.calibration(groups),
+            figure=charts.calibration(groups),
             name=f"calibration/{name}",
         ),
         Block(
@@ -90,7 +90,7 @@ def _weight_blocks(name: str, weights: pd.DataFrame) -> list[Block]:
             f"Members' weights for {_PARTS[part]}",
             "Each weight comes from the member's own out-of-sample record before that day. Their sum says how far "
             "the members are trusted together.",
-            figure=figures.member_weights(
+            figure=charts.member_weights(
                 weights[weights["part"] == part].pivot(index="day", columns="member", values="weight")
             ),
             name=f"member_weights/{name}/{part}",

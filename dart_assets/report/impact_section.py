@@ -25,7 +25,7 @@ from dart_assets.presentation.blocks import (
     three,
     two,
 )
-from dart_assets.report import figures
+from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 
 _SCATTER_POINTS = 1000
@@ -138,7 +138,7 @@ def _energy_blocks(diagnostics: Diagnostics) -> list[Block]:
         rise, fall = stack.one_sided_moves(SHIFT_MW)
         caption = f"1,000 MW moves the price up {cents(rise)} or down {cents(fall)}."
         title = f"Curves at {hour:%Y-%m-%d %H:%M}"
-        figure = figures.stack_around_clearing(stack)
+        figure = charts.stack_around_clearing(stack)
         blocks.append(Block(title, caption, figure=figure, name=f"bid_curves/{rank}", width=6 // len(examples)))
     return blocks
 
@@ -175,7 +175,7 @@ def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
         Block(
             "Re-cleared against linear",
             f"{len(moves):,} traded test hours have stacks. Mean size of the move, in $/MWh: {means}.",
-            figure=figures.scatter_with_line(*points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"),
+            figure=charts.scatter_with_line(*points, (1, 0, "equal"), "linear move, $/MWh", "re-cleared move, $/MWh"),
             name="realised_impact",
         ),
     ]
@@ -200,7 +200,7 @@ def _load_scatter(diagnostics: Diagnostics) -> Block:
     slope = fit["slope_per_1000_mw"] / 1000
     line = slope, points[1].mean() - slope * points[0].mean(), "fit to all hours"
     x, y = points.sample(min(len(points), _SCATTER_POINTS // 2), random_state=0).to_numpy().T
-    figure = figures.scatter_with_line(x, y, line, f"{fit['regressor']}, MW", "loss + congestion, $/MWh")
+    figure = charts.scatter_with_line(x, y, line, f"{fit['regressor']}, MW", "loss + congestion, $/MWh")
     return Block(
         f"{fit['zone']}, {fit['season']} {band(fit['band'])}",
         f"{len(x)} hours drawn at random.",

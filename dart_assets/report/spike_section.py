@@ -19,7 +19,7 @@ from dart_assets.presentation.blocks import (
     two,
     yes_no,
 )
-from dart_assets.report import figures
+from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.forecast_quality import TOP_SHARE
 
@@ -71,7 +71,7 @@ def spike_forecasts(diagnostics: Diagnostics) -> Section:
     for by in ("hour", "month"):
         for side in SIDES:
             shares = of(tables["spike_timing"], side)
-            figure = figures.spike_timing(shares[shares["by"] == by], side, TOP_SHARE[side])
+            figure = charts.spike_timing(shares[shares["by"] == by], side, TOP_SHARE[side])
             blocks.append(
                 Block(f"{side} signals and spikes by {by}, on test", figure=figure, name=f"spike_timing/{side}/{by}")
             )

@@ -17,7 +17,7 @@ from dart_assets.presentation.blocks import (
     three,
     two,
 )
-from dart_assets.report import figures
+from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, compare_markets
 
@@ -43,7 +43,7 @@ def spreads(diagnostics: Diagnostics) -> Section:
         blocks.append(
             Block(
                 "Correlation between zones",
-                figure=figures.correlation_map(tables["dart_correlations"]),
+                figure=charts.correlation_map(tables["dart_correlations"]),
                 name="zone_correlations",
                 width=6,
             )

@@ -124,7 +124,7 @@ def _season_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
 
 
 def _zone_chart(strategy: str, by_side: pd.DataFrame) -> Block:
-    """`by_side` runs from the best zone to the worst."""
+    """A chart of P&L by zone. `by_side` runs from the best zone to the worst."""
     caption = ""
     if len(by_side) > 2 * MOST_ZONES_ACROSS:
         caption = f"The best and the worst {MOST_ZONES_ACROSS} of {len(by_side):,} locations."

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.spikes.features import Features, build_features, feature_names
+from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
 from dart_assets.forecast.spikes.windows import check_windows
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
-from dart_assets.research.notes import summary_notes
+from dart_assets.research.summary_warnings import summary_notes
 from dart_assets.study import Study
 from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
+from dart_assets.trading.calibration import Model, calibrate
 from dart_assets.trading.decisions import Decisions, is_fractional
-from dart_assets.trading.model import Model, calibrate
 from dart_assets.trading.outcomes import pnl_as_written, rows_of_strategy
 
 
@@ -88,11 +89,11 @@ class Backtest:
 
     @cached_property
     def bids_daily(self) -> pd.DataFrame:
-        """What the bids would make. It differs from `daily` only for the fractional strategies."""
+        """The daily P&L of the bids as written. It differs from `daily` only for the fractional strategies."""
         return self.daily.assign(**{name: self.daily_of(pnl) for name, pnl in self._bids_pnl.items()})
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, ready for JSON; what is undefined is None. Each caller gets a copy of its own."""
+        """The summary as plain values for JSON, with None for what is undefined. Each caller gets a copy of its own."""
         return deepcopy(self._summary)
 
     @cached_property
@@ -100,7 +101,7 @@ class Backtest:
         study = self.study
         rules = self.tables["signal_rules"]
         days = len(self.settled_days)
-        strategies = {name: self._figures(name) for name in self.model.strategies}
+        strategies = {name: self._statistics(name) for name in self.model.strategies}
         return {
             "iso": study.iso,
             "study_id": study.id,
@@ -117,7 +118,7 @@ class Backtest:
             "notes": summary_notes(self.decisions, self.tables, strategies, days),
         }
 
-    def _figures(self, strategy: str) -> dict[str, Any]:
+    def _statistics(self, strategy: str) -> dict[str, Any]:
         pnl = self.pnl_of(strategy)
         bids_daily = self.bids_daily[strategy]
         limit = self.study.max_daily_loss_usd
@@ -145,23 +146,23 @@ def _or_none(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def prepare(data: MarketData, study: Study) -> tuple[Panel, Features]:
+def prepare(data: MarketData, study: Study) -> tuple[Panel, SpikeFeatures]:
     """The data on the study's grid, and the classifiers' features. In their study, "latest" has its day."""
     study = study.as_of(data.latest_day)
     panel = Panel.covering(data, study.zones, study.train[0], study.test_window[1])
     return panel, build_features(panel, study)
 
 
-def open_forecasters(study: Study) -> list[str]:
-    """Those that can have members or read drivers, which is all but `adaptive`."""
-    return [name for name in study.spread_strategies if name != "adaptive"]
+def explainable_forecasters(study: Study) -> list[str]:
+    """The forecasters whose inner workings a report can show: those with members, and those that read drivers."""
+    return [each.name for each in forecasters_of(study) if each.members or each.reads_drivers]
 
 
 def _forecasts(
     panel: Panel, study: Study, rows: np.ndarray, forecasters: Mapping[str, Any] | None
 ) -> dict[str, SpreadForecast]:
     # The report weighs each driver by its part of the forecast, which it could otherwise get only by a second fit.
-    explained = open_forecasters(study) if study.drivers else []
+    explained = explainable_forecasters(study) if study.drivers else []
     forecasts = forecast_spreads(panel, study, rows, explained, forecasters, explain=True) if explained else {}
     others = [name for name in study.spread_strategies if name not in explained]
     forecasts |= forecast_spreads(panel, study, rows, others, forecasters)
@@ -171,6 +172,7 @@ def _forecasts(
 def run_backtest(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
 ) -> Backtest:
+    """Calibrate the study, forecast and trade its test window, and check every table."""
     # The summary needs the screen's findings. They are worked out now, while little else takes up memory.
     _ = data.findings
     panel, features = prepare(data, study)

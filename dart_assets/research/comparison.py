@@ -54,7 +54,7 @@ def _no_shared_days(windows: Mapping[str, Sequence[object]]) -> StudyError:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The first of the variants is the baseline."""
+    """Backtests of several studies, of which the first is the baseline."""
 
     variants: Mapping[str, Variant]
 
@@ -76,7 +76,7 @@ class Comparison:
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """Each study less each other one."""
+        """The differences between each study and each other one, with their intervals."""
         return paired_comparison(self.daily, self._bootstrap).rename(columns={"strategy": "study"})
 
     @cached_property

@@ -13,7 +13,7 @@ from dart_assets.impact.load_slope import estimate_from_load
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
 from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads, storms
-from dart_assets.research.backtest import Backtest, open_forecasters
+from dart_assets.research.backtest import Backtest, explainable_forecasters
 from dart_assets.research.intervals import Bootstrap
 
 _EXAMPLE_STACKS = 3
@@ -21,6 +21,8 @@ _EXAMPLE_STACKS = 3
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
+    """The tables that describe one backtest. Each is worked out when it is first asked for."""
+
     backtest: Backtest
 
     @cached_property
@@ -86,7 +88,7 @@ class Diagnostics:
         backtest = self.backtest
         weights = []
         drivers = []
-        for name in open_forecasters(backtest.study):
+        for name in explainable_forecasters(backtest.study):
             forecast = backtest.decisions.forecasts[name]
             insight = forecast_insight(backtest.panel, backtest.study, name, forecast, backtest.forecasters)
             weights += insight.weights.assign(forecaster=name).to_dict("records")
@@ -131,10 +133,10 @@ class Diagnostics:
         """The dearest hour of up to three buckets: from those behind k_E, or else from any that are held."""
         panel = self.backtest.panel
         hours = self.backtest.panel.hours
-        held = np.isin(hours.start, instants(panel.data.stack_hours))
-        trained = held & calibration_hours(hours, self.backtest.study)
-        rows = dearest_hours(hours, panel.energy_price, trained if trained.any() else held)
+        stored = np.isin(hours.start, instants(panel.data.stack_hours))
+        trained = stored & calibration_hours(hours, self.backtest.study)
+        rows = dearest_hours(hours, panel.energy_price, trained if trained.any() else stored)
         rows = rows[np.unique(hours.bucket[rows], return_index=True)[1]]
         rows = rows[np.argsort(-panel.energy_price[rows])][:_EXAMPLE_STACKS]
         stacks = stacks_for(panel.data, hours.start[rows], panel.energy_price[rows])
-        return [(hours.local[rows[position]], stack) for position, stack in stacks if not stack.misses_published_price]
+        return [(hours.local[rows[index]], stack) for index, stack in stacks if not stack.misses_published_price]

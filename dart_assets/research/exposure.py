@@ -4,25 +4,29 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.research.backtest import Backtest
-from dart_assets.trading.book import Book
 from dart_assets.trading.credit import Credit
 from dart_assets.trading.limits import sets_limits
 from dart_assets.trading.metrics import DAYS_PER_YEAR
+from dart_assets.trading.segments import Segments
 
 
 def daily_credit(backtest: Backtest) -> pd.DataFrame:
-    """Estimated $, days x strategies. Zero without bids; NaN where there is too little history for an estimate."""
+    """The estimated credit in $, as days x strategies. It is zero without bids, and NaN with too little history."""
     days = pd.date_range(*backtest.study.test_window, name="operating_date")
     # One `Credit` serves every strategy, since working out its rates is most of the cost.
     credit = Credit(backtest.panel, backtest.study)
-    books = {name: Book.of(backtest.rows_of("bids", name), backtest.panel) for name in backtest.model.strategies}
-    return pd.DataFrame({name: credit.by_day(book).reindex(days, fill_value=0.0) for name, book in books.items()})
+    by_strategy = {
+        name: Segments.of(backtest.rows_of("bids", name), backtest.panel) for name in backtest.model.strategies
+    }
+    return pd.DataFrame(
+        {name: credit.by_day(segments).reindex(days, fill_value=0.0) for name, segments in by_strategy.items()}
+    )
 
 
 def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
-    """By strategy. Credit is taken by bids, so its return and the worst day are those of the bids as written."""
+    """Each strategy's peak credit, return on it, and worst day. All are those of the bids as written."""
     records = []
-    figures = backtest.summary()["strategies"]
+    statistics = backtest.summary()["strategies"]
     for name in backtest.model.strategies:
         daily = backtest.bids_daily[name]
         peak = credit[name].max()
@@ -37,7 +41,7 @@ def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
                 # A few good weeks are not stretched into a year.
                 "yearly_return_on_credit": earned / years if years >= 1 else np.nan,
                 "worst_day_usd": daily.min(),
-                "break_even_fee_per_mwh": figures[name]["break_even_fee_per_mwh"],
+                "break_even_fee_per_mwh": statistics[name]["break_even_fee_per_mwh"],
             }
         )
     return pd.DataFrame(records).astype({"break_even_fee_per_mwh": float})

@@ -21,7 +21,7 @@ def _ratio(part: float, whole: float) -> float:
 
 
 def confusion(backtest: Backtest) -> pd.DataFrame:
-    """By zone and side, over hours with an outcome. An hour is predicted if its score reached the cutoff."""
+    """The confusion matrix and scores of each zone and side. An hour is predicted if its score reached the cutoff."""
     decisions = backtest.decisions
     records = []
     dart = backtest.panel.dart[decisions.spike_rows]
@@ -95,7 +95,7 @@ def spike_timing(backtest: Backtest) -> pd.DataFrame:
 
 
 def jensen_shannon(one: np.ndarray, other: np.ndarray) -> float:
-    """In natural logarithms: 0 for equal distributions, at most log 2."""
+    """The Jensen-Shannon divergence in natural logarithms: 0 for equal distributions, and at most log 2."""
     return np.nan if np.isnan(one + other).any() else float(jensenshannon(one, other) ** 2)
 
 

@@ -24,7 +24,7 @@ INTERVAL_RULE = (
 
 
 def why_no_interval(daily: np.ndarray) -> str:
-    """Empty if this series of daily P&L can have an interval."""
+    """Why this series of daily P&L can have no interval, or an empty string if it can."""
     if len(daily) < MIN_DAYS:
         return f"an interval needs {MIN_DAYS} test days, and there are {len(daily)}"
     if (active := np.count_nonzero(daily)) < MIN_ACTIVE_DAYS:
@@ -45,7 +45,7 @@ class Bootstrap:
         return np.nan if why_no_interval(daily) else self.days * self._mean_margin(daily)
 
     def sharpe_margin(self, daily: np.ndarray, against: np.ndarray | None = None) -> float:
-        """Of one series' Sharpe ratio or, given a second, of the first's less the second's."""
+        """The margin of one series' Sharpe ratio or, given a second, of the first's less the second's."""
         needed = [daily] if against is None else [daily, against, daily - against]
         if any(map(why_no_interval, needed)):
             return np.nan

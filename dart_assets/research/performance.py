@@ -12,8 +12,8 @@ from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
 from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import metrics
+from dart_assets.trading.calibration import calibrate
 from dart_assets.trading.decisions import Decisions
-from dart_assets.trading.model import calibrate
 
 BENCHMARKS = {"always_inc": "INC", "always_dec": "DEC"}
 
@@ -24,7 +24,7 @@ def _unit_edges(backtest: Backtest, side: str, rows: np.ndarray) -> np.ndarray:
 
 
 def daily_pnl(backtest: Backtest) -> pd.DataFrame:
-    """Each strategy's, and that of 1 MWh on one side in every zone and hour."""
+    """The daily P&L of each strategy, and of 1 MWh on one side in every zone and hour."""
     rows = np.flatnonzero(backtest.decisions.wanted)
     naive = {
         name: backtest.by_day(rows, np.nansum(_unit_edges(backtest, side, rows), axis=1))
@@ -34,11 +34,11 @@ def daily_pnl(backtest: Backtest) -> pd.DataFrame:
 
 
 def performance(backtest: Backtest, daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
-    figures = backtest.summary()["strategies"]
+    statistics = backtest.summary()["strategies"]
     naive_mwh = float(np.isfinite(backtest.panel.dart[backtest.decisions.wanted]).sum())
     records = []
     for name in daily:
-        mwh = figures[name]["mwh"] if name in figures else naive_mwh
+        mwh = statistics[name]["mwh"] if name in statistics else naive_mwh
         records.append({"strategy": name, **risk_and_return(daily[name].to_numpy(), bootstrap), "mwh": mwh})
     return pd.DataFrame(records)
 
@@ -50,7 +50,7 @@ def risk_and_return(daily: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]
 
 
 def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
-    """Each series less each other one."""
+    """The differences in P&L and in Sharpe ratio between each series and each other one, with their intervals."""
     series = {name: daily[name].to_numpy() for name in daily}
     margins = {}
     for one, other in combinations(series, 2):
@@ -127,7 +127,7 @@ def unit_daily(backtest: Backtest) -> pd.DataFrame:
 
 
 def unit_benchmarks(daily: pd.DataFrame) -> pd.DataFrame:
-    """By side, zone and year; the year "all" is the whole test window."""
+    """The unit benchmarks' results by side, zone and year. The year "all" is the whole test window."""
     periods = {str(year): days for year, days in daily.groupby(daily.index.year)} | {"all": daily}
     records = [
         {"side": side, "zone": zone, "year": year, **metrics.summarise(days[side, zone].to_numpy())}

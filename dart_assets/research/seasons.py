@@ -15,7 +15,7 @@ def pnl_by_season(backtest: Backtest) -> pd.DataFrame:
 
 
 def pnl_by_month(backtest: Backtest) -> pd.DataFrame:
-    """January is month 1."""
+    """The P&L of each strategy and month of the year. January is month 1."""
     return _pnl_by("month", backtest.panel.hours.month, backtest)
 
 

@@ -13,8 +13,8 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.research.backtest import prepare
 from dart_assets.study import Study
+from dart_assets.trading.calibration import calibrate
 from dart_assets.trading.decisions import Decisions, is_fractional
-from dart_assets.trading.model import calibrate
 
 # The paper's grid is of `optimal`; a study that leaves it out gets the first of these that it lists.
 _PREFERENCE = ("optimal", "clipped", "restricted", "unit")

@@ -25,9 +25,10 @@ def _outcomes(backtest: Backtest) -> Iterator[tuple[str, np.ndarray, np.ndarray,
 
 
 def skill(backtest: Backtest) -> pd.DataFrame:
-    """By forecaster, zone and year, and over all of each.
+    """Each forecaster's skill by zone and year, and over all of each.
 
-    `sign_edge` is what 1 MWh on the forecast's side earned before costs; a few spikes sway it less.
+    `sign_edge` is what 1 MWh on the forecast's side earned before costs. A few spikes sway it less than they sway
+    skill.
     """
     frames = []
     for name, years, expected, spread in _outcomes(backtest):

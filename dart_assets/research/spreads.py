@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.panel import Panel, row_mean
 from dart_assets.study import WINDOWS, Study
 from dart_assets.trading.decisions import is_fractional
@@ -13,7 +13,7 @@ from dart_assets.trading.decisions import is_fractional
 QUANTILES = (0.0, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 1.0)
 
 
-def coverage(panel: Panel, features: Features) -> pd.DataFrame:
+def coverage(panel: Panel, features: SpikeFeatures) -> pd.DataFrame:
     """By window, the share of zone-hours that each input covers, and of hours that have every feature."""
     study = features.study
     grids = {"day_ahead": panel.day_ahead, "real_time": panel.real_time, "load": panel.load(study.load_zones)}
@@ -35,13 +35,13 @@ def dart_means(panel: Panel, study: Study) -> pd.DataFrame:
 
 
 def dart_quantiles(panel: Panel, study: Study) -> pd.DataFrame:
-    """Over the training window."""
+    """Each zone's quantiles of the spread over the training window."""
     spreads = pd.DataFrame(panel.dart[panel.hours.within(*study.train)], columns=panel.zones)
     return spreads.quantile(QUANTILES).rename_axis("quantile").reset_index()
 
 
 def dart_correlations(panel: Panel, study: Study) -> pd.DataFrame:
-    """Between the study's locations and all of the ISO's zones that are held."""
+    """The correlations of the spread between the study's locations and all of the ISO's zones that have prices."""
     market = Panel(panel.data, panel.hours, tuple(dict.fromkeys(study.market.zones + study.zones)))
     spreads = pd.DataFrame(market.dart[panel.hours.within(study.train[0], study.test_window[1])], columns=market.zones)
     return spreads.dropna(axis=1, how="all").corr().rename_axis("zone").reset_index()

@@ -5,9 +5,9 @@ import pandas as pd
 
 from dart_assets.panel import Panel
 from dart_assets.research.backtest import Backtest
-from dart_assets.trading.book import Book, day_slices
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.past_days import LEAST_PRICED_SHARE, replay, with_earlier_prices
+from dart_assets.trading.segments import Segments, day_slices
 from dart_assets.trading.shock import worst_shock
 
 DAYS_FOR_EACH_SIDE = 4
@@ -23,13 +23,13 @@ _STORM_COLUMNS = {
 
 
 def daily_stress_loss(backtest: Backtest) -> pd.DataFrame:
-    """$, days x strategies: what each day's bids lose in the study's shock."""
+    """What each day's bids lose in the study's shock, in $, as days x strategies."""
     days = pd.date_range(*backtest.study.test_window, name="operating_date")
     losses = pd.DataFrame(0.0, days, backtest.model.strategies)
     for name in losses:
-        book = Book.of(backtest.rows_of("bids", name), backtest.panel)
-        slices = day_slices(backtest.panel.hours, book.rows)
-        shocks = [worst_shock(book[day], backtest.study.stress).loss_usd for day in slices.values()]
+        segments = Segments.of(backtest.rows_of("bids", name), backtest.panel)
+        slices = day_slices(backtest.panel.hours, segments.rows)
+        shocks = [worst_shock(segments[day], backtest.study.stress).loss_usd for day in slices.values()]
         losses.loc[pd.DatetimeIndex(list(slices)), name] = shocks
     return losses
 
@@ -44,7 +44,7 @@ def storm_days(backtest: Backtest) -> pd.DataFrame:
     records = []
     if len(bids):
         bids = with_terms(bids, panel, backtest.study, backtest.model.impact)
-        starts = [day.start for day in day_slices(panel.hours, Book.of(bids, panel).rows).values()]
+        starts = [day.start for day in day_slices(panel.hours, Segments.of(bids, panel).rows).values()]
         panels = with_earlier_prices(panel)
         wildest = pd.concat(_one_mw_losses(past).assign(panel=place) for place, past in enumerate(panels))
         wildest = wildest.sort_values("loss_per_mw_usd", ascending=False, kind="stable")

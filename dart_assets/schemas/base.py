@@ -41,7 +41,7 @@ def _codes(values: pd.Series) -> tuple[np.ndarray, int]:
 
 
 def has_repeats(codes: np.ndarray) -> bool:
-    """Sorting is several times as fast as hashing here, and repeats are rare."""
+    """Whether any code occurs twice. Sorting is several times as fast as hashing here, and repeats are rare."""
     ordered = np.sort(codes)
     return bool((ordered[1:] == ordered[:-1]).any())
 
@@ -59,7 +59,7 @@ def energy_disagrees(prices: pd.DataFrame, congestion_sign: int = 1) -> pd.Serie
 
 
 def column(description: str, **checks: Any) -> Any:
-    """A number with a lower bound gets an upper one too, so that it cannot be infinite."""
+    """A column of a table. A number with a lower bound gets an upper one too, so that it cannot be infinite."""
     if checks.keys() & {"ge", "gt"} and not checks.keys() & {"le", "lt"}:
         checks["lt"] = _LARGEST
     return pa.Field(description=description, **checks)
@@ -82,7 +82,7 @@ def status_column() -> Any:
     )
 
 
-class Table(pa.DataFrameModel):
+class TableModel(pa.DataFrameModel):
     _key: ClassVar[tuple[str, ...]] = ()
 
     class Config:
@@ -93,7 +93,7 @@ class Table(pa.DataFrameModel):
         return ~frame.duplicated(list(cls._key)) if has_repeats(key_codes(frame, cls._key)) else True
 
 
-class Hourly(Table):
+class Hourly(TableModel):
     interval_start_utc: Time = column("start of the hour")
 
     @pa.check("interval_start_utc", error="not the start of an hour")
@@ -106,7 +106,7 @@ class ZoneHourly(Hourly):
     zone: Text = column("zone or hub; SYSTEM is the whole ISO")
 
 
-class ZoneSide(Table):
+class ZoneSide(TableModel):
     _key: ClassVar[tuple[str, ...]] = ("zone", "side")
     zone: Text = column("zone or hub")
     side: Text = column("INC or DEC", isin=SIDES)

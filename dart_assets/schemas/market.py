@@ -46,10 +46,10 @@ class ActualLoad(ZoneHourly):
 
 
 class LoadForecasts(ZoneHourly):
-    """One row is one issue's forecast of a zone's load for an hour."""
+    """One row is one vintage's forecast of a zone's load for an hour."""
 
     _key = ("interval_start_utc", "zone", "published_at_utc")
-    published_at_utc: Time = column("when the issue became known")
+    published_at_utc: Time = column("when the vintage became known")
     load_mw: float = column("forecast load", ge=-1e5, le=1e6)
 
 

@@ -11,7 +11,7 @@ from dart_assets.schemas.catalog import SCHEMAS
 
 
 class SchemaError(InputError):
-    """Rows broke a table's schema; `row` is the position of the first."""
+    """Rows broke a table's schema; `row` is the index of the first."""
 
     def __init__(self, message: str, row: int = 0) -> None:
         super().__init__(message)

@@ -24,7 +24,7 @@ class Operator:
     """Roughly the size of each table's downloads."""
     accounts: Sequence[Account] = ()
     awards: AwardLayout | None = None
-    names_forecasts_by_issue: bool = False
+    names_forecasts_by_vintage: bool = False
     """Whether a forecast's file is named after its first day, so that a day's rows come from several files."""
     settling_rows: Callable[[Sheet], Sheet] = lambda sheet: sheet
     """Of a table of its prices, the rows at which virtuals settle."""

@@ -67,14 +67,14 @@ def simulate(market: Market, first: date, last: date, seed: int = 0) -> dict[str
             return from_grid(hours.start, zones, load_mw=zonal.round(decimals))
         return from_grid(hours.start, (*zones, SYSTEM), load_mw=np.c_[zonal, zonal.sum(axis=1)].round(decimals))
 
-    issues = [with_total(_BASE_LOAD_MW * (shape * (1 + error))[:, None] * share, 0) for error in errors]
-    for ahead, issue in enumerate(issues, start=1):
-        issue["published_at_utc"] = as_utc(hours.at(ISSUE_TIME, -ahead).repeat(len(issue) // len(hours)))
+    vintages = [with_total(_BASE_LOAD_MW * (shape * (1 + error))[:, None] * share, 0) for error in errors]
+    for ahead, vintage in enumerate(vintages, start=1):
+        vintage["published_at_utc"] = as_utc(hours.at(ISSUE_TIME, -ahead).repeat(len(vintage) // len(hours)))
     tables = {
         "day_ahead_prices": from_grid(hours.start, zones, lmp=day_ahead, loss=loss, congestion=congestion),
         "real_time_prices": from_grid(hours.start, zones, lmp=real_time),
         "actual_load": with_total(load, 1),
-        "load_forecasts": concat(issues),
+        "load_forecasts": concat(vintages),
         "bid_stacks": _stacks(hours, energy, expected_mw),
     }
     return {name: schemas.conform(name, table.assign(status="final")) for name, table in tables.items()}

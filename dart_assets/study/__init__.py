@@ -1,5 +1,6 @@
 """A study's settings, and the files that hold them."""
 
+from dart_assets.study.definition import WINDOWS, Study, for_zone
 from dart_assets.study.files import (
     BUILT_IN,
     KEYS,
@@ -11,7 +12,7 @@ from dart_assets.study.files import (
     study_text,
     with_forecasters,
 )
-from dart_assets.study.model import SPIKE_STRATEGIES, STRATEGIES, WINDOWS, Study, for_zone
+from dart_assets.study.strategies import SPIKE_STRATEGIES, STRATEGIES
 
 __all__ = [
     "BUILT_IN",

@@ -12,6 +12,8 @@ _Price = Annotated[float, Field(ge=-100_000, le=100_000, strict=True)]
 
 
 class BidRuleSettings(BaseModel):
+    """A study's [bid_rules] table, which overrides the market's own rules."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     step_mw: _Size | None = None

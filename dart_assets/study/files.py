@@ -1,6 +1,5 @@
 """Studies read from TOML files, and the built-in ones."""
 
-import difflib
 import json
 import re
 import sys
@@ -17,12 +16,13 @@ from pydantic import (
     ValidationError,
 )
 
+from dart_assets.bad_keys import cause_of, unknown_key
 from dart_assets.errors import StudyError
 from dart_assets.files import decode_text
 from dart_assets.markets import MARKETS
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import CreditSettings, Stress
-from dart_assets.study.model import WINDOWS, Study
+from dart_assets.study.definition import WINDOWS, Study
 from dart_assets.study.overrides import overridden
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.upload import UploadSettings
@@ -64,7 +64,7 @@ def study_text(source: str | Path, overrides: Mapping[str, Any]) -> str:
 
 
 def find_forecasters_in(folder: Path) -> None:
-    """A forecaster's module may lie beside its study."""
+    """Let forecasters' modules be imported from this folder, since one may lie beside its study."""
     if (path := str(folder.resolve())) not in sys.path:
         sys.path.append(path)
 
@@ -158,10 +158,9 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if key in _TABLES:
         key = ".".join(map(str, problem["loc"][:2]))
     if problem["type"] == "extra_forbidden":
-        close = difflib.get_close_matches(key.lower(), _NESTED_KEYS if "." in key else KEYS, n=1)
-        return f"unknown key {key!r}" + (f" (did you mean {close[0]!r}?)" if close else "")
+        return unknown_key(key, _NESTED_KEYS if "." in key else KEYS)
     if problem["type"] == "value_error":
-        return (f"{key}: " if key else "") + problem["msg"].removeprefix("Value error, ")
+        return (f"{key}: " if key else "") + cause_of(problem)
     if key in WINDOWS:
         open_ended = ' or [2020-01-01, "latest"]' if key == "test" else ""
         return f"{key} needs a first and a last date, such as [2020-01-01, 2020-12-31]{open_ended}"

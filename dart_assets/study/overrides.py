@@ -5,13 +5,16 @@ from typing import Any
 
 from dart_assets.markets import SIDES
 from dart_assets.study.costs import fee_rate
-from dart_assets.study.model import BY_ZONE_KEYS, Study
+from dart_assets.study.definition import BY_ZONE_KEYS, Study
 
 Settings = Mapping[str, Any]
 
 
 def overridden(settings: Settings, overrides: Settings, read: Callable[[Settings], Study]) -> dict[str, Any]:
-    """`read` makes a study of settings, which says what a single number stood for: which zones, sides and years."""
+    """The settings with these overrides applied.
+
+    `read` makes a study of settings, which says what a single number stood for: which zones, sides and years.
+    """
     merged = dict(settings)
     entries = []
     for name, value in overrides.items():
@@ -42,7 +45,7 @@ def _zones_with(study: Study, setting: float | dict[str, float] | None, spelling
 
 
 def _fees_with(study: Study, entry: str, value: Any) -> dict[str, Any]:
-    """`entry` is a side, a year, or both, as in inc.2024."""
+    """The study's fees with one entry changed. `entry` is a side, a year, or both, as in inc.2024."""
     side, _, year = entry.partition(".")
     sides: tuple[str, ...] = (side.upper(),)
     if side.upper() not in SIDES:

@@ -15,6 +15,8 @@ _AFTER_THE_DAY = Publication(timedelta(), whole_day=True)
 
 
 class OwnMarket(BaseModel):
+    """A study's [market] table, which describes a market that is not built in."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     timezone: str

@@ -4,7 +4,7 @@ import json
 from datetime import date, timedelta
 
 from dart_assets.markets import Market
-from dart_assets.study.model import LATEST
+from dart_assets.study.definition import LATEST
 
 
 def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:

@@ -9,7 +9,7 @@ Number = Annotated[int, Field(gt=0, strict=True)]
 
 
 class UploadSettings(BaseModel):
-    """No setting holds a password, and none bears on the bids themselves."""
+    """A study's [upload] table. No setting holds a password, and none bears on the bids themselves."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import BANDS
-from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
+from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.markets.terms import CreditRule
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.trading.book import Book, day_slices
+from dart_assets.trading.segments import Segments, day_slices
 
 _SEASONAL_RULE_CHANGED = np.datetime64("2023-09-12")
 _RECENT_DAYS = 30
@@ -24,16 +24,16 @@ _LEAST_ZONE_HOURS = 7 * 24
 
 
 def _percentile(values: np.ndarray, percent: float, least: int = _LEAST_PRICES) -> np.ndarray:
-    """Along the first axis, of what is held. NaN where that is fewer than `least` values."""
+    """The percentile of the known values along the first axis. It is NaN where those are fewer than `least`."""
     # np.nanpercentile gives the same, but loops over the columns in Python.
     if not len(values):
         return np.full(values.shape[1:], np.nan)
-    held = np.isfinite(values).sum(axis=0)
+    count = np.isfinite(values).sum(axis=0)
     ordered = np.sort(values, axis=0)
-    rank = np.maximum(held - 1, 0)[None] * percent / 100
+    rank = np.maximum(count - 1, 0)[None] * percent / 100
     below = np.take_along_axis(ordered, np.floor(rank).astype(int), axis=0)
     above = np.take_along_axis(ordered, np.ceil(rank).astype(int), axis=0)
-    return np.where(held >= least, (below + (above - below) * (rank % 1))[0], np.nan)
+    return np.where(count >= least, (below + (above - below) * (rank % 1))[0], np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +48,44 @@ class Credit:
     def _rule(self) -> CreditRule:
         return self.study.market.credit_rule
 
-    def by_day(self, book: Book) -> pd.Series:
-        days = day_slices(self.panel.hours, book.rows)
-        totals = [self.total(book.mw[day], self.per_mwh(book[day])) for day in days.values()]
+    def by_day(self, segments: Segments) -> pd.Series:
+        """The credit that each day's segments tie up, in $."""
+        days = day_slices(self.panel.hours, segments.rows)
+        totals = [self.total(segments.mw[day], self.per_mwh(segments[day])) for day in days.values()]
         index = pd.DatetimeIndex(list(days), name="operating_date").as_unit("ns")
         return pd.Series(totals, index, dtype=float, name="credit_usd")
 
-    def per_mwh(self, book: Book) -> np.ndarray:
-        """$ for each MW of a single day's segments. NaN where a zone has too little history."""
-        inc, dec = self._by_recent_days(book) if self._rule == "by_recent_days" else self._by_group(book.rows)
+    def per_mwh(self, segments: Segments) -> np.ndarray:
+        """The $ that each MW of one day's segments ties up. It is NaN where a zone has too little history."""
+        inc, dec = self._by_recent_days(segments) if self._rule == "by_recent_days" else self._by_group(segments.rows)
         own_inc = self.study.credit.inc_per_mwh
         own_dec = self.study.credit.dec_per_mwh
-        rates = np.where(book.mw > 0, inc if own_inc is None else own_inc, dec if own_dec is None else own_dec)
+        rates = np.where(segments.mw > 0, inc if own_inc is None else own_inc, dec if own_dec is None else own_dec)
         return np.maximum(rates, 0)
 
     def total(self, mw: np.ndarray, per_mwh: np.ndarray) -> float:
-        """Of a day's signed MW. `by_season` counts only the larger side of a zone and hour."""
+        """The credit for one day's signed MW. `by_season` counts only the larger side of a zone and hour."""
         inc, dec = (np.where(side, np.abs(mw) * per_mwh, 0).sum(axis=2) for side in (mw > 0, mw < 0))
         return float((np.maximum(inc, dec) if self._rule == "by_season" else inc + dec).sum())
 
-    def _by_recent_days(self, book: Book) -> tuple[np.ndarray, np.ndarray]:
-        """INC: e3 P_dp(max(RT - DA, 0)). DEC at price p: A + e1 (p - A), with A = min(p, P_d(DA))."""
+    def _by_recent_days(self, segments: Segments) -> tuple[np.ndarray, np.ndarray]:
+        """The rates of INCs and DECs under ERCOT's rule, where P_n is the nth percentile of the same hour's last 30
+        days.
+
+            INC:            e3 x P_dp(max(RT - DA, 0))
+            DEC at price p: A + e1 x (p - A), with A = min(p, P_d(DA))
+        """
         hours = self.panel.hours
         settings = self.study.credit
-        day = hours.day[book.rows[0]]
+        day = hours.day[segments.rows[0]]
         known = self._known_before(day, _RECENT_DAYS)
-        same_hours = hours.row_by_day_and_hour[np.unique(hours.day_number[known])][:, hours.hour[book.rows]]
+        same_hours = hours.row_by_day_and_hour[np.unique(hours.day_number[known])][:, hours.hour[segments.rows]]
 
         def recent(values: np.ndarray, percent: float) -> np.ndarray:
             return self._or_all_hours(_percentile(values[same_hours], percent), values, percent, day)[..., None]
 
-        usual_price = np.minimum(book.limit, recent(self.panel.day_ahead, settings.d))
-        dec = np.where(book.limit > 0, usual_price + settings.e1 * (book.limit - usual_price), 0)
+        usual_price = np.minimum(segments.limit, recent(self.panel.day_ahead, settings.d))
+        dec = np.where(segments.limit > 0, usual_price + settings.e1 * (segments.limit - usual_price), 0)
         return settings.e3 * recent(self._losses[0], settings.dp), dec
 
     def _by_group(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -146,7 +152,7 @@ class Credit:
 
 def credit_by_day(bids: pd.DataFrame, panel: Panel, study: Study) -> pd.Series:
     """Estimated $ for each day of one strategy's bids. NaN where a zone that is bid has too little history."""
-    return Credit(panel, study).by_day(Book.of(bids, panel))
+    return Credit(panel, study).by_day(Segments.of(bids, panel))
 
 
 def credit_rule(study: Study) -> str:

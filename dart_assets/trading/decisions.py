@@ -8,22 +8,23 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.forecast.spikes.rules import SideSignals, side_signals
 from dart_assets.forecast.spreads import SpreadForecast
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.market_data import concat
 from dart_assets.panel import Panel, constant_text, from_grid
 from dart_assets.study import SPIKE_STRATEGIES, Study
+from dart_assets.study.strategies import SIZED_BY_Q_STAR
 from dart_assets.trading import spike_strategies
+from dart_assets.trading.calibration import Model
 from dart_assets.trading.fees import SideFees, hourly_fees
 from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.in_turn import in_turn, scaled
 from dart_assets.trading.limits.joint import joint
 from dart_assets.trading.limits.leaving_out import leave_out
-from dart_assets.trading.limits.use import Limited
-from dart_assets.trading.model import SIZED_BY_Q_STAR, Model
+from dart_assets.trading.limits.use import LimitedOrders
 from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
 from dart_assets.trading.skips import Skip
@@ -35,7 +36,7 @@ class Decisions:
 
     model: Model
     panel: Panel
-    features: Features
+    features: SpikeFeatures
     wanted: np.ndarray
     forecasts: Mapping[str, SpreadForecast] = field(default_factory=dict)
     """For the wanted hours, by strategy."""
@@ -44,11 +45,12 @@ class Decisions:
 
     @cached_property
     def spike_rows(self) -> np.ndarray:
+        """The wanted grid rows that have all the classifiers' features."""
         return np.flatnonzero(self.wanted & self.features.complete)
 
     @cached_property
     def signals(self) -> list[SideSignals]:
-        """INC, then DEC, for `spike_rows`."""
+        """The INC and the DEC signals for `spike_rows`."""
         matrix = self.features.matrix[self.spike_rows]
         rules = self.model.tables["signal_rules"]
         return [side_signals(side, rules, self.model.study.zones, matrix) for side in self.model.classifiers]
@@ -80,7 +82,7 @@ class Decisions:
         return {"skipped_mwh": limited.skipped_mwh, "cut_mwh": limited.cut_after_skip_mwh}
 
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """`bids` and `bid_intents`."""
+        """The tables `bids` and `bid_intents`."""
         study = self.model.study
         hours = self.panel.hours
         bids = [schemas.empty("bids")]
@@ -100,7 +102,7 @@ class Decisions:
         return {"bids": concat(bids), "bid_intents": concat(intents)}
 
     def tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """`bids` and `bid_intents`, then `positions` and `pnl`."""
+        """The tables `bids`, `bid_intents`, `positions` and `pnl`."""
         tables = self.bid_tables(strategies)
         terms = (self.panel, self.model.study, self.model.impact)
         tables["positions"] = clear_bids(tables["bids"], tables["bid_intents"], *terms)
@@ -108,10 +110,10 @@ class Decisions:
         return tables
 
     @cached_property
-    def _limited_by_strategy(self) -> dict[str, Limited]:
+    def _limited_by_strategy(self) -> dict[str, LimitedOrders]:
         return {}
 
-    def _limited(self, strategy: str) -> Limited:
+    def _limited(self, strategy: str) -> LimitedOrders:
         if strategy not in self._limited_by_strategy:
             limited = self._allocate(strategy)
             if self.skip:
@@ -119,8 +121,11 @@ class Decisions:
             self._limited_by_strategy[strategy] = limited
         return self._limited_by_strategy[strategy]
 
-    def _allocate(self, strategy: str) -> Limited:
-        """The paper's strategies say how much to bid in each hour, so they are always cut in turn."""
+    def _allocate(self, strategy: str) -> LimitedOrders:
+        """A strategy's orders, fitted to the limits.
+
+        The paper's strategies say how much to bid in each hour, so they are always cut in turn.
+        """
         if strategy in SPIKE_STRATEGIES:
             wanted = self._on_spikes(strategy)
             return in_turn(self._bid_hours(wanted.rows, wanted.moves_price), wanted)

@@ -11,7 +11,7 @@ from dart_assets.study import Study, costs
 
 @dataclass(frozen=True, eq=False)
 class SideFees:
-    """$ per cleared MWh, with one entry per hour."""
+    """The fees of INCs and of DECs, in $ per cleared MWh, with one entry per hour."""
 
     inc: np.ndarray
     dec: np.ndarray
@@ -32,8 +32,8 @@ def fee_rate(study: Study, side: str, year: int) -> float:
 
 
 def hourly_fees(study: Study, hours: Hours) -> SideFees:
-    years, position = np.unique(hours.year, return_inverse=True)
-    return SideFees(*(np.array([fee_rate(study, side, year) for year in years])[position] for side in SIDES))
+    years, index = np.unique(hours.year, return_inverse=True)
+    return SideFees(*(np.array([fee_rate(study, side, year) for year in years])[index] for side in SIDES))
 
 
 def rates_in_test(study: Study, side: str) -> list[float]:
@@ -57,7 +57,7 @@ def fee_note(study: Study) -> str:
 
 
 def carried_fee_warnings(study: Study, year: int) -> list[str]:
-    """Whether the study takes a year's fee from rates that we hold, and those end before that year."""
+    """A warning if the study takes this year's fee from the built-in rates, and those end before it."""
     years = study.market.fees.years
     if study.fee_per_mwh not in (None, "schedule") or not years or year <= max(years):
         return []

@@ -11,7 +11,7 @@ import numpy as np
 
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.forecast.spreads.forecast import BY_ZONE
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.study import Study
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import Orders, zone_limits
@@ -22,30 +22,33 @@ _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
 def forecast_orders(forecast: SpreadForecast, fees: SideFees, impact: Impact | None, study: Study) -> Orders:
-    """`impact` and `fees` are for the forecast's rows. A zone without a forecast gets no MW."""
-    outlook = outlook_of(forecast, study)
-    spreads = outlook.spread[..., None] + (outlook.pass_through * outlook.price_step)[..., None] * _SCENARIOS
+    """The orders that maximise the forecast's expected P&L, before any limit but the one on a zone's MW.
+
+    `impact` and `fees` are for the forecast's rows. A zone without a forecast gets no MW.
+    """
+    traded = as_traded(forecast, study)
+    spreads = traded.spread[..., None] + (traded.pass_through * traded.price_step)[..., None] * _SCENARIOS
     # Sizing takes one fee for both sides. It gets their mean, and the spread is tilted against the dearer side.
     mean_fee = (fees.inc + fees.dec) / 2
     tilt = (fees.inc - fees.dec) / 2
-    mw = _segments(_best_positions(outlook, forecast.known, spreads - tilt[:, None, None], mean_fee, impact, study))
-    borders = _price_borders(outlook)
+    mw = _segments(_best_positions(traded, forecast.known, spreads - tilt[:, None, None], mean_fee, impact, study))
+    borders = _price_borders(traded)
     limits = np.where(mw > 0, borders[..., :3], borders[..., 1:])
-    return Orders(outlook.rows, mw, limits, spreads, _score(outlook, spreads), _signal(forecast), impact is not None)
+    return Orders(traded.rows, mw, limits, spreads, _score(traded, spreads), _signal(forecast), impact is not None)
 
 
 def offers_of(forecast: SpreadForecast, study: Study, moves_price: bool) -> Orders:
     """Two segments for `joint` to choose from: the largest INC and the largest DEC, each held in every scenario."""
-    outlook = outlook_of(forecast, study)
+    traded = as_traded(forecast, study)
     lower, upper = zone_limits(study)
-    most = np.where(forecast.known, np.inf if moves_price else most_without_impact(outlook.edge_per_mw), 0.0)
+    most = np.where(forecast.known, np.inf if moves_price else most_without_impact(traded.edge_per_mw), 0.0)
     mw = np.stack([np.minimum(upper, most), np.maximum(lower, -most)], axis=2)
-    spread = outlook.spread[..., None]
-    limits = _price_borders(outlook)[..., [0, -1]]
-    return Orders(outlook.rows, mw, limits, spread, _score(outlook, spread), _signal(forecast), moves_price)
+    spread = traded.spread[..., None]
+    limits = _price_borders(traded)[..., [0, -1]]
+    return Orders(traded.rows, mw, limits, spread, _score(traded, spread), _signal(forecast), moves_price)
 
 
-def outlook_of(forecast: SpreadForecast, study: Study) -> SpreadForecast:
+def as_traded(forecast: SpreadForecast, study: Study) -> SpreadForecast:
     """The forecast as the study trades it, with zeros in a zone that has none."""
     if not study.price_limits:
         forecast = replace(forecast, pass_through=np.zeros(forecast.spread.shape))
@@ -56,8 +59,9 @@ def outlook_of(forecast: SpreadForecast, study: Study) -> SpreadForecast:
     return replace(forecast, **grids)
 
 
-def _score(outlook: SpreadForecast, spreads: np.ndarray) -> np.ndarray:
-    return spreads / np.sqrt(outlook.common_variance[:, None] + outlook.own_variance)[..., None]
+def _score(traded: SpreadForecast, spreads: np.ndarray) -> np.ndarray:
+    """The expected spread in standard deviations."""
+    return spreads / np.sqrt(traded.common_variance[:, None] + traded.own_variance)[..., None]
 
 
 def _signal(forecast: SpreadForecast) -> np.ndarray:
@@ -65,7 +69,7 @@ def _signal(forecast: SpreadForecast) -> np.ndarray:
 
 
 def _best_positions(
-    outlook: SpreadForecast,
+    traded: SpreadForecast,
     known: np.ndarray,
     spreads: np.ndarray,
     fee: np.ndarray,
@@ -76,10 +80,10 @@ def _best_positions(
     lower, upper = (np.where(known, limit, 0.0) for limit in zone_limits(study))
     scenarios = np.moveaxis(spreads, 2, 0)
     if impact is None:
-        low, middle, high = (in_proportion(spread, outlook.edge_per_mw, fee, lower, upper) for spread in scenarios)
+        low, middle, high = (in_proportion(spread, traded.edge_per_mw, fee, lower, upper) for spread in scenarios)
     else:
         aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
-        costs = with_risk(impact, aversion, outlook.common_variance, outlook.own_variance)
+        costs = with_risk(impact, aversion, traded.common_variance, traded.own_variance)
         low, middle, high = (constrained(spread, costs, fee, lower, upper) for spread in scenarios)
     # A bid can only sell more as its own price rises.
     return np.stack([np.minimum(low, middle), middle, np.maximum(high, middle)], axis=2)
@@ -92,13 +96,13 @@ def _segments(positions: np.ndarray) -> np.ndarray:
     return inc - dec
 
 
-def _price_borders(outlook: SpreadForecast) -> np.ndarray:
+def _price_borders(traded: SpreadForecast) -> np.ndarray:
     """The four prices around the three scenarios. Where the spread does not depend on the price, they are infinite."""
-    price = outlook.price
-    step = outlook.price_step
-    depends = outlook.pass_through > 0
+    price = traded.price
+    step = traded.price_step
+    depends = traded.pass_through > 0
     # What is held in every scenario still stops where the edge is gone, if that lies beyond them.
-    break_even = price - outlook.spread / np.where(depends, outlook.pass_through, np.nan)
+    break_even = price - traded.spread / np.where(depends, traded.pass_through, np.nan)
     lowest = np.minimum(break_even, price - 1.5 * step)
     highest = np.maximum(break_even, price + 1.5 * step)
     borders = np.stack([lowest, price - step / 2, price + step / 2, highest], axis=2)

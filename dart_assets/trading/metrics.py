@@ -7,7 +7,10 @@ FIGURES = ("pnl", "sharpe", "without_best_5", "max_drawdown", "volatility")
 
 
 def sharpe(daily: np.ndarray) -> np.ndarray:
-    """Mean over standard deviation, times sqrt(365), along the last axis. NaN where P&L never varies."""
+    """The annualised Sharpe ratio along the last axis: mean / standard deviation x sqrt(365).
+
+    NaN if P&L never varies.
+    """
     if daily.shape[-1] < 2:
         return np.full(daily.shape[:-1], np.nan)
     deviation = daily.std(axis=-1, ddof=1)
@@ -21,7 +24,7 @@ def drawdown(daily: np.ndarray) -> np.ndarray:
 
 
 def skill(squared_error: np.ndarray | float, squared_spread: np.ndarray | float) -> np.ndarray:
-    """1 - sum((spread - forecast)^2) / sum(spread^2), from the two sums. A forecast of zero everywhere scores 0."""
+    """A forecast's skill from two sums: 1 - sum((spread - forecast)^2) / sum(spread^2). Forecasting zero scores 0."""
     return 1 - squared_error / np.where(squared_spread > 0, squared_spread, np.nan)
 
 

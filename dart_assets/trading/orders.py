@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours, as_utc
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.markets.price_range import price_range
 from dart_assets.panel import constant_text
 from dart_assets.study import Study, for_zone
@@ -15,7 +15,7 @@ from dart_assets.trading.fees import SideFees
 
 @dataclass(frozen=True, eq=False)
 class Orders:
-    """Hours x zones x segments, for the grid rows `rows`. MW are signed: positive is INC.
+    """What a strategy wants to bid, as hours x zones x segments for the grid rows `rows`. Positive MW are INC.
 
     There is a segment for each day-ahead price scenario, from low to high. An INC segment clears in its own scenario
     and the higher ones, a DEC segment in its own and the lower ones.
@@ -51,14 +51,14 @@ def side_totals(mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(mw, 0).sum(axis=2), np.maximum(-mw, 0).sum(axis=2)
 
 
-def held(mw: np.ndarray) -> np.ndarray:
+def net_positions(mw: np.ndarray) -> np.ndarray:
     """The net position that clears in each price scenario."""
     return np.maximum(mw, 0).cumsum(axis=2) + np.minimum(mw, 0)[..., ::-1].cumsum(axis=2)[..., ::-1]
 
 
 def price_drops(mw: np.ndarray, impact: Impact) -> np.ndarray:
     """How far all that clears in each scenario lowers each zone's day-ahead price."""
-    return np.stack([impact.price_drop(position) for position in np.moveaxis(held(mw), 2, 0)], axis=2)
+    return np.stack([impact.price_drop(position) for position in np.moveaxis(net_positions(mw), 2, 0)], axis=2)
 
 
 def with_written_prices(orders: Orders, hours: Hours) -> Orders:
@@ -76,13 +76,13 @@ def with_written_prices(orders: Orders, hours: Hours) -> Orders:
 def with_rows_from(orders: Orders, others: Orders) -> Orders:
     """Orders of one segment, in which some hours are replaced by those of orders that have several."""
     segments = others.mw.shape[2]
-    positions = np.searchsorted(orders.rows, others.rows)
+    indices = np.searchsorted(orders.rows, others.rows)
     arrays = {name: getattr(orders, name).repeat(segments, axis=2) for name in ("mw", "limit", "spread", "score")}
     # A lone segment clears in every scenario, as the first INC and the last DEC do.
     place = np.where(orders.mw > 0, 0, segments - 1)
     arrays["mw"] = np.where(np.arange(segments) == place, orders.mw, 0.0)
     for name, array in arrays.items():
-        array[positions] = getattr(others, name)
+        array[indices] = getattr(others, name)
     return replace(orders, **arrays)
 
 

@@ -6,26 +6,26 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.impact.stacks import realised_impact
 from dart_assets.market_data import concat
 from dart_assets.panel import Panel, from_grid, to_grid, zone_columns
 from dart_assets.study import Study
-from dart_assets.trading.book import Book, cells_of, recorded_terms, rows_of
 from dart_assets.trading.fees import hourly_fees
 from dart_assets.trading.orders import side_totals
+from dart_assets.trading.segments import Segments, cells_of, recorded_terms, rows_of
 from dart_assets.trading.settlement import settle
 
 
 def _settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
-    """For these grid rows. `unit` is settled without impact."""
+    """The impact at which a strategy settles in these grid rows. `unit` settles without any."""
     if strategy == "unit" or impact is None:
         return Impact.none(len(rows), len(panel.zones))
     return impact[panel.hours.bucket[rows]]
 
 
 def rows_of_strategy(frame: pd.DataFrame, strategy: str) -> pd.DataFrame:
-    """The frame itself if it holds no other strategy, since at a thousand nodes a copy takes hundreds of MB."""
+    """One strategy's rows. It is the frame itself if that holds no other, as a copy can take hundreds of MB."""
     is_own = frame["strategy"] == strategy
     return frame if is_own.all() else frame[is_own]
 
@@ -48,22 +48,25 @@ def clear_bids(
         rows = rows_of(own, panel)
         cells = cells_of(own, rows, panel)
         if own["fractional_mw"].notna().any():
-            book = _fractional_book(own, rows, panel, study)
+            segments = _fractional_segments(own, rows, panel, study)
         else:
-            book = Book.of(rows_of_strategy(bids, strategy), panel, rows)
-        cleared = book.cleared(panel, _settlement_impact(strategy, impact, panel, rows))
-        inc, dec = side_totals(book.mw)
+            segments = Segments.of(rows_of_strategy(bids, strategy), panel, rows)
+        cleared = segments.cleared(panel, _settlement_impact(strategy, impact, panel, rows))
+        inc, dec = side_totals(segments.mw)
         frame = _with_columns(own, mw=cleared[cells], bid_inc_mw=inc[cells], bid_dec_mw=dec[cells])
         frames.append(schemas.conform("positions", frame))
     return concat(frames)
 
 
-def _fractional_book(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, study: Study) -> Book:
-    """The paper's q* clears at any price, even past the ISO's floor and cap, unless the study limits prices."""
+def _fractional_segments(intents: pd.DataFrame, rows: np.ndarray, panel: Panel, study: Study) -> Segments:
+    """The paper's q* as segments.
+
+    They clear at any price, even past the floor and cap, unless the study limits prices.
+    """
     mw = np.nan_to_num(to_grid(intents, intents["fractional_mw"], panel.hours, panel.zones)[rows, :, None])
     highest_dec_price = np.inf if study.max_dec_price is None else study.max_dec_price
     lowest_inc_price = -np.inf if study.min_inc_price is None else study.min_inc_price
-    return Book(rows, mw, np.where(mw > 0, lowest_inc_price, highest_dec_price))
+    return Segments(rows, mw, np.where(mw > 0, lowest_inc_price, highest_dec_price))
 
 
 def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact: Impact | None) -> pd.DataFrame:
@@ -111,9 +114,9 @@ def with_terms(bids: pd.DataFrame, panel: Panel, study: Study, impact: Impact | 
 
 def settle_with_terms(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """The money columns of each zone and hour that was bid, from one strategy's rows as `with_terms` gives them."""
-    book = Book.of(bids, panel)
-    impact, fees = recorded_terms(bids, book, panel)
-    cleared = book.cleared(panel, impact)
-    money = settle(cleared, panel.dart[book.rows], impact, fees.on(cleared))
-    frame = from_grid(panel.hours.start[book.rows], panel.zones, **money)
-    return frame[book.mw.any(axis=2).ravel()].reset_index(drop=True)
+    segments = Segments.of(bids, panel)
+    impact, fees = recorded_terms(bids, segments, panel)
+    cleared = segments.cleared(panel, impact)
+    money = settle(cleared, panel.dart[segments.rows], impact, fees.on(cleared))
+    frame = from_grid(panel.hours.start[segments.rows], panel.zones, **money)
+    return frame[segments.mw.any(axis=2).ravel()].reset_index(drop=True)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS
+from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.panel import Panel
-from dart_assets.trading.book import Book, recorded_terms
+from dart_assets.trading.segments import Segments, recorded_terms
 from dart_assets.trading.settlement import clear, settle
 
 # A past day is used if it has at least this share of the prices that are asked of it.
@@ -38,14 +38,14 @@ def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     """
     frames = [pd.DataFrame({"operating_date": pd.DatetimeIndex([]), "pnl_usd": 0.0, "priced_share": 0.0})]
     if len(bids):
-        book = Book.of(bids, panel)
-        last_known = panel.hours.day[book.rows[0]] - OUTCOME_LAG_DAYS
+        segments = Segments.of(bids, panel)
+        last_known = panel.hours.day[segments.rows[0]] - OUTCOME_LAG_DAYS
         frames = []
         for past in with_earlier_prices(panel):
             dates = np.unique(past.hours.day)
             days = np.flatnonzero(dates <= last_known)
             pnl = replay(bids, panel, past, days)
-            volume = np.abs(book.mw).sum(axis=2)
+            volume = np.abs(segments.mw).sum(axis=2)
             frame = {
                 "operating_date": dates[days].astype("datetime64[ns]"),
                 "pnl_usd": np.nansum(pnl, axis=(1, 2)),
@@ -58,11 +58,11 @@ def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 
 def replay(bids: pd.DataFrame, panel: Panel, past: Panel, days: np.ndarray) -> np.ndarray:
     """Days x the hours that are bid x zones: the bids' P&L at the prices of the same local hours on days of `past`."""
-    book = Book.of(bids, panel)
-    impact, fees = recorded_terms(bids, book, panel)
-    any_price = book.any_price(panel.hours)
-    pnl = np.empty((len(days), *book.mw.shape[:2]))
-    for place, rows in enumerate(past.hours.row_by_day_and_hour[days][:, panel.hours.hour[book.rows]]):
-        cleared = clear(book.mw, book.limit, past.day_ahead[rows], impact, any_price)
+    segments = Segments.of(bids, panel)
+    impact, fees = recorded_terms(bids, segments, panel)
+    any_price = segments.any_price(panel.hours)
+    pnl = np.empty((len(days), *segments.mw.shape[:2]))
+    for place, rows in enumerate(past.hours.row_by_day_and_hour[days][:, panel.hours.hour[segments.rows]]):
+        cleared = clear(segments.mw, segments.limit, past.day_ahead[rows], impact, any_price)
         pnl[place] = settle(cleared, past.dart[rows], impact, fees.on(cleared))["pnl_usd"]
     return pnl

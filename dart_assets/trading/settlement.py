@@ -7,7 +7,7 @@ An outcome that is not known is NaN, never zero.
 
 import numpy as np
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 
 
 def clear(
@@ -43,7 +43,10 @@ def clear(
 def settle(
     mw: np.ndarray, dart: np.ndarray, impact: Impact, fee: np.ndarray, energy_drop: np.ndarray | None = None
 ) -> dict[str, np.ndarray]:
-    """Hours x zones for each money column, as is `fee`. `energy_drop` replaces k_E S where it is not NaN."""
+    """The money that positions make: an array of hours x zones for each money column of `pnl`.
+
+    `fee` is hours x zones too. `energy_drop` replaces k_E S where it is not NaN.
+    """
     drop = impact.energy_drop(mw.sum(axis=1))
     if energy_drop is not None:
         drop = np.where(np.isnan(energy_drop), drop, energy_drop)

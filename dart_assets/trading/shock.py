@@ -12,8 +12,8 @@ import numpy as np
 
 from dart_assets.markets import SIDES
 from dart_assets.study.costs import Stress
-from dart_assets.trading.book import Book
 from dart_assets.trading.orders import side_totals
+from dart_assets.trading.segments import Segments
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,18 @@ class Shock:
 
 
 def runs_of_hours(rows: np.ndarray, hours: int) -> np.ndarray:
-    """Runs x rows: which of a day's grid rows lie in each run. A run that is a part of another is left out."""
+    """Which of a day's grid rows lie in each run of hours, as runs x rows. A run inside another is left out."""
     starts = rows[: np.searchsorted(rows, rows[-1] - hours + 1) + 1]
     later = rows - starts[:, None]
     return (later >= 0) & (later < hours)
 
 
-def worst_shock(book: Book, stress: Stress) -> Shock:
-    """For one day's book, which must have an hour."""
-    runs = runs_of_hours(book.rows, stress.hours)
-    mwh = np.stack([runs @ mw.sum(axis=1) for mw in side_totals(book.mw)]).round(6)
+def worst_shock(segments: Segments, stress: Stress) -> Shock:
+    """The shock in which one day's segments lose most. They must cover at least one hour."""
+    runs = runs_of_hours(segments.rows, stress.hours)
+    mwh = np.stack([runs @ mw.sum(axis=1) for mw in side_totals(segments.mw)]).round(6)
     side, run = np.unravel_index(mwh.argmax(), mwh.shape)
-    return Shock(float(mwh.max() * stress.usd_per_mwh), SIDES[side], int(book.rows[run]), float(mwh.max()))
+    return Shock(float(mwh.max() * stress.usd_per_mwh), SIDES[side], int(segments.rows[run]), float(mwh.max()))
 
 
 def describe_stress(stress: Stress) -> str:

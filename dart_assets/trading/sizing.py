@@ -7,7 +7,7 @@ x is the expected spread and q > 0 is an INC. Arrays are hours x zones.
 
 import numpy as np
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 
 _BISECTIONS = 48
 # Without impact coefficients nothing says what size would cost, so positions stay too small to move a price.
@@ -28,7 +28,10 @@ def closed_form(spread: np.ndarray, active: np.ndarray, impact: Impact) -> np.nd
 
 
 def with_risk(impact: Impact, aversion: float, common_variance: np.ndarray, own_variance: np.ndarray) -> Impact:
-    """Charge aversion x Var(P&L). With one common factor that is v S^2 + sum(v_z q_z^2): impact's own shape."""
+    """The impact plus a charge of aversion x Var(P&L).
+
+    With one common factor, Var(P&L) = v S^2 + sum(v_z q_z^2), which has the same shape as impact.
+    """
     common = aversion * common_variance
     return Impact(impact.k_buy + common, impact.k_sell + common, impact.k_z + aversion * own_variance)
 

@@ -26,7 +26,7 @@ class Skip:
 
     @classmethod
     def parse(cls, entries: Sequence[str], reason: str | None, study: Study, day: date) -> "Skip | None":
-        """From entries of the form ZONE or ZONE:HOURS. None if there are none."""
+        """The skip that entries of the form ZONE or ZONE:HOURS describe. None if there are no entries."""
         # One line, without the control characters that a terminal would obey.
         reason = " ".join("".join(letter if letter.isprintable() else " " for letter in reason or "").split())
         if not entries:
@@ -44,16 +44,18 @@ class Skip:
         return cls({zone: tuple(sorted(hours)) for zone, hours in sorted(hours_by_zone.items())}, reason)
 
     @classmethod
-    def from_record(cls, basis: Mapping[str, Any]) -> "Skip | None":
-        if "skip" not in basis:
+    def from_record(cls, provenance: Mapping[str, Any]) -> "Skip | None":
+        if "skip" not in provenance:
             return None
-        return cls({zone: tuple(hours) for zone, hours in basis["skip"]["hours"].items()}, basis["skip"]["reason"])
+        return cls(
+            {zone: tuple(hours) for zone, hours in provenance["skip"]["hours"].items()}, provenance["skip"]["reason"]
+        )
 
     def to_record(self) -> dict[str, Any]:
         return {"hours": {zone: list(hours) for zone, hours in self.hours_by_zone.items()}, "reason": self.reason}
 
     def cells(self, panel: Panel, rows: np.ndarray) -> np.ndarray:
-        """Hours x zones, for these grid rows: what is left out."""
+        """What is left out in these grid rows, as hours x zones."""
         hour = panel.hours.hour[rows]
         return np.column_stack([np.isin(hour, self.hours_by_zone.get(zone, ())) for zone in panel.zones])
 

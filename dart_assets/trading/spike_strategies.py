@@ -7,7 +7,7 @@ import pandas as pd
 
 from dart_assets.clock import BUCKETS
 from dart_assets.forecast.spikes.rules import SideSignals
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.markets import SIDES
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.sizing import closed_form

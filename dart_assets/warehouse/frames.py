@@ -12,7 +12,7 @@ import pyarrow as pa
 from dart_assets import schemas
 from dart_assets.awards import Awards
 from dart_assets.errors import WarehouseError
-from dart_assets.market_data import HELD_WHOLE, MarketData
+from dart_assets.market_data import IN_MEMORY_TABLES, MarketData
 from dart_assets.markets import Market
 from dart_assets.tables import DAILY_ASSETS, PRICE_TABLES
 from dart_assets.warehouse.connection import Connection
@@ -70,7 +70,7 @@ def read_stored(
 
 
 def read_awards(warehouse: Warehouse, market: Market, days: Iterable[date]) -> Awards:
-    """Those of these days that are known."""
+    """The awards of those of these days that are known."""
     if not (known := frozenset(days).intersection(ledger_of(warehouse).days("awards", market.key))):
         return Awards.unknown(market)
     with warehouse.reading() as connection:
@@ -104,7 +104,7 @@ def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] 
         return MarketData.from_tables(market, {})
     days = None if days is None else list(days)
     with warehouse.reading() as connection:
-        tables = {name: _read_market_table(connection, name, market, days) for name in HELD_WHOLE}
+        tables = {name: _read_market_table(connection, name, market, days) for name in IN_MEMORY_TABLES}
         stacks = stack_hours(connection, market), partial(read_stacks, warehouse, market)
         earlier = partial(_prices_before, warehouse, market)
         return MarketData(market, tables, *stacks, is_simulated(connection), records_of(warehouse, market), earlier)
@@ -133,7 +133,7 @@ def read_stacks(warehouse: Warehouse, market: Market, hours: pd.DatetimeIndex) -
 
 
 def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> MarketData:
-    """Without stacks, and with each table read only if it is used."""
+    """These days' market data without stacks. Each table is read only if it is used."""
     tables = _LazyTables(warehouse, market, days)
     earlier = partial(_prices_before, warehouse, market)
     return replace(MarketData.from_tables(market, {}), tables=tables, read_prices_before=earlier)
@@ -149,7 +149,7 @@ class _LazyTables(Mapping[str, pd.DataFrame]):
         self._frames: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, table: str) -> pd.DataFrame:
-        if table not in HELD_WHOLE:
+        if table not in IN_MEMORY_TABLES:
             raise KeyError(table)
         if table not in self._frames:
             with self._warehouse.reading() as connection:
@@ -157,7 +157,7 @@ class _LazyTables(Mapping[str, pd.DataFrame]):
         return self._frames[table]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(HELD_WHOLE)
+        return iter(IN_MEMORY_TABLES)
 
     def __len__(self) -> int:
-        return len(HELD_WHOLE)
+        return len(IN_MEMORY_TABLES)

@@ -13,6 +13,8 @@ from dart_assets.warehouse.store import Warehouse
 
 
 class Partition(NamedTuple):
+    """The state of one partition: its size, the share of its hours that it covers, and whether it is stale."""
+
     row_count: int
     zones: int
     coverage: float
@@ -21,11 +23,13 @@ class Partition(NamedTuple):
 
     @property
     def good(self) -> bool:
-        """Whole and current."""
+        """Whether it is whole and current."""
         return self.coverage >= 1 and not self.stale
 
 
 class StoredStudy(NamedTuple):
+    """An ISO's study as the warehouse holds it, and the release that built its results."""
+
     id: str
     settings: str
     release: str
@@ -33,7 +37,10 @@ class StoredStudy(NamedTuple):
 
 @dataclass(frozen=True)
 class Ledger:
-    """A snapshot. Partitions of assets that have none by day sit under the day None."""
+    """A snapshot of what the warehouse holds.
+
+    The partition of an asset that has none by day sits under the day None.
+    """
 
     simulated: bool = False
     studies: Mapping[str, StoredStudy] = field(default_factory=dict)
@@ -92,7 +99,7 @@ def is_simulated(connection: Connection) -> bool:
 
 
 def ledger_of(warehouse: Warehouse) -> Ledger:
-    """Empty where there is no warehouse yet. Every step asks several times, so an unchanged file is read only once."""
+    """The warehouse's ledger, which is empty if there is no warehouse yet. An unchanged file is read only once."""
     if not warehouse.exists():
         return Ledger()
     revision = warehouse.revision()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dart_assets.markets import Market
-from dart_assets.plausibility.bounds import figure_column, last_possible_hour, possible_range
+from dart_assets.plausibility.bounds import last_possible_hour, possible_range, value_column_of
 from dart_assets.plausibility.findings import Finding, impossible
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records, left_out_file, read_findings
@@ -24,7 +24,7 @@ _FURTHER_COLUMNS = {
 
 def possible_rows(market: Market, table: str) -> tuple[str, list[Any]]:
     """An SQL condition and its values. Releases before 0.3.0 stored impossible figures, which stay and are not read."""
-    figure = figure_column(table)
+    figure = value_column_of(table)
     within = f"{figure} > ? AND {figure} < ?"
     condition = f"(CASE WHEN list_contains(?, zone) THEN {within} ELSE {within} END AND epoch(interval_start_utc) <= ?)"
     ranges = [end for is_node in (False, True) for end in possible_range(market, table, is_node)]
@@ -58,7 +58,7 @@ def findings_in(
 def _stored_impossible(connection: Connection, market: Market, table: str) -> list[Finding]:
     condition, values = possible_rows(market, table)
     query = f"""
-        SELECT zone, epoch(min(interval_start_utc)), arg_min({figure_column(table)}, interval_start_utc), count(*)
+        SELECT zone, epoch(min(interval_start_utc)), arg_min({value_column_of(table)}, interval_start_utc), count(*)
         FROM {table} WHERE iso = ? AND NOT {condition} GROUP BY zone, operating_date
     """
     return [
@@ -73,7 +73,7 @@ def _columns(connection: Connection, market: Market, table: str) -> Columns:
     condition, values = possible_rows(market, table)
     query = f"""
         SELECT list_position(?::TEXT[], zone) - 1 AS zone_number, epoch(interval_start_utc)::BIGINT AS start,
-            {figure_column(table)} AS value {_FURTHER_COLUMNS.get(table, "")}
+            {value_column_of(table)} AS value {_FURTHER_COLUMNS.get(table, "")}
         FROM {table} WHERE iso = ? AND {condition}
     """
     arrays = connection.execute(query, [zones, market.key, *values]).fetchnumpy()

@@ -11,7 +11,7 @@ from dart_assets.warehouse.frames import IN_DAYS
 
 
 @dataclass(frozen=True)
-class Days:
+class DaySet:
     """Some days of an asset: those listed, and all from `since` on."""
 
     listed: frozenset[date] = frozenset()
@@ -21,17 +21,17 @@ class Days:
     def first(self) -> date:
         return min([self.since, *self.listed])
 
-    def __or__(self, other: "Days") -> "Days":
-        return Days(self.listed | other.listed, min(self.since, other.since))
+    def __or__(self, other: "DaySet") -> "DaySet":
+        return DaySet(self.listed | other.listed, min(self.since, other.since))
 
 
-NO_DAY = Days()
-EVERY_DAY = Days(since=date.min)
+NO_DAY = DaySet()
+EVERY_DAY = DaySet(since=date.min)
 
 
 def after_change(connection: Connection, iso: str, study: Study | None, asset: str, days: Set[date]) -> None:
-    """The rows of these days have changed: by a correction, a reissue, or a step that now gives other results."""
-    _mark_readers(connection, iso, study, asset, Days(frozenset(days)))
+    """Mark as stale all that reads these days' rows, which a correction, a reissue or a rebuilt step has changed."""
+    _mark_readers(connection, iso, study, asset, DaySet(frozenset(days)))
 
 
 def after_forecaster_change(connection: Connection, study: Study) -> None:
@@ -39,7 +39,7 @@ def after_forecaster_change(connection: Connection, study: Study) -> None:
     _mark_readers(connection, study.iso, study, "spread_forecasts", EVERY_DAY)
 
 
-def _mark_readers(connection: Connection, iso: str, study: Study | None, changed: str, days: Days) -> None:
+def _mark_readers(connection: Connection, iso: str, study: Study | None, changed: str, days: DaySet) -> None:
     outdated = {changed: days}
     for asset, table in TABLES.items():
         own = NO_DAY
@@ -54,12 +54,12 @@ def _mark_readers(connection: Connection, iso: str, study: Study | None, changed
             _mark(connection, iso, asset, own)
 
 
-def _reached_in_study(study: Study, source: Input, days: Days) -> Days:
+def _reached_in_study(study: Study, source: Input, days: DaySet) -> DaySet:
     if source.only_if and not getattr(study, source.only_if):
         return NO_DAY
     # A driver's last value stands until the next, so even one from before the study may be read.
     if source.table != "drivers" and source.reach is not Reach.ALL_TO_TEST_END:
-        days = Days(frozenset(day for day in days.listed if day >= study.first_day_read), days.since)
+        days = DaySet(frozenset(day for day in days.listed if day >= study.first_day_read), days.since)
     last_day_read = {
         Reach.TO_TRAINING_END: study.train[1],
         Reach.TO_CALIBRATION_END: study.last_calibration_day,
@@ -71,13 +71,13 @@ def _reached_in_study(study: Study, source: Input, days: Days) -> Days:
     return _days_reached(source.reach, days)
 
 
-def _days_reached(reach: Reach, days: Days) -> Days:
+def _days_reached(reach: Reach, days: DaySet) -> DaySet:
     if reach is Reach.CONSULTED:
         return NO_DAY
     if reach is Reach.HISTORY:
-        return Days(since=days.first)
+        return DaySet(since=days.first)
     if reach is Reach.LOOKBACK:
-        return Days(frozenset(_with_following_days(days.listed)), days.since)
+        return DaySet(frozenset(_with_following_days(days.listed)), days.since)
     return days
 
 
@@ -85,7 +85,7 @@ def _with_following_days(days: Iterable[date]) -> Iterable[date]:
     return (day + timedelta(ahead) for day in days for ahead in range(FEATURE_LOOKBACK_DAYS + 1))
 
 
-def _mark(connection: Connection, iso: str, asset: str, days: Days) -> None:
+def _mark(connection: Connection, iso: str, asset: str, days: DaySet) -> None:
     if asset == "report":
         mark_reports(connection)
         return

@@ -26,6 +26,8 @@ _open_readings: ContextVar[dict[Path, Connection]] = ContextVar("open_readings")
 
 @dataclass(frozen=True)
 class Warehouse:
+    """The folder that holds the database, the downloads, the bid files and the reports."""
+
     root: Path
     patience_seconds: float = 30.0
     """How long a write waits for another program, such as a notebook, to close the database."""
@@ -59,7 +61,7 @@ class Warehouse:
 
     @property
     def demo(self) -> "Warehouse":
-        """Simulated data gets a warehouse of its own, inside this one's folder."""
+        """The warehouse for simulated data, which lies inside this one's folder."""
         return Warehouse(self.root / "demo")
 
     def report(self, iso: str) -> Path:
@@ -84,7 +86,10 @@ class Warehouse:
         return self.database.exists()
 
     def revision(self) -> tuple[int, ...] | None:
-        """Differs after any write. None where that is not sure: a write is under way, or the file's time is coarse."""
+        """A value that differs after any write.
+
+        None if that is not sure: a write is under way, or the clock is coarse.
+        """
         has_log = self.database.with_suffix(".duckdb.wal").exists()
         file = self.database.stat()
         is_stable = time.time_ns() - file.st_mtime_ns > _CLOCK_TICK_NS and file.st_mtime_ns % 10**9 != 0
@@ -114,7 +119,7 @@ class Warehouse:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """A consistent view. Opening the file is slow, so a reading inside another shares its connection."""
+        """A connection with a consistent view. A reading inside another shares its connection."""
         outer = _open_readings.get({})
         if self.root in outer:
             yield outer[self.root]
@@ -128,7 +133,7 @@ class Warehouse:
 
     @contextmanager
     def _view(self) -> Iterator[Connection]:
-        """Of a private copy, if the file is held by another connection or needs migrating."""
+        """A connection to the file or, if that is in use or needs migrating, to a private copy."""
         self.require()
         with ExitStack() as stack:
             try:

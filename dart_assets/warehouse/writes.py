@@ -190,7 +190,7 @@ def replace_study(warehouse: Warehouse, study: Study) -> None:
 
 
 def outdate_forecasts(warehouse: Warehouse, study: Study) -> None:
-    """A user's forecaster may import code whose edits we cannot see, so a run forecasts again."""
+    """Mark the study's forecasts as stale, since a user's forecaster may import code whose edits we cannot see."""
     with _transaction(warehouse) as connection:
         staleness.after_forecaster_change(connection, study)
 

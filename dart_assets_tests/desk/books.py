@@ -13,7 +13,7 @@ from dart_assets.markets import NYISO
 from dart_assets.panel import from_grid
 from dart_assets.pipeline.book import read_book
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.desk.issues import issue_of
@@ -55,7 +55,7 @@ class HandDesk:
     def price(self, first, last=None, spread=SPREAD):
         store_market_rows(self.warehouse, NYISO, prices(first, last or first, spread))
 
-    def bid(self, day, rows, k_z=0.0, late=False, basis=None, **settings):
+    def bid(self, day, rows, k_z=0.0, late=False, provenance=None, **settings):
         """Returns the study's id."""
         study = Study(**SETTINGS | settings)
         issue = issue_of(NYISO, day, rows)
@@ -64,9 +64,11 @@ class HandDesk:
         segments = issue.segments.assign(
             study_id=study.id, fee_per_mwh=fees, k_z=k_z, late=late, issued_at_utc=pd.Timestamp(issued_at)
         )
-        basis = {"study": json.loads(study.to_json())} | (basis or {})
+        provenance = {"study": json.loads(study.to_json())} | (provenance or {})
         segments = schemas.conform("issued_bids", segments)
-        self.folder.write(replace(issue, issued_at=issued_at, study_id=study.id, segments=segments, basis=basis))
+        self.folder.write(
+            replace(issue, issued_at=issued_at, study_id=study.id, segments=segments, provenance=provenance)
+        )
         return study.id
 
     def award(self, day, rows):

@@ -8,7 +8,8 @@ import pandas as pd
 from dart_assets import read_table, schemas
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder, Issue
+from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.issue import Issue
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases
 

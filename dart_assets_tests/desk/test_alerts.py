@@ -15,7 +15,7 @@ from dart_assets.pipeline.book import read_backtested
 from dart_assets.research.backtest import run_backtest
 from dart_assets.research.spread_quality import skill
 from dart_assets.trading import metrics
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.books import LAST
 from dart_assets_tests.desk.issues import DAY, issue_of

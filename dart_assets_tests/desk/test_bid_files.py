@@ -12,7 +12,7 @@ import pytest
 from dart_assets.errors import DartError
 from dart_assets.markets import NYISO
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets_tests.desk.issues import DAY, bids_in, issue_of
 from dart_assets_tests.support import cases
 

@@ -120,7 +120,7 @@ def test_the_live_skill_is_that_of_the_recorded_forecast(hand):
     forecast = {"spread": {"NYC": 3.0, "WEST": -1.0}} | {
         name: dict.fromkeys(ZONES, value) for name, value in (("price", 30), ("price_step", 0), ("pass_through", 0))
     }
-    hand.bid(DAY, BIDS, basis={"edge": {name: [row] * 24 for name, row in forecast.items()}})
+    hand.bid(DAY, BIDS, provenance={"edge": {name: [row] * 24 for name, row in forecast.items()}})
     book = hand.book()
     assert book.skill.loc[0, ["skill", "sign_edge"]].tolist() == pytest.approx([1 - (1 + 25) / 32, 0])
     assert book.by_position(book.period)["expected_usd"].tolist() == pytest.approx([10 * 2.5, 4 * 0.75])
@@ -171,7 +171,7 @@ def test_settle_answers_for_a_period_without_a_network_and_the_ui_links_to_its_p
 
 def test_the_page_draws_every_chart_and_keeps_users_text_as_text(hand, browser, tmp_path):
     reason = "</td><img src=x onerror=throw(1)><a href='http://127.0.0.1:9'>x</a>"
-    hand.bid(DAY, BIDS, basis={"skip": {"hours": {"WEST": [7]}, "reason": reason}}, max_daily_loss_usd=5)
+    hand.bid(DAY, BIDS, provenance={"skip": {"hours": {"WEST": [7]}, "reason": reason}}, max_daily_loss_usd=5)
     hand.award(DAY, AS_BID[1:])
     (tmp_path / "book.html").write_text(render_book(hand.book(), datetime.now(UTC)), "utf-8")
     tab = browser.new_page(viewport={"width": 390, "height": 800})

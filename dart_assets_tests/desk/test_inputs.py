@@ -15,7 +15,7 @@ from dart_assets.pipeline.morning import issue_bids
 from dart_assets.pipeline.morning_inputs import absent_inputs, stale_drivers
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.issues import DAY, SmallDesk
 from dart_assets_tests.support import cases

@@ -20,7 +20,7 @@ from dart_assets.markets import NYISO
 from dart_assets.pipeline import morning, morning_bids
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.study import Study
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.limits.joint import problem
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.desk.issues import DAY, issue_of
@@ -32,7 +32,7 @@ pytestmark = pytest.mark.slow
 TIME = cases.TIME
 
 
-def outlook_of(issue, study, data, folder):
+def as_traded(issue, study, data, folder):
     earlier = Trades({day: folder.read(day) for day in folder.days()}, Awards.unknown(study.market), data)
     return assess(issue, study, data, earlier)
 
@@ -133,7 +133,7 @@ def test_the_two_losses_of_one_day_in_a_hundred_are_told_apart(tmp_path):
     study, tables = cases.long_case(max_daily_loss_usd=3000)
     issue = issue_of(NYISO, DAY, [(17, study.zones[0], "DEC", 3, 500)])
     folder = BidFolder(tmp_path, NYISO)
-    write_sheet(folder, outlook_of(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
+    write_sheet(folder, as_traded(issue, study, cases.as_data(study, tables), folder), None, [], None, [])
     past = section(folder.sheet_path(DAY), "past")
     assert "1 past day in 100" in past and "scales calm days up" in past
 
@@ -164,7 +164,7 @@ def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
     before = DAY - timedelta(2)
     folder.write(issue_of(NYISO, before, [(17, "NYC", "INC", 2, -1000), (17, "NYC", "INC", 9, 999)]))
     issue = issue_of(NYISO, DAY, [(17, "NYC", "DEC", 3, limit)])
-    outlook = outlook_of(issue, study, cases.as_data(study, tables), folder)
+    outlook = as_traded(issue, study, cases.as_data(study, tables), folder)
 
     made = (3 * (real_time - day_ahead)).where(day_ahead < limit, 0)[: str(before)]
     assert outlook.past_days.tolist() == pytest.approx(made.tolist())
@@ -177,11 +177,11 @@ def test_the_figures_are_those_of_a_settlement_by_hand(tmp_path):
 def test_expected_pnl_counts_each_segment_in_the_scenarios_in_which_it_clears(is_of_release_0_1_0):
     """Prices of 20, 30 and 40 bring spreads of -4, 1 and 6."""
     edge = {"price": 30, "price_step": 10, "spread": 1} | ({} if is_of_release_0_1_0 else {"pass_through": 0.5})
-    basis = {"edge": {name: [{"NYC": value, "WEST": None}] * 24 for name, value in edge.items()}}
+    provenance = {"edge": {name: [{"NYC": value, "WEST": None}] * 24 for name, value in edge.items()}}
     if is_of_release_0_1_0:
-        basis["edge_model"] = [{"pass_through": 0.5}]
+        provenance["edge_model"] = [{"pass_through": 0.5}]
     issue = issue_of(NYISO, DAY, [(9, "NYC", "DEC", 2, 25), (9, "NYC", "INC", 3, 25), (9, "NYC", "INC", 1, 35)])
-    expected = expectation(replace(issue, basis=basis))
+    expected = expectation(replace(issue, provenance=provenance))
     assert expected.by_scenario == (2 * 4, 3 * 1, 4 * 6) and expected.usd == pytest.approx(35 / 3)
 
 
@@ -243,7 +243,7 @@ def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_pa
     days = [DAY, DAY + timedelta(1)]
     for day in days:
         issue = issue_of(study.market, day, [(0, zone, "INC", 9 if zone in hostile else 1, 0) for zone in zones])
-        write_sheet(folder, outlook_of(issue, study, data, folder), None, hostile, hostile, [])
+        write_sheet(folder, as_traded(issue, study, data, folder), None, hostile, hostile, [])
         os.utime(folder.sheet_path(day), (0, pd.Timestamp(day).timestamp()))
     older, newer = (folder.sheet_path(day) for day in days)
     assert 100 * older.stat().st_size < newer.stat().st_size

@@ -91,7 +91,7 @@ def test_a_skip_from_preview_to_reissue(desk, cli):
     kept = [bid for bid in whole if bid[1] != "WEST" and not (bid[1] == "NYC" and 7 <= hour(bid) <= 9)]
     assert desk.file_bids() == kept and len(kept) < len([bid for bid in whole if bid[1] != "WEST"])
     issue = desk.folder.read(DAY)
-    assert issue.basis["skip"]["reason"] == REASON and {issue.study_id} == {desk.study().id}
+    assert issue.provenance["skip"]["reason"] == REASON and {issue.study_id} == {desk.study().id}
     assert len(desk.table("issued_bids")) == len(kept)
 
     desk.folder.sheet_path(DAY).unlink()

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 
 from dart_assets import schemas
-from dart_assets.forecast.spreads import cubes, forecast_from_frame, forecast_spreads, forecasts_to_frame
+from dart_assets.forecast.spreads import daily_arrays, forecast_from_frame, forecast_spreads, forecasts_to_frame
 from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS, fit_weights
-from dart_assets.forecast.spreads.features import Features
-from dart_assets.forecast.spreads.history import refit_positions
+from dart_assets.forecast.spreads.features import SpreadFeatures
+from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
 from dart_assets.forecast.spreads.insight import forecast_insight
-from dart_assets.forecast.spreads.notes import forecast_notes
+from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.forecast.spreads.ridge import PRIOR_DAYS, fit_ridge
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.markets import NYISO
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.forecast_orders import forecast_orders
@@ -135,7 +135,7 @@ def test_weights_leave_their_prior_as_the_record_grows():
 
 def test_refits_follow_the_calendar_and_a_young_history():
     days = np.arange("2024-01-10", "2025-01-05", dtype="datetime64[D]")
-    positions = refit_positions(days, np.ones(len(days), bool), months=6)
+    positions = refit_day_numbers(days, np.ones(len(days), bool), months=6)
     assert (positions[:29] == -1).all()
     assert days[np.unique(positions[29:])].astype(str).tolist() == [
         "2024-02-08",
@@ -169,9 +169,9 @@ def test_the_ensemble_needs_neither_load_nor_every_zone():
 def test_zones_worked_through_in_blocks_on_disk_get_the_same_forecast(name, monkeypatch):
     study, tables = case(zones=NYISO.zones[:7])
     whole = forecast(study, panel_of(study, tables), name, explain=True)
-    monkeypatch.setattr(cubes, "ZONES_IN_A_BLOCK", 3)
+    monkeypatch.setattr(daily_arrays, "ZONES_IN_A_BLOCK", 3)
     panel = panel_of(study, tables)
-    kinds = {feature: type(cube).__name__ for feature, cube in Features(panel, study).pooled.cubes.items()}
+    kinds = {feature: type(cube).__name__ for feature, cube in SpreadFeatures(panel, study).pooled.cubes.items()}
     assert (kinds["spread_year"], kinds["load_shape"], kinds["hour"]) == ("CubeOnDisk", "CubeOnDisk", "ndarray")
     in_blocks = forecast(study, panel, name, explain=True)
     assert_same_forecast(in_blocks, whole)

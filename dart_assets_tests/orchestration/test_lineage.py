@@ -14,7 +14,7 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.morning import issue_bids
 from dart_assets.tables import DAILY_ASSETS
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import store
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.support import cases

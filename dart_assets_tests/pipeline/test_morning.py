@@ -85,7 +85,7 @@ def test_missing_prices_fail_loudly(live, strategy):
 def test_a_missing_forecast_falls_back_to_the_issue_before(live):
     live.site.replaced["isolf", DAY - timedelta(1)] = None
     assert issue(live).warnings == [
-        "The newest load forecast is missing; the issue of 2024-03-04 07:05 was used instead."
+        "The newest load forecast is missing; the one published at 2024-03-04 07:05 was used instead."
     ]
 
 

@@ -45,7 +45,7 @@ def morning(warehouse, tables=None, day=DAY, allow_gaps=False, preview=True, **c
 
 def test_sound_history_gives_no_warning_and_no_note(warehouse, mirror):
     issue, warned = morning(warehouse, history())
-    assert (warned, issue.basis["notes"], mirror.requests) == ("", [], [])
+    assert (warned, issue.provenance["notes"], mirror.requests) == ("", [], [])
 
 
 def test_a_suspicious_day_is_named_until_it_is_accepted_and_again_if_it_changes(warehouse, cli):
@@ -70,7 +70,7 @@ def test_only_what_the_forecast_reads_is_a_warning(warehouse):
         spoiled = faults.changed(spoiled, DA, day, lambda _: 0.0, zone)
     issue, warned = morning(warehouse, spoiled)
     assert warned == ""
-    assert issue.basis["notes"] == [f"In older history: Suspicious {DA} at NYC for {old}: every hour is $0."]
+    assert issue.provenance["notes"] == [f"In older history: Suspicious {DA} at NYC for {old}: every hour is $0."]
 
 
 def test_an_impossible_price_from_an_earlier_release_stays_stored_and_is_bid_on_as_a_gap(warehouse, mirror, cli):
@@ -165,7 +165,7 @@ def test_a_forecaster_that_was_edited_since_its_backtest_is_named(warehouse, mon
     with (warehouse.studies / f"{edited}.py").open("a") as file:
         file.write("ALPHA = 2.0\n")
     after, warned = morning(warehouse, **own)
-    assert f"its hash was {before.basis['source_hash']}, and is now {after.basis['source_hash']}" in warned
+    assert f"its hash was {before.provenance['source_hash']}, and is now {after.provenance['source_hash']}" in warned
 
 
 def test_ingest_status_the_check_and_the_report_all_name_a_fault_until_it_is_mended(

@@ -20,8 +20,8 @@ from dart_assets.research.backtest import Backtest, run_backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import summarise_market
 from dart_assets.study import Study
+from dart_assets.trading.calibration import Model
 from dart_assets.trading.decisions import Decisions
-from dart_assets.trading.model import Model
 from dart_assets_tests.support import cases
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.windows import MissingDataError, OneClassError, check_windows
 from dart_assets.research.backtest import prepare, run_backtest
 from dart_assets.study import Study
-from dart_assets.trading.model import Model, bucket_table, calibrate, classifier_table, rule_table
+from dart_assets.trading.calibration import Model, bucket_table, calibrate, classifier_table, rule_table
 from dart_assets_tests.support import cases
 
 

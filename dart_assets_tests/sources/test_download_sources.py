@@ -16,6 +16,7 @@ from dart_assets.sources.http.gridstatus_process import Call, Gridstatus, Librar
 from dart_assets.sources.routes import fetcher as fetcher_module
 from dart_assets.sources.routes import reader
 from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.routes.remarks import Severity
 from dart_assets.sources.user_files import words
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES
 from dart_assets_tests.support import cases
@@ -145,12 +146,11 @@ def test_auto_asks_gridstatus_for_what_our_routes_do_not_deliver(tmp_path, mirro
     for table in HOURLY_TABLES[:3]:
         got.assert_gave(table, tables_of("nyiso"), DAYS)
     assert (got.fetcher.problems, len(children), len(mirror.library_requests)) == ([], 1, 4)
-    assert got.fetcher.fallback_notes == [
-        f"gridstatus served NYISO {table} for 2 days from 2024-11-03 to 2024-11-04, "
-        "which the direct routes did not deliver."
+    assert got.fetcher.texts(Severity.FALLBACK) == [
+        f"gridstatus served NYISO {table} for 2024-11-03 to 2024-11-04, which the direct routes did not deliver."
         for table in (DAY_AHEAD, REAL_TIME)
     ]
-    assert set(got.fetcher.fallback_notes) <= set(got.fetcher.notes)
+    assert set(got.fetcher.texts(Severity.FALLBACK)) <= set(got.fetcher.notes)
 
 
 def test_an_error_inside_gridstatus_is_not_swallowed(tmp_path, mirror, nyiso):

@@ -95,7 +95,7 @@ def test_ercots_wind_report_has_its_issue_time_in_its_name(read):
     )
     given = {"cdr.00013028.0000000000000000.20250713.085500.WPPHRLYAVGACTNP4732.csv": report}
     assert drivers(read(given, "ercot")) == [("STWPF_SYSTEM_WIDE", "07-14 05:00", "07-13 13:55", 15001.5)]
-    with pytest.raises(InputError, match="no issue time"):
+    with pytest.raises(InputError, match="no publication time"):
         read({"wind 20250713.085500.csv": report}, "ercot")
 
 

@@ -81,7 +81,7 @@ def test_the_eias_other_files_are_skipped_and_stop_nothing(read):
     }
     assert list(read(files, "ercot")) == [DA]
     assert len(read.intake.skipped) == 5
-    assert any("no issue time" in reason for reason in read.intake.skipped.values())
+    assert any("no publication time" in reason for reason in read.intake.skipped.values())
 
 
 def test_yes_energy_stamps_end_the_hour(read):
@@ -176,7 +176,7 @@ def test_a_layout_reads_drivers(read):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("stamps", "stamp", "unknown key 'stamp' (did you mean stamps?)"),
+        ("stamps", "stamp", "unknown key 'stamp' (did you mean 'stamps'?)"),
         ('"ending"', '"end"', "stamps: 'end' should be 'beginning' or 'ending'"),
         ('"ending"', "ending", "not valid TOML"),
         ("Europe/Berlin", "Berlin", "'Berlin' is not a time zone"),
@@ -227,7 +227,8 @@ def test_a_dry_run_says_how_each_file_would_be_read_and_creates_nothing(cli, war
     )
     (tmp_path / "bad.toml").write_text("tabel = 1")
     assert (
-        "did you mean table" in cli("ingest", "--iso", "ercot", folder, "--layout", tmp_path / "bad.toml", status=1).err
+        "did you mean 'table'"
+        in cli("ingest", "--iso", "ercot", folder, "--layout", tmp_path / "bad.toml", status=1).err
     )
     assert not warehouse.root.exists()
 

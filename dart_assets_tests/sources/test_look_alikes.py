@@ -71,7 +71,12 @@ TWINS = {
     "daily averages": ("ercot", "da.csv", saved(1440, 2, "HB_WEST", SPP=8), "more than an hour"),
     "wind by zone": ("ercot", "wind.csv", saved(60, 1, None, North=9000, Total=25_000), "generation"),
     "a small total": ("ercot", "x.csv", saved(60, 1, None, North=90, Total=250), "not of the size"),
-    "a forecast without its issue": ("ercot", "forecast.csv", saved(60, 1, None, Coast=1, Total=40_000), "issue time"),
+    "a forecast without its issue": (
+        "ercot",
+        "forecast.csv",
+        saved(60, 1, None, Coast=1, Total=40_000),
+        "publication time",
+    ),
     "a region's curve": ("ercot", "2d_Agg_Energy_Supply_Curves_West-22-JUN-24.csv", CURVE, "one region"),
     "another correction": ("ercot", "x.csv", csv("MCPCCorrected,PriceCorrectionTime", [1, START]), "price correction"),
     "another ISO's prices": ("ercot", "da.csv", GOOD["nyiso"], "unknown zone"),

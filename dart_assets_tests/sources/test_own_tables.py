@@ -203,7 +203,7 @@ UNSETTLED = {
     "ancillary prices": ("dam_regup_prices.csv", stamps(*every_hour(WINTER)), "other than energy"),
     "trades": ("da.csv", csv("start,hub,side,price", [START, "HB_WEST", "INC", 5]), "bids and trades"),
     "cleared demand": ("da_load.csv", csv("start,zone,load", [START, "LZ_WEST", 5000]), "cleared in the day-ahead"),
-    "an undated forecast": ("load_forecast.csv", csv("start,zone,mw", [START, "LZ_WEST", 5000]), "no issue time"),
+    "an undated forecast": ("load_forecast.csv", csv("start,zone,mw", [START, "LZ_WEST", 5000]), "no publication time"),
     "prices named load": ("load.csv", across(WINTER, HE), "too small"),
     "ERCOT's headers alone": (
         "x.csv",

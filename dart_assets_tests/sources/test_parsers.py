@@ -204,7 +204,7 @@ def test_an_ercot_hour_that_lacks_a_quarter_is_missing(read):
 
 
 def test_an_ercot_forecast_without_its_issue_time_is_refused(read):
-    with pytest.raises(InputError, match="issue time is only in its name"):
+    with pytest.raises(InputError, match="publication time is only in its name"):
         read({"x.csv": files.ercot_forecast(around("ercot", DAY), DAY)}, "ercot")
 
 

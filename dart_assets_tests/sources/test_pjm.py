@@ -9,6 +9,7 @@ from dart_assets.days import days_between
 from dart_assets.errors import InputError
 from dart_assets.markets import PJM
 from dart_assets.sources.http.client import LoginError
+from dart_assets.sources.routes.remarks import Severity
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.support import cases
@@ -86,7 +87,7 @@ def test_a_monday_morning_has_the_weekend_from_the_unverified_reports(tmp_path, 
     now = PJM.at(monday, PJM.morning_run)
     mirror.site = PjmSite(TABLES, now)
     got = run_round(tmp_path, PJM, now, HOURLY_TABLES, [*DAYS, monday, tuesday], deadline=PJM.gate_for(tuesday))
-    assert (got.fetcher.problems, got.fetcher.fallback_notes) == ([], [])
+    assert (got.fetcher.problems, got.fetcher.texts(Severity.FALLBACK)) == ([], [])
     got.assert_gave(DAY_AHEAD, TABLES, [*DAYS, monday])
     got_load = got.rows[LOAD]
     cases.assert_same(

@@ -16,12 +16,13 @@ from dart_assets import schemas
 from dart_assets.awards import Awards
 from dart_assets.clock import BUCKETS, operating_dates
 from dart_assets.days import days_between
-from dart_assets.trading.bid_files import BidFolder, Issue
-from dart_assets.trading.book import Book, recorded_terms
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.credit import credit_by_day
-from dart_assets.trading.daily_loss import DailyLoss
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.live import settle_live
 from dart_assets.trading.outcomes import with_terms
+from dart_assets.trading.segments import Segments, recorded_terms
+from dart_assets.trading.value_at_risk import ValueAtRisk
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading import markets
 
@@ -131,11 +132,11 @@ def check_day(issued, decisions, limits):
     assert credit_by_day(issued, panel, study).item() <= limits.get("max_credit_usd", float("inf")) + 1e-5
     hourly = issued.pivot_table("mw", TIME, "side", "sum", observed=True)
     assert 1000 * hourly.rolling("4h").sum().max().max() <= limits.get("max_stress_loss_usd", float("inf")) + 1e-5
-    book = Book.of(issued, panel)
+    book = Segments.of(issued, panel)
     # The rows do not say which scenario a segment stood for, unless each zone and hour has just one, for all three.
     is_joint = study.allocation == "joint" and issued["strategy"].iloc[0] == "adaptive"
     if is_joint or (book.any_price(panel.hours)[book.mw != 0].all() and book.mw.shape[2] == 1):
-        _, loss = DailyLoss.of(panel, study).gauge(book, *recorded_terms(issued, book, panel))
+        _, loss = ValueAtRisk.of(panel, study).gauge(book, *recorded_terms(issued, book, panel))
         assert loss(book.mw) <= limits.get("max_daily_loss_usd", float("inf")) + 1e-5
 
 

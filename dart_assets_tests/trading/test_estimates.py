@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from dart_assets.panel import Panel
-from dart_assets.trading.book import Book, recorded_terms
 from dart_assets.trading.credit import credit_by_day, credit_rule
-from dart_assets.trading.daily_loss import DailyLoss, rare_loss
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.past_days import on_past_days
+from dart_assets.trading.segments import Segments, recorded_terms
+from dart_assets.trading.value_at_risk import ValueAtRisk, value_at_risk
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading import markets
@@ -44,8 +44,8 @@ class Location:
 
     def loss(self, *segments):
         bids = self.bids(*segments)
-        book = Book.of(bids, self.panel)
-        return DailyLoss.of(self.panel, self.study).gauge(book, *recorded_terms(bids, book, self.panel))[1](book.mw)
+        book = Segments.of(bids, self.panel)
+        return ValueAtRisk.of(self.panel, self.study).gauge(book, *recorded_terms(bids, book, self.panel))[1](book.mw)
 
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
@@ -102,13 +102,13 @@ def test_the_users_own_rate_replaces_the_stand_in_on_its_side():
 
 def test_the_rare_loss_is_passed_on_one_day_in_a_hundred():
     days = np.random.default_rng(0).standard_t(3, (4000, 730))
-    assert (days[:, -1] < -rare_loss(days[:, :-1])).mean() == pytest.approx(0.01, abs=0.004)
+    assert (days[:, -1] < -value_at_risk(days[:, :-1])).mean() == pytest.approx(0.01, abs=0.004)
     # The plain worst of 14 days would be passed on one day in 15.
-    assert (days[:, -1] < -rare_loss(days[:, :14])).mean() < 0.02
+    assert (days[:, -1] < -value_at_risk(days[:, :14])).mean() < 0.02
 
 
 def test_a_run_of_winning_days_is_not_taken_for_safety():
-    assert rare_loss(np.array([[10.0, 30] * 50])).tolist() == [10]
+    assert value_at_risk(np.array([[10.0, 30] * 50])).tolist() == [10]
 
 
 def test_a_turbulent_week_raises_the_estimate_but_only_once_it_is_known():
@@ -136,8 +136,10 @@ def test_a_dec_under_the_ceiling_is_not_counted_on_as_a_hedge():
     def loss(**settings):
         place = Location("nyiso", **settings)
         bids = place.bids(("INC", 5, -1000), ("DEC", 5, 25)).assign(zone=place.study.zones[:2], segment=1)
-        book = Book.of(bids, place.panel)
-        return DailyLoss.of(place.panel, place.study).gauge(book, *recorded_terms(bids, book, place.panel))[1](book.mw)
+        book = Segments.of(bids, place.panel)
+        return ValueAtRisk.of(place.panel, place.study).gauge(book, *recorded_terms(bids, book, place.panel))[1](
+            book.mw
+        )
 
     assert loss() < loss(max_dec_price=25) == pytest.approx(Location("nyiso").loss(("INC", 5, -1000)))
 

@@ -5,7 +5,7 @@ import pytest
 
 from dart_assets.errors import StudyError
 from dart_assets.study import study_from
-from dart_assets.trading.cautions import fee_warnings, volume_warnings
+from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
 from dart_assets.trading.fees import fee_note, fee_rate
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import LinearConstraint, minimize
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.limits.base import Steps
 from dart_assets.trading.limits.joint.covariance import Covariance, DayRisk
 from dart_assets.trading.limits.joint.problem import DayProblem
@@ -25,7 +25,7 @@ def random_problem(seed, hours, zones, most=10.0, total_mw=None, credit_usd=None
         hours=np.corrcoef(shocks),
         loadings=random.normal(1, 0.4, (2, zones)),
         own_variance=random.uniform(0.05, 0.3, zones),
-        rare_loss=None,
+        value_at_risk=None,
     )
     gain = random.normal(0, 3, (hours, zones, 1)) * [1, -1] - 0.2
     impact = Impact(*random.uniform(0, 0.05, (2, hours)), random.uniform(0, 0.1, (hours, zones)))

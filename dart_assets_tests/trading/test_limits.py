@@ -7,7 +7,7 @@ import pytest
 
 from dart_assets.clock import Hours
 from dart_assets.forecast.spreads import forecast_from_frame, forecasts_to_frame
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.markets import ERCOT
 from dart_assets.panel import Panel
 from dart_assets.trading.credit import credit_by_day

@@ -2,13 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dart_assets.trading.limits.rationing import Ladder, ration
+from dart_assets.trading.limits.rationing import MeritOrder, ration
 
 
 def random_ladder(random, least):
     steps = random.integers(0, 30, (8, 6)).astype(float)
     decline = random.choice([0, 0.05, 2], steps.shape)
-    return Ladder(np.where(steps >= least, steps, 0), random.normal(3, 5, steps.shape).round(), decline, least)
+    return MeritOrder(np.where(steps >= least, steps, 0), random.normal(3, 5, steps.shape).round(), decline, least)
 
 
 @given(st.integers(0, 10_000), st.integers(0, 120))

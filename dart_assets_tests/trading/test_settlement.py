@@ -3,7 +3,7 @@ import pytest
 
 from dart_assets import DartError, backtest, schemas
 from dart_assets.forecast.spikes.rules import SideSignals
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.trading import spike_strategies
 from dart_assets.trading.settlement import clear, settle
 from dart_assets_tests.support import cases

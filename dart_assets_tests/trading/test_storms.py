@@ -6,16 +6,16 @@ import pandas as pd
 import pytest
 
 import dart_assets
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.study.costs import Stress
-from dart_assets.trading.book import Book, recorded_terms
-from dart_assets.trading.daily_loss import DailyLoss
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.in_turn import in_turn
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.outcomes import with_terms
+from dart_assets.trading.segments import Segments, recorded_terms
 from dart_assets.trading.shock import Shock, worst_shock
+from dart_assets.trading.value_at_risk import ValueAtRisk
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading.markets import bids_of, decide
@@ -24,20 +24,20 @@ from dart_assets_tests.trading.test_limits import one_hour
 STORM = date(2024, 1, 2)
 
 
-def book_of(mw_by_row):
+def segments_of(mw_by_row):
     mw = np.array(list(mw_by_row.values()), float)[..., None]
-    return Book(np.array(list(mw_by_row)), mw, 0 * mw)
+    return Segments(np.array(list(mw_by_row)), mw, 0 * mw)
 
 
 def test_the_shock_hits_the_side_and_hours_with_most_mwh_and_no_hedge_counts():
-    book = book_of({0: [5, 0], 1: [1, -4], 2: [0, -4], 3: [2, 2]})
+    book = segments_of({0: [5, 0], 1: [1, -4], 2: [0, -4], 3: [2, 2]})
     assert worst_shock(book, Stress(usd_per_mwh=100, hours=2)) == Shock(800, "DEC", 1, 8)
     assert worst_shock(book, Stress(usd_per_mwh=100, hours=1)) == Shock(500, "INC", 0, 5)
     assert worst_shock(book, Stress(usd_per_mwh=100, hours=25)) == Shock(1000, "INC", 0, 10)
 
 
 def test_hours_without_bids_part_the_hours_of_a_shock():
-    assert worst_shock(book_of({0: [5], 3: [4], 4: [3]}), Stress(hours=3)) == Shock(7000, "INC", 3, 7)
+    assert worst_shock(segments_of({0: [5], 3: [4], 4: [3]}), Stress(hours=3)) == Shock(7000, "INC", 3, 7)
 
 
 def test_in_turn_the_best_hours_keep_their_mw_and_the_other_side_is_left_alone():
@@ -85,8 +85,8 @@ def test_the_loss_estimate_allows_for_incs_that_fail_at_their_least_price():
 
     def estimate(bids, study):
         bids = with_terms(bids, panel, study, None)
-        book = Book.of(bids, panel)
-        return DailyLoss.of(panel, study).estimate(book, *recorded_terms(bids, book, panel))
+        book = Segments.of(bids, panel)
+        return ValueAtRisk.of(panel, study).estimate(book, *recorded_terms(bids, book, panel))
 
     without_floor = study.model_copy(update={"min_inc_price": None})
     assert estimate(pair, study) >= estimate(pair[1:], study) > 0

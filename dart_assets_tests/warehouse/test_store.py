@@ -16,7 +16,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.book import read_book
 from dart_assets.pipeline.issued import build_live_pnl
 from dart_assets.tables import STALE_REPORT
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import snapshot, store, writes
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import ledger_of

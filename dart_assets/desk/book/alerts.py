@@ -17,6 +17,7 @@ from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.limit_use import outcomes
 from dart_assets.desk.book.trades import Trades
 from dart_assets.trading.limits import LIMITS
+from dart_assets.wording import dollars
 
 STRETCH_DAYS = (1, 5, 20, 60)
 LEAST_BACKTEST_DAYS = 28
@@ -27,6 +28,8 @@ _OUTCOME_WORDS = {limit.key: limit.outcome_words for limit in LIMITS}
 
 @dataclass(frozen=True, order=True)
 class Alert:
+    """Something about one day that the desk must look into. `key` tells it from the others, so that it is sent once."""
+
     day: date
     key: str
     """It stays the same when a correction moves the figures, so that nobody is called twice."""
@@ -102,6 +105,6 @@ def _describe(stretch: pd.DataFrame, direction: str, lowest: float, highest: flo
     days = f"the {len(stretch)} days to {stretch.index[-1]}" if len(stretch) > 1 else str(stretch.index[0])
     advice = " Check the prices and the awards before you trust it." if direction == "above" else ""
     return (
-        f"Live results are far {direction} the backtest: {days} made {words.dollars(stretch['pnl_usd'].sum())}, where "
-        f"the backtest allows {words.dollars(lowest)} to {words.dollars(highest)}.{advice}{_caveats(stretch)}"
+        f"Live results are far {direction} the backtest: {days} made {dollars(stretch['pnl_usd'].sum())}, where "
+        f"the backtest allows {dollars(lowest)} to {dollars(highest)}.{advice}{_caveats(stretch)}"
     )

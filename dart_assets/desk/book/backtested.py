@@ -32,8 +32,8 @@ def forecast_errors(trades: Trades) -> pd.DataFrame:
     """
     forecasts = []
     for day, issue in trades.issues.items():
-        if "edge" in issue.basis:
-            grid = pd.DataFrame(issue.basis["edge"]["spread"], dtype=float)
+        if "edge" in issue.provenance:
+            grid = pd.DataFrame(issue.provenance["edge"]["spread"], dtype=float)
             cells = from_grid(Hours(trades.market, day, day).start, list(grid), forecast=grid.to_numpy())
             forecasts.append(cells.astype({"zone": str}).assign(day=day))
     if not forecasts:

@@ -48,7 +48,7 @@ def describe_breaks(breaks: pd.DataFrame) -> str:
 
 
 def describe_newest_breaks(breaks: pd.DataFrame, delivery_day: date) -> str:
-    """Those of the last few days before a morning's, which may be news to the trader. Empty if there are none."""
+    """The breaks of the last few days before a morning, in words. It is empty if there are none."""
     newest = breaks[breaks["day"] >= delivery_day - timedelta(_NEWEST_DAYS)]
     return describe_breaks(newest) if len(newest) else ""
 

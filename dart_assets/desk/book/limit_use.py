@@ -9,28 +9,28 @@ import pandas as pd
 
 from dart_assets.clock import Hours, among
 from dart_assets.desk.book.trades import Trades
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.trading.book import cells_of
 from dart_assets.trading.fees import hourly_fees
 from dart_assets.trading.limits import LIMITS
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.rationing import TOLERANCE
 from dart_assets.trading.orders import Orders
+from dart_assets.trading.segments import cells_of
 
 _USE_COLUMNS = ["day", "limit", "allowed", "used", "binds"]
 _OUTCOME_COLUMNS = ["day", "limit", "allowed", "outcome", "is_passed"]
 
 
 def use_by_bids(trades: Trades) -> pd.DataFrame:
-    """By day and limit, as each morning recorded it."""
-    rows = [{"day": day, **row} for day, issue in trades.issues.items() for row in issue.basis.get("limits", ())]
+    """How much of each limit each day's bids used, as the morning recorded it."""
+    rows = [{"day": day, **row} for day, issue in trades.issues.items() for row in issue.provenance.get("limits", ())]
     return pd.DataFrame(rows, columns=_USE_COLUMNS).astype({"allowed": float, "used": float, "binds": bool})
 
 
 def outcomes(trades: Trades) -> pd.DataFrame:
-    """By day and limit: what really cleared, or was lost, in the limit's unit."""
+    """What really cleared, or was lost, by day and limit, in the limit's unit."""
     days_by_study: dict[str, list[date]] = defaultdict(list)
     for day, study in trades.studies.items():
         days_by_study[study.id].append(day)
@@ -56,7 +56,7 @@ def _under(study: Study, days: Sequence[date], trades: Trades) -> Iterator[tuple
 
 
 def _as_orders(booked: pd.DataFrame, rows: np.ndarray, panel: Panel) -> Orders:
-    """With one segment for each side."""
+    """What cleared, as orders with one segment for each side."""
     mw = np.zeros((len(rows), len(panel.zones), 2))
     is_dec = (booked["side"] == "DEC").to_numpy()
     mw[*cells_of(booked, rows, panel), is_dec.astype(int)] = np.where(is_dec, -booked["mw"], booked["mw"])

@@ -12,7 +12,7 @@ from dart_assets.markets import SIDES
 from dart_assets.presentation import charts
 from dart_assets.presentation.blocks import MOST_ZONES_ACROSS, Block, Section
 from dart_assets.presentation.pages import Page, badges
-from dart_assets.wording import counted
+from dart_assets.wording import counted, dollars
 
 
 def render_book(book: DeskBook, now: datetime) -> str:
@@ -21,8 +21,8 @@ def render_book(book: DeskBook, now: datetime) -> str:
     totals = book.totals(period)
     headline = f"{period.first} to {period.last}: no day counts yet"
     if days := len(book.counted(period)):
-        made = words.dollars(totals["pnl_usd"])
-        expected = words.dollars(totals["expected_usd"])
+        made = dollars(totals["pnl_usd"])
+        expected = dollars(totals["expected_usd"])
         headline = f"{period.first} to {period.last}: {made} over {counted(days, 'day')}, against {expected} expected"
     return Page(
         f"{market.name} book",
@@ -121,16 +121,16 @@ def _unjudged(book: DeskBook) -> str:
     """Why some of the period's days can raise no alert about the backtest. Empty if all can."""
     bidders = book.period.of(book.days).dropna(subset="study_id").groupby("study_id")["strategy"].last()
     backtested = book.backtested
-    unjudged = [
+    without_backtest = [
         study_id
         for study_id, strategy in bidders.items()
         if not backtested or backtested.study_id != study_id or len(backtested.of(strategy)) < LEAST_BACKTEST_DAYS
     ]
-    if not unjudged:
+    if not without_backtest:
         return ""
     return (
-        f"The warehouse holds no backtest of {LEAST_BACKTEST_DAYS} days or more for the study {', '.join(unjudged)}, "
-        "so no alert sets its P&L against one."
+        f"The warehouse holds no backtest of {LEAST_BACKTEST_DAYS} days or more for the study "
+        f"{', '.join(without_backtest)}, so no alert sets its P&L against one."
     )
 
 

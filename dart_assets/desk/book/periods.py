@@ -18,6 +18,8 @@ from dart_assets.trading.limits import LIMITS
 
 @dataclass(frozen=True)
 class Period:
+    """A named span of days for which the book gives totals."""
+
     name: str
     first: date
     last: date
@@ -29,7 +31,10 @@ class Period:
 
 @dataclass(frozen=True, eq=False)
 class DeskBook:
-    """`trades` must have a day, and must reach back to the start of the year as well as to `start`."""
+    """The desk's results over some periods.
+
+    `trades` must have a day, and must reach back to the start of the year as well as to `start`.
+    """
 
     trades: Trades
     backtested: Backtested | None
@@ -43,7 +48,10 @@ class DeskBook:
 
     @cached_property
     def periods(self) -> list[Period]:
-        """Unless an end is given, the month and year are those of the newest settled day."""
+        """The periods that are shown.
+
+        Unless an end is given, the month and year are those of the newest settled day.
+        """
         daily = self.trades.daily
         last = self.end or max(daily.index[daily["is_settled"]], default=self.period.last)
         month = Period("Month to date", last.replace(day=1), last)
@@ -51,7 +59,7 @@ class DeskBook:
 
     @cached_property
     def days(self) -> pd.DataFrame:
-        """`Trades.daily` with all the AMOUNTS and the count of `breaks`. Without awards, theirs are NaN."""
+        """A row for each day, with all the AMOUNTS and the count of `breaks`. Amounts of unknown awards are NaN."""
         daily = self.trades.daily.drop(columns="pnl_usd")
         days = daily.join(self.trades.positions.groupby("day")[AMOUNTS].sum().reindex(daily.index, fill_value=0.0))
         days["breaks"] = self.breaks.groupby("day").size().reindex(days.index, fill_value=0)
@@ -65,7 +73,7 @@ class DeskBook:
 
     @cached_property
     def alerts(self) -> list[Alert]:
-        """Those of the period."""
+        """The alerts of the book's period."""
         found = find_alerts(self.trades, self.backtested)
         return [alert for alert in found if self.period.first <= alert.day <= self.period.last]
 
@@ -95,7 +103,7 @@ class DeskBook:
         }
 
     def by_position(self, period: Period) -> pd.DataFrame:
-        """By zone, side and study. `cleared_mwh` and `pnl_usd` are of the awards wherever they are known."""
+        """Totals by zone, side and study. `cleared_mwh` and `pnl_usd` are of the awards wherever those are known."""
         rows = self.trades.positions.merge(self.counted(period)[["day", "study_id", "has_awards"]], on="day")
         rows["cleared_mwh"] = rows["awarded_mwh"].where(rows["has_awards"], rows["modelled_mwh"])
         amounts = ["bid_mwh", "cleared_mwh", "expected_usd", "pnl_usd"]
@@ -110,7 +118,7 @@ class DeskBook:
         return rows.merge(self.days[["day", "study_id"]], on="day")
 
     def limits(self, period: Period) -> pd.DataFrame:
-        """By study and limit, over all the period's days: how near the bids came, and what came of them."""
+        """For each study and limit, how near the period's bids came to it, and what came of them."""
         order = [limit.key for limit in LIMITS]
         records = []
         for (study_id, limit), days in period.of(self._limits_by_day).groupby(["study_id", "limit"], dropna=False):
@@ -132,7 +140,7 @@ class DeskBook:
 
     @cached_property
     def skill(self) -> pd.DataFrame:
-        """Of each study's live forecast in each period, and then of the same forecaster in the backtest."""
+        """The skill of each study's live forecast in each period, and of the same forecaster in the backtest."""
         errors = forecast_errors(self.trades).merge(self.days[self.days["is_settled"]], on="day")
         records = [
             _skill(period.name, study_id, strategy, days)

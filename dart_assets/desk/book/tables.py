@@ -4,15 +4,15 @@ import pandas as pd
 
 from dart_assets.desk import words
 from dart_assets.desk.book.periods import DeskBook, Period
-from dart_assets.presentation.blocks import Columns, Table, count, number, table, text, three, two
+from dart_assets.presentation.blocks import Columns, TextTable, count, number, table, text, three, two
 from dart_assets.trading.skips import Skip
-from dart_assets.wording import counted, describe_days
+from dart_assets.wording import counted, describe_days, dollars
 
 _mwh = number(1)
 _STUDY: Columns = {"study_id": ("Study", text)}
 
 
-def totals(book: DeskBook) -> Table:
+def totals(book: DeskBook) -> TextTable:
     columns: Columns = {
         "period": ("", text),
         "first": ("From", text),
@@ -28,7 +28,7 @@ def totals(book: DeskBook) -> Table:
     return table(pd.DataFrame(map(book.totals, book.periods)), columns)
 
 
-def awards_against_bids(book: DeskBook) -> Table:
+def awards_against_bids(book: DeskBook) -> TextTable:
     """Over the days that have awards."""
     columns: Columns = {
         "period": ("", text),
@@ -43,7 +43,7 @@ def awards_against_bids(book: DeskBook) -> Table:
     return table(pd.DataFrame(map(book.totals, book.periods)), columns)
 
 
-def positions(book: DeskBook, period: Period) -> Table:
+def positions(book: DeskBook, period: Period) -> TextTable:
     rows = book.by_position(period)
     sides = rows.groupby("side", as_index=False).sum(numeric_only=True).assign(zone="all zones", study_id="")
     rows = pd.concat([rows, sides])
@@ -59,7 +59,7 @@ def positions(book: DeskBook, period: Period) -> Table:
     return table(rows.assign(surprise_usd=rows["pnl_usd"] - rows["expected_usd"]), columns | _STUDY)
 
 
-def limits(book: DeskBook, period: Period) -> Table | None:
+def limits(book: DeskBook, period: Period) -> TextTable | None:
     if (rows := book.limits(period)).empty:
         return None
     for name in ("allowed", "used", "outcome"):
@@ -75,7 +75,7 @@ def limits(book: DeskBook, period: Period) -> Table | None:
     return table(rows, columns | _STUDY)
 
 
-def skill(book: DeskBook) -> Table | None:
+def skill(book: DeskBook) -> TextTable | None:
     columns: Columns = {
         "period": ("", text),
         "strategy": ("Forecast", text),
@@ -86,7 +86,7 @@ def skill(book: DeskBook) -> Table | None:
     return table(book.skill, columns | _STUDY) if len(book.skill) else None
 
 
-def breaks(rows: pd.DataFrame) -> Table:
+def breaks(rows: pd.DataFrame) -> TextTable:
     columns: Columns = {
         "day": ("Day", text),
         "zone": ("Zone", text),
@@ -101,8 +101,8 @@ def breaks(rows: pd.DataFrame) -> Table:
     return table(rows, columns)
 
 
-def days(rows: pd.DataFrame) -> Table:
-    """For rows of `DeskBook.days`."""
+def days(rows: pd.DataFrame) -> TextTable:
+    """The table of rows of `DeskBook.days`."""
     state = rows["is_settled"].map({True: "settled", False: "awaiting prices"})
     state += rows["late"].map({True: ", late", False: ""}) + rows["study_id"].isna().map({True: ", no bids", False: ""})
     priced = ["modelled_mwh", "modelled_usd", "awarded_usd"]
@@ -120,9 +120,9 @@ def days(rows: pd.DataFrame) -> Table:
     return table(rows, columns | _STUDY)
 
 
-def skips(book: DeskBook) -> Table | None:
+def skips(book: DeskBook) -> TextTable | None:
     """The period's overrides."""
-    found = ((issue, Skip.from_record(issue.basis)) for issue in book.trades.issues.values())
+    found = ((issue, Skip.from_record(issue.provenance)) for issue in book.trades.issues.values())
     records = [(issue.day, skip.places, skip.reason, issue.study_id) for issue, skip in found if skip]
     rows = book.period.of(pd.DataFrame(records, columns=["day", "places", "reason", "study_id"]))
     columns: Columns = {"day": ("Day", text), "places": ("Skipped", text), "reason": ("Reason", text)}
@@ -138,7 +138,7 @@ def coverage(book: DeskBook) -> list[str]:
     if len(late := rows[rows["is_settled"] & ~rows["counts"]]):
         sentences.append(
             f"Not counted: {counted(len(late), 'day')} whose bids came after the gate, and would have made "
-            f"{words.dollars(late['pnl_usd'].sum())}."
+            f"{dollars(late['pnl_usd'].sum())}."
         )
     if len(modelled := rows[rows["counts"] & ~rows["has_awards"]]):
         sentences.append(

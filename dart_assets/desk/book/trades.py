@@ -18,7 +18,7 @@ from dart_assets.desk.expectation import expected_by_position
 from dart_assets.market_data import MarketData, concat
 from dart_assets.markets import SIDES, Market
 from dart_assets.study import Study, costs
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.live import CELL, FeeRates, settle_live, signed_awards
 
 POSITION = ["day", "zone", "side"]
@@ -27,6 +27,8 @@ AMOUNTS = ["bid_mwh", "expected_usd", "modelled_mwh", "modelled_usd", "awarded_m
 
 @dataclass(frozen=True, eq=False)
 class Trades:
+    """Some days' issued bids and awards, with the prices at which they settle."""
+
     issues: Mapping[date, Issue]
     awards: Awards
     data: MarketData
@@ -50,7 +52,9 @@ class Trades:
     @cached_property
     def studies(self) -> dict[date, Study]:
         """The study in force on each day, where that is known."""
-        recorded = {issue.study_id: issue.basis["study"] for issue in self.issues.values() if "study" in issue.basis}
+        recorded = {
+            issue.study_id: issue.provenance["study"] for issue in self.issues.values() if "study" in issue.provenance
+        }
         by_id = {study_id: Study(**settings) for study_id, settings in recorded.items()}
         if self.working_study:
             by_id.setdefault(self.working_study.id, self.working_study)
@@ -99,7 +103,7 @@ class Trades:
 
     @cached_property
     def booked(self) -> pd.DataFrame:
-        """`awarded` on the days whose awards are known, and `modelled` on the others."""
+        """What the book counts: `awarded` on the days whose awards are known, and `modelled` on the others."""
         columns = ["interval_start_utc", *POSITION, "mw", "pnl_usd"]
         return concat([self.awarded[columns], self.modelled.loc[~self.modelled["day"].isin(self.awards.days), columns]])
 
@@ -125,10 +129,7 @@ class Trades:
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """By day: who bid, the day's state, and `pnl_usd` over the hours that have their prices.
-
-        A day `counts` once it is settled, unless its bids came after the gate and no awards show that they were taken.
-        """
+        """A row for each day: who bid, the day's state, and `pnl_usd` over the hours that have their prices."""
         rows = self.with_days(self.live_pnl)
         issues = [self.issues.get(day) for day in self.days]
         daily = pd.DataFrame(index=pd.Index(self.days, object, name="day"))

@@ -17,16 +17,16 @@ from dart_assets.desk.book.breaks import describe_newest_breaks
 from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.reasons import Position
-from dart_assets.desk.sheet import figures
+from dart_assets.desk.sheet import charts
 from dart_assets.desk.skipped import describe_skip
 from dart_assets.files import write_atomically
 from dart_assets.presentation.pages import render
 from dart_assets.study import SPIKE_STRATEGIES
-from dart_assets.trading.bid_files import BidFolder
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import LIMITS
-from dart_assets.wording import counted, describe_days
+from dart_assets.wording import counted, describe_days, dollars
 
 # plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
 SELF_CONTAINED_SHEETS = 14
@@ -47,7 +47,9 @@ def write_sheet(
     new_alerts: Sequence[Alert] = (),
     earlier_alerts: Sequence[Alert] = (),
 ) -> None:
-    """`positions` is None where the reasons are not known, and `cancel` unless these bids replace others."""
+    """Write a day's sheet. `positions` is None where the reasons are not known, and `cancel` unless these bids replace
+    others.
+    """
     issue = outlook.issue
     gate = issue.market.gate_for(issue.day)
     page = render(
@@ -86,7 +88,7 @@ def write_sheet(
         fee_note=fee_note(outlook.study),
         files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
         upload_caveat=upload.caveat(issue.market) if upload_files else "",
-        dollars=words.dollars,
+        dollars=dollars,
         quantity=words.quantity,
         limit_amount=words.limit_amount,
         counted=counted,
@@ -97,22 +99,22 @@ def write_sheet(
 
 
 def _figures(outlook: Outlook) -> dict[str, Any]:
-    """Those for which there is something to draw."""
+    """The charts for which there is something to draw, as JSON."""
     issue = outlook.issue
     previous = outlook.previous
     mw = changes.mw_by_hour(issue)
     moved = changes.change_by_hour(issue, previous) if previous else mw.iloc[:0]
-    shown = figures.locations_shown(mw, moved)
+    shown = charts.locations_shown(mw, moved)
     drawn: dict[str, go.Figure] = {}
-    grids = {"volume": (figures.volume, mw), "change": (figures.change, moved)}
+    grids = {"volume": (charts.volume, mw), "change": (charts.change, moved)}
     for name, (draw, grid) in grids.items():
         if grid.to_numpy().any():
             drawn[name] = draw(grid, shown)
-            drawn[f"{name}_am"], drawn[f"{name}_pm"] = figures.halves(drawn[name])
+            drawn[f"{name}_am"], drawn[f"{name}_pm"] = charts.halves(drawn[name])
     if len(outlook.past_days):
-        drawn["past"] = figures.past_days(outlook.past_days)
+        drawn["past"] = charts.past_days(outlook.past_days)
     if len(settled := outlook.recent.dropna()):
-        drawn["recent"] = figures.recent(settled)
+        drawn["recent"] = charts.recent(settled)
     return {name: json.loads(figure.to_json()) for name, figure in drawn.items()}
 
 
@@ -121,7 +123,7 @@ def _one_in_a_hundred(past_days: pd.Series) -> float | None:
 
 
 def _slim_older_sheets(folder: Path) -> None:
-    """Move their plotly.js into one file in the folder, which they then load. They still need no network."""
+    """Move the plotly.js of older sheets into one file in the folder, which they then load without a network."""
     whole = [path for path in folder.rglob("20??-??-??.html") if path.stat().st_size > _LEAST_BYTES_WITH_PLOTLY]
     for path in sorted(whole, key=lambda path: path.stat().st_mtime_ns)[:-SELF_CONTAINED_SHEETS]:
         page = path.read_text("utf-8")

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from dart_assets.bad_keys import cause_of, unknown_key
 from dart_assets.desk.upload import ercot, isone, nyiso
 from dart_assets.desk.upload.base import UploadError, UploadFormat
 from dart_assets.errors import StudyError
@@ -13,7 +14,7 @@ from dart_assets.files import write_atomically
 from dart_assets.markets import Market
 from dart_assets.study import parse_override
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 _FORMATS = {"ercot": ercot.FORMAT, "isone": isone.FORMAT, "nyiso": nyiso.FORMAT}
 
@@ -70,8 +71,8 @@ def with_overrides(settings: UploadSettings, overrides: Iterable[str]) -> Upload
 
 
 def _describe(problem: Any) -> str:
-    """The value is left out, as it might be a password."""
+    """One fault of the settings in words. The value is left out, as it might be a password."""
     key = ".".join(["upload", *map(str, problem["loc"])])
     if problem["type"] == "extra_forbidden":
-        return f"unknown key {key!r}; [upload] takes {', '.join(UploadSettings.model_fields)}"
-    return f"{key}: {problem['msg'].removeprefix('Value error, ')}"
+        return f"{unknown_key(key, ())}; [upload] takes {', '.join(UploadSettings.model_fields)}"
+    return f"{key}: {cause_of(problem)}"

@@ -11,7 +11,7 @@ from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.markets.price_range import price_range
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 _LEAST_DIFFERENCE = 1e-6
 
@@ -22,6 +22,8 @@ class UploadError(DartError):
 
 @dataclass(frozen=True)
 class UploadFile:
+    """One file for the operator, and the number of bids in it."""
+
     ending: str
     """The end of its name, after the day and the market."""
     content: bytes
@@ -31,6 +33,8 @@ class UploadFile:
 
 @dataclass(frozen=True)
 class UploadFormat:
+    """How one operator takes bids, and how they are cancelled there."""
+
     files: Callable[[Issue, UploadSettings], list[UploadFile]]
     caveat: str
     """How far the layout can be trusted."""

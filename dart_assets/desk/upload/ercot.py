@@ -15,7 +15,7 @@ from dart_assets.desk.upload.base import UploadFile, UploadFormat, checked_bids,
 from dart_assets.desk.words import runs_of_hours
 from dart_assets.markets import SIDES
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 NAMESPACE = "http://www.ercot.com/schema/2007-06/nodal/ews"
 MAX_BYTES = 3_000_000

@@ -14,7 +14,7 @@ from dart_assets.desk.upload.base import (
     xml_document,
 )
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 _NAMESPACES = {
     "xmlns:s": "http://schemas.xmlsoap.org/soap/envelope/",

@@ -13,7 +13,7 @@ from dart_assets.desk.upload.base import (
 )
 from dart_assets.markets import Market
 from dart_assets.study.upload import UploadSettings
-from dart_assets.trading.bid_files import Issue
+from dart_assets.trading.issue import Issue
 
 _BUS_KEYS = {"INC": "inc_buses", "DEC": "dec_buses"}
 _BLOCKS = 3
@@ -57,7 +57,10 @@ def _hour_label(start: pd.Timestamp) -> str:
 
 
 def _block_fields(blocks: pd.DataFrame, side: str, settings: UploadSettings) -> list[str]:
-    """`blocks` come by rising price. A running total is all that clears at a block's price."""
+    """The fields of one bid's blocks.
+
+    `blocks` come by rising price. A running total is all that clears at a block's price.
+    """
     prices = blocks["price_limit"].to_numpy()
     mw = blocks["mw"].to_numpy()
     if settings.block_mw == "running_total":

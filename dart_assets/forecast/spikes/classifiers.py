@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 from dart_assets import schemas
 from dart_assets.errors import StudyError
-from dart_assets.forecast.spikes.features import Features, feature_names
+from dart_assets.forecast.spikes.features import SpikeFeatures, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
 from dart_assets.forecast.spikes.windows import spike_labels, window_rows
 from dart_assets.markets import SIDES
@@ -33,7 +33,7 @@ class SideModels:
     estimators: Sequence[Any] = ()
 
     def scores(self, matrix: np.ndarray) -> np.ndarray:
-        """Hours x zones. With balanced classes these rank hours; they are not probabilities."""
+        """Each zone's score, as hours x zones. With balanced classes, scores rank hours and are not probabilities."""
         standard = (matrix - self.mean) / self.scale
         if self.coefficients is not None:
             return expit(standard @ self.coefficients[:, :-1].T + self.coefficients[:, -1])
@@ -42,7 +42,7 @@ class SideModels:
         return np.column_stack([estimator.predict_proba(standard)[:, 1] for estimator in self.estimators])
 
 
-def fit_side(features: Features, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
+def fit_side(features: SpikeFeatures, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
     """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
     study = features.study
     rows = window_rows(features, "train")

@@ -24,13 +24,13 @@ def feature_names(study: Study) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
-    """`matrix` is hours x features, in the order of `feature_names`."""
+class SpikeFeatures:
+    """The classifiers' inputs. `matrix` is hours x features, in the order of `feature_names`."""
 
     study: Study
     hours: Hours
     matrix: np.ndarray
-    locations_held: tuple[str, ...] = ()
+    priced_locations: tuple[str, ...] = ()
     """Every location that the data has prices for, so that an error can offer them in place of a misspelt one."""
 
     @property
@@ -44,7 +44,7 @@ class Features:
         return np.isfinite(self.matrix).all(axis=1)
 
     def missing(self, rows: np.ndarray) -> dict[str, int]:
-        """Of these hours, how many lack each feature; only features with gaps are listed."""
+        """For each feature with gaps, how many of these hours lack it."""
         counts = np.isnan(self.matrix[rows]).sum(axis=0)
         return {name: int(count) for name, count in zip(feature_names(self.study), counts, strict=True) if count}
 
@@ -59,13 +59,16 @@ class Features:
         return from_grid(self.hours.start[rows], zones, **grids).dropna(subset=list(_ZONAL_KINDS), how="all")
 
     @classmethod
-    def from_frame(cls, study: Study, hours: Hours, frame: pd.DataFrame) -> "Features":
+    def from_frame(cls, study: Study, hours: Hours, frame: pd.DataFrame) -> "SpikeFeatures":
         grids = {kind: to_grid(frame, frame[kind], hours, zones) for kind, zones in _zones_by_kind(study).items()}
         return _assemble(study, hours, grids, frame.loc[frame["dart_lag_1"].notna(), "zone"])
 
 
-def build_features(panel: Panel, study: Study) -> Features:
-    """Gate timing lags by the same local hour on D-2 and D-3; the paper's by 24 and 48 hours."""
+def build_features(panel: Panel, study: Study) -> SpikeFeatures:
+    """The features of every hour of the panel.
+
+    With the gate's timing, lags are the same local hour on D-2 and D-3. With the paper's, they are 24 and 48 hours.
+    """
     hours = panel.hours
     if study.timing == "gate":
         first_lag = hours.days_earlier(2)
@@ -83,7 +86,7 @@ def build_features(panel: Panel, study: Study) -> Features:
     return _assemble(study, hours, grids, panel.data.tables["day_ahead_prices"]["zone"])
 
 
-def _assemble(study: Study, hours: Hours, grids: dict[str, np.ndarray], priced: pd.Series) -> Features:
+def _assemble(study: Study, hours: Hours, grids: dict[str, np.ndarray], priced: pd.Series) -> SpikeFeatures:
     calendar = (hours.weekend, hours.holiday, hours.hour, hours.month, hours.season == 0, hours.season == 1)
     matrix = np.column_stack([*(grids[kind] for kind in _zones_by_kind(study)), *calendar])
-    return Features(study, hours, matrix, tuple(priced.unique()))
+    return SpikeFeatures(study, hours, matrix, tuple(priced.unique()))

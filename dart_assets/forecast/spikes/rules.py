@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from dart_assets import schemas
 from dart_assets.clock import BUCKETS
 from dart_assets.forecast.spikes.classifiers import GAMMA_GRID, SideModels, fit_side
-from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.forecast.spikes.windows import SIGN, OneClassError, is_spike, window_rows
 from dart_assets.markets import SIDES
 from dart_assets.study import for_zone
@@ -21,7 +21,7 @@ MIN_T_STATISTIC = 2.0
 MIN_BUCKET_TRADES = 50
 
 
-def fit_classifiers(features: Features, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
+def fit_classifiers(features: SpikeFeatures, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
     """Both sides' classifiers, at the study's spike sizes or at those with the best validation P&L."""
     study = features.study
     chosen = []
@@ -35,7 +35,7 @@ def fit_classifiers(features: Features, dart: np.ndarray, estimator: Any = None)
 
 
 def fit_grid(
-    features: Features, dart: np.ndarray, side: str, gammas: Sequence[float], estimator: Any = None
+    features: SpikeFeatures, dart: np.ndarray, side: str, gammas: Sequence[float], estimator: Any = None
 ) -> dict[float, SideModels]:
     """Classifiers for each spike size that leaves both classes in every zone's training window."""
     fitted = {}
@@ -47,12 +47,12 @@ def fit_grid(
     return fitted
 
 
-def _eligible_pnl(features: Features, dart: np.ndarray, model: SideModels) -> float:
+def _eligible_pnl(features: SpikeFeatures, dart: np.ndarray, model: SideModels) -> float:
     rules = signal_rules(features, dart, [model])
     return float(rules.loc[rules["eligible"], "validation_pnl_usd"].sum())
 
 
-def signal_rules(features: Features, dart: np.ndarray, models: Sequence[SideModels]) -> pd.DataFrame:
+def signal_rules(features: SpikeFeatures, dart: np.ndarray, models: Sequence[SideModels]) -> pd.DataFrame:
     """For each zone and side, the cutoff with the best P&L at 1 MWh, and the mean spread that it caught."""
     study = features.study
     rows = window_rows(features, "validation")
@@ -94,7 +94,7 @@ def area_under_roc(scores: np.ndarray, labels: np.ndarray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SideSignals:
-    """One side's view of some hours, as hours x zones."""
+    """What one side's classifiers say of some hours, as hours x zones."""
 
     score: np.ndarray
     reached: np.ndarray
@@ -113,9 +113,9 @@ def side_signals(model: SideModels, rules: pd.DataFrame, zones: Sequence[str], m
 
 
 def signal_buckets(
-    features: Features, dart: np.ndarray, models: Sequence[SideModels], rules: pd.DataFrame
+    features: SpikeFeatures, dart: np.ndarray, models: Sequence[SideModels], rules: pd.DataFrame
 ) -> pd.DataFrame:
-    """The validation record of each zone, side, season and band."""
+    """The rows of `signal_buckets`: how the signals of each zone, side, season and band did in validation."""
     study = features.study
     rows = window_rows(features, "validation")
     bucket = features.hours.bucket[rows]

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.markets import SIDES
 from dart_assets.study import SPIKE_STRATEGIES, WINDOWS, Study
 from dart_assets.wording import some_of
@@ -32,13 +32,13 @@ def is_spike(dart: np.ndarray, side: str, gamma: float) -> np.ndarray:
     return SIGN[side] * dart >= gamma
 
 
-def window_rows(features: Features, window: str) -> np.ndarray:
+def window_rows(features: SpikeFeatures, window: str) -> np.ndarray:
     """The hours of the training or validation window that have every feature."""
     first, last = features.study.window(window)
     return features.hours.within(first, min(last, features.study.last_calibration_day)) & features.complete
 
 
-def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] = WINDOWS) -> None:
+def check_windows(features: SpikeFeatures, dart: np.ndarray, windows: Sequence[str] = WINDOWS) -> None:
     """Refuse a study that its data cannot support, before anything is fitted or stored.
 
     Every study needs prices. Only one that trades a spike strategy needs spikes, and the classifiers' features.
@@ -58,8 +58,11 @@ def check_windows(features: Features, dart: np.ndarray, windows: Sequence[str] =
             )
 
 
-def check_spike_windows(features: Features, dart: np.ndarray, windows: Sequence[str]) -> None:
-    """Each window needs hours with every feature, and those that calibrate need both classes in every zone."""
+def check_spike_windows(features: SpikeFeatures, dart: np.ndarray, windows: Sequence[str]) -> None:
+    """Refuse windows that the classifiers cannot use.
+
+    Each window needs hours with every feature, and those that calibrate need both classes in every zone.
+    """
     study = features.study
     for window in windows:
         span = features.hours.within(*study.window(window))
@@ -87,14 +90,14 @@ def spike_labels(dart: np.ndarray, side: str, gamma: float, place: str) -> np.nd
     return labels
 
 
-def _check_locations(features: Features, dart: np.ndarray) -> None:
-    """Any name can be a node, so a misspelt one shows only as a location without prices."""
+def _check_locations(features: SpikeFeatures, dart: np.ndarray) -> None:
+    """Refuse a location without prices. Any name can be a node, so that is the only sign of a misspelt one."""
     zones = features.study.zones
     hours = features.hours
     absent = [zone for zone, priced in zip(zones, np.isfinite(dart).any(axis=0), strict=True) if not priced]
     if not absent:
         return
-    others = [name for name in features.locations_held if name not in absent]
+    others = [name for name in features.priced_locations if name not in absent]
     close = dict.fromkeys(match for name in absent[:_NAMES_SHOWN] for match in get_close_matches(name, others))
     hint = f" Close spellings that are held: {', '.join(close)}." if close else ""
     named = some_of(absent, _NAMES_SHOWN)
@@ -105,7 +108,7 @@ def _check_locations(features: Features, dart: np.ndarray) -> None:
     )
 
 
-def _why_empty(features: Features, window: str, span: np.ndarray) -> StudyError:
+def _why_empty(features: SpikeFeatures, window: str, span: np.ndarray) -> StudyError:
     opening = f"The {_named(features.study, window)} is empty"
     missing = features.missing(span)
     absent = [name for name, count in missing.items() if count == span.sum()] or list(missing)

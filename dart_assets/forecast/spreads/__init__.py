@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from dart_assets.forecast.spreads.adaptive import adaptive_forecast
-from dart_assets.forecast.spreads.ensemble import ensemble_forecast
-from dart_assets.forecast.spreads.features import Features
+from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecast_from_frame, forecasts_to_frame
-from dart_assets.forecast.spreads.notes import forecast_notes
-from dart_assets.forecast.spreads.own import as_regressor, import_source, own_forecast
-from dart_assets.forecast.spreads.track import Track
+from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
+from dart_assets.forecast.spreads.out_of_sample import OutOfSample
+from dart_assets.forecast.spreads.own import as_regressor, import_source
+from dart_assets.forecast.spreads.registry import get_forecaster
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -30,7 +29,11 @@ def forecast_spreads(
     estimators: Mapping[str, Any] | None = None,
     explain: bool = False,
 ) -> dict[str, SpreadForecast]:
-    """These forecasters' spreads for the grid rows `rows`. `estimators` stand in for those that the study names."""
+    """Each named forecaster's forecast for the grid rows `rows`.
+
+    `estimators` take the place of the regressors that the study names. With `explain`, the forecasts carry their
+    reasons.
+    """
     names = list(names)
     given = estimators or {}
     # Before any fitting, so that a misspelt module fails at once.
@@ -39,14 +42,9 @@ def forecast_spreads(
         for name in names
         if name in study.forecasters
     }
-    track = Track(Features(panel, study), rows)
+    out_of_sample = OutOfSample(SpreadFeatures(panel, study), rows)
     forecasts = {}
     for name in names:
-        if name == "adaptive":
-            forecast = adaptive_forecast(panel, study, rows, explain)
-        elif name == "ensemble":
-            forecast = ensemble_forecast(track, explain)
-        else:
-            forecast = own_forecast(track, name, regressors[name], explain)
+        forecast = get_forecaster(name, regressors.get(name)).forecast(out_of_sample, explain)
         forecasts[name] = replace(forecast, notes=forecast_notes(panel, study, name, forecast))
     return forecasts

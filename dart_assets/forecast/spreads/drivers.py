@@ -12,37 +12,40 @@ _CARRY_HOURS = 7 * 24
 
 
 def driver_at_gates(panel: Panel, name: str) -> np.ndarray:
-    """One value per hour: that of the latest interval not after it, in the newest issue from before the hour's gate."""
+    """A driver's value for each hour, as it was known at the hour's gate.
+
+    It is that of the latest interval that is not after the hour, in the newest vintage from before the gate.
+    """
     hours = panel.hours
-    issues = _issues(panel, name).sort_values(["interval_start_utc", "published_at_utc"])
-    first_open_row = np.searchsorted(hours.gate, instants(issues["published_at_utc"]), side="right")
-    seen_from = np.maximum(hours.locate(issues["interval_start_utc"]), first_open_row)
-    # The issues are in order of preference, so the best one seen so far is the one in the highest position.
+    vintages = _vintages(panel, name).sort_values(["interval_start_utc", "published_at_utc"])
+    first_open_row = np.searchsorted(hours.gate, instants(vintages["published_at_utc"]), side="right")
+    seen_from = np.maximum(hours.locate(vintages["interval_start_utc"]), first_open_row)
+    # The vintages are in order of preference, so the best one seen so far is the one with the highest index.
     best = np.full(len(hours) + 1, -1)
-    np.maximum.at(best, seen_from, np.arange(len(issues)))
+    np.maximum.at(best, seen_from, np.arange(len(vintages)))
     best = np.maximum.accumulate(best[:-1])
-    return np.where(_is_fresh(best), issues["value"].to_numpy()[best], np.nan)
+    return np.where(_is_fresh(best), vintages["value"].to_numpy()[best], np.nan)
 
 
 def often_misses_the_morning(panel: Panel, name: str) -> bool:
-    """Whether a tenth of the gates that see a new issue see one that came after their morning run."""
+    """Whether a tenth of the gates that see a new vintage see one that came after their morning run."""
     hours = panel.hours
-    published = np.unique(instants(_issues(panel, name)["published_at_utc"]))
+    published = np.unique(instants(_vintages(panel, name)["published_at_utc"]))
     next_run = np.searchsorted(hours.at(hours.market.morning_run, -1), published, side="left")
     next_gate = np.searchsorted(hours.gate, published, side="right")
     return 10 * len(np.unique(next_gate[next_run > next_gate])) >= len(np.unique(next_gate))
 
 
-def _issues(panel: Panel, name: str) -> pd.DataFrame:
+def _vintages(panel: Panel, name: str) -> pd.DataFrame:
     table = panel.data.tables["drivers"]
-    issues = table[table["name"] == name]
-    issues = issues[panel.hours.locate(issues["interval_start_utc"]) >= 0]
-    if issues.empty:
-        raise StudyError(_not_held(name, table, panel.hours))
-    return issues
+    vintages = table[table["name"] == name]
+    vintages = vintages[panel.hours.locate(vintages["interval_start_utc"]) >= 0]
+    if vintages.empty:
+        raise StudyError(_not_stored(name, table, panel.hours))
+    return vintages
 
 
-def _not_held(name: str, table: pd.DataFrame, hours: Hours) -> str:
+def _not_stored(name: str, table: pd.DataFrame, hours: Hours) -> str:
     others = sorted(set(table["name"].unique()) - {name})
     return (
         f"The study names the driver {name!r}, but the table drivers holds no value of it from {hours.first_day} to "

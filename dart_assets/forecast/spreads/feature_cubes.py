@@ -11,13 +11,16 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from dart_assets.errors import DartError
-from dart_assets.forecast.spreads.cubes import zone_blocks
+from dart_assets.forecast.spreads.daily_arrays import zone_blocks
 
 Cubes = Iterator[tuple[str, np.ndarray]]
 
 
 class CubeOnDisk:
-    """Blocks of zones, one after another in a file. The file has no name, so a killed process leaves none behind."""
+    """A cube that is kept in a file, one block of zones after another.
+
+    The file has no name, so a killed process leaves none behind.
+    """
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -35,7 +38,7 @@ class CubeOnDisk:
             ) from None
         self.shape = block.shape[0], block.shape[1], self.shape[2] + block.shape[2]
 
-    def positions(self, day: np.ndarray, hour: np.ndarray, zone: np.ndarray) -> np.ndarray:
+    def offsets(self, day: np.ndarray, hour: np.ndarray, zone: np.ndarray) -> np.ndarray:
         days, hours, zones = self.shape
         borders = np.array([*(block.start for block in zone_blocks(zones)), zones])
         block = np.searchsorted(borders, zone, side="right") - 1
@@ -43,16 +46,16 @@ class CubeOnDisk:
         width = np.diff(borders)[block]
         return days * hours * first + (day * hours + np.minimum(hour, hours - 1)) * width + zone - first
 
-    def take(self, positions: np.ndarray) -> np.ndarray:
+    def take(self, offsets: np.ndarray) -> np.ndarray:
         with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as mapped:
-            return np.frombuffer(mapped, np.float32).take(positions)
+            return np.frombuffer(mapped, np.float32).take(offsets)
 
 
 FeatureCube = np.ndarray | CubeOnDisk
 
 
 def keep(cubes: Cubes) -> dict[str, FeatureCube]:
-    """Whole cubes, in single precision."""
+    """Keep whole cubes, in single precision."""
     kept: dict[str, FeatureCube] = {}
     for name, cube in cubes:
         blocks = [iter([(name, cube[..., zones])]) for zones in zone_blocks(cube.shape[2])]
@@ -61,7 +64,7 @@ def keep(cubes: Cubes) -> dict[str, FeatureCube]:
 
 
 def keep_blocks(blocks: Iterable[Cubes], count: int) -> dict[str, FeatureCube]:
-    """The same features for each of `count` blocks of zones. Only one block's values are in memory at a time."""
+    """Keep cubes that arrive in `count` blocks of zones. Only one block's values are in memory at a time."""
     kept: dict[str, FeatureCube] = {}
     for block in blocks:
         for name, cube in block:
@@ -78,12 +81,12 @@ def keep_blocks(blocks: Iterable[Cubes], count: int) -> dict[str, FeatureCube]:
 def gather(cubes: Mapping[str, FeatureCube], place: tuple[np.ndarray, ...]) -> np.ndarray:
     """Cells x features, for the cells whose days, hours and zones are `place`."""
     matrix = np.empty((len(place[0]), len(cubes)), order="F")
-    positions: dict[tuple[int, ...], np.ndarray] = {}
+    offsets: dict[tuple[int, ...], np.ndarray] = {}
     for column, cube in enumerate(cubes.values()):
-        if cube.shape not in positions:
+        if cube.shape not in offsets:
             if isinstance(cube, CubeOnDisk):
-                positions[cube.shape] = cube.positions(*place)
+                offsets[cube.shape] = cube.offsets(*place)
             else:
-                positions[cube.shape] = np.ravel_multi_index(place, cube.shape, mode="clip")
-        matrix[:, column] = cube.take(positions[cube.shape])
+                offsets[cube.shape] = np.ravel_multi_index(place, cube.shape, mode="clip")
+        matrix[:, column] = cube.take(offsets[cube.shape])
     return matrix

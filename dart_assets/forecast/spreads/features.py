@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.cubes import (
-    daily,
-    first_held,
+from dart_assets.forecast.spreads.components import MIN_VOLATILITY, Component, Decomposition, common, relative, total
+from dart_assets.forecast.spreads.daily_arrays import (
+    coalesce,
+    daily_mean,
     lag,
-    mean_of_held,
+    nanmean,
     published_early,
     rolling,
     smooth,
@@ -19,7 +20,6 @@ from dart_assets.forecast.spreads.cubes import (
 )
 from dart_assets.forecast.spreads.drivers import driver_at_gates
 from dart_assets.forecast.spreads.feature_cubes import Cubes, FeatureCube, gather, keep, keep_blocks
-from dart_assets.forecast.spreads.parts import MIN_VOLATILITY, Part, Parts, common, relative, whole
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -32,62 +32,65 @@ _AGAINST_OTHER_ZONES = ("spread_7_days", "spread_28_days", "spread_year", "sprea
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    """A part and its features. NaN is a feature that is not known."""
+class FeatureSet:
+    """The features from which one component, or the total, is forecast. NaN is a feature that is not known."""
 
-    part: Part
+    component: Component
     cubes: Mapping[str, FeatureCube]
     drivers: Mapping[str, str] = field(default_factory=dict)
     """The driver behind each feature that has one."""
 
-    def without(self, *prefixes: str) -> "Inputs":
+    def without(self, *prefixes: str) -> "FeatureSet":
+        """The same set, less the features whose names start with any of these prefixes."""
         others = {name: cube for name, cube in self.cubes.items() if not name.startswith(prefixes)}
-        return Inputs(self.part, others, self.drivers)
+        return FeatureSet(self.component, others, self.drivers)
 
     def matrix(self, cells: np.ndarray) -> np.ndarray:
-        """Cells x features, for flat positions in the part's cubes."""
-        return gather(self.cubes, np.unravel_index(cells, self.part.dart.shape))
+        """Cells x features, for cells given as flat indices into the component's cubes."""
+        return gather(self.cubes, np.unravel_index(cells, self.component.dart.shape))
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
-    """A study's inputs, built once for all its forecasters."""
+class SpreadFeatures:
+    """A study's feature sets, built once for all its forecasters."""
 
     panel: Panel
     study: Study
 
     @cached_property
-    def parts(self) -> Parts:
-        return Parts.of(self.panel)
+    def decomposition(self) -> Decomposition:
+        return Decomposition.of(self.panel)
 
     @cached_property
-    def pieces(self) -> list[Inputs]:
-        shared, *others = self.parts.pieces
+    def components(self) -> list[FeatureSet]:
+        """A feature set for each component of the spread."""
+        shared, *others = self.decomposition.components
         inputs = [self._with_surroundings(shared, keep(_prices(shared)) | keep(self._load(common)))]
-        for part in others:
-            cubes = _zonal_prices(part, part)
+        for component in others:
+            cubes = _zonal_prices(component, component)
             if self.study.load_zones == self.study.zones:
                 cubes |= keep(
-                    (name, relative(np.ascontiguousarray(cube, np.float32))) for name, cube in self._load(whole)
+                    (name, relative(np.ascontiguousarray(cube, np.float32))) for name, cube in self._load(total)
                 )
-            inputs.append(Inputs(part, cubes))
+            inputs.append(FeatureSet(component, cubes))
         return inputs
 
     @cached_property
-    def pooled(self) -> Inputs:
-        """For one model of the whole spread, over all zones."""
-        if len(self.pieces) == 1:
-            return self.pieces[0]
-        part = self.parts.whole
-        apart = self.pieces[1]
-        cubes = _zonal_prices(part, apart.part)
+    def pooled(self) -> FeatureSet:
+        """The feature set of one model of the whole spread, over all zones."""
+        if len(self.components) == 1:
+            return self.components[0]
+        component = self.decomposition.total
+        apart = self.components[1]
+        cubes = _zonal_prices(component, apart.component)
         cubes |= {f"{name}_relative": apart.cubes[name] for name in _AGAINST_OTHER_ZONES}
-        return self._with_surroundings(part, cubes | keep(self._load(whole)))
+        return self._with_surroundings(component, cubes | keep(self._load(total)))
 
-    def _with_surroundings(self, part: Part, cubes: dict[str, FeatureCube]) -> Inputs:
+    def _with_surroundings(self, component: Component, cubes: dict[str, FeatureCube]) -> FeatureSet:
+        """A feature set of these cubes, the calendar and the study's drivers."""
         drivers = {name: driver for driver, own in self._drivers.items() for name in own}
         driven = {name: self._drivers[driver][name] for name, driver in drivers.items()}
-        return Inputs(part, cubes | keep(_calendar(part.hours)) | driven, drivers)
+        return FeatureSet(component, cubes | keep(_calendar(component.hours)) | driven, drivers)
 
     @cached_property
     def _drivers(self) -> dict[str, dict[str, np.ndarray]]:
@@ -101,116 +104,116 @@ class Features:
             return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
 
         def latest(cube: np.ndarray) -> np.ndarray:
-            return first_held(published_early(hours, cube, study.market.actual_load), lag(cube, 2))
+            return coalesce(published_early(hours, cube, study.market.actual_load), lag(cube, 2))
 
         load = positive(self.panel.load(study.load_zones))
         past = lag(load, 2)
         week = rolling(past, 7)
-        month = daily(rolling(past, 28))
-        year = rolling(daily(past), 365)
-        yield "load_trend", daily(latest(load) / week) - 1
+        month = daily_mean(rolling(past, 28))
+        year = rolling(daily_mean(past), 365)
+        yield "load_trend", daily_mean(latest(load) / week) - 1
         yield "load_shape", week / month - 1
         yield "load_above_year", latest(load) / year - 1
-        yield "load_this_morning", daily(published_early(hours, load, study.market.actual_load) / past) - 1
+        yield "load_this_morning", daily_mean(published_early(hours, load, study.market.actual_load) / past) - 1
         if study.load_forecast:
             forecast = positive(self.panel.forecast(study.load_zones, "gate"))
             yield "forecast_above_week", forecast / week - 1
             yield "forecast_above_year", forecast / year - 1
             yield "forecast_change", forecast / lag(forecast, 1) - 1
             yield "forecast_stress", np.maximum(forecast / month - STRESS_RATIO, 0)
-            yield "forecast_error", daily(latest(load / forecast - 1))
+            yield "forecast_error", daily_mean(latest(load / forecast - 1))
 
 
-def _zonal_prices(part: Part, basis: Part) -> dict[str, FeatureCube]:
-    def of_block(block: Part, its_basis: Part) -> Cubes:
+def _zonal_prices(component: Component, basis: Component) -> dict[str, FeatureCube]:
+    def of_block(block: Component, its_basis: Component) -> Cubes:
         yield from _prices(block)
         yield "day_ahead_basis", its_basis.last_day_ahead / block.scale
 
-    return keep_blocks(map(of_block, part.blocks(), basis.blocks()), len(zone_blocks(part.dart.shape[2])))
+    return keep_blocks(map(of_block, component.blocks(), basis.blocks()), len(zone_blocks(component.dart.shape[2])))
 
 
-def _prices(part: Part) -> Cubes:
-    for group in (_past_spreads(part), _last_day_ahead(part)):
+def _prices(component: Component) -> Cubes:
+    for group in (_past_spreads(component), _last_day_ahead(component)):
         for name, dollars in group:
-            yield name, dollars / part.scale
-    yield from _long_run(part)
-    yield from _conditions(part)
+            yield name, dollars / component.scale
+    yield from _long_run(component)
+    yield from _conditions(component)
 
 
-def _past_spreads(part: Part) -> Cubes:
-    """In $/MWh. Spreads are capped: their sign persists, the size of a spike does not."""
-    typical = part.volatility
-    past = np.clip(lag(part.dart, 2), -typical, typical)
+def _past_spreads(component: Component) -> Cubes:
+    """Means of past spreads, in $/MWh. They are capped, as a spread's sign persists and a spike's size does not."""
+    typical = component.volatility
+    past = np.clip(lag(component.dart, 2), -typical, typical)
     for days in (3, 7, 14, 28, 91):
         yield f"spread_{days}_days", smooth(rolling(past, days))
-    yield "spread_7_days_all_hours", rolling(daily(past), 7)
-    yield "spread_28_days_all_hours", rolling(daily(_capped_past(part)), 28)
+    yield "spread_7_days_all_hours", rolling(daily_mean(past), 7)
+    yield "spread_28_days_all_hours", rolling(daily_mean(_capped_past(component)), 28)
     yield "spread_28_days_this_hour", rolling(past, 28)
     yield "spread_week_ago", smooth(lag(past, 5))
 
-    early = published_early(part.hours, part.dart, part.hours.market.real_time_prices)
+    early = published_early(component.hours, component.dart, component.hours.market.real_time_prices)
     this_morning = np.clip(early, -typical, typical)
-    latest = first_held(this_morning, past)
+    latest = coalesce(this_morning, past)
     hours_after = np.isfinite(early)[:, ::-1].cumsum(axis=1)[:, ::-1]
     yield "spread_latest", smooth(latest)
-    yield "spread_latest_all_hours", daily(latest)
-    yield "spread_latest_evening", mean_of_held(past[:, 18:], axis=1)
+    yield "spread_latest_all_hours", daily_mean(latest)
+    yield "spread_latest_evening", nanmean(past[:, 18:], axis=1)
     yield (
         "spread_latest_two_hours",
-        daily(np.where(hours_after <= 2, np.clip(early, -3 * typical, 3 * typical), np.nan)),
+        daily_mean(np.where(hours_after <= 2, np.clip(early, -3 * typical, 3 * typical), np.nan)),
     )
-    yield "spread_this_morning", daily(this_morning)
+    yield "spread_this_morning", daily_mean(this_morning)
 
 
-def _last_day_ahead(part: Part) -> Cubes:
-    """In $/MWh: D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape."""
-    last = part.last_day_ahead
-    before = lag(part.day_ahead, 2)
-    past = lag(part.dart, 2)
+def _last_day_ahead(component: Component) -> Cubes:
+    """D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape, in $/MWh."""
+    last = component.last_day_ahead
+    before = lag(component.day_ahead, 2)
+    past = lag(component.dart, 2)
     for period, days in (("week", 7), ("month", 28)):
         above = last - rolling(before, days)
         yield f"day_ahead_above_{period}", above
-        yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(_capped_past(part), days))
-    yield "day_ahead_above_week_all_hours", daily(last) - rolling(daily(before), 7)
-    real_time = before - np.clip(past, -3 * part.volatility, 3 * part.volatility)
+        yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(_capped_past(component), days))
+    yield "day_ahead_above_week_all_hours", daily_mean(last) - rolling(daily_mean(before), 7)
+    real_time = before - np.clip(past, -3 * component.volatility, 3 * component.volatility)
     yield "day_ahead_above_real_time", last - smooth(real_time)
-    yield "day_ahead_above_real_time_all_hours", daily(last - real_time)
+    yield "day_ahead_above_real_time_all_hours", daily_mean(last - real_time)
     yield "day_ahead_change", last - before
-    yield "day_ahead_change_all_hours", daily(last - before)
-    yield "day_ahead_shape", last - daily(last)
+    yield "day_ahead_change_all_hours", daily_mean(last - before)
+    yield "day_ahead_shape", last - daily_mean(last)
     yield "day_ahead_ramp", np.gradient(last, axis=1)
-    yield "day_ahead_drift", mean_of_held(last[:, 20:], axis=1) - mean_of_held(last[:, :4], axis=1)
+    yield "day_ahead_drift", nanmean(last[:, 20:], axis=1) - nanmean(last[:, :4], axis=1)
     kink = last - smooth(last)
     yield "day_ahead_kink", kink
     yield "day_ahead_kink_7_days", rolling(kink, 7)
 
 
-def _capped_past(part: Part) -> np.ndarray:
-    return np.clip(lag(part.dart, 2), -OUTCOME_CAP * part.scale, OUTCOME_CAP * part.scale)
+def _capped_past(component: Component) -> np.ndarray:
+    return np.clip(lag(component.dart, 2), -OUTCOME_CAP * component.scale, OUTCOME_CAP * component.scale)
 
 
-def _long_run(part: Part) -> Cubes:
-    past = lag(part.dart, 2) / part.scale
+def _long_run(component: Component) -> Cubes:
+    past = lag(component.dart, 2) / component.scale
     capped = np.clip(past, -OUTCOME_CAP, OUTCOME_CAP)
-    typical = part.volatility / part.scale
+    typical = component.volatility / component.scale
     yield "spread_quarter", smooth(rolling(capped, 91))
     yield "spread_year", rolling(capped, 365)
     yield "spread_year_without_spikes", rolling(np.clip(past, -typical, typical), 365)
     yield "spread_sign_56_days", rolling(np.sign(past), 56)
     # The two months around this date, one and two years ago.
     season = rolling(np.clip(past, -4, 4), 60)
-    yield "spread_same_season", smooth(mean_of_held(np.stack([lag(season, 333), lag(season, 698)]), axis=0)[0])
+    yield "spread_same_season", smooth(nanmean(np.stack([lag(season, 333), lag(season, 698)]), axis=0)[0])
 
 
-def _conditions(part: Part) -> Cubes:
-    last = part.last_day_ahead
-    typical = daily(part.volatility)
-    level = daily(part.level)
-    yield "volatility_to_price", np.log(part.volatility / part.level)
-    yield "volatility_now", np.log((part.volatility_now + MIN_VOLATILITY) / typical)
-    yield "volatility_of_hour", part.volatility / typical
+def _conditions(component: Component) -> Cubes:
+    last = component.last_day_ahead
+    typical = daily_mean(component.volatility)
+    level = daily_mean(component.level)
+    yield "volatility_to_price", np.log(component.volatility / component.level)
+    yield "volatility_now", np.log((component.volatility_now + MIN_VOLATILITY) / typical)
+    yield "volatility_of_hour", component.volatility / typical
     yield "day_ahead_above_year", np.log(level / rolling(level, 365))
-    yield "day_ahead_range", np.sqrt(daily((last - daily(last)) ** 2)) / daily(part.scale)
+    yield "day_ahead_range", np.sqrt(daily_mean((last - daily_mean(last)) ** 2)) / daily_mean(component.scale)
 
 
 def _calendar(hours: Hours) -> Cubes:
@@ -239,7 +242,10 @@ def _calendar(hours: Hours) -> Cubes:
 
 
 def _driver(panel: Panel, name: str) -> Cubes:
-    """Changes are against what earlier gates saw, so a revision of an old value cannot leak in."""
+    """A driver's value, its change since the day before, and its difference from the month's mean.
+
+    Both are measured against what earlier gates saw, so a revision of an old value cannot leak in.
+    """
     value = driver_at_gates(panel, name)[panel.hours.row_by_day_and_hour][:, :, None]
     yield f"driver_{name}", value
     yield f"change_{name}", value - lag(value, 1)

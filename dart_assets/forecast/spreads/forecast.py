@@ -18,7 +18,13 @@ _DEVIATION_RATIO = 2.0
 
 @dataclass(frozen=True, eq=False)
 class SpreadForecast:
-    """Hours x zones in $/MWh, for the grid rows `rows`; NaN where an input or enough history is missing."""
+    """One forecaster's forecast for the grid rows `rows`, as hours x zones in $/MWh.
+
+        E[DART | day-ahead price p] = spread + pass_through x (p - price)
+
+    The low and the high price scenario lie `price_step` from `price`. NaN means that an input or enough history is
+    missing.
+    """
 
     rows: np.ndarray
     spread: np.ndarray
@@ -37,10 +43,10 @@ class SpreadForecast:
     reasons: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The parts of `spread`, each under a name that a trader can read. Given only if asked for."""
 
-    def __getitem__(self, positions: np.ndarray) -> "SpreadForecast":
-        """The figures of some of its hours."""
-        grids = {name: getattr(self, name)[positions] for name in (*BY_ZONE, "common_variance")}
-        return SpreadForecast(self.rows[positions], **grids)
+    def __getitem__(self, indices: np.ndarray) -> "SpreadForecast":
+        """The forecast for some of its hours."""
+        grids = {name: getattr(self, name)[indices] for name in (*BY_ZONE, "common_variance")}
+        return SpreadForecast(self.rows[indices], **grids)
 
     @property
     def known(self) -> np.ndarray:
@@ -48,12 +54,13 @@ class SpreadForecast:
         return np.isfinite(self.spread + self.price + self.price_step)
 
     def known_hours(self) -> "SpreadForecast":
-        """Without the hours in which no zone can be bid."""
+        """The forecast without the hours in which no zone can be bid."""
         is_known = self.known.any(axis=1)
         return self if is_known.all() else self[np.flatnonzero(is_known)]
 
 
 def variance_of(mean_absolute_spread: np.ndarray) -> np.ndarray:
+    """A spread's variance, estimated as (2 x its mean absolute value)^2."""
     return (_DEVIATION_RATIO * mean_absolute_spread) ** 2
 
 
@@ -63,6 +70,7 @@ def plain_values(values: np.ndarray) -> list[Any]:
 
 
 def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) -> pd.DataFrame:
+    """The rows of `spread_forecasts`."""
     frames = [schemas.empty("spread_forecasts")]
     for name, forecast in forecasts.items():
         grids = {column: getattr(forecast, column) for column in BY_ZONE}
@@ -73,6 +81,7 @@ def forecasts_to_frame(forecasts: Mapping[str, SpreadForecast], panel: Panel) ->
 
 
 def forecast_from_frame(frame: pd.DataFrame, name: str, panel: Panel, rows: np.ndarray) -> SpreadForecast:
+    """One forecaster's forecast, from rows of `spread_forecasts`."""
     own = frame[frame["forecaster"] == name]
     grids = {
         column: to_grid(own, own[column], panel.hours, panel.zones)[rows] for column in (*BY_ZONE, "common_variance")

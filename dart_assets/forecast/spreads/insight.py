@@ -9,9 +9,9 @@ import pandas as pd
 
 from dart_assets.forecast.spreads import forecast_spreads
 from dart_assets.forecast.spreads.drivers import driver_at_gates
-from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS
 from dart_assets.forecast.spreads.forecast import SpreadForecast
 from dart_assets.forecast.spreads.reasons import driver_words
+from dart_assets.forecast.spreads.registry import get_forecaster
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
@@ -19,7 +19,7 @@ from dart_assets.study import Study
 @dataclass(frozen=True, eq=False)
 class Insight:
     weights: pd.DataFrame
-    """`day` from which it applies, `part`, `member` and `weight`. Only `ensemble` has rows."""
+    """`day` from which it applies, `part`, `member` and `weight`. Only a forecaster with members has rows."""
     drivers: pd.DataFrame
     """`driver`, the share of `hours_known`, its `mean_effect` in $/MWh, and `skill_added` against forecasting 0."""
 
@@ -27,13 +27,17 @@ class Insight:
 def forecast_insight(
     panel: Panel, study: Study, name: str, forecast: SpreadForecast, estimators: Mapping[str, Any] | None = None
 ) -> Insight:
-    """The forecaster is run again only if `forecast` lacks what is needed, as one read from the table does."""
-    drivers = () if name == "adaptive" else study.drivers
-    lacks_weights = name == "ensemble" and not forecast.record
+    """A forecaster's weights and the worth of its drivers.
+
+    The forecaster is run again only if `forecast` lacks what is needed, as one read from the table does.
+    """
+    forecaster = get_forecaster(name)
+    drivers = study.drivers if forecaster.reads_drivers else ()
+    lacks_weights = bool(forecaster.members) and not forecast.record
     lacks_reasons = bool(drivers) and not forecast.reasons
     if lacks_weights or lacks_reasons:
         forecast = forecast_spreads(panel, study, forecast.rows, [name], estimators, explain=bool(drivers))[name]
-    weights = pd.DataFrame(forecast.record.get("weights", []), columns=["day", "part", *PRIOR_WEIGHTS])
+    weights = pd.DataFrame(forecast.record.get("weights", []), columns=["day", "part", *forecaster.members])
     weights = weights.astype({"day": "datetime64[ns]"}).melt(["day", "part"], var_name="member", value_name="weight")
     worth = [_driver_worth(panel, driver, forecast) for driver in drivers if np.isfinite(forecast.spread).any()]
     return Insight(weights, pd.DataFrame(worth, columns=["driver", "hours_known", "mean_effect", "skill_added"]))

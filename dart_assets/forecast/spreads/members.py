@@ -1,4 +1,4 @@
-"""The models that walk forward: a ridge, boosted trees, and any regressor that can only be asked to predict."""
+"""The models that walk forward: a ridge regression, boosted trees, and any regressor that can only predict."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dart_assets.forecast.spreads.features import OUTCOME_CAP, Features, Inputs
+from dart_assets.forecast.spreads.features import OUTCOME_CAP, FeatureSet, SpreadFeatures
 from dart_assets.forecast.spreads.reasons import driver_words, ridge_reasons
 from dart_assets.forecast.spreads.ridge import RidgeFit, fit_ridge
-from dart_assets.forecast.spreads.walk import Sample, Walk
+from dart_assets.forecast.spreads.walk_forward import Sample, WalkForward
 
-# A model with this many days behind it is taken at half its word. The ridge has a prior of its own.
-DOUBT_DAYS = 60
+# Forecasts are multiplied by n / (n + 60) after n days of training. The ridge has a shrinkage of its own.
+SHRINKAGE_DAYS = 60
 _TREES = {"max_iter": 100, "learning_rate": 0.05, "max_leaf_nodes": 15, "max_features": 0.3, "max_bins": 32}
 _TREE_ROWS = 25_000
 _LEAF_SHARE = 0.01
@@ -35,7 +35,10 @@ class _Linear:
 
 @dataclass(frozen=True, eq=False)
 class BlackBox:
-    """A driver's term is what the forecast loses when that driver takes its usual value. `words` names the rest."""
+    """A fitted model whose forecast is explained by trial.
+
+    A driver's term is what the forecast loses when that driver takes its usual value. `words` names the rest.
+    """
 
     spread: Callable[[np.ndarray], np.ndarray]
     features: tuple[str, ...]
@@ -56,14 +59,16 @@ class BlackBox:
         return {self.words: spread - sum(terms.values())} | terms
 
 
-def ridge_walk(features: Features, inputs: Inputs) -> Walk:
-    """Refitted each quarter. Its outputs are the spread and the day-ahead price's change."""
-    return Walk(features.parts, inputs.without("hour", "day_of_week"), _fit_linear, months=3, outputs=2)
+def walk_forward_ridge(features: SpreadFeatures, inputs: FeatureSet) -> WalkForward:
+    """A ridge regression that is refitted each quarter. It forecasts the spread and the day-ahead price's change."""
+    return WalkForward(features.decomposition, inputs.without("hour", "day_of_week"), _fit_linear, months=3, outputs=2)
 
 
-def trees_walk(features: Features) -> Walk:
-    """Refitted twice a year, on all zones together."""
-    return Walk(features.parts, features.pooled.without("wave_"), _fit_trees, months=6, max_rows=_TREE_ROWS)
+def walk_forward_trees(features: SpreadFeatures) -> WalkForward:
+    """Boosted trees that are refitted twice a year, on all zones together."""
+    return WalkForward(
+        features.decomposition, features.pooled.without("wave_"), _fit_trees, months=6, max_rows=_TREE_ROWS
+    )
 
 
 def _fit_linear(sample: Sample) -> _Linear:
@@ -79,15 +84,15 @@ def _fit_trees(sample: Sample) -> BlackBox:
     trees = HistGradientBoostingRegressor(**_TREES, min_samples_leaf=leaf, early_stopping=False, random_state=0)
     with _one_thread():
         trees.fit(sample.matrix, np.clip(sample.spread, -OUTCOME_CAP, OUTCOME_CAP))
-    trust = sample.days / (sample.days + DOUBT_DAYS)
+    shrinkage = sample.days / (sample.days + SHRINKAGE_DAYS)
 
     def spread(matrix: np.ndarray) -> np.ndarray:
         with _one_thread():
-            return trust * trees.predict(matrix)
+            return shrinkage * trees.predict(matrix)
 
     return BlackBox(spread, sample.features, sample.drivers, sample.usual, "Patterns found by boosted trees")
 
 
 def _one_thread() -> Any:
-    """Sums over threads depend on their number, and OpenMP stalls when other processes hold the cores."""
+    """Limit OpenMP to one thread. Sums depend on the number of threads, and OpenMP stalls on busy cores."""
     return threadpool_limits(1, user_api="openmp")

@@ -14,28 +14,33 @@ import pandas as pd
 from sklearn.base import clone
 
 from dart_assets.errors import StudyError
-from dart_assets.forecast.spreads.features import OUTCOME_CAP, Inputs
+from dart_assets.forecast.spreads.features import OUTCOME_CAP, FeatureSet
 from dart_assets.forecast.spreads.forecast import SpreadForecast
+from dart_assets.forecast.spreads.forecaster import Forecaster
 from dart_assets.forecast.spreads.members import BlackBox
-from dart_assets.forecast.spreads.track import Track
-from dart_assets.forecast.spreads.walk import Sample, Walk
+from dart_assets.forecast.spreads.out_of_sample import OutOfSample
+from dart_assets.forecast.spreads.walk_forward import Sample, WalkForward
 
 
-def own_forecast(track: Track, name: str, regressor: Any, explain: bool) -> SpreadForecast:
-    """Refitted each quarter on all zones together, and taken at its word."""
-    features = track.features
-    asked = track.asked
+def own_forecaster(name: str, regressor: Any) -> Forecaster:
+    return Forecaster(name, partial(_forecast, name, regressor))
+
+
+def _forecast(name: str, regressor: Any, out_of_sample: OutOfSample, explain: bool) -> SpreadForecast:
+    """The forecast of a user's regressor, which is refitted each quarter on all zones together and is not shrunk."""
+    features = out_of_sample.features
+    asked = out_of_sample.asked
     pooled = features.pooled
     zone_numbers = np.arange(len(features.panel.zones), dtype=float)[None, None, :]
-    inputs = Inputs(pooled.part, {**pooled.cubes, "zone": zone_numbers}, pooled.drivers)
-    walk = Walk(features.parts, inputs, partial(_fit, name, regressor), months=3)
+    inputs = FeatureSet(pooled.component, {**pooled.cubes, "zone": zone_numbers}, pooled.drivers)
+    walk = WalkForward(features.decomposition, inputs, partial(_fit, name, regressor), months=3)
     spread = walk.predict(asked)[0]
     record = {"regressor": type(regressor).__name__, "features": list(inputs.cubes), "refits": walk.record(asked)}
-    return track.forecast(spread, np.zeros(spread.shape), walk.reasons(asked) if explain else {}, record)
+    return out_of_sample.forecast(spread, np.zeros(spread.shape), walk.reasons(asked) if explain else {}, record)
 
 
 def import_source(name: str, source: str) -> Any:
-    """What "module:attribute" names."""
+    """The object that "module:attribute" names."""
     module, _, attribute = source.partition(":")
     # A console script, unlike `python`, leaves the working directory off the path.
     if str(Path.cwd()) not in sys.path:
@@ -47,7 +52,7 @@ def import_source(name: str, source: str) -> Any:
 
 
 def as_regressor(name: str, given: Any) -> Any:
-    """From a regressor, its class, or a function that returns one."""
+    """A regressor, given one, its class, or a function that returns one."""
     if isinstance(given, type) or (callable(given) and not hasattr(given, "fit")):
         with _blamed_on(name, "failed when it was called without arguments"):
             given = given()
@@ -86,7 +91,7 @@ def _fit(name: str, regressor: Any, sample: Sample) -> BlackBox:
 
 
 def _seeded_copy(regressor: Any) -> Any:
-    """Unfitted, with every unset `random_state` fixed, so that the morning repeats the backtest."""
+    """An unfitted copy in which every unset `random_state` is fixed, so that the morning repeats the backtest."""
     model = clone(regressor, safe=False)
     settings = model.get_params() if hasattr(model, "get_params") else {}
     unset = [key for key, value in settings.items() if key.split("__")[-1] == "random_state" and value is None]
@@ -97,7 +102,7 @@ def _seeded_copy(regressor: Any) -> Any:
 
 @contextmanager
 def _seeded_numpy() -> Iterator[None]:
-    """For what draws from numpy's global generator, such as a shuffled KFold."""
+    """Seed numpy's global generator for a while, since such things as a shuffled KFold draw from it."""
     state = np.random.get_state()
     np.random.seed(0)
     try:

@@ -25,7 +25,10 @@ def driver_words(name: str) -> str:
 def ridge_reasons(
     fit: RidgeFit, names: Sequence[str], inputs: np.ndarray, drivers: Mapping[str, str]
 ) -> dict[str, np.ndarray]:
-    """In units of the scale. The last axis of `inputs` is the feature; `drivers` gives those behind features."""
+    """A ridge regression's forecast as named terms, in units of the scale.
+
+    The last axis of `inputs` is the feature. `drivers` gives the driver behind each feature that has one.
+    """
     terms = fit.spread_terms(inputs)
     reasons = {USUAL_SPREAD: np.full(terms.shape[:-1], fit.predict(fit.centre)[0])}
     for column, name in enumerate(names):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from sklearn.linear_model import Ridge
 
-# The prior that there is no edge weighs as much as this many days of data.
+# Shrinkage: the prior that there is no edge weighs as much as this many days of data.
 PRIOR_DAYS = 1000.0
 _PRICE_RIDGE = 0.01
 _FEATURE_TAIL = 0.01
@@ -21,7 +21,10 @@ _HOURS_AT_ONCE = 2000
 
 @dataclass(frozen=True, eq=False)
 class RidgeFit:
-    """Two outputs, both in units of the scale: the spread, and the day-ahead price's change from the day before."""
+    """A fitted ridge regression of the spread, and of the day-ahead price's change from the day before.
+
+    Both outputs are in units of the scale. Inputs are clipped to `low` and `high`.
+    """
 
     low: np.ndarray
     high: np.ndarray
@@ -43,7 +46,10 @@ class RidgeFit:
 
 
 def fit_ridge(inputs: np.ndarray, spread: np.ndarray, change: np.ndarray, days: float) -> RidgeFit:
-    """The last axis of `inputs` is the feature; the outcomes have the other axes. `days` is how long they span."""
+    """Fit both regressions. The spread's has a shrinkage of PRIOR_DAYS / `days`, where `days` is the data's span.
+
+    The last axis of `inputs` is the feature, and the outcomes have the other axes.
+    """
     count = inputs.shape[-1]
     # Every seventh hour is enough to place the tails, and visits all hours of the day.
     low, high = np.quantile(inputs[::7].reshape(-1, count), [_FEATURE_TAIL, 1 - _FEATURE_TAIL], axis=0)
@@ -54,12 +60,12 @@ def fit_ridge(inputs: np.ndarray, spread: np.ndarray, change: np.ndarray, days: 
     deviation = np.sqrt(np.einsum("ij,ij->j", standard, standard) / len(standard) + 1e-12)
     standard /= deviation
 
-    doubt = PRIOR_DAYS / days
+    shrinkage = PRIOR_DAYS / days
     outcomes = np.column_stack([_capped(spread.ravel(), _SLOPE_CAP), _capped(change.ravel(), _SLOPE_CAP)])
-    penalties = len(standard) * np.array([doubt, _PRICE_RIDGE])
+    penalties = len(standard) * np.array([shrinkage, _PRICE_RIDGE])
     ridge = Ridge(penalties, fit_intercept=False, copy_X=False, solver="cholesky").fit(standard, outcomes)
     weights = (ridge.coef_ / deviation).T
-    means = np.array([_capped(spread, _MEAN_CAP).mean() / (1 + doubt), outcomes[:, 1].mean()])
+    means = np.array([_capped(spread, _MEAN_CAP).mean() / (1 + shrinkage), outcomes[:, 1].mean()])
     return RidgeFit(low, high, centre, weights, means - centre @ weights)
 
 

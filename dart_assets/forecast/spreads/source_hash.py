@@ -13,7 +13,7 @@ from dart_assets.forecast.spreads.own import import_source, is_users_file
 
 
 def source_hash(name: str, source: str) -> str:
-    """Of the module that "module:attribute" names, and of every module of the user's own that it imports."""
+    """A hash of the module that "module:attribute" names, and of every module of the user's own that it imports."""
     import_source(name, source)
     texts: dict[str, bytes] = {}
     waiting = [sys.modules[source.partition(":")[0]]]

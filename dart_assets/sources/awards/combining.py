@@ -18,13 +18,18 @@ from dart_assets.sources.awards.statement import KEY, Statement
 
 @dataclass(frozen=True, eq=False)
 class Combined:
+    """The awards of several statements together, and what the user must be told of them."""
+
     awards: Awards
     """The days that the statements speak of."""
     notes: list[str]
 
 
 def combine(statements: Sequence[Statement], held: Awards) -> Combined:
-    """`held` gives the rows of any side that a day's statements do not speak for."""
+    """The awards of these statements together.
+
+    `held` gives the rows of any side that a day's statements do not speak for.
+    """
     by_day: dict[date, list[Statement]] = defaultdict(list)
     for statement in statements:
         by_day[statement.day].append(statement)
@@ -40,7 +45,7 @@ def combine(statements: Sequence[Statement], held: Awards) -> Combined:
 
 
 def _parts(statements: Sequence[Statement]) -> list[Statement]:
-    """Those that make up one day: the operator's newest version, each once, and no two for the same position."""
+    """The statements that make up one day: the operator's newest version, each once, and no two for one position."""
     newest = max((statement.version for statement in statements if statement.version), default=None)
     parts: list[Statement] = []
     for statement in statements:

@@ -24,7 +24,7 @@ KEY = schemas.key_columns("awards")
 
 
 @dataclass(frozen=True)
-class Account:
+class Participant:
     """Whose awards are being read: the market, and the trader's own numbers there."""
 
     market: Market
@@ -111,4 +111,4 @@ class AwardLayout:
     name: str
     is_awards: Callable[[str], bool]
     """Given the start of a file's text."""
-    read: Callable[[SourceFile, Account], list[Statement]]
+    read: Callable[[SourceFile, Participant], list[Statement]]

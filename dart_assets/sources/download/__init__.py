@@ -8,10 +8,12 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.errors import UnreachableError
 from dart_assets.markets import Market
-from dart_assets.sources.download.harvest import Harvest
+from dart_assets.sources.download.table_download import TableDownload
 from dart_assets.sources.http.client import LoginError, ThrottledError
 from dart_assets.sources.operators import OPERATORS
 from dart_assets.sources.routes.fetcher import Fetcher, Route
+from dart_assets.sources.routes.remarks import Severity
+from dart_assets.wording import describe_days
 
 # A report that is less late than this is simply not published yet.
 _GRACE = timedelta(hours=1)
@@ -59,24 +61,24 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     fetcher.failures.clear()
     # Each turn takes a share of the time that is left, so a hanging server never leaves the next table without any.
     fetcher.start_turn(1 / 3 if library else 1 / 2)
-    harvest = Harvest(fetcher, table, days, operator.names_forecasts_by_issue)
-    operator.keep_corrections(fetcher, table, harvest.posted)
-    harvest.gather(direct, harvest.posted)
-    if library and harvest.pending:
-        _ask_gridstatus(harvest, library, is_fallback=bool(direct))
-    _judge_failures(harvest)
-    rows = harvest.rows
+    download = TableDownload(fetcher, table, days, operator.names_forecasts_by_vintage)
+    operator.keep_corrections(fetcher, table, download.posted)
+    download.try_routes(direct, download.posted)
+    if library and download.pending:
+        _ask_gridstatus(download, library, is_fallback=bool(direct))
+    _judge_failures(download)
+    rows = download.rows
     is_explained = fetcher.failures or not all(account.is_set for account in operator.accounts)
-    if rows.empty and not is_explained and (due := sorted(set(harvest.overdue(fetcher.now - _GRACE)) & set(days))):
-        fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {_span(due)}.")
+    if rows.empty and not is_explained and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
+        fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {describe_days(due)}.")
     if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):
         fetcher.note(f"{fetcher.market.name}'s reports gave no {table} for {', '.join(sorted(absent))}.")
     return rows
 
 
-def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route], is_fallback: bool) -> None:
-    fetcher = harvest.fetcher
-    before = harvest.hours
+def _ask_gridstatus(download: TableDownload, routes: Sequence[Route], is_fallback: bool) -> None:
+    fetcher = download.fetcher
+    before = download.hours
     faults = [failure for failure in fetcher.failures if not isinstance(failure, LoginError)]
     # With a mirror, both sources have the same one host.
     hopeless = (ThrottledError, UnreachableError) if fetcher.client.mirror else ThrottledError
@@ -84,44 +86,42 @@ def _ask_gridstatus(harvest: Harvest, routes: Sequence[Route], is_fallback: bool
         return
     fetcher.start_turn(1 / 2)
     if faults or not is_fallback:
-        harvest.gather(routes, harvest.pending)
+        download.try_routes(routes, download.pending)
     else:
-        _ask_for_absent_days(harvest, routes)
-    if served := [day for day in harvest.posted if harvest.hours[day] > before[day]]:
-        note = f"gridstatus served {fetcher.market.name} {harvest.table} for {_span(served)}"
+        _ask_for_absent_days(download, routes)
+    if served := [day for day in download.posted if download.hours[day] > before[day]]:
+        note = f"gridstatus served {fetcher.market.name} {download.table} for {describe_days(served)}"
         if is_fallback:
-            fetcher.fallback_notes.append(f"{note}, which the direct routes did not deliver.")
-            fetcher.note(fetcher.fallback_notes[-1])
+            fetcher.note(f"{note}, which the direct routes did not deliver.", Severity.FALLBACK)
         elif fetcher.source == "gridstatus":
             fetcher.note(f"{note}.")
 
 
-def _ask_for_absent_days(harvest: Harvest, routes: Sequence[Route]) -> None:
-    """The operator said that it has no such files. That is usually so, but it says the same if a report has moved."""
-    fetcher = harvest.fetcher
-    before = harvest.hours
-    absent = harvest.overdue(fetcher.now - _GRACE)
+def _ask_for_absent_days(download: TableDownload, routes: Sequence[Route]) -> None:
+    """Ask gridstatus for days that the operator said it does not have, since it says the same if a report has moved."""
+    fetcher = download.fetcher
+    before = download.hours
+    absent = download.overdue(fetcher.now - _GRACE)
     days = [day for day in absent if (fetcher.today - day).days <= _RECENT_DAYS]
-    if not days and not any(before[day] for day in harvest.posted):
+    if not days and not any(before[day] for day in download.posted):
         days = absent[-1:]
     with fetcher.failures_as_notes("Some days were not found, and gridstatus did no better."):
-        harvest.gather(routes, days)
+        download.try_routes(routes, days)
     # Older days are asked for only once gridstatus has shown that it finds what we do not.
-    if any(harvest.hours[day] > before[day] for day in days):
-        harvest.gather(routes, harvest.pending)
+    if any(download.hours[day] > before[day] for day in days):
+        download.try_routes(routes, download.pending)
 
 
-def _judge_failures(harvest: Harvest) -> None:
-    """A failure is only a note if all that is due has come by another route. A refused login is always a problem."""
-    fetcher = harvest.fetcher
-    has_all = any(harvest.hours[day] for day in harvest.posted) and not harvest.overdue(fetcher.now)
+def _judge_failures(download: TableDownload) -> None:
+    """Turn the table's failures into problems, or into a note if all that is due came by another route.
+
+    A refused login is always a problem.
+    """
+    fetcher = download.fetcher
+    has_all = any(download.hours[day] for day in download.posted) and not download.overdue(fetcher.now)
     harmless = [failure for failure in fetcher.failures if has_all and not isinstance(failure, LoginError)]
     if harmless:
         fetcher.note(f"All due days came despite this failure: {harmless[0]}")
     for failure in fetcher.failures:
         if failure not in harmless:
             fetcher.report(failure)
-
-
-def _span(days: Sequence[date]) -> str:
-    return str(days[0]) if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"

@@ -78,6 +78,8 @@ class Origin:
 
 @dataclass(frozen=True)
 class SourceFile:
+    """A file's bytes, and where they came from."""
+
     origin: Origin
     content: bytes
 
@@ -200,10 +202,7 @@ class _Unpacker:
 
 
 def _mended(member: zipfile.ZipInfo, archive: bytes) -> zipfile.ZipInfo:
-    """ERCOT has posted archives whose directory has a wrong checksum and sizes. The member's own header is then right.
-
-    The content must still match that header's checksum.
-    """
+    """An archive's member as its own header describes it. ERCOT has posted archives whose directory is wrong."""
     start = member.header_offset
     if not 0 <= start <= len(archive) - _LOCAL_HEADER.size:
         return member

@@ -18,6 +18,8 @@ TOO_DEEP = f"it is nested deeper than the limit of {MAX_NESTING} levels"
 
 @dataclass(frozen=True)
 class Grid:
+    """A table found in a document, as rows of text."""
+
     title: str
     rows: Sequence[Sequence[Any]]
     """All of one length."""

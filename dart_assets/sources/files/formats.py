@@ -61,7 +61,7 @@ def plain_column(header: str) -> str:
 
 
 def headers_of(cells: Sequence[Any]) -> dict[str, str]:
-    """Headers by their plain names. A blank or repeated one gets its position, so that it is not chosen by mistake."""
+    """Headers by their plain names. A blank or repeated one gets its index, so that it is not chosen by mistake."""
     headers: dict[str, str] = {}
     for at, cell in enumerate(cells):
         name = plain_column(text := _cell_text(cell).strip())
@@ -92,7 +92,7 @@ def _likely_header(rows: Sequence[Sequence[str]]) -> int | None:
 
 
 def data_rows(sheet: Sheet) -> Sheet:
-    """Without empty rows, repeated headers, rows of units or totals, and ISO-NE's rows that are not data."""
+    """The sheet without empty rows, repeated headers, rows of units or totals, and ISO-NE's rows that are not data."""
     table = sheet.table
     if not len(sheet) or not all(pa.types.is_string(field.type) for field in table.schema):
         return sheet

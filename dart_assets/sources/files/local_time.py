@@ -51,13 +51,13 @@ def _counted_days(days: np.ndarray, hours: np.ndarray, lengths: np.ndarray) -> n
 
 
 def time_of_day(wall: np.ndarray) -> np.ndarray:
-    """In minutes."""
+    """The minutes since midnight."""
     return (wall - wall.astype("datetime64[D]")) / MINUTE
 
 
 @dataclass(frozen=True)
 class Written:
-    """Times as a table writes them, and what has been settled about them."""
+    """Times as a table writes them, and what is known about them."""
 
     wall: np.ndarray
     offset: np.ndarray
@@ -161,7 +161,7 @@ def _require_repeats_in_place(sheet: Sheet, column: str, wall: np.ndarray, mispl
 
 
 def _ends_follow_the_clock(written: Written) -> np.ndarray:
-    """Ends may be written as the clock showed them. Mark the autumn days on which 01:00 comes twice, and not 02:00."""
+    """Marks the autumn days whose ends are written as the clock showed them: 01:00 comes twice, and not 02:00."""
     if not written.is_end:
         return np.zeros(len(written.wall), bool)
     earlier, later = readings(written.wall, written.timezone)

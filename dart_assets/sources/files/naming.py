@@ -14,17 +14,14 @@ MARKET_NAMES = {
     DAY_AHEAD: re.compile(r"damlbmp|dalmp|day[-_ ]?ahead|(?<![a-z])dam?(?![a-z])", re.IGNORECASE),
     REAL_TIME: re.compile(r"rtlb?mp|real[-_ ]?time|(?<![a-z])rt(b?m)?(?![a-z])", re.IGNORECASE),
 }
-_UNSETTLED = re.compile(r"un[-_ ]?verified|prelim|provisional", re.IGNORECASE)
+_PRELIMINARY = re.compile(r"un[-_ ]?verified|prelim|provisional", re.IGNORECASE)
 _MARKET_OF_TABLE = {DAY_AHEAD: DAY_AHEAD, "bid_stacks": DAY_AHEAD, REAL_TIME: REAL_TIME, "actual_load": REAL_TIME}
 _WORDS_OF_TABLE = {"actual_load": frozenset({"actual", "load"}), "load_forecasts": frozenset({"load", "forecast"})}
 
 
 @dataclass(frozen=True)
 class Naming:
-    """That of a download, which is what was asked for unless the operator's own words name the other market.
-
-    A user's file has a subclass that infers more.
-    """
+    """What a download's names say that it holds: what was asked for, unless the operator names the other market."""
 
     labels: tuple[str, ...] = ()
     asked_for: str = ""
@@ -42,8 +39,8 @@ class Naming:
 
     @property
     def status(self) -> str:
-        """Of real-time prices or load, where their columns say nothing of it."""
-        return "preliminary" if any(map(_UNSETTLED.search, self.labels)) else "final"
+        """The status of real-time prices or load whose columns say nothing of it."""
+        return "preliminary" if any(map(_PRELIMINARY.search, self.labels)) else "final"
 
     def market_in(self, *texts: str) -> str | None:
         """Day-ahead or real-time, from the first of these texts that says only one."""

@@ -72,7 +72,7 @@ class Sheet:
 
     @property
     def is_in_workbook(self) -> bool:
-        """Then its origin's last name is its own, and the name before is the workbook's."""
+        """Whether it is a sheet of a workbook. Its origin then ends with the workbook's name and its own."""
         return not self.delimiter and self.title.partition("\n")[0] == self.origin.names[-1]
 
     @property
@@ -93,7 +93,7 @@ class Sheet:
         return replace(self, table=self.table.take(rows), file=self.file[rows], line=self.line[rows])
 
     def fail(self, row: int, cause: str, alike: np.ndarray | None = None) -> NoReturn:
-        """`alike` lists all the rows that have this fault."""
+        """Raise an error that names this row and the cause. `alike` lists all the rows that have this fault."""
         place = "line" if self.delimiter else "row"
         message = f"{self.origins[self.file[row]]}, {place} {self.line[row]}: {cause}"
         rows = np.atleast_1d(row if alike is None else alike)
@@ -203,16 +203,16 @@ def _is_encoded_text(cells: pa.ChunkedArray) -> bool:
 def _read_both_ways(texts: Sequence[str]) -> np.ndarray:
     """Each text's value with a decimal point, and with a decimal comma; NaN where that reading is impossible."""
     values = np.full((2, len(texts)), np.nan)
-    for position, text in enumerate(texts):
+    for index, text in enumerate(texts):
         text = text.translate(_DECORATION).removeprefix("USD").removesuffix("USD")
         if text.startswith("(") and text.endswith(")"):
             text = f"-{text[1:-1]}"
         elif text.endswith("-"):
             text = f"-{text[:-1]}"
         if _POINT.fullmatch(text):
-            values[0, position] = float(text.replace(",", ""))
+            values[0, index] = float(text.replace(",", ""))
         if _COMMA.fullmatch(text):
-            values[1, position] = float(text.replace(".", "").replace(",", "."))
+            values[1, index] = float(text.replace(".", "").replace(",", "."))
     return values
 
 

@@ -39,6 +39,8 @@ _NO_DAY = np.iinfo(np.int32).min
 
 @dataclass(frozen=True)
 class Stamps:
+    """A column of timestamps as they were written, before any time zone is applied."""
+
     wall: np.ndarray
     offset: np.ndarray
     """Minutes east of UTC, or NaN where the text does not say."""
@@ -47,7 +49,9 @@ class Stamps:
 
 
 def read_stamps(sheet: Sheet, column: str, month_first: bool = True, exact: bool = False) -> Stamps:
-    """`month_first` says that the report's publisher writes 01/02 for the second of January.
+    """The timestamps of one column.
+
+    `month_first` says that the report's publisher writes 01/02 for the second of January.
 
     Stamps are rounded to the second unless they must be `exact`, as a time of publication must.
     """

@@ -32,7 +32,7 @@ def zoned_times(sheet: Sheet, column: str, exact: bool = False) -> np.ndarray:
 
 
 def issue_times(sheet: Sheet, column: str, timezone: str) -> np.ndarray:
-    """When figures were published. In a repeated hour, the later reading cannot claim too early an issue."""
+    """When figures were published. In a repeated hour, the later reading cannot claim too early a publication."""
     stamps = read_stamps(sheet, column, exact=True)
     stated = np.isfinite(stamps.offset)
     seconds = stamps.wall.astype("datetime64[s]")

@@ -4,7 +4,6 @@ import math
 import re
 import ssl
 import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -17,8 +16,9 @@ import tenacity
 import urllib3
 
 from dart_assets.errors import DownloadError, InputError, UnreachableError
-from dart_assets.settings import settings
+from dart_assets.settings import Settings, settings
 from dart_assets.sources.files.containers import MAX_FILE_BYTES
+from dart_assets.sources.http.circuit_breaker import CircuitBreaker
 
 ATTEMPTS = 4
 LONGEST_WAIT_SECONDS = 120.0
@@ -26,7 +26,6 @@ LONGEST_WAIT_SECONDS = 120.0
 FAILURES_PER_REPORT = 3
 FAILURES_PER_HOST = 6
 _CONNECT_SECONDS = 5.0
-_DEFAULT_PAUSE_SECONDS = 0.5
 # A server that drips bytes never trips a read timeout, so the whole body has this many of them.
 _TIMEOUTS_PER_BODY = 10
 _DATE_OR_ID = re.compile(r"(?<=/)\d+|\d{8}")
@@ -75,7 +74,7 @@ class _TransientError(Exception):
 
 def pauses_for(requests_per_minute: float) -> float:
     """How many of the default pauses keep to an operator's limit."""
-    return max(60 / requests_per_minute / _DEFAULT_PAUSE_SECONDS, 1)
+    return max(60 / requests_per_minute / Settings.model_fields["http_pause"].default, 1)
 
 
 class Client:
@@ -89,8 +88,7 @@ class Client:
         self._session = requests.Session()
         self._session.headers["User-Agent"] = "dart-assets"
         self._last_request = 0.0
-        self._failures: Counter[str] = Counter()
-        self._given_up: dict[str, DownloadError] = {}
+        self._breaker = CircuitBreaker()
 
     @property
     def seconds_left(self) -> float:
@@ -108,39 +106,31 @@ class Client:
         connection = f"{urlsplit(target).scheme}://{host}"
         place = f"{host}{parts.path}"
         report = parts.netloc + _DATE_OR_ID.sub("*", parts.path)
-        for scope in (connection, parts.netloc, report):
-            if scope in self._given_up:
-                raise self._given_up[scope]
+        self._breaker.check(connection, parts.netloc, report)
         retrying = tenacity.Retrying(
             retry=tenacity.retry_if_exception_type(_TransientError), stop=self._stop, wait=self._wait, reraise=True
         )
         try:
             reply = retrying(self._attempt, target, place, check, pauses, request)
         except _BlockedError as error:
-            self._given_up[connection] = error
-            raise
+            self._breaker.give_up(connection, error)
         except StatusError:
             self._count_failure(parts.netloc, report)
             raise
         except _TransientError as error:
             if error.unreachable:
-                self._given_up[connection] = UnreachableError(f"Cannot reach {host}.")
-                raise self._given_up[connection] from None
+                self._breaker.give_up(connection, UnreachableError(f"Cannot reach {host}."))
             if error.retry_after > LONGEST_WAIT_SECONDS:
-                self._given_up[connection] = ThrottledError(
-                    f"{place}: {error}, with a request to wait {error.retry_after / 60:.0f} minutes."
-                )
-                raise self._given_up[connection] from None
+                message = f"{place}: {error}, with a request to wait {error.retry_after / 60:.0f} minutes."
+                self._breaker.give_up(connection, ThrottledError(message))
             self._count_failure(parts.netloc, report)
             raise DownloadError(f"{place}: {error}") from None
-        self._failures[parts.netloc] = self._failures[report] = 0
+        self._breaker.succeeded(parts.netloc, report)
         return reply
 
     def _count_failure(self, host: str, report: str) -> None:
         for scope, limit in ((host, FAILURES_PER_HOST), (report, FAILURES_PER_REPORT)):
-            self._failures[scope] += 1
-            if self._failures[scope] >= limit:
-                self._given_up[scope] = DownloadError(f"{scope} keeps failing, and was asked nothing more.")
+            self._breaker.failed(scope, limit, f"{scope} keeps failing, and was asked nothing more.")
 
     def _stop(self, state: tenacity.RetryCallState) -> bool:
         error = _error_of(state)
@@ -199,7 +189,7 @@ class Client:
 
 
 def _explained(error: Exception, host: str) -> Exception:
-    """The library's own text can quote the address and its secrets, so only the kind of failure is passed on."""
+    """A failure of the HTTP library as one of ours. Its own text can quote secrets, so only its kind is passed on."""
     cause = getattr(error.args[0], "reason", None) if error.args else None
     if isinstance(error, requests.exceptions.ProxyError | requests.exceptions.InvalidProxyURL):
         return _BlockedError(f"The proxy gave no connection to {host}. Check HTTPS_PROXY, HTTP_PROXY and NO_PROXY.")

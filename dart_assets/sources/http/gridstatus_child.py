@@ -45,7 +45,7 @@ class Traffic:
         self._archives: dict[str, requests.Response] = {}
 
     def take_over(self) -> None:
-        """The library has no setting for any of this, so the two ways by which it sends are replaced."""
+        """Replace the two ways by which the library sends, since it has no setting for any of this."""
         send = requests.Session.request
 
         def request(session: requests.Session, method: str, url: str, **options: Any) -> requests.Response:
@@ -69,7 +69,7 @@ class Traffic:
         return self.last
 
     def _send_patiently(self, send: Callable[[], requests.Response]) -> requests.Response:
-        """The library ignores Retry-After."""
+        """Send, and obey Retry-After, which the library ignores."""
         wait = self.pause
         for _ in range(1 + _WAITS_PER_REQUEST):
             time.sleep(max(0.0, self._sent_at + wait - time.monotonic()))
@@ -85,11 +85,11 @@ class Traffic:
 
 
 class _Throttled(BaseException):
-    """It is no Exception, which the library would catch and then ask again."""
+    """A server asked for too long a wait. It is no Exception, which the library would catch and then ask again."""
 
 
 class _ThroughRequests(urllib.request.BaseHandler):
-    """pandas opens addresses with urllib."""
+    """Sends what pandas opens with urllib through requests."""
 
     def default_open(self, request: urllib.request.Request) -> urllib.response.addinfourl:
         response = requests.get(request.full_url)
@@ -100,7 +100,7 @@ class _ThroughRequests(urllib.request.BaseHandler):
 
 
 def _only_to(mirror: str) -> Callable[[str, tuple[Any, ...]], None]:
-    """Should a later gridstatus send in a third way, it fails rather than go past the mirror."""
+    """An audit hook that refuses every host but the mirror, should a later gridstatus send in a third way."""
     target = urlsplit(mirror)
     allowed = target.hostname, target.port or (443 if target.scheme == "https" else 80)
     addresses = (url for scheme, url in urllib.request.getproxies().items() if scheme != "no")
@@ -145,7 +145,7 @@ def _try(call: dict[str, Any], traffic: Traffic) -> dict[str, Any]:
 
 
 def _failure(error: Exception, last: requests.Response | None) -> dict[str, Any]:
-    """The library raises all kinds of errors for a file that is not there, so the last answer is what tells."""
+    """The outcome of a call that raised. The library raises all kinds of errors, so the last answer is what tells."""
     kind = type(error).__name__
     if last is None:
         reason = getattr(error.args[0], "reason", None) if error.args else None

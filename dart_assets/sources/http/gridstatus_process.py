@@ -7,7 +7,6 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from typing import IO, Any
 from dart_assets.errors import DownloadError, InputError, UnreachableError
 from dart_assets.settings import settings
 from dart_assets.sources.http.accounts import Account
+from dart_assets.sources.http.circuit_breaker import CircuitBreaker
 from dart_assets.sources.http.client import (
     FAILURES_PER_REPORT,
     LONGEST_WAIT_SECONDS,
@@ -63,7 +63,7 @@ class Call:
 
 
 class _Child:
-    """It ends when it is stopped or forgotten, or when this process ends."""
+    """The child process. It ends when it is stopped or forgotten, or when this process ends."""
 
     def __init__(self, settings: dict[str, Any]) -> None:
         process = subprocess.Popen(
@@ -110,20 +110,20 @@ def _end(process: subprocess.Popen[str], pipe: IO[str]) -> None:
 
 
 class Gridstatus:
-    """It takes its mirror, timeout, pauses and time to stop from the round's HTTP client."""
+    """One round's calls to gridstatus.
+
+    It takes its mirror, timeout, pauses and deadline from the round's HTTP client.
+    """
 
     def __init__(self, client: Client) -> None:
         self._client = client
         self._seconds = settings().gridstatus_timeout
         self._child: _Child | None = None
-        self._failures: Counter[str] = Counter()
-        self._given_up: dict[str, DownloadError] = {}
+        self._breaker = CircuitBreaker()
 
     def fetch(self, call: Call, check: Check) -> None:
         """Hand the frame that a call returns, as Parquet, to the check. If there is no data, do nothing."""
-        for scope in (call.library.name, call.function):
-            if scope in self._given_up:
-                raise self._given_up[scope]
+        self._breaker.check(call.library.name, call.function)
         account = call.library.account
         if account:
             account.credentials()
@@ -136,21 +136,17 @@ class Gridstatus:
                 except InputError as error:
                     answer = {"outcome": "failed", "cause": f"its frame could not be used. {error}".rstrip(".")}
         if answer["outcome"] in ("frame", "nothing"):
-            self._failures[call.function] = 0
+            self._breaker.succeeded(call.function)
             return
         if answer["outcome"] == "refused" and account:
             account.refuse()
         if answer["outcome"] == "throttled":
-            self._given_up[call.library.name] = ThrottledError(
-                f"gridstatus's {call} was told to wait: {answer['cause']}."
-            )
-            raise self._given_up[call.library.name]
+            message = f"gridstatus's {call} was told to wait: {answer['cause']}."
+            self._breaker.give_up(call.library.name, ThrottledError(message))
         if answer["outcome"] == "unreachable":
-            self._given_up[call.library.name] = UnreachableError("gridstatus cannot reach the operator.")
-            raise self._given_up[call.library.name]
-        self._failures[call.function] += 1
-        if answer["outcome"] == "lost" or self._failures[call.function] >= FAILURES_PER_REPORT:
-            self._given_up[call.function] = DownloadError(f"gridstatus's {call.function} was asked nothing more.")
+            self._breaker.give_up(call.library.name, UnreachableError("gridstatus cannot reach the operator."))
+        limit = 1 if answer["outcome"] == "lost" else FAILURES_PER_REPORT
+        self._breaker.failed(call.function, limit, f"gridstatus's {call.function} was asked nothing more.")
         raise DownloadError(f"gridstatus's {call} failed: {answer['cause']}.")
 
     def _message(self, call: Call, path: Path) -> dict[str, Any]:

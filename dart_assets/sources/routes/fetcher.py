@@ -23,6 +23,7 @@ from dart_assets.sources.http.accounts import Account
 from dart_assets.sources.http.cache import RawCache
 from dart_assets.sources.http.client import Check, Client, LoginError, Reply
 from dart_assets.sources.routes.reader import Reader, is_web_page
+from dart_assets.sources.routes.remarks import Remark, Severity
 from dart_assets.sources.rows.bid_archives import UNUSABLE_BIDS
 from dart_assets.sources.rows.report import Report
 
@@ -41,6 +42,8 @@ _SHORTEST_TURN_SECONDS = 10
 
 @dataclass(frozen=True)
 class Request:
+    """One file to download."""
+
     name: str
     """Its place in the cache."""
     last_day: date | None
@@ -73,17 +76,19 @@ def routes_to(reports: Sequence[Report], *ways: Requests) -> list[Route]:
 
 
 def once_ended(requests: Requests) -> Requests:
-    """For reports that cannot exist while their day is still running."""
+    """The same requests, but only for days that are over, as some reports cannot exist sooner."""
     return lambda fetcher, days: requests(fetcher, [day for day in days if day < fetcher.today])
 
 
 def while_kept(days_kept: int, requests: Requests) -> Requests:
-    """For reports that the operator takes down after this many days."""
+    """The same requests, but only for days whose reports the operator has not yet taken down."""
     return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= days_kept])
 
 
 @dataclass
 class Fetcher:
+    """One round of downloads for one ISO, with its cache and its remarks."""
+
     market: Market
     cache_folder: Path
     now: datetime
@@ -94,10 +99,7 @@ class Fetcher:
     deadline: datetime | None = None
     """When the rows must be here, on the clock of `now`: a morning's gate. One that has passed sets no limit."""
     advance: Callable[[float], None] = lambda days: None
-    problems: list[DownloadError] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    fallback_notes: list[str] = field(default_factory=list)
-    """Those of the notes which say that gridstatus stood in for the direct routes."""
+    remarks: list[Remark] = field(default_factory=list)
     left_out: list[Finding] = field(default_factory=list)
     """The figures that came and cannot be true."""
     failures: list[DownloadError] = field(default_factory=list)
@@ -171,13 +173,26 @@ class Fetcher:
             self.note(account.hint)
         return account.is_set
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, text: str, severity: Severity = Severity.NOTE, error: DownloadError | None = None) -> None:
+        """Add a remark, unless it has been made already."""
+        if text not in self.texts(severity):
+            self.remarks.append(Remark(severity, text, error))
+
+    def texts(self, *severities: Severity) -> list[str]:
+        return [remark.text for remark in self.remarks if remark.severity in severities]
+
+    @property
+    def notes(self) -> list[str]:
+        """The remarks that are no problem."""
+        return self.texts(Severity.NOTE, Severity.FALLBACK)
+
+    @property
+    def problems(self) -> list[DownloadError]:
+        return [remark.error for remark in self.remarks if remark.error]
 
     @contextmanager
     def failures_as_notes(self, context: str) -> Iterator[None]:
-        """For requests that the rows can do without. A refused login is a problem all the same.
+        """Turn failures into notes, for requests that the rows can do without. A refused login is still a problem.
 
         A host that cannot be reached gets no note, as the requests for the rows themselves tell of that.
         """
@@ -194,8 +209,7 @@ class Fetcher:
         del self.failures[known:]
 
     def report(self, error: DownloadError) -> None:
-        if str(error) not in map(str, self.problems):
-            self.problems.append(error)
+        self.note(str(error), Severity.PROBLEM, error)
 
     def read(self, route: Route, table: str, days: Sequence[date], trust_cache: bool) -> pd.DataFrame | None:
         """The table in a route's files. Without `trust_cache`, only routes that were answered from it are read."""
@@ -246,7 +260,10 @@ class Fetcher:
                 self.advance(request.days)
 
     def _is_final(self, request: Request, file: SourceFile) -> bool:
-        """A file whose downloads are limited is not asked for again in the hope of a correction."""
+        """Whether a cached file is too old to be corrected.
+
+        One whose downloads are limited always is, once it is whole.
+        """
         return self._days_since_its_end(request, file) > (0 if request.downloads_a_year else CORRECTION_DAYS)
 
     def _days_since_its_end(self, request: Request, file: SourceFile) -> float:

@@ -13,7 +13,7 @@ from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests
 
 
 def library_request(fetcher: Fetcher, table: str, call: Call, period: str, last_day: date, days: float = 1) -> Request:
-    """The name says what a frame is, as not all of them do so themselves."""
+    """A request for one call of gridstatus. Its name in the cache says what the frame is, as not all frames do."""
     if Gridstatus not in fetcher.memo:
         fetcher.memo[Gridstatus] = Gridstatus(fetcher.client)
     words = [call.library.name, call.method, call.arguments.get("market"), period]

@@ -51,7 +51,7 @@ class Reader(Collector):
         return True
 
     def add_downloads(self, files: Iterable[SourceFile]) -> None:
-        """Those that were screened have been parsed already."""
+        """Add the files' rows. Those that were screened have been parsed already."""
 
         def unparsed() -> Iterator[SourceFile]:
             for file in files:

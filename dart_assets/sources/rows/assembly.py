@@ -22,7 +22,7 @@ from dart_assets.market_data import (
 )
 from dart_assets.markets import SYSTEM, Market
 from dart_assets.panel import constant_text
-from dart_assets.plausibility.bounds import figure_column
+from dart_assets.plausibility.bounds import value_column_of
 from dart_assets.plausibility.findings import Finding, impossible
 from dart_assets.plausibility.frames import is_impossible
 from dart_assets.sources.files.containers import Origin
@@ -40,13 +40,15 @@ _LEAST_ZONE_MW = 30
 
 @dataclass
 class Assembly:
+    """The rows that have been parsed so far, from which the checked tables are made."""
+
     market: Market
     origins: Sequence[Origin]
     """What the rows' `file` column counts."""
     frames: dict[str, list[pd.DataFrame]]
     """By kind. They are taken out as they are used, to free their memory."""
     notes: list[str]
-    fruitless: dict[str, str] = field(default_factory=dict)
+    files_without_rows: dict[str, str] = field(default_factory=dict)
     """The files that were recognised and gave no row, and why."""
     left_out: list[Finding] = field(default_factory=list)
     """The figures that cannot be true."""
@@ -99,7 +101,7 @@ class Assembly:
             raise schemas.SchemaError(f"{self._place(frame, error.row)}: {error}", error.row) from None
 
     def _possible(self, table: str, frame: pd.DataFrame) -> pd.DataFrame:
-        """Without the figures that cannot be true. The first of each zone's day is named."""
+        """The rows without the values that cannot be true. The first of each zone's day is named."""
         is_left_out = is_impossible(self.market, table, frame)
         if not is_left_out.any():
             return frame
@@ -107,7 +109,7 @@ class Assembly:
         days = operating_dates(self.market, rows["interval_start_utc"])
         for (zone, _), own in rows.groupby([rows["zone"], days], observed=True):
             start = own["interval_start_utc"].iloc[0].to_pydatetime()
-            value = own[figure_column(table)].iloc[0]
+            value = own[value_column_of(table)].iloc[0]
             self.left_out.append(impossible(self.market, table, zone, start, value, len(own), self._place(own, 0)))
         return frame[~is_left_out]
 
@@ -138,14 +140,17 @@ class Assembly:
             return
         files = frame["file"].to_numpy()
         for file in np.setdiff1d(files[~used], files[used]):
-            self.fruitless[str(self.origins[file])] = reason
+            self.files_without_rows[str(self.origins[file])] = reason
 
     def _average_prices(self) -> None:
         if (intervals := self._take("price_intervals")) is not None:
             self._add_hours("real_time_prices", intervals, self._hourly_prices(intervals))
 
     def _hourly_prices(self, intervals: pd.DataFrame) -> pd.DataFrame:
-        """An hour with an impossible price in it is left out, although its mean might look plausible."""
+        """The hours' time-weighted prices.
+
+        An hour with an impossible price in it is left out, although its mean might look plausible.
+        """
         hours = time_weighted_prices(self._distinct(intervals, _KEY))
         # A few minutes can be far dearer than any hour, so only the wider bounds of a node apply to them.
         wrong = intervals[~intervals["lmp"].between(*self.market.bounds.node_price, inclusive="neither")].dropna(
@@ -156,7 +161,7 @@ class Assembly:
         # Intervals are stamped at their end.
         wrong = wrong.assign(interval_start_utc=wrong["interval_start_utc"].dt.ceil("h") - HOUR).drop_duplicates(_KEY)
         self._possible("real_time_prices", wrong)
-        return hours[corrections.positions(hours, wrong) < 0]
+        return hours[corrections.matching_rows(hours, wrong) < 0]
 
     def _add_hours(self, table: str, short: pd.DataFrame, hours: pd.DataFrame) -> None:
         spans = short.groupby("file", as_index=False)["interval_start_utc"].agg(["min", "max"])
@@ -166,7 +171,7 @@ class Assembly:
         self._put(table, hours)
 
     def _correct_prices(self, corrected: pd.DataFrame, fresh: pd.DataFrame | None) -> None:
-        """Fresh corrections are rows of their own. They, and those kept from before, overwrite what they correct."""
+        """Overwrite the prices that were corrected, now or before. Fresh corrections are also rows of their own."""
         hours = corrections.day_ahead(corrected)
         quarters = corrections.quarters(corrected)
         if fresh is not None:
@@ -179,18 +184,20 @@ class Assembly:
         averaged = schemas.empty("real_time_prices")
         if (intervals := self._take("price_intervals")) is not None:
             averaged = self._hourly_prices(intervals)
-            is_corrected = corrections.positions(averaged, corrections.hours_of(quarters).drop_duplicates(_KEY)) >= 0
+            is_corrected = (
+                corrections.matching_rows(averaged, corrections.hours_of(quarters).drop_duplicates(_KEY)) >= 0
+            )
             averaged["status"] = pd.Categorical(np.where(is_corrected, "final", "derived"))
             self._add_hours("real_time_prices", intervals, averaged)
         if fresh is not None:
             waiting = corrections.hours_of(corrections.quarters(fresh)).drop_duplicates(_KEY)
-            self._note_waiting(waiting[corrections.positions(waiting, averaged) < 0])
+            self._note_waiting(waiting[corrections.matching_rows(waiting, averaged) < 0])
 
     def _note_waiting(self, hours: pd.DataFrame) -> None:
         if hours.empty:
             return
         for file in hours["file"].unique():
-            self.fruitless.pop(str(self.origins[file]), None)
+            self.files_without_rows.pop(str(self.origins[file]), None)
         days = np.unique(operating_dates(self.market, hours["interval_start_utc"]))
         self.notes.append(
             f"{self.origins[hours['file'].iloc[0]]}: this price correction is not applied yet to {len(hours):,} "
@@ -199,7 +206,7 @@ class Assembly:
         )
 
     def _finished(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A file fetched during an hour cannot hold that hour's outcome."""
+        """The rows of hours that had ended when their file was fetched."""
         now = datetime.now(UTC)
         as_of = instants(pd.DatetimeIndex([origin.fetched or now for origin in self.origins], tz="UTC"))
         finished = instants(frame["interval_start_utc"]) + HOUR <= as_of[frame["file"]]
@@ -207,7 +214,10 @@ class Assembly:
         return frame if finished.all() else frame[finished]
 
     def _consistent(self, prices: pd.DataFrame) -> pd.DataFrame:
-        """A reversed sign is left for the schema to refuse. A few stray components must not cost a month of prices."""
+        """The prices without their stray components, which must not cost a month of prices.
+
+        A reversed sign is left for the schema to refuse.
+        """
         stray = schemas.energy_disagrees(prices)
         if not stray.any():
             return prices

@@ -16,12 +16,12 @@ _MOST_KINDS_OF_FAULT = 5
 
 
 def is_bid_archive(origin: Origin) -> bool:
-    """By the operator's own name for the file, or for an archive that holds it."""
+    """Whether it is an archive of bids, going by the operator's name for the file or for an archive that holds it."""
     return any(_ARCHIVE_NAME.search(name.rpartition("/")[2]) for name in origin.names)
 
 
 def parse_report(report: Report, sheet: Sheet, market: Market) -> Parsed:
-    """An archive of bids may lose a few bad rows. Any other report is parsed whole, or not at all."""
+    """A report's rows. An archive of bids may lose a few bad rows. Any other report is parsed whole, or not at all."""
     if not is_bid_archive(sheet.origin):
         return report.parse(sheet, market)
     allowed = max(int(_LARGEST_SHARE_LEFT_OUT * len(sheet)), 1)

@@ -31,7 +31,7 @@ _DAILY_FILE = re.compile(r"^\d{8}(?=[a-z])", re.IGNORECASE)
 
 @dataclass
 class Collector(ABC):
-    """A subclass says how a sheet is recognised and parsed."""
+    """Reads files into an assembly. A subclass says how a sheet is recognised and parsed."""
 
     market: Market
     raw: Path | None = None
@@ -40,7 +40,7 @@ class Collector(ABC):
     """The report that each file turned out to be."""
     skipped: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    fruitless: dict[str, str] = field(default_factory=dict)
+    files_without_rows: dict[str, str] = field(default_factory=dict)
     """The files that were read and gave no row, and why."""
     left_out: list[Finding] = field(default_factory=list)
     """The figures that cannot be true."""
@@ -79,7 +79,7 @@ class Collector(ABC):
         self._origins += other._origins
         self.read |= other.read
         self.skipped |= other.skipped
-        self.fruitless |= other.fruitless
+        self.files_without_rows |= other.files_without_rows
         self.notes += other.notes
         self.passed_over |= other.passed_over
 
@@ -119,7 +119,7 @@ class Collector(ABC):
             frame.isetitem(frame.columns.get_loc("file"), frame["file"] + len(self._origins))
             self._frames[kind].append(frame)
         if parsed and not any(len(frame) for frame in parsed.values()):
-            self.fruitless |= dict.fromkeys(map(str, sheet.origins), "it has no figures that we keep")
+            self.files_without_rows |= dict.fromkeys(map(str, sheet.origins), "it has no figures that we keep")
         self._origins += sheet.origins
         self.read |= dict.fromkeys(map(str, sheet.origins), name)
         self.notes += sheet.notes
@@ -129,7 +129,9 @@ class Collector(ABC):
         """The tables that have rows. This empties the collected frames."""
         if fresh := self._frames.get("price_corrections"):
             self.corrections = corrections.latest(concat(fresh))
-        assembly = Assembly(self.market, self._origins, self._frames, self.notes, self.fruitless, self.left_out)
+        assembly = Assembly(
+            self.market, self._origins, self._frames, self.notes, self.files_without_rows, self.left_out
+        )
         return assembly.tables(corrections.kept(self.raw, self.market))
 
     def remember(self) -> None:

@@ -80,7 +80,7 @@ def whole_hours(quarters: pd.DataFrame) -> pd.DataFrame:
     return hours[hours["held"] == _QUARTERS].round({"lmp": 4})
 
 
-def positions(prices: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
+def matching_rows(prices: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
     """For each row of the prices, the row of `among` that has its zone and time, or -1."""
     ours = pd.MultiIndex.from_frame(prices[["zone", "interval_start_utc"]])
     theirs = pd.MultiIndex.from_frame(among[["zone", "interval_start_utc"]])
@@ -89,7 +89,7 @@ def positions(prices: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
 
 def overlay(prices: pd.DataFrame, corrected: pd.DataFrame) -> pd.DataFrame:
     """The prices, with the corrected figure wherever there is one."""
-    row = positions(prices, corrected)
+    row = matching_rows(prices, corrected)
     if (row < 0).all():
         return prices
     return prices.assign(lmp=np.where(row >= 0, corrected["lmp"].to_numpy()[row], prices["lmp"]))

@@ -69,7 +69,7 @@ class Frames:
         return sheet
 
     def load_status(self, sheet: Sheet) -> str:
-        """As that of the operator's own report, of which the frame is a copy."""
+        """The status of load, which is that of the operator's report behind the frame."""
         return sheet.naming.status
 
     def issue_times(self, stated: np.ndarray) -> np.ndarray:
@@ -85,13 +85,13 @@ def frame_times(sheet: Sheet, columns: tuple[str, ...], exact: bool = False) -> 
 
 
 def is_frame(sheet: Sheet) -> bool:
-    """gridstatus never writes a time without its zone."""
+    """Whether the sheet may be a frame of gridstatus, which never writes a time without its zone."""
     column = pick(sheet, *START)
     return column.endswith("utc") or has_offsets(sheet, column)
 
 
 def _prices(sheet: Sheet, market: Market, frames: Frames) -> Parsed:
-    """A frame may mix markets. Those that do not settle are dropped, and the others kept."""
+    """Parse a frame of prices. A frame may mix markets. Those that do not settle are dropped, and the others kept."""
     if sheet.find(*_PUBLISHED):
         raise UnrelatedError("prices with a time of publication, which are forecasts or advisory and do not settle")
     sheet, _ = zone_rows(sheet, "location", market, nodes=True)
@@ -137,7 +137,10 @@ def _one_market(sheet: Sheet, market: Market, label: str, frames: Frames) -> Par
 
 
 def _is_load(sheet: Sheet) -> bool:
-    """Many things have a total. That of load stands beside zones, and beside no figure of another kind."""
+    """Whether a frame holds load.
+
+    Many things have a total. That of load stands beside zones, and beside no figure of another kind.
+    """
     if not is_frame(sheet) or any("lmp" in name or "price" in name for name in sheet.table.column_names):
         return False
     if sheet.find("intervalstartutc") and not sheet.find(*END, "intervalstartlocal", *_PUBLISHED):
@@ -211,7 +214,10 @@ def _load(sheet: Sheet, market: Market, frames: Frames) -> Parsed:
 
 
 def _load_columns(sheet: Sheet, market: Market) -> dict[str, str]:
-    """Where a market's load is zonal, its total is their sum and is not stored."""
+    """The columns of load, and their zones.
+
+    Where a market's load is zonal, its total is their sum and is not stored.
+    """
     zones = (
         forecast_zones(sheet.table.column_names, market) if market.conventions.areas else zone_columns(sheet, market)
     )

@@ -1,6 +1,6 @@
 """A kind of file that we know by its columns, and how it is parsed.
 
-A parser returns frames by kind. A kind is a table, or something that is settled only once all files are read:
+A parser returns frames by kind. A kind is a table, or something that is complete only once all files are read:
 `price_intervals` and `load_readings`, which are shorter than an hour, `price_corrections`, and `minimum_energy`.
 """
 
@@ -19,6 +19,8 @@ Parsed = dict[str, pd.DataFrame]
 
 @dataclass(frozen=True)
 class Report:
+    """One of an operator's reports: how it is recognised, and how it is parsed."""
+
     name: str
     iso: str | None
     columns: str

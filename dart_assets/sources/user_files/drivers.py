@@ -12,7 +12,7 @@ from dart_assets.sources.files.sheet import Sheet, categorical
 from dart_assets.sources.files.time_columns import issue_times, time_in_name
 from dart_assets.sources.rows.builders import rows
 from dart_assets.sources.user_files.infer.axes import VALUE_ACROSS, Axes
-from dart_assets.sources.user_files.infer.columns import Figure
+from dart_assets.sources.user_files.infer.columns import ValueColumn
 from dart_assets.sources.user_files.infer.times import Times
 from dart_assets.sources.user_files.layout import Layout
 from dart_assets.sources.user_files.open_meteo import site_name
@@ -21,40 +21,46 @@ _ANY_FIGURE = ("", "value", "values", "figure", "reading", "mw")
 _ISSUE_IN_NAME = re.compile(r"cdr\.\d+\.\d+\.(20\d{6})\.(\d{6})")
 
 
-def driver_names(sheet: Sheet, axes: Axes, figures: list[Figure], layout: Layout) -> list[pd.Categorical]:
+def driver_names(sheet: Sheet, axes: Axes, value_columns: list[ValueColumn], layout: Layout) -> list[pd.Categorical]:
     """For each figure, each row's driver: its location, its kind and its header, as far as the table has them."""
     renamed = {plain(written): meant for written, meant in layout.locations.items()}
     names = []
-    for figure in figures:
+    for value_column in value_columns:
         codes = np.zeros(len(sheet), int)
-        places = [figure.place or layout.location or site_name(sheet)]
-        if axes.location and not figure.place:
+        places = [value_column.place or layout.location or site_name(sheet)]
+        if axes.location and not value_column.place:
             codes, places = sheet.distinct(axes.location)
-        header = sheet.headers[figure.column]
-        is_nameless = plain(header) in _ANY_FIGURE or figure.column == VALUE_ACROSS
+        header = sheet.headers[value_column.column]
+        is_nameless = plain(header) in _ANY_FIGURE or value_column.column == VALUE_ACROSS
         own = []
         for place in places:
             # What a layout calls a table's only figure is its whole name.
-            is_named = len(figures) == 1 and (layout.location or plain(place) in renamed)
-            is_whole = figure.place or is_named or (is_nameless and len(figures) == 1 and (place or figure.label))
-            name = " ".join(filter(None, [renamed.get(plain(place), place), figure.label, "" if is_whole else header]))
+            is_named = len(value_columns) == 1 and (layout.location or plain(place) in renamed)
+            is_whole = (
+                value_column.place
+                or is_named
+                or (is_nameless and len(value_columns) == 1 and (place or value_column.label))
+            )
+            name = " ".join(
+                filter(None, [renamed.get(plain(place), place), value_column.label, "" if is_whole else header])
+            )
             own.append(renamed.get(plain(name), name) if place or not axes.location else None)
         names.append(text_categorical(codes, own))
     return names
 
 
 def text_categorical(codes: np.ndarray, names: Sequence[str | None]) -> pd.Categorical:
-    """Its categories are text even if there are none, so that it joins with others."""
+    """A categorical whose categories are text even if there are none, so that it joins with others."""
     expanded = categorical(codes, names)
     return expanded.set_categories(expanded.categories.astype(object))
 
 
 def has_issue_times(sheet: Sheet, axes: Axes, layout: Layout) -> bool:
-    return bool(axes.published or layout.published_after or _issue_in_name(sheet))
+    return bool(axes.published or layout.published_after or _time_in_name(sheet))
 
 
-def _issue_in_name(sheet: Sheet) -> re.Match[str] | None:
-    """ERCOT's documents are named after the time at which they were posted."""
+def _time_in_name(sheet: Sheet) -> re.Match[str] | None:
+    """The publication time in a file's name, where ERCOT's documents have it."""
     return next(filter(None, map(_ISSUE_IN_NAME.match, sheet.origin.hints)), None)
 
 
@@ -65,10 +71,10 @@ def known_at(sheet: Sheet, axes: Axes, starts: np.ndarray, timezone: str, layout
         if not any(":" in text for text in sheet.texts(column)) and not stated:
             sheet.fail(0, f"column {column} has no time of day, so nothing says whether it came before the gate.")
         stated.append(issue_times(sheet, column, "UTC" if "utc" in column else timezone))
-    elif named := _issue_in_name(sheet):
+    elif named := _time_in_name(sheet):
         stated.append(np.full(len(sheet), time_in_name(sheet, named, "America/Chicago")))
     if len(stated) > 1 and (stated[0] > stated[1]).any():
-        sheet.notes.append(f"{sheet.origin}: published_after is later than its own times of issue, and was used.")
+        sheet.notes.append(f"{sheet.origin}: published_after is later than its own publication times, and was used.")
     return np.maximum.reduce(stated)
 
 

@@ -48,7 +48,10 @@ def is_known_elsewhere(spelling: str, market: Market) -> bool:
 
 
 def refuse_other_iso(sheet: Sheet, spellings: Sequence[str], market: Market, is_load: bool = False) -> None:
-    """Where no name proves whose locations these are, go by the names that are another's, and by the file's own."""
+    """Refuse a table that is another ISO's.
+
+    Where no name proves whose locations these are, go by the names that are another's, and by the file's own.
+    """
     if proves_market(spellings, market):
         return
     if foreign := [spelling for spelling in spellings if is_foreign(spelling, market)]:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from dart_assets.errors import InputError
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import describe_findings
-from dart_assets.sources.awards.statement import Account, Statement
+from dart_assets.sources.awards.statement import Participant, Statement
 from dart_assets.sources.files.containers import HIDDEN, NOT_A_TABLE, Origin, SourceFile, list_files, open_path
 from dart_assets.sources.files.sheet import Sheet, UnrelatedError
 from dart_assets.sources.progress import Progress, quiet
@@ -20,7 +20,7 @@ from dart_assets.sources.rows.collector import WITHOUT_ROWS, Collector
 from dart_assets.sources.rows.report import Parsed, Report
 from dart_assets.sources.user_files import tidy_awards
 from dart_assets.sources.user_files.frames import parse_frame
-from dart_assets.sources.user_files.infer.draft import UnsettledError
+from dart_assets.sources.user_files.infer.draft import UnclearError
 from dart_assets.sources.user_files.layout import Layout, load_layout
 from dart_assets.sources.user_files.read import names_our_zones, read_table
 from dart_assets.sources.user_files.recognise import has_report_columns, operator_awards, recognise
@@ -43,7 +43,7 @@ class Intake(Collector):
     """The trader's own numbers for buses and nodes, by which an operator's awards name them."""
     statements: list[Statement] = field(default_factory=list)
     """The awards among the files. They are no market data, and so are not among `tables`."""
-    misfits: dict[str, str] = field(default_factory=dict)
+    layout_mismatches: dict[str, str] = field(default_factory=dict)
     """The tables that the user's layout does not describe, and why."""
     is_layout_used: bool = False
     _undated: list[Origin] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Intake(Collector):
             return
         try:
             self._collect(sheet, *self._parse(sheet))
-        except UnsettledError as reason:
+        except UnclearError as reason:
             if sheet.origin.named_as_report and not is_bid_archive(sheet.origin):
                 raise InputError(f"{sheet.origin}: named like a report, but {reason}") from None
             if sheet.is_in_workbook and not reason.has_dates:
@@ -71,7 +71,7 @@ class Intake(Collector):
             raise
 
     def _sheets_of(self, file: SourceFile) -> Iterator[Sheet]:
-        if statements := operator_awards(file, Account(self.market, self.upload)):
+        if statements := operator_awards(file, Participant(self.market, self.upload)):
             self._collect_awards(statements)
         else:
             yield from super()._sheets_of(file)
@@ -95,7 +95,7 @@ class Intake(Collector):
         if shipped:
             try:
                 return read_table(sheet, self.market, shipped, is_users=False)
-            except UnsettledError:
+            except UnclearError:
                 if own is None:
                     raise
         if own:
@@ -123,13 +123,13 @@ class Intake(Collector):
             return None
         misfit = self.layout.misfit(sheet)
         if misfit:
-            self.misfits[str(sheet.origin)] = misfit
+            self.layout_mismatches[str(sheet.origin)] = misfit
         return None if misfit else self.layout
 
     def _by_own_layout(self, sheet: Sheet, layout: Layout) -> tuple[str, Parsed]:
         try:
             found = read_table(sheet, self.market, layout, is_users=True)
-        except UnsettledError as error:
+        except UnclearError as error:
             if layout.is_specific:
                 raise InputError(f"{sheet.origin}: even with {layout.name}, {error}") from None
             raise
@@ -149,7 +149,7 @@ class Intake(Collector):
                 name: f"it is read as {report}. To override that, name it in `files`"
                 for name, report in self.read.items()
             }
-            reasons = [f"{name}: {why}" for name, why in (known | self.skipped | self.misfits).items()]
+            reasons = [f"{name}: {why}" for name, why in (known | self.skipped | self.layout_mismatches).items()]
             lines = "".join(f"\n  {line}" for line in reasons[:_REASONS_SHOWN])
             raise InputError(f"No file was read with {self.layout.name}.{lines}")
 
@@ -176,7 +176,7 @@ class Intake(Collector):
 
     def note_lines(self, limit: int) -> list[str]:
         notes = list(dict.fromkeys(self.notes))
-        notes += [f"{name}: read as {self.read[name]}, but {why}." for name, why in self.fruitless.items()]
+        notes += [f"{name}: read as {self.read[name]}, but {why}." for name, why in self.files_without_rows.items()]
         more = [f"and {len(notes) - limit:,} more notes"] if len(notes) > limit else []
         return [f"Note: {note}" for note in notes[:limit]] + more
 

@@ -4,7 +4,6 @@ import re
 import tomllib
 from collections.abc import Iterable
 from datetime import datetime, timedelta
-from difflib import get_close_matches
 from fnmatch import fnmatch
 from functools import lru_cache
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
+from dart_assets.bad_keys import cause_of, unknown_key
 from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.sources.files.formats import plain_column
@@ -31,7 +31,7 @@ _MAX_BYTES = 1_000_000
 
 
 class Layout(BaseModel):
-    """Every key is optional. The reference is in docs/data.md."""
+    """How to read a table of the user's own. Every key is optional. The reference is in docs/data.md."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -130,7 +130,7 @@ class Layout(BaseModel):
 
     @property
     def _value_headers(self) -> list[str]:
-        """With a column of kinds, `values` names its labels and not headers."""
+        """The headers that `values` names. With a column of kinds it names labels instead."""
         return [] if self.kind_column else list(self.values)
 
     @property
@@ -224,10 +224,8 @@ def load_layout(path: Path) -> Layout:
 def _fault(error: Any) -> str:
     place = [str(part) for part in error["loc"][:2]]
     if error["type"] == "extra_forbidden":
-        close = get_close_matches(place[0], Layout.model_fields, 1)
-        advice = f"did you mean {close[0]}?" if close else f"the keys are {', '.join(Layout.model_fields)}"
-        return f"unknown key {place[0]!r} ({advice})"
+        return unknown_key(place[0], Layout.model_fields, f"the keys are {', '.join(Layout.model_fields)}")
     if len(place) == 2 and place[1] in Layout.model_fields:
         return f"{place[1]} stands under [{place[0]}]; move it above the first heading in brackets"
-    cause = error["msg"].removeprefix("Value error, ").replace("Input should", f"{error['input']!r} should")
+    cause = cause_of(error).replace("Input should", f"{error['input']!r} should")
     return f"{'.'.join(place)}: {cause}" if place else cause

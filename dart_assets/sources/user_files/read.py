@@ -32,23 +32,25 @@ from dart_assets.sources.user_files.infer.axes import Axes, find_axes, with_date
 from dart_assets.sources.user_files.infer.columns import (
     COMPONENTS,
     DELAYS_OFFERED,
-    Figure,
-    find_figures,
+    ValueColumn,
+    find_value_columns,
     is_average,
     offer_choices,
 )
 from dart_assets.sources.user_files.infer.draft import Draft, quoted
 from dart_assets.sources.user_files.infer.locations import locations_of, only_place
-from dart_assets.sources.user_files.infer.times import Times, settle_times
+from dart_assets.sources.user_files.infer.times import Times, infer_times
 from dart_assets.sources.user_files.layout import TABLES, Layout
 from dart_assets.sources.user_files.reshape import rows_with, with_kinds_across, with_stated_date, without_missing_marks
 from dart_assets.sources.user_files.words import ISO_WORDS, market_said, words
 
 _NEED_ISSUE_TIMES = ("load_forecasts", "drivers")
-_NO_ISSUE_TIME = "a forecast or a driver that has no issue time cannot be used: nothing says what was known at the gate"
+_NO_PUBLICATION_TIME = (
+    "a forecast or a driver that has no publication time cannot be used: nothing says what was known at the gate"
+)
 _MOST_KINDS = 20
 
-Group = tuple[Sheet, list[Figure]]
+Group = tuple[Sheet, list[ValueColumn]]
 
 
 def names_our_zones(sheet: Sheet, market: Market) -> bool:
@@ -58,7 +60,7 @@ def names_our_zones(sheet: Sheet, market: Market) -> bool:
 
 
 def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> tuple[str, Parsed]:
-    """How the sheet was read, in words, and its rows. Raises UnsettledError where something would be a guess."""
+    """How the sheet was read, in words, and its rows. Raises UnclearError where something would be a guess."""
     draft = Draft(layout, is_users)
     try:
         axes, groups, reasons = _survey(sheet, market, draft)
@@ -69,11 +71,11 @@ def read_table(sheet: Sheet, market: Market, layout: Layout, is_users: bool) -> 
         raise UnrelatedError(str(error).removeprefix(str(sheet.origin)).strip(",:. ")) from None
     if is_users and not layout.files:
         _check_against_name(sheet, groups, layout)
-    parts = [_read_group(group, axes, figures, market, draft) for group, figures in groups]
+    parts = [_read_group(group, axes, value_columns, market, draft) for group, value_columns in groups]
     if draft.doubts:
         _name_the_shape(groups, draft)
         raise draft.error(sheet)
-    sheet.notes.extend(f"{sheet.origin}: a part was left out. Unsettled: {why}." for why in reasons)
+    sheet.notes.extend(f"{sheet.origin}: a part was left out. Unclear: {why}." for why in reasons)
     return draft.summary(), combine(parts)
 
 
@@ -97,42 +99,46 @@ def _survey(sheet: Sheet, market: Market, draft: Draft) -> tuple[Axes, list[Grou
     undated_roles: set[str] = set()
     for code, label in enumerate(kinds):
         group = wanted.where(codes == code)
-        figures, not_read = find_figures(group, axes, label, market, draft)
+        value_columns, not_read = find_value_columns(group, axes, label, market, draft)
         reasons += not_read
         if len(kinds) > 1:
-            figures = [replace(figure, label=label) for figure in figures]
-        undated = {figure.role for figure in figures if figure.role in _NEED_ISSUE_TIMES}
+            value_columns = [replace(value_column, label=label) for value_column in value_columns]
+        undated = {value_column.role for value_column in value_columns if value_column.role in _NEED_ISSUE_TIMES}
         if undated and not has_issue_times(sheet, axes, layout):
             undated_roles |= undated
-            figures = [figure for figure in figures if figure.role not in _NEED_ISSUE_TIMES]
-            reasons.append(_NO_ISSUE_TIME)
-        if any(figure.role in TABLES for figure in figures):
-            groups.append((group, figures))
+            value_columns = [
+                value_column for value_column in value_columns if value_column.role not in _NEED_ISSUE_TIMES
+            ]
+            reasons.append(_NO_PUBLICATION_TIME)
+        if any(value_column.role in TABLES for value_column in value_columns):
+            groups.append((group, value_columns))
     reasons = list(dict.fromkeys(reasons))
     if groups and axes.time:
         return axes, groups, reasons
 
     are_drivers = "drivers" in undated_roles
     if undated_roles and layout.values and not draft.is_users and not are_drivers:
-        raise UnrelatedError(_NO_ISSUE_TIME)
+        raise UnrelatedError(_NO_PUBLICATION_TIME)
     if are_drivers:
         draft.doubt(
-            f"{_NO_ISSUE_TIME}. Say how long after its time a value became known", "published_after", *DELAYS_OFFERED
+            f"{_NO_PUBLICATION_TIME}. Say how long after its time a value became known",
+            "published_after",
+            *DELAYS_OFFERED,
         )
     else:
         if not groups:
             offer_choices(wanted, axes, reasons, draft)
         if undated_roles:
-            draft.doubt(_NO_ISSUE_TIME, "published", "the column of issue times")
+            draft.doubt(_NO_PUBLICATION_TIME, "published", "the column of publication times")
     with suppress(InputError):
         _times(wanted, axes, market, draft, may_be_daily=are_drivers)
     raise draft.error(sheet)
 
 
 def _name_the_shape(groups: list[Group], draft: Draft) -> None:
-    figures = [figure for _, found in groups for figure in found if figure.role in TABLES]
-    tables = {figure.role for figure in figures}
-    if all(figure.place for figure in figures):
+    value_columns = [value_column for _, found in groups for value_column in found if value_column.role in TABLES]
+    tables = {value_column.role for value_column in value_columns}
+    if all(value_column.place for value_column in value_columns):
         first = next(iter(draft.doubts))
         shape = f"in this wide table of {' and '.join(sorted(tables))}, with a column per location, {first}"
         draft.doubts = {shape if reason == first else reason: lines for reason, lines in draft.doubts.items()}
@@ -141,7 +147,10 @@ def _name_the_shape(groups: list[Group], draft: Draft) -> None:
 def _check_against_name(sheet: Sheet, groups: list[Group], layout: Layout) -> None:
     """A layout for day-ahead files also fits the real-time files beside them."""
     stated = {layout.table, *layout.values.values()} & {DAY_AHEAD, REAL_TIME}
-    found = {figure.role for _, figures in groups for figure in figures} & {DAY_AHEAD, REAL_TIME}
+    found = {value_column.role for _, value_columns in groups for value_column in value_columns} & {
+        DAY_AHEAD,
+        REAL_TIME,
+    }
     named = market_said(*sheet.labels)
     if named and found and found == stated and named not in found:
         raise InputError(
@@ -170,23 +179,25 @@ def _wanted_rows(sheet: Sheet, market: Market, layout: Layout) -> Sheet:
 def _times(sheet: Sheet, axes: Axes, market: Market, draft: Draft, may_be_daily: bool) -> Times | None:
     keys = {name: sheet.distinct(name)[0] for name in (axes.location, axes.interval, axes.published) if name}
     series = row_ids(pd.DataFrame({"file_": sheet.file, **keys}), ["file_", *keys])
-    return settle_times(sheet, axes, series, market, draft, may_be_daily)
+    return infer_times(sheet, axes, series, market, draft, may_be_daily)
 
 
-def _read_group(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market, draft: Draft) -> Parsed:
+def _read_group(sheet: Sheet, axes: Axes, value_columns: list[ValueColumn], market: Market, draft: Draft) -> Parsed:
     """The rows of one kind. Nothing, if the draft has a doubt."""
-    main = [figure for figure in figures if figure.role in TABLES]
+    main = [value_column for value_column in value_columns if value_column.role in TABLES]
     if len(sheet) * len(main) > MAX_ROWS:
         raise InputError(f"{sheet.origin}: too large. The limit for one file is {MAX_ROWS:,} figures.")
     by_table = {
         table: [each for each in main if each.role == table] for table in dict.fromkeys(each.role for each in main)
     }
-    sheet = without_missing_marks(sheet, (figure.column for figure in figures), draft.layout)
+    sheet = without_missing_marks(sheet, (value_column.column for value_column in value_columns), draft.layout)
     places = {table: _places(sheet, axes, own, market, draft) for table, own in by_table.items()}
     values = {
-        figure.column: sheet.numbers(figure.column) for figure in figures if figure.role in (*TABLES, *COMPONENTS)
+        value_column.column: sheet.numbers(value_column.column)
+        for value_column in value_columns
+        if value_column.role in (*TABLES, *COMPONENTS)
     }
-    filled = np.logical_or.reduce([~np.isnan(values[figure.column]) for figure in main])
+    filled = np.logical_or.reduce([~np.isnan(values[value_column.column]) for value_column in main])
     if not filled.any():
         raise UnrelatedError("a table without figures")
     sheet = sheet.where(filled)
@@ -198,9 +209,13 @@ def _read_group(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market,
     parsed: Parsed = {}
     for table, own in by_table.items():
         frames = []
-        for figure, zones in zip(own, places[table], strict=True):
-            parts = {part.role: values[part.column] for part in figures if _is_component(part, figure)}
-            frames.append(_rows(sheet, axes, figure, zones[filled], values[figure.column], parts, times, market, draft))
+        for value_column, zones in zip(own, places[table], strict=True):
+            parts = {part.role: values[part.column] for part in value_columns if _is_component(part, value_column)}
+            frames.append(
+                _rows(
+                    sheet, axes, value_column, zones[filled], values[value_column.column], parts, times, market, draft
+                )
+            )
         frame = concat(frames)
         frame = frame[frame["zone"].notna() & frame["interval_start_utc"].notna()]
         _check_one_row_each(sheet, frame, axes, draft)
@@ -208,29 +223,34 @@ def _read_group(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market,
     return parsed
 
 
-def _is_component(part: Figure, price: Figure) -> bool:
+def _is_component(part: ValueColumn, price: ValueColumn) -> bool:
     return part.role in COMPONENTS and price.role == DAY_AHEAD and plain(part.place or "") == plain(price.place or "")
 
 
-def _places(sheet: Sheet, axes: Axes, figures: list[Figure], market: Market, draft: Draft) -> list[pd.Categorical]:
+def _places(
+    sheet: Sheet, axes: Axes, value_columns: list[ValueColumn], market: Market, draft: Draft
+) -> list[pd.Categorical]:
     """For each figure of one table, the location of each row."""
-    table = figures[0].role
+    table = value_columns[0].role
     if table == "drivers":
-        return driver_names(sheet, axes, figures, draft.layout)
-    if axes.location and not any(figure.place for figure in figures):
+        return driver_names(sheet, axes, value_columns, draft.layout)
+    if axes.location and not any(value_column.place for value_column in value_columns):
         codes, texts = sheet.distinct(axes.location)
-        return [text_categorical(codes, locations_of(sheet, texts, table, market, draft))] * len(figures)
-    spellings = [figure.place or only_place(sheet, figure.column, table, market, draft) or "" for figure in figures]
-    found: list[str | None] = [None] * len(figures)
+        return [text_categorical(codes, locations_of(sheet, texts, table, market, draft))] * len(value_columns)
+    spellings = [
+        value_column.place or only_place(sheet, value_column.column, table, market, draft) or ""
+        for value_column in value_columns
+    ]
+    found: list[str | None] = [None] * len(value_columns)
     if all(spellings):
         found = locations_of(sheet, spellings, table, market, draft)
-    return [text_categorical(np.full(len(sheet), at), found) for at in range(len(figures))]
+    return [text_categorical(np.full(len(sheet), at), found) for at in range(len(value_columns))]
 
 
 def _rows(
     sheet: Sheet,
     axes: Axes,
-    figure: Figure,
+    value_column: ValueColumn,
     zones: pd.Categorical,
     values: np.ndarray,
     parts: dict[str, np.ndarray],
@@ -238,31 +258,34 @@ def _rows(
     market: Market,
     draft: Draft,
 ) -> pd.DataFrame:
-    if figure.role == DAY_AHEAD:
+    if value_column.role == DAY_AHEAD:
         return rows(sheet, zones, times.starts, lmp=values, **(dict.fromkeys(COMPONENTS, np.nan) | parts))
-    if figure.role == REAL_TIME and times.minutes < 60:
+    if value_column.role == REAL_TIME and times.minutes < 60:
         ends = times.starts + times.minutes * MINUTE
         # Only a stamp at the end says how far back an irregular interval reaches.
-        if times.minutes == 5 and draft.settled["stamps"] == "ending" and not np.isnan(values).any():
+        if times.minutes == 5 and draft.inferred["stamps"] == "ending" and not np.isnan(values).any():
             return dispatch_intervals(sheet, zones, ends, values, times.minutes, market)
         return intervals(sheet, zones, ends, values, times.minutes)
-    if figure.role == "drivers":
+    if value_column.role == "drivers":
         return driver_rows(sheet, axes, zones, values, times, draft.layout)
-    if figure.role == "load_forecasts":
+    if value_column.role == "load_forecasts":
         issued = known_at(sheet, axes, times.starts, times.timezone, draft.layout)
         return rows(sheet, zones, times.starts, load_mw=values, published_at_utc=as_utc(issued))
-    name = "lmp" if figure.role == REAL_TIME else "load_mw"
-    status = draft.layout.status or ("derived" if is_average(sheet, figure) else tidy.status_of(sheet))
+    name = "lmp" if value_column.role == REAL_TIME else "load_mw"
+    status = draft.layout.status or ("derived" if is_average(sheet, value_column) else tidy.status_of(sheet))
     return rows(sheet, zones, times.starts, **{name: values}, status=status)
 
 
 def _check_one_row_each(sheet: Sheet, frame: pd.DataFrame, axes: Axes, draft: Draft) -> None:
-    """A few clashes are faults, and are reported as such later. Many mean that some column tells the rows apart."""
+    """Doubt a table with many rows for one hour and location, as some column must tell them apart.
+
+    A few clashes are faults, and are reported as such later.
+    """
     key = [name for name in ("file", "zone", "interval_start_utc", "published_at_utc") if name in frame]
-    figure = next(name for name in ("lmp", "load_mw", "value") if name in frame)
-    clashes = frame.drop_duplicates([*key, figure]).duplicated(key).sum()
+    value_column = next(name for name in ("lmp", "load_mw", "value") if name in frame)
+    clashes = frame.drop_duplicates([*key, value_column]).duplicated(key).sum()
     if clashes > len(frame) / 4:
-        used = {axes.time, axes.hour, axes.location, axes.published, *axes.figures}
+        used = {axes.time, axes.hour, axes.location, axes.published, *axes.value_columns}
         others = {name: sheet.texts(name) for name in sheet.table.column_names if name not in used}
         draft.doubts["which rows to read, as a location has several for one time"] = [
             f"where.{quoted(sheet.headers[name])} = {quoted(text)}"
@@ -301,7 +324,7 @@ def _hourly_figure(sheet: Sheet, table: str, frame: pd.DataFrame, market: Market
 def _with_our_sign(sheet: Sheet, prices: pd.DataFrame, market: Market, layout: Layout) -> pd.DataFrame:
     """NYISO subtracts congestion, and copies of its prices may or may not. The energy price shows which."""
 
-    def misfits(sign: int) -> int:
+    def layout_mismatches(sign: int) -> int:
         rest = prices["lmp"] - prices["energy"] - prices["loss"] - sign * prices["congestion"]
         return int((rest.abs() > ENERGY_TOLERANCE).sum() + schemas.energy_disagrees(prices, sign).sum())
 
@@ -309,8 +332,8 @@ def _with_our_sign(sheet: Sheet, prices: pd.DataFrame, market: Market, layout: L
     if layout.congestion:
         congestion = 0.0 - congestion if layout.congestion == "subtracted" else congestion
     elif congestion.abs().max() > 0:
-        added = misfits(1)
-        subtracted = misfits(-1)
+        added = layout_mismatches(1)
+        subtracted = layout_mismatches(-1)
         if subtracted < added:
             congestion = 0.0 - congestion
         elif subtracted == added and market.conventions.subtracts_congestion:

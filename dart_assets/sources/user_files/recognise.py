@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from dart_assets.files import decode_text
 from dart_assets.markets import Market
-from dart_assets.sources.awards.statement import Account, Statement
+from dart_assets.sources.awards.statement import Participant, Statement
 from dart_assets.sources.files.containers import SourceFile
 from dart_assets.sources.files.sheet import Sheet, UnrelatedError
 from dart_assets.sources.operators import OPERATORS
@@ -37,12 +37,12 @@ def recognise(sheet: Sheet, market: Market) -> Report | None:
     return next((report for report in candidates if report.evidence(sheet)), None)
 
 
-def operator_awards(file: SourceFile, account: Account) -> list[Statement]:
+def operator_awards(file: SourceFile, participant: Participant) -> list[Statement]:
     """The statements in a file of an operator's own layout. Any other file gives none."""
     head = decode_text(file.content[:_HEAD_BYTES])
     for iso, operator in OPERATORS.items():
         if (layout := operator.awards) and layout.is_awards(head):
-            if iso != account.market.key:
-                raise UnrelatedError(f"{layout.name}, not a report of {account.market.name}")
-            return layout.read(file, account)
+            if iso != participant.market.key:
+                raise UnrelatedError(f"{layout.name}, not a report of {participant.market.name}")
+            return layout.read(file, participant)
     return []

@@ -69,11 +69,11 @@ def with_kinds_across(sheet: Sheet, layout: Layout) -> Sheet:
     headers = {name: sheet.headers[name] for name in wide.table.column_names}
     for label in layout.values:
         own = sheet.among(kind, label.upper())
-        figures = np.full(ids.max() + 1, np.nan)
-        figures[ids[own]] = numbers[own]
-        agrees = ~own | np.isnan(numbers) | (figures[ids] == numbers)
+        value_columns = np.full(ids.max() + 1, np.nan)
+        value_columns[ids[own]] = numbers[own]
+        agrees = ~own | np.isnan(numbers) | (value_columns[ids] == numbers)
         sheet.require(agrees, kind, "comes twice for one location and time, with conflicting figures.")
         column = f"kind_{plain(label)}"
-        table = table.append_column(column, pa.array(figures[ids[firsts]], from_pandas=True))
+        table = table.append_column(column, pa.array(value_columns[ids[firsts]], from_pandas=True))
         headers[column] = label
     return replace(wide, table=table, headers=headers)

@@ -24,7 +24,7 @@ _PUBLISHED = "publishedatutc"
 
 
 def rows_of_market(sheet: Sheet, market: Market) -> Sheet:
-    """An export from a warehouse may hold several ISOs."""
+    """This market's rows, since an export from a warehouse may hold several ISOs."""
     if not sheet.find("iso"):
         return sheet
     codes, texts = sheet.distinct("iso")
@@ -83,7 +83,7 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _is_drivers(sheet: Sheet) -> bool:
-    """A long table of prices or load may have a name and a value too."""
+    """Whether it is a table of drivers. A long table of prices or load may have a name and a value too."""
     return bool(sheet.find(_PUBLISHED)) or "driver" in str(sheet.origin).lower() or not said(sheet) & TABLE_WORDS
 
 

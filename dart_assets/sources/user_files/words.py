@@ -103,7 +103,7 @@ def look_alike(found: frozenset[str], table: str) -> str | None:
     if is_price and "forecast" in found:
         return "forecasts, and not the prices that settled"
     if table == "actual_load" and "forecast" in found and "actual" not in found:
-        return "a forecast, and without an issue time nothing says what was known at the gate"
+        return "a forecast, and without a publication time nothing says what was known at the gate"
     if table == "actual_load" and "da" in found and not found & {"rt", "actual"}:
         return "demand cleared in the day-ahead market, and not actual load"
     if not is_price and found & PRICE_WORDS and not found & {"load", "forecast"}:
@@ -128,7 +128,7 @@ def other_iso(sheet: Sheet, market: Market, is_load: bool = False) -> str | None
 
 @dataclass(frozen=True)
 class InferredNaming(Naming):
-    """That of a user's file, which may have been renamed, and may hold anything."""
+    """What the names of a user's file say that it holds. It may have been renamed, and may hold anything."""
 
     sheet: Sheet = field(kw_only=True)
 

@@ -10,7 +10,8 @@ from dart_assets.trading.limits.price import MaxDecPrice, MinIncPrice
 from dart_assets.trading.limits.size import MaxTotalMw, MaxZoneMw
 from dart_assets.trading.limits.stress import MaxStressLoss
 
-# In the order of their turns. Cutting MW can remove a hedge and so raise the estimated loss, which is therefore last.
+# In the order in which they run. Cutting MW can remove a hedge and so raise the estimated loss. The loss limit
+# therefore runs last.
 LIMITS: tuple[type[Limit], ...] = (
     MaxDecPrice,
     MinIncPrice,
@@ -27,5 +28,5 @@ def sets_limits(study: Study) -> bool:
 
 
 def limits_in_force(hours: BidHours) -> list[Limit]:
-    """Those that the study sets, and the one on a zone's MW, since the operator always has such a limit."""
+    """The limits that the study sets, and the one on a zone's MW, since the operator always has such a limit."""
     return [limit(hours) for limit in LIMITS if limit.is_set(hours.study) or limit is MaxZoneMw]

@@ -9,13 +9,13 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.trading.book import Book, day_slices
 from dart_assets.trading.fees import SideFees
-from dart_assets.trading.limits.rationing import TOLERANCE, Ladder, worth_per_mw
+from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder, worth_per_mw
 from dart_assets.trading.orders import Orders
+from dart_assets.trading.segments import Segments, day_slices
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,11 @@ class BidHours:
         """Hourly values combined within each day, as by `np.add` or `np.maximum`."""
         return combine.reduceat(hourly, [day.start for day in self.days]) if self.days else hourly
 
-    def ladder(self, orders: Orders) -> Ladder:
+    def merit_order(self, orders: Orders) -> MeritOrder:
+        """The orders' steps, ranked by what each adds to expected P&L."""
         first, last = worth_per_mw(orders.mw, orders.spread, self.impact, self.fees)
         steps = np.round(np.abs(orders.mw) / self.steps.mw)
-        return Ladder(steps, first, (first - last) / np.maximum(steps, 1), self.steps.least)
+        return MeritOrder(steps, first, (first - last) / np.maximum(steps, 1), self.steps.least)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Cut:
     orders: Orders
     repriced_mw: np.ndarray | None = None
     """By hour: the MW that were given another price."""
-    unjudged: np.ndarray | None = None
+    lacks_history: np.ndarray | None = None
     """Hours x zones: where bids were dropped for want of history."""
     used: np.ndarray | None = None
     """By day, if it was worked out anyway and no later turn can change it."""
@@ -110,10 +111,10 @@ class Limit(ABC):
 
     @abstractmethod
     def used(self, orders: Orders) -> np.ndarray:
-        """By day, in the unit of `allowed`."""
+        """How much of the limit each day's orders use, in the unit of `allowed`."""
 
     def outcome(self, cleared: Orders, pnl_usd: np.ndarray) -> np.ndarray | None:
-        """By real day, from what cleared and what that made, in the unit of `allowed`. None if it binds only bids."""
+        """How much of the limit each real day used, given what cleared and its P&L. None if it applies only to bids."""
         return self.used(cleared) if self.outcome_words else None
 
     def allowed_by_day(self, orders: Orders) -> np.ndarray:
@@ -124,18 +125,18 @@ class Limit(ABC):
 
     @abstractmethod
     def cut(self, orders: Orders) -> Cut:
-        """For `in_turn`: keep the whole steps that are worth most."""
+        """The orders within the limit, for `in_turn`. The whole steps that are worth most are kept."""
 
     @abstractmethod
     def scaled(self, orders: Orders) -> Orders:
-        """For the paper's fractional q*: shrink in proportion."""
+        """The orders within the limit, for the paper's fractional q*. They shrink in proportion."""
 
     def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
-        """For `joint`: which of the offers may not be bid at all. Offers are hours x zones x (INC, DEC)."""
+        """Which of the offers `joint` may not bid at all. Offers are hours x zones x (INC, DEC)."""
         return np.zeros(offers.mw.shape, bool)
 
-    def budget(self, offers: Book) -> Budget | None:
-        """For `joint`: the limit on one day's offers, if it is linear in their MW."""
+    def budget(self, offers: Segments) -> Budget | None:
+        """The limit as linear constraints on one day's offers, for `joint`. None if it is not linear in their MW."""
         return None
 
 
@@ -144,5 +145,5 @@ def share_allowed(allowed: float | np.ndarray, amount: float | np.ndarray) -> np
     return np.where(amount > allowed, allowed / np.maximum(amount, 1e-12), 1.0)
 
 
-def book_of(orders: Orders) -> Book:
-    return Book(orders.rows, orders.mw, orders.limit)
+def segments_of(orders: Orders) -> Segments:
+    return Segments(orders.rows, orders.mw, orders.limit)

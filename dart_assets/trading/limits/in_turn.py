@@ -8,12 +8,12 @@ from dart_assets.trading.limits import limits_in_force
 from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.limits.price import PriceLimit
 from dart_assets.trading.limits.rationing import TOLERANCE
-from dart_assets.trading.limits.use import Effect, Limited
+from dart_assets.trading.limits.use import LimitedOrders, LimitEffect
 from dart_assets.trading.orders import Orders, side_totals, with_written_prices, zone_limits
 
 
-def in_turn(hours: BidHours, wanted: Orders) -> Limited:
-    """The operator's steps that are nearest to what is wanted or, where those break a limit, the best that fit."""
+def in_turn(hours: BidHours, wanted: Orders) -> LimitedOrders:
+    """The wanted orders, rounded to the operator's steps and then cut by each limit in turn."""
     orders = _tradable(hours, wanted)
     is_rounded = False
     effects = []
@@ -24,10 +24,10 @@ def in_turn(hours: BidHours, wanted: Orders) -> Limited:
             is_rounded = True
         orders, effect = take_turn(limit, orders)
         effects.append(effect)
-    return Limited(hours, orders, _only_the_last_to_cut_decides(effects))
+    return LimitedOrders(hours, orders, _only_the_last_to_cut_decides(effects))
 
 
-def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, Effect]:
+def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, LimitEffect]:
     """The orders after one limit has cut them, and what it did."""
     hours = limit.hours
     cut = limit.cut(orders)
@@ -36,11 +36,11 @@ def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, Effect]:
     cut_mwh = np.where(has_taken, taken_mwh, 0.0)
     if cut.repriced_mw is not None:
         cut_mwh = hours.by_day(np.add, cut.repriced_mw)
-    return cut.orders, Effect(limit, cut_mwh, has_taken, cut_mwh > 0, cut.unjudged, cut.used)
+    return cut.orders, LimitEffect(limit, cut_mwh, has_taken, cut_mwh > 0, cut.lacks_history, cut.used)
 
 
 def scaled(hours: BidHours, wanted: Orders) -> np.ndarray:
-    """Hours x zones: what is wanted, scaled down in proportion and not rounded. For the paper's q* alone."""
+    """The wanted MW as hours x zones, scaled down to the limits and not rounded. Only the paper's q* uses it."""
     orders = _tradable(hours, wanted)
     for limit in limits_in_force(hours):
         orders = limit.scaled(orders)
@@ -48,7 +48,7 @@ def scaled(hours: BidHours, wanted: Orders) -> np.ndarray:
 
 
 def _tradable(hours: BidHours, wanted: Orders) -> Orders:
-    """The sides that the study trades, at prices that the operator accepts."""
+    """The orders on the sides that the study trades, at prices that the operator accepts."""
     orders = with_written_prices(wanted, hours.panel.hours)
     lower, upper = zone_limits(hours.study)
     room_on_its_side = np.where(orders.mw > 0, upper[:, None], lower[:, None])
@@ -56,7 +56,10 @@ def _tradable(hours: BidHours, wanted: Orders) -> Orders:
 
 
 def _rounded(hours: BidHours, orders: Orders) -> Orders:
-    """To the nearest step. Segments that fill a zone's limit are rounded up, so that none of it is lost."""
+    """The orders rounded to the nearest step.
+
+    Segments that fill a zone's limit are rounded up, so none of it is lost.
+    """
     lower, upper = zone_limits(hours.study)
     inc, dec = side_totals(orders.mw)
     full = np.where(orders.mw > 0, (inc > upper - TOLERANCE)[..., None], (dec > -lower - TOLERANCE)[..., None])
@@ -69,6 +72,6 @@ def _rounded(hours: BidHours, orders: Orders) -> Orders:
     return replace(orders, mw=hours.steps.as_mw(np.where(steps >= least, steps, too_small), orders.mw))
 
 
-def _only_the_last_to_cut_decides(effects: list[Effect]) -> list[Effect]:
+def _only_the_last_to_cut_decides(effects: list[LimitEffect]) -> list[LimitEffect]:
     cut = np.array([effect.decides for effect in effects])
     return [replace(effect, decides=cut[turn] & ~cut[turn + 1 :].any(axis=0)) for turn, effect in enumerate(effects)]

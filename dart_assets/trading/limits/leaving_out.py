@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from dart_assets.trading.limits.in_turn import take_turn
-from dart_assets.trading.limits.use import Limited
+from dart_assets.trading.limits.use import LimitedOrders
 
 
-def leave_out(limited: Limited, cells: np.ndarray) -> Limited:
+def leave_out(limited: LimitedOrders, cells: np.ndarray) -> LimitedOrders:
     """The bids without these hours x zones. What is gone may have been a hedge, so each limit takes another turn.
 
     No other bid grows or changes unless a limit cuts it.

@@ -46,19 +46,19 @@ class PriceLimit(Limit):
         return self.cut(orders).orders
 
     def closed(self, offers: Orders, expected_price: np.ndarray) -> np.ndarray:
-        """A bid that is not expected to clear must not be counted on as a hedge."""
+        """The offers that are not expected to clear at the limit, and so must not be counted on as a hedge."""
         return (self.sign * offers.mw > 0) & (self.sign * expected_price[..., None] <= self._worst)
 
 
 class MaxDecPrice(PriceLimit):
-    """price limit of every DEC <= max_dec_price"""
+    """For every DEC: price limit <= max_dec_price."""
 
     key = "max_dec_price"
     sign = -1
 
 
 class MinIncPrice(PriceLimit):
-    """price limit of every INC >= min_inc_price"""
+    """For every INC: price limit >= min_inc_price."""
 
     key = "min_inc_price"
     sign = 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import price_drops
 
@@ -16,8 +16,11 @@ _BISECTIONS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """The steps that each segment wants, and what each one adds to expected P&L."""
+class MeritOrder:
+    """The steps of MW that each segment wants, and what each step adds to expected P&L.
+
+    worth of step n = top - decline x (n - 0.5)
+    """
 
     steps: np.ndarray
     top: np.ndarray
@@ -27,17 +30,18 @@ class Ladder:
     least: int
     """A segment gets no steps, or at least this many."""
 
-    def part(self, index: np.ndarray | slice, groups: int) -> "Ladder":
+    def part(self, index: np.ndarray | slice, groups: int) -> "MeritOrder":
         """Some entries of the first axes, as groups x segments."""
         steps = self.steps[index].reshape(groups, -1)
         top = self.top[index].reshape(groups, -1)
         decline = self.decline[index].reshape(groups, -1)
-        return Ladder(steps, top, decline, self.least)
+        return MeritOrder(steps, top, decline, self.least)
 
     def worth_of_next(self, steps: np.ndarray) -> np.ndarray:
         return self.top - self.decline * (steps + 0.5)
 
     def steps_above(self, worth: np.ndarray) -> np.ndarray:
+        """How many of each segment's steps are worth more than this."""
         steps = np.minimum(np.floor((self.top - worth) / self.decline + 0.5), self.steps)
         return np.where(steps >= self.least, steps, 0.0)
 
@@ -61,23 +65,28 @@ def worth_per_mw(mw: np.ndarray, spread: np.ndarray, impact: Impact, fees: SideF
 
 
 def ration(
-    ladder: Ladder, cost: np.ndarray | float, used: Callable[[np.ndarray], np.ndarray], allowed: np.ndarray | float
+    merit_order: MeritOrder,
+    cost: np.ndarray | float,
+    used: Callable[[np.ndarray], np.ndarray],
+    allowed: np.ndarray | float,
 ) -> np.ndarray:
     """The steps that each segment keeps, so that no group of the ladder uses more than is allowed.
 
     `used` measures each group's steps exactly. `cost` is about what one step uses; steps rank by worth over cost.
     """
     cost = np.maximum(cost, TOLERANCE)
-    ladder = replace(ladder, top=ladder.top / cost, decline=np.maximum(ladder.decline / cost, 1e-15))
+    merit_order = replace(
+        merit_order, top=merit_order.top / cost, decline=np.maximum(merit_order.decline / cost, 1e-15)
+    )
     allowed = np.asarray(allowed) + TOLERANCE
 
-    kept = np.zeros(ladder.steps.shape)
-    too_many = ladder.steps
+    kept = np.zeros(merit_order.steps.shape)
+    too_many = merit_order.steps
     low = np.full((len(kept), 1), -_WIDEST)
     high = np.full((len(kept), 1), _WIDEST)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        steps = ladder.steps_above(TOLERANCE * np.sinh(middle))
+        steps = merit_order.steps_above(TOLERANCE * np.sinh(middle))
         fits = (used(steps) <= allowed)[:, None]
         low = np.where(fits, low, middle)
         high = np.where(fits, middle, high)
@@ -86,14 +95,16 @@ def ration(
 
     # Steps of equal worth, or one that is too large, leave room. It goes to the best segment that still fits.
     groups = np.arange(len(kept))
-    in_play = kept < ladder.steps
+    in_play = kept < merit_order.steps
     room = allowed - used(kept)
     while True:
-        offer = np.minimum(kept + np.floor(room[:, None] / cost), np.where(too_many > kept, too_many, ladder.steps))
-        candidates = in_play & (offer > kept) & (offer >= ladder.least)
+        offer = np.minimum(
+            kept + np.floor(room[:, None] / cost), np.where(too_many > kept, too_many, merit_order.steps)
+        )
+        candidates = in_play & (offer > kept) & (offer >= merit_order.least)
         if not candidates.any():
             return kept
-        best = groups, np.where(candidates, ladder.worth_of_next(kept), -np.inf).argmax(axis=1)
+        best = groups, np.where(candidates, merit_order.worth_of_next(kept), -np.inf).argmax(axis=1)
         steps = kept.copy()
         steps[best] = np.where(candidates[best], offer[best], kept[best])
         left = allowed - used(steps)

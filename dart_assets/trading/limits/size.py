@@ -6,10 +6,10 @@ from functools import cache, partial
 import numpy as np
 from scipy import sparse
 
-from dart_assets.trading.book import Book
 from dart_assets.trading.limits.base import Budget, Cut, Limit, share_allowed
-from dart_assets.trading.limits.rationing import TOLERANCE, Ladder, ration
+from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder, ration
 from dart_assets.trading.orders import Orders, side_totals, zone_limits
+from dart_assets.trading.segments import Segments
 
 
 class MaxZoneMw(Limit):
@@ -28,7 +28,7 @@ class MaxZoneMw(Limit):
         return self._fullest_zone(orders)[1]
 
     def _fullest_zone(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
-        """Its MW and its limit, by day."""
+        """For each day, the MW and the limit of the zone that is nearest to its limit."""
         lower, upper = zone_limits(self.hours.study)
         limits = np.maximum(upper, -lower)
         by_zone = self.hours.by_day(np.maximum, np.maximum(*side_totals(orders.mw)))
@@ -42,11 +42,11 @@ class MaxZoneMw(Limit):
             over = total > limit + TOLERANCE
             if over.any():
                 on_side = over[..., None] & (np.sign(orders.mw) == sign)
-                ladder = self.hours.ladder(orders)
-                ladder = replace(ladder, steps=np.where(on_side, ladder.steps, 0.0))
+                merit_order = self.hours.merit_order(orders)
+                merit_order = replace(merit_order, steps=np.where(on_side, merit_order.steps, 0.0))
                 allowed_steps = np.broadcast_to(limit, over.shape)[over] / self.hours.steps.mw
                 steps = np.zeros(orders.mw.shape)
-                steps[over] = _best_steps(ladder.part(over, over.sum()), allowed_steps)
+                steps[over] = _best_steps(merit_order.part(over, over.sum()), allowed_steps)
                 orders = replace(orders, mw=np.where(on_side, self.hours.steps.as_mw(steps, orders.mw), orders.mw))
         return Cut(orders)
 
@@ -70,16 +70,16 @@ class MaxTotalMw(Limit):
         over = _hourly_mw(orders) > self.allowed + TOLERANCE
         if not over.any():
             return Cut(orders)
-        ladder = self.hours.ladder(orders)
-        steps = ladder.steps.copy()
-        kept = _best_steps(ladder.part(over, over.sum()), self.allowed / self.hours.steps.mw)
+        merit_order = self.hours.merit_order(orders)
+        steps = merit_order.steps.copy()
+        kept = _best_steps(merit_order.part(over, over.sum()), self.allowed / self.hours.steps.mw)
         steps[over] = kept.reshape(-1, *steps.shape[1:])
         return Cut(replace(orders, mw=self.hours.steps.as_mw(steps, orders.mw)))
 
     def scaled(self, orders: Orders) -> Orders:
         return replace(orders, mw=orders.mw * share_allowed(self.allowed, _hourly_mw(orders))[:, None, None])
 
-    def budget(self, offers: Book) -> Budget:
+    def budget(self, offers: Segments) -> Budget:
         return Budget(_sum_by_hour(len(offers.rows), offers.mw[0].size), self.allowed)
 
 
@@ -87,8 +87,8 @@ def _hourly_mw(orders: Orders) -> np.ndarray:
     return np.abs(orders.mw).sum(axis=(1, 2))
 
 
-def _best_steps(ladder: Ladder, allowed_steps: np.ndarray | float) -> np.ndarray:
-    return ration(ladder, 1.0, partial(np.sum, axis=1), allowed_steps)
+def _best_steps(merit_order: MeritOrder, allowed_steps: np.ndarray | float) -> np.ndarray:
+    return ration(merit_order, 1.0, partial(np.sum, axis=1), allowed_steps)
 
 
 @cache

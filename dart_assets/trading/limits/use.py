@@ -8,6 +8,7 @@ import pandas as pd
 
 from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.orders import Orders
+from dart_assets.wording import on_days
 
 _COLUMNS = {
     "operating_date": "datetime64[ns]",
@@ -20,7 +21,7 @@ _COLUMNS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Effect:
+class LimitEffect:
     """What one limit did. Arrays are by day."""
 
     limit: Limit
@@ -30,19 +31,19 @@ class Effect:
     """Whether more would have been bid without it."""
     decides: np.ndarray
     """Whether it shaped the final bids, though whole steps may leave them short of it."""
-    unjudged: np.ndarray | None = None
+    lacks_history: np.ndarray | None = None
     """Hours x zones: where nothing was bid for want of history."""
     used: np.ndarray | None = None
     """If it is known already."""
 
 
 @dataclass(frozen=True, eq=False)
-class Limited:
+class LimitedOrders:
     """Orders as they are written, and what each limit did to them."""
 
     hours: BidHours
     orders: Orders
-    effects: Sequence[Effect]
+    effects: Sequence[LimitEffect]
     unsolved: Mapping[np.datetime64, str] = field(default_factory=dict)
     """The days on which `joint` gave way to `in_turn`, each with the cause."""
     skipped_mwh: float = 0.0
@@ -78,33 +79,28 @@ class Limited:
         return emptied
 
     def notes(self, strategy: str) -> list[str]:
-        """The bids that are missing, or were made in another way, for a reason that the user would not expect."""
+        """Sentences on bids that are missing, or were made in another way, for a reason that may surprise."""
         days = self.hours.panel.hours.day[self.orders.rows]
         zones = self.hours.study.zones
         notes = []
-        unjudged_days = {}
+        days_without_history = {}
         for effect in self.effects:
-            if effect.unjudged is not None and effect.unjudged.any():
+            if effect.lacks_history is not None and effect.lacks_history.any():
                 key = effect.limit.key
-                unjudged_days[key] = days[effect.unjudged.any(axis=1)]
-                names = ", ".join(zones[column] for column in np.flatnonzero(effect.unjudged.any(axis=0)))
+                days_without_history[key] = days[effect.lacks_history.any(axis=1)]
+                names = ", ".join(zones[column] for column in np.flatnonzero(effect.lacks_history.any(axis=0)))
                 notes.append(
-                    f"{strategy} did not bid {names} on {_some_days(unjudged_days[key])}: too few past prices are "
-                    f"held to estimate what {key} allows."
+                    f"{strategy} did not bid {names} {on_days(days_without_history[key].tolist())}: too few past "
+                    f"prices are held to estimate what {key} allows."
                 )
         for key, emptied in self.emptied_days().items():
-            emptied = np.setdiff1d(emptied, unjudged_days.get(key, days[:0]))
+            emptied = np.setdiff1d(emptied, days_without_history.get(key, days[:0]))
             if len(emptied):
-                notes.append(f"{strategy} had no room for even one bid on {_some_days(emptied)}, under {key}.")
+                notes.append(f"{strategy} had no room for even one bid {on_days(emptied.tolist())}, under {key}.")
         for cause in dict.fromkeys(self.unsolved.values()):
             unsolved = np.array([day for day, own in self.unsolved.items() if own == cause])
             notes.append(
-                f"The bids of {strategy} could not be chosen together on {_some_days(unsolved)}: {cause}. They were "
+                f"The bids of {strategy} could not be chosen together {on_days(unsolved.tolist())}: {cause}. They were "
                 'cut to the limits in turn instead, as with allocation = "in_turn".'
             )
         return notes
-
-
-def _some_days(days: np.ndarray) -> str:
-    first, *others = np.unique(days)
-    return f"{len(others) + 1:,} days between {first} and {others[-1]}" if others else str(first)

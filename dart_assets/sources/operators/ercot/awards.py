@@ -11,7 +11,7 @@ from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.markets import SIDES, Market
 from dart_assets.sources.awards.statement import (
-    Account,
+    Participant,
     Statement,
     award_rows,
     sheet_of,
@@ -35,7 +35,7 @@ def is_awards(head: str) -> bool:
     return head.lstrip().startswith("<") and "AwardSet" in head and 'XMLSchema" targetNamespace' not in head
 
 
-def read(file: SourceFile, account: Account) -> list[Statement]:
+def read(file: SourceFile, participant: Participant) -> list[Statement]:
     root = _parse(file)
     code = _text(root, "ReplyCode")
     if code not in ("", "OK"):
@@ -45,7 +45,7 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
     sides = tuple(side for product, side in _SIDE_OF_PRODUCT.items() if product in noun) or SIDES
     if noun in _OTHER_PRODUCTS:
         raise UnrelatedError(_NO_VIRTUALS)
-    return [_statement(file.origin, award_set, sides, account.market) for award_set in _named(root, "AwardSet")]
+    return [_statement(file.origin, award_set, sides, participant.market) for award_set in _named(root, "AwardSet")]
 
 
 def _parse(file: SourceFile) -> ElementTree.Element:
@@ -60,7 +60,7 @@ def _parse(file: SourceFile) -> ElementTree.Element:
 
 
 def _name(element: ElementTree.Element) -> str:
-    """Without its namespace, and in lower case, since ERCOT spells both bidId and bidID."""
+    """An element's name without its namespace and in lower case, since ERCOT spells both bidId and bidID."""
     return element.tag.rpartition("}")[2].lower()
 
 
@@ -101,7 +101,10 @@ def _trading_date(origin: Origin, award_set: ElementTree.Element) -> date:
 
 
 def _sizes(sheet: Sheet, side: np.ndarray) -> np.ndarray:
-    """ERCOT's examples give a bid's award as positive, and its public reports as negative. A file must keep to one."""
+    """The awarded MW. ERCOT's examples give a bid's award as positive, and its public reports as negative.
+
+    A file must keep to one.
+    """
     mwh = stated_mw(sheet, "awardedmwh")
     is_bid = side == "DEC"
     bids_are_negative = not (mwh[is_bid] > 0).any()

@@ -104,12 +104,15 @@ def _held(fetcher: Fetcher, report: _Report, since: date) -> Iterator[SourceFile
 
 
 def _lists_days(request: Request, file: SourceFile) -> bool:
-    """A correction is kept even if it concerns none of our zones, so that it is not fetched again."""
+    """Whether a correction names any day.
+
+    One is kept even if it concerns none of our zones, to be fetched only once.
+    """
     return bool(_days_in(file))
 
 
 def _days_in(file: SourceFile) -> set[date]:
-    """The dates in a document's name are not always those that it corrects."""
+    """The days that a document corrects, which are not always those in its name."""
     members = list(unpack(file, lambda origin, reason: None))
     try:
         dates = pd.concat(pd.read_csv(io.BytesIO(each.content), usecols=["DeliveryDate"]) for each in members)

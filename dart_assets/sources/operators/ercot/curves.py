@@ -28,7 +28,10 @@ def _hours(sheet: Sheet, market: Market) -> np.ndarray:
 
 
 def _aggregate_curve(sheet: Sheet, market: Market) -> Parsed:
-    """MW are cumulative: they rise with price on a supply curve, and fall on a demand curve."""
+    """Parse an aggregated curve.
+
+    MW are cumulative: they rise with price on a supply curve, and fall on a demand curve.
+    """
     named = {word.lower() for label in sheet.labels for word in WORD.findall(label)}
     if any(map(_PART_OF_THE_MARKET.search, sheet.labels)):
         raise UnrelatedError("the curve of one region or fuel")

@@ -31,6 +31,8 @@ ACCOUNT = Account(
 
 @dataclass(frozen=True)
 class Document:
+    """One entry in ERCOT's list of a report's files."""
+
     number: int
     name: str
     posted: datetime
@@ -93,7 +95,9 @@ def fetch_bundle(fetcher: Fetcher, product: str, documents: list[Document], chec
 
 
 def _ask_archive(fetcher: Fetcher, path: str, check: Check, **body: Any) -> Reply | None:
-    """A 401 may only mean that the token is stale, so it counts as a refusal once a new token has met it too."""
+    """Ask the archive. A 401 may only mean that the token is stale, so it counts as a refusal once a new token has met
+    it too.
+    """
     username, password, key = ACCOUNT.credentials()
     for _ in range(2):
         token = _token(fetcher, username, password)
@@ -146,5 +150,5 @@ def _document(number: Any, name: Any, posted: str) -> Document:
 
 
 def _in_order(documents: list[Document]) -> list[Document]:
-    """Most reports are listed twice, as CSV and as XML."""
+    """The documents in order, each once. Most reports are listed twice, as CSV and as XML."""
     return sorted((each for each in documents if "xml" not in each.name.lower()), key=lambda each: each.posted)

@@ -14,7 +14,12 @@ from dart_assets.sources.files.sheet import Sheet, UnrelatedError
 from dart_assets.sources.http.gridstatus_process import Call, Library
 from dart_assets.sources.operators.ercot.documents import ACCOUNT, DOWNLOADS_A_YEAR, REQUESTS_PER_MINUTE
 from dart_assets.sources.operators.ercot.reports import DISPATCH, in_use
-from dart_assets.sources.operators.ercot.routes import PUBLIC_DAYS, issue_deadlines, last_day_of_workbook, with_workbook
+from dart_assets.sources.operators.ercot.routes import (
+    PUBLIC_DAYS,
+    last_day_of_workbook,
+    vintage_deadlines,
+    with_workbook,
+)
 from dart_assets.sources.routes.fetcher import (
     CORRECTION_DAYS,
     Fetcher,
@@ -63,7 +68,10 @@ class _Frames(Frames):
 
 
 def _without_weighted_twins(sheet: Sheet, frame: pd.DataFrame) -> pd.DataFrame:
-    """ERCOT's yearly frame holds each load zone twice, plain and energy-weighted, with nothing to tell them apart."""
+    """The frame with each load zone once.
+
+    ERCOT's yearly frame holds each load zone twice, plain and energy-weighted, with nothing to tell them apart.
+    """
     twins = frame.groupby(["zone", "interval_start_utc"], observed=True)["lmp"].transform("nunique") == 2
     twins &= frame["zone"].str.startswith("LZ_")
     if not twins.any():
@@ -89,13 +97,16 @@ def _corrections(sheet: Sheet, market: Market) -> Parsed:
     start = frame_times(sheet, START)
     end = frame_times(sheet, END)
     issued = frame_times(sheet, _CORRECTED)
-    is_settled = (end - start == HOUR) | (end - start == np.timedelta64(15, "m"))
-    sheet.require(is_settled, pick(sheet, *END), "ends neither an hour nor a quarter of one.")
+    has_usual_length = (end - start == HOUR) | (end - start == np.timedelta64(15, "m"))
+    sheet.require(has_usual_length, pick(sheet, *END), "ends neither an hour nor a quarter of one.")
     return {"price_corrections": corrections(sheet, zones, start, end, issued)}
 
 
 def _yearly(table: str, method: str) -> Requests:
-    """The library takes minutes over a workbook, so it is not asked for the last week, which daily reports hold."""
+    """Requests for a year's workbook.
+
+    The library takes minutes over a workbook, so it is not asked for the last week, which daily reports hold.
+    """
 
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         older = [day for day in days if (fetcher.today - day).days > CORRECTION_DAYS]
@@ -112,8 +123,8 @@ def _issues(library: Library, method: str) -> Requests:
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         if days and may_ask(fetcher, library):
             for day in days:
-                for deadline in issue_deadlines(day):
-                    # The public call gives the last issue before a time, and the API's all those within a span.
+                for deadline in vintage_deadlines(day):
+                    # The public call gives the last vintage before a time, and the API's all those within a span.
                     span = {"date": deadline - timedelta(hours=1), "end": deadline}
                     times = span if library.account else {"date": deadline}
                     call = Call(library, method, {name: moment.isoformat() for name, moment in times.items()})

@@ -15,7 +15,7 @@ from dart_assets.sources.rows.locations import forecast_zones, zone_rows
 from dart_assets.sources.rows.report import Parsed, Report, refuse_look_alike, unwanted
 
 DISPATCH = ERCOT.conventions.intervals.others
-# Issues come hourly and run a week ahead; a gate never needs more of one than this.
+# Vintages come hourly and run a week ahead; a gate never needs more of one than this.
 FORECAST_DAYS = 3
 _DATES = ("deliverydate", "operday", "operatingday")
 _POINTS = ("settlementpointname", "settlementpoint")
@@ -40,7 +40,7 @@ def _day_ahead(sheet: Sheet, market: Market) -> Parsed:
 
 
 def without_weighted_zones(sheet: Sheet) -> Sheet:
-    """Each load zone comes a second time, weighted by energy. Virtuals settle at the plain price."""
+    """The sheet without the energy-weighted copy of each load zone. Virtuals settle at the plain price."""
     kind = sheet.find("settlementpointtype")
     return sheet.where(~sheet.among(kind, "LZEW", "LZ_DCEW")) if kind else sheet
 
@@ -72,7 +72,7 @@ def _corrections(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _is_yearly_load(sheet: Sheet) -> bool:
-    """Its one column holds both the day and the hour."""
+    """Whether it is the yearly workbook of load, in which one column holds both the day and the hour."""
     return not sheet.find("date", "datetime", "marketday", *_DATES)
 
 
@@ -114,7 +114,7 @@ def _issue_time_in_name(sheet: Sheet, market: Market) -> np.datetime64:
     named = (re.search(r"(?<!\d)(20\d{6})[._](\d{6})", name) for name in sheet.origin.hints)
     if not (stamp := next(filter(None, named), None)):
         raise UnrelatedError(
-            "a forecast's issue time is only in its name (as in .20240701.093000.), and this has none. "
+            "a forecast's publication time is only in its name (as in .20240701.093000.), and this has none. "
             "Restore ERCOT's file name"
         )
     return time_in_name(sheet, stamp, market.timezone)

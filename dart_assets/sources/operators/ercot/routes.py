@@ -71,7 +71,7 @@ def _yearly_load(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
 
 
 def last_day_of_workbook(year: int) -> date:
-    """A year's last month is added some weeks after it ends."""
+    """The day by which a year's workbook is complete. A year's last month is added some weeks after it ends."""
     return date(year + 1, 2, 1)
 
 
@@ -118,7 +118,7 @@ def _bundled_intervals(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Reque
 
 
 def _single_intervals(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
-    """They are the same documents, so they are asked for only where a day's bundle did not come."""
+    """Requests for single intervals. They are the bundle's own documents, so they serve only where it did not come."""
     unbundled = [day for day, bundle in _bundles(fetcher, days).items() if not fetcher.cache.read(bundle.name)]
     return _archived(_INTERVALS, _every_interval)(fetcher, unbundled)
 
@@ -157,14 +157,14 @@ def _interval_end(document: Document) -> datetime:
     return document.posted.replace(minute=document.posted.minute // 15 * 15, second=0, microsecond=0)
 
 
-def issue_deadlines(day: date) -> tuple[datetime, datetime]:
+def vintage_deadlines(day: date) -> tuple[datetime, datetime]:
     """Of the 24 forecasts a day we take the last before the gate, and the last before the day begins."""
     return datetime.combine(day - timedelta(1), ERCOT.gate), datetime.combine(day, time())
 
 
 def _two_issues(documents: Sequence[Document], day: date) -> list[Document]:
-    before = ([each for each in documents if each.posted < deadline] for deadline in issue_deadlines(day))
-    return [issues[-1] for issues in before if issues]
+    before = ([each for each in documents if each.posted < deadline] for deadline in vintage_deadlines(day))
+    return [vintages[-1] for vintages in before if vintages]
 
 
 def with_workbook(workbook: Requests, *daily: Requests) -> list[Requests]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.market_data import concat
-from dart_assets.sources.awards.statement import Account, Statement, award_rows, without_repeats, zones_of
+from dart_assets.sources.awards.statement import Participant, Statement, award_rows, without_repeats, zones_of
 from dart_assets.sources.files.containers import SourceFile
 from dart_assets.sources.files.formats import data_rows, read_sheets
 from dart_assets.sources.files.sheet import Sheet
@@ -30,7 +30,7 @@ def is_awards(head: str) -> bool:
     return "Cleared Increments" in head and bool(_HEADER.search(head))
 
 
-def read(file: SourceFile, account: Account) -> list[Statement]:
+def read(file: SourceFile, participant: Participant) -> list[Statement]:
     text = decode_text(file.content)
     sheet = _first_section(file, text)
     day, version = _day_and_version(sheet)
@@ -39,7 +39,7 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
     if not (hour_column and sheet.find("locationid")):
         raise InputError(f"{file.origin}: SR_DALOCSUM needs the columns Trading Interval and Location ID.")
     location = sheet.distinct("locationid")[0]
-    times = hour_ending_times(sheet, "day", hour_column, account.market, location)
+    times = hour_ending_times(sheet, "day", hour_column, participant.market, location)
     subaccount = sheet.distinct("subaccountid")[0] if sheet.find("subaccountid") else np.zeros(len(sheet))
     frames = []
     for side, (prefix, sign) in _CLEARED.items():
@@ -51,7 +51,7 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
         # The report also lists the places of the account's generators and load.
         cleared = (mw > 0) & without_repeats(sheet, [location, times, subaccount], mw, column)
         own = sheet.where(cleared)
-        frames.append(award_rows(own, _zones(own, account), times[cleared], np.full(len(own), side), mw[cleared]))
+        frames.append(award_rows(own, _zones(own, participant), times[cleared], np.full(len(own), side), mw[cleared]))
     notes = []
     if not re.search(r'^"?T"?([,;\t]|$)', text, re.MULTILINE):
         notes.append(f"{file.origin}: it lacks the last row, T, and may be cut off.")
@@ -81,10 +81,10 @@ def _day_and_version(sheet: Sheet) -> tuple[date, datetime | None]:
         raise InputError(f"{sheet.origin}: no row above the header gives its day, as in Date: 07/01/2025.") from None
 
 
-def _zones(sheet: Sheet, account: Account) -> np.ndarray:
+def _zones(sheet: Sheet, participant: Participant) -> np.ndarray:
     """A location goes by its number if that is a zone's or is in upload.location_ids, and otherwise by its name."""
-    market = account.market.with_nodes(account.upload.location_ids)
-    by_number = {str(number): name for name, number in account.upload.location_ids.items()}
+    market = participant.market.with_nodes(participant.upload.location_ids)
+    by_number = {str(number): name for name, number in participant.upload.location_ids.items()}
     numbers = [number.strip() for number in sheet.table["locationid"].to_pylist()]
     names = sheet.table[sheet.find("locationname") or "locationid"].to_pylist()
     spellings = [

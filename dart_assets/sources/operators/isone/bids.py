@@ -15,7 +15,10 @@ from dart_assets.sources.rows.report import Parsed, Report
 
 
 def _bid_hours(sheet: Sheet, market: Market) -> np.ndarray:
-    """A curve from part of a report would be wrong rather than missing, so the closing row must be there."""
+    """Each row's hour.
+
+    A curve from part of a report would be wrong rather than missing, so the closing row must be there.
+    """
     if sheet.naming.market == REAL_TIME:
         raise UnrelatedError("real-time offers, not the day-ahead stack")
     times = hour_ending_times(sheet, "day", pick(sheet, "tradinginterval", "hour", "hourending"), market)

@@ -18,7 +18,9 @@ _API = Library("ISONEAPI", "gridstatus.isone_api.isone_api", ACCOUNT)
 
 class _Frames(Frames):
     def real_time_status(self, sheet: Sheet, label: str) -> str:
-        """gridstatus reads the preliminary report, unless it is asked for the final one by name."""
+        """The status of real-time prices. gridstatus reads the preliminary report, unless it is asked for the final one
+        by name.
+        """
         return "final" if "final" in f"{sheet.origin.name} {label}".lower() else "preliminary"
 
     def usable_load(self, sheet: Sheet, table: str, market: Market) -> Sheet:
@@ -31,7 +33,10 @@ class _Frames(Frames):
 
 
 def _public_forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
-    """ISO-NE's chart shows only the newest issue. That serves a morning, but for a past day it came after the gate."""
+    """Requests for the newest load forecast, the only one that ISO-NE's chart shows.
+
+    That serves a morning, but for a past day it came after the gate.
+    """
     if fetcher.deadline or fetcher.source == "gridstatus":
         yield from forecast_calls(_PUBLIC, "get_load_forecast")(fetcher, days)
 

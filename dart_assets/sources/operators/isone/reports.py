@@ -28,13 +28,13 @@ def _located_rows(sheet: Sheet, market: Market) -> tuple[Sheet, pd.Categorical]:
     codes, texts = sheet.distinct(column)
     if texts and texts[0].startswith("{"):
         names = [found[1] if (found := re.search(r"""\$['"]: ?['"]([^'"]*)""", text)) else text for text in texts]
-        position = sheet.table.column_names.index(column)
-        sheet = replace(sheet, table=sheet.table.set_column(position, column, pa.array(names).take(codes)))
+        index = sheet.table.column_names.index(column)
+        sheet = replace(sheet, table=sheet.table.set_column(index, column, pa.array(names).take(codes)))
     return zone_rows(sheet, column, market, nodes=True)
 
 
 def _is_five_minute(sheet: Sheet, times: np.ndarray) -> bool:
-    """By its stamps; a single stamp on the hour needs the title or the name."""
+    """Whether the stamps are five minutes apart. A single stamp on the hour needs the title or the name to say so."""
     if (times != times.astype("datetime64[h]")).any():
         return True
     return len(np.unique(times)) == 1 and any(map(_FIVE_MINUTES.search, sheet.labels))
@@ -61,7 +61,7 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _is_preliminary_report(sheet: Sheet) -> bool:
-    """Its columns have such plain names that anyone's table may have them."""
+    """Whether it really is the preliminary report, whose columns have names that anyone's table may have."""
     return bool(sheet.find("h")) or "lmp_rt_" in sheet.origin.name.lower()
 
 
@@ -78,7 +78,7 @@ def _yearly_sheet(sheet: Sheet, market: Market) -> Parsed:
     hour = pick(sheet, "hrend", "hour")
     sheet = sheet.where(~_made_up_hours(sheet, hour, market))
     times = hour_ending_times(sheet, "date", hour, market)
-    # Metered load is settled again for months, so a workbook is never the last word.
+    # Metered load is revised for months, so a workbook is never the last word.
     load = rows(sheet, zone, times, load_mw=sheet.numbers(pick(sheet, "rtdemand", "demand")), status="derived")
     if zone == SYSTEM:
         return {"actual_load": load}
@@ -104,7 +104,7 @@ def _made_up_hours(sheet: Sheet, hour_column: str, market: Market) -> np.ndarray
 
 
 def refuse_cleared_demand(sheet: Sheet) -> None:
-    """Zonal demand has the same columns whether it was metered, or cleared in the day-ahead market."""
+    """Refuse demand that cleared in the day-ahead market, which has the same columns as metered demand."""
     if sheet.find("nativeload"):
         return
     named = sheet.naming.market
@@ -119,7 +119,7 @@ def refuse_cleared_demand(sheet: Sheet) -> None:
 
 
 def _web_load(sheet: Sheet, market: Market) -> Parsed:
-    """For the system, native load: it leaves out pumping, as the forecast and the workbooks do."""
+    """Parse the web services' load. The system's is native load, without pumping, as in the forecast and workbooks."""
     refuse_cleared_demand(sheet)
     refuse_look_alike(sheet, "actual_load")
     zones = SYSTEM

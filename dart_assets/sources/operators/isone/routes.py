@@ -53,7 +53,7 @@ def _with_login(fetcher: Fetcher, path: str, check: Check) -> None:
 
 
 def _public(*files: tuple[str, ...]) -> Requests:
-    """Each file is a name in the cache and then its addresses, with {0} for the day."""
+    """Requests for public files. Each file is a name in the cache and then its addresses, with {0} for the day."""
 
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         for day in days:

@@ -6,7 +6,7 @@ from dart_assets.sources.operators.nyiso import awards, bids, gridstatus, report
 
 OPERATOR = Operator(
     reports=(*gridstatus.REPORTS, *reports.REPORTS, *bids.REPORTS),
-    names_forecasts_by_issue=True,
+    names_forecasts_by_vintage=True,
     routes=routes.ROUTES,
     gridstatus_routes=gridstatus.ROUTES,
     frames=gridstatus.FRAMES,

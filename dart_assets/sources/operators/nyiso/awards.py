@@ -13,7 +13,7 @@ import pyarrow as pa
 from dart_assets.errors import InputError
 from dart_assets.files import decode_text
 from dart_assets.sources.awards.statement import (
-    Account,
+    Participant,
     Statement,
     award_rows,
     by_day,
@@ -39,11 +39,11 @@ def is_awards(head: str) -> bool:
     return "=LOAD_SCH" in head or (("_VS_" in head or "_VL_" in head) and bool(_VIRTUAL_ROW.search(head)))
 
 
-def read(file: SourceFile, account: Account) -> list[Statement]:
+def read(file: SourceFile, participant: Participant) -> list[Statement]:
     sheet = _rows(file)
     if not len(sheet):
         return [nothing_cleared(file.origin, NAME)]
-    zones, sides = _buses(sheet, account)
+    zones, sides = _buses(sheet, participant)
     is_virtual = sides != ""
     if not is_virtual.any():
         raise UnrelatedError("it has no virtual bus: no name holds _VS_ or _VL_, and no PTID is in [upload]")
@@ -52,15 +52,15 @@ def read(file: SourceFile, account: Account) -> list[Statement]:
     sides = sides[is_virtual]
     cause = "is an unknown zone. Give this bus's PTID in the study's upload.inc_buses or upload.dec_buses."
     sheet.require(zones != "", "bus", cause)
-    times = _times(sheet, account.market.timezone)
+    times = _times(sheet, participant.market.timezone)
     mw = _scheduled_mw(sheet)
     identity = [sheet.distinct("ptid")[0], sheet.distinct("bidid")[0], times]
     mw = mw * without_repeats(sheet, identity, mw, "scheduledmw")
-    return by_day(file.origin, NAME, account.market, award_rows(sheet, zones, times, sides, mw), ())
+    return by_day(file.origin, NAME, participant.market, award_rows(sheet, zones, times, sides, mw), ())
 
 
 def _rows(file: SourceFile) -> Sheet:
-    """The settings may hold a password, so no message quotes them."""
+    """The file's rows, without its settings. Those may hold a password, so no message quotes them."""
     settings = {}
     rows = {}
     for number, line in enumerate(decode_text(file.content).splitlines(), 1):
@@ -80,10 +80,10 @@ def _rows(file: SourceFile) -> Sheet:
     return sheet_of(file.origin, cells, rows, delimiter=",")
 
 
-def _buses(sheet: Sheet, account: Account) -> tuple[np.ndarray, np.ndarray]:
+def _buses(sheet: Sheet, participant: Participant) -> tuple[np.ndarray, np.ndarray]:
     """Each row's zone and side, by the study's [upload] table or else by the bus's name. Either is empty if unknown."""
-    market = account.market
-    upload = account.upload
+    market = participant.market
+    upload = participant.upload
     by_ptid = {
         str(ptid): (zone, side)
         for side, buses in (("INC", upload.inc_buses), ("DEC", upload.dec_buses))

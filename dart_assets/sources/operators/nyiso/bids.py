@@ -21,7 +21,10 @@ def _day_ahead_rows(sheet: Sheet) -> tuple[Sheet, np.ndarray]:
 
 
 def _generator_bids(sheet: Sheet, market: Market) -> Parsed:
-    """Dispatch MW are cumulative. Minimum generation is priced with the first block; its own cost is not counted."""
+    """Parse generators' offers.
+
+    Dispatch MW are cumulative. Minimum generation is priced with the first block; its own cost is not counted.
+    """
     sheet, times = _day_ahead_rows(sheet)
     limit = sheet.numbers("upperoperlimit")
     kind = optional_numbers(sheet, "bidschdtypeid")
@@ -42,7 +45,10 @@ def _generator_bids(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _load_bids(sheet: Sheet, market: Market) -> Parsed:
-    """Fixed MW take any price, and each price cap is a block of its own. The forecast is not a bid."""
+    """Parse demand bids. Fixed MW take any price, and each price cap is a block of its own.
+
+    The forecast is not a bid.
+    """
     sheet, times = _day_ahead_rows(sheet)
     fixed = sheet.numbers("fixedmw")
     virtual = np.isnan(fixed) & np.isnan(sheet.numbers("forecastmw"))

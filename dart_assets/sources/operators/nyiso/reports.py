@@ -20,7 +20,7 @@ from dart_assets.sources.rows.locations import listed, zone_columns, zone_rows
 from dart_assets.sources.rows.report import Parsed, Report, lacks_market_column, refuse_look_alike, unknown_market
 from dart_assets.sources.rows.usual_sizes import like_system_load
 
-# The days of each forecast issue that are kept: the paper's, the gate's, and the gate's fallback.
+# The days of each forecast vintage that are kept: the paper's, the gate's, and the gate's fallback.
 FORECAST_DAYS = 3
 _ASSUMED_ISSUE_TIME = time(8)
 _TIME_COLUMNS = ("timestamp", "easterndatehour", "rtdendtimestamp")
@@ -89,7 +89,10 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _is_quarter_hourly(times: np.ndarray) -> bool:
-    """The look-ahead report has the five-minute report's columns. Less than an hour of stamps proves nothing."""
+    """Whether it is the look-ahead report, which has the five-minute report's columns.
+
+    Less than an hour of stamps proves nothing.
+    """
     return not (times.astype("datetime64[s]").view(np.int64) % 900).any() and len(np.unique(times)) >= 4
 
 
@@ -111,7 +114,7 @@ def _hourly_table(sheet: Sheet, price_column: str) -> str:
 
 
 def _in_irregular_hours(sheet: Sheet, ends: np.ndarray, zones: pd.Categorical) -> np.ndarray:
-    """Such rows cannot be weighted once their stamps have lost their seconds."""
+    """Marks the rows of hours with irregular intervals, which cannot be weighted without their stamps' seconds."""
     hours = (ends - np.timedelta64(1, "s")).astype("datetime64[h]")
     repeated = pd.DataFrame({"end": ends, "zone": zones}).duplicated().to_numpy()
     irregular = (ends.astype("datetime64[m]").astype(int) % 5 != 0) | repeated
@@ -124,7 +127,7 @@ def _in_irregular_hours(sheet: Sheet, ends: np.ndarray, zones: pd.Categorical) -
 
 
 def _is_load_report(sheet: Sheet) -> bool:
-    """NYISO's column `Load` holds five-minute readings. People give the same name to hourly load."""
+    """Whether it is NYISO's report of five-minute load. People give its column's name, `Load`, to hourly load too."""
     if pick(sheet, *_LOAD_COLUMNS) != "load":
         return True
     if not sheet.find("ptid", "timezone") and sheet.headers.get("timestamp", "").lower() != "time stamp":
@@ -148,7 +151,10 @@ def _load(sheet: Sheet, market: Market) -> Parsed:
 
 
 def _is_forecast(sheet: Sheet) -> bool:
-    """Anyone's table may have a column per zone. The forecast has its name, or else its total and its spelling."""
+    """Whether it is NYISO's load forecast.
+
+    Anyone's table may have a column per zone. The forecast has its name, or else its total and its spelling.
+    """
     if any("isolf" in label.lower() for label in sheet.labels):
         return True
     found = sheet.naming.words
@@ -159,7 +165,7 @@ def _is_forecast(sheet: Sheet) -> bool:
     ):
         return False
     hours = len(sheet) / len(sheet.origins)
-    # Named only as load, it must also run for the five or six days of an issue.
+    # Named only as load, it must also run for the five or six days of a vintage.
     is_spelled_so = "Capitl" in sheet.headers.values() and ("load" not in found or hours >= 5 * 23)
     is_named = "forecast" in found or "isolf" in str(sheet.origin).lower()
     return (is_named or is_spelled_so) and hours <= 6 * 25 and like_system_load(sheet.numbers("nyiso"), NYISO)
@@ -169,7 +175,7 @@ def _forecast(sheet: Sheet, market: Market) -> Parsed:
     times = local_times(sheet, "timestamp", market)
     days = operating_dates(market, as_utc(times))
     file_day = pd.Series(days).groupby(sheet.file).transform("min").to_numpy("datetime64[D]")
-    sheet.require(days - file_day < np.timedelta64(7, "D"), "timestamp", "lies beyond one issue's six days.")
+    sheet.require(days - file_day < np.timedelta64(7, "D"), "timestamp", "lies beyond one vintage's six days.")
     issued = np.empty(len(sheet), "datetime64[s]")
     for file, row in zip(*np.unique(sheet.file, return_index=True), strict=True):
         issued[sheet.file == file] = _issue_time(file_day[row].item(), sheet.origins[file].modified).replace(
@@ -193,7 +199,7 @@ def _issue_time(file_day: datetime, modified: datetime | None) -> datetime:
 
 
 def credible_issue_times(issued: np.ndarray) -> np.ndarray:
-    """Move issue times that fall before that day's gate, as bare dates do, to the assumed time."""
+    """Move publication times that fall before that day's gate, as bare dates do, to the assumed time."""
     local = as_utc(issued).tz_convert(NYISO.timezone)
     assumed = (local.tz_localize(None).normalize() + _ASSUMED_ISSUE_TIME.hour * HOUR).tz_localize(NYISO.timezone)
     return np.where(local.hour < NYISO.gate.hour, instants(assumed), issued)

@@ -1,4 +1,4 @@
-"""What gridstatus is asked for PJM. Few requests a minute are allowed, so settled figures come a month at a time."""
+"""What gridstatus is asked for PJM. Few requests a minute are allowed, so final figures come a month at a time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -40,7 +40,7 @@ _FRAMES = Frames()
 
 
 def _kinds_of_place(fetcher: Fetcher) -> list[str]:
-    """Older prices cannot be asked for by node, but can by its type."""
+    """The types of node to ask for. Older prices cannot be asked for by node, but can by its type."""
     return ["HUB", "ZONE"] if fetcher.market.nodes else ["HUB"]
 
 
@@ -52,7 +52,7 @@ def _months(fetcher: Fetcher, days: Sequence[date]) -> Iterator[tuple[dict[str, 
 
 
 def _monthly_prices(table: str, market: str) -> Requests:
-    """get_lmp is deprecated, but its successors download every node's prices."""
+    """Requests for a month's prices. get_lmp is deprecated, but its successors download every node's prices."""
 
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         kinds = _kinds_of_place(fetcher)
@@ -82,7 +82,10 @@ def _unverified_prices(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Reque
 
 
 def _forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
-    """The history may lag behind the newest issue. That is replaced again and again, so each fetch has its own file."""
+    """Requests for the history of forecasts and for the newest vintage, which the history may lack.
+
+    The newest is replaced again and again, so each fetch has its own file.
+    """
     yield from _monthly("load_forecasts", "get_load_forecast_historical")(fetcher, days)
     if days[-1] > fetcher.today and may_ask(fetcher, _LIBRARY):
         call = Call(_LIBRARY, "get_load_forecast", {"date": "today"})

@@ -17,7 +17,7 @@ from dart_assets.sources.rows.report import Parsed, Report, combine, refuse_look
 _STARTS = ("datetimebeginningutc", "datetimebeginningept")
 _NODES = ("pnodename", "pnodeid")
 _FIVE_MINUTES = np.timedelta64(5, "m")
-# The forecast of the whole system has one name in the history, and another in the newest issue.
+# The forecast of the whole system has one name in the history, and another in the newest vintage.
 _WHOLE_SYSTEM = ("RTO", "RTO_COMBINED")
 
 
@@ -71,7 +71,7 @@ def _real_time(sheet: Sheet, zones: pd.Categorical, starts: np.ndarray) -> Parse
 
 
 def _system_rows(sheet: Sheet, column: str) -> Sheet:
-    """The load areas are not the places at which virtuals trade."""
+    """The rows of the whole system. The load areas are not the places at which virtuals trade."""
     system = sheet.where(sheet.among(column, *_WHOLE_SYSTEM))
     if not len(system):
         raise UnrelatedError(f"it has only {listed(sheet.texts(column))}, and not the whole system's rows (RTO)")

@@ -1,4 +1,4 @@
-"""Whatever a layout leaves out, settled from the table's own evidence.
+"""Whatever a layout leaves out, inferred from the table's own evidence.
 
-So the empty layout reads any table that explains itself. What stays unsettled is never guessed.
+So the empty layout reads any table that explains itself. What stays unclear is never guessed.
 """

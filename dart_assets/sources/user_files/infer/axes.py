@@ -42,6 +42,8 @@ _NUMBER = re.compile(r"[^A-Za-z:]*\d[^A-Za-z:]*([eE][-+]?\d+|USD)?|USD[^A-Za-z]*
 
 @dataclass(frozen=True)
 class Axes:
+    """Which of a table's columns say when, where and of what kind, and which hold values."""
+
     time: str | None
     """The column of dates, with or without a time of day."""
     hour: str | None
@@ -51,7 +53,7 @@ class Axes:
     location: str | None
     kind: str | None
     """The column whose labels, such as DA and RT, say what the figures in a row are."""
-    figures: list[str]
+    value_columns: list[str]
     """The other columns of numbers."""
 
 
@@ -128,14 +130,14 @@ def find_axes(sheet: Sheet, market: Market, draft: Draft) -> Axes:
     kind = next((name for name in kinds if any(words(text) & telling for text in samples[name])), None)
 
     used = {*dated, *hours, time, hour, interval, published, location}
-    figures = [name for name in numeric if name not in used and not _LOCATION_COLUMN.fullmatch(name)]
-    axes = Axes(time, hour, interval, published, location, kind, figures)
+    value_columns = [name for name in numeric if name not in used and not _LOCATION_COLUMN.fullmatch(name)]
+    axes = Axes(time, hour, interval, published, location, kind, value_columns)
     _record(sheet, axes, draft)
     return axes
 
 
 def _best_time(sheet: Sheet, candidates: list[str]) -> str | None:
-    """Of several columns of times, the one that leaves the least to be settled."""
+    """Of several columns of times, the one that leaves the least to be inferred."""
 
     def merit(column: str) -> tuple[bool, ...]:
         side = stamp_side(sheet.headers[column])
@@ -175,7 +177,7 @@ def _record(sheet: Sheet, axes: Axes, draft: Draft) -> None:
     stated = draft.layout.time or draft.layout.date
     for key, column in found.items():
         if column and column not in (HOUR_ACROSS, JOINED_DATE) and not (stated and key in ("time", "date")):
-            draft.settled[key] = sheet.headers[column]
+            draft.inferred[key] = sheet.headers[column]
 
 
 def with_date_joined(sheet: Sheet) -> Sheet:

@@ -42,13 +42,15 @@ _TRADE_COLUMNS = ("side", "strategy", "direction", "quantity", "astype", "ancill
 _NODE = re.compile(r"[A-Z0-9]+(_[A-Z0-9]+)+|(UN|LD|AR|DR|\.[HIZ])\.[A-Z0-9_. ]+")
 _PRICE_SUFFIX = re.compile(r"([ _]\(?(DAM?|RTM?|LMP|SPP|DALMP|RTLMP|PRICE)\)?)+$", re.IGNORECASE)
 _NOT_IN_A_NODE = LOOK_ALIKE_WORDS | _DERIVED_WORDS | TABLE_WORDS | word_set("henry mw id flag")
-_NOT_SETTLED = word_set("forecast sced rtc ham")
+_ADVISORY_WORDS = word_set("forecast sced rtc ham")
 _LONGEST_NAME = 12
 DELAYS_OFFERED = ("1h", "18h", "2d")
 
 
 @dataclass(frozen=True)
-class Figure:
+class ValueColumn:
+    """A column of values, and what it holds."""
+
     column: str
     role: str
     """A table, or a component of the day-ahead price."""
@@ -107,12 +109,14 @@ def _read_header(
     raise _NotReadError
 
 
-def find_figures(sheet: Sheet, axes: Axes, label: str, market: Market, draft: Draft) -> tuple[list[Figure], list[str]]:
+def find_value_columns(
+    sheet: Sheet, axes: Axes, label: str, market: Market, draft: Draft
+) -> tuple[list[ValueColumn], list[str]]:
     """The columns to read, and why others are not. `label` is these rows' entry in the column of kinds."""
     if draft.layout.values:
         return _stated_figures(sheet, axes, label, market, draft)
     if draft.layout.table == "drivers":
-        return [Figure(column, "drivers", None) for column in axes.figures], []
+        return [ValueColumn(column, "drivers", None) for column in axes.value_columns], []
     label_words = _understood(label, _VOCABULARY, market)
     if label_words is None:
         return [], [f"what the rows marked {quoted(label)} are"]
@@ -120,10 +124,10 @@ def find_figures(sheet: Sheet, axes: Axes, label: str, market: Market, draft: Dr
         return [], [f"it has a column {quoted(sheet.headers[column])}, as bids and trades do"]
     is_wide = not (axes.location or draft.layout.location)
     places = set(map(plain, draft.layout.locations))
-    figures = []
+    value_columns = []
     reasons = []
     unknown = []
-    for column in axes.figures:
+    for column in axes.value_columns:
         header = sheet.headers[column]
         try:
             place, found = _read_header(header, market, places, is_wide)
@@ -134,40 +138,53 @@ def find_figures(sheet: Sheet, axes: Axes, label: str, market: Market, draft: Dr
             continue
         found |= label_words | ({"price"} if "$" in header or "usd" in found else set())
         try:
-            figures.append(Figure(column, _role(sheet, axes, column, found, market, draft), place))
+            value_columns.append(ValueColumn(column, _role(sheet, axes, column, found, market, draft), place))
         except _NotReadError as reason:
             reasons.append(str(reason))
-    if not figures and not reasons and draft.is_users and draft.layout.table and len(unknown) == 1:
-        return [Figure(unknown[0], draft.layout.table, None)], []
+    if not value_columns and not reasons and draft.is_users and draft.layout.table and len(unknown) == 1:
+        return [ValueColumn(unknown[0], draft.layout.table, None)], []
     strangers = [sheet.headers[name] for name in unknown if not words(sheet.headers[name]) & _DERIVED_WORDS]
-    if strangers and (not figures or any(figure.place for figure in figures)):
+    if strangers and (not value_columns or any(value_column.place for value_column in value_columns)):
         reasons.append(f"what {listed(map(quoted, strangers))} may hold")
-    return _without_rivals(sheet, figures, draft), reasons
+    return _without_rivals(sheet, value_columns, draft), reasons
 
 
-def _without_rivals(sheet: Sheet, figures: list[Figure], draft: Draft) -> list[Figure]:
+def _without_rivals(sheet: Sheet, value_columns: list[ValueColumn], draft: Draft) -> list[ValueColumn]:
     """Beside a price, an energy price is its component. Any other two columns for one figure are a doubt."""
-    counts = Counter((figure.role, plain(figure.place or "")) for figure in figures)
-    figures = [
-        replace(figure, role="energy")
-        if counts[figure.role, plain(figure.place or "")] > 1 and "energy" in words(sheet.headers[figure.column])
-        else figure
-        for figure in figures
+    counts = Counter((value_column.role, plain(value_column.place or "")) for value_column in value_columns)
+    value_columns = [
+        replace(value_column, role="energy")
+        if counts[value_column.role, plain(value_column.place or "")] > 1
+        and "energy" in words(sheet.headers[value_column.column])
+        else value_column
+        for value_column in value_columns
     ]
-    has_places = {figure.role for figure in figures if figure.place}
+    has_places = {value_column.role for value_column in value_columns if value_column.place}
     # Beside the zones, a column without a place is their average or, for load, their total.
-    figures = [each for each in figures if each.place or each.role not in has_places or each.role in LOAD_TABLES]
-    counts = Counter((figure.role, plain(figure.place or "")) for figure in figures if figure.role in TABLES)
-    if rivals := [figure for figure in figures if counts[figure.role, plain(figure.place or "")] > 1]:
-        names = [quoted(sheet.headers[figure.column]) for figure in rivals]
+    value_columns = [
+        each for each in value_columns if each.place or each.role not in has_places or each.role in LOAD_TABLES
+    ]
+    counts = Counter(
+        (value_column.role, plain(value_column.place or ""))
+        for value_column in value_columns
+        if value_column.role in TABLES
+    )
+    if rivals := [
+        value_column for value_column in value_columns if counts[value_column.role, plain(value_column.place or "")] > 1
+    ]:
+        names = [quoted(sheet.headers[value_column.column]) for value_column in rivals]
         draft.doubts[f"which of {listed(names)} holds {rivals[0].role}"] = [
-            f"values.{name} = {quoted(figure.role)}" for name, figure in zip(names[:6], rivals, strict=False)
+            f"values.{name} = {quoted(value_column.role)}"
+            for name, value_column in zip(names[:6], rivals, strict=False)
         ]
-    return figures
+    return value_columns
 
 
 def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Market, draft: Draft) -> str:
-    """`own` are the words of the header and of the rows' label. They count for more than the file's name."""
+    """What a column holds. `own` are the words of the header and of the rows' label.
+
+    They count for more than the file's name.
+    """
     stated = draft.layout.table
     around = said(sheet)
     part = next((name for name in COMPONENTS if name in own), None)
@@ -221,7 +238,7 @@ def _price_role(sheet: Sheet, own: frozenset[str], around: frozenset[str], draft
     table = markets[0] if markets else stated or price_table(sheet)
     if markets:
         # A header that names its market stands in files about many things, but forecasts have such headers too.
-        around = frozenset() if "load" in around else around & _NOT_SETTLED
+        around = frozenset() if "load" in around else around & _ADVISORY_WORDS
     _unless_look_alike(table or "prices", own if draft.is_users and stated else own | around)
     if table is None:
         raise _NotReadError("whether the prices are day-ahead or real-time")
@@ -242,41 +259,45 @@ def _load_role(axes: Axes, own: frozenset[str], around: frozenset[str], draft: D
 
 def _stated_figures(
     sheet: Sheet, axes: Axes, label: str, market: Market, draft: Draft
-) -> tuple[list[Figure], list[str]]:
-    figures: dict[str, Figure] = {}
+) -> tuple[list[ValueColumn], list[str]]:
+    value_columns: dict[str, ValueColumn] = {}
     reasons = []
     taken = {axes.time, axes.hour, axes.interval, axes.published, axes.location}
     for pattern, stated in draft.layout.values.items():
         for column, place in matching_columns(sheet, pattern).items():
-            if column in figures or column in taken or (pattern in ("{location}", "*") and column not in axes.figures):
+            if (
+                column in value_columns
+                or column in taken
+                or (pattern in ("{location}", "*") and column not in axes.value_columns)
+            ):
                 continue
             if stated == "drivers":
-                figures[column] = Figure(column, stated, place)
+                value_columns[column] = ValueColumn(column, stated, place)
                 continue
             if place is None and not (axes.location or draft.layout.location):
                 place = (split_name(sheet.headers[column], market, None) or (None,))[0]
             try:
                 role = (
-                    _price_role(sheet, words(label), said(sheet) & _NOT_SETTLED, draft)
+                    _price_role(sheet, words(label), said(sheet) & _ADVISORY_WORDS, draft)
                     if stated == "prices"
                     else stated
                 )
             except _NotReadError as reason:
                 reasons.append(str(reason))
             else:
-                figures[column] = Figure(column, role, place)
-    return list(figures.values()), reasons
+                value_columns[column] = ValueColumn(column, role, place)
+    return list(value_columns.values()), reasons
 
 
-def is_average(sheet: Sheet, figure: Figure) -> bool:
+def is_average(sheet: Sheet, value_column: ValueColumn) -> bool:
     """Whether the user averaged these hours, so that the operator's own figure should outrank them."""
-    header = sheet.headers[figure.column].replace(figure.place or "", "")
+    header = sheet.headers[value_column.column].replace(value_column.place or "", "")
     return bool((words(header) | said(sheet)) & {"average", "avg", "mean"})
 
 
 def offer_choices(sheet: Sheet, axes: Axes, reasons: list[str], draft: Draft) -> None:
-    """Record that no column could be read, with the lines of a layout that would settle it."""
-    headers = [sheet.headers[column] for column in axes.figures]
+    """Record that no column could be read, with the lines of a layout that would resolve it."""
+    headers = [sheet.headers[column] for column in axes.value_columns]
     for reason in reasons or ["no column holds prices or load"]:
         draft.doubt(reason, "table", *TABLES[:3], "drivers")
     last = next(reversed(draft.doubts))

@@ -16,7 +16,7 @@ _WORDS_FOR_ALL = ISO_WORDS | {"rto", "iso", "total", "system"}
 
 
 def locations_of(sheet: Sheet, spellings: Sequence[str], table: str, market: Market, draft: Draft) -> list[str | None]:
-    """None for a place that the table cannot hold. Those that the user may miss are noted."""
+    """The location of each spelling, or None for one that the table cannot hold. Those that may be missed are noted."""
     stated = {plain(written): meant for written, meant in draft.layout.locations.items()}
     meant = [stated.get(plain(spelling), spelling) for spelling in spellings]
     is_load = table in LOAD_TABLES

@@ -1,4 +1,4 @@
-"""When each row's interval starts: settled by the layout, else by the table's headers and by the shape of its days."""
+"""When each row's interval starts: as the layout states, or else as the headers and the shape of the days show."""
 
 import re
 from dataclasses import dataclass, replace
@@ -34,6 +34,8 @@ _TIME_WITH_ZONE = re.compile(r"\d:\d\d( ?[AP]M)? ?\(?[A-Z]{3}\b")
 
 @dataclass(frozen=True)
 class Times:
+    """The start of each row's interval, and how the table wrote it."""
+
     starts: np.ndarray
     """In UTC. NaT marks the rows that cannot be placed."""
     minutes: int
@@ -42,10 +44,10 @@ class Times:
     """How far the stamps, as they were written, lie after the starts."""
 
 
-def settle_times(
+def infer_times(
     sheet: Sheet, axes: Axes, series: np.ndarray, market: Market, draft: Draft, may_be_daily: bool
 ) -> Times | None:
-    """None if the draft has a doubt."""
+    """The times of a table's rows, or None if they leave a doubt, which the draft then holds."""
     if axes.time is None:
         return None
     written = _read(sheet, axes.time, axes.hour, series, draft)
@@ -58,19 +60,19 @@ def settle_times(
     if side is None:
         draft.doubt("whether the times begin or end their intervals", "stamps", "beginning", "ending")
     else:
-        draft.settled["stamps"] = side
+        draft.inferred["stamps"] = side
     if side == "ending":
         written = _with_midnight_last(replace(written, is_end=True))
     is_daily = may_be_daily and not time_of_day(written.wall).any()
     if not is_zoned and not is_daily and not stated_offset(sheet):
-        _settle_zone(sheet, axes, written, named_zone is not None, market, draft)
+        _infer_timezone(sheet, axes, written, named_zone is not None, market, draft)
     if draft.doubts:
         return None
 
     starts = with_offset(written.wall, written.offset) - written.lead
     if not is_zoned:
         column = axes.hour or axes.time
-        written = _with_hour_25_settled(sheet, column, written, draft)
+        written = _with_hour_25_resolved(sheet, column, written, draft)
         starts = place(sheet, column, written, on_doubt="drop")
     if axes.interval:
         number = sheet.numbers(axes.interval)
@@ -78,7 +80,7 @@ def settle_times(
         minutes = draft.layout.minutes or (15 if number.max() <= 4 else 5)
         starts = starts + (number.astype(int) - 1) * minutes * MINUTE
     if minutes != 60:
-        draft.settled["minutes"] = minutes
+        draft.inferred["minutes"] = minutes
     return None if draft.doubts else Times(starts, minutes, written.timezone, written.lead)
 
 
@@ -175,7 +177,10 @@ def _stated_side(sheet: Sheet, axes: Axes, written: Written, market: Market, dra
 
 
 def _side_by_hour_ending(sheet: Sheet, column: str, written: Written, market: Market, draft: Draft) -> str | None:
-    """Stamps may keep one offset all year, and the hours beside them may follow either that or the market's clock."""
+    """Whether stamps mark the start or the end of an interval, going by the hours beside them.
+
+    Stamps may keep one offset all year, and the hours beside them may follow either that or the market's clock.
+    """
     clocks = [written.wall]
     if np.isfinite(written.offset).all():
         clocks.append(_on_market_clock(with_offset(written.wall, written.offset), market))
@@ -228,9 +233,12 @@ def _with_midnight_last(written: Written) -> Written:
     return replace(written, wall=np.where(ends_day, written.wall + 24 * HOUR, written.wall))
 
 
-def _settle_zone(sheet: Sheet, axes: Axes, written: Written, is_named: bool, market: Market, draft: Draft) -> None:
-    """Times without an offset are on a clock that changes only where the table behaves as if they were."""
-    timezone = draft.settled["timezone"] = written.timezone
+def _infer_timezone(sheet: Sheet, axes: Axes, written: Written, is_named: bool, market: Market, draft: Draft) -> None:
+    """Put the table's time zone in the draft.
+
+    Times without an offset are on a clock that changes only where the table behaves as if they were.
+    """
+    timezone = draft.inferred["timezone"] = written.timezone
     if timezone == "UTC" or draft.layout.timezone not in (None, LOCAL):
         return
     starts, impossible = written.starts
@@ -286,8 +294,11 @@ def _has_summer_time(wall: np.ndarray, timezone: str) -> bool:
     return any(noon.dst() for noon in as_utc(readings(noons, timezone)[0]).tz_convert(timezone))
 
 
-def _with_hour_25_settled(sheet: Sheet, column: str, written: Written, draft: Draft) -> Written:
-    """Some count autumn's hours from 1 to 25, and others give the number 25 to the repeated one."""
+def _with_hour_25_resolved(sheet: Sheet, column: str, written: Written, draft: Draft) -> Written:
+    """The times, with what hour 25 means decided.
+
+    Some count autumn's hours from 1 to 25, and others give the number 25 to the repeated one.
+    """
     if written.days is None:
         return written
     since_midnight = written.wall - written.lead - written.days

@@ -12,6 +12,8 @@ from dart_assets.sources.user_files.words import market_said
 
 
 class ShippedLayout(Layout):
+    """A layout that comes with the product, for a well-known export."""
+
     title: str | None = None
     """A pattern that the rows above the header must match."""
     gives_way: bool = True
@@ -25,7 +27,7 @@ class ShippedLayout(Layout):
         return all(rows_with(sheet, header, entry).any() for header, entry in self.where.items())
 
     def completed_by(self, own: Layout) -> Layout:
-        """With what a user's layout adds, such as when the values became known."""
+        """The layout with what a user's own adds, such as when the values became known."""
         return self.model_copy(update=own.model_dump(exclude_unset=True, exclude={"name"}))
 
 

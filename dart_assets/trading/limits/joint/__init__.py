@@ -11,24 +11,27 @@ import numpy as np
 
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.parallel import map_tasks
-from dart_assets.trading.forecast_orders import DEFAULT_RISK_AVERSION, forecast_orders, offers_of, outlook_of
+from dart_assets.trading.forecast_orders import DEFAULT_RISK_AVERSION, as_traded, forecast_orders, offers_of
 from dart_assets.trading.limits import limits_in_force
-from dart_assets.trading.limits.base import BidHours, Limit, book_of
+from dart_assets.trading.limits.base import BidHours, Limit, segments_of
 from dart_assets.trading.limits.dollars import EstimatedLimit, MaxDailyLoss
 from dart_assets.trading.limits.in_turn import in_turn
 from dart_assets.trading.limits.joint.covariance import RiskHistory
 from dart_assets.trading.limits.joint.month import Day, DayBids, Month, choose_month
 from dart_assets.trading.limits.joint.problem import UnsolvedError
 from dart_assets.trading.limits.price import PriceLimit
-from dart_assets.trading.limits.use import Effect, Limited
+from dart_assets.trading.limits.use import LimitedOrders, LimitEffect
 from dart_assets.trading.orders import Orders, with_rows_from, with_written_prices
 
-# The tail charge grows with the loss that the desk can bear. Without a lower max_daily_loss_usd, it is taken as this.
-_MOST_BEARABLE_LOSS_USD = 10_000.0
+# The tail charge grows with the desk's loss tolerance. Without a lower max_daily_loss_usd, it is taken as this.
+_MOST_LOSS_TOLERANCE_USD = 10_000.0
 
 
-def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limited:
-    """`forecast` is for the rows of `hours`. A day that cannot be solved gets the bids of `in_turn`."""
+def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> LimitedOrders:
+    """The orders that are chosen together, for a forecast of the rows of `hours`.
+
+    A day that cannot be solved gets the bids of `in_turn`.
+    """
     if not len(hours.rows):
         return _in_turn_on(hours, forecast, moves_price, np.arange(0))
     allocation = _Allocation(hours, forecast, moves_price)
@@ -37,27 +40,27 @@ def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limit
     orders = allocation.orders(solved)
     effects = [allocation.effect(limit, solved) for limit in allocation.limits]
     if len(solved) == len(chosen):
-        return Limited(hours, orders, effects)
+        return LimitedOrders(hours, orders, effects)
 
     is_unsolved = np.array([day not in solved for day in range(len(hours.days))])
-    positions = np.flatnonzero(np.repeat(is_unsolved, [day.stop - day.start for day in hours.days]))
-    fallback = _in_turn_on(hours, forecast, moves_price, positions)
+    indices = np.flatnonzero(np.repeat(is_unsolved, [day.stop - day.start for day in hours.days]))
+    fallback = _in_turn_on(hours, forecast, moves_price, indices)
     for effect, instead in zip(effects, fallback.effects, strict=True):
         effect.takes_mw[is_unsolved] = instead.takes_mw
         effect.decides[is_unsolved] = instead.decides
     causes = {hours.dates[day]: str(cause) for day, cause in chosen.items() if day not in solved}
-    return Limited(hours, with_rows_from(orders, fallback.orders), effects, causes)
+    return LimitedOrders(hours, with_rows_from(orders, fallback.orders), effects, causes)
 
 
-def _in_turn_on(hours: BidHours, forecast: SpreadForecast, moves_price: bool, positions: np.ndarray) -> Limited:
-    hours = replace(hours, rows=hours.rows[positions], impact=hours.impact[positions], fees=hours.fees[positions])
-    wanted = forecast_orders(forecast[positions], hours.fees, hours.impact if moves_price else None, hours.study)
+def _in_turn_on(hours: BidHours, forecast: SpreadForecast, moves_price: bool, indices: np.ndarray) -> LimitedOrders:
+    hours = replace(hours, rows=hours.rows[indices], impact=hours.impact[indices], fees=hours.fees[indices])
+    wanted = forecast_orders(forecast[indices], hours.fees, hours.impact if moves_price else None, hours.study)
     return in_turn(hours, wanted)
 
 
 @dataclass(frozen=True, eq=False)
 class _Allocation:
-    """Days are numbered by their place in `hours.days`."""
+    """The joint choice of one strategy's bids on all its days, which are numbered by their place in `hours.days`."""
 
     hours: BidHours
     forecast: SpreadForecast
@@ -68,8 +71,8 @@ class _Allocation:
         return limits_in_force(self.hours)
 
     @cached_property
-    def _outlook(self) -> SpreadForecast:
-        return outlook_of(self.forecast, self.hours.study)
+    def _traded(self) -> SpreadForecast:
+        return as_traded(self.forecast, self.hours.study)
 
     @cached_property
     def _offers(self) -> Orders:
@@ -82,7 +85,7 @@ class _Allocation:
 
     @cached_property
     def _closed(self) -> Mapping[str, np.ndarray]:
-        return {limit.key: limit.closed(self._offers, self._outlook.price) for limit in self.limits}
+        return {limit.key: limit.closed(self._offers, self._traded.price) for limit in self.limits}
 
     def choose(self) -> dict[int, DayBids | UnsolvedError]:
         history = RiskHistory.of(self.hours.panel)
@@ -100,25 +103,25 @@ class _Allocation:
         study = self.hours.study
         loss = next((limit.loss for limit in self.limits if isinstance(limit, MaxDailyLoss)), None)
         max_loss = study.max_daily_loss_usd or np.inf
-        bearable_loss = min(max_loss, _MOST_BEARABLE_LOSS_USD)
+        loss_tolerance = min(max_loss, _MOST_LOSS_TOLERANCE_USD)
         aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
         for refit_day, numbers in months.items():
             days = [self._day(self.hours.days[number], history) for number in numbers]
-            yield Month(history.known_on(refit_day), days, self.hours.steps, aversion, bearable_loss, loss, max_loss)
+            yield Month(history.known_on(refit_day), days, self.hours.steps, aversion, loss_tolerance, loss, max_loss)
 
     def _day(self, day: slice, history: RiskHistory) -> Day:
         grid = self.hours.panel.hours
-        offers = book_of(self._offers)[day]
+        offers = segments_of(self._offers)[day]
         volatility = history.volatility[grid.day_number[offers.rows[0]]].astype(float)
         is_closed = np.logical_or.reduce([closed[day] for closed in self._closed.values()])
         budgets = {limit.key: budget for limit in self.limits if (budget := limit.budget(offers))}
         offers = replace(offers, mw=np.where(is_closed, 0.0, offers.mw))
         # Without impact coefficients, each further MW asks for the same extra edge as it does in `in_turn`.
-        size_cost = self._outlook.edge_per_mw[day] * (0.0 if self.moves_price else 0.5)
+        size_cost = self._traded.edge_per_mw[day] * (0.0 if self.moves_price else 0.5)
         return Day(
             offers,
             grid.hour[offers.rows],
-            self._outlook.spread[day],
+            self._traded.spread[day],
             np.where(offers.mw.any(axis=(0, 2)), volatility, 0.0),
             self.hours.impact[day],
             self.hours.fees[day],
@@ -136,14 +139,14 @@ class _Allocation:
         score = offers.score[..., :1]
         return replace(offers, mw=mw[..., None], limit=limit[..., None], spread=spread, score=score)
 
-    def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> Effect:
+    def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> LimitEffect:
         hours = self.hours
         offers = self._offers
         decides = np.zeros(len(hours.days), bool)
         for day, bids in solved.items():
-            decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.pressed_budgets
+            decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.binding_budgets
         is_wanted = (offers.mw != 0) & (np.sign(offers.mw) == offers.signal[..., None])
         refused = np.asarray((self._closed[limit.key] & is_wanted).any(axis=2))
         takes_mw = decides | hours.by_day(np.logical_or, np.asarray(refused.any(axis=1)))
-        unjudged = refused if isinstance(limit, EstimatedLimit) else None
-        return Effect(limit, np.full(len(hours.days), np.nan), takes_mw, decides, unjudged)
+        lacks_history = refused if isinstance(limit, EstimatedLimit) else None
+        return LimitEffect(limit, np.full(len(hours.days), np.nan), takes_mw, decides, lacks_history)

@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.extmath import randomized_svd
 
-from dart_assets.forecast.spreads.cubes import daily, first_held, lag, mean_of_held, smooth, zone_blocks
-from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
-from dart_assets.forecast.spreads.parts import price_level
+from dart_assets.forecast.spreads.components import price_level
+from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, nanmean, smooth, zone_blocks
+from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
 from dart_assets.panel import Panel
-from dart_assets.trading.daily_loss import rare_loss
+from dart_assets.trading.value_at_risk import value_at_risk
 
 _MOST_DAYS = 730
 _FACTORS = 12
@@ -37,22 +37,22 @@ _LEAST_OWN_SHARE = 0.001
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
-    """Of spreads that are divided by their volatility."""
+    """The covariance of spreads in units of their volatility: a matrix of hours, and a factor model of zones."""
 
     hours: np.ndarray
     """24 x 24, with a mean of 1 on the diagonal."""
     loadings: np.ndarray
     """Factors x zones."""
     own_variance: np.ndarray
-    rare_loss: np.ndarray
-    """24 x zones x (INC, DEC): what one MW loses in an hour, once in a hundred days."""
+    value_at_risk: np.ndarray
+    """The 99% value at risk of one MW for one hour, as 24 x zones x (INC, DEC)."""
 
     @classmethod
     def fit(cls, spreads: np.ndarray) -> "Covariance":
-        """From days x 24 x zones. A zone is taken to move with the others where its spread is missing."""
+        """Estimate it from days x 24 x zones. A zone is taken to move with the others where its spread is missing."""
         missing = np.isnan(spreads)
-        spreads = np.nan_to_num(first_held(spreads, mean_of_held(spreads, axis=2)), copy=False)
-        losses = [np.stack([rare_loss(sign * spreads[:, hour].T) for hour in range(24)]) for sign in (1, -1)]
+        spreads = np.nan_to_num(coalesce(spreads, nanmean(spreads, axis=2)), copy=False)
+        losses = [np.stack([value_at_risk(sign * spreads[:, hour].T) for hour in range(24)]) for sign in (1, -1)]
         np.clip(spreads, -_SPREAD_CAP, _SPREAD_CAP, out=spreads)
         by_hour = np.einsum("dhz,dgz->hg", spreads, spreads, optimize=True)
         by_zone = spreads.reshape(-1, spreads.shape[2])
@@ -65,10 +65,10 @@ class Covariance:
         return cls(by_hour / max(np.trace(by_hour) / 24, 1e-12), loadings, own_variance, np.stack(losses, axis=2))
 
     def for_day(self, hour: np.ndarray, volatility: np.ndarray) -> "DayRisk":
-        """For a day's local hours, with its volatility as 24 x zones."""
+        """The covariance in $/MWh for a day's local hours, given its volatility as 24 x zones."""
         volatility = volatility[hour]
-        rare_losses = self.rare_loss[hour] * volatility[..., None]
-        return DayRisk(volatility, self.hours[np.ix_(hour, hour)], self.loadings, self.own_variance, rare_losses)
+        at_risk = self.value_at_risk[hour] * volatility[..., None]
+        return DayRisk(volatility, self.hours[np.ix_(hour, hour)], self.loadings, self.own_variance, at_risk)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class DayRisk:
     hours: np.ndarray
     loadings: np.ndarray
     own_variance: np.ndarray
-    rare_loss: np.ndarray
+    value_at_risk: np.ndarray
 
     def times(self, mw: np.ndarray) -> np.ndarray:
         """The covariance matrix times net positions."""
@@ -87,7 +87,7 @@ class DayRisk:
         return self.volatility * (exposure @ self.loadings.T @ self.loadings + exposure * self.own_variance)
 
     def variance(self) -> np.ndarray:
-        """Of each zone and hour alone."""
+        """The variance of each zone and hour alone."""
         by_zone = (self.loadings**2).sum(axis=0) + self.own_variance
         return self.volatility**2 * np.diag(self.hours)[:, None] * by_zone
 
@@ -111,7 +111,7 @@ class RiskHistory:
         volatility = np.concatenate(blocks, axis=2)
         scaled = spreads / volatility
         has_outcomes = np.isfinite(scaled).any(axis=2).mean(axis=1) > 0.5
-        return cls(volatility, scaled, has_outcomes, refit_positions(panel.hours.day[slots[:, 0]], has_outcomes, 1))
+        return cls(volatility, scaled, has_outcomes, refit_day_numbers(panel.hours.day[slots[:, 0]], has_outcomes, 1))
 
     def known_on(self, day_number: int) -> np.ndarray:
         """The scaled spreads of the newest days that are known at that day's gate."""
@@ -121,12 +121,12 @@ class RiskHistory:
 def _volatility(spreads: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The recent size of each zone's spreads, times its shape over the day. Both follow yesterday's prices too."""
     past = np.abs(lag(spreads, OUTCOME_LAG_DAYS))
-    size = _recent_mean(daily(past), _SIZE_HALF_LIFE) + _LEAST_SIZE_USD
-    size *= daily(level) / _recent_mean(daily(level), _LEVEL_HALF_LIFE)
-    shape = _recent_mean(smooth(np.minimum(past / (daily(past) + _LEAST_SIZE_USD), _SHAPE_CAP)), _SHAPE_HALF_LIFE)
+    size = _recent_mean(daily_mean(past), _SIZE_HALF_LIFE) + _LEAST_SIZE_USD
+    size *= daily_mean(level) / _recent_mean(daily_mean(level), _LEVEL_HALF_LIFE)
+    shape = _recent_mean(smooth(np.minimum(past / (daily_mean(past) + _LEAST_SIZE_USD), _SHAPE_CAP)), _SHAPE_HALF_LIFE)
     shape += _LEAST_SHAPE
-    shape = np.nan_to_num(shape / daily(shape), nan=1.0, copy=False)
-    return (size * shape * np.sqrt(level / daily(level))).astype(np.float32)
+    shape = np.nan_to_num(shape / daily_mean(shape), nan=1.0, copy=False)
+    return (size * shape * np.sqrt(level / daily_mean(level))).astype(np.float32)
 
 
 def _recent_mean(cube: np.ndarray, half_life_days: int) -> np.ndarray:

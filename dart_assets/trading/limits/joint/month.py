@@ -8,26 +8,26 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import threadpool_limits
 
-from dart_assets.impact.model import Impact
-from dart_assets.trading.book import Book
-from dart_assets.trading.daily_loss import DailyLoss
+from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.base import Budget, Steps
 from dart_assets.trading.limits.joint.covariance import Covariance
 from dart_assets.trading.limits.joint.problem import SIDE_SIGNS, DayProblem, UnsolvedError
 from dart_assets.trading.limits.joint.search import choose
+from dart_assets.trading.segments import Segments
+from dart_assets.trading.value_at_risk import ValueAtRisk
 
 # Variance takes a gain for as much of a risk as a loss, and trusts every hedge. So each MW is also charged these
-# shares of its own rare loss and of its rare gain, times the size of the loss that the desk can bear.
-_RARE_LOSS_SHARE = 0.02
-_RARE_GAIN_SHARE = -0.016
+# shares of its own 99% value at risk and of its 99th percentile of gain, times the desk's loss tolerance.
+_LOSS_TAIL_SHARE = 0.02
+_GAIN_TAIL_SHARE = -0.016
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
     """What is known of one day at its gate. Arrays are hours x zones."""
 
-    offers: Book
+    offers: Segments
     """With two segments: the most that may be bid as an INC, and as a DEC."""
     hour: np.ndarray
     spread: np.ndarray
@@ -42,25 +42,30 @@ class Day:
 
 @dataclass(frozen=True, eq=False)
 class Month:
+    """All that is needed to choose one month's bids."""
+
     past_spreads: np.ndarray
     """In volatilities."""
     days: Sequence[Day]
     steps: Steps
     least_aversion: float
-    bearable_loss_usd: float
-    loss: DailyLoss | None
+    loss_tolerance_usd: float
+    loss: ValueAtRisk | None
     max_loss_usd: float
 
 
 @dataclass(frozen=True, eq=False)
 class DayBids:
+    """One day's chosen positions, and the limits that bound them."""
+
     mw: np.ndarray
     """Net, as hours x zones."""
-    pressed_budgets: frozenset[str]
+    binding_budgets: frozenset[str]
     loss_decided: bool
 
 
 def choose_month(month: Month) -> list[DayBids | UnsolvedError]:
+    """Each day's bids, or the reason why they could not be chosen."""
     # Sums over threads depend on their number, and the bids must not.
     with threadpool_limits(1):
         try:
@@ -80,7 +85,7 @@ def choose_month(month: Month) -> list[DayBids | UnsolvedError]:
 
 @contextmanager
 def _numerical_faults_as_unsolved() -> Iterator[None]:
-    """A morning must still have bids if a numerical library gives up."""
+    """Turn a numerical library's failure into an unsolved day, since a morning must still have bids."""
     try:
         yield
     except (ArithmeticError, RuntimeError, ValueError) as error:
@@ -91,23 +96,23 @@ def _choose_day(month: Month, day: Day, covariance: Covariance) -> DayBids:
     def loss_share(mw: np.ndarray) -> float:
         if month.loss is None:
             return 0.0
-        book = replace(day.offers, mw=mw * SIDE_SIGNS)
-        return month.loss.estimate(book, day.impact, day.fees) / month.max_loss_usd
+        segments = replace(day.offers, mw=mw * SIDE_SIGNS)
+        return month.loss.estimate(segments, day.impact, day.fees) / month.max_loss_usd
 
     choice = choose(
-        _problem_of(day, covariance, month.bearable_loss_usd), month.steps, month.least_aversion, loss_share
+        _problem_of(day, covariance, month.loss_tolerance_usd), month.steps, month.least_aversion, loss_share
     )
     keys = [key for key, budget in day.budgets.items() for _ in range(budget.use.shape[0])]
-    pressed = frozenset(key for key, is_pressed in zip(keys, choice.pressed, strict=True) if is_pressed)
-    return DayBids(choice.mw @ SIDE_SIGNS + 0.0, pressed, choice.loss_decided)
+    binding = frozenset(key for key, is_binding in zip(keys, choice.binding, strict=True) if is_binding)
+    return DayBids(choice.mw @ SIDE_SIGNS + 0.0, binding, choice.loss_decided)
 
 
-def _problem_of(day: Day, covariance: Covariance, bearable_loss_usd: float) -> DayProblem:
+def _problem_of(day: Day, covariance: Covariance, loss_tolerance_usd: float) -> DayProblem:
     risk = covariance.for_day(day.hour, day.volatility)
     gain = day.spread[..., None] * SIDE_SIGNS - np.stack([day.fees.inc, day.fees.dec], axis=1)[:, None]
-    tail_charge = _RARE_LOSS_SHARE * risk.rare_loss + _RARE_GAIN_SHARE * risk.rare_loss[..., ::-1]
+    tail_charge = _LOSS_TAIL_SHARE * risk.value_at_risk + _GAIN_TAIL_SHARE * risk.value_at_risk[..., ::-1]
     shares = [budget.use / budget.allowed for budget in day.budgets.values()]
     use = sparse.vstack(shares, format="csr") if shares else sparse.csr_array((0, gain.size))
     use.eliminate_zeros()
     impact = replace(day.impact, k_z=day.impact.k_z + day.size_cost)
-    return DayProblem(gain, np.abs(day.offers.mw), impact, risk, bearable_loss_usd * tail_charge, use)
+    return DayProblem(gain, np.abs(day.offers.mw), impact, risk, loss_tolerance_usd * tail_charge, use)

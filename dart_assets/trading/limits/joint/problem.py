@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, minimize
 
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.limits.joint.covariance import DayRisk
 
 SIDE_SIGNS = np.array([1.0, -1.0])
@@ -26,7 +26,7 @@ _MOST_TAIL_CREDIT = 3.0
 _MOST_ROUNDS = 25
 _MOST_ENTERING = 600
 _MOST_ITERATIONS = 1000
-_FIRST_STIFFNESS = 30.0
+_FIRST_PENALTY_WEIGHT = 30.0
 # As a share of a constraint. Rounding to whole steps moves the MW by more, and then keeps the constraints exactly.
 _CONSTRAINT_TOLERANCE = 0.02
 # As shares of the objective.
@@ -38,7 +38,7 @@ CostFunction = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class UnsolvedError(Exception):
-    """The message says why, as a clause."""
+    """A day's bids could not be chosen together. The message says why, as a clause."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,10 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class DayProblem:
-    """`gain`, `most` and `tail_charge` are hours x zones x (INC, DEC)."""
+    """One day's problem, in the terms of this module's docstring.
+
+    `gain`, `most` and `tail_charge` are hours x zones x (INC, DEC).
+    """
 
     gain: np.ndarray
     """The expected $ per MWh, after fees and before impact."""
@@ -62,6 +65,7 @@ class DayProblem:
     use: sparse.csr_array
 
     def solve(self, aversion: float, start: Solution | None = None) -> Solution:
+        """The optimum at this risk aversion. `start` is a nearby solution to begin from."""
         if not all(np.isfinite(values).all() for values in (self.gain, self.tail_charge, self._variance)):
             raise UnsolvedError("the estimate of their risk is not a finite number")
         mw = np.zeros(self.most.size) if start is None else start.mw.ravel()
@@ -69,20 +73,20 @@ class DayProblem:
         # In these units every variable has the same curvature, which L-BFGS-B needs in order to be quick.
         unit = 1 / np.sqrt(2 * (self.curvature(aversion) + self._nominal_curvature))
         is_open = self.most.ravel() > 0
-        stiffness = _FIRST_STIFFNESS / np.maximum(self.use.power(2) @ (unit**2 * is_open), 1e-12)
+        penalty_weight = _FIRST_PENALTY_WEIGHT / np.maximum(self.use.power(2) @ (unit**2 * is_open), 1e-12)
         objective = self.cost_function(aversion)
         worst = np.inf
         for _ in range(_MOST_ROUNDS):
-            mw = self._minimise(self._with_penalty(objective, shadow_prices, stiffness), mw, unit)
+            mw = self._minimise(self._with_penalty(objective, shadow_prices, penalty_weight), mw, unit)
             excess = self.use @ mw - 1
-            shadow_prices = np.maximum(shadow_prices + stiffness * excess, 0)
+            shadow_prices = np.maximum(shadow_prices + penalty_weight * excess, 0)
             previous = worst
             worst = np.abs(excess[shadow_prices > 0]).max(initial=0)
             if worst < _CONSTRAINT_TOLERANCE:
                 net = mw.reshape(self.most.shape) @ SIDE_SIGNS
                 return Solution(np.clip(net[..., None] * SIDE_SIGNS, 0, self.most), shadow_prices)
             if worst > previous / 4:
-                stiffness = 4 * stiffness
+                penalty_weight = 4 * penalty_weight
         raise UnsolvedError(_NOT_CONVERGED)
 
     def cost_function(self, aversion: float) -> CostFunction:
@@ -107,16 +111,21 @@ class DayProblem:
         k_e = np.maximum(self.impact.k_buy, self.impact.k_sell)
         return np.repeat(self.impact.k_z + k_e[:, None] + aversion * self._variance, 2)
 
-    def _with_penalty(self, objective: CostFunction, shadow_prices: np.ndarray, stiffness: np.ndarray) -> CostFunction:
+    def _with_penalty(
+        self, objective: CostFunction, shadow_prices: np.ndarray, penalty_weight: np.ndarray
+    ) -> CostFunction:
         def cost_and_slope(mw: np.ndarray) -> tuple[float, np.ndarray]:
             cost, slope = objective(mw)
-            pressure = np.maximum(shadow_prices + stiffness * (self.use @ mw - 1), 0)
-            return cost + pressure @ (pressure / stiffness) / 2, slope + self._use_transposed @ pressure
+            pressure = np.maximum(shadow_prices + penalty_weight * (self.use @ mw - 1), 0)
+            return cost + pressure @ (pressure / penalty_weight) / 2, slope + self._use_transposed @ pressure
 
-        return cost_and_slope if len(stiffness) else objective
+        return cost_and_slope if len(penalty_weight) else objective
 
     def _minimise(self, cost_and_slope: CostFunction, mw: np.ndarray, unit: np.ndarray) -> np.ndarray:
-        """Most offers stay at zero, so the solver is given those that are bid and the most promising others."""
+        """The MW that minimise the cost.
+
+        Most offers stay at zero, so the solver is given those that are bid and the most promising others.
+        """
         most = self.most.ravel()
         in_play = np.zeros(len(mw), bool)
         for _ in range(_MOST_ROUNDS):
@@ -138,7 +147,7 @@ class DayProblem:
 
     @cached_property
     def _nominal_curvature(self) -> float:
-        """It sets the units where there is neither impact nor aversion."""
+        """A small curvature, which sets the units where there is neither impact nor risk aversion."""
         return max(np.abs(self.gain).mean(), 1e-6) / max(self.most.max(), 1e-6) / 100
 
     @cached_property
@@ -149,7 +158,7 @@ class DayProblem:
 def _minimise_some(
     cost_and_slope: CostFunction, start: np.ndarray, most: np.ndarray, unit: np.ndarray, chosen: np.ndarray
 ) -> np.ndarray:
-    """Over the variables at the positions `chosen`. The others are zero."""
+    """Minimise over the variables at the indices `chosen`. The others are zero."""
     mw = np.zeros(len(start))
     unit = unit[chosen]
 

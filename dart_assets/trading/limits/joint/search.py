@@ -1,4 +1,4 @@
-"""From a day's convex problem to bids in whole steps whose estimated loss is within the limit."""
+"""From a day's convex problem to bids in whole steps whose value at risk is within the limit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _FILLING_SHARE = 0.7
 class Choice:
     mw: np.ndarray
     """Hours x zones x (INC, DEC)."""
-    pressed: np.ndarray
+    binding: np.ndarray
     """Which of the problem's constraints held the bids back."""
     loss_decided: bool
 
@@ -31,7 +31,10 @@ class Choice:
 def choose(
     problem: DayProblem, steps: Steps, least_aversion: float, loss_share: Callable[[np.ndarray], float]
 ) -> Choice:
-    """The bids at the least aversion at which they fit. `loss_share` gives their loss as a share of the limit."""
+    """The bids at the least risk aversion at which they fit.
+
+    `loss_share` gives their value at risk as a share of the limit.
+    """
     aversion, solution, mw = _search(problem, steps, least_aversion, loss_share)
     loss_decided = aversion > least_aversion
     if loss_decided:

@@ -16,6 +16,7 @@ _ADVICE = "Bids this large may move prices more than is modelled"
 
 
 def fee_warnings(study: Study) -> list[str]:
+    """A warning if a side is traded at no fee in a market that charges one."""
     free = [side for side in study.sides if min(rates_in_test(study, side)) == 0]
     market = study.market
     if not (free and market.fees.if_left_out):
@@ -24,7 +25,9 @@ def fee_warnings(study: Study) -> list[str]:
 
 
 def price_change_warnings(study: Study) -> list[str]:
-    """Whether the operator changed how prices are formed between the first day of training and the last of the test."""
+    """A warning for each change in how the operator forms prices, between the start of training and the end of the
+    test.
+    """
     return [
         f"On {day} {study.market.name} {change}. Prices from before that day may be a poor guide to those after it."
         for day, change in study.market.price_changes.items()
@@ -33,7 +36,7 @@ def price_change_warnings(study: Study) -> list[str]:
 
 
 def volume_warnings(bids: pd.DataFrame, panel: Panel) -> list[str]:
-    """Whether one strategy's bids are large beside all traders' cleared virtuals, in the market or else in a zone."""
+    """Warnings if one strategy's bids are large beside all traders' cleared virtuals, in the market or in a zone."""
     market = panel.hours.market
     warnings = []
     for side in SIDES:

@@ -13,18 +13,20 @@ from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import SYSTEM
 from dart_assets.sources.routes.fetcher import OUTCOME_TABLES, Fetcher, Route
 
-# A forecast is kept for this many days after the day of its issue.
+# A forecast is kept for this many days after the day of its publication.
 _FORECAST_DAYS = 3
 
 
-class Harvest:
-    def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date], names_forecasts_by_issue: bool) -> None:
+class TableDownload:
+    """The download of one table for some days, through one route after another."""
+
+    def __init__(self, fetcher: Fetcher, table: str, days: Sequence[date], names_forecasts_by_vintage: bool) -> None:
         self.fetcher = fetcher
         self.table = table
         self._days = days
         self._rows = schemas.empty(table)
-        self._by_issue = names_forecasts_by_issue and table == "load_forecasts"
-        reach = _FORECAST_DAYS if self._by_issue else 1
+        self._by_vintage = names_forecasts_by_vintage and table == "load_forecasts"
+        reach = _FORECAST_DAYS if self._by_vintage else 1
         wanted = sorted({day - timedelta(back) for day in days for back in range(reach)})
         self.posted = [day for day in wanted if fetcher.is_posted(table, day)]
         self.hours: Counter[date] = Counter()
@@ -44,7 +46,7 @@ class Harvest:
         """The days that lack hours which should have been public by a moment."""
         return [day for day in self.posted if self.hours[day] < self.fetcher.hours_due(self.table, day, moment)]
 
-    def gather(self, routes: Sequence[Route], days: Sequence[date]) -> None:
+    def try_routes(self, routes: Sequence[Route], days: Sequence[date]) -> None:
         """Try the routes in turn, each for those of these days that are still pending."""
         # A cached file that leaves days incomplete may since have been completed, hence the second pass.
         for trust_cache in (True, False):
@@ -53,7 +55,7 @@ class Harvest:
                     return
                 found = self.fetcher.read(route, self.table, pending, trust_cache)
                 if found is not None:
-                    self._rows = merge(self.table, self._rows, self._near(found)).frame
+                    self._rows = merge(self.table, self._rows, self._drop_far_horizons(found)).frame
                     self.hours = self._count_hours()
 
     def _possible_hours(self, day: date) -> int:
@@ -62,8 +64,8 @@ class Harvest:
             return market.hours_in(day)
         return min(market.hours_in(day), (self.fetcher.now - market.day_start(day)) // timedelta(hours=1))
 
-    def _near(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """gridstatus gives all the days of a forecast, where the parsers of the operators' files keep the first."""
+    def _drop_far_horizons(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Keep only a forecast's first days, as the parsers of the operators' files do. gridstatus gives them all."""
         if self.table != "load_forecasts":
             return rows
         target = operating_dates(self.fetcher.market, rows["interval_start_utc"])
@@ -73,7 +75,7 @@ class Harvest:
     def _count_hours(self) -> Counter[date]:
         market = self.fetcher.market
         rows = self._rows
-        if self._by_issue:
+        if self._by_vintage:
             first_hours = rows.groupby("published_at_utc")["interval_start_utc"].min()
             return Counter({day: market.hours_in(day) for day in operating_dates(market, first_hours).tolist()})
         if self.table in ("actual_load", "load_forecasts") and not market.zonal_load:

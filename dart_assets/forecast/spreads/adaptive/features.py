@@ -1,7 +1,7 @@
 """The inputs of `adaptive`, from what is public when the morning run starts.
 
-Spreads are split in two parts that behave differently: the mean over zones, and each zone's difference from it.
-An hour in which any zone lacks an input is neither learned from nor traded.
+The spread has two components that behave differently: the mean over zones, and each zone's basis. An hour in which any
+zone lacks an input is neither learned from nor traded.
 """
 
 from collections.abc import Callable
@@ -10,17 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.cubes import daily, first_held, lag, published_early, rolling, smooth
+from dart_assets.forecast.spreads.components import MIN_PRICE_LEVEL, MIN_VOLATILITY
+from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, published_early, rolling, smooth
 from dart_assets.forecast.spreads.features import STRESS_RATIO
-from dart_assets.forecast.spreads.parts import MIN_PRICE_LEVEL, MIN_VOLATILITY
 from dart_assets.markets import Market, Publication
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """One part of the spread. Arrays are hours x columns: one column for the common part, else one per zone."""
+class ComponentInputs:
+    """One component of the spread. Arrays are hours x columns: one for the common component, else one per zone."""
 
     name: str
     feature_names: list[str]
@@ -34,41 +34,41 @@ class Part:
     day_ahead: np.ndarray
 
 
-def build_parts(panel: Panel, study: Study) -> list[Part]:
-    parts = [_build(panel, study, "common", _common)]
+def build_components(panel: Panel, study: Study) -> list[ComponentInputs]:
+    components = [_build(panel, study, "common", _common)]
     if len(study.zones) > 1:
-        parts.append(_build(panel, study, "relative", _relative))
-    return parts
+        components.append(_build(panel, study, "relative", _relative))
+    return components
 
 
-def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], np.ndarray]) -> Part:
+def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], np.ndarray]) -> ComponentInputs:
     hours = panel.hours
     slots = hours.row_by_day_and_hour
     day_ahead = split(panel.day_ahead[slots])
     dart = split(panel.dart[slots])
     yesterday = lag(day_ahead, 1)
     level = np.abs(lag(_common(panel.day_ahead[slots]), 1))
-    level = np.maximum((level + daily(level)) / 2, MIN_PRICE_LEVEL)
+    level = np.maximum((level + daily_mean(level)) / 2, MIN_PRICE_LEVEL)
     volatility = rolling(np.abs(lag(dart, 2)), 28)
-    volatility = (smooth(volatility) + daily(volatility)) / 2 + MIN_VOLATILITY
+    volatility = (smooth(volatility) + daily_mean(volatility)) / 2 + MIN_VOLATILITY
     scale = np.sqrt(level * volatility)
 
     # Past spreads are capped: their sign persists, the size of a spike does not.
-    settled = np.clip(lag(dart, 2), -volatility, volatility)
+    past = np.clip(lag(dart, 2), -volatility, volatility)
     this_morning = np.clip(_published_early(hours, dart, study.market.real_time_prices), -volatility, volatility)
-    latest = first_held(this_morning, settled)
+    latest = coalesce(this_morning, past)
     above_week = yesterday - rolling(lag(day_ahead, 2), 7)
     prices = {
-        **{f"spread_{days}_days": smooth(rolling(settled, days)) for days in (7, 28, 91)},
-        "spread_7_days_all_hours": daily(rolling(settled, 7)),
+        **{f"spread_{days}_days": smooth(rolling(past, days)) for days in (7, 28, 91)},
+        "spread_7_days_all_hours": daily_mean(rolling(past, 7)),
         "spread_latest": smooth(latest),
-        "spread_latest_all_hours": daily(latest),
-        "spread_this_morning": np.nan_to_num(daily(this_morning)),
+        "spread_latest_all_hours": daily_mean(latest),
+        "spread_this_morning": np.nan_to_num(daily_mean(this_morning)),
         "day_ahead_above_week": above_week,
-        "day_ahead_above_week_all_hours": daily(above_week),
+        "day_ahead_above_week_all_hours": daily_mean(above_week),
         "day_ahead_above_month": yesterday - rolling(lag(day_ahead, 2), 28),
-        "day_ahead_change": daily(yesterday - lag(day_ahead, 2)),
-        "day_ahead_shape": yesterday - daily(yesterday),
+        "day_ahead_change": daily_mean(yesterday - lag(day_ahead, 2)),
+        "day_ahead_shape": yesterday - daily_mean(yesterday),
     }
     if name == "relative":
         prices["day_ahead_basis"] = yesterday
@@ -85,7 +85,7 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     for column, cube in enumerate(features.values()):
         matrix[:, :, column] = by_hour(cube)
     scales = by_hour(scale), by_hour(volatility), by_hour(yesterday)
-    return Part(name, list(features), matrix, *scales, split(panel.dart), split(panel.day_ahead))
+    return ComponentInputs(name, list(features), matrix, *scales, split(panel.dart), split(panel.day_ahead))
 
 
 def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
@@ -95,19 +95,19 @@ def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.n
         return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
 
     def latest(cube: np.ndarray) -> np.ndarray:
-        return first_held(_published_early(hours, cube, study.market.actual_load), lag(cube, 2))
+        return coalesce(_published_early(hours, cube, study.market.actual_load), lag(cube, 2))
 
     load = positive(panel.load(study.load_zones))
     week = rolling(lag(load, 2), 7)
-    month = daily(rolling(lag(load, 2), 28))
-    features = {"load_trend": daily(latest(load) / week) - 1, "load_shape": week / month - 1}
+    month = daily_mean(rolling(lag(load, 2), 28))
+    features = {"load_trend": daily_mean(latest(load) / week) - 1, "load_shape": week / month - 1}
     if study.load_forecast:
         forecast = positive(panel.forecast(study.load_zones, "gate"))
         features |= {
             "forecast_above_week": forecast / week - 1,
             "forecast_change": forecast / lag(forecast, 1) - 1,
             "forecast_stress": np.maximum(forecast / month - STRESS_RATIO, 0),
-            "forecast_error": daily(latest(load / forecast - 1)),
+            "forecast_error": daily_mean(latest(load / forecast - 1)),
         }
     return features
 
@@ -123,13 +123,13 @@ def _calendar_features(hours: Hours) -> dict[str, np.ndarray]:
     }
 
 
-def reads_whole_days_only(market: Market) -> bool:
-    """So it is in ISO-NE, since a study's `adaptive` results must not move between releases."""
-    return market.key == "isone"
+def reads_morning_hours(market: Market) -> bool:
+    """Whether the hours published on the morning of the gate are read. In ISO-NE the frozen model does without them."""
+    return market.key != "isone"
 
 
 def _published_early(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
-    if reads_whole_days_only(hours.market):
+    if not reads_morning_hours(hours.market):
         return np.full_like(cube, np.nan)
     return published_early(hours, cube, rule)
 

@@ -1,4 +1,4 @@
-"""Figures that SQL gives without the rows being read."""
+"""Totals and means that SQL gives without the rows being read."""
 
 from collections import defaultdict
 from datetime import date

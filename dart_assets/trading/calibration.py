@@ -11,28 +11,27 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.classifiers import SideModels, classifiers_from_frame, classifiers_to_frame
-from dart_assets.forecast.spikes.features import Features
+from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.forecast.spikes.rules import fit_classifiers, signal_buckets, signal_rules
 from dart_assets.forecast.spikes.windows import CALIBRATION_WINDOWS, check_spike_windows, check_windows, trades_spikes
+from dart_assets.forecast.spreads.registry import forecasters_of
+from dart_assets.impact.coefficients import Impact
 from dart_assets.impact.energy import energy_impact
-from dart_assets.impact.model import Impact
 from dart_assets.impact.zonal import zonal_impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
+from dart_assets.study.strategies import PREFERENCE, SIZED_BY_Q_STAR
 
-# They bid the paper's q*, which is continuous and needs impact coefficients.
-SIZED_BY_Q_STAR = ("optimal", "clipped", "restricted")
-# The strategy behind bids and the report's headline, unless the study names one: the first that it trades.
-PREFERENCE = ("adaptive", "clipped", "restricted", "optimal", "unit")
 # The classifiers' cost grows with the square of the locations, so beyond this many they are fitted only to be traded.
 _MOST_ZONES_TO_DESCRIBE = 20
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`tables` holds the model tables by name; `spike_classifiers` is absent for classifiers that are not linear.
+    """A study's calibrated model: its spike classifiers and rules, and its impact coefficients.
 
-    A study that trades no spike strategy may have no classifiers, and then their three tables have no rows.
+    `tables` holds the model tables by name. `spike_classifiers` is absent for classifiers that are not linear. A study
+    that trades no spike strategy may have no classifiers, and then their three tables have no rows.
     """
 
     study: Study
@@ -45,11 +44,11 @@ class Model:
 
     @cached_property
     def impact(self) -> Impact | None:
-        """By bucket."""
+        """The impact coefficients by bucket, or None if there is no k_E."""
         return Impact.by_bucket(self.tables["energy_impact"], self.tables["zonal_impact"], self.study.zones)
 
     def tradable(self, strategy: str) -> str:
-        """Without impact coefficients, the sized strategies fall back to unit size."""
+        """The strategy that is traded for this one. Without impact coefficients, those sized by q* become `unit`."""
         return "unit" if strategy in SIZED_BY_Q_STAR and self.impact is None else strategy
 
     @property
@@ -63,26 +62,26 @@ class Model:
         return next((name for name in PREFERENCE if name in self.strategies), self.strategies[0])
 
 
-def classifier_table(features: Features, dart: np.ndarray) -> pd.DataFrame:
+def classifier_table(features: SpikeFeatures, dart: np.ndarray) -> pd.DataFrame:
     """The rows of `spike_classifiers`."""
     return schemas.validate("spike_classifiers", classifiers_to_frame(features.study, _classifiers(features, dart)))
 
 
-def rule_table(features: Features, dart: np.ndarray, classifiers_frame: pd.DataFrame) -> pd.DataFrame:
+def rule_table(features: SpikeFeatures, dart: np.ndarray, classifiers_frame: pd.DataFrame) -> pd.DataFrame:
     """The rows of `signal_rules`."""
     classifiers = classifiers_from_frame(features.study, classifiers_frame)
     return schemas.validate("signal_rules", signal_rules(features, dart, classifiers))
 
 
 def bucket_table(
-    features: Features, dart: np.ndarray, classifiers_frame: pd.DataFrame, rules_frame: pd.DataFrame
+    features: SpikeFeatures, dart: np.ndarray, classifiers_frame: pd.DataFrame, rules_frame: pd.DataFrame
 ) -> pd.DataFrame:
     """The rows of `signal_buckets`."""
     classifiers = classifiers_from_frame(features.study, classifiers_frame)
     return schemas.validate("signal_buckets", signal_buckets(features, dart, classifiers, rules_frame))
 
 
-def calibrate(panel: Panel, features: Features, estimator: Any = None) -> Model:
+def calibrate(panel: Panel, features: SpikeFeatures, estimator: Any = None) -> Model:
     """Every model table at once, in memory, where the classifiers need not be linear."""
     study = features.study
     classifiers = _classifiers(features, panel.dart, estimator)
@@ -94,7 +93,7 @@ def calibrate(panel: Panel, features: Features, estimator: Any = None) -> Model:
     return Model(study, classifiers, {name: schemas.validate(name, table) for name, table in tables.items()})
 
 
-def _classifiers(features: Features, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
+def _classifiers(features: SpikeFeatures, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
     """Both sides' classifiers, or none.
 
     They are fitted where they trade, or the user has brought one. A study of `adaptive` alone has them too if its
@@ -116,4 +115,5 @@ def _classifiers(features: Features, dart: np.ndarray, estimator: Any = None) ->
 
 
 def _describes_spikes(study: Study) -> bool:
-    return study.traded == ("adaptive",) and len(study.zones) <= _MOST_ZONES_TO_DESCRIBE
+    is_compared = all(forecaster.is_compared_with_classifiers for forecaster in forecasters_of(study))
+    return is_compared and len(study.zones) <= _MOST_ZONES_TO_DESCRIBE

@@ -25,12 +25,10 @@ from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
 from dart_assets.study.own_market import OwnMarket
+from dart_assets.study.strategies import DEFAULT_STRATEGIES, SPIKE_STRATEGIES, STRATEGIES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES
 
-SPIKE_STRATEGIES = ("unit", "optimal", "clipped", "restricted")
-DEFAULT_STRATEGIES = (*SPIKE_STRATEGIES, "adaptive")
-STRATEGIES = (*DEFAULT_STRATEGIES, "ensemble")
 # A report sets these beside the strategies.
 _BENCHMARKS = ("always_inc", "always_dec", "operating_date")
 WINDOWS = ("train", "validation", "test")
@@ -202,7 +200,7 @@ class Study(BaseModel):
 
     @property
     def market(self) -> Market:
-        """With the study's hubs and nodes among the locations that are wanted."""
+        """The study's market, with its hubs and nodes among the locations that are wanted."""
         return _market(self.iso, self.own_market, self.zones, self.bid_rules)
 
     @property
@@ -213,12 +211,12 @@ class Study(BaseModel):
 
     @property
     def spread_strategies(self) -> tuple[str, ...]:
-        """Those that trade on a forecast of the spread. Each has a forecaster of its own name."""
+        """The strategies that trade on a forecast of the spread. Each has a forecaster of its own name."""
         return tuple(name for name in self.traded if name not in SPIKE_STRATEGIES)
 
     @property
     def load_zones(self) -> tuple[str, ...]:
-        """Whose load the features read."""
+        """The zones whose load the features read."""
         zonal = self.market.zonal_load if self.load_level is None else self.load_level == "zone"
         return self.zones if zonal else (SYSTEM,)
 
@@ -242,7 +240,10 @@ class Study(BaseModel):
 
     @property
     def last_calibration_day(self) -> date:
-        """The first test day's gate closes the day before it, so that day's outcomes cannot be learned from."""
+        """The last day that calibration may learn from.
+
+        The day before the first test day ends after that day's gate.
+        """
         if self.timing == "paper":
             return self.validation[1]
         return min(self.validation[1], self.test[0] - timedelta(2))
@@ -304,7 +305,7 @@ def _market(
 
 
 def _market_so_far(info: ValidationInfo) -> Market | None:
-    """None if the keys that settle it are themselves invalid."""
+    """The market of a study that is being validated, or None if the keys that decide it are themselves invalid."""
     return _market(info.data["iso"], info.data["own_market"]) if {"iso", "own_market"} <= info.data.keys() else None
 
 

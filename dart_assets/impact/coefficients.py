@@ -11,7 +11,13 @@ from dart_assets.clock import BUCKETS
 
 @dataclass(frozen=True, eq=False)
 class Impact:
-    """Coefficients in $/MWh per MW. The first axis is the hour, or the bucket; k_z has a second, the zone."""
+    """The coefficients of price impact, in $/MWh per MW.
+
+        fall of zone z's day-ahead price = k_E S + k_z q_z
+
+    q_z is the zone's position and S the sum over zones. k_E is `k_sell` if S > 0, and `k_buy` otherwise. The first axis
+    is the hour, or the bucket. `k_z` has a second, the zone.
+    """
 
     k_buy: np.ndarray
     k_sell: np.ndarray
@@ -19,7 +25,7 @@ class Impact:
 
     @classmethod
     def by_bucket(cls, energy: pd.DataFrame, zonal: pd.DataFrame, zones: Sequence[str]) -> "Impact | None":
-        """From the `energy_impact` and `zonal_impact` tables; None where there is no k_E."""
+        """Each bucket's coefficients, from the tables `energy_impact` and `zonal_impact`. None if there is no k_E."""
         k_e = energy.set_index(["season", "band"]).loc[list(BUCKETS), ["k_buy", "k_sell"]].to_numpy()
         if np.isnan(k_e).any():
             return None

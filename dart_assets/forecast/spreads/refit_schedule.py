@@ -15,12 +15,12 @@ def period_starts(days: np.ndarray, months: int) -> np.ndarray:
     return (month - month % months).astype("datetime64[M]").astype("datetime64[D]")
 
 
-def refit_positions(days: np.ndarray, has_outcomes: np.ndarray, months: int) -> np.ndarray:
-    """For each of a run of days, the position of the day on which its model was fitted, or -1 if there is none yet."""
-    settled = np.flatnonzero(has_outcomes)
-    early = settled[_EARLY_REFITS[len(settled) >= _EARLY_REFITS] - 1] + OUTCOME_LAG_DAYS
-    positions = np.arange(len(days))
+def refit_day_numbers(days: np.ndarray, has_outcomes: np.ndarray, months: int) -> np.ndarray:
+    """For each of a run of days, the number of the day on which its model was fitted, or -1 if there is none yet."""
+    with_outcomes = np.flatnonzero(has_outcomes)
+    early = with_outcomes[_EARLY_REFITS[len(with_outcomes) >= _EARLY_REFITS] - 1] + OUTCOME_LAG_DAYS
+    day_numbers = np.arange(len(days))
     if not len(early):
         return np.full(len(days), -1)
-    is_refit = np.isin(positions, early) | ((period_starts(days, months) == days) & (positions > early[0]))
-    return np.maximum.accumulate(np.where(is_refit, positions, -1))
+    is_refit = np.isin(day_numbers, early) | ((period_starts(days, months) == days) & (day_numbers > early[0]))
+    return np.maximum.accumulate(np.where(is_refit, day_numbers, -1))

@@ -1,4 +1,4 @@
-"""The sheet's Plotly figures."""
+"""The sheet's Plotly charts."""
 
 from typing import Any
 
@@ -8,25 +8,22 @@ import plotly.graph_objects as go
 
 from dart_assets.desk import words
 from dart_assets.markets import SIDES
-from dart_assets.presentation.charts import COLOURS, label
+from dart_assets.presentation.charts import AXIS, DAY_MILLISECONDS, FONT, LEGEND, label
+from dart_assets.presentation.palette import COLOURS, PALETTE
 
-_GAIN = "#0b6e4f"
-_LOSS = "#b3261e"
-_GREY = "#9aa5af"
 _MOST_LOCATIONS = 12
 _ROW_PIXELS = 16
-_DAY_MILLISECONDS = 86_400_000
-_DOLLARS = {"tickformat": "$,.0f", "hoverformat": "$,.0f", "gridcolor": "#e8ecef", "zerolinecolor": _GREY}
+_DOLLARS = AXIS | {"tickformat": "$,.0f", "hoverformat": "$,.0f"}
 
 
 def locations_shown(*grids: pd.DataFrame) -> list[str]:
-    """Those with the most MWh in any of these grids, in alphabetical order."""
+    """The locations with the most MWh in any of these grids, in alphabetical order."""
     mwh = pd.concat([grid.abs().sum(axis=1) for grid in grids]).groupby("zone").sum()
     return sorted(mwh.nlargest(_MOST_LOCATIONS).index)
 
 
 def volume(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
-    """INC and DEC have rows of their own, since a zone may bid both in one hour, at different prices."""
+    """A heat map of the MW bid. INC and DEC have rows of their own, since a zone may bid both in one hour."""
     grid = _rows(mw, shown)
     is_inc = grid.index.get_level_values("side") == "INC"
     colours = np.where(is_inc[:, None], grid, -grid)
@@ -36,7 +33,7 @@ def volume(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
 def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
     grid = _rows(mw, shown)
     labels = grid.map(lambda value: f"{'+' if value > 0 else ''}{words.quantity(value)}")
-    return _heatmap(grid, grid.to_numpy(), ("#7b4fa3", _GAIN), labels)
+    return _heatmap(grid, grid.to_numpy(), (PALETTE["cut"], PALETTE["gain"]), labels)
 
 
 def halves(grid: go.Figure) -> list[go.Figure]:
@@ -52,29 +49,28 @@ def halves(grid: go.Figure) -> list[go.Figure]:
 
 
 def past_days(pnl: pd.Series) -> go.Figure:
-    """A line, as bars would vanish once there are more days than pixels."""
+    """The bids' P&L on past days. It is a line, as bars would vanish once there are more days than pixels."""
     daily = pnl.asfreq("D").round()
     figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "date"}, hovermode="x")
     figure.add_scatter(
         x0=f"{daily.index[0]:%Y-%m-%d}",
-        dx=_DAY_MILLISECONDS,
+        dx=DAY_MILLISECONDS,
         y=daily.tolist(),
         mode="lines",
-        line={"width": 1, "color": "#33475b", "shape": "hvh"},
+        line={"width": 1, "color": PALETTE["slate"], "shape": "hvh"},
         name="",
     )
     figure.add_scatter(
-        x=[f"{daily.idxmin():%Y-%m-%d}"], y=[daily.min()], mode="markers", marker_color=_LOSS, name="worst"
+        x=[f"{daily.idxmin():%Y-%m-%d}"], y=[daily.min()], mode="markers", marker_color=PALETTE["loss"], name="worst"
     )
     return figure
 
 
 def recent(days: pd.DataFrame) -> go.Figure:
     labels = [f"{day:%d %b}{' (late)' if late else ''}" for day, late in days["late"].items()]
-    legend = {"orientation": "h", "y": 1, "yanchor": "bottom", "x": 0}
-    figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "category"}, hovermode="x unified", legend=legend)
-    figure.add_bar(x=labels, y=days["expected"].round(2).tolist(), name="expected", marker_color=_GREY)
-    figure.add_bar(x=labels, y=days["made"].round(2).tolist(), name="made", marker_color="#33475b")
+    figure = _figure(210, yaxis=_DOLLARS, xaxis={"type": "category"}, hovermode="x unified", legend=LEGEND)
+    figure.add_bar(x=labels, y=days["expected"].round(2).tolist(), name="expected", marker_color=COLOURS["expected"])
+    figure.add_bar(x=labels, y=days["made"].round(2).tolist(), name="made", marker_color=COLOURS["made"])
     return figure.update_layout(showlegend=True)
 
 
@@ -101,14 +97,14 @@ def _heatmap(grid: pd.DataFrame, colours: np.ndarray, ends: tuple[str, str], lab
         texttemplate="%{text}",
         textfont_size=9,
         hovertemplate="%{y}, hour %{x}: %{text} MW<extra></extra>",
-        colorscale=[[0, ends[0]], [0.5, "#f7f8f9"], [1, ends[1]]],
+        colorscale=[[0, ends[0]], [0.5, PALETTE["pale"]], [1, ends[1]]],
         zmin=-reach,
         zmax=reach,
         showscale=False,
         xgap=1,
         ygap=1,
     )
-    rule = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "color": _GREY}}
+    rule = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "line": {"width": 1, "color": PALETTE["grey"]}}
     between_locations = np.arange(len(SIDES), len(rows), len(SIDES)) - 0.5
     return figure.update_layout(shapes=[rule | {"y0": y, "y1": y} for y in between_locations])
 
@@ -117,7 +113,7 @@ def _figure(height: int, xaxis: dict[str, Any], yaxis: dict[str, Any], **layout:
     usual = {
         "template": "none",
         "height": height,
-        "font": {"family": "system-ui, sans-serif", "size": 11, "color": "#33475b"},
+        "font": FONT | {"size": 11},
         "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
         "showlegend": False,
         # A figure that can be dragged swallows the swipes that should scroll the page.

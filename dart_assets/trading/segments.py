@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.impact.model import Impact
+from dart_assets.impact.coefficients import Impact
 from dart_assets.markets.price_range import price_range
 from dart_assets.panel import Panel, zone_columns
 from dart_assets.trading.fees import SideFees
@@ -14,16 +14,19 @@ from dart_assets.trading.settlement import clear
 
 
 @dataclass(frozen=True, eq=False)
-class Book:
-    """One strategy's segments as hours x zones x segments, for the grid rows `rows`. Positive MW are INC."""
+class Segments:
+    """One strategy's bid segments as hours x zones x segments, for the grid rows `rows`. Positive MW are INC."""
 
     rows: np.ndarray
     mw: np.ndarray
     limit: np.ndarray
 
     @classmethod
-    def of(cls, bids: pd.DataFrame, panel: Panel, rows: np.ndarray | None = None) -> "Book":
-        """Without `rows`, which must be in order, the book holds the hours that have a bid."""
+    def of(cls, bids: pd.DataFrame, panel: Panel, rows: np.ndarray | None = None) -> "Segments":
+        """The segments of rows of `bids`.
+
+        Without `rows`, which must be in order, they cover the hours that have a bid.
+        """
         rows = rows_of(bids, panel) if rows is None else rows
         segment = bids["segment"].to_numpy(int) - 1
         place = *cells_of(bids, rows, panel), segment
@@ -32,8 +35,8 @@ class Book:
         limit[place] = bids["price_limit"]
         return cls(rows, mw, limit)
 
-    def __getitem__(self, part: slice) -> "Book":
-        return Book(self.rows[part], self.mw[part], self.limit[part])
+    def __getitem__(self, part: slice) -> "Segments":
+        return Segments(self.rows[part], self.mw[part], self.limit[part])
 
     def any_price(self, hours: Hours) -> np.ndarray:
         """The segments that are limited only by the ISO's floor or cap."""
@@ -41,6 +44,7 @@ class Book:
         return np.where(self.mw > 0, self.limit <= floor, self.limit >= cap)
 
     def cleared(self, panel: Panel, impact: Impact) -> np.ndarray:
+        """The net MW that clear, as hours x zones."""
         return clear(self.mw, self.limit, panel.day_ahead[self.rows], impact, self.any_price(panel.hours))
 
 
@@ -56,7 +60,7 @@ def rows_of(frame: pd.DataFrame, panel: Panel) -> np.ndarray:
 
 
 def cells_of(frame: pd.DataFrame, rows: np.ndarray, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's position among `rows`, and among the panel's zones."""
+    """For each row of a frame, its index among `rows` and among the panel's zones."""
     located = panel.hours.locate(frame["interval_start_utc"])
     zone = zone_columns(frame, panel.zones)
     # An index of -1 would silently settle a bid at another hour's or zone's price.
@@ -66,11 +70,11 @@ def cells_of(frame: pd.DataFrame, rows: np.ndarray, panel: Panel) -> tuple[np.nd
     return np.searchsorted(rows, located), zone
 
 
-def recorded_terms(bids: pd.DataFrame, book: Book, panel: Panel) -> tuple[Impact, SideFees]:
-    """The impact and fees that stand beside the rows of one book, for its hours."""
-    hour, zone = cells_of(bids, book.rows, panel)
-    k_buy, k_sell, inc_fee, dec_fee = np.zeros((4, len(book.rows)))
-    k_z = np.zeros(book.mw.shape[:2])
+def recorded_terms(bids: pd.DataFrame, segments: Segments, panel: Panel) -> tuple[Impact, SideFees]:
+    """The impact and the fees that are recorded beside the rows of `bids`, for the segments' hours."""
+    hour, zone = cells_of(bids, segments.rows, panel)
+    k_buy, k_sell, inc_fee, dec_fee = np.zeros((4, len(segments.rows)))
+    k_z = np.zeros(segments.mw.shape[:2])
     is_inc = (bids["side"] == "INC").to_numpy()
     fee = bids["fee_per_mwh"].to_numpy()
     k_buy[hour] = bids["k_buy"]

@@ -1,4 +1,4 @@
-"""Arithmetic on cubes of days x 24 x zones, in which NaN is a figure that is not held.
+"""Arithmetic on cubes, which are arrays of days x 24 hours x zones. NaN marks a value that is not known.
 
 Day D's slice of a feature may read day-ahead prices through D-1, and real-time prices and load through D-2 and the
 hours of D-1 that are published by the morning run. An axis of length one stands for all hours, or for all zones.
@@ -18,39 +18,43 @@ ZONES_IN_A_BLOCK = 100
 
 
 def zone_blocks(zones: int) -> list[slice]:
-    """Of nearly equal width."""
+    """Slices that divide the zones into blocks of nearly equal width."""
     borders = np.linspace(0, zones, math.ceil(zones / ZONES_IN_A_BLOCK) + 1).astype(int).tolist()
     return [slice(*ends) for ends in pairwise(borders)]
 
 
 def lag(cube: np.ndarray, days: int) -> np.ndarray:
+    """The cube shifted later by some days, so that day D holds the values of D - `days`."""
     lagged = np.full_like(cube, np.nan)
     lagged[days:] = cube[:-days]
     return lagged
 
 
 def rolling(cube: np.ndarray, days: int) -> np.ndarray:
-    """The mean over this day and those before it. It needs half of the days, or a week of them."""
+    """The mean over each day and those before it, `days` in all. It needs half of the days, or a week of them."""
     table = pd.DataFrame(cube.reshape(len(cube), -1))
     return table.rolling(days, min_periods=min(days // 2, 7)).mean().to_numpy().reshape(cube.shape)
 
 
-def mean_of_held(values: np.ndarray, axis: int) -> np.ndarray:
-    held = np.isfinite(values).sum(axis=axis, keepdims=True)
-    return np.nansum(values, axis=axis, keepdims=True) / np.where(held > 0, held, np.nan)
+def nanmean(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of the known values along an axis, which is kept. It is NaN, without a warning, where none is known."""
+    known = np.isfinite(values).sum(axis=axis, keepdims=True)
+    return np.nansum(values, axis=axis, keepdims=True) / np.where(known > 0, known, np.nan)
 
 
-def daily(cube: np.ndarray) -> np.ndarray:
-    return mean_of_held(cube, axis=1)
+def daily_mean(cube: np.ndarray) -> np.ndarray:
+    """The mean over each day's hours, as days x 1 x zones."""
+    return nanmean(cube, axis=1)
 
 
 def smooth(cube: np.ndarray) -> np.ndarray:
     """The mean of each hour and its neighbours in the same day."""
     padded = np.concatenate([cube[:, :1], cube, cube[:, -1:]], axis=1)
-    return mean_of_held(np.stack([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]]), axis=0)[0]
+    return nanmean(np.stack([padded[:, :-2], padded[:, 1:-1], padded[:, 2:]]), axis=0)[0]
 
 
-def first_held(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+def coalesce(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    """The preferred values, and the fallback's wherever those are NaN."""
     return np.where(np.isnan(preferred), fallback, preferred)
 
 

@@ -1,106 +1,26 @@
-"""A delivery day's bid file, and the record of the model and inputs behind it.
+"""The folder of a market's bid files and records, and the order in which they are changed.
 
 The record is the truth, and the bid file is written from it. Every change is ordered so that `DAY.json` and `DAY.csv`
 never hold different bids, wherever the process dies:
 
-1. the new record is written as `DAY.draft`;
-2. the bids that it replaces, if any, go to `replaced/DAY.N/`, all but the bid file itself, which is copied;
-3. the new bid file takes the old one's place, and from this moment the new bids count;
-4. the draft is renamed `DAY.json`.
+    1. the new record is written as `DAY.draft`;
+    2. the bids that it replaces, if any, go to `replaced/DAY.N/`, all but the bid file itself, which is copied;
+    3. the new bid file takes the old one's place, and from this moment the new bids count;
+    4. the draft is renamed `DAY.json`.
 """
 
-import json
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from dart_assets import schemas
 from dart_assets.errors import DartError
-from dart_assets.files import as_spreadsheet_text, decode_text, write_atomically
+from dart_assets.files import write_atomically
 from dart_assets.markets import Market
-
-PRODUCTS = {"INC": "virtual supply", "DEC": "virtual demand"}
-_RECORD_FORMAT = 1
-_RECORDED = ("strategy", "study_id", "simulated", "warnings", "basis")
-
-
-class DamagedRecordError(DartError):
-    """A day's record cannot be read."""
-
-
-@dataclass(frozen=True, eq=False)
-class Issue:
-    """`segments` holds the rows of `issued_bids`; `basis` the study, model and inputs, as plain values."""
-
-    market: Market
-    day: date
-    issued_at: datetime
-    strategy: str
-    study_id: str
-    simulated: bool
-    warnings: list[str]
-    segments: pd.DataFrame
-    basis: dict[str, Any]
-
-    @property
-    def late(self) -> bool:
-        return self.issued_at >= self.market.gate_for(self.day)
-
-    @property
-    def impact_origins(self) -> list[str]:
-        """Where the impact coefficients came from; empty if the bids were made without any."""
-        model = self.basis.get("model", {})
-        origins = {
-            coefficient: sorted({row["origin"] for row in model.get(table, ())})
-            for coefficient, table in (("k_E", "energy_impact"), ("k_z", "zonal_impact"))
-        }
-        if any("none" in own for own in origins.values()):
-            return []
-        return [f"{coefficient} {', '.join(own)}" for coefficient, own in origins.items() if own]
-
-    def table(self) -> pd.DataFrame:
-        """The bid file's rows."""
-        bids = self.segments.astype({"zone": str, "side": str}).sort_values(["interval_start_utc", "zone", "segment"])
-        times = bids["interval_start_utc"]
-        in_whole_mw = self.market.bid_rules.step_mw % 1 == 0 and (bids["mw"] % 1 == 0).all()
-        return pd.DataFrame(
-            {
-                "delivery_date": self.day.isoformat(),
-                "zone": bids["zone"],
-                "interval_start_local": [time.isoformat() for time in times.dt.tz_convert(self.market.timezone)],
-                "interval_start_utc": [time.isoformat() for time in times],
-                "side": bids["side"],
-                "product": bids["side"].map(PRODUCTS),
-                "segment": bids["segment"],
-                "mw": bids["mw"].astype(int if in_whole_mw else float),
-                "price_limit": bids["price_limit"].round(2),
-                "score": bids["score"].round(4),
-                "expected_pnl_usd": bids["expected_pnl_usd"].round(2),
-                "strategy": self.strategy,
-                "late": self.late,
-                "simulated": self.simulated,
-            }
-        )
-
-    def csv(self) -> bytes:
-        table = self.table()
-        return (
-            table.assign(zone=table["zone"].map(as_spreadsheet_text)).to_csv(index=False, lineterminator="\n").encode()
-        )
-
-    def is_in(self, bid_file: Path) -> bool:
-        """Whether that file holds just these bids. Line ends and encoding do not matter."""
-        return bid_file.is_file() and decode_text(bid_file.read_bytes()) == decode_text(self.csv())
-
-
-def plain_records(frame: pd.DataFrame) -> list[dict[str, Any]]:
-    return json.loads(frame.to_json(orient="records", date_format="iso", double_precision=15))
+from dart_assets.trading.bid_record import DamagedRecordError, read_record, record_bytes
+from dart_assets.trading.issue import Issue
 
 
 @dataclass(frozen=True)
@@ -140,7 +60,7 @@ class BidFolder:
     def read(self, day: date) -> Issue:
         if not (path := self._record_in_force(day)):
             raise DartError(f"No {self.market.name} bids were issued for {day}: there is no {self.record_path(day)}.")
-        return self._load(path, day)
+        return read_record(path, self.market, day)
 
     def replaced_folders(self, day: date) -> list[Path]:
         """The folders that keep the day's replaced bids, oldest first."""
@@ -152,7 +72,7 @@ class BidFolder:
         issues = []
         for folder in self.replaced_folders(day):
             with suppress(DamagedRecordError):
-                issues.append(self._load(folder / self.record_path(day).name, day))
+                issues.append(read_record(folder / self.record_path(day).name, self.market, day))
         return issues
 
     def days_with_replacements(self) -> list[date]:
@@ -180,10 +100,10 @@ class BidFolder:
         self._finish(day)
         if draft.exists():
             self._keep_copy(draft, "unfinished")
-        write_atomically(draft, _record(issue))
+        write_atomically(draft, record_bytes(issue))
         try:
             # From the record as it is read back, so that the file can always be written again to the letter.
-            content = self._load(draft, day).csv()
+            content = read_record(draft, self.market, day).csv()
             self._set_aside(day)
             write_atomically(self.csv_path(day), content)
         except OSError as error:
@@ -197,7 +117,7 @@ class BidFolder:
         """Put back the record of bids that were issued before. Any other in its place is kept."""
         if (path := self.record_path(issue.day)).exists():
             self._keep_copy(path, "stray")
-        write_atomically(path, _record(issue))
+        write_atomically(path, record_bytes(issue))
 
     def repair(self, day: date) -> list[str]:
         """Bring an issued day's files in line with its record. Returns what the user must be told."""
@@ -230,7 +150,10 @@ class BidFolder:
         return kept
 
     def _record_in_force(self, day: date) -> Path | None:
-        """A finished record counts even if its bid file was moved away. Halfway through a write, the file decides."""
+        """The file that holds the record of the day's bids, if there are any.
+
+        A finished record counts even if its bid file was moved away. Halfway through a write, the file decides.
+        """
         record = self.record_path(day)
         draft = self._draft_path(day)
         if record.exists():
@@ -238,12 +161,15 @@ class BidFolder:
         if draft.exists():
             for path in (draft, *(folder / record.name for folder in self.replaced_folders(day)[-1:])):
                 with suppress(DamagedRecordError):
-                    if self._load(path, day).is_in(self.csv_path(day)):
+                    if read_record(path, self.market, day).is_in(self.csv_path(day)):
                         return path
         return None
 
     def _set_aside(self, day: date) -> None:
-        """The record goes first, and with it the sheet and the upload files, so that none outlives its bids."""
+        """Move the day's files to `replaced`.
+
+        The record goes first, and with it the sheet and the upload files, so that none outlives its bids.
+        """
         record = self.record_path(day)
         csv = self.csv_path(day)
         others = sorted(set(self.path.glob(f"{day}[.-]*")) - {record, csv, self._draft_path(day)})
@@ -274,38 +200,6 @@ class BidFolder:
                 path.replace(self.path / path.name)
             draft.unlink()
             kept.rmdir()
-
-    def _load(self, path: Path, day: date) -> Issue:
-        try:
-            record = json.loads(path.read_bytes())
-            if record["format"] > _RECORD_FORMAT:
-                raise DartError(f"{path} was written by a later release. Upgrade dart-assets to read it.")
-            if (record["iso"], record["delivery_date"]) != (self.market.key, day.isoformat()):
-                raise ValueError(f"it is the record of {record['iso']} for {record['delivery_date']}")
-            segments = pd.DataFrame(record["segments"], columns=list(schemas.column_types("issued_bids")))
-            for name in ("interval_start_utc", "issued_at_utc"):
-                segments[name] = pd.to_datetime(segments[name], utc=True)
-            details = {name: record[name] for name in _RECORDED}
-            issued_at = datetime.fromisoformat(record["issued_at_utc"])
-            return Issue(self.market, day, issued_at, segments=schemas.conform("issued_bids", segments), **details)
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise DamagedRecordError(
-                f"{path} is damaged ({error!r}). Restore it from a backup, or move it away and run "
-                f"`dart-assets bids STUDY --day {day}`, which rebuilds it if the warehouse holds these bids."
-            ) from None
-
-
-def _record(issue: Issue) -> bytes:
-    record = {
-        "format": _RECORD_FORMAT,
-        "iso": issue.market.key,
-        "delivery_date": issue.day.isoformat(),
-        "issued_at_utc": issue.issued_at.isoformat(),
-        "late": issue.late,
-        **{name: getattr(issue, name) for name in _RECORDED},
-        "segments": plain_records(issue.segments),
-    }
-    return json.dumps(record).encode()
 
 
 def _days_named(folder: Path) -> list[date]:

@@ -6,7 +6,8 @@ import plotly.graph_objects as go
 
 from dart_assets.impact.energy import SHIFT_MW
 from dart_assets.impact.stacks import PRICE_TAKING, Stack
-from dart_assets.presentation.charts import COLOURS, chart, colours_of, label, titled
+from dart_assets.presentation.charts import chart, colours_of, label, titled
+from dart_assets.presentation.palette import COLOURS
 from dart_assets.research.forecast_quality import REFERENCES
 
 _DOTTED = {"color": COLOURS["total"], "dash": "dot", "width": 1.5}
@@ -73,7 +74,7 @@ def stack_around_clearing(stack: Stack) -> go.Figure:
 def scatter_with_line(
     x: np.ndarray, y: np.ndarray, line: tuple[float, float, str], x_title: str, y_title: str
 ) -> go.Figure:
-    """`line` is a slope, an intercept and a name."""
+    """A scatter plot with a straight line. `line` is a slope, an intercept and a name."""
     slope, intercept, name = line
     ends = np.array([x.min(), x.max()])
     traces = [
@@ -97,7 +98,7 @@ def calibration(groups: pd.DataFrame) -> go.Figure:
 
 
 def member_weights(weights: pd.DataFrame) -> go.Figure:
-    """`weights` is days x members; each row holds from its day until the next."""
+    """The members' weights over time. `weights` is days x members; each row holds from its day until the next."""
     days = weights.index.strftime("%Y-%m-%d").tolist()
     traces = [
         go.Scatter(

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dart_assets.forecast.spreads.notes import forecast_notes
+from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
+from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.impact.energy import SUPPLY_ONLY, why_no_stacks
 from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import Source
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.study import Study
-from dart_assets.trading.cautions import fee_warnings, price_change_warnings, volume_warnings
+from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import sets_limits
 from dart_assets.wording import counted
 
-Figures = Mapping[str, Mapping[str, Any]]
+Statistics = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
 _PUBLISHED_YEARS = (2015, 2019)
 _FINDINGS_NAMED = 3
@@ -30,8 +31,9 @@ _DEVELOPMENT_DAYS = tomllib.loads(Path(__file__).with_name("development_days.tom
 
 
 def summary_notes(
-    decisions: Decisions, tables: Mapping[str, pd.DataFrame], figures: Figures, settled_days: int
+    decisions: Decisions, tables: Mapping[str, pd.DataFrame], statistics: Statistics, settled_days: int
 ) -> list[str]:
+    """The summary's sentences, each given once."""
     study = decisions.model.study
     notes = []
     if decisions.panel.data.simulated:
@@ -42,7 +44,7 @@ def summary_notes(
     if not decisions.panel.data.simulated:
         notes += [*_development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
-    notes += _gap_notes(decisions, figures, settled_days)
+    notes += _gap_notes(decisions, statistics, settled_days)
     for name in study.spread_strategies:
         forecast = decisions.forecasts[name]
         # One that was read back from its table has neither record nor notes.
@@ -50,12 +52,12 @@ def summary_notes(
     if study.settles_on_stacks:
         count = tables["pnl"].loc[tables["pnl"]["recleared"], "interval_start_utc"].nunique()
         notes.append(f"{count:,} traded hours were settled on their bid stacks, the rest with linear impact.")
-    if fractional := [name for name, found in figures.items() if found["fractional"]]:
+    if fractional := [name for name, found in statistics.items() if found["fractional"]]:
         notes.append(
             f"Fractional: the results of {', '.join(fractional)} settle the paper's unrounded MW, which cannot be "
             "bid. Set whole_mw = true to settle their bids instead."
         )
-    notes += _limit_notes(decisions, figures, settled_days)
+    notes += _limit_notes(decisions, statistics, settled_days)
     notes += _volume_notes(decisions, tables["bids"])
     return list(dict.fromkeys(notes))
 
@@ -87,7 +89,8 @@ def _impact_notes(decisions: Decisions) -> Iterator[str]:
 
 def _why_no_impact(decisions: Decisions) -> str:
     study = decisions.model.study
-    opening = "No price impact" if "ensemble" in study.traded else "Unit size only"
+    is_sized = any(forecaster.sizes_without_impact for forecaster in forecasters_of(study))
+    opening = "No price impact" if is_sized else "Unit size only"
     stacks = "; ".join(sorted(set(why_no_stacks(decisions.panel, study))))
     remedy = 'Load stacks, set k_buy and k_sell, or set k_e_method = "load".'
     if study.k_e_method == "load":
@@ -138,17 +141,17 @@ def _screen_notes(decisions: Decisions) -> list[str]:
     return describe_findings(read, _FINDINGS_NAMED)
 
 
-def _gap_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
+def _gap_notes(decisions: Decisions, statistics: Statistics, settled_days: int) -> Iterator[str]:
     study = decisions.model.study
     hours = int(decisions.wanted.sum())
-    for count in sorted({found["hours_bid"] for found in figures.values()} - {hours}):
-        names = ", ".join(name for name, found in figures.items() if found["hours_bid"] == count)
+    for count in sorted({found["hours_bid"] for found in statistics.values()} - {hours}):
+        names = ", ".join(name for name, found in statistics.items() if found["hours_bid"] == count)
         yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
-    if any(found["hours_bid"] == 0 for found in figures.values()):
+    if any(found["hours_bid"] == 0 for found in statistics.values()):
         yield from _absent_inputs(decisions)
     if unpriced := (study.test_window[1] - study.test[0]).days + 1 - settled_days:
         yield f"Every figure leaves out {counted(unpriced, 'test day')} without prices."
-    if unsettled := max(found["unsettled_positions"] for found in figures.values()):
+    if unsettled := max(found["unsettled_positions"] for found in statistics.values()):
         yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
 
 
@@ -161,14 +164,14 @@ def _absent_inputs(decisions: Decisions) -> Iterator[str]:
         yield "No test hour has a load forecast from before its gate. Load those, or set load_forecast = false."
 
 
-def _limit_notes(decisions: Decisions, figures: Figures, settled_days: int) -> Iterator[str]:
+def _limit_notes(decisions: Decisions, statistics: Statistics, settled_days: int) -> Iterator[str]:
     study = decisions.model.study
     # To ask what the limits did can mean sizing every bid again, which a study without any is spared.
     if sets_limits(study) or study.allocation == "joint":
-        for name in figures:
+        for name in statistics:
             yield from decisions.limit_notes(name)
     if (limit := study.max_daily_loss_usd) is not None:
-        breaches = ", ".join(f"{name} {found['loss_limit_breaches']:,}" for name, found in figures.items())
+        breaches = ", ".join(f"{name} {found['loss_limit_breaches']:,}" for name, found in statistics.items())
         yield (
             f"max_daily_loss_usd is an estimate, and no guarantee. Of {settled_days:,} days, these many lost more "
             f"than ${limit:,.0f}: {breaches}."

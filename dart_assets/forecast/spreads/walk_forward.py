@@ -1,4 +1,4 @@
-"""Walk-forward refits: each day is forecast by the newest model fitted on outcomes from before its gate."""
+"""WalkForward-forward refits: each day is forecast by the newest model fitted on outcomes from before its gate."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
@@ -8,9 +8,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dart_assets.forecast.spreads.features import Inputs
-from dart_assets.forecast.spreads.history import OUTCOME_LAG_DAYS, refit_positions
-from dart_assets.forecast.spreads.parts import Parts
+from dart_assets.forecast.spreads.components import Decomposition
+from dart_assets.forecast.spreads.features import FeatureSet
+from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
 from dart_assets.parallel import map_tasks
 
 # Neighbouring hours and zones say much the same, so a sample loses little, and a fit costs the same for any study.
@@ -36,6 +36,8 @@ class Sample:
 
 
 class Fitted(Protocol):
+    """A model that one refit has produced."""
+
     def predict(self, matrix: np.ndarray) -> np.ndarray:
         """Rows x outputs, in units of the scale. The first output is the spread."""
 
@@ -51,14 +53,14 @@ class _Refit:
 
 
 @dataclass(frozen=True, eq=False)
-class Walk:
-    """One model through time. Refits fall on fixed days, and are made only for the days that are asked for.
+class WalkForward:
+    """One model, refitted as time goes on. Refits fall on fixed days, and are made only for the days asked for.
 
-    Days are given as sorted positions on the cubes' first axis. Results are in $/MWh, and NaN where there is none.
+    Days are given as sorted indices on the cubes' first axis. Results are in $/MWh, and NaN where there is none.
     """
 
-    parts: Parts
-    inputs: Inputs
+    decomposition: Decomposition
+    inputs: FeatureSet
     fit: Callable[[Sample], Fitted]
     months: int
     outputs: int = 1
@@ -66,16 +68,17 @@ class Walk:
     _refits: dict[int, _Refit] = field(default_factory=dict)
 
     def predict(self, days: np.ndarray) -> np.ndarray:
-        """Outputs x days x 24 x zones."""
+        """The forecasts, as outputs x days x 24 x zones."""
         self._refit_for(days)
-        values = np.full((self.outputs, len(days), *self.inputs.part.dart.shape[1:]), np.nan)
+        values = np.full((self.outputs, len(days), *self.inputs.component.dart.shape[1:]), np.nan)
         for model, matrix, (day, hour, zone), scale in self._batches(days):
             values[:, day, hour, zone] = model.predict(matrix).T * scale
         return values
 
     def reasons(self, days: np.ndarray) -> dict[str, np.ndarray]:
+        """Named cubes that add up to the forecast of the spread."""
         self._refit_for(days)
-        shape = len(days), *self.inputs.part.dart.shape[1:]
+        shape = len(days), *self.inputs.component.dart.shape[1:]
         terms: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
         for model, matrix, place, scale in self._batches(days):
             for words, term in model.reasons(matrix).items():
@@ -85,48 +88,52 @@ class Walk:
     def record(self, days: np.ndarray) -> list[dict[str, Any]]:
         """When the models behind these days were fitted, and on how much."""
         return [
-            self._refits[position].record for position in np.unique(self._serving[days]) if position in self._refits
+            self._refits[day_number].record
+            for day_number in np.unique(self._serving[days])
+            if day_number in self._refits
         ]
 
     @cached_property
     def _serving(self) -> np.ndarray:
-        return refit_positions(self.parts.days, self.parts.has_outcomes, self.months)
+        """For each day, the number of the day on which its model was fitted, or -1."""
+        return refit_day_numbers(self.decomposition.days, self.decomposition.has_outcomes, self.months)
 
     def _batches(self, days: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
-        """A model, its features, where among `days` they belong, and their scale."""
-        part = self.inputs.part
+        """Batches of cells, each with its model, its features, its place among `days` and its scale."""
+        component = self.inputs.component
         serving = self._serving[days]
-        for position in np.unique(serving[serving >= 0]).tolist():
-            found = np.nonzero(part.known[days] & (serving == position)[:, None, None])
+        for day_number in np.unique(serving[serving >= 0]).tolist():
+            found = np.nonzero(component.can_forecast[days] & (serving == day_number)[:, None, None])
             for start in range(0, len(found[0]), _ROWS_AT_ONCE):
                 day, hour, zone = place = tuple(axis[start : start + _ROWS_AT_ONCE] for axis in found)
-                cells = np.ravel_multi_index((days[day], hour, zone), part.dart.shape)
-                refit = self._refits[position]
-                yield refit.model, _filled(self.inputs.matrix(cells), refit.usual), place, part.scale.take(cells)
+                cells = np.ravel_multi_index((days[day], hour, zone), component.dart.shape)
+                refit = self._refits[day_number]
+                yield refit.model, _filled(self.inputs.matrix(cells), refit.usual), place, component.scale.take(cells)
 
     def _refit_for(self, days: np.ndarray) -> None:
-        positions = sorted(set(self._serving[days].tolist()) - {-1, *self._refits})
-        if positions:
-            part = self.inputs.part
-            # Each cell keeps its lot however far the data runs, so a corrected hour does not redraw the sample.
-            lots = np.random.default_rng(0).random(part.dart.shape, np.float32)
-            price_change = part.by_blocks(lambda block: block.day_ahead - block.last_day_ahead)
-            samples = (self._sample(lots, price_change, position) for position in positions)
+        day_numbers = sorted(set(self._serving[days].tolist()) - {-1, *self._refits})
+        if day_numbers:
+            component = self.inputs.component
+            # One fixed random number for each zone and hour, so that adding data does not change which are sampled.
+            sampling_keys = np.random.default_rng(0).random(component.dart.shape, np.float32)
+            price_change = component.by_blocks(lambda block: block.day_ahead - block.last_day_ahead)
+            samples = (self._sample(sampling_keys, price_change, day_number) for day_number in day_numbers)
             refits = map_tasks(partial(_refit, self.fit), samples)
-            self._refits.update(zip(positions, refits, strict=True))
+            self._refits.update(zip(day_numbers, refits, strict=True))
 
-    def _sample(self, lots: np.ndarray, price_change: np.ndarray, position: int) -> Sample:
-        part = self.inputs.part
-        end = position - OUTCOME_LAG_DAYS + 1
-        settled = part.settled[:end]
-        cells = np.flatnonzero(settled & (lots[:end] < self.max_rows / settled.sum()))
+    def _sample(self, sampling_keys: np.ndarray, price_change: np.ndarray, day_number: int) -> Sample:
+        """A random sample of the cells whose outcomes were known at the gate of the refit's day."""
+        component = self.inputs.component
+        end = day_number - OUTCOME_LAG_DAYS + 1
+        can_train = component.can_train[:end]
+        cells = np.flatnonzero(can_train & (sampling_keys[:end] < self.max_rows / can_train.sum()))
         matrix = self.inputs.matrix(cells)
-        scale = part.scale.take(cells)
+        scale = component.scale.take(cells)
         usual = np.array([_median(column) for column in matrix.T])
-        outcomes = part.dart.take(cells) / scale, price_change.take(cells) / scale
-        days = int(self.parts.has_outcomes[:end].sum())
+        outcomes = component.dart.take(cells) / scale, price_change.take(cells) / scale
+        days = int(self.decomposition.has_outcomes[:end].sum())
         names = tuple(self.inputs.cubes), self.inputs.drivers
-        return Sample(*names, _filled(matrix, usual), usual, *outcomes, days, self.parts.days[position])
+        return Sample(*names, _filled(matrix, usual), usual, *outcomes, days, self.decomposition.days[day_number])
 
 
 def _refit(fit: Callable[[Sample], Fitted], sample: Sample) -> _Refit:
@@ -135,9 +142,9 @@ def _refit(fit: Callable[[Sample], Fitted], sample: Sample) -> _Refit:
 
 
 def _median(values: np.ndarray) -> float:
-    held = values[np.isfinite(values)]
+    known = values[np.isfinite(values)]
     # A few thousand values place it well enough.
-    return float(np.median(held[:: len(held) // 5000 + 1])) if len(held) else 0.0
+    return float(np.median(known[:: len(known) // 5000 + 1])) if len(known) else 0.0
 
 
 def _filled(matrix: np.ndarray, usual: np.ndarray) -> np.ndarray:

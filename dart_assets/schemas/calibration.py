@@ -7,7 +7,7 @@ import pandera.pandas as pa
 
 from dart_assets.clock import BANDS, SEASONS
 from dart_assets.schemas.base import (
-    Table,
+    TableModel,
     Text,
     Time,
     ZoneHourly,
@@ -57,7 +57,7 @@ class SignalRules(ZoneSide):
         return ~frame["eligible"] | ((frame["payoff"] > 0) == (frame["side"] == "INC"))
 
 
-class Bucketed(Table):
+class Bucketed(TableModel):
     _key: ClassVar[tuple[str, ...]] = ("season", "band")
     season: Text = column("winter, summer or shoulder", isin=SEASONS)
     band: Text = column("peak or off_peak", isin=BANDS)

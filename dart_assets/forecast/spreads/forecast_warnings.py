@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from dart_assets.forecast.spreads import adaptive
 from dart_assets.forecast.spreads.drivers import driver_at_gates, often_misses_the_morning
 from dart_assets.forecast.spreads.forecast import SpreadForecast
-from dart_assets.forecast.spreads.history import MIN_HISTORY_DAYS, refit_positions
-from dart_assets.forecast.spreads.parts import Parts
+from dart_assets.forecast.spreads.refit_schedule import MIN_HISTORY_DAYS
+from dart_assets.forecast.spreads.registry import forecasters_of, get_forecaster
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.wording import some_of
+from dart_assets.wording import on_days, some_of
 
 _ZONES_NAMED = 5
 
@@ -18,10 +17,10 @@ def forecast_notes(panel: Panel, study: Study, name: str, forecast: SpreadForeca
     if not len(forecast.rows):
         return ()
     notes = [*_short_history(panel, study, name, forecast), *_zones_left_out(panel, name, forecast)]
-    if name != "adaptive":
+    if get_forecaster(name).reads_drivers:
         notes += [note for driver in study.drivers for note in _of_driver(panel, name, driver, forecast.rows)]
-    elif study.drivers and study.spread_strategies == ("adaptive",):
-        notes.append("adaptive does not read drivers. To use them, trade ensemble or a forecaster of your own.")
+    elif study.drivers and not any(forecaster.reads_drivers for forecaster in forecasters_of(study)):
+        notes.append(f"{name} does not read drivers. To use them, trade ensemble or a forecaster of your own.")
     return tuple(notes)
 
 
@@ -29,19 +28,13 @@ def _short_history(panel: Panel, study: Study, name: str, forecast: SpreadForeca
     if np.isfinite(forecast.spread[0]).any():
         return []
     days = panel.hours.day[forecast.rows]
-    if name == "adaptive":
-        # The record spares us building the inputs again. Its first refit is the first day on which there was a model.
-        refits = forecast.record.get("refits")
-        first_day = np.datetime64(refits[0]["refit_day"]) if refits else adaptive.first_day_with_history(panel, study)
-        is_idle = days < first_day
-    else:
-        parts = Parts.of(panel)
-        is_idle = refit_positions(parts.days, parts.has_outcomes, months=1)[panel.hours.day_number[forecast.rows]] < 0
+    is_idle = get_forecaster(name).lacks_history(panel, study, forecast)
     if not is_idle.any():
         return []
     return [
-        f"{name} does not bid {_span(days[is_idle])}, for too little history: it needs {MIN_HISTORY_DAYS} days with "
-        "prices and inputs to learn from, and the first week or two of the training window only feed those inputs."
+        f"{name} does not bid {on_days(days[is_idle].tolist())}, for too little history: it needs {MIN_HISTORY_DAYS} "
+        "days with prices and inputs to learn from, and the first week or two of the training window only feed those "
+        "inputs."
     ]
 
 
@@ -51,15 +44,15 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
     if not left_out.any():
         return []
     zones = [panel.zones[column] for column in np.flatnonzero(left_out.any(axis=0))]
-    days = panel.hours.day[forecast.rows][left_out.any(axis=1)]
-    return [f"{name} leaves out {some_of(zones, _ZONES_NAMED)} {_span(days)}, for want of recent prices."]
+    days = panel.hours.day[forecast.rows][left_out.any(axis=1)].tolist()
+    return [f"{name} leaves out {some_of(zones, _ZONES_NAMED)} {on_days(days)}, for want of recent prices."]
 
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:
     notes = []
     market = panel.hours.market
     if (is_absent := np.isnan(driver_at_gates(panel, driver)[rows])).any():
-        days = _span(panel.hours.day[rows][is_absent])
+        days = on_days(panel.hours.day[rows][is_absent].tolist())
         notes.append(f"The driver {driver} has no recent value at the gate {days}; {name} takes its usual value there.")
     if often_misses_the_morning(panel, driver):
         notes.append(
@@ -67,12 +60,3 @@ def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[s
             f"gate at {market.gate:%H:%M}. A backtest uses those values; bids do so only if they are made after them."
         )
     return notes
-
-
-def _span(days: np.ndarray) -> str:
-    """Days in words, to follow a verb."""
-    days = np.unique(days)
-    if len(days) == 1:
-        return f"on {days[0]}"
-    is_unbroken = (days[-1] - days[0]).astype(int) + 1 == len(days)
-    return f"from {days[0]} to {days[-1]}" if is_unbroken else f"on {len(days):,} days between {days[0]} and {days[-1]}"

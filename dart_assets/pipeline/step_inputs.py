@@ -19,8 +19,11 @@ from dart_assets.wording import describe_days
 
 
 @dataclass
-class Inputs:
-    """The caller holds the writer's lock, so nothing changes between reading and writing."""
+class StepInputs:
+    """What one step may read from the warehouse, for one ISO.
+
+    The caller holds the writer's lock, so nothing changes between reading and writing.
+    """
 
     warehouse: Warehouse
     iso: str
@@ -39,13 +42,14 @@ class Inputs:
         return study
 
     def panel(self, first: date, last: date, with_stacks: bool = False) -> Panel:
+        """The market data of these days, and of the earlier ones that their features read."""
         market = self.study.market
         hours = Panel.hours_covering(self.study.market, first, last)
         data = lazy_market_data(self.warehouse, market, days_between(hours.first_day, last))
         if with_stacks:
             with self.warehouse.reading() as connection:
-                held = stack_hours(connection, market)
-            data = replace(data, stack_hours=held, read_stacks=partial(read_stacks, self.warehouse, market))
+                stored = stack_hours(connection, market)
+            data = replace(data, stack_hours=stored, read_stacks=partial(read_stacks, self.warehouse, market))
         return Panel(replace(data, simulated=self.ledger.simulated), hours, self.study.zones)
 
     def history(self, last: date, with_stacks: bool = False) -> Panel:
@@ -53,6 +57,7 @@ class Inputs:
         return self.panel(self.study.train[0], last, with_stacks)
 
     def daily(self, table: str, days: Sequence[date]) -> pd.DataFrame:
+        """A daily table's rows for these days, all of which must have been built."""
         built = self.ledger.days(table, self.iso)
         if lacking := [day for day in days if day not in built]:
             raise self._not_built(f"{table} for {describe_days(lacking)}")
@@ -61,6 +66,7 @@ class Inputs:
             return read_rows(connection, table, self.iso, days)
 
     def whole(self, table: str) -> pd.DataFrame:
+        """The rows of a table that has one partition per ISO, which must have been built."""
         if (state := self.ledger.whole(table, self.iso)) is None:
             raise self._not_built(table)
         self.stale |= state.stale

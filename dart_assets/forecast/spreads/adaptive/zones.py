@@ -5,25 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from dart_assets.forecast.spreads.adaptive import adaptive_forecast
-from dart_assets.forecast.spreads.adaptive_features import build_parts
+from dart_assets.forecast.spreads.adaptive.features import build_components
+from dart_assets.forecast.spreads.adaptive.ridges import adaptive_forecast
 from dart_assets.forecast.spreads.forecast import BY_ZONE, SpreadForecast
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
 
 def complete_zones(panel: Panel, study: Study, rows: np.ndarray) -> tuple[str, ...]:
-    """Those that, taken alone, have every input in any of these grid rows."""
+    """The zones that, taken alone, have every input in any of these grid rows."""
 
     def has_inputs(zone: str) -> bool:
-        (part,) = build_parts(*_narrowed(panel, study, (zone,)))
-        return bool(np.isfinite(part.features[rows]).all(axis=(1, 2)).any())
+        (component,) = build_components(*_narrowed(panel, study, (zone,)))
+        return bool(np.isfinite(component.features[rows]).all(axis=(1, 2)).any())
 
     return tuple(filter(has_inputs, study.zones))
 
 
 def without_incomplete_zones(panel: Panel, study: Study, forecast: SpreadForecast) -> SpreadForecast:
-    """If the forecast has no hour at all, that of a model which is fitted on the complete zones alone."""
+    """The forecast or, if it has no hour at all, that of a model which is fitted on the complete zones alone."""
     if np.isfinite(forecast.spread).any():
         return forecast
     zones = complete_zones(panel, study, forecast.rows)

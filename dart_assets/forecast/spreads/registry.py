@@ -1,0 +1,25 @@
+"""The forecasters by name."""
+
+from typing import Any
+
+from dart_assets.forecast.spreads.adaptive import ADAPTIVE
+from dart_assets.forecast.spreads.ensemble import ENSEMBLE
+from dart_assets.forecast.spreads.forecaster import Forecaster
+from dart_assets.forecast.spreads.own import own_forecaster
+from dart_assets.study import Study
+
+BUILT_IN_FORECASTERS = {forecaster.name: forecaster for forecaster in (ADAPTIVE, ENSEMBLE)}
+
+
+def get_forecaster(name: str, regressor: Any = None) -> Forecaster:
+    """A built-in forecaster, or else the user's own. Only to forecast does the latter need its `regressor`."""
+    return BUILT_IN_FORECASTERS.get(name) or own_forecaster(name, regressor)
+
+
+def forecaster_behind(study: Study, strategy: str) -> Forecaster | None:
+    """The forecaster of one of the study's strategies. The paper's strategies have none."""
+    return get_forecaster(strategy) if strategy in study.spread_strategies else None
+
+
+def forecasters_of(study: Study) -> list[Forecaster]:
+    return [get_forecaster(name) for name in study.spread_strategies]
