@@ -126,16 +126,16 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
         series = "name" if table == "drivers" else "zone"
         zone = frame[series].cat.codes.to_numpy()
         stored = _is_first(frame, ("interval_start_utc", series))
-    rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "held": stored})
+    rows = pd.DataFrame({"day": operating_dates(market, frame["interval_start_utc"]), "zone": zone, "known": stored})
     rows["preliminary"] = (frame["status"] == "preliminary").to_numpy() if "status" in frame else False
     days = rows.groupby("day").agg(
         preliminary=("preliminary", "max"),
-        row_count=("held", "size"),
+        row_count=("known", "size"),
         zones=("zone", "nunique"),
-        stored=("held", "sum"),
+        known=("known", "sum"),
     )
     days.index = pd.Index([day.date() for day in days.index], object)
-    days["coverage"] = days.pop("held") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
+    days["coverage"] = days.pop("known") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
     # A driver may have one value a day, or fewer.
     return days.assign(coverage=1.0) if table == "drivers" else days
 

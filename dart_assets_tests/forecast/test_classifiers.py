@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 from dart_assets.clock import BUCKETS
 from dart_assets.forecast.spikes import classifiers, rules
-from dart_assets.forecast.spikes.features import Features, feature_names
+from dart_assets.forecast.spikes.features import SpikeFeatures, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
 from dart_assets.research.backtest import prepare, run_backtest
 from dart_assets.study import load_study
@@ -93,7 +93,9 @@ def test_a_newer_forecast_for_a_node_outside_the_study_hides_no_hour():
 def test_features_survive_their_table():
     _, features = prepared(load_level="system")
     frame = features.to_frame(np.ones(len(features.hours), bool))
-    np.testing.assert_array_equal(Features.from_frame(features.study, features.hours, frame).matrix, features.matrix)
+    np.testing.assert_array_equal(
+        SpikeFeatures.from_frame(features.study, features.hours, frame).matrix, features.matrix
+    )
 
 
 @pytest.mark.parametrize("spike_share", [0.3, 0.01])

@@ -9,7 +9,7 @@ import pytest
 
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning_bids import decide
-from dart_assets.pipeline.morning_inputs import Inputs
+from dart_assets.pipeline.morning_inputs import MorningInputs
 from dart_assets.research.backtest import run_backtest
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
@@ -35,7 +35,7 @@ def forecast_of_the_day(strategy):
 
 def bid_file_of_the_day(strategy, warehouse):
     study, tables = cases.long_case(**SETTINGS, strategies=[strategy])
-    inputs = Inputs(cases.MarketData.from_tables(NYISO, tables, simulated=True))
+    inputs = MorningInputs(cases.MarketData.from_tables(NYISO, tables, simulated=True))
     morning = NYISO.at(DAY - timedelta(1), NYISO.morning_run)
     issue, _ = decide(warehouse, study, DAY, inputs, lambda: morning, allow_gaps=False, skip=None)
     return issue.csv()

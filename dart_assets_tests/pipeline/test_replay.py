@@ -72,7 +72,7 @@ def test_gridstatus_saves_a_morning_on_which_our_routes_are_broken(tmp_path, mir
     saved = morning("saved")
     assert len(saved.segments) > 0 and not saved.late
     pd.testing.assert_frame_equal(saved.segments, usual.segments)
-    told = " ".join([*saved.warnings, *saved.basis["notes"]])
+    told = " ".join([*saved.warnings, *saved.provenance["notes"]])
     assert "gridstatus served NYISO real_time_prices" in told and "Download failed" not in told
 
 

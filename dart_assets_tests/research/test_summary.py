@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dart_assets.cli.research import figure, print_summary
+from dart_assets.cli.research import number_or_dash, print_summary
 from dart_assets.research import exposure, spread_quality
 from dart_assets.research.backtest import run_backtest
 from dart_assets_tests.support import cases
@@ -83,7 +83,7 @@ def test_a_fractional_strategy_is_shown_beside_what_its_bids_make(capsys):
     )
     print_summary(result.study, result.summary())
     row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("optimal (fractional)"))
-    assert row.split()[-1] == figure(as_bid["pnl"])
+    assert row.split()[-1] == number_or_dash(as_bid["pnl"])
 
 
 def test_the_break_even_fee_is_what_the_same_trades_make_per_mwh_without_fees():

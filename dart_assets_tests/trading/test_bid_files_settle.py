@@ -136,7 +136,7 @@ def check_day(issued, decisions, limits):
     # The rows do not say which scenario a segment stood for, unless each zone and hour has just one, for all three.
     is_joint = study.allocation == "joint" and issued["strategy"].iloc[0] == "adaptive"
     if is_joint or (book.any_price(panel.hours)[book.mw != 0].all() and book.mw.shape[2] == 1):
-        _, loss = ValueAtRisk.of(panel, study).gauge(book, *recorded_terms(issued, book, panel))
+        _, loss = ValueAtRisk.of(panel, study).measures(book, *recorded_terms(issued, book, panel))
         assert loss(book.mw) <= limits.get("max_daily_loss_usd", float("inf")) + 1e-5
 
 

@@ -45,7 +45,9 @@ class Location:
     def loss(self, *segments):
         bids = self.bids(*segments)
         book = Segments.of(bids, self.panel)
-        return ValueAtRisk.of(self.panel, self.study).gauge(book, *recorded_terms(bids, book, self.panel))[1](book.mw)
+        return ValueAtRisk.of(self.panel, self.study).measures(book, *recorded_terms(bids, book, self.panel))[1](
+            book.mw
+        )
 
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
@@ -137,7 +139,7 @@ def test_a_dec_under_the_ceiling_is_not_counted_on_as_a_hedge():
         place = Location("nyiso", **settings)
         bids = place.bids(("INC", 5, -1000), ("DEC", 5, 25)).assign(zone=place.study.zones[:2], segment=1)
         book = Segments.of(bids, place.panel)
-        return ValueAtRisk.of(place.panel, place.study).gauge(book, *recorded_terms(bids, book, place.panel))[1](
+        return ValueAtRisk.of(place.panel, place.study).measures(book, *recorded_terms(bids, book, place.panel))[1](
             book.mw
         )
 

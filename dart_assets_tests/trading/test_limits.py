@@ -214,7 +214,7 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key, allo
     decisions = markets.with_prices(decisions, new_node)
     assert set(bids_of(decisions, "adaptive")["zone"]) == {"HB_WEST"}
     assert decisions.limit_notes("adaptive") == [
-        "adaptive did not bid PLANT_RN on 3 days between 2024-03-09 and 2024-03-11: "
+        "adaptive did not bid PLANT_RN from 2024-03-09 to 2024-03-11: "
         f"too few past prices are held to estimate what {key} allows."
     ]
 
@@ -222,9 +222,7 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key, allo
 def test_a_limit_too_small_for_any_bid_is_named():
     for key, allowed in {"max_total_mw": 0.5, "max_stress_loss_usd": 500, "max_daily_loss_usd": 0.01}.items():
         notes = decide("ercot", allocation="joint", **{key: allowed}).limit_notes("adaptive")
-        assert notes == [
-            f"adaptive had no room for even one bid on 3 days between 2024-03-09 and 2024-03-11, under {key}."
-        ]
+        assert notes == [f"adaptive had no room for even one bid from 2024-03-09 to 2024-03-11, under {key}."]
     decisions = decide("ercot", max_total_mw=0.5)
     assert not decide("ercot").tables(["unit"])["bids"].empty
     assert decisions.tables(["unit"])["bids"].empty
