@@ -19,12 +19,15 @@ endif
 ui: .venv/.installed
 	$(BIN)/dart-assets ui $(if $(DEMO),--demo)
 
-# Three workers, since some tests wait for Dagster's daemon; one thread each, since more only fight over the cores.
+# One thread for each worker, since more only fight over the cores. The tests' many processes share compiled bytecode.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
+
+# Three workers, since some tests wait for Dagster's daemon.
 test: .venv/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
+	$(PYTEST) -q -n 3 --dist worksteal
 
 test-fast: .venv/.installed-dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+	$(PYTEST) -q -n 2 --dist worksteal -m "not slow"
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

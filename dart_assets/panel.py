@@ -16,7 +16,10 @@ from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 def zone_columns(frame: pd.DataFrame, zones: Sequence[str]) -> np.ndarray:
     """The index in `zones` of each row's zone, or -1."""
-    return frame["zone"].astype("category").cat.set_categories(zones).cat.codes.to_numpy()
+    names = pd.Categorical(frame["zone"], copy=False)
+    index_of = {zone: index for index, zone in enumerate(zones)}
+    # A missing name has the code -1, and so takes the last entry.
+    return np.array([*(index_of.get(name, -1) for name in names.categories), -1], np.int32)[names.codes]
 
 
 def to_grid(frame: pd.DataFrame, values: np.ndarray | pd.Series, hours: Hours, zones: Sequence[str]) -> np.ndarray:

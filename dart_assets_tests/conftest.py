@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import socket
@@ -44,6 +45,11 @@ def pytest_collection_modifyitems(items):
     for number, item in enumerate(waiting):
         others.insert(number * share, item)
     items[:] = others
+
+
+def pytest_collection_finish():
+    """All that has been imported by now lasts to the end, so the garbage collector need not look at it again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -70,15 +70,16 @@ def _download(
         wanted = loading.stack_days_wanted(store, warehouse.study_for(iso), days)
     fetcher = Fetcher(warehouse.market(iso), store.raw, warehouse.now(), config.refresh, config.source or None)
     loading.download(store, fetcher, {table: wanted}, warehouse.caller.progress)
-    for note in (*fetcher.notes, *describe_findings(fetcher.left_out)):
+    notes = fetcher.notes
+    for note in (*notes, *describe_findings(fetcher.left_out)):
         warn(note)
     if failure := loading.download_failure(fetcher):
         is_needed = table != "bid_stacks" or (warehouse.study_for(iso).settles_on_stacks and not warehouse.keep_study)
         if is_needed:
             raise failure
         # Stacks are optional, and each value of k_E says where it came from.
-        fetcher.notes.insert(0, f"Some bid stacks could not be had, and the study goes on without them. {failure}")
-        warn(fetcher.notes[0])
-    not_had = " ".join(["none could be had." if failure else "the operator has none.", *fetcher.notes[:1]])
+        notes.insert(0, f"Some bid stacks could not be had, and the study goes on without them. {failure}")
+        warn(notes[0])
+    not_had = " ".join(["none could be had." if failure else "the operator has none.", *notes[:1]])
     asked = {day: not_had if fetcher.is_posted(table, day) else "not yet published" for day in wanted}
     return dict.fromkeys(days, "no stack wanted: the study does not read this day's") | asked

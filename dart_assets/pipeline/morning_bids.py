@@ -54,7 +54,7 @@ def decide(
     wanted = panel.hours.within(day, day)
     model, model_warnings = _model(warehouse, panel, features)
     strategy = model.bid_strategy
-    forecaster = forecaster_behind(study, strategy)
+    forecaster = forecaster_behind(strategy)
     forecasts = _forecasts(panel, study, np.flatnonzero(wanted), strategy) if forecaster else {}
     if forecaster and forecaster.gap_handling and allow_gaps:
         forecasts[strategy] = forecaster.gap_handling.without_incomplete_zones(panel, study, forecasts[strategy])
@@ -131,7 +131,7 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
     if bid and allow_gaps:
         return [message]
     advice = []
-    forecaster = forecaster_behind(study, strategy)
+    forecaster = forecaster_behind(strategy)
     if absent and (obstacle := download_obstacle(study.market)):
         advice.append(obstacle)
     if bid:

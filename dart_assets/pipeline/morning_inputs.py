@@ -98,7 +98,7 @@ def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> l
     hours = panel.hours
     eve = day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
-    forecaster = forecaster_behind(study, strategy)
+    forecaster = forecaster_behind(strategy)
     recent = whole_days | hours.within(eve, eve) if forecaster else whole_days
     outcomes = recent if forecaster and forecaster.reads_morning_hours(market) else whole_days
     run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]

@@ -24,7 +24,6 @@ from dart_assets.panel import Panel
 from dart_assets.pipeline.morning_checks import record_backtested_sources
 from dart_assets.pipeline.step_inputs import StepInputs
 from dart_assets.pipeline.studies import days_of, naming_days_to_backfill
-from dart_assets.report.page import render_report
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, summarise_market
@@ -139,6 +138,9 @@ def pnl_attribution(inputs: StepInputs) -> pd.DataFrame:
 
 def report(inputs: StepInputs) -> None:
     """Write the page, and beside it the summary that `run` prints."""
+    # Imported late, so that the other steps do not wait for Plotly.
+    from dart_assets.report.page import render_report
+
     study = inputs.study
     path = inputs.warehouse.report(inputs.iso)
     days = days_between(*inputs.study.test_window)

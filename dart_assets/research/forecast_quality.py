@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import jensenshannon
-from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
 
 from dart_assets.forecast.spikes.rules import area_under_roc
 from dart_assets.forecast.spikes.windows import SIGN, is_spike
@@ -35,6 +34,8 @@ def confusion(backtest: Backtest) -> pd.DataFrame:
 
 
 def _classifier_scores(actual: np.ndarray, predicted: np.ndarray, score: np.ndarray) -> dict[str, float]:
+    from sklearn.metrics import confusion_matrix, precision_recall_fscore_support
+
     if not len(actual):
         return dict.fromkeys(_COUNTS, 0)
     actual = actual.astype(np.int8)

@@ -74,14 +74,6 @@ def price_column(description: str, **checks: Any) -> Any:
     return column(f"{description}, $/MWh", ge=-100_000, le=100_000, **checks)
 
 
-def status_column() -> Any:
-    return column(
-        "final; derived (an average of shorter intervals, or open to resettlement); preliminary; "
-        "partial (a mean of five-minute load, where the hourly load is preliminary)",
-        isin=STATUSES,
-    )
-
-
 class TableModel(pa.DataFrameModel):
     _key: ClassVar[tuple[str, ...]] = ()
 
@@ -103,10 +95,10 @@ class Hourly(TableModel):
 
 class ZoneHourly(Hourly):
     _key: ClassVar[tuple[str, ...]] = ("interval_start_utc", "zone")
-    zone: Text = column("zone or hub; SYSTEM is the whole ISO")
+    zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")
 
 
 class ZoneSide(TableModel):
     _key: ClassVar[tuple[str, ...]] = ("zone", "side")
-    zone: Text = column("zone or hub")
-    side: Text = column("INC or DEC", isin=SIDES)
+    zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")
+    side: Text = column("INC (virtual supply) or DEC (virtual demand)", isin=SIDES)

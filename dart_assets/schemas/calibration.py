@@ -64,7 +64,7 @@ class Bucketed(TableModel):
 
 
 class SignalBuckets(Bucketed, ZoneSide):
-    """One row is the validation record of a zone, side, season and band."""
+    """One row is how the signals of a zone, side, season and band did in validation."""
 
     _key = ("zone", "side", "season", "band")
     trades: int = column("hours that signalled", ge=0)
@@ -92,7 +92,7 @@ class ZonalImpact(Bucketed):
     """One row is k_z for a zone, season and band."""
 
     _key = ("zone", "season", "band")
-    zone: Text = column("zone or hub")
+    zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")
     k_z: float = column("used in sizing and settlement, $/MWh per MW", gt=0)
     origin: Text = column("where k_z came from")
     floored: bool = column("whether the regression's slope was raised to the floor to give k_z")

@@ -15,7 +15,6 @@ from dart_assets.schemas.base import (
     energy_disagrees,
     number_column,
     price_column,
-    status_column,
 )
 
 
@@ -35,14 +34,17 @@ class RealTimePrices(ZoneHourly):
     """One row is a zone's time-weighted real-time price for an hour."""
 
     lmp: float = price_column("locational marginal price")
-    status: Text = status_column()
+    status: Text = column("final; preliminary; or derived, which is a mean of shorter intervals", isin=STATUSES)
 
 
 class ActualLoad(ZoneHourly):
     """One row is a zone's mean load over an hour."""
 
     load_mw: float = column("load", ge=-1e5, le=1e6)
-    status: Text = status_column()
+    status: Text = column(
+        "final; derived (open to revision); preliminary; or partial, which is a mean of five-minute readings",
+        isin=STATUSES,
+    )
 
 
 class LoadForecasts(ZoneHourly):

@@ -34,6 +34,11 @@ def _column_types(table: str) -> tuple[tuple[str, str], ...]:
 
 
 def empty(table: str) -> pd.DataFrame:
+    return _empty(table).copy()
+
+
+@cache
+def _empty(table: str) -> pd.DataFrame:
     return pd.DataFrame({name: pd.Series(dtype=dtype) for name, dtype in column_types(table).items()})
 
 
@@ -43,9 +48,11 @@ def conform(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     for name, dtype in column_types(table).items():
         if name not in frame:
             raise SchemaError(f"{table} lacks the column {name}.")
-        if dtype == UTC_TIME and len(frame) and not isinstance(frame[name].dtype, pd.DatetimeTZDtype):
+        values = frame[name]
+        if dtype == UTC_TIME and len(frame) and not isinstance(values.dtype, pd.DatetimeTZDtype):
             raise SchemaError(f"{table}.{name} holds naive timestamps: they need a time zone.")
-        columns[name] = frame[name].astype(dtype, copy=False)
+        # Even where there is nothing to convert, astype takes long over times and categories.
+        columns[name] = values if str(values.dtype) == dtype else values.astype(dtype)
     return pd.DataFrame(columns, copy=False)
 
 

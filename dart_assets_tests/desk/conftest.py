@@ -5,6 +5,7 @@ import pytest
 from dart_assets.markets import NYISO
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
+from dart_assets_tests.conftest import built_once
 from dart_assets_tests.desk import books
 from dart_assets_tests.desk.issues import SmallDesk
 from dart_assets_tests.support import cases
@@ -12,10 +13,11 @@ from dart_assets_tests.support import cases
 
 @pytest.fixture(scope="session")
 def _simulated_history(tmp_path_factory):
-    warehouse = Warehouse(tmp_path_factory.mktemp("history"))
-    tables = {name: rows for name, rows in cases.simulated().items() if name != "bid_stacks"}
-    store_market_rows(warehouse, NYISO, tables, simulated=True)
-    return warehouse.root
+    def build(folder):
+        tables = {name: rows for name, rows in cases.simulated().items() if name != "bid_stacks"}
+        store_market_rows(Warehouse(folder), NYISO, tables, simulated=True)
+
+    return built_once(tmp_path_factory, "history", build)
 
 
 @pytest.fixture

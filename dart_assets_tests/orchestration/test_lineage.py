@@ -1,6 +1,7 @@
 """An edge means that the step reads that table, and each table that it reads is an edge."""
 
 import re
+from contextlib import contextmanager
 from datetime import date
 
 import pytest
@@ -30,12 +31,6 @@ class Listener:
         self.connection = connection
         self.read = read
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self.connection.close()
-
     def execute(self, query, *values):
         # The ledger asks where the prices end, which is bookkeeping and no step's input.
         if "max(interval_start_utc)" not in query:
@@ -55,13 +50,14 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
     store_awards(warehouse, NYISO, BidFolder(warehouse.bids, NYISO).read(SPRING).segments.iloc[:1], [SPRING])
 
     read = set()
-    connect = store.connect
+    attached = store.attached_read_only
 
-    def listened(path, read_only, **options):
-        connection = connect(path, read_only, **options)
-        return Listener(connection, read) if read_only else connection
+    @contextmanager
+    def listened(*arguments):
+        with attached(*arguments) as connection:
+            yield Listener(connection, read)
 
-    monkeypatch.setattr(store, "connect", listened)
+    monkeypatch.setattr(store, "attached_read_only", listened)
     desk = WarehouseResource.of(warehouse, Caller(study=study))
     graph = build_graph(desk).resolve_asset_graph()
     found = {}

@@ -100,7 +100,9 @@ def test_nothing_after_the_gate_moves_a_bid(iso, day):
 @pytest.mark.parametrize(("iso", "day"), [("nyiso", REFIT_DAY), ("nyiso", AUTUMN), ("ercot", REFIT_DAY + timedelta(1))])
 def test_nothing_after_the_gate_moves_bids_that_are_chosen_together(iso, day):
     limits = {"max_zone_mw": 20, "max_daily_loss_usd": 1000, "max_credit_usd": 50_000, "max_stress_loss_usd": 60_000}
-    study, tables = cases.long_case(iso, strategies=["adaptive"], allocation="joint", **limits)
+    study, tables = cases.long_case(
+        iso, strategies=["adaptive"], allocation="joint", test=[day - timedelta(10), day], **limits
+    )
     bids, _ = bids_of(study, tables, day)
     assert len(bids) > 10
     cases.assert_same("bids", bids, bids_of(study, overwritten(tables, study.market, day), day)[0], tolerance=0)

@@ -226,7 +226,7 @@ def test_a_limit_too_small_for_any_bid_is_named():
     decisions = decide("ercot", max_total_mw=0.5)
     assert not decide("ercot").tables(["unit"])["bids"].empty
     assert decisions.tables(["unit"])["bids"].empty
-    assert "no room for even one bid on 3 days" in decisions.limit_notes("unit")[0]
+    assert "no room for even one bid from 2024-03-09 to 2024-03-11" in decisions.limit_notes("unit")[0]
 
 
 def test_no_hours_give_empty_tables():

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-from sklearn.preprocessing import StandardScaler
 
 from dart_assets import schemas
 from dart_assets.errors import StudyError
@@ -44,6 +43,8 @@ class SideModels:
 
 def fit_side(features: SpikeFeatures, dart: np.ndarray, side: str, gamma: float, estimator: Any = None) -> SideModels:
     """Fit on the training window, with the study's classifier or a copy of `estimator` for each zone."""
+    from sklearn.preprocessing import StandardScaler
+
     study = features.study
     rows = window_rows(features, "train")
     matrix = features.matrix[rows]

@@ -3,8 +3,6 @@
 import warnings
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LogisticRegression
 
 from dart_assets.errors import StudyError
 
@@ -14,6 +12,9 @@ _TOLERANCE = 1e-8
 
 def fit_logistic(inputs: np.ndarray, labels: np.ndarray, place: str) -> np.ndarray:
     """The coefficients of a logistic regression with C = 1 and balanced classes. The intercept comes last."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+
     model = LogisticRegression(class_weight="balanced", solver="newton-cholesky", tol=_TOLERANCE)
     with warnings.catch_warnings():
         # Where Newton's method stalls, scikit-learn says so and goes on with L-BFGS. Only the outcome matters here.

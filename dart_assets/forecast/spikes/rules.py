@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import roc_auc_score
 
 from dart_assets import schemas
 from dart_assets.clock import BUCKETS
@@ -88,6 +87,8 @@ def signal_rules(features: SpikeFeatures, dart: np.ndarray, models: Sequence[Sid
 
 def area_under_roc(scores: np.ndarray, labels: np.ndarray) -> float:
     """The chance that a spike outscores an ordinary hour. It is undefined unless both occur."""
+    from sklearn.metrics import roc_auc_score
+
     # scikit-learn checks small integers twice as fast as booleans.
     return float(roc_auc_score(labels.astype(np.int8), scores)) if 0 < labels.sum() < len(labels) else np.nan
 

@@ -12,7 +12,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LinearRegression
 
 from dart_assets.forecast.spreads.components import Component
 from dart_assets.forecast.spreads.daily_arrays import lag
@@ -139,6 +138,8 @@ def fit_weights(products: np.ndarray, hits: np.ndarray) -> np.ndarray:
     `products` holds each day's sums of forecast x forecast, and `hits` those of forecast x outcome. A day's hours and
     zones err together, so the noise is measured from whole days.
     """
+    from sklearn.linear_model import LinearRegression
+
     size = products.sum()
     errors = (hits - products @ _PRIOR).sum(axis=1)
     if size <= 0 or not errors.any():

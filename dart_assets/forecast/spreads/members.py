@@ -77,7 +77,6 @@ def _fit_linear(sample: Sample) -> _Linear:
 
 
 def _fit_trees(sample: Sample) -> BlackBox:
-    # Imported only here, as this part of scikit-learn is slow to load, and most studies grow no trees.
     from sklearn.ensemble import HistGradientBoostingRegressor
 
     leaf = max(_MIN_LEAF_ROWS, int(_LEAF_SHARE * len(sample.matrix)))

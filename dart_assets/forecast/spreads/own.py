@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spreads.features import OUTCOME_CAP, FeatureSet
@@ -92,6 +91,8 @@ def _fit(name: str, regressor: Any, sample: Sample) -> BlackBox:
 
 def _seeded_copy(regressor: Any) -> Any:
     """An unfitted copy in which every unset `random_state` is fixed, so that the morning repeats the backtest."""
+    from sklearn.base import clone
+
     model = clone(regressor, safe=False)
     settings = model.get_params() if hasattr(model, "get_params") else {}
     unset = [key for key, value in settings.items() if key.split("__")[-1] == "random_state" and value is None]

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import Ridge
 
 # Shrinkage: the prior that there is no edge weighs as much as this many days of data.
 PRIOR_DAYS = 1000.0
@@ -50,6 +49,8 @@ def fit_ridge(inputs: np.ndarray, spread: np.ndarray, change: np.ndarray, days: 
 
     The last axis of `inputs` is the feature, and the outcomes have the other axes.
     """
+    from sklearn.linear_model import Ridge
+
     count = inputs.shape[-1]
     # Every seventh hour is enough to place the tails, and visits all hours of the day.
     low, high = np.quantile(inputs[::7].reshape(-1, count), [_FEATURE_TAIL, 1 - _FEATURE_TAIL], axis=0)

@@ -14,6 +14,7 @@ from dart_assets_tests.support.mirror.server import days_held, parse_day
 
 BID_DELAY_MONTHS = 4
 LOOSE_FILE_DAYS = 10
+_FILES_WRITTEN = {}
 
 
 def _posted(report, day):
@@ -33,9 +34,15 @@ class NyisoSite:
     def of(cls, tables, reports=("damlbmp_zone", "rtlbmp_zone", "palIntegrated", "isolf"), now=None):
         held = days_held(NYISO, tables["day_ahead_prices"])
 
-        @cache
+        # Many tests serve the same tables. The entry keeps them alive, so their identities are not used again.
+        _, written = _FILES_WRITTEN.setdefault(tuple(map(id, tables.values())), (dict(tables), {}))
+
         def daily(report, day):
-            return files.NYISO_REPORTS[report](tables, day) if report in reports and day in held else None
+            if report not in reports or day not in held:
+                return None
+            if (report, day) not in written:
+                written[report, day] = files.NYISO_REPORTS[report](tables, day)
+            return written[report, day]
 
         return cls(daily, tables, now)
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.extmath import randomized_svd
 
 from dart_assets.forecast.spreads.components import price_level
 from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, nanmean, smooth, zone_blocks
@@ -50,6 +49,8 @@ class Covariance:
     @classmethod
     def fit(cls, spreads: np.ndarray) -> "Covariance":
         """Estimate it from days x 24 x zones. A zone is taken to move with the others where its spread is missing."""
+        from sklearn.utils.extmath import randomized_svd
+
         missing = np.isnan(spreads)
         spreads = np.nan_to_num(coalesce(spreads, nanmean(spreads, axis=2)), copy=False)
         losses = [np.stack([value_at_risk(sign * spreads[:, hour].T) for hour in range(24)]) for sign in (1, -1)]
