@@ -34,8 +34,12 @@ class Cost(NamedTuple):
 def measure(command: Sequence[object], repeats: int = 1) -> Cost:
     """The fastest of some runs."""
     costs = []
+    # An installed package has its bytecode, so the first run may write that of a checkout.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
     for _ in range(repeats):
-        done = subprocess.run([sys.executable, "-c", _GO_BETWEEN, *map(str, command)], capture_output=True, text=True)
+        done = subprocess.run(
+            [sys.executable, "-c", _GO_BETWEEN, *map(str, command)], capture_output=True, text=True, env=environment
+        )
         if done.returncode:
             raise SystemExit(done.stderr)
         seconds, peak, cpu_seconds = json.loads(done.stdout)

@@ -23,10 +23,12 @@ with workplace() as (folder, _):
         else cases.write_tables(folder, cases.simulated("nyiso", date(2017, 1, 1), date(2024, 6, 30)))
     )
     print("Data:", tables if sys.argv[1:] else "simulated")
-    plain = measure([sys.executable, HERE / "plain_script.py", tables, STUDY], repeats=3)
-    four = measure(
-        dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=unit,optimal,clipped,restricted"), 3
-    )
+    script = [sys.executable, HERE / "plain_script.py", tables, STUDY]
+    papers = dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=unit,optimal,clipped,restricted")
+    # They take turns, so that a change in the machine's load falls on both.
+    turns = [(measure(script), measure(papers)) for _ in range(5)]
+    plain = min(script_cost for script_cost, _ in turns)
+    four = min(backtest_cost for _, backtest_cost in turns)
     five = measure(dart_assets("backtest", STUDY, "--data", tables), repeats=3)
     ensemble = measure(dart_assets("backtest", STUDY, "--data", tables, "--set", "strategies=ensemble"))
     grid = measure(dart_assets("sensitivity", STUDY, "--data", tables), repeats=2)

@@ -18,6 +18,7 @@ STATUSES = ("partial", "preliminary", "derived", "final")
 SIGNALS = ("DEC", "none", "INC")
 # Day-ahead zones share one energy price; rounding each component to the cent leaves less than this.
 ENERGY_TOLERANCE = 0.05
+_USUAL_DISTINCT_TIMES = 10_000
 _LARGEST = 10**15
 _MICROSECONDS_PER_HOUR = 3_600_000_000
 
@@ -36,7 +37,11 @@ def _codes(values: pd.Series) -> tuple[np.ndarray, int]:
     """A number from zero for each distinct value, a missing one included, and how many numbers there can be."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values.cat.codes.to_numpy(np.int64) + 1, len(values.cat.categories) + 1
-    codes, distinct = pd.factorize(values)
+    if isinstance(values.dtype, pd.DatetimeTZDtype):
+        # Times repeat in every zone. A hash table that is sized for all the rows takes twice as long.
+        codes, distinct = pd.factorize(values.array.asi8, size_hint=_USUAL_DISTINCT_TIMES)
+    else:
+        codes, distinct = pd.factorize(values)
     return codes + 1, len(distinct) + 1
 
 
