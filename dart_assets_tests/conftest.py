@@ -120,7 +120,7 @@ def study_file(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def table_folder(tmp_path_factory):
-    return cases.write_tables(tmp_path_factory.mktemp("tables"), cases.simulated())
+    return built_once(tmp_path_factory, "tables", lambda folder: cases.write_tables(folder, cases.simulated()))
 
 
 def built_once(tmp_path_factory, name, build):

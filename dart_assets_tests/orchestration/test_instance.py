@@ -120,3 +120,10 @@ def test_our_event_log_writes_the_rows_that_dagsters_own_does(warehouse, tmp_pat
 def test_the_warehouse_is_a_resource_that_the_launchpad_can_configure(warehouse):
     resource = build_definitions(WarehouseResource.of(warehouse)).resources["warehouse"]
     assert isinstance(resource, dg.ConfigurableResource) and resource.folder == str(warehouse.root)
+
+
+def test_loading_the_definitions_waits_for_neither_scikit_learn_nor_plotly(warehouse, monkeypatch):
+    monkeypatch.setenv("DART_WAREHOUSE", str(warehouse.root))
+    script = "import sys, dart_assets.definitions; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "dagster" in loaded and not {"sklearn", "dart_assets.presentation.charts"} & loaded

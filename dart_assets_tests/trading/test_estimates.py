@@ -44,10 +44,10 @@ class Location:
 
     def loss(self, *segments):
         bids = self.bids(*segments)
-        book = Segments.of(bids, self.panel)
-        return ValueAtRisk.of(self.panel, self.study).measures(book, *recorded_terms(bids, book, self.panel))[1](
-            book.mw
-        )
+        segments = Segments.of(bids, self.panel)
+        return ValueAtRisk.of(self.panel, self.study).measures(segments, *recorded_terms(bids, segments, self.panel))[
+            1
+        ](segments.mw)
 
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
@@ -113,7 +113,7 @@ def test_a_run_of_winning_days_is_not_taken_for_safety():
     assert value_at_risk(np.array([[10.0, 30] * 50])).tolist() == [10]
 
 
-def test_a_turbulent_week_raises_the_estimate_but_only_once_it_is_known():
+def test_a_volatile_week_raises_the_estimate_but_only_once_it_is_known():
     def loss(first, last):
         def edit(prices):
             day = prices[TIME].dt.tz_convert("America/New_York")
@@ -138,10 +138,10 @@ def test_a_dec_under_the_ceiling_is_not_counted_on_as_a_hedge():
     def loss(**settings):
         place = Location("nyiso", **settings)
         bids = place.bids(("INC", 5, -1000), ("DEC", 5, 25)).assign(zone=place.study.zones[:2], segment=1)
-        book = Segments.of(bids, place.panel)
-        return ValueAtRisk.of(place.panel, place.study).measures(book, *recorded_terms(bids, book, place.panel))[1](
-            book.mw
-        )
+        segments = Segments.of(bids, place.panel)
+        return ValueAtRisk.of(place.panel, place.study).measures(
+            segments, *recorded_terms(bids, segments, place.panel)
+        )[1](segments.mw)
 
     assert loss() < loss(max_dec_price=25) == pytest.approx(Location("nyiso").loss(("INC", 5, -1000)))
 

@@ -30,10 +30,10 @@ def segments_of(mw_by_row):
 
 
 def test_the_shock_hits_the_side_and_hours_with_most_mwh_and_no_hedge_counts():
-    book = segments_of({0: [5, 0], 1: [1, -4], 2: [0, -4], 3: [2, 2]})
-    assert worst_shock(book, Stress(usd_per_mwh=100, hours=2)) == Shock(800, "DEC", 1, 8)
-    assert worst_shock(book, Stress(usd_per_mwh=100, hours=1)) == Shock(500, "INC", 0, 5)
-    assert worst_shock(book, Stress(usd_per_mwh=100, hours=25)) == Shock(1000, "INC", 0, 10)
+    segments = segments_of({0: [5, 0], 1: [1, -4], 2: [0, -4], 3: [2, 2]})
+    assert worst_shock(segments, Stress(usd_per_mwh=100, hours=2)) == Shock(800, "DEC", 1, 8)
+    assert worst_shock(segments, Stress(usd_per_mwh=100, hours=1)) == Shock(500, "INC", 0, 5)
+    assert worst_shock(segments, Stress(usd_per_mwh=100, hours=25)) == Shock(1000, "INC", 0, 10)
 
 
 def test_hours_without_bids_part_the_hours_of_a_shock():
@@ -85,8 +85,8 @@ def test_the_loss_estimate_allows_for_incs_that_fail_at_their_least_price():
 
     def estimate(bids, study):
         bids = with_terms(bids, panel, study, None)
-        book = Segments.of(bids, panel)
-        return ValueAtRisk.of(panel, study).estimate(book, *recorded_terms(bids, book, panel))
+        segments = Segments.of(bids, panel)
+        return ValueAtRisk.of(panel, study).estimate(segments, *recorded_terms(bids, segments, panel))
 
     without_floor = study.model_copy(update={"min_inc_price": None})
     assert estimate(pair, study) >= estimate(pair[1:], study) > 0

@@ -271,3 +271,12 @@ def test_a_file_that_is_no_warehouse_is_refused_and_left_alone(warehouse, cli):
     warehouse.database.write_bytes(b"not a database" * 999)
     assert "dart.duckdb" in cli("status", status=1).err
     assert warehouse.database.read_bytes() == b"not a database" * 999
+
+
+def test_a_reading_lets_go_of_the_file_even_if_it_fails_and_sees_later_writes(warehouse):
+    for last_day in (date(2024, 1, 2), date(2024, 1, 3)):
+        store_market_rows(warehouse, NYISO, cases.until(cases.simulated(), NYISO, last_day))
+        with pytest.raises(duckdb.CatalogException), warehouse.reading() as connection:
+            assert connection.execute("SELECT max(operating_date) FROM actual_load").fetchall() == [(last_day,)]
+            connection.execute("SELECT * FROM no_such_table")
+        duckdb.connect(warehouse.database).close()
