@@ -105,8 +105,8 @@ def test_reference_statistics(real_data):
 
 @pytest.mark.parametrize("iso", ["nyiso", "isone", "ercot"])
 def test_operator_files_give_the_rows_of_the_tables(real_data, iso):
-    (parsed, intake) = read(real_data, iso, "files")
-    (tables, _) = read(real_data, iso, "tables")
+    parsed, intake = read(real_data, iso, "files")
+    tables, _ = read(real_data, iso, "tables")
     assert not intake.skipped
     shared = tables.keys() & parsed.keys()
     assert "day_ahead_prices" in shared

@@ -52,8 +52,8 @@ def correlation_map(correlations: pd.DataFrame) -> go.Figure:
 
 def stack_around_clearing(stack: Stack) -> go.Figure:
     """Both curves near the clearing point, each with the straight line that k_E takes it for."""
-    (cleared, price) = stack.clearing
-    (rise, fall) = stack.one_sided_moves(SHIFT_MW)
+    cleared, price = stack.clearing
+    rise, fall = stack.one_sided_moves(SHIFT_MW)
     low = cleared - 1.5 * SHIFT_MW
     high = cleared + 1.5 * SHIFT_MW
     traces = []

@@ -184,8 +184,8 @@ def _realised_blocks(diagnostics: Diagnostics) -> list[Block]:
 def _load_scatter(diagnostics: Diagnostics) -> Block:
     """The regression of one zone and bucket: Long Island's summer peak, as in the paper, where that is held."""
     backtest = diagnostics.backtest
-    panel = diagnostics.backtest.panel
-    study = diagnostics.backtest.study
+    panel = backtest.panel
+    study = backtest.study
     fits = backtest.tables["zonal_impact"].dropna(subset="slope_per_1000_mw")
     for column, preferred in (("zone", ANCHOR_ZONE), ("season", "summer"), ("band", "peak")):
         held = set(fits[column])

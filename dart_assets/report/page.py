@@ -55,7 +55,7 @@ def report_figures(diagnostics: Diagnostics) -> dict[str, go.Figure]:
 
 def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummary] = ()) -> str:
     backtest = diagnostics.backtest
-    study = diagnostics.backtest.study
+    study = backtest.study
     sections = _sections(diagnostics)
     if other_markets:
         own = summarise_market(study, backtest.panel, backtest.tables["pnl_attribution"])

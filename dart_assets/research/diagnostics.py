@@ -44,8 +44,8 @@ class Diagnostics:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         backtest = self.backtest
-        panel = self.backtest.panel
-        study = self.backtest.study
+        panel = backtest.panel
+        study = backtest.study
         bootstrap = Bootstrap(len(self.daily))
         timing = forecast_quality.spike_timing(backtest)
         correlations = ["load_loss_correlation", "load_congestion_correlation"]
@@ -103,8 +103,8 @@ class Diagnostics:
     def _realised_impact(self, strategy: str) -> pd.DataFrame:
         """Hour by hour, the energy price's move by the stack and by the linear model. Unit size has none."""
         backtest = self.backtest
-        panel = self.backtest.panel
-        pnl = self.backtest.pnl_of(strategy)
+        panel = backtest.panel
+        pnl = backtest.pnl_of(strategy)
         mw = np.nan_to_num(to_grid(pnl, pnl["mw"], panel.hours, panel.zones))
         by_bucket = backtest.model.impact
         moves_price = strategy != "unit" and by_bucket is not None
@@ -132,7 +132,7 @@ class Diagnostics:
     def example_stacks(self) -> list[tuple[pd.Timestamp, Stack]]:
         """The dearest hour of up to three buckets: from those behind k_E, or else from any that are held."""
         panel = self.backtest.panel
-        hours = self.backtest.panel.hours
+        hours = panel.hours
         stored = np.isin(hours.start, instants(panel.data.stack_hours))
         trained = stored & calibration_hours(hours, self.backtest.study)
         rows = dearest_hours(hours, panel.energy_price, trained if trained.any() else stored)

@@ -61,7 +61,7 @@ def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame
     records = []
     for one, other in permutations(series, 2):
         ahead = series[one] - series[other]
-        (pnl_margin, sharpe_margin) = margins[one, other]
+        pnl_margin, sharpe_margin = margins[one, other]
         sharpe = float(metrics.sharpe(series[one]) - metrics.sharpe(series[other]))
         records.append(
             {

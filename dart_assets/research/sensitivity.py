@@ -44,8 +44,8 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     for gamma_neg, gamma_pos in product(GAMMA_GRID["DEC"], GAMMA_GRID["INC"]):
         cell: dict[str, Any] = {"gamma_pos": gamma_pos, "gamma_neg": gamma_neg} | dict.fromkeys(windows)
         if ("INC", gamma_pos) in fitted and ("DEC", gamma_neg) in fitted:
-            (inc, inc_tables) = fitted["INC", gamma_pos]
-            (dec, dec_tables) = fitted["DEC", gamma_neg]
+            inc, inc_tables = fitted["INC", gamma_pos]
+            dec, dec_tables = fitted["DEC", gamma_neg]
             tables = {name: pd.concat([inc_tables[name], dec_tables[name]]) for name in inc_tables}
             model = replace(base, classifiers=[inc, dec], tables={**base.tables, **tables})
             for name, wanted in windows.items():

@@ -71,7 +71,7 @@ def compare_markets(markets: list[MarketSummary]) -> dict[str, pd.DataFrame]:
     between = pd.DataFrame({market.study.market.name: market.mean_dart for market in markets}).corr()
     for market in markets:
         study = market.study
-        name = market.study.market.name
+        name = study.market.name
         table = market.quantiles.set_index("quantile")
         zone = (table.loc[0.99] - table.loc[0.01]).idxmax()
         quantiles[f"{name} {zone}"] = table[zone]

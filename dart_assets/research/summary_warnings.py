@@ -64,7 +64,7 @@ def summary_notes(
 
 def _impact_notes(decisions: Decisions) -> Iterator[str]:
     model = decisions.model
-    study = decisions.model.study
+    study = model.study
     if model.impact is None:
         yield _why_no_impact(decisions)
         return

@@ -144,7 +144,7 @@ class Decisions:
 
     def _on_spikes(self, strategy: str) -> Orders:
         rows = self.spike_rows
-        (inc, dec) = self.signals
+        inc, dec = self.signals
         impact = self._impact_at(rows)
         if strategy == "unit" or impact is None:
             return spike_strategies.unit(rows, inc, dec)

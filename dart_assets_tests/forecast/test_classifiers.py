@@ -34,7 +34,7 @@ def test_feature_counts_are_the_papers():
 @pytest.mark.parametrize(("timing", "lags", "issue_day"), [("gate", (2, 3), 18), ("paper", (1, 2), 19)])
 def test_each_feature_is_the_figure_that_its_timing_names(timing, lags, issue_day):
     tables = cases.simulated()
-    (_, features) = prepared(timing=timing)
+    _, features = prepared(timing=timing)
     hour = pd.Timestamp("2024-02-20T22:00Z")
 
     def held(table, days_back):

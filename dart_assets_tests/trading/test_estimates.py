@@ -43,11 +43,12 @@ class Location:
         return credit_by_day(self.bids(*segments), self.panel, self.study).item()
 
     def loss(self, *segments):
-        bids = self.bids(*segments)
+        return self.loss_of(self.bids(*segments))
+
+    def loss_of(self, bids):
         segments = Segments.of(bids, self.panel)
-        return ValueAtRisk.of(self.panel, self.study).measures(segments, *recorded_terms(bids, segments, self.panel))[
-            1
-        ](segments.mw)
+        _, loss = ValueAtRisk.of(self.panel, self.study).measures(segments, *recorded_terms(bids, segments, self.panel))
+        return loss(segments.mw)
 
 
 def test_ercots_credit_follows_its_formulas_over_the_last_thirty_days():
@@ -138,10 +139,7 @@ def test_a_dec_under_the_ceiling_is_not_counted_on_as_a_hedge():
     def loss(**settings):
         place = Location("nyiso", **settings)
         bids = place.bids(("INC", 5, -1000), ("DEC", 5, 25)).assign(zone=place.study.zones[:2], segment=1)
-        segments = Segments.of(bids, place.panel)
-        return ValueAtRisk.of(place.panel, place.study).measures(
-            segments, *recorded_terms(bids, segments, place.panel)
-        )[1](segments.mw)
+        return place.loss_of(bids)
 
     assert loss() < loss(max_dec_price=25) == pytest.approx(Location("nyiso").loss(("INC", 5, -1000)))
 

@@ -49,7 +49,7 @@ class UploadFormat:
 def checked_bids(issue: Issue, mw_decimals: int) -> pd.DataFrame:
     """The bids with their hour as `start`, in local time. One bad hour can cost a whole bid, so none is written."""
     market = issue.market
-    rules = issue.market.bid_rules
+    rules = market.bid_rules
     bids = issue.segments.astype({"zone": str, "side": str})
     bids = bids.assign(
         start=bids["interval_start_utc"].dt.tz_convert(market.timezone),

@@ -158,7 +158,7 @@ class OutOfSample:
         Errors are in units of the scale, and zero where they are unknown.
         """
         component = self.features.decomposition.total
-        (spread, price) = self.ridge_forecast
+        spread, price = self.ridge_forecast
         surprise = component.day_ahead[self.days]
         residual = component.dart[self.days]
         surprise -= price

@@ -143,7 +143,7 @@ class Fetcher:
     def hours_due(self, table: str, day: date, moment: datetime) -> int:
         """How many of the day's hours the operator should have published by a moment."""
         market = self.market
-        hours = self.market.hours_in(day)
+        hours = market.hours_in(day)
         if table == "bid_stacks":
             posted = market.day_start(market.stacks_posted(day))
         elif table == "day_ahead_prices":
