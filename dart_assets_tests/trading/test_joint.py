@@ -99,12 +99,14 @@ def test_a_day_that_cannot_be_solved_gets_the_bids_of_in_turn_and_a_note(monkeyp
     assert (use["used"] <= use["allowed"] + 1e-6).all()
 
 
-@pytest.mark.parametrize("routine", ["covariance.randomized_svd", "problem.minimize"])
+@pytest.mark.parametrize(
+    "routine", ["sklearn.utils.extmath.randomized_svd", "dart_assets.trading.limits.joint.problem.minimize"]
+)
 def test_a_numerical_library_that_fails_costs_no_bids(routine, monkeypatch):
     def failing(*_, **__):
         raise np.linalg.LinAlgError("SVD did not converge")
 
-    monkeypatch.setattr(f"dart_assets.trading.limits.joint.{routine}", failing)
+    monkeypatch.setattr(routine, failing)
     decisions = decide("nyiso", allocation="joint", **LIMITS)
     cases.assert_same("bids", bids_of(decisions, "adaptive"), bids_of(decide("nyiso", **LIMITS), "adaptive"))
     assert "the solver failed with LinAlgError (SVD did not converge)" in decisions.limit_notes("adaptive")[0]
