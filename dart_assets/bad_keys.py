@@ -13,5 +13,5 @@ def unknown_key(key: str, known: Iterable[str], otherwise: str = "") -> str:
 
 
 def cause_of(problem: Mapping[str, Any]) -> str:
-    """What is wrong with one value. Pydantic's message never quotes the value, which might be a password."""
+    """What is wrong with one value, without the prefix that Pydantic gives to our own validators' errors."""
     return str(problem["msg"]).removeprefix("Value error, ")

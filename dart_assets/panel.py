@@ -45,10 +45,15 @@ def constant_text(value: str, length: int) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(length, np.int8), [value])
 
 
+def nanmean(values: np.ndarray, axis: int) -> np.ndarray:
+    """The mean of the known values along an axis, which is kept. It is NaN, without a warning, where none is known."""
+    known = np.isfinite(values).sum(axis=axis, keepdims=True)
+    return np.nansum(values, axis=axis, keepdims=True) / np.where(known > 0, known, np.nan)
+
+
 def row_mean(values: np.ndarray) -> np.ndarray:
-    """The mean of each row's known values. It is NaN, without a warning, where none is known."""
-    known = np.isfinite(values).sum(axis=1)
-    return np.nansum(values, axis=1) / np.where(known > 0, known, np.nan)
+    """The mean of each row's known values."""
+    return nanmean(values, axis=1)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)

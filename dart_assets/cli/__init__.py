@@ -8,8 +8,8 @@ from dart_assets.cli.commands import app
 from dart_assets.cli.console import errors
 from dart_assets.errors import DartError
 
-# Our libraries create a million lasting objects as they load. At Python's usual 700 allocations between garbage
-# collections, and once more at exit, looking through them takes a tenth of a backtest's time.
+# Our libraries create many lasting objects as they load. The garbage collector would look through them again and again
+# at its usual threshold of 700 allocations, and once more at exit.
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 

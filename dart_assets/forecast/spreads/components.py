@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, nanmean, rolling, smooth, zone_blocks
-from dart_assets.panel import Panel
+from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, rolling, smooth, zone_blocks
+from dart_assets.panel import Panel, nanmean
 
 # Floors, in $/MWh, that keep a quiet month from shrinking the scale to nothing.
 MIN_PRICE_LEVEL = 5.0

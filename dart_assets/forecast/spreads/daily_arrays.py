@@ -12,6 +12,7 @@ import pandas as pd
 
 from dart_assets.clock import Hours
 from dart_assets.markets import Publication
+from dart_assets.panel import nanmean
 
 # More zones than this are worked through in blocks, which bounds the memory that the steps between take.
 ZONES_IN_A_BLOCK = 100
@@ -34,12 +35,6 @@ def rolling(cube: np.ndarray, days: int) -> np.ndarray:
     """The mean over each day and those before it, `days` in all. It needs half of the days, or a week of them."""
     table = pd.DataFrame(cube.reshape(len(cube), -1))
     return table.rolling(days, min_periods=min(days // 2, 7)).mean().to_numpy().reshape(cube.shape)
-
-
-def nanmean(values: np.ndarray, axis: int) -> np.ndarray:
-    """The mean of the known values along an axis, which is kept. It is NaN, without a warning, where none is known."""
-    known = np.isfinite(values).sum(axis=axis, keepdims=True)
-    return np.nansum(values, axis=axis, keepdims=True) / np.where(known > 0, known, np.nan)
 
 
 def daily_mean(cube: np.ndarray) -> np.ndarray:

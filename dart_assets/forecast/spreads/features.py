@@ -12,7 +12,6 @@ from dart_assets.forecast.spreads.daily_arrays import (
     coalesce,
     daily_mean,
     lag,
-    nanmean,
     published_early,
     rolling,
     smooth,
@@ -20,7 +19,7 @@ from dart_assets.forecast.spreads.daily_arrays import (
 )
 from dart_assets.forecast.spreads.drivers import driver_at_gates
 from dart_assets.forecast.spreads.feature_cubes import Cubes, FeatureCube, gather, keep, keep_blocks
-from dart_assets.panel import Panel
+from dart_assets.panel import Panel, nanmean
 from dart_assets.study import Study
 
 # Outcomes are capped at this many scales, so that no model learns one spike by heart.

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.forecast.spreads.components import price_level
-from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, nanmean, smooth, zone_blocks
+from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, smooth, zone_blocks
 from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
-from dart_assets.panel import Panel
+from dart_assets.panel import Panel, nanmean
 from dart_assets.trading.value_at_risk import value_at_risk
 
 _MOST_DAYS = 730
