@@ -1,11 +1,12 @@
 # Each target sets up .venv first, so Python 3.11+ and make are all that is needed.
 PYTHON ?= python3
 # `make run` builds the ISO's study in the warehouse. STUDY names another: STUDY=nyiso is the paper's eleven years.
+# If the warehouse has a different working study, REPLACE=1 consents to replacing it.
 ISO ?= nyiso
 OWN_STUDY := $(or $(DART_WAREHOUSE),warehouse)/studies/$(ISO).toml
 BIN := .venv/bin
 
-.PHONY: demo run ui test test-fast lint wheel-check
+.PHONY: demo run ui test test-fast test-system lint wheel-check
 
 demo: .venv/.installed
 	$(BIN)/dart-assets demo
@@ -14,7 +15,7 @@ run: .venv/.installed
 ifndef STUDY
 	@test -e "$(OWN_STUDY)" || $(BIN)/dart-assets init --iso $(ISO)
 endif
-	$(BIN)/dart-assets run "$(or $(STUDY),$(OWN_STUDY))"
+	$(BIN)/dart-assets run "$(or $(STUDY),$(OWN_STUDY))" $(if $(REPLACE),--replace)
 
 ui: .venv/.installed
 	$(BIN)/dart-assets ui $(if $(DEMO),--demo)
@@ -22,12 +23,15 @@ ui: .venv/.installed
 # One thread for each worker, since more only fight over the cores. The tests' many processes share compiled bytecode.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 
-# Three workers, since some tests wait for Dagster's daemon.
 test: .venv/.installed-dev
-	$(PYTEST) -q -n 3 --dist worksteal
+	$(PYTEST) -q -n 2 --dist worksteal -m "not system"
 
 test-fast: .venv/.installed-dev
-	$(PYTEST) -q -n 2 --dist worksteal -m "not slow"
+	$(PYTEST) -q -n 2 --dist worksteal -m "not system and not slow"
+
+# Three workers, since some of these tests wait for Dagster's daemon.
+test-system: .venv/.installed-dev
+	$(PYTEST) -q -n 3 --dist worksteal -m system
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,9 +1,10 @@
 """A new user's first day on real data: `init`, `run`, the next morning's `bids`, and `settle`.
 
-Usage: python -m benchmarks.first_day ISO TABLES_FOLDER TODAY WAREHOUSE
+Usage: python -m benchmarks.first_day ISO TABLES_FOLDER TODAY WAREHOUSE [DECIDE_BEFORE_GATE]
 
 The tables are served as the operator's files from a local mirror. The product's clock is set to TODAY by `faketime`,
 which must be installed. The data must reach two days past TODAY.
+Given a time such as 12h, the study's `decide_before_gate` is edited to that before it is run.
 """
 
 import os
@@ -16,8 +17,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measuring import dart_assets, workplace
-from dart_assets import load_data
+from dart_assets import load_data, load_study
 from dart_assets.markets import get_market
+from dart_assets.study import study_text
 from dart_assets_tests.support.mirror import PASSWORD, ErcotSite, IsoneSite, NyisoSite, PjmSite
 
 
@@ -36,7 +38,7 @@ def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite
     return site
 
 
-def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
+def main(iso: str, folder: Path, today: date, warehouse: Path, before_gate: str | None = None) -> None:
     market = get_market(iso)
     study = warehouse / "studies" / f"{iso}.toml"
     tables = {name: frame for name, frame in load_data(iso, folder).tables.items() if len(frame)}
@@ -52,13 +54,14 @@ def main(iso: str, folder: Path, today: date, warehouse: Path) -> None:
             print(f"{timer.monotonic() - started:.0f} s", flush=True)
 
         afternoon = market.at(today, time(16))
-        tomorrow = today + timedelta(1)
         at(afternoon, "init", "--iso", iso)
+        if before_gate:
+            study.write_text(study_text(study, {"decide_before_gate": before_gate}))
         at(afternoon, "run", study)
-        at(market.at(tomorrow, market.morning_run), "bids", study)
+        at(load_study(study).market.decision_for(today + timedelta(2)), "bids", study)
         at(afternoon + timedelta(3), "settle", "--iso", iso)
         at(afternoon + timedelta(3), "status")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), date.fromisoformat(sys.argv[3]), Path(sys.argv[4]))
+    main(sys.argv[1], Path(sys.argv[2]), date.fromisoformat(sys.argv[3]), Path(sys.argv[4]), *sys.argv[5:])

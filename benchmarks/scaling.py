@@ -27,7 +27,14 @@ def case(locations: int, days: int, strategies: tuple[str, ...]) -> tuple[Market
     }
     market = {"timezone": "America/New_York", "gate": "05:00", "zones": [f"Z{n:03}" for n in range(locations)]}
     study = Study(
-        iso="wide", market=market, **windows, load_level="zone", strategies=strategies, k_buy=0.01, k_sell=0.02
+        iso="wide",
+        market=market,
+        **windows,
+        load_level="zone",
+        strategies=strategies,
+        k_buy=0.01,
+        k_sell=0.02,
+        fee_per_mwh=0.1,
     )
     return MarketData.from_tables(study.market, simulate(study.market, FIRST, starts[-1])), study
 

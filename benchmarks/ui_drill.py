@@ -1,6 +1,8 @@
 """Drive the real webserver and daemon in Chromium: the study form, a schedule's tick, the alarm, and screenshots.
 
 Usage: python -m benchmarks.ui_drill SCREENSHOT_FOLDER     on simulated files from a loopback mirror
+
+It moves the study's decision to a few minutes from now, so it cannot run between NYISO's gate and 09:35 in New York.
 """
 
 import os
@@ -37,6 +39,10 @@ def drill(page: Page, ui: Ui, warehouse: Warehouse, mirror: Mirror, pictures: Pa
         visit(f"{LOCATION}/schedules/{iso}_morning")
         page.locator("input[type=checkbox]").first.evaluate("toggle => toggle.click()")
         page.wait_for_timeout(2000)
+    soon = datetime.now(UTC) + timedelta(minutes=4)
+    minutes = (NYISO.gate_for(NYISO.next_open_day(soon)) - soon) // timedelta(minutes=1)
+    earlier = ["--set", f"decide_before_gate={minutes}m", "--replace", "--no-download"]
+    processes.complete(processes.command(warehouse, "run", warehouse.study_file("nyiso"), *earlier)).check_returncode()
     wait_for("the link to a tick's morning sheet", lambda: "Morning sheet: " in str(mirror.posts))
     wait_for("the warehouse catching up", lambda: cases.green(warehouse, "issued_bids"))
     wait_for("the alarm for ERCOT, which has no study", lambda: "No ERCOT bid file" in str(mirror.posts))
@@ -64,10 +70,8 @@ def main(pictures: Path) -> None:
         mirror.site = NyisoSite.of(tables)
         mirror.site.replaced["damlbmp_zone", TODAY - timedelta(9)] = None
         mirror.faults["/hook"] = [(200, b"ok", {})] * 100
-        # NYISO ticks every other minute, and any hour counts as near the gate.
-        os.environ.update(
-            DART_NYISO_CRON="*/2 * * * *", DART_ALERT_SECONDS="40000", DART_WEBHOOK_URL=f"{mirror.url}/hook"
-        )
+        # Any hour counts as near the gate.
+        os.environ.update(DART_ALERT_SECONDS="86000", DART_WEBHOOK_URL=f"{mirror.url}/hook")
         with running_ui(warehouse, pictures / "ui.log") as ui:
             page = browser.new_page(viewport={"width": 1700, "height": 950})
             try:

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.tseries import holiday
 
+from dart_assets.days import days_between
 from dart_assets.markets import Market, Publication
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 UTC_TIME = "datetime64[us, UTC]"
 HOUR = np.timedelta64(1, "h")
@@ -148,9 +150,23 @@ class Hours:
         return instants(wall.tz_localize(self.market.timezone))[self.day_number]
 
     @cached_property
-    def gate(self) -> np.ndarray:
-        """For each hour, the instant at which its bids are due."""
-        return self.at(self.market.gate, -1)
+    def decision(self) -> np.ndarray:
+        """For each hour, the instant at which its bids are decided."""
+        return self.decision_after(0)
+
+    def decision_after(self, days: int) -> np.ndarray:
+        """For each hour, the instant at which the bids for some days later are decided."""
+        return self._decisions[self.day_number + days]
+
+    @cached_property
+    def _decisions(self) -> np.ndarray:
+        days = days_between(self.first_day, self.last_day + timedelta(FEATURE_LOOKBACK_DAYS))
+        return instants(pd.DatetimeIndex([self.market.decision_for(day) for day in days]))
+
+    def newest_published(self, rule: Publication) -> np.ndarray:
+        """The row of the same local hour on D-2 or, if that is published only after the decision, on D-3."""
+        rows = self.days_earlier(2)
+        return np.where(self.known_at(rule)[rows] <= self.decision, rows, self.days_earlier(3))
 
     def known_at(self, rule: Publication) -> np.ndarray:
         """For each hour, the instant at which a value that follows this rule is published."""

@@ -157,6 +157,21 @@ def status_rank(frame: pd.DataFrame) -> np.ndarray:
     return frame["status"].cat.set_categories(order).cat.codes.to_numpy()
 
 
+def figures_held(frame: pd.DataFrame) -> np.ndarray:
+    """How many of its own figures each row has. Of two rows that agree, the fuller one is kept."""
+    return frame[[name for name in TOLERANCE if name in frame]].notna().sum(axis=1).to_numpy()
+
+
+def with_preliminary_prices(prices: pd.DataFrame, ids: np.ndarray) -> pd.DataFrame:
+    """Real-time prices in which each final row also has its hour's preliminary price, if any row gives one.
+
+    `ids` are equal for rows of the same zone and hour. Of several preliminary prices, the last row's counts.
+    """
+    given = prices["lmp"].where(prices["status"] == "preliminary", prices["preliminary_lmp"])
+    of_hour = given.groupby(ids).transform("last") if given.notna().any() else given
+    return prices.assign(preliminary_lmp=of_hour.where(prices["status"] == "final"))
+
+
 def differs(frame: pd.DataFrame, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Whether pairs of rows disagree in a figure that both have."""
     found = np.zeros(len(left), bool)
@@ -205,7 +220,7 @@ def merge(table: str, stored: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     old = old[old >= 0]
 
     rank = status_rank(both)
-    detail = both.notna().sum(axis=1).to_numpy()
+    detail = figures_held(both)
     changed = differs(both, old, new) & (rank[new] >= rank[old])
     wins = changed | (rank[new] > rank[old]) | (detail[new] > detail[old])
     keep = np.zeros(len(both), bool)
@@ -213,6 +228,11 @@ def merge(table: str, stored: pd.DataFrame, incoming: pd.DataFrame) -> Merged:
     keep[old[wins]] = False
     keep[added] = keep[new[wins]] = True
     touched = np.concatenate([added, new[wins]])
+    if table == "real_time_prices":
+        before = both["preliminary_lmp"]
+        both = with_preliminary_prices(both, ids)
+        is_amended = both["preliminary_lmp"].notna() & (both["preliminary_lmp"] != before)
+        touched = np.union1d(touched, np.flatnonzero(keep & is_amended))
     times = both["interval_start_utc"].iloc[touched]
     frame = both[keep].reset_index(drop=True)
     if table == "day_ahead_prices":

@@ -11,6 +11,7 @@ import pandas as pd
 from dart_assets.clock import Hours, as_utc, instants
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SYSTEM, Market
+from dart_assets.study import Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 
 
@@ -73,8 +74,9 @@ class Panel:
         return Hours(market, first - timedelta(FEATURE_LOOKBACK_DAYS), last)
 
     @classmethod
-    def covering(cls, data: MarketData, zones: tuple[str, ...], first: date, last: date) -> "Panel":
-        return cls(data, cls.hours_covering(data.market, first, last), zones)
+    def covering(cls, data: MarketData, study: Study, first: date, last: date) -> "Panel":
+        """The study's zones on the study's own clock, as data that several studies share knows no decision time."""
+        return cls(data, cls.hours_covering(study.market, first, last), study.zones)
 
     def grid(self, table: str, column: str, zones: Sequence[str] | None = None) -> np.ndarray:
         frame = self.data.tables[table]
@@ -94,6 +96,15 @@ class Panel:
         return self.day_ahead - self.grid("real_time_prices", "lmp")
 
     @cached_property
+    def first_dart(self) -> np.ndarray:
+        """The spread as it was first published. Bids are decided from it, and settled at `dart`."""
+        preliminary = self.data.tables["real_time_prices"]["preliminary_lmp"]
+        if preliminary.isna().all():
+            return self.dart
+        first = self.day_ahead - self.grid("real_time_prices", "preliminary_lmp")
+        return np.where(np.isnan(first), self.dart, first)
+
+    @cached_property
     def energy_price(self) -> np.ndarray:
         """The day-ahead energy component, or the mean price over zones where no components are published."""
         lmp = self.grid("day_ahead_prices", "lmp", self.data.market.zones)
@@ -108,7 +119,7 @@ class Panel:
         return self._pick(self.grid("actual_load", "load_mw", self._load_zones), zones)
 
     def forecast(self, zones: Sequence[str], timing: str) -> np.ndarray:
-        """The newest load forecast from before the gate or, with the paper's timing, from before the day begins."""
+        """The newest load forecast from before the decision or, with the paper's timing, before the day begins."""
         vintages = self.newest_vintages(timing)
         return self._pick(to_grid(vintages, vintages["load_mw"], self.hours, self._load_zones), zones)
 
@@ -119,7 +130,7 @@ class Panel:
             rows = self.hours.locate(frame["interval_start_utc"])
             columns = zone_columns(frame, self._load_zones)
             published = instants(frame["published_at_utc"])
-            deadline = self.hours.gate if timing == "gate" else self.hours.at(time(), 0)
+            deadline = self.hours.decision if timing == "gate" else self.hours.at(time(), 0)
             usable = np.flatnonzero((rows >= 0) & (columns >= 0) & (published < deadline[rows]))
             cell = rows[usable] * len(self._load_zones) + columns[usable]
             issued = published[usable].view(np.int64)

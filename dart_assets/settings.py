@@ -1,7 +1,7 @@
 """The settings that come from DART_* environment variables. Operators' credentials are read where they are used."""
 
 import os
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -13,7 +13,6 @@ from dart_assets.errors import DartError
 
 FIRST_DAY = date(2015, 1, 1)
 _PREFIX = "DART_"
-_CRON_FIELDS = 5
 
 
 def _web_address(address: str) -> str:
@@ -72,13 +71,10 @@ class Settings(BaseSettings):
         """Where a browser finds the reports, the sheets and the bid files."""
         return self.report_url or f"http://127.0.0.1:{self.report_port}"
 
-    def bidding_cron(self, iso: str) -> str | None:
-        """DART_NYISO_CRON and its kin. A market of one's own has one too, so they cannot be fields."""
-        name = f"{_PREFIX}{iso.upper()}_CRON"
-        line = os.environ.get(name, "").strip()
-        if line and not line.startswith("@") and len(line.split()) != _CRON_FIELDS:
-            raise DartError(f"{name} must be a cron line of five fields, such as '30 4 * * *', not {line!r}.")
-        return line or None
+    def alarm_before_gate(self, decide_before_gate: timedelta) -> timedelta:
+        """DART_ALERT_SECONDS. Its default gives way to a late decision, so that the bids have time to be made."""
+        alarm = timedelta(seconds=self.alert_seconds)
+        return alarm if "alert_seconds" in self.model_fields_set else min(alarm, decide_before_gate / 2)
 
     def requests_per_minute(self, iso: str, default: float) -> float:
         """DART_PJM_REQUESTS_PER_MINUTE, where what an operator allows depends on the account."""
@@ -87,6 +83,16 @@ class Settings(BaseSettings):
         if text and not (text.isdecimal() and int(text)):
             raise DartError(f"{name} must be a whole number from 1 up, not {text!r}.")
         return int(text) if text else default
+
+
+def check_no_cron_line() -> None:
+    """Refuse DART_NYISO_CRON and its kin, since whoever sets one counts on bids at that time."""
+    for name, line in os.environ.items():
+        if name.startswith(_PREFIX) and name.endswith("_CRON") and line.strip():
+            raise DartError(
+                f"{name} does not set the time of the bids. Unset it, and put the time in the study: with "
+                'decide_before_gate = "12h", the bids are made twelve hours before the gate.'
+            )
 
 
 def settings() -> Settings:

@@ -65,6 +65,12 @@ def _prices(reach: Reach, feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
     return Input("day_ahead_prices", reach, ("lmp",), feeds), Input("real_time_prices", reach, ("lmp",), feeds)
 
 
+def _first_prices(reach: Reach, feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
+    """The prices as they were first published, from which bids are decided."""
+    real_time = Input("real_time_prices", reach, ("lmp", "preliminary_lmp"), feeds)
+    return Input("day_ahead_prices", reach, ("lmp",), feeds), real_time
+
+
 def _load(reach: Reach) -> tuple[Input, ...]:
     return Input("actual_load", reach, ("load_mw",)), Input("load_forecasts", reach, ("load_mw", "published_at_utc"))
 
@@ -76,7 +82,7 @@ def _impact(feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
     )
 
 
-_CALIBRATION = (Input("features", Reach.TO_CALIBRATION_END), *_prices(Reach.TO_CALIBRATION_END))
+_CALIBRATION = (Input("features", Reach.TO_CALIBRATION_END), *_first_prices(Reach.TO_CALIBRATION_END))
 _CLASSIFIERS = Input("spike_classifiers", Reach.WHOLE, ("coefficient", "mean", "scale"))
 _RULES = Input("signal_rules", Reach.WHOLE, ("cutoff", "payoff", "eligible"))
 _SPIKE_MODELS = (_CLASSIFIERS, _RULES, Input("signal_buckets", Reach.WHOLE, ("significant",)))
@@ -93,7 +99,7 @@ TABLES: Final[Mapping[str, Table]] = {
         "forecast",
         Grain.DAY,
         (
-            *_prices(Reach.LOOKBACK, feeds=("dart_lag_1", "dart_lag_2")),
+            *_first_prices(Reach.LOOKBACK, feeds=("dart_lag_1", "dart_lag_2")),
             Input("actual_load", Reach.LOOKBACK, ("load_mw",), feeds=("load_error_mw", "load_lag_mw")),
             Input("load_forecasts", Reach.LOOKBACK, ("load_mw",), feeds=("load_forecast_mw", "load_error_mw")),
         ),
@@ -121,7 +127,7 @@ TABLES: Final[Mapping[str, Table]] = {
     "spread_forecasts": Table(
         "forecast",
         Grain.DAY,
-        (*_prices(Reach.HISTORY), *_load(Reach.HISTORY), Input("drivers", Reach.HISTORY, only_if="drivers")),
+        (*_first_prices(Reach.HISTORY), *_load(Reach.HISTORY), Input("drivers", Reach.HISTORY, only_if="drivers")),
     ),
     "bids": Table(
         "trading",
@@ -132,7 +138,7 @@ TABLES: Final[Mapping[str, Table]] = {
             Input("spread_forecasts", Reach.SAME_DAY),
             *_impact(),
             # The limits on loss and credit replay past prices.
-            *_prices(Reach.HISTORY),
+            *_first_prices(Reach.HISTORY),
         ),
     ),
     "positions": Table(

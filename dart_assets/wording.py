@@ -7,9 +7,9 @@ from datetime import date
 from dart_assets.days import spans
 
 
-def some_of(names: Sequence[str], most: int) -> str:
+def some_of(names: Sequence[str], most: int, separator: str = ", ") -> str:
     """The first names and a count of the rest, such as "WEST, NYC and 3 more"."""
-    shown = ", ".join(names[:most])
+    shown = separator.join(names[:most])
     rest = len(names) - most
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 

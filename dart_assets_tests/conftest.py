@@ -29,15 +29,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 REAL_DATA = os.environ.get("DART_TEST_DATA")
-# These fixtures run Dagster, open a browser or read years of data.
-SLOW_FIXTURES = {"_finished_run", "_run_until_march", "browser", "real_data"}
+# These fixtures run Dagster.
+SLOW_FIXTURES = {"_finished_run", "_run_until_march"}
+SYSTEM_FIXTURES = {"browser", "real_data"}
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker("slow")
+        if SYSTEM_FIXTURES.intersection(item.fixturenames) or item.get_closest_marker("daemon"):
+            item.add_marker("system")
+    yield
     # These mostly wait for Dagster's daemon. Workers begin with equal slices of the list, so each gets one first.
     waiting = [item for item in items if item.get_closest_marker("daemon")]
     others = [item for item in items if item not in waiting]

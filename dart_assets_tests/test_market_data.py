@@ -32,6 +32,27 @@ def test_a_preliminary_price_never_replaces_a_final_one():
     assert merge("real_time_prices", early, final).frame["lmp"].tolist() == [1]
 
 
+@pytest.mark.parametrize(
+    ("arrivals", "lmp", "preliminary_lmp"),
+    [
+        ([(2, "preliminary"), (1, "final")], 1, 2),
+        ([(1, "final"), (2, "preliminary")], 1, 2),
+        ([(2, "preliminary"), (1, "final"), (3, "final")], 3, 2),
+        # A file that was wrong can be loaded again, whichever price it held.
+        ([(200, "preliminary"), (1, "final"), (2, "preliminary")], 1, 2),
+        ([(100, "final"), (1, "final")], 1, np.nan),
+    ],
+)
+def test_the_preliminary_price_is_kept_beside_the_final_one(arrivals, lmp, preliminary_lmp):
+    stored = schemas.empty("real_time_prices")
+    for price, status in arrivals:
+        incoming = table("real_time_prices", zone=["ME"], lmp=[price], status=status)
+        merged = merge("real_time_prices", stored, incoming)
+        stored = merged.frame
+        assert len(merged.touched) == 1 and merge("real_time_prices", stored, incoming).touched.empty
+    np.testing.assert_equal(stored[["lmp", "preliminary_lmp"]].to_numpy(), [[lmp, preliminary_lmp]])
+
+
 def test_the_same_price_without_components_keeps_those_held():
     full, bare = (table("day_ahead_prices", zone=["NYC"], lmp=[9.0], loss=x, congestion=x) for x in (1.0, np.nan))
     for held, incoming in ((full, bare), (bare, full)):

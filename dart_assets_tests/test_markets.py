@@ -19,7 +19,7 @@ from dart_assets.markets import MARKETS
 from dart_assets.markets.price_range import price_range
 from dart_assets.sources.download import download_obstacle
 from dart_assets.trading.bid_warnings import price_change_warnings
-from dart_assets.trading.fees import fee_note
+from dart_assets.trading.fees import projected_fee_notes
 from dart_assets_tests.support import cases, processes
 
 PACKAGE = Path(dart_assets.__file__).parent
@@ -46,7 +46,7 @@ def test_no_isos_name_is_in_the_code_outside_its_own_files():
 @pytest.mark.parametrize("iso", MARKETS)
 def test_a_studys_own_market_outranks_the_built_in_one(iso, warehouse, monkeypatch):
     monkeypatch.setenv("PJM_API_KEY", "set")
-    market = load_study("nyiso", iso=iso, market=OWN).market
+    market = load_study("nyiso", iso=iso, market=OWN, fee_per_mwh=1).market
     assert (market.zones, market.gate.hour, market.credit_rule) == (("My Hub",), 9, "stand_in")
     assert download_obstacle(market) and not download_obstacle(MARKETS[iso]) and not upload.format_of(market)
     with pytest.raises(StudyError, match="no schedule of fees"):
@@ -57,7 +57,7 @@ def test_files_are_read_for_the_market_that_the_warehouse_describes(warehouse, t
     warehouse.studies.mkdir(parents=True)
     windows = "train = [2022-01-01, 2022-12-31]\nvalidation = [2023-01-01, 2023-12-31]\ntest = [2024-01-01, 2024-12-31]"
     market = '[market]\ntimezone = "America/New_York"\ngate = 11:00:00\nzones = ["Western Hub"]'
-    warehouse.study_file("pjm").write_text(f'iso = "pjm"\n{windows}\n{market}\n')
+    warehouse.study_file("pjm").write_text(f'iso = "pjm"\nfee_per_mwh = 1\n{windows}\n{market}\n')
     path = tmp_path / "da.csv"
     path.write_text("interval_start_utc,zone,lmp\n2024-01-10T05:00Z,WESTERN HUB,20.5\n")
     assert load_data("pjm", path, warehouse=warehouse.root).tables["day_ahead_prices"]["zone"].tolist() == [
@@ -90,8 +90,8 @@ def test_windows_that_span_a_change_in_price_formation_are_noted(iso, change):
     ],
 )
 def test_a_fee_that_is_carried_past_its_last_year_is_noted(fee, last_day, is_noted):
-    note = fee_note(load_study("nyiso", fee_per_mwh=fee, test=["2026-01-01", last_day]))
-    assert ("held only through 2026" in note) == is_noted
+    notes = projected_fee_notes(load_study("nyiso", fee_per_mwh=fee, test=["2026-01-01", last_day]))
+    assert ["known through 2026" in note and "$0.2727 for an INC" in note for note in notes] == [True] * is_noted
 
 
 FACTS = """
@@ -101,7 +101,7 @@ from dart_assets.markets.terms import BidRules
 
 MADE_UP = Market(
     key="madeup", name="MadeUp", timezone="America/New_York", zone_spellings={"UP": (), "DOWN": (), SYSTEM: ()},
-    gate=time(10), morning_run=time(9), day_ahead_posted=time(14),
+    gate=time(10), decide_before_gate=timedelta(hours=1), day_ahead_posted=time(14),
     real_time_prices=Publication(timedelta(hours=1)), actual_load=Publication(timedelta(hours=1)),
     stack_delay_months=4, stack_delay_days=4, peak_hours=range(7, 23), zonal_load=False, gamma_pos=5, gamma_neg=10,
     bid_rules=BidRules(0.1, 0.1, 999, -150, 1000),

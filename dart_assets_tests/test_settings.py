@@ -16,13 +16,12 @@ from dart_assets.settings import Settings, settings
         ("DART_FIRST_DAY", "01/02/2023", "a date such as 2023-01-01, not '01/02/2023'"),
         ("DART_REPORT_URL", "desk.example.com", "an address that starts with"),
         ("DART_MIRROR_URL", "ftp://me:hunter2@127.0.0.1", "an address that starts with"),
-        ("DART_NYISO_CRON", "04:30", "a cron line of five fields"),
     ],
 )
 def test_a_bad_setting_is_named(monkeypatch, name, value, words):
     monkeypatch.setenv(name, value)
     with pytest.raises(DartError, match=f"{name} must be {words}") as raised:
-        settings().bidding_cron("nyiso")
+        settings()
     assert "hunter2" not in str(raised.value)
 
 

@@ -100,6 +100,7 @@ def run(
     overrides: Overrides = None,
     download: Annotated[bool, typer.Option(help="Without --data, fetch what the warehouse lacks.")] = True,
     source: Source = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Replace a different working study.")] = False,
     warehouse: Folder = None,
 ) -> None:
     """Load, calibrate, trade and report, through Dagster."""
@@ -109,7 +110,7 @@ def run(
     from dart_assets.study import parse_override, study_text
 
     text = study_text(study, dict(map(parse_override, overrides or ())))
-    pipeline.run(store, settings, text, data or [], download, layout, source)
+    pipeline.run(store, settings, text, data or [], download, layout, source, replace)
 
 
 @app.command()
@@ -218,7 +219,7 @@ def impact(
 def bids(
     context: typer.Context,
     study: StudyName,
-    day: Annotated[datetime | None, _day_option("The delivery day; by default tomorrow.")] = None,
+    day: Annotated[datetime | None, _day_option("The delivery day; by default the one that is decided today.")] = None,
     overrides: Overrides = None,
     allow_gaps: Annotated[bool, typer.Option("--allow-gaps", help="Bid the hours that have their inputs.")] = False,
     preview: Annotated[bool, typer.Option("--preview", help="Show the bids without issuing them.")] = False,
@@ -244,7 +245,7 @@ def bids(
 def export(
     context: typer.Context,
     iso: Iso,
-    day: Annotated[datetime | None, _day_option("The delivery day; by default tomorrow.")] = None,
+    day: Annotated[datetime | None, _day_option("The delivery day; by default the one that is decided today.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write; else beside the bid file.")] = None,
     overrides: Overrides = None,
     warehouse: Folder = None,

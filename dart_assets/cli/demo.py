@@ -72,7 +72,7 @@ def _trade_the_last_days(warehouse: Warehouse, study: Study, progress: Progress)
         if day == LAST_DAY:
             # The last sheet links to the book.
             settle_in_dagster(warehouse, DEFAULT_MARKET, days[:-1])
-        clock = partial(DEFAULT_MARKET.at, day - timedelta(1), DEFAULT_MARKET.morning_run)
+        clock = partial(study.market.decision_for, day)
         morning = run_morning(warehouse, study, day, clock, allow_gaps=False, preview=False, reissue=False)
         if day < LAST_DAY:
             data = lazy_market_data(warehouse, DEFAULT_MARKET, [day])

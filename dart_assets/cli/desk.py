@@ -1,7 +1,7 @@
 """The desk's daily commands: `bids` and `export`."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -25,7 +25,7 @@ from dart_assets.trading.issue import Issue
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in, wanted_study
+from dart_assets.warehouse.studies import bidding_market, market_in, wanted_study
 from dart_assets.wording import counted, describe_days, dollars
 
 _LOCATIONS_NAMED = 3
@@ -42,7 +42,7 @@ def bids(
     reason: str | None,
 ) -> None:
     market = study.market
-    day = day or _tomorrow(market)
+    day = day or market.day_to_bid(utc_now())
     skip = Skip.parse(skipped, reason, study, day)
     morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue, skip)
     print_morning(warehouse, study, morning, preview)
@@ -80,7 +80,7 @@ def print_morning(warehouse: Warehouse, study: Study, morning: Morning, preview:
 def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, overrides: list[str]) -> None:
     market = market_in(warehouse, iso)
     folder = BidFolder(warehouse.bids, market)
-    day = day or _tomorrow(market)
+    day = day or bidding_market(warehouse, market.key).day_to_bid(utc_now())
     settings = wanted_study(warehouse, market.key).upload
     if out and out.exists() and not out.is_dir():
         raise DartError(f"--out {out} is a file. Give a folder.")
@@ -104,10 +104,6 @@ def export(warehouse: Warehouse, iso: str, day: date | None, out: Path | None, o
     if folder.replaced_folders(day):
         cancel = to_cancel(issue, folder.replaced(day), settings)
         output.print("\n  ".join([f"Warning: {cancellation_advice(issue, cancel)}", *cancel]))
-
-
-def _tomorrow(market: Market) -> date:
-    return market.day_of(utc_now()) + timedelta(1)
 
 
 def _record(warehouse: Warehouse, market: Market, day: date) -> None:

@@ -26,10 +26,11 @@ from dart_assets.sources.progress import Progress
 from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
+from dart_assets.study.missing_limit import missing_limit
 from dart_assets.tables import STUDY_ASSETS
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import as_held, save_study
+from dart_assets.warehouse.studies import as_held, check_replaces_nothing, save_study
 from dart_assets.warehouse.writes import Change, store_market_rows
 
 
@@ -41,12 +42,15 @@ def run(
     download: bool,
     layout: Path | None,
     source: str | None,
+    replace: bool,
 ) -> None:
     """Build a study in the warehouse.
 
     `text` is the study as TOML. Nothing of the working study changes until the new one has been tried.
     """
     loading.check_storable(study)
+    if not replace:
+        check_replaces_nothing(warehouse, study)
     if layout and not paths:
         raise DartError("--layout describes files, so give them with --data PATH.")
     offline = None
@@ -68,6 +72,8 @@ def run(
     if paths and awards.days:
         store_and_settle(warehouse, awards)
     print_results(warehouse, study)
+    if refusal := missing_limit(study):
+        output.print(f"Warning: {refusal}")
     if study.forecasters:
         output.print(
             f"For the UI and its schedules, keep your forecasters' modules installed or in {warehouse.studies}."

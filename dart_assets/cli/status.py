@@ -1,18 +1,19 @@
 """What `status` prints."""
 
-import json
 from collections.abc import Sequence
 
 from dart_assets.cli.console import output, print_table
 from dart_assets.markets import MARKETS, Market
 from dart_assets.pipeline import status
 from dart_assets.plausibility.findings import Finding, describe_findings, how_to_accept
+from dart_assets.study import WINDOWS, Study
+from dart_assets.study.missing_limit import missing_limit
 from dart_assets.tables import DOWNLOADED_TABLES
 from dart_assets.warehouse.gaps import describe_zones
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in
+from dart_assets.warehouse.studies import market_in, stored_study, working_study
 from dart_assets.wording import describe_days
 
 
@@ -41,12 +42,8 @@ def print_status(warehouse: Warehouse) -> None:
             output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")
     for iso in status.stored_isos(ledger):
         output.print(f"\n{MARKETS[iso].name if iso in MARKETS else iso.upper()}", style="bold")
-        if study := ledger.studies.get(iso):
-            settings = json.loads(study.settings)
-            windows = ", ".join("{} {} to {}".format(name, *settings[name]) for name in ("train", "validation", "test"))
-            output.print(
-                f"Study {study.id}: {windows}" + (" (look-ahead)" if settings.get("timing") == "paper" else "")
-            )
+        if iso in ledger.studies:
+            _print_study(stored_study(ledger, iso))
         holdings = status.holdings(ledger, iso)
         rows = ([held.asset, str(held.first), str(held.last), f"{held.whole:,}", f"{held.rows:,}"] for held in holdings)
         print_table(["Table", "First day", "Last day", "Whole days", "Rows"], rows)
@@ -60,7 +57,24 @@ def print_status(warehouse: Warehouse) -> None:
         if ledger.is_current("report", iso):
             output.print(f"Report: {warehouse.report(iso)}")
         has_alerts = _print_book(warehouse, market)
-        output.print(f"Next: {status.next_step(ledger, iso, has_alerts)}")
+        if refusal := _missing_limit_in(warehouse, iso):
+            output.print(f"Warning: {refusal}", style="bold")
+        output.print(f"Next: {status.next_step(ledger, iso, has_alerts, lacks_limit=bool(refusal))}")
+
+
+def _print_study(study: Study) -> None:
+    windows = ", ".join("{} {} to {}".format(name, *getattr(study, name)) for name in WINDOWS)
+    output.print(f"Study {study.id}: {windows}" + (" (look-ahead)" if study.timing == "paper" else ""))
+    market = study.market
+    output.print(
+        f"Bids are decided at {market.morning_run:%H:%M}, {study.decide_before_gate} before the "
+        f"{market.gate:%H:%M} gate ({market.timezone})."
+    )
+
+
+def _missing_limit_in(warehouse: Warehouse, iso: str) -> str | None:
+    study = working_study(warehouse, iso)
+    return missing_limit(study) if study else None
 
 
 def _print_book(warehouse: Warehouse, market: Market) -> bool:

@@ -1,6 +1,5 @@
 """Why a day has no bids."""
 
-from dart_assets.markets import SIDES
 from dart_assets.trading.issue import Issue
 
 
@@ -12,11 +11,11 @@ def why_no_bids(issue: Issue) -> str:
     if issue.provenance.get("skip", {}).get("skipped_mwh"):
         return "No trades: all the bids that were wanted were skipped."
     study = issue.provenance["study"]
-    by_zone = study.get("max_zone_mw")
+    by_zone = study["max_zone_mw"]
     closed = [zone for zone, mw in by_zone.items() if mw == 0] if isinstance(by_zone, dict) else []
     sentences = ["No trades: no hour that was considered is worth bidding."]
     if closed:
         sentences.append(f"max_zone_mw allows no bids in {', '.join(closed)}, so those were not considered.")
-    if len(sides := set(study.get("sides", SIDES))) == 1:
+    if len(sides := set(study["sides"])) == 1:
         sentences.append(f"The study trades only {sides.pop()}.")
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""What a day's bids put at stake, from what was known at their gate. The sheet and the summary both show it."""
+"""What a day's bids put at stake, from what was known when they were made. The sheet and the summary both show it."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -88,7 +88,8 @@ def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Out
     shock = None
     shock_start = None
     if len(issue.segments):
-        panel = Panel.covering(data, tuple(sorted(set(issue.segments["zone"]))), study.train[0], issue.day)
+        hours = Panel.hours_covering(study.market, study.train[0], issue.day)
+        panel = Panel(data, hours, tuple(sorted(set(issue.segments["zone"]))))
         replayed = on_past_days(issue.segments, panel)
         past_days = replayed["pnl_usd"].set_axis(pd.DatetimeIndex(replayed["operating_date"]))
         credit = float(credit_by_day(issue.segments, panel, study).sum(skipna=False))

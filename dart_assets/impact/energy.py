@@ -12,7 +12,7 @@ from dart_assets.clock import BUCKETS, Hours, among, instants
 from dart_assets.days import days_between
 from dart_assets.errors import StudyError
 from dart_assets.impact import published
-from dart_assets.impact.load_slope import estimate_from_load
+from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO, estimate_from_load
 from dart_assets.impact.origins import ORDER_OF_MAGNITUDE, Source
 from dart_assets.impact.stacks import Stack, stacks_for
 from dart_assets.market_data import MarketData
@@ -95,7 +95,8 @@ def _usable_stacks(
 
 def _moves(stack: Stack) -> tuple[float, ...]:
     """The stack's price moves for a shift of SHIFT_MW, in the order of ESTIMATES."""
-    return *stack.one_sided_moves(SHIFT_MW), *stack.recleared_moves(SHIFT_MW)
+    rise, fall = stack.recleared_moves(SHIFT_MW)
+    return *stack.one_sided_moves(SHIFT_MW), rise, fall if stack.has_demand else SELL_TO_BUY_RATIO * rise
 
 
 def _curves_read(stacks: list[Stack]) -> str:
@@ -159,7 +160,8 @@ def _estimates(from_stacks: pd.DataFrame, panel: Panel, study: Study) -> pd.Data
     estimates["shortcoming"] = why_no_stacks(panel, study)
     if study.k_e_method != "load":
         return estimates
-    from_load = estimate_from_load(panel, panel.hours.within(*study.train))
+    last_day = min(study.train[1], study.last_calibration_day)
+    from_load = estimate_from_load(panel, panel.hours.within(study.train[0], last_day))
     from_load[["k_buy", "k_sell"]] = _per_mw(from_load, "load")
     from_load["origin"] = Source.LOAD_SLOPE.origin(ORDER_OF_MAGNITUDE)
     from_load.loc[from_load["k_buy"].isna(), "hours"] = 0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import as_utc, instants
+from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.market_data import MarketData
 
 # Blocks priced beyond this take any price: they can be crossed, but cannot set a price.
@@ -103,12 +104,12 @@ class Stack:
     def one_sided_moves(self, mw: float) -> tuple[float, float]:
         """The paper's reading: the rise along the supply curve, and the fall along the demand curve.
 
-        Without priced demand beyond the clearing point, the fall is read back down the supply curve.
+        Without priced demand beyond the clearing point, the fall is a cautious multiple of the rise. Read back down the
+        supply curve, it would be a tenth of the paper's.
         """
+        rise = self._move_along(self.supply, mw)
         fall = self.fall_along_demand(mw)
-        if np.isnan(fall):
-            fall = -self._move_along(self.supply, -mw)
-        return self._move_along(self.supply, mw), fall
+        return rise, SELL_TO_BUY_RATIO * rise if np.isnan(fall) else fall
 
     def fall_along_demand(self, mw: float) -> float:
         return -self._move_along(self.demand, mw) if self.demand is not None and self.has_demand else np.nan

@@ -17,7 +17,8 @@ _FLOORED = Source.REGRESSION.origin("floored")
 def zonal_impact(panel: Panel, study: Study) -> pd.DataFrame:
     """The rows of `zonal_impact`, from the training and validation windows."""
     hours = panel.hours
-    rows = hours.within(*study.train) | hours.within(study.validation[0], study.last_calibration_day)
+    rows = hours.within(*study.train) | hours.within(*study.validation)
+    rows &= hours.within(study.train[0], study.last_calibration_day)
     bucket = hours.bucket[rows]
     load = panel.load(study.zones)[rows]
     forecast = panel.forecast(study.zones, study.timing)[rows]

@@ -31,7 +31,7 @@ ERCOT = Market(
         "LZ_RAYBN": ("LZ_RAYBN", "RAYBN", "Rayburn"),
     },
     gate=time(10),
-    morning_run=time(9, 35),
+    decide_before_gate=timedelta(minutes=25),
     day_ahead_posted=time(13, 30),
     real_time_prices=Publication(timedelta(minutes=30)),
     actual_load=Publication(timedelta(hours=5, minutes=50), whole_day=True),

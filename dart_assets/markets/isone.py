@@ -46,7 +46,7 @@ ISONE = Market(
     has_nodes=True,
     node_spellings={".H.INTERNAL_HUB": (".H.INTERNAL_HUB", "Internal Hub", "Mass Hub", "Hub", "4000")},
     gate=time(10, 30),
-    morning_run=time(9, 45),
+    decide_before_gate=timedelta(minutes=45),
     day_ahead_posted=time(13, 30),
     # Preliminary prices and five-minute load are posted as the day goes on.
     real_time_prices=Publication(timedelta(minutes=45)),
@@ -59,10 +59,11 @@ ISONE = Market(
     gamma_neg=8,
     bid_rules=BidRules(step_mw=0.1, min_mw=0.1, max_mw=999, price_floor=-150, price_cap=1000),
     fees=Fees(
-        if_left_out="its uplift charges on virtuals can exceed the whole edge. Set fee_per_mwh from your statements or "
+        if_zero="its uplift charges on virtuals can exceed the whole edge. Set fee_per_mwh from your statements or "
         "from ISO-NE's daily NCPC rates."
     ),
     bounds=Bounds(load_mw=60_000),
+    has_preliminary_prices=True,
     price_changes={date(2025, 3, 1): "began to buy ancillary services in the day-ahead market"},
     conventions=Conventions(
         other_names="iso ?ne|iso new england|neiso|nepool",

@@ -4,15 +4,17 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
+from dart_assets.days import days_between
 from dart_assets.markets.conventions import Conventions
 from dart_assets.markets.starter import Starter
 from dart_assets.markets.terms import BidRules, Bounds, ClearedVolume, CreditRule, Fees
 
 SYSTEM = "SYSTEM"
 SIDES = ("INC", "DEC")
+_ANY_DAY = date(2024, 1, 1)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class Market:
     timezone: str
     zone_spellings: Mapping[str, tuple[str, ...]]
     gate: time
-    morning_run: time
+    decide_before_gate: timedelta
+    """How long before the gate the bids are decided, by the local clock. A study may choose another time."""
     day_ahead_posted: time
     real_time_prices: Publication
     actual_load: Publication
@@ -47,6 +50,8 @@ class Market:
     bounds: Bounds = field(default_factory=Bounds)
     credit_rule: CreditRule = "stand_in"
     cleared_volume: ClearedVolume | None = None
+    has_preliminary_prices: bool = False
+    """Whether real-time prices come out as preliminary, and are verified days later."""
     price_changes: Mapping[date, str] = field(default_factory=dict)
     """The days on which the operator changed how prices are formed, each with what it did."""
     conventions: Conventions = field(default_factory=Conventions)
@@ -114,12 +119,59 @@ class Market:
     def gate_for(self, delivery_day: date) -> datetime:
         return self.at(delivery_day - timedelta(1), self.gate)
 
+    @property
+    def morning_run(self) -> time:
+        """The local time of day at which bids are decided. It may lie in the evening before the gate."""
+        return self._decision_by_the_clock(_ANY_DAY).time()
+
+    @property
+    def longest_before_gate(self) -> timedelta:
+        """Bids cannot be decided earlier than this, since they need the day-ahead prices of the day before delivery."""
+        gate = datetime.combine(_ANY_DAY, self.gate)
+        return gate - datetime.combine(_ANY_DAY - timedelta(1), self.day_ahead_posted)
+
+    def decision_for(self, delivery_day: date) -> datetime:
+        """When a day's bids are decided. They read nothing that is published later."""
+        local = self._decision_by_the_clock(delivery_day).replace(tzinfo=ZoneInfo(self.timezone))
+        # A time that the clocks skip or repeat has two readings. No run starts before the earlier one.
+        return min(local.replace(fold=fold).astimezone(UTC) for fold in (0, 1))
+
+    def _decision_by_the_clock(self, delivery_day: date) -> datetime:
+        return datetime.combine(delivery_day - timedelta(1), self.gate) - self.decide_before_gate
+
+    def day_to_bid(self, now: datetime) -> date:
+        """Tomorrow or, for a desk that decides on the day before the gate, the day of the next open gate."""
+        tomorrow = self.day_of(now) + timedelta(1)
+        decides_today = self.day_of(self.decision_for(tomorrow + timedelta(1))) == self.day_of(now)
+        return self.next_open_day(now) if decides_today else tomorrow
+
+    def next_open_day(self, now: datetime) -> date:
+        """The first delivery day whose gate has not closed."""
+        tomorrow = self.day_of(now) + timedelta(1)
+        return tomorrow if now < self.gate_for(tomorrow) else tomorrow + timedelta(1)
+
+    def lag_days(self, rule: Publication) -> int:
+        """How many days before delivery the newest day lies that is wholly published when the bids are decided."""
+        return _lag_days(self, rule)
+
+    @property
+    def price_lag_days(self) -> int:
+        return self.lag_days(self.real_time_prices)
+
     def stacks_posted(self, day: date) -> date:
         """The first day on which a day's bid stacks are surely public."""
         if self.stack_delay_months:
             year, month = divmod(day.year * 12 + day.month - 1 + self.stack_delay_months, 12)
             day = date(year, month + 1, 1)
         return day + timedelta(self.stack_delay_days)
+
+
+@lru_cache
+def _lag_days(market: Market, rule: Publication) -> int:
+    # One lag serves every day, so it must hold on the days around a clock change too.
+    year = days_between(_ANY_DAY, _ANY_DAY + timedelta(365))
+    is_published = all(market.day_start(day - timedelta(1)) + rule.delay <= market.decision_for(day) for day in year)
+    return 2 if is_published else 3
 
 
 def plain(name: str) -> str:

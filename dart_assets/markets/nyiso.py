@@ -27,12 +27,7 @@ _SCHEDULE_1 = {
 }
 _FERC_FEE = {2020: 0.01, 2021: 0.015, 2022: 0.016, 2023: 0.017, 2024: 0.017, 2025: 0.02, 2026: 0.02}
 _SUPPLY_UPLIFT = {2020: 0.007, 2021: 0.004, 2022: 0.003, 2023: 0.026, 2024: 0.017, 2025: 0.028, 2026: 0.03}
-_FEES = Fees(
-    # Schedule 1, with about $0.02 of other charges added.
-    by_year={2020: 0.106, 2021: 0.096, 2022: 0.105, 2023: 0.127, 2024: 0.153, 2025: 0.187, 2026: 0.212},
-    both_sides=(_SCHEDULE_1, _FERC_FEE),
-    inc_only=(_SUPPLY_UPLIFT,),
-)
+_FEES = Fees(both_sides=(_SCHEDULE_1, _FERC_FEE), inc_only=(_SUPPLY_UPLIFT,))
 
 
 def _zone(letter: str, ptid: int, *names: str) -> tuple[str, ...]:
@@ -61,7 +56,7 @@ NYISO = Market(
     },
     other_locations=("H Q", "NPX", "O H", "PJM"),
     gate=time(5),
-    morning_run=time(4, 5),
+    decide_before_gate=timedelta(minutes=55),
     day_ahead_posted=time(9, 35),
     real_time_prices=Publication(timedelta(hours=1)),
     actual_load=Publication(timedelta(hours=1)),

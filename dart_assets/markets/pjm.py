@@ -30,7 +30,7 @@ PJM = Market(
     },
     has_nodes=True,
     gate=time(11),
-    morning_run=time(10, 15),
+    decide_before_gate=timedelta(minutes=45),
     day_ahead_posted=time(13, 30),
     # Unverified prices and five-minute load are posted as the day goes on. The final figures come days later.
     real_time_prices=Publication(timedelta(hours=2)),
@@ -42,8 +42,9 @@ PJM = Market(
     gamma_pos=10,
     gamma_neg=10,
     bid_rules=_RULES,
-    fees=Fees(if_left_out="it charges uplift on virtuals, whose rates are not held. Set fee_per_mwh from a statement."),
+    fees=Fees(if_zero="it charges uplift on virtuals, whose rates are not held. Set fee_per_mwh from a statement."),
     bounds=Bounds(load_mw=300_000),
+    has_preliminary_prices=True,
     conventions=Conventions(
         report_names="(da|rt|rt_unverified)_hrl_lmps|hrl_load_metered",
         node_names="(?i)pjm|(comed|pseg|peco|bge|pepco)$",

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,8 @@ class Starter:
 
     study: Mapping[str, Any] = field(default_factory=dict)
     """The keys of the built-in study, other than `iso`. `init` takes its zones and its `load_forecast`."""
-    fee: float | str = 1.0
+    fee: float | Literal["schedule"] = 1.0
+    """Also the fee of a study that states none."""
     fee_note: str = "A cautious guess in $/MWh: take yours from a statement."
     load_forecast_note: str = ""
     last_lines: str = ""

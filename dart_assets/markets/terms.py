@@ -1,9 +1,11 @@
 """The terms on which an operator takes virtual bids: sizes, prices and fees. Most are known only at second hand."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from typing import Literal
+
+FEE_TREND_YEARS = 3
 
 
 @dataclass(frozen=True)
@@ -28,35 +30,35 @@ class BidRules:
 
 
 def rate_in(by_year: Mapping[int, float], year: int) -> float:
-    """A year's rate. A rate holds until the next one listed, and the first also holds before its year.
-
-    With none, it is zero.
-    """
-    if not by_year:
-        return 0.0
+    """A year's rate. A rate holds until the next one listed, and the first also holds before its year."""
     return by_year[max((listed for listed in by_year if listed <= year), default=min(by_year))]
+
+
+def _projected_rate(by_year: Mapping[int, float], year: int) -> float:
+    """A year's rate. After the last one listed, it goes on rising as it did in the last years, and never falls."""
+    last = max(by_year)
+    yearly_rise = max(by_year[last] - rate_in(by_year, last - FEE_TREND_YEARS), 0) / FEE_TREND_YEARS
+    return rate_in(by_year, year) + yearly_rise * max(year - last, 0)
 
 
 @dataclass(frozen=True)
 class Fees:
     """What the operator charges per cleared MWh."""
 
-    by_year: Mapping[int, float] = field(default_factory=dict)
-    """For a study that sets no fee. Such a study's results rest on these rates, so they are never revised."""
     both_sides: tuple[Mapping[int, float], ...] = ()
-    """The charges of the full schedule, which a study has to ask for."""
+    """The charges of its schedule, each by year."""
     inc_only: tuple[Mapping[int, float], ...] = ()
-    if_left_out: str = ""
+    if_zero: str = ""
     """Why a study must not trade at no fee, where that is so."""
 
     @property
     def years(self) -> set[int]:
-        """The years in which any rate changes."""
-        return set(self.by_year).union(*self.both_sides, *self.inc_only)
+        """The years for which any rate is listed."""
+        return set[int]().union(*self.both_sides, *self.inc_only)
 
     def scheduled(self, side: str, year: int) -> float:
         charges = (*self.both_sides, *self.inc_only) if side == "INC" else self.both_sides
-        return round(sum(rate_in(charge, year) for charge in charges), 6)
+        return round(sum(_projected_rate(charge, year) for charge in charges), 6)
 
 
 @dataclass(frozen=True)

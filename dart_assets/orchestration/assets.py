@@ -57,7 +57,7 @@ def drivers(context: Context, warehouse: WarehouseResource) -> Events:
 
 @dg.asset(**declared("features"))
 def features(context: Context, warehouse: WarehouseResource) -> Events:
-    """Lags the spread and the load to what was known at the gate."""
+    """Lags the spread and the load to what was known when the bids were decided."""
     building.adopt_study(context, warehouse)
     reasons = building.store_days(context, warehouse)
     yield from show_days(context, warehouse, reasons)
@@ -106,7 +106,7 @@ def zonal_impact(context: Context, warehouse: WarehouseResource) -> Result:
 
 @dg.asset(**declared("spread_forecasts"))
 def spread_forecasts(context: Context, warehouse: WarehouseResource) -> Events:
-    """Forecasts the spread walk-forward, each day from what was known at its gate."""
+    """Forecasts the spread walk-forward, each day from what was known when its bids were decided."""
     building.adopt_study(context, warehouse)
     building.redo_edited_forecasters(context, warehouse)
     reasons = building.store_days(context, warehouse)

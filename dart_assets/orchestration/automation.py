@@ -31,20 +31,22 @@ def schedule_name(market: Market) -> str:
 
 
 def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefinition:
-    """An ISO's schedule. It ticks before the gate to bid, and again in the afternoon only to catch up."""
-    bidding = settings().bidding_cron(market.key) or _daily_at(market.morning_run)
+    """An ISO's schedule. It ticks at the decision time to bid, and again in the afternoon only to catch up."""
+    times = dict.fromkeys([market.morning_run, SETTLEMENT_RUN])
 
     @dg.schedule(
         name=schedule_name(market),
         job=morning,
-        cron_schedule=[bidding, _daily_at(SETTLEMENT_RUN)],
+        cron_schedule=list(map(_daily_at, times)),
         execution_timezone=market.timezone,
-        description=f"Tomorrow's {market.name} bids before the {market.gate:%H:%M} gate; settlement in the afternoon.",
+        description=f"{market.name} bids at {market.morning_run:%H:%M} for the next {market.gate:%H:%M} gate, as the "
+        "study's decide_before_gate sets it; settlement in the afternoon.",
     )
     def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
         moment = context.scheduled_execution_time
-        day = market.day_of(moment) + timedelta(1)
-        bid = moment != market.at(day - timedelta(1), SETTLEMENT_RUN)
+        today = market.day_of(moment)
+        bid = moment != market.at(today, SETTLEMENT_RUN) or market.morning_run == SETTLEMENT_RUN
+        day = market.next_open_day(moment) if bid else today + timedelta(1)
         config = dg.RunConfig({"write_bid_file": MorningConfig(day=day.isoformat(), bid=bid)})
         return dg.RunRequest(partition_key=market.key, run_config=config, tags={"delivery_day": day.isoformat()})
 
@@ -53,7 +55,7 @@ def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefi
 
 def overdue_bids(warehouse: WarehouseResource, market: Market, now: datetime) -> dg.RunRequest | None:
     day = market.day_of(now) + timedelta(1)
-    deadline = market.gate_for(day) - timedelta(seconds=settings().alert_seconds)
+    deadline = market.gate_for(day) - settings().alarm_before_gate(market.decide_before_gate)
     if now < deadline or BidFolder(warehouse.store.bids, market).is_issued(day):
         return None
     message = f"No {market.name} bid file for {day}. The gate closes at {market.gate:%H:%M} ({market.timezone})."

@@ -8,9 +8,11 @@ from dart_assets.orchestration.graph import build_graph, markets_of
 from dart_assets.orchestration.jobs import build_jobs
 from dart_assets.orchestration.recording_sensor import build_recording_sensor
 from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.settings import check_no_cron_line
 
 
 def build_definitions(warehouse: WarehouseResource) -> dg.Definitions:
+    check_no_cron_line()
     markets = markets_of(warehouse)
     jobs = {job.name: job for job in build_jobs(dg.StaticPartitionsDefinition(list(markets)))}
     automation = dg.Definitions(

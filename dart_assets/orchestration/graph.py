@@ -16,7 +16,7 @@ from dart_assets.settings import settings
 from dart_assets.study import Study
 from dart_assets.tables import TABLES
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study
+from dart_assets.warehouse.studies import stored_study, working_study
 
 
 def own_studies(warehouse: WarehouseResource) -> list[Study]:
@@ -33,7 +33,10 @@ def own_studies(warehouse: WarehouseResource) -> list[Study]:
 
 
 def markets_of(warehouse: WarehouseResource) -> dict[str, Market]:
-    return MARKETS | {study.iso: study.market for study in own_studies(warehouse) if study.own_market}
+    """Each ISO's market, with the decision time of its working study."""
+    own = {study.iso: study.market for study in own_studies(warehouse) if study.own_market}
+    working = filter(None, (working_study(warehouse.store, iso) for iso in MARKETS | own))
+    return MARKETS | own | {study.iso: study.market for study in working}
 
 
 def first_partition_day(warehouse: WarehouseResource) -> date:

@@ -23,7 +23,7 @@ from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import morning_study
+from dart_assets.warehouse.studies import bidding_market, morning_study
 
 BID_RETRIES = 3
 
@@ -31,7 +31,7 @@ BID_RETRIES = 3
 class MorningConfig(dg.Config):
     """Which day a morning bids for, and what it leaves out."""
 
-    day: str = Field(default="", description="The delivery day, such as 2025-07-01; by default tomorrow.")
+    day: str = Field(default="", description="The delivery day, such as 2025-07-01; by default the next.")
     bid: bool = Field(default=True, description="False leaves only the catching up.")
     skip: list[str] = Field(
         default=[], description='Zones, or their local hours, to leave out that day: ["WEST", "NYC:7-9"].'
@@ -44,8 +44,8 @@ class MorningConfig(dg.Config):
 def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource) -> str:
     """Make the day's bids, and return the delivery day."""
     with plain_failures():
-        tomorrow = warehouse.market(context.partition_key).day_of(warehouse.now()) + timedelta(1)
-        day = _parse_day(config.day) if config.day.strip() else tomorrow
+        usual_day = bidding_market(warehouse.store, context.partition_key).day_to_bid(warehouse.now())
+        day = _parse_day(config.day) if config.day.strip() else usual_day
         if config.bid:
             _bid(context, config, warehouse, day)
         elif config.skip or config.reissue:
@@ -57,7 +57,7 @@ def _parse_day(typed: str) -> date:
     try:
         return date.fromisoformat(typed.strip())
     except ValueError:
-        raise DartError(f"day must be a date such as 2025-07-01, or empty for tomorrow; not {typed!r}.") from None
+        raise DartError(f"day must be a date such as 2025-07-01, or empty for the next; not {typed!r}.") from None
 
 
 def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource, day: date) -> None:
@@ -173,7 +173,7 @@ def missing_bid_file() -> None:
 def build_jobs(by_iso: dg.PartitionsDefinition) -> list[dg.JobDefinition]:
     @dg.job(partitions_def=by_iso, tags=tags.OURS | {"dagster/priority": "10"})
     def morning() -> None:
-        """Tomorrow's bid file, then settlement."""
+        """The next bid file, then settlement."""
         catch_up_warehouse(write_bid_file())
 
     @dg.job(partitions_def=by_iso, tags=tags.OURS)

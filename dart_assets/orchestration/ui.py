@@ -14,11 +14,17 @@ from pathlib import Path
 import dagster as dg
 
 from dart_assets.errors import DartError
+from dart_assets.orchestration.automation import schedule_name
 from dart_assets.orchestration.dead_runs import release_dead_runs
-from dart_assets.orchestration.instance import home_of, open_instance, users_home
+from dart_assets.orchestration.graph import markets_of
+from dart_assets.orchestration.instance import home_of, open_instance, running_schedules, users_home
 from dart_assets.orchestration.pages import page_server
-from dart_assets.settings import settings
+from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.pipeline.webhook import notify
+from dart_assets.settings import check_no_cron_line, settings
+from dart_assets.study.missing_limit import missing_limit
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import working_study
 
 # Dagster remembers which schedules are on by this module's name.
 _DEFINITIONS = ("-m", "dart_assets.definitions")
@@ -31,6 +37,7 @@ _HEARTBEAT_SECONDS = 90
 
 def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     """Run until told to stop, and return 0; or until the webserver or the daemon dies, and return 1."""
+    check_no_cron_line()
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise DartError(f"Port {port} is in use. Choose another with --port.")
@@ -42,6 +49,7 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         if is_users:
             _refuse_a_second_daemon(instance, home)
         release_dead_runs(instance, warehouse)
+        _warn_of_missing_limits(instance, warehouse, say)
     try:
         threading.Thread(target=page_server(warehouse).serve_forever, daemon=True).start()
     except OSError as error:
@@ -63,6 +71,16 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         with open_instance(warehouse) as instance:
             instance.wipe_daemon_heartbeats()
     return 0 if told_to_stop.is_set() else 1
+
+
+def _warn_of_missing_limits(instance: dg.DagsterInstance, warehouse: Warehouse, say: Callable[[str], None]) -> None:
+    """Say now which studies the morning will refuse. Nobody reads a service's output, so a schedule's goes further."""
+    for market in markets_of(WarehouseResource.of(warehouse)).values():
+        study = working_study(warehouse, market.key)
+        if study and (refusal := missing_limit(study)):
+            say(f"Warning: {refusal}")
+            if schedule_name(market) in running_schedules(instance):
+                notify(f"dart-assets: {refusal}", say)
 
 
 def _refuse_a_second_daemon(instance: dg.DagsterInstance, home: Path) -> None:

@@ -127,7 +127,7 @@ def stack_days_wanted(warehouse: Warehouse, study: Study, days: list[date]) -> l
     wanted = set(days_between(*study.as_of(max(days, default=None)).test_window)) if study.settles_on_stacks else set()
     if study.impact == "estimated" and study.k_buy is None and warehouse.exists():
         data = lazy_market_data(warehouse, study.market, days)
-        panel = Panel.covering(data, study.zones, *study.train)
+        panel = Panel.covering(data, study, *study.train)
         rows = dearest_hours(panel.hours, panel.energy_price, calibration_hours(panel.hours, study))
         wanted.update(panel.hours.day[rows].tolist())
     return [day for day in days if day in wanted]

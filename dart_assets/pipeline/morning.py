@@ -6,7 +6,7 @@ It never writes the database, so a held database cannot stop it.
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from dart_assets.awards import Awards
@@ -26,18 +26,22 @@ from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
 from dart_assets.pipeline.morning_inputs import MorningInputs, days_to_refresh, fresh_inputs, stored_inputs
 from dart_assets.study import Study
+from dart_assets.study.missing_limit import missing_limit
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue
+from dart_assets.trading.limits import loosenings
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import stored_study, wanted_study
+from dart_assets.warehouse.studies import stored_study, wanted_study, working_study
+from dart_assets.wording import some_of
 
 __all__ = ["Clock", "Morning", "days_to_refresh", "issue_bids", "run_morning", "utc_now"]
 
 _BID_COLUMNS = ["zone", "interval_start_utc", "side", "mw", "price_limit"]
+_LIMITS_NAMED = 12
 
 
 @dataclass(eq=False)
@@ -102,7 +106,8 @@ def run_morning(
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
         inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
-        morning = Morning(issue, is_new=True, warnings=_lifted_skip(folder, issue), login_refused=inputs.login_refused)
+        warnings = [*_lifted_skip(folder, issue), *filter(None, [_why_not_issued(warehouse, study)])]
+        morning = Morning(issue, is_new=True, warnings=warnings, login_refused=inputs.login_refused)
         earlier = _look_back(morning, warehouse, inputs.data)
         with _as_warning(morning, "The bids could not be set against past days"):
             morning.outlook = assess(issue, study, inputs.data, earlier)
@@ -113,6 +118,8 @@ def run_morning(
         if not replacing and (folder.is_issued(day) or recover_record(warehouse, folder, day)):
             _check_skip_is_in_force(folder, day, skip)
             return _issued_before(warehouse, folder, study, day)
+        if refusal := _why_not_issued(warehouse, study):
+            raise StudyError(refusal)
         warnings = _prepare_reissue(warehouse, folder, day, clock()) if replacing else []
         inputs, issue, decisions = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
         if replacing:
@@ -150,6 +157,17 @@ def _check(study: Study, day: date) -> None:
     check_storable(study)
 
 
+def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
+    """What is wrong with the study's limits. They may be tighter than the working study's, and never looser."""
+    desk = working_study(warehouse, study.iso)
+    if desk and (looser := loosenings(study, desk)):
+        return (
+            f"Bids that loosen the desk's limits are not issued: {some_of(looser, _LIMITS_NAMED, '; ')}. To change a "
+            f"limit, edit {warehouse.study_file(study.iso)} and run it. A preview may use any limits."
+        )
+    return missing_limit(study)
+
+
 def _new_bids(
     warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, skip: Skip | None
 ) -> tuple[MorningInputs, Issue, Decisions]:
@@ -158,8 +176,9 @@ def _new_bids(
     now = clock()
     if not ledger.days("day_ahead_prices", study.iso):
         raise StudyError(f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`.")
-    if day > market.day_of(now) + timedelta(1):
-        raise MissingInputsError(f"The inputs for {day} are not published yet. Bids are made on the day before.")
+    if day > market.day_to_bid(now):
+        decision = words.local_time(market, market.decision_for(day))
+        raise MissingInputsError(f"The inputs for {day} are not published yet. Its bids are decided at {decision}.")
     inputs = fresh_inputs(warehouse, ledger, study, day, now)
     return inputs, *decide(warehouse, study, day, inputs, clock, allow_gaps, skip)
 

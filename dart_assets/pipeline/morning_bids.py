@@ -1,6 +1,5 @@
 """From a morning's inputs to one day's bids, by the code that the backtest uses, and the record of how."""
 
-import json
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
@@ -26,7 +25,6 @@ from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
 from dart_assets.trading.calibration import Model, calibrate
 from dart_assets.trading.decisions import Decisions
-from dart_assets.trading.fees import carried_fee_warnings
 from dart_assets.trading.issue import Issue, plain_records
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.skips import Skip
@@ -49,7 +47,7 @@ def decide(
 ) -> tuple[Issue, Decisions]:
     """The day's bids, stamped with the time at which they were ready. Nothing is written."""
     market = study.market
-    panel = Panel.covering(inputs.data, study.zones, study.train[0], day)
+    panel = Panel.covering(inputs.data, study, study.train[0], day)
     features = build_features(panel, study)
     wanted = panel.hours.within(day, day)
     model, model_warnings = _model(warehouse, panel, features)
@@ -70,7 +68,6 @@ def decide(
     warnings += _gaps(decisions, day, allow_gaps, history.recent_gaps, context)
     warnings += history.warnings
     warnings += old_load_forecast(panel, study, day)
-    warnings += carried_fee_warnings(study, day.year)
     if forecaster and forecaster.reads_drivers:
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
@@ -151,7 +148,7 @@ def _provenance(decisions: Decisions) -> dict[str, Any]:
     features = pd.DataFrame(decisions.features.matrix[wanted], columns=feature_names(model.study))
     provenance = {
         "release": __version__,
-        "study": json.loads(model.study.to_json()),
+        "study": model.study.settings(),
         "model": {name: plain_records(table) for name, table in model.tables.items()},
         "features": plain_records(features.assign(interval_start_utc=panel.hours.index[wanted])),
         "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),

@@ -67,7 +67,7 @@ def history_gaps(data: MarketData, study: Study, day: date) -> list[Finding]:
     last = day - timedelta(FEATURE_LOOKBACK_DAYS + 1)
     if last < study.train[0]:
         return []
-    panel = Panel.covering(data, study.zones, study.train[0], last)
+    panel = Panel.covering(data, study, study.train[0], last)
     grids = {
         "day_ahead_prices": (panel.day_ahead, study.zones),
         "real_time_prices": (panel.real_time, study.zones),

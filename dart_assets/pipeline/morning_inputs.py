@@ -92,24 +92,24 @@ def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set
 
 
 def absent_inputs(data: MarketData, study: Study, day: date, strategy: str) -> list[str]:
-    """Phrases for the recent inputs of the strategy that should be public by the morning run, and are missing."""
+    """Phrases for the recent inputs of the strategy that should be public by the decision, and are missing."""
     market = study.market
-    panel = Panel.covering(data, study.zones, day, day)
+    panel = Panel.covering(data, study, day, day)
     hours = panel.hours
     eve = day - timedelta(1)
     whole_days = hours.within(day - timedelta(FEATURE_LOOKBACK_DAYS), eve - timedelta(1))
     forecaster = forecaster_behind(strategy)
     recent = whole_days | hours.within(eve, eve) if forecaster else whole_days
     outcomes = recent if forecaster and forecaster.reads_morning_hours(market) else whole_days
-    run = instants(pd.DatetimeIndex([market.at(eve, market.morning_run)]))[0]
+    cut = hours.decision[-1]
     expected = [
         ("day-ahead prices", panel.day_ahead, study.zones, recent),
-        ("real-time prices", panel.real_time, study.zones, outcomes & (hours.known_at(market.real_time_prices) <= run)),
+        ("real-time prices", panel.real_time, study.zones, outcomes & (hours.known_at(market.real_time_prices) <= cut)),
         (
             "actual load",
             panel.load(study.load_zones),
             study.load_zones,
-            outcomes & (hours.known_at(market.actual_load) <= run),
+            outcomes & (hours.known_at(market.actual_load) <= cut),
         ),
     ]
     if study.load_forecast:
@@ -135,7 +135,7 @@ def _where(zones: tuple[str, ...], lacking: np.ndarray) -> str:
 def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
     """A warning if the newest load forecast is missing.
 
-    Forecasts come at least daily, so one from more than a day before the gate is not the newest.
+    Forecasts come at least daily, so one from more than a day before the decision is not the newest.
     """
     if not study.load_forecast:
         return []
@@ -143,8 +143,7 @@ def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
     published = instants(vintages["published_at_utc"]).astype("datetime64[s]").astype(float)
     used = to_grid(vintages, published, panel.hours, study.load_zones)[panel.hours.within(day, day)]
     oldest = np.nanmin(used, initial=np.inf)
-    gate = study.market.gate_for(day)
-    if gate.timestamp() - oldest <= timedelta(hours=25).total_seconds():
+    if study.market.decision_for(day).timestamp() - oldest <= timedelta(hours=25).total_seconds():
         return []
     issued = pd.Timestamp(oldest, unit="s", tz="UTC").tz_convert(study.market.timezone)
     return [f"The newest load forecast is missing; the one published at {issued:%Y-%m-%d %H:%M} was used instead."]
@@ -156,7 +155,7 @@ def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> l
     Each driver is judged by its own rhythm, as one may come hourly and another on trading days only.
     """
     drivers = data.tables["drivers"]
-    moment = min(now, study.market.gate_for(day))
+    moment = min(now, study.market.decision_for(day))
     warnings = []
     for name in study.drivers:
         times = drivers.loc[(drivers["name"] == name) & (drivers["published_at_utc"] < moment), "published_at_utc"]

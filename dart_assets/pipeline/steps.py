@@ -197,7 +197,7 @@ def _calibration_data(inputs: StepInputs) -> tuple[SpikeFeatures, np.ndarray]:
     study = inputs.study
     frame = inputs.daily("features", days_between(*study.train) + days_between(*study.validation))
     panel = inputs.history(study.validation[1])
-    return SpikeFeatures.from_frame(study, panel.hours, frame), panel.dart
+    return SpikeFeatures.from_frame(study, panel.hours, frame), panel.first_dart
 
 
 def _impact(inputs: StepInputs) -> Impact | None:

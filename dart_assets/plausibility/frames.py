@@ -39,6 +39,7 @@ def _columns(table: str, frame: pd.DataFrame) -> Columns:
         frame[value_column_of(table)].to_numpy(),
         frame["loss"].to_numpy() if "loss" in frame else None,
         _seconds(frame["published_at_utc"]) if "published_at_utc" in frame else None,
+        frame["preliminary_lmp"].to_numpy() if "preliminary_lmp" in frame else None,
     )
 
 

@@ -25,6 +25,8 @@ class Columns(NamedTuple):
     """Only day-ahead prices have it."""
     published: np.ndarray | None = None
     """Only load forecasts have it."""
+    preliminary: np.ndarray | None = None
+    """Only real-time prices have it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +47,15 @@ class DayGrid:
     def of(cls, market: Market, table: str, rows: Columns, days: list[date]) -> "DayGrid":
         """The grid of these rows.
 
-        `days` follow one another, and hold every row. Of a forecast, the last vintage before the gate is taken.
+        `days` follow one another, and hold every row. Of a forecast, the last vintage before the decision is taken.
         """
         midnights = np.array([market.day_start(day).timestamp() for day in days], np.int64)
         day = midnights.searchsorted(rows.start, "right") - 1
         hour = (rows.start - midnights[day]) // _HOUR_SECONDS
         used = np.arange(len(day))
         if rows.published is not None:
-            gates = np.array([market.gate_for(each).timestamp() for each in days], np.int64)
-            used = np.flatnonzero(rows.published < gates[day])
+            decisions = np.array([market.decision_for(each).timestamp() for each in days], np.int64)
+            used = np.flatnonzero(rows.published < decisions[day])
             used = used[np.argsort(rows.published[used], kind="stable")]
 
         def laid_out(column: np.ndarray) -> np.ndarray:

@@ -1,7 +1,10 @@
 """The rules applied to a market's tables."""
 
 from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, date, datetime
+
+import numpy as np
 
 from dart_assets.days import days_between
 from dart_assets.markets import Market
@@ -24,7 +27,9 @@ def screen(
     grids = {table: DayGrid.of(market, table, rows, days) for table, rows in held.items()}
     findings = [each for each in records.left_out if each.table in tables and not _is_mended(each, grids)]
     for grid in grids.values():
-        findings += _suspicious(grid, grids) if grid.table in only else ()
+        if grid.table in only:
+            suspicious = list(_suspicious(grid, grids))
+            findings += [*suspicious, *_suspicious_at_first(held[grid.table], grid, grids, suspicious)]
     return records.unaccepted(findings)
 
 
@@ -45,6 +50,18 @@ def _suspicious(grid: DayGrid, grids: Grids) -> Iterator[Finding]:
                 named.add((day, zone))
                 fingerprint = grid.fingerprint(day, zone)
                 yield Finding(grid.days[day], grid.table, grid.zones[zone], rule.__name__, reason, fingerprint)
+
+
+def _suspicious_at_first(rows: Columns, final: DayGrid, grids: Grids, named: list[Finding]) -> Iterator[Finding]:
+    """The other days whose preliminary prices are suspicious, as forecasts read those even once they are replaced."""
+    if rows.preliminary is None or np.isnan(rows.preliminary).all():
+        return
+    first_published = rows._replace(value=np.where(np.isnan(rows.preliminary), rows.value, rows.preliminary))
+    grid = DayGrid.of(final.market, final.table, first_published, final.days)
+    places = {(each.day, each.zone) for each in named}
+    for each in _suspicious(grid, {**grids, grid.table: grid}):
+        if (each.day, each.zone) not in places:
+            yield replace(each, reason=f"in the preliminary prices, which the forecasts read, {each.reason}")
 
 
 def _is_mended(left_out: Finding, grids: Grids) -> bool:

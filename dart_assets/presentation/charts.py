@@ -83,7 +83,8 @@ def cumulative(daily: pd.DataFrame, emphasise: str = "") -> go.Figure:
 
 
 def drawdowns(daily: pd.DataFrame) -> go.Figure:
-    return _over_days(pd.DataFrame({name: -drawdown(daily[name].to_numpy()) for name in daily}, daily.index))
+    depths = pd.DataFrame({name: -drawdown(daily[name].fillna(0.0).to_numpy()) for name in daily}, daily.index)
+    return _over_days(depths.mask(daily.isna()))
 
 
 def against_limit(daily: pd.Series, name: str, limit: float | None) -> go.Figure:

@@ -64,9 +64,7 @@ def stack_around_clearing(stack: Stack) -> go.Figure:
             x = np.column_stack([starts, curve.cumulative_mw])[near].clip(low, high).ravel()
             line = {"color": colour, "width": 1.6}
             traces.append(go.Scatter(mode="lines", name=name, x=x, y=curve.price[near].repeat(2), line=line))
-    on_demand = stack.demand is not None and stack.has_demand and np.isfinite(stack.demand.price_at(cleared + SHIFT_MW))
-    fallen_at = cleared + SHIFT_MW if on_demand else cleared - SHIFT_MW
-    x_fit, y_fit = np.array([[fallen_at, cleared, cleared + SHIFT_MW], [price - fall, price, price + rise]])
+    x_fit, y_fit = np.array([[cleared + SHIFT_MW, cleared, cleared + SHIFT_MW], [price - fall, price, price + rise]])
     traces.append(go.Scatter(mode="lines+markers", name="linear fit", x=x_fit, y=y_fit, line=_DOTTED))
     return chart(traces, titled("MW", tickformat=",d"), titled("$/MWh", hoverformat=".2f"), "closest")
 

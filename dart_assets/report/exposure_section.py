@@ -61,7 +61,7 @@ def _breaches(diagnostics: Diagnostics) -> list[Block]:
     if (limit := backtest.study.max_daily_loss_usd) is None:
         return []
     strategy = backtest.model.bid_strategy
-    days = len(backtest.settled_days)
+    days = backtest.bids_daily[strategy].count()
     own = breaches[breaches["strategy"] == strategy]
     share = percent(len(own) / days if days else None)
     caption = (

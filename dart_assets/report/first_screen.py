@@ -45,7 +45,7 @@ class FirstScreen:
     @property
     def verdict(self) -> tuple[str, str]:
         """A headline and its qualification, both from the figures alone."""
-        days = len(self.diagnostics.daily)
+        days = self.diagnostics.daily[self.strategy].count()
         pnl = self._found["pnl"]
         if not days:
             return "No test day has an outcome yet.", "The test window's prices are not held."
@@ -68,10 +68,10 @@ class FirstScreen:
         """The test days with prices on which the strategy had the inputs and the history to consider a bid."""
         backtest = self.diagnostics.backtest
         rows = backtest.panel.hours.locate(backtest.rows_of("bid_intents", self.strategy)["interval_start_utc"])
-        return int(np.count_nonzero(backtest.by_day(rows, np.ones(len(rows)))))
+        return int(np.count_nonzero(backtest.by_day(rows, np.ones(len(rows)))[backtest.daily[self.strategy].notna()]))
 
     def _doubts(self) -> Iterator[str]:
-        daily = self.diagnostics.daily
+        daily = self.diagnostics.daily.dropna(subset=self.strategy)
         found = self._found
         summary = self.diagnostics.backtest.summary()
         if summary["simulated"]:

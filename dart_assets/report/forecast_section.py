@@ -16,7 +16,7 @@ def spread_forecasts(diagnostics: Diagnostics) -> Section:
     model = diagnostics.backtest.model
     order = sorted(model.study.spread_strategies, key=lambda name: name != model.bid_strategy)
     introduction = (
-        "Each forecast was made from what was known at its gate, and is judged here on the test window. A spread is "
+        "Each forecast was made from what was known in time to bid, and is judged here on the test window. A spread is "
         "mostly noise, so a skill of 1% can be enough to trade on."
     )
     tabs = {name: _forecaster_blocks(diagnostics, name) for name in order}
@@ -106,7 +106,7 @@ def _driver_blocks(name: str, effects: pd.DataFrame, drivers: tuple[str, ...]) -
         return []
     if effects.empty:
         return [Block(title, f"{name} does not read the study's drivers.", width=6)]
-    columns: Columns = {"driver": ("Driver", text), "hours_known": ("Hours known at the gate", percent)}
+    columns: Columns = {"driver": ("Driver", text), "hours_known": ("Hours known in time", percent)}
     columns |= {"mean_effect": ("Mean effect, per MWh", cents), "skill_added": ("Skill added", _skill)}
     caption = (
         "The forecast is compared with the one that the same model makes when the driver is held at its usual value. "

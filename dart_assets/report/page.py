@@ -67,7 +67,7 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
         badges=badges(summary["simulated"], summary["look_ahead"]),
         study=study,
         # A report is passed around, and upload settings name the user's accounts.
-        settings=json.dumps(study.model_dump(mode="json", exclude={"upload"}), indent=1),
+        settings=json.dumps({key: value for key, value in study.settings().items() if key != "upload"}, indent=1),
         summary=summary,
         first=FirstScreen(diagnostics),
         sections=sections,

@@ -56,13 +56,23 @@ class Backtest:
         return pd.DatetimeIndex(np.unique(self.panel.hours.day[priced]), name="operating_date").as_unit("ns")
 
     def by_day(self, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """Sum values that belong to grid rows over each settled day, skipping unknown ones."""
+        """Sum values that belong to grid rows over each settled day, skipping unknown ones.
+
+        A day without values gives zero, and a day whose values are all unknown gives NaN.
+        """
         hours = self.panel.hours
-        totals = np.bincount(hours.day_number[rows], np.nan_to_num(values), hours.day_number[-1] + 1)
-        return totals[(self.settled_days.to_numpy("datetime64[D]") - hours.day[0]).astype(int)]
+        days = (self.settled_days.to_numpy("datetime64[D]") - hours.day[0]).astype(int)
+
+        def total(of: np.ndarray) -> np.ndarray:
+            return np.bincount(hours.day_number[rows], of, hours.day_number[-1] + 1)[days]
+
+        is_unknown = np.isnan(values)
+        return np.where((total(is_unknown) > 0) & (total(~is_unknown) == 0), np.nan, total(np.nan_to_num(values)))
 
     def daily_of(self, pnl: pd.DataFrame) -> np.ndarray:
-        return self.by_day(self.panel.hours.locate(pnl["interval_start_utc"]), pnl["pnl_usd"].to_numpy())
+        """The P&L of each settled day. It is NaN if the day has positions and none of them has a price."""
+        positions = pnl.loc[pnl["mw"] != 0, ["interval_start_utc", "pnl_usd"]]
+        return self.by_day(self.panel.hours.locate(positions["interval_start_utc"]), positions["pnl_usd"].to_numpy())
 
     def rows_of(self, table: str, strategy: str) -> pd.DataFrame:
         return rows_of_strategy(self.tables[table], strategy)
@@ -72,7 +82,7 @@ class Backtest:
 
     @cached_property
     def daily(self) -> pd.DataFrame:
-        """Net P&L, settled days x strategies."""
+        """Net P&L, settled days x strategies. A strategy's figures leave out the days on which it is NaN."""
         return pd.DataFrame(
             {name: self.daily_of(self.pnl_of(name)) for name in self.model.strategies}, self.settled_days
         )
@@ -100,33 +110,34 @@ class Backtest:
     def _summary(self) -> dict[str, Any]:
         study = self.study
         rules = self.tables["signal_rules"]
-        days = len(self.settled_days)
         strategies = {name: self._statistics(name) for name in self.model.strategies}
         return {
             "iso": study.iso,
             "study_id": study.id,
             "timing": study.timing,
+            "decide_before_gate": study.decide_before_gate,
             "look_ahead": study.timing == "paper",
             "simulated": self.panel.data.simulated,
             "features": len(feature_names(study)),
             "validation_auc": {s: _or_none(rules.loc[rules["side"] == s, "validation_auc"].mean()) for s in SIDES},
             "test": [day.isoformat() for day in study.test_window],
             "test_hours": int(self.decisions.wanted.sum()),
-            "settled_days": days,
+            "settled_days": int(self.daily[self.model.bid_strategy].count()),
             "bid_strategy": self.model.bid_strategy,
             "strategies": strategies,
-            "notes": summary_notes(self.decisions, self.tables, strategies, days),
+            "notes": summary_notes(self.decisions, self.tables, strategies, self.daily),
         }
 
     def _statistics(self, strategy: str) -> dict[str, Any]:
         pnl = self.pnl_of(strategy)
-        bids_daily = self.bids_daily[strategy]
+        daily = self.daily[strategy].dropna().to_numpy()
+        bids_daily = self.bids_daily[strategy].dropna()
         limit = self.study.max_daily_loss_usd
         settled = pnl["pnl_usd"].notna()
         mwh = _settled_mwh(pnl)
         before_fees = (pnl["pnl_usd"] + pnl["fee_usd"]).sum()
         return {
-            **{key: _or_none(value) for key, value in metrics.summarise(self.daily[strategy].to_numpy()).items()},
+            **{key: _or_none(value) for key, value in metrics.summarise(daily).items()},
             "mwh": mwh,
             "hours_bid": pnl["interval_start_utc"].nunique(),
             "unsettled_positions": int((~settled & (pnl["mw"] != 0)).sum()),
@@ -149,7 +160,7 @@ def _or_none(value: float) -> float | None:
 def prepare(data: MarketData, study: Study) -> tuple[Panel, SpikeFeatures]:
     """The data on the study's grid, and the classifiers' features. In their study, "latest" has its day."""
     study = study.as_of(data.latest_day)
-    panel = Panel.covering(data, study.zones, study.train[0], study.test_window[1])
+    panel = Panel.covering(data, study, study.train[0], study.test_window[1])
     return panel, build_features(panel, study)
 
 

@@ -1,6 +1,5 @@
 """Several studies backtested and set against each other, on the days that all of them have settled."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -33,7 +32,7 @@ class Variant:
         settled = backtest.pnl_of(strategy).dropna(subset="pnl_usd")
         rows = backtest.panel.hours.locate(settled["interval_start_utc"])
         mwh = backtest.by_day(rows, settled["mw"].abs().to_numpy())
-        return cls(study, backtest.summary(), pd.DataFrame({"pnl": backtest.daily[strategy], "mwh": mwh}))
+        return cls(study, backtest.summary(), pd.DataFrame({"pnl": backtest.daily[strategy], "mwh": mwh}).dropna())
 
     @property
     def strategy(self) -> str:
@@ -111,8 +110,8 @@ class Comparison:
         return self.studies.merge(pairs.rename(columns=intervals), "left", "study")
 
     def _differences(self, study: Study) -> str:
-        own = json.loads(study.to_json())
-        baseline = json.loads(self.variants[self.baseline].study.to_json())
+        own = study.settings()
+        baseline = self.variants[self.baseline].study.settings()
         return ", ".join(key for key in sorted({*own, *baseline} - {"upload"}) if own.get(key) != baseline.get(key))
 
     @property

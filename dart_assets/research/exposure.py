@@ -28,7 +28,7 @@ def exposure(backtest: Backtest, credit: pd.DataFrame) -> pd.DataFrame:
     records = []
     statistics = backtest.summary()["strategies"]
     for name in backtest.model.strategies:
-        daily = backtest.bids_daily[name]
+        daily = backtest.bids_daily[name].dropna()
         peak = credit[name].max()
         earned = daily.sum() / peak if peak > 0 else np.nan
         years = len(daily) / DAYS_PER_YEAR

@@ -41,6 +41,10 @@ class Bootstrap:
 
     days: int
 
+    def of_days(self, days: int) -> "Bootstrap":
+        """The resamples for a series that may leave out some of the days."""
+        return self if days == self.days else Bootstrap(days)
+
     def total_margin(self, daily: np.ndarray) -> float:
         return np.nan if why_no_interval(daily) else self.days * self._mean_margin(daily)
 

@@ -1,6 +1,6 @@
 """Would it have made money, and was that luck? Strategies beside naive benchmarks, look-ahead and each other."""
 
-from itertools import combinations, permutations
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -39,30 +39,32 @@ def performance(backtest: Backtest, daily: pd.DataFrame, bootstrap: Bootstrap) -
     records = []
     for name in daily:
         mwh = statistics[name]["mwh"] if name in statistics else naive_mwh
-        records.append({"strategy": name, **risk_and_return(daily[name].to_numpy(), bootstrap), "mwh": mwh})
+        found = risk_and_return(daily[name].dropna().to_numpy(), bootstrap)
+        records.append({"strategy": name, **found, "mwh": mwh})
     return pd.DataFrame(records)
 
 
 def risk_and_return(daily: np.ndarray, bootstrap: Bootstrap) -> dict[str, float]:
     """The usual figures of a series of daily P&L, with the interval of its Sharpe ratio."""
     found = metrics.summarise(daily)
-    return found | _interval("sharpe", found["sharpe"], bootstrap.sharpe_margin(daily))
+    return found | _interval("sharpe", found["sharpe"], bootstrap.of_days(len(daily)).sharpe_margin(daily))
 
 
 def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
-    """The differences in P&L and in Sharpe ratio between each series and each other one, with their intervals."""
-    series = {name: daily[name].to_numpy() for name in daily}
+    """The differences in P&L and in Sharpe ratio between each series and each other one, with their intervals.
+
+    Each pair is compared on the days that are known for both.
+    """
     margins = {}
-    for one, other in combinations(series, 2):
-        margins[one, other] = margins[other, one] = (
-            bootstrap.total_margin(series[one] - series[other]),
-            bootstrap.sharpe_margin(series[one], series[other]),
-        )
     records = []
-    for one, other in permutations(series, 2):
-        ahead = series[one] - series[other]
-        pnl_margin, sharpe_margin = margins[one, other]
-        sharpe = float(metrics.sharpe(series[one]) - metrics.sharpe(series[other]))
+    for one, other in permutations(daily, 2):
+        own, others = daily[[one, other]].dropna().to_numpy().T
+        ahead = own - others
+        resamples = bootstrap.of_days(len(ahead))
+        if (pair := frozenset((one, other))) not in margins:
+            margins[pair] = resamples.total_margin(ahead), resamples.sharpe_margin(own, others)
+        pnl_margin, sharpe_margin = margins[pair]
+        sharpe = float(metrics.sharpe(own) - metrics.sharpe(others))
         records.append(
             {
                 "strategy": one,
@@ -71,7 +73,7 @@ def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame
                 **_interval("pnl", ahead.sum(), pnl_margin),
                 "sharpe_difference": sharpe,
                 **_interval("sharpe", sharpe, sharpe_margin),
-                "share_ahead": bootstrap.share_positive(ahead),
+                "share_ahead": resamples.share_positive(ahead),
             }
         )
     return pd.DataFrame(records)
@@ -97,7 +99,7 @@ def timing_comparison(backtest: Backtest) -> tuple[pd.DataFrame, str]:
             except StudyError as error:
                 reason = str(error)
     records = [
-        {"strategy": name, "timing": timing, **metrics.summarise(run.daily[name].to_numpy())}
+        {"strategy": name, "timing": timing, **metrics.summarise(run.daily[name].dropna().to_numpy())}
         for timing, run in runs.items()
         for name in names
         if name in run.daily
@@ -120,9 +122,10 @@ def unit_daily(backtest: Backtest) -> pd.DataFrame:
     decisions = backtest.decisions
     series = {}
     for model, signals in zip(backtest.model.classifiers, decisions.signals, strict=True):
-        edges = np.where(signals.fires, _unit_edges(backtest, model.side, decisions.spike_rows), 0.0)
+        edges = _unit_edges(backtest, model.side, decisions.spike_rows)
         for column, zone in enumerate(backtest.study.zones):
-            series[model.side, zone] = backtest.by_day(decisions.spike_rows, edges[:, column])
+            fires = signals.fires[:, column]
+            series[model.side, zone] = backtest.by_day(decisions.spike_rows[fires], edges[fires, column])
     return pd.DataFrame(series, backtest.settled_days)
 
 
@@ -130,7 +133,7 @@ def unit_benchmarks(daily: pd.DataFrame) -> pd.DataFrame:
     """The unit benchmarks' results by side, zone and year. The year "all" is the whole test window."""
     periods = {str(year): days for year, days in daily.groupby(daily.index.year)} | {"all": daily}
     records = [
-        {"side": side, "zone": zone, "year": year, **metrics.summarise(days[side, zone].to_numpy())}
+        {"side": side, "zone": zone, "year": year, **metrics.summarise(days[side, zone].dropna().to_numpy())}
         for side, zone in daily
         for year, days in periods.items()
     ]

@@ -28,7 +28,7 @@ def _pnl_by(name: str, period_of_hour: np.ndarray, backtest: Backtest) -> pd.Dat
     for strategy in backtest.model.strategies:
         trades = settled_trades(backtest.pnl_of(strategy), backtest.study.market)
         daily = {
-            "days": np.ones(len(periods), int),
+            "days": backtest.daily[strategy].notna().to_numpy(int),
             "mwh": backtest.by_day(hours.locate(trades["interval_start_utc"]), trades["mwh"].to_numpy()),
             **{f"{side.lower()}_pnl_usd": backtest.daily_of(trades[trades["execution"] == side]) for side in SIDES},
             "pnl_usd": backtest.daily[strategy].to_numpy(),

@@ -34,10 +34,10 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
     }
     fitted = {}
     for side in SIDES:
-        for gamma, models in fit_grid(features, panel.dart, side, GAMMA_GRID[side]).items():
-            tables = {"signal_rules": signal_rules(features, panel.dart, [models])}
+        for gamma, models in fit_grid(features, panel.first_dart, side, GAMMA_GRID[side]).items():
+            tables = {"signal_rules": signal_rules(features, panel.first_dart, [models])}
             if strategy == "restricted":
-                tables["signal_buckets"] = signal_buckets(features, panel.dart, [models], tables["signal_rules"])
+                tables["signal_buckets"] = signal_buckets(features, panel.first_dart, [models], tables["signal_rules"])
             fitted[side, gamma] = models, tables
 
     cells = []

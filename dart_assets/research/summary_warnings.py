@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dart_assets.clock import operating_dates
+from dart_assets.days import days_between
 from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
 from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.impact.energy import SUPPLY_ONLY, why_no_stacks
 from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import Source
+from dart_assets.panel import to_grid
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
-from dart_assets.trading.fees import fee_note
+from dart_assets.trading.fees import fee_note, projected_fee_notes
 from dart_assets.trading.limits import sets_limits
-from dart_assets.wording import counted
+from dart_assets.wording import counted, describe_days
 
 Statistics = Mapping[str, Mapping[str, Any]]
 """The summary's figures, by strategy."""
@@ -31,20 +34,22 @@ _DEVELOPMENT_DAYS = tomllib.loads(Path(__file__).with_name("development_days.tom
 
 
 def summary_notes(
-    decisions: Decisions, tables: Mapping[str, pd.DataFrame], statistics: Statistics, settled_days: int
+    decisions: Decisions, tables: Mapping[str, pd.DataFrame], statistics: Statistics, daily: pd.DataFrame
 ) -> list[str]:
-    """The summary's sentences, each given once."""
+    """The summary's sentences, each given once. `daily` has each strategy's P&L on the days with any prices."""
     study = decisions.model.study
     notes = []
     if decisions.panel.data.simulated:
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
-    notes += [*_impact_notes(decisions), fee_note(study), *fee_warnings(study)]
+    notes += [*_impact_notes(decisions), fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
         notes += [*_development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
-    notes += _gap_notes(decisions, statistics, settled_days)
+    notes += _gap_notes(decisions, statistics)
+    notes += _unpriced_notes(study, tables["pnl"], daily)
+    notes += _verified_price_notes(decisions)
     for name in study.spread_strategies:
         forecast = decisions.forecasts[name]
         # One that was read back from its table has neither record nor notes.
@@ -57,7 +62,7 @@ def summary_notes(
             f"Fractional: the results of {', '.join(fractional)} settle the paper's unrounded MW, which cannot be "
             "bid. Set whole_mw = true to settle their bids instead."
         )
-    notes += _limit_notes(decisions, statistics, settled_days)
+    notes += _limit_notes(decisions, statistics, daily[decisions.model.bid_strategy].count())
     notes += _volume_notes(decisions, tables["bids"])
     return list(dict.fromkeys(notes))
 
@@ -111,10 +116,7 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
             f"k_sell is set to {SELL_TO_BUY_RATIO:g} times k_buy."
         )
     if Source.STACKS.origin(SUPPLY_ONLY) in origins:
-        yield (
-            "Without demand bids, k_sell is read from the supply curve. "
-            "It may be ten times too small, which flatters INCs."
-        )
+        yield f"Where stacks have no priced demand bids, k_sell is set to {SELL_TO_BUY_RATIO:g} times k_buy."
     if Source.LONG_ISLAND in sources:
         yield "A location without load of its own takes Long Island's k_z, which may not suit it. You can set k_z."
 
@@ -141,18 +143,43 @@ def _screen_notes(decisions: Decisions) -> list[str]:
     return describe_findings(read, _FINDINGS_NAMED)
 
 
-def _gap_notes(decisions: Decisions, statistics: Statistics, settled_days: int) -> Iterator[str]:
-    study = decisions.model.study
+def _gap_notes(decisions: Decisions, statistics: Statistics) -> Iterator[str]:
     hours = int(decisions.wanted.sum())
     for count in sorted({found["hours_bid"] for found in statistics.values()} - {hours}):
         names = ", ".join(name for name, found in statistics.items() if found["hours_bid"] == count)
         yield f"{hours - count:,} of {hours:,} test hours lack an input and were not traded by {names}."
     if any(found["hours_bid"] == 0 for found in statistics.values()):
         yield from _absent_inputs(decisions)
-    if unpriced := (study.test_window[1] - study.test[0]).days + 1 - settled_days:
-        yield f"Every figure leaves out {counted(unpriced, 'test day')} without prices."
-    if unsettled := max(found["unsettled_positions"] for found in statistics.values()):
-        yield f"Up to {unsettled:,} positions per strategy lack a price; their P&L is unknown and left out."
+
+
+def _unpriced_notes(study: Study, pnl: pd.DataFrame, daily: pd.DataFrame) -> Iterator[str]:
+    if unpriced := set(days_between(*study.test_window)) - set(daily.index.date):
+        yield f"Every figure leaves out {counted(len(unpriced), 'test day')} without prices: {describe_days(unpriced)}."
+    for name in daily.columns[daily.isna().any()]:
+        days = describe_days(daily.index.date[daily[name].isna()])
+        yield f"The figures of {name} leave out {days}, when none of its positions had a price."
+    if len(unsettled := pnl[pnl["pnl_usd"].isna() & (pnl["mw"] != 0)]):
+        days = describe_days(set(operating_dates(study.market, unsettled["interval_start_utc"]).tolist()))
+        yield (
+            f"Up to {unsettled['strategy'].value_counts().max():,} positions per strategy lack a price, on {days}. "
+            "Their P&L is unknown and left out."
+        )
+
+
+def _verified_price_notes(decisions: Decisions) -> Iterator[str]:
+    """A sentence if the operator's first prices are preliminary, and the test lacks some of those."""
+    panel = decisions.panel
+    market = panel.hours.market
+    if not market.has_preliminary_prices or panel.data.simulated:
+        return
+    prices = panel.data.tables["real_time_prices"]
+    is_verified = (prices["status"] == "final") & prices["preliminary_lmp"].isna()
+    share = pd.Series(to_grid(prices, is_verified, panel.hours, panel.zones)[decisions.wanted].ravel()).mean()
+    if share > 0:
+        yield (
+            f"For {share:.0%} of the test's real-time prices only {market.name}'s verified figure is stored, so the "
+            "forecasts read that. A real morning would have read the preliminary one."
+        )
 
 
 def _absent_inputs(decisions: Decisions) -> Iterator[str]:
@@ -161,7 +188,7 @@ def _absent_inputs(decisions: Decisions) -> Iterator[str]:
     if np.isnan(panel.load(study.load_zones)).all():
         yield "No actual load is held for the study's days. Load it, as the forecasts read it."
     if study.load_forecast and np.isnan(panel.forecast(study.load_zones, "gate")[decisions.wanted]).all():
-        yield "No test hour has a load forecast from before its gate. Load those, or set load_forecast = false."
+        yield "No test hour has a load forecast from before its decision. Load those, or set load_forecast = false."
 
 
 def _limit_notes(decisions: Decisions, statistics: Statistics, settled_days: int) -> Iterator[str]:

@@ -35,6 +35,7 @@ class RealTimePrices(ZoneHourly):
 
     lmp: float = price_column("locational marginal price")
     status: Text = column("final; preliminary; or derived, which is a mean of shorter intervals", isin=STATUSES)
+    preliminary_lmp: float = price_column("the preliminary price that a final one replaced", nullable=True)
 
 
 class ActualLoad(ZoneHourly):

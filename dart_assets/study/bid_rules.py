@@ -21,6 +21,13 @@ class BidRuleSettings(BaseModel):
     price_floor: _Price | None = None
     price_cap: _Price | None = None
 
+    def differing_from(self, rules: BidRules) -> "BidRuleSettings":
+        """The same settings without those that only repeat these rules."""
+        stated = self.model_dump(exclude_none=True).items()
+        return BidRuleSettings(
+            **{key: value for key, value in stated if BidRuleSettings(**{key: value}).over(rules) != rules}
+        )
+
     def over(self, rules: BidRules) -> BidRules:
         """These rules with what is set here. A price that is set holds on past days too."""
         stated = self.model_dump(exclude_none=True)

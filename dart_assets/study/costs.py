@@ -61,10 +61,8 @@ def _fee(value: Any, info: ValidationInfo) -> Any:
 FeeSetting = Annotated[float | Literal["schedule"] | dict[str, Rate], BeforeValidator(_fee)]
 
 
-def fee_rate(setting: FeeSetting | None, built_in: Fees, side: str, year: int) -> float:
+def fee_rate(setting: FeeSetting, built_in: Fees, side: str, year: int) -> float:
     """The $ per cleared MWh that a setting of fee_per_mwh stands for."""
-    if setting is None:
-        return rate_in(built_in.by_year, year)
     if setting == "schedule":
         return built_in.scheduled(side, year)
     # A table by side holds a number or a table by year for each. Any other setting is for both sides.
@@ -83,7 +81,7 @@ _Dollars = Annotated[float, Field(ge=0, le=LARGEST_NUMBER, strict=True)]
 class CreditSettings(BaseModel):
     """The study's [credit] table. No default here is confirmed by an operator."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     # Any market: the user's own rates, each of which replaces the rule on its side.
     inc_per_mwh: _Dollars | None = None
@@ -107,7 +105,7 @@ class CreditSettings(BaseModel):
 class Stress(BaseModel):
     """The study's shock: real time ends this far above or below day-ahead, for this many hours running."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     usd_per_mwh: Annotated[float, Field(gt=0, le=LARGEST_NUMBER, strict=True)] = 1000
     hours: Annotated[int, Field(ge=1, le=25, strict=True)] = 4

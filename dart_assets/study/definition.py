@@ -1,6 +1,5 @@
 """A study: which market, zones and windows, and every modelling choice."""
 
-import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -21,11 +20,13 @@ from pydantic import (
 )
 
 from dart_assets.days import days_between
-from dart_assets.markets import MARKETS, SYSTEM, Market, get_market, plain
+from dart_assets.markets import DEFAULT_MARKET, MARKETS, SIDES, SYSTEM, Market, get_market, plain
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
+from dart_assets.study.durations import as_duration, as_text
+from dart_assets.study.identity import study_id
 from dart_assets.study.own_market import OwnMarket
-from dart_assets.study.strategies import DEFAULT_STRATEGIES, SPIKE_STRATEGIES, STRATEGIES
+from dart_assets.study.strategies import DEFAULT_STRATEGIES, PREFERENCE, SPIKE_STRATEGIES, STRATEGIES
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES
 
@@ -43,6 +44,11 @@ Price = Annotated[float, Field(ge=-LARGEST_NUMBER, le=LARGEST_NUMBER, strict=Tru
 Cutoff = Annotated[float, Field(gt=0, lt=1, strict=True)]
 
 
+def _depends_on_the_market() -> Any:
+    """A key whose default `Study._default_of_the_market` fills in."""
+    return Field(default=None, validate_default=True)
+
+
 class Study(BaseModel):
     """The settings of one piece of research. Each field is a key of the study file."""
 
@@ -55,11 +61,12 @@ class Study(BaseModel):
     validation: tuple[Day, Day]
     test: tuple[Day, Day | Literal["latest"]]
     timing: Literal["gate", "paper"] = "gate"
+    decide_before_gate: str = _depends_on_the_market()
     load_forecast: bool = True
-    load_level: Literal["zone", "system"] | None = None
+    load_level: Literal["zone", "system"] = _depends_on_the_market()
 
-    gamma_pos: Positive | None = None
-    gamma_neg: Positive | None = None
+    gamma_pos: Positive = _depends_on_the_market()
+    gamma_neg: Positive = _depends_on_the_market()
     choose_gamma: bool = False
     cutoff_inc: Cutoff | dict[str, Cutoff] | None = None
     cutoff_dec: Cutoff | dict[str, Cutoff] | None = None
@@ -74,7 +81,7 @@ class Study(BaseModel):
     k_sell: NotNegative | None = None
     k_z: Positive | dict[str, Positive] | None = None
     settlement: Literal["linear", "stacks"] = "linear"
-    fee_per_mwh: FeeSetting | None = None
+    fee_per_mwh: FeeSetting = _depends_on_the_market()
 
     drivers: tuple[str, ...] = ()
     forecasters: dict[str, str] = {}
@@ -84,7 +91,7 @@ class Study(BaseModel):
     max_zone_mw: Positive | dict[str, NotNegative] | None = None
     max_total_mw: Positive | None = None
     whole_mw: bool = False
-    risk_aversion: NotNegative | None = None
+    risk_aversion: NotNegative = 1e-5
     price_limits: bool = True
     max_daily_loss_usd: Positive | None = None
     max_credit_usd: Positive | None = None
@@ -114,6 +121,42 @@ class Study(BaseModel):
         elif not re.fullmatch(r"[A-Za-z][A-Za-z0-9 _-]{0,30}", name):
             raise ValueError(f"{name!r} must start with a letter, and hold at most 31 letters and digits")
         return plain(name)
+
+    @field_validator("decide_before_gate", mode="before")
+    @classmethod
+    def _in_time_for_its_inputs(cls, value: Any, info: ValidationInfo) -> str:
+        duration = as_duration(value)
+        market = _market_so_far(info)
+        if market and duration > market.longest_before_gate:
+            raise ValueError(
+                f"{market.name} allows at most {as_text(market.longest_before_gate)!r}, because the bids need the "
+                f"day-ahead prices that count as published at {market.day_ahead_posted:%H:%M} on the day before the "
+                "gate"
+            )
+        return as_text(duration)
+
+    # Pydantic runs this before the validators above it.
+    @field_validator("decide_before_gate", "load_level", "gamma_pos", "gamma_neg", "fee_per_mwh", mode="before")
+    @classmethod
+    def _default_of_the_market(cls, value: Any, info: ValidationInfo) -> Any:
+        if value is not None:
+            return value
+        # A market that is invalid has its own error, so any other may stand in.
+        market = _market_so_far(info)
+        if info.field_name == "fee_per_mwh":
+            if market and not market.is_built_in:
+                raise ValueError(
+                    "a market of your own must state its fee in $ per cleared MWh. Add a line such as "
+                    "fee_per_mwh = 0.4 above the [market] table"
+                )
+            return market.starter.fee if market else 0.0
+        market = market or DEFAULT_MARKET
+        return {
+            "decide_before_gate": as_text(market.decide_before_gate),
+            "load_level": "zone" if market.zonal_load else "system",
+            "gamma_pos": market.gamma_pos,
+            "gamma_neg": market.gamma_neg,
+        }[str(info.field_name)]
 
     @field_validator("zones", "strategies", "sides", "drivers", mode="before")
     @classmethod
@@ -147,6 +190,17 @@ class Study(BaseModel):
         if unknown := by_zone.keys() - {*market.zones, *info.data.get("zones", by_zone)}:
             raise ValueError(f"unknown zone {min(unknown)!r}; it is not among the study's zones")
         return by_zone
+
+    @field_validator("sides")
+    @classmethod
+    def _sides_in_order(cls, sides: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(side for side in SIDES if side in sides)
+
+    @field_validator("bid_rules")
+    @classmethod
+    def _only_rules_that_differ(cls, stated: BidRuleSettings, info: ValidationInfo) -> BidRuleSettings:
+        market = _market_so_far(info)
+        return stated.differing_from(market.bid_rules) if market else stated
 
     @field_validator("drivers")
     @classmethod
@@ -200,14 +254,19 @@ class Study(BaseModel):
 
     @property
     def market(self) -> Market:
-        """The study's market, with its hubs and nodes among the locations that are wanted."""
-        return _market(self.iso, self.own_market, self.zones, self.bid_rules)
+        """The study's market, with its hubs and nodes among the locations that are wanted, and its decision time."""
+        return _market_of_study(self.iso, self.own_market, self.zones, self.bid_rules, self.decide_before_gate)
 
     @property
     def traded(self) -> tuple[str, ...]:
         """The strategies that the study names, or else the default ones and its own forecasters."""
         unnamed = (*DEFAULT_STRATEGIES, *filter(None, [self.bid_strategy]), *self.forecasters)
         return tuple(dict.fromkeys(self.strategies or unnamed))
+
+    @property
+    def bidding_strategy(self) -> str:
+        """The strategy that the study names for its bids, or else the preferred one of those that it trades."""
+        return self.bid_strategy or next((name for name in PREFERENCE if name in self.traded), self.traded[0])
 
     @property
     def spread_strategies(self) -> tuple[str, ...]:
@@ -217,8 +276,7 @@ class Study(BaseModel):
     @property
     def load_zones(self) -> tuple[str, ...]:
         """The zones whose load the features read."""
-        zonal = self.market.zonal_load if self.load_level is None else self.load_level == "zone"
-        return self.zones if zonal else (SYSTEM,)
+        return self.zones if self.load_level == "zone" else (SYSTEM,)
 
     def reads(self, table: str, zone: str) -> bool:
         """Whether the study's forecasts read this zone's figures from one of the hourly tables."""
@@ -232,7 +290,7 @@ class Study(BaseModel):
     @property
     def gammas(self) -> tuple[float, float]:
         """The spike sizes for INC and DEC."""
-        return self.gamma_pos or self.market.gamma_pos, self.gamma_neg or self.market.gamma_neg
+        return self.gamma_pos, self.gamma_neg
 
     @property
     def settles_on_stacks(self) -> bool:
@@ -240,13 +298,11 @@ class Study(BaseModel):
 
     @property
     def last_calibration_day(self) -> date:
-        """The last day that calibration may learn from.
-
-        The day before the first test day ends after that day's gate.
-        """
+        """The last day that calibration may learn from: one that is published when the first test day is decided."""
         if self.timing == "paper":
             return self.validation[1]
-        return min(self.validation[1], self.test[0] - timedelta(2))
+        lag = max(self.market.price_lag_days, self.market.lag_days(self.market.actual_load))
+        return min(self.validation[1], self.test[0] - timedelta(lag))
 
     @property
     def ends_at_latest(self) -> bool:
@@ -287,21 +343,31 @@ class Study(BaseModel):
 
     @property
     def id(self) -> str:
-        """A short hash of the settings that bear on results. Defaults are left out, so a new key does not move it."""
-        settings = self.model_copy(update={"upload": UploadSettings()}).to_json()
-        return hashlib.sha256(settings.encode()).hexdigest()[:12]
+        """A short hash of the settings that bear on results."""
+        return study_id(self.settings())
+
+    def settings(self) -> dict[str, Any]:
+        """Every key with the value in force, as plain values. A later default cannot change what they mean."""
+        return self.model_dump(mode="json") | {"strategies": list(self.traded), "bid_strategy": self.bidding_strategy}
 
     def to_json(self) -> str:
-        return json.dumps(self.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+        return json.dumps(self.settings(), sort_keys=True)
 
 
 @cache
-def _market(
-    iso: str, own: OwnMarket | None, locations: tuple[str, ...] = (), stated: BidRuleSettings | None = None
+def _market(iso: str, own: OwnMarket | None) -> Market:
+    return own.build(iso) if own else get_market(iso)
+
+
+@cache
+def _market_of_study(
+    iso: str, own: OwnMarket | None, locations: tuple[str, ...], stated: BidRuleSettings, before_gate: str
 ) -> Market:
-    market = own.build(iso) if own else get_market(iso).with_nodes(locations)
-    rules = stated.over(market.bid_rules) if stated else market.bid_rules
-    return market if rules == market.bid_rules else replace(market, bid_rules=rules)
+    market = _market(iso, own).with_nodes(locations)
+    terms = stated.over(market.bid_rules), as_duration(before_gate)
+    if terms == (market.bid_rules, market.decide_before_gate):
+        return market
+    return replace(market, bid_rules=terms[0], decide_before_gate=terms[1])
 
 
 def _market_so_far(info: ValidationInfo) -> Market | None:

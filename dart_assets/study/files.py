@@ -1,6 +1,5 @@
 """Studies read from TOML files, and the built-in ones."""
 
-import json
 import re
 import sys
 import tomllib
@@ -80,11 +79,10 @@ def _overridden(settings: Mapping[str, Any], overrides: Mapping[str, Any], sourc
 def with_forecasters(study: Study, names: Iterable[str]) -> Study:
     """The study, trading also these forecasters, which the caller holds in memory."""
     names = list(names)
-    settings = json.loads(study.to_json()) | {
-        "forecasters": dict.fromkeys(names, "memory:estimator") | study.forecasters
+    settings = study.settings() | {
+        "forecasters": dict.fromkeys(names, "memory:estimator") | study.forecasters,
+        "strategies": list(dict.fromkeys([*study.traded, *names])),
     }
-    if study.strategies:
-        settings["strategies"] = list(dict.fromkeys([*study.strategies, *names]))
     return study_from(settings, "backtest")
 
 

@@ -8,6 +8,8 @@ from dart_assets.study.costs import fee_rate
 from dart_assets.study.definition import BY_ZONE_KEYS, Study
 
 Settings = Mapping[str, Any]
+# A schedule's rates rise for ever, and a table by year has to end.
+_PROJECTED_YEARS = 10
 
 
 def overridden(settings: Settings, overrides: Settings, read: Callable[[Settings], Study]) -> dict[str, Any]:
@@ -66,6 +68,8 @@ def _rates_of_side(study: Study, side: str, changed_year: str) -> Any:
         return rate
     # A rate holds until the next year that is listed, so the years on both sides of the changed one must be listed.
     years = {study.train[0].year, *study.market.fees.years}
+    if setting == "schedule":
+        years |= {max(study.market.fees.years) + ahead for ahead in range(1, _PROJECTED_YEARS + 1)}
     if changed_year.isdecimal():
         years |= {int(changed_year) - 1, int(changed_year) + 1}
     return {str(year): fee_rate(setting, study.market.fees, side, year) for year in sorted(years)}

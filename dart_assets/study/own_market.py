@@ -1,6 +1,6 @@
 """The study's [market] table: a market as its user describes it. It outranks a built-in one of the same name."""
 
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -17,7 +17,7 @@ _AFTER_THE_DAY = Publication(timedelta(), whole_day=True)
 class OwnMarket(BaseModel):
     """A study's [market] table, which describes a market that is not built in."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     timezone: str
     gate: Annotated[time, Field(ge=time(4))]
@@ -62,7 +62,7 @@ class OwnMarket(BaseModel):
             timezone=self.timezone,
             zone_spellings={**dict.fromkeys(sorted(self.zones), ()), SYSTEM: ("Total",)},
             gate=self.gate,
-            morning_run=(datetime.combine(date(2024, 1, 1), self.gate) - _TIME_TO_BID).time(),
+            decide_before_gate=_TIME_TO_BID,
             day_ahead_posted=time(23),
             real_time_prices=_AFTER_THE_DAY,
             actual_load=_AFTER_THE_DAY,

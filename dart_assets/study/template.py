@@ -5,6 +5,15 @@ from datetime import date, timedelta
 
 from dart_assets.markets import Market
 from dart_assets.study.definition import LATEST
+from dart_assets.study.durations import as_text
+
+STARTER_LIMITS = """\
+max_zone_mw = 10            # in one zone and hour
+max_total_mw = 50           # in one hour, INC and DEC added together
+max_daily_loss_usd = 3000   # the estimated loss of a one-in-a-hundred day; no guarantee
+max_stress_loss_usd = 30000  # the loss if real time ends $1,000/MWh from day-ahead for 4 hours running
+max_credit_usd = 50000      # the estimated credit of one day's bids; the ISO holds more than one day's
+max_dec_price = 300         # the most that a DEC may pay, in $/MWh"""
 
 
 def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
@@ -38,16 +47,15 @@ test = [{test[0]}, "{test[1]}"]
 # {load_forecast_note.rstrip()}
 load_forecast = {str(starter.study.get("load_forecast", True)).lower()}
 
+# How long before the {market.gate:%H:%M} gate the bids are decided. The schedule runs then, and the backtest knows only
+# what is published by then. With "12h" you bid the evening before.
+decide_before_gate = "{as_text(market.decide_before_gate)}"
+
 # {starter.fee_note}
 fee_per_mwh = {json.dumps(starter.fee)}
 
-# Cautious limits for a first desk. Delete a line to lift its limit.
-max_zone_mw = 10            # in one zone and hour
-max_total_mw = 50           # in one hour, INC and DEC added together
-max_daily_loss_usd = 3000   # the estimated loss of a one-in-a-hundred day; no guarantee
-max_stress_loss_usd = 30000  # the loss if real time ends $1,000/MWh from day-ahead for 4 hours running
-max_credit_usd = 50000      # the estimated credit of one day's bids; the ISO holds more than one day's
-max_dec_price = 300         # the most that a DEC may pay, in $/MWh
+# Cautious limits for a first desk. Delete a line to lift its limit. No bids are issued without max_zone_mw.
+{STARTER_LIMITS}
 allocation = "joint"        # choose each day's bids together, within these limits
 
 # Our own price impact. A season without usable bid stacks takes k_E from prices and load, which is right only

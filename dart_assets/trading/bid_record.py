@@ -3,15 +3,18 @@
 import json
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
+from dart_assets.study import Study
+from dart_assets.study.identity import with_baseline
 from dart_assets.trading.issue import Issue, plain_records
 
-_RECORD_FORMAT = 1
+_RECORD_FORMAT = 2
 _RECORDED = ("strategy", "study_id", "simulated", "warnings")
 
 
@@ -27,6 +30,8 @@ def read_record(path: Path, market: Market, day: date) -> Issue:
             raise DartError(f"{path} was written by a later release. Upgrade dart-assets to read it.")
         if (record["iso"], record["delivery_date"]) != (market.key, day.isoformat()):
             raise ValueError(f"it is the record of {record['iso']} for {record['delivery_date']}")
+        if record["format"] == 1:
+            record = _from_format_1(record)
         segments = pd.DataFrame(record["segments"], columns=list(schemas.column_types("issued_bids")))
         for name in ("interval_start_utc", "issued_at_utc"):
             segments[name] = pd.to_datetime(segments[name], utc=True)
@@ -45,6 +50,16 @@ def read_record(path: Path, market: Market, day: date) -> Issue:
             f"{path} is damaged ({error!r}). Restore it from a backup, or move it away and run "
             f"`dart-assets bids STUDY --day {day}`, which rebuilds it if the warehouse holds these bids."
         ) from None
+
+
+def _from_format_1(record: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 kept only the study keys that differed from the defaults. The file itself is never rewritten."""
+    if "study" not in record["basis"]:
+        return record
+    study = Study(**with_baseline(record["basis"]["study"]))
+    named = {"study_id": study.id}
+    segments = [segment | named for segment in record["segments"]]
+    return record | named | {"basis": record["basis"] | {"study": study.settings()}, "segments": segments}
 
 
 def record_bytes(issue: Issue) -> bytes:

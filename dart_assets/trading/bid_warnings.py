@@ -19,9 +19,9 @@ def fee_warnings(study: Study) -> list[str]:
     """A warning if a side is traded at no fee in a market that charges one."""
     free = [side for side in study.sides if min(rates_in_test(study, side)) == 0]
     market = study.market
-    if not (free and market.fees.if_left_out):
+    if not (free and market.fees.if_zero):
         return []
-    return [f"{market.name}'s {' and '.join(free)} bids are traded at no fee, but {market.fees.if_left_out}"]
+    return [f"{market.name}'s {' and '.join(free)} bids are traded at no fee, but {market.fees.if_zero}"]
 
 
 def price_change_warnings(study: Study) -> list[str]:

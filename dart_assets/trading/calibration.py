@@ -20,7 +20,7 @@ from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.zonal import zonal_impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.study.strategies import PREFERENCE, SIZED_BY_Q_STAR
+from dart_assets.study.strategies import SIZED_BY_Q_STAR
 
 # The classifiers' cost grows with the square of the locations, so beyond this many they are fitted only to be traded.
 _MOST_ZONES_TO_DESCRIBE = 20
@@ -57,9 +57,7 @@ class Model:
 
     @property
     def bid_strategy(self) -> str:
-        if self.study.bid_strategy:
-            return self.tradable(self.study.bid_strategy)
-        return next((name for name in PREFERENCE if name in self.strategies), self.strategies[0])
+        return self.tradable(self.study.bidding_strategy)
 
 
 def classifier_table(features: SpikeFeatures, dart: np.ndarray) -> pd.DataFrame:
@@ -84,10 +82,10 @@ def bucket_table(
 def calibrate(panel: Panel, features: SpikeFeatures, estimator: Any = None) -> Model:
     """Every model table at once, in memory, where the classifiers need not be linear."""
     study = features.study
-    classifiers = _classifiers(features, panel.dart, estimator)
+    classifiers = _classifiers(features, panel.first_dart, estimator)
     tables = {"energy_impact": energy_impact(panel, study), "zonal_impact": zonal_impact(panel, study)}
-    tables["signal_rules"] = signal_rules(features, panel.dart, classifiers)
-    tables["signal_buckets"] = signal_buckets(features, panel.dart, classifiers, tables["signal_rules"])
+    tables["signal_rules"] = signal_rules(features, panel.first_dart, classifiers)
+    tables["signal_buckets"] = signal_buckets(features, panel.first_dart, classifiers, tables["signal_rules"])
     if all(side.coefficients is not None for side in classifiers):
         tables["spike_classifiers"] = classifiers_to_frame(study, classifiers)
     return Model(study, classifiers, {name: schemas.validate(name, table) for name, table in tables.items()})

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import BANDS
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.markets.terms import CreditRule
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -38,7 +37,7 @@ def _percentile(values: np.ndarray, percent: float, least: int = _LEAST_PRICES) 
 
 @dataclass(frozen=True, eq=False)
 class Credit:
-    """Credit rates from the prices since the study's first day that are known at each gate."""
+    """Credit rates from the prices since the study's first day that are known at each decision."""
 
     panel: Panel
     study: Study
@@ -125,8 +124,8 @@ class Credit:
         return np.where(np.isnan(rates), _percentile(known, percent, _LEAST_ZONE_HOURS), rates)
 
     def _known_before(self, day: np.datetime64, days: int | None = None) -> slice:
-        """The grid rows of the last `days` days that are known at this day's gate."""
-        end = day - OUTCOME_LAG_DAYS + 1
+        """The grid rows of the last `days` days that are known at this day's decision."""
+        end = day - self.study.market.price_lag_days + 1
         first = np.datetime64(self.study.train[0])
         start = first if days is None else max(first, end - days)
         return slice(*np.searchsorted(self.panel.hours.day, [start, end]))
@@ -134,7 +133,7 @@ class Credit:
     @cached_property
     def _losses(self) -> tuple[np.ndarray, np.ndarray]:
         """What 1 MW of INC, and of DEC, lost in each hour and zone; zero where it gained."""
-        return np.maximum(-self.panel.dart, 0), np.maximum(self.panel.dart, 0)
+        return np.maximum(-self.panel.first_dart, 0), np.maximum(self.panel.first_dart, 0)
 
     @cached_property
     def _group(self) -> np.ndarray:

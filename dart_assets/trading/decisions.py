@@ -63,7 +63,7 @@ class Decisions:
         return None if self.model.impact is None else self.model.impact[self.panel.hours.bucket[rows]]
 
     def orders(self, strategy: str) -> Orders:
-        """Bids as they are written, from nothing that became known after the gate (unless timing is the paper's)."""
+        """Bids as they are written, from nothing that became known after the decision, unless timing is the paper's."""
         return self._limited(strategy).orders
 
     def limit_use(self, strategy: str) -> pd.DataFrame:

@@ -1,11 +1,13 @@
 """The fee per cleared MWh that a study pays, by side and hour."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
 from dart_assets.clock import Hours
 from dart_assets.markets import SIDES
+from dart_assets.markets.terms import FEE_TREND_YEARS
 from dart_assets.study import Study, costs
 
 
@@ -43,32 +45,27 @@ def rates_in_test(study: Study, side: str) -> list[float]:
 
 def fee_note(study: Study) -> str:
     """The fees of the test window, and where they come from."""
-    if study.fee_per_mwh is None:
-        known = study.market.fees.by_year
-        if not known:
-            return "No fees: set fee_per_mwh."
-        return f"Fees: built-in rates, not confirmed with the ISO.{_carried_forward(study)}"
     inc, dec = (_span(rates_in_test(study, side)) for side in SIDES)
     rates = f"{inc} per cleared MWh" if inc == dec else f"{inc} per cleared MWh of INC and {dec} of DEC"
     if study.fee_per_mwh == "schedule":
-        source = "a second-hand schedule that is not confirmed with the ISO"
-        return f"Fees: {rates}, from {source}.{_carried_forward(study)}"
+        return f"Fees: {rates}, from a second-hand schedule that is not confirmed with the ISO."
+    if study.market.is_built_in and study.fee_per_mwh == study.market.starter.fee:
+        return f"Fees: {rates}, which is the default and a guess. Set fee_per_mwh from a statement."
     return f"Fees: {rates}, as the study sets them."
 
 
-def carried_fee_warnings(study: Study, year: int) -> list[str]:
-    """A warning if the study takes this year's fee from the built-in rates, and those end before it."""
-    years = study.market.fees.years
-    if study.fee_per_mwh not in (None, "schedule") or not years or year <= max(years):
+def projected_fee_notes(study: Study) -> list[str]:
+    """A sentence if the test window, or the bids that follow a growing one, pay fees that the schedule lacks."""
+    # The day that is bid next lies up to three days after the newest one with prices.
+    year = (study.test_window[1] + timedelta(3 if study.ends_at_latest else 0)).year
+    if study.fee_per_mwh != "schedule" or year <= (last_listed := max(study.market.fees.years)):
         return []
+    inc, dec = (_span([fee_rate(study, side, year)]) for side in SIDES)
     return [
-        f"{study.market.name}'s fees are held only through {max(years)}, and that year's rates stand in for {year}. "
-        "Set fee_per_mwh from a statement."
+        f"{study.market.name}'s fees are known through {last_listed}. After that, each charge is taken to rise as it "
+        f"did on average in the {FEE_TREND_YEARS} years before, which gives {inc} for an INC and {dec} for a DEC in "
+        f"{year}."
     ]
-
-
-def _carried_forward(study: Study) -> str:
-    return "".join(f" {warning}" for warning in carried_fee_warnings(study, study.test_window[1].year))
 
 
 def _span(rates: list[float]) -> str:

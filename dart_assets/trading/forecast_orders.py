@@ -17,7 +17,6 @@ from dart_assets.trading.fees import SideFees
 from dart_assets.trading.orders import Orders, zone_limits
 from dart_assets.trading.sizing import constrained, in_proportion, most_without_impact, with_risk
 
-DEFAULT_RISK_AVERSION = 1e-5
 _SCENARIOS = np.array([-1.0, 0.0, 1.0])
 
 
@@ -82,8 +81,7 @@ def _best_positions(
     if impact is None:
         low, middle, high = (in_proportion(spread, traded.edge_per_mw, fee, lower, upper) for spread in scenarios)
     else:
-        aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
-        costs = with_risk(impact, aversion, traded.common_variance, traded.own_variance)
+        costs = with_risk(impact, study.risk_aversion, traded.common_variance, traded.own_variance)
         low, middle, high = (constrained(spread, costs, fee, lower, upper) for spread in scenarios)
     # A bid can only sell more as its own price rises.
     return np.stack([np.minimum(low, middle), middle, np.maximum(high, middle)], axis=2)

@@ -1,4 +1,4 @@
-"""The days whose outcomes are known at a gate, and what bids would have made at the prices of other days."""
+"""The days whose outcomes are known at a decision, and what bids would have made at the prices of other days."""
 
 from datetime import timedelta
 
@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.panel import Panel
 from dart_assets.trading.segments import Segments, recorded_terms
 from dart_assets.trading.settlement import clear, settle
@@ -15,9 +14,9 @@ from dart_assets.trading.settlement import clear, settle
 LEAST_PRICED_SHARE = 0.75
 
 
-def known_days(day_number: int, first_day_number: int = 0) -> np.ndarray:
-    """The numbers of the days that are over and published by the gate of this one."""
-    return np.arange(first_day_number, day_number - OUTCOME_LAG_DAYS + 1)
+def known_days(hours: Hours, day_number: int, first_day_number: int) -> np.ndarray:
+    """The numbers of the days that are over and published when this one is decided."""
+    return np.arange(first_day_number, day_number - hours.market.price_lag_days + 1)
 
 
 def with_earlier_prices(panel: Panel) -> list[Panel]:
@@ -39,7 +38,7 @@ def on_past_days(bids: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     frames = [pd.DataFrame({"operating_date": pd.DatetimeIndex([]), "pnl_usd": 0.0, "priced_share": 0.0})]
     if len(bids):
         segments = Segments.of(bids, panel)
-        last_known = panel.hours.day[segments.rows[0]] - OUTCOME_LAG_DAYS
+        last_known = panel.hours.day[segments.rows[0]] - panel.hours.market.price_lag_days
         frames = []
         for past in with_earlier_prices(panel):
             dates = np.unique(past.hours.day)

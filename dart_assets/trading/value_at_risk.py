@@ -1,4 +1,4 @@
-"""The 99% value at risk of a day's bids: historical, with volatility scaling, from the spreads known at the gate."""
+"""The 99% value at risk of a day's bids: historical, with volatility scaling, from the spreads known by then."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.impact.coefficients import Impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -60,18 +59,18 @@ class ValueAtRisk:
     priced: np.ndarray
     """Days x zones."""
     volatility: np.ndarray
-    """For each day, the mean size of spreads over the last week that is known at its gate, and at least $1."""
+    """For each day, the mean size of spreads over the last week that is known at its decision, and at least $1."""
     max_dec_price: float
     min_inc_price: float
 
     @classmethod
     def of(cls, panel: Panel, study: Study) -> "ValueAtRisk":
         first_day = max((study.train[0] - panel.hours.first_day).days, 0)
-        by_day = panel.dart[panel.hours.row_by_day_and_hour]
+        by_day = panel.first_dart[panel.hours.row_by_day_and_hour]
         known = np.isfinite(by_day)
         size = pd.DataFrame(np.abs(by_day).reshape(len(by_day), -1)).mean(axis=1)
         size.iloc[:first_day] = np.nan
-        volatility = size.rolling(_RECENT_DAYS, min_periods=1).mean().clip(lower=1).shift(OUTCOME_LAG_DAYS)
+        volatility = size.rolling(_RECENT_DAYS, min_periods=1).mean().clip(lower=1).shift(study.market.price_lag_days)
         mean = np.nansum(by_day, axis=1) / np.maximum(known.sum(axis=1), 1)
         np.copyto(by_day, mean[:, None], where=~known)
         return cls(
@@ -85,8 +84,9 @@ class ValueAtRisk:
         )
 
     def has_history(self, row: int) -> np.ndarray:
-        """For each zone, whether enough days are known at the gate of this grid row."""
-        return self.priced[known_days(self.hours.day_number[row], self.first_day)].sum(axis=0) >= _LEAST_DAYS
+        """For each zone, whether enough days are known when this grid row is decided."""
+        days = known_days(self.hours, self.hours.day_number[row], self.first_day)
+        return self.priced[days].sum(axis=0) >= _LEAST_DAYS
 
     def estimate(self, segments: Segments, impact: Impact, fees: SideFees) -> float:
         """The value at risk of one day's segments. It is infinite if a zone that is bid has too little history."""
@@ -114,7 +114,7 @@ class ValueAtRisk:
 
     def _replay(self, segments: Segments) -> _Replay | None:
         today = self.hours.day_number[segments.rows[0]]
-        days = known_days(today, self.first_day)
+        days = known_days(self.hours, today, self.first_day)
         has_history = segments.mw.any(axis=(0, 2)) & self.has_history(segments.rows[0])
         days = days[self.priced[days][:, has_history].all(axis=1)][-_MOST_DAYS:]
         if len(days) < _LEAST_DAYS:

@@ -5,11 +5,11 @@ from datetime import date
 from typing import Any
 
 from dart_assets.warehouse.connection import Connection
-from dart_assets.warehouse.frames import IN_DAYS
+from dart_assets.warehouse.frames import HAS_KNOWN_PNL, IN_DAYS
 
 _PRICES = {"mean $/MWh": "avg(lmp)", "highest $/MWh": "max(lmp)"}
 _BIDS = {"MWh bid": "sum(mw)"}
-_PNL = {"P&L $": "sum(pnl_usd)"}
+_PNL = {"P&L $": f"CASE WHEN {HAS_KNOWN_PNL} THEN sum(pnl_usd) END"}
 # What a reader wants to know of each daily table, by its label.
 _FIGURES = {
     "day_ahead_prices": _PRICES,

@@ -21,6 +21,10 @@ from dart_assets.warehouse.screening import possible_rows, records_of
 from dart_assets.warehouse.store import Warehouse
 
 IN_DAYS = "operating_date IN (SELECT unnest(?::DATE[]))"
+# Of a group of rows: idle hours alone settle it only if it has no position.
+HAS_KNOWN_PNL = (
+    "count(pnl_usd) > 0 AND (count(pnl_usd) FILTER (mw <> 0) > 0 OR count(*) FILTER (mw IS DISTINCT FROM 0) = 0)"
+)
 _USABLE = "AND status <> 'partial'"
 
 
@@ -85,7 +89,7 @@ def read_backtest_days(connection: Connection, iso: str, days: list[date]) -> pd
             sum(sign(spread) * dart) AS earned
         FROM pnl LEFT JOIN (SELECT iso, forecaster AS strategy, interval_start_utc, zone, spread FROM spread_forecasts)
         USING (iso, strategy, interval_start_utc, zone)
-        WHERE iso = ? AND {IN_DAYS} GROUP BY ALL HAVING count(pnl_usd) > 0 ORDER BY ALL
+        WHERE iso = ? AND {IN_DAYS} GROUP BY ALL HAVING {HAS_KNOWN_PNL} ORDER BY ALL
     """
     return _frame(connection, query, [iso, days])
 

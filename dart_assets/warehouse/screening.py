@@ -18,6 +18,7 @@ from dart_assets.warehouse.store import Warehouse
 
 _FURTHER_COLUMNS = {
     "day_ahead_prices": ", coalesce(loss, 'NaN') AS loss",
+    "real_time_prices": ", coalesce(preliminary_lmp, 'NaN') AS preliminary",
     "load_forecasts": ", epoch(published_at_utc)::BIGINT AS published",
 }
 

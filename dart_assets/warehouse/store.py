@@ -14,8 +14,9 @@ import filelock
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.settings import settings
 from dart_assets.warehouse.connection import Connection, attached_read_only, connect, private_copy
+from dart_assets.warehouse.migrations import STEPS_AFTER_SQL
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # N.sql turns format N - 1 into format N. A new warehouse goes through them all, so it is laid out as a migrated one is.
 FORMATS = Path(__file__).with_name("formats")
 
@@ -196,4 +197,6 @@ class Warehouse:
     def _migrate(self, connection: Connection) -> None:
         for version in range(self._format(connection) + 1, FORMAT_VERSION + 1):
             connection.execute((FORMATS / f"{version}.sql").read_text())
+            if step := STEPS_AFTER_SQL.get(version):
+                step(connection)
             connection.execute("UPDATE warehouse_info SET format_version = ?", [version])

@@ -89,6 +89,24 @@ def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
     return wanted, []
 
 
+def check_replaces_nothing(warehouse: Warehouse, study: Study) -> None:
+    """Refuse a study that would take the working one's place, unless the ISO's own file asks for it."""
+    stored = ledger_of(warehouse).studies.get(study.iso)
+    if stored is None or stored.id == study.id:
+        return
+    path = warehouse.study_file(study.iso)
+    with suppress(StudyError):
+        if wanted_study(warehouse, study.iso).id == study.id:
+            return
+    working = json.loads(stored.settings)
+    changed = [key for key, value in study.settings().items() if key != "upload" and value != working[key]]
+    raise StudyError(
+        f"This would replace the working {study.market.name} study, which the schedule bids with, by one that differs "
+        f"in {', '.join(changed)}. Nothing was changed. To replace it, add --replace, or edit {path} and run that. "
+        "To try the other study, use `dart-assets backtest` or another --warehouse."
+    )
+
+
 def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
     """Make this the ISO's study file. One that says something else is kept beside it, and its new path is returned."""
     path = warehouse.study_file(study.iso)
@@ -102,6 +120,12 @@ def save_study(warehouse: Warehouse, study: Study, text: str) -> Path | None:
         write_atomically(kept, path.read_bytes())
     write_atomically(path, text.encode())
     return kept
+
+
+def bidding_market(warehouse: Warehouse, iso: str) -> Market:
+    """The market of the working study, whose decision time the schedule keeps until an edited study is built."""
+    study = working_study(warehouse, iso)
+    return study.market if study else market_in(warehouse, iso)
 
 
 def market_in(warehouse: Warehouse, iso: str) -> Market:

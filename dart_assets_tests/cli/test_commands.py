@@ -138,7 +138,7 @@ def test_a_mistake_names_its_cause_and_leaves_the_warehouse_unchanged(
 ):
     before = finished.database.read_bytes(), finished.report("nyiso").read_bytes()
     folder = cases.write_tables(tmp_path / "bad", {"real_time_prices": spoil(cases.simulated()["real_time_prices"])})
-    assert message in cli("run", study_file, "--data", folder, *settings, status=1).err
+    assert message in cli("run", study_file, "--data", folder, "--replace", *settings, status=1).err
     assert (finished.database.read_bytes(), finished.report("nyiso").read_bytes()) == before
 
 
@@ -151,7 +151,8 @@ def test_a_mistake_names_its_cause_and_leaves_the_warehouse_unchanged(
         (["ingest", "--iso", "miso", "x"], "Unknown ISO"),
         (["ingest", "--iso", "nyiso"], "--start"),
         (["ingest", "--iso", "nyiso", "--start", "2024-02-01", "--end", "2024-01-01"], "is after"),
-        (["bids", "nyiso"], "holds no NYISO history"),
+        (["bids", "nyiso"], "sets no max_zone_mw"),
+        (["bids", "nyiso", "--set", "max_zone_mw=10"], "holds no NYISO history"),
         (["settle", "--iso", "nyiso"], "no warehouse"),
         (["ui", "--demo"], "demo has not been run"),
     ],

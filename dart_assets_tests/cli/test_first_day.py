@@ -88,6 +88,7 @@ def test_make_run_writes_the_starter_study_once_and_the_paper_is_one_argument_aw
 
     assert calls() == ["init --iso nyiso", f"run {study}"]
     assert calls("STUDY=nyiso") == ["run nyiso"]
+    assert calls("STUDY=nyiso", "REPLACE=1") == ["run nyiso --replace"]
     study.parent.mkdir()
     study.touch()
     assert calls() == [f"run {study}"]

@@ -54,7 +54,7 @@ class SmallDesk:
 
     def issue(self, day=DAY, clock=None, reissue=False, allow_gaps=False, **changes):
         study = self.study(**changes)
-        run = study.market.at(day - timedelta(1), study.market.morning_run)
+        run = study.market.decision_for(day)
         return issue_bids(self.warehouse, study, day, clock or (lambda: run), allow_gaps, reissue=reissue)[0]
 
     def study_file(self, **changes):

@@ -117,7 +117,7 @@ def test_a_damaged_misplaced_or_later_record_is_named(folder):
     assert folder.days() == [DAY, other_day]
     with pytest.raises(DartError, match=r"2024-03-08\.json is damaged.*record of nyiso for 2024-03-07"):
         folder.read(other_day)
-    record.write_text(record.read_text().replace('"format": 1', '"format": 2'))
+    record.write_text(record.read_text().replace('"format": 2', '"format": 3'))
     with pytest.raises(DartError, match="later release"):
         folder.read(DAY)
     record.write_text("{")

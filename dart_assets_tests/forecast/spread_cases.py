@@ -30,7 +30,7 @@ def case(iso="nyiso", **changes):
 
 
 def panel_of(study, tables, last=None):
-    return Panel.covering(cases.as_data(study, tables), study.zones, study.train[0], last or study.test[1])
+    return Panel.covering(cases.as_data(study, tables), study, study.train[0], last or study.test[1])
 
 
 def forecast(study, panel, name, days=None, **options):

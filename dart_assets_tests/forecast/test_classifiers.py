@@ -9,6 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from dart_assets.clock import BUCKETS
+from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes import classifiers, rules
 from dart_assets.forecast.spikes.features import SpikeFeatures, feature_names
 from dart_assets.forecast.spikes.logistic import fit_logistic
@@ -63,18 +64,31 @@ def test_each_feature_is_the_figure_that_its_timing_names(timing, lags, issue_da
     ]
 
 
-def test_a_forecast_issued_at_the_gate_itself_is_too_late():
+def test_a_fit_that_stops_short_of_its_optimum_is_refused(monkeypatch):
+    random = np.random.default_rng(0)
+    inputs = random.normal(size=(500, 3))
+    labels = inputs[:, 0] + random.normal(size=500) > 1
+    assert fit_logistic(inputs, labels, "NYC")[0] > 1
+    # Its fallback solver gives up one iteration before the limit, so the count of iterations says nothing.
+    monkeypatch.setattr(
+        "sklearn.linear_model.LogisticRegression", lambda **given: LogisticRegression(**given | {"tol": 0.1})
+    )
+    with pytest.raises(StudyError, match="classifier of NYC did not converge"):
+        fit_logistic(inputs, labels, "NYC")
+
+
+def test_a_forecast_issued_at_the_decision_itself_is_too_late():
     tables = dict(cases.simulated())
     hour = pd.Timestamp("2024-02-20T22:00Z")
     issues = tables["load_forecasts"]
-    at_gate = (
+    at_decision = (
         issues[issues[TIME] == hour]
         .drop_duplicates("zone")
-        .assign(load_mw=-1.0, published_at_utc=pd.Timestamp("2024-02-19T10:00Z"))
+        .assign(load_mw=-1.0, published_at_utc=pd.Timestamp("2024-02-19T09:05Z"))
     )
-    tables["load_forecasts"] = pd.concat([issues, at_gate])
+    tables["load_forecasts"] = pd.concat([issues, at_decision])
     np.testing.assert_array_equal(prepared(tables)[1].matrix, prepared()[1].matrix)
-    in_time = at_gate.assign(published_at_utc=pd.Timestamp("2024-02-19T09:59:59Z"))
+    in_time = at_decision.assign(published_at_utc=pd.Timestamp("2024-02-19T09:04:59Z"))
     tables["load_forecasts"] = pd.concat([issues, in_time])
     assert (prepared(tables)[0].forecast(["NYC"], "gate") == -1).sum() == 1
 

@@ -1,4 +1,7 @@
-"""`adaptive` and `ensemble` are frozen. The files in golden/ hold what release 0.2.0 gave on simulated data."""
+"""`adaptive`, `ensemble` and `joint` are frozen. The files in golden/ hold what they gave on simulated data.
+
+The forecasters' files are from release 0.2.0, and that of `init`'s study is from 0.3.0.
+"""
 
 from datetime import date, timedelta
 from io import BytesIO
@@ -11,6 +14,8 @@ from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning_bids import decide
 from dart_assets.pipeline.morning_inputs import MorningInputs
 from dart_assets.research.backtest import run_backtest
+from dart_assets.study import parse_toml
+from dart_assets.study.template import starter_study
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 
@@ -33,8 +38,7 @@ def forecast_of_the_day(strategy):
     return rows.to_csv(index=False, float_format="%.6f").encode()
 
 
-def bid_file_of_the_day(strategy, warehouse):
-    study, tables = cases.long_case(**SETTINGS, strategies=[strategy])
+def bid_file_of_the_day(study, tables, warehouse):
     inputs = MorningInputs(cases.MarketData.from_tables(NYISO, tables, simulated=True))
     morning = NYISO.at(DAY - timedelta(1), NYISO.morning_run)
     issue, _ = decide(warehouse, study, DAY, inputs, lambda: morning, allow_gaps=False, skip=None)
@@ -55,4 +59,14 @@ def test_the_forecast_has_not_moved(strategy):
 @pytest.mark.parametrize("strategy", ["adaptive", "ensemble"])
 def test_the_bid_file_has_not_moved(strategy, warehouse):
     # A figure may round to the next cent on another processor.
-    assert_same_as(f"{strategy}_bids.csv", bid_file_of_the_day(strategy, warehouse), tolerance=0.011)
+    bid_file = bid_file_of_the_day(*cases.long_case(**SETTINGS, strategies=[strategy]), warehouse)
+    assert_same_as(f"{strategy}_bids.csv", bid_file, tolerance=0.011)
+
+
+def starter_case():
+    """`init`'s study, with windows that the simulated data covers."""
+    return cases.long_case(**parse_toml(starter_study(NYISO, DAY), "init") | cases.LONG)
+
+
+def test_the_bid_file_of_the_study_that_init_writes_has_not_moved(warehouse):
+    assert_same_as("starter_bids.csv", bid_file_of_the_day(*starter_case(), warehouse), tolerance=0.011)

@@ -135,7 +135,7 @@ def test_weights_leave_their_prior_as_the_record_grows():
 
 def test_refits_follow_the_calendar_and_a_young_history():
     days = np.arange("2024-01-10", "2025-01-05", dtype="datetime64[D]")
-    positions = refit_day_numbers(days, np.ones(len(days), bool), months=6)
+    positions = refit_day_numbers(days, np.ones(len(days), bool), months=6, lag_days=2)
     assert (positions[:29] == -1).all()
     assert days[np.unique(positions[29:])].astype(str).tolist() == [
         "2024-02-08",

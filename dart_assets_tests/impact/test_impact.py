@@ -30,7 +30,7 @@ def test_a_stack_worked_by_hand():
 def test_without_demand_the_walk_starts_at_the_published_price():
     stack = Stack(SUPPLY, None, energy_price=25)
     assert stack.clearing == (2000, 25)
-    assert stack.one_sided_moves(1000) == (15, 15)
+    assert stack.one_sided_moves(1000) == (15, 150)
     assert np.isnan(stack.recleared_move(-1600)), "a block that takes any price cannot set one"
 
 
@@ -51,13 +51,19 @@ def test_the_simulators_slopes_are_recovered(iso):
     assert (set(table["origin"]), set(table["hours"])) == ({"estimated (supply and demand)"}, {10})
 
 
+@pytest.mark.parametrize("method", ["one_sided", "reclear", "load"])
+def test_without_a_demand_curve_k_sell_is_ten_times_k_buy(method):
+    table = estimate(energy_impact, keep=lambda stacks: stacks[stacks["side"] == "supply"], k_e_method=method)[0]
+    np.testing.assert_allclose(table[["k_buy", "k_sell"]], [[SUPPLY_SLOPE, 10 * SUPPLY_SLOPE]] * 6, rtol=0.04)
+
+
 def test_each_bucket_says_where_its_value_came_from():
     def winter_supply(stacks):
         return stacks[(stacks["side"] == "supply") & stacks[cases.TIME].dt.month.isin([1, 2, 12])]
 
     table = estimate(energy_impact, keep=winter_supply)[0].set_index(["season", "band"])
     assert table.loc[("winter", "peak"), ["k_sell", "origin"]].tolist() == [
-        pytest.approx(SUPPLY_SLOPE, rel=0.02),
+        pytest.approx(10 * SUPPLY_SLOPE, rel=0.02),
         "estimated (supply only)",
     ]
     assert table.loc[("summer", "peak"), ["k_buy", "hours", "origin"]].tolist() == [

@@ -242,7 +242,9 @@ def test_another_study_replaces_every_result_and_another_iso_none(finished, cli,
     )
     assert all("Markets side by side" in finished.report(iso).read_text() for iso in ("nyiso", "ercot"))
 
-    outcome = cli("run", study_file, "--no-download", "--set", "test=[2024-03-06, 2024-03-08]", "--set", "zones=NYC")
+    outcome = cli(
+        "run", study_file, "--no-download", "--replace", "--set", "test=[2024-03-06, 2024-03-08]", "--set", "zones=NYC"
+    )
     assert "replaces" in outcome.err
     assert 'zones = "NYC"' in finished.study_file("nyiso").read_text()
     pnl = read_table("pnl", warehouse=finished.root).groupby("iso", observed=True)

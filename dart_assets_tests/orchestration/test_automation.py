@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
+from dart_assets.errors import DartError
 from dart_assets.markets import MARKETS, NYISO
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.automation import build_sensors, overdue_bids
@@ -14,6 +15,7 @@ from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.pipeline.webhook import notify
+from dart_assets.warehouse.writes import replace_study
 from dart_assets_tests.support import cases
 
 DAY = date(2024, 3, 7)
@@ -37,6 +39,42 @@ def test_each_schedule_bids_for_tomorrow_with_time_to_retry(warehouse, market):
             market.key,
             {"day": "2024-03-11", "bid": bid, "skip": [], "reason": "", "reissue": False},
         )
+
+
+def schedule_ticks(warehouse, *moments):
+    """NYISO's cron lines, and the day and the flag `bid` that a tick at each moment asks for."""
+    repository = build_definitions(WarehouseResource.of(warehouse)).get_repository_def()
+    schedule = repository.get_schedule_def("nyiso_morning")
+    contexts = (dg.build_schedule_context(scheduled_execution_time=each, repository_def=repository) for each in moments)
+    configs = (schedule.evaluate_tick(each).run_requests[0].run_config["ops"]["write_bid_file"] for each in contexts)
+    return schedule.cron_schedule, [(each["config"]["day"], each["config"]["bid"]) for each in configs]
+
+
+@pytest.mark.parametrize(
+    ("before_gate", "crons", "asked"),
+    [
+        ("12h", ["0 17 * * *", "30 14 * * *"], [("2024-03-09", True), ("2024-03-08", False)]),
+        ("14h30m", ["30 14 * * *"], [("2024-03-09", True), ("2024-03-09", True)]),
+    ],
+)
+def test_the_schedule_follows_the_working_study_and_asks_for_the_next_open_gate(warehouse, before_gate, crons, asked):
+    replace_study(warehouse, cases.short_study(decide_before_gate=before_gate))
+    warehouse.studies.mkdir()
+    cases.write_study(warehouse.study_file("nyiso"), cases.SHORT | {"decide_before_gate": "2h"})
+    assert schedule_ticks(warehouse, NYISO.at(DAY, time(17)), NYISO.at(DAY, time(14, 30))) == (crons, asked)
+
+
+def test_a_cron_line_stops_the_service_and_names_the_key_that_replaces_it(warehouse, cli, monkeypatch):
+    monkeypatch.setenv("DART_NYISO_CRON", "0 22 * * *")
+    assert "decide_before_gate" in cli("ui", status=1).err
+    with pytest.raises(DartError, match=r"DART_NYISO_CRON .*decide_before_gate"):
+        schedule_ticks(warehouse)
+
+
+def test_the_alarm_waits_for_a_decision_in_the_last_minutes(warehouse):
+    market = cases.short_study(decide_before_gate="6m").market
+    alarms = [overdue_bids(WarehouseResource.of(warehouse), market, NYISO.at(DAY, time(4, each))) for each in (56, 57)]
+    assert list(map(bool, alarms)) == [False, True]
 
 
 def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):

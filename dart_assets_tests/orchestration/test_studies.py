@@ -51,7 +51,7 @@ def test_init_writes_a_cautious_study_and_never_overwrites_one(cli, warehouse, i
 def test_a_run_whose_calibration_fails_changes_nothing(finished, cli, study_file, settings, cause):
     before = everything_stored(finished), finished.study_file("nyiso").read_bytes()
     flags = [word for setting in settings for word in ("--set", setting)]
-    assert cause in cli("run", study_file, "--no-download", *flags, status=1).err
+    assert cause in cli("run", study_file, "--no-download", "--replace", *flags, status=1).err
     assert (everything_stored(finished), finished.study_file("nyiso").read_bytes()) == before
 
 
@@ -62,7 +62,7 @@ def test_a_study_file_that_cannot_be_calibrated_fails_the_graph_and_changes_noth
     assert "SMOTE needs" in cases.failure(cases.materialize(finished, ["spike_classifiers", "zonal_impact"]))
     assert everything_stored(finished) == before
     study, (warning,) = morning_study(finished, "nyiso")
-    assert study == cases.short_study() and "has changed" in warning
+    assert study.settings() == cases.short_study().settings() and "has changed" in warning
 
 
 def test_an_edited_study_is_built_whole_from_any_range_of_days(finished):

@@ -29,17 +29,24 @@ pytestmark = pytest.mark.slow
 SETTINGS = cases.LIVE | {"impact": "estimated", "k_buy": 0.001, "k_sell": 0.001, "k_z": 0.005, "load_forecast": False}
 
 
-def study_of(iso, zones, strategy):
-    return Study(**SETTINGS | {"iso": iso, "zones": zones, "strategies": [strategy], "bid_strategy": strategy})
+def study_of(iso, zones, strategy, **changes):
+    return Study(
+        **SETTINGS | {"iso": iso, "zones": zones, "strategies": [strategy], "bid_strategy": strategy} | changes
+    )
 
 
 def test_isone_bids_from_preliminary_prices_and_the_mornings_hours_and_settles(warehouse, mirror):
     tables = cases.simulated("isone")
-    mirror.site = IsoneSite(tables)
-    replay = Replay(warehouse, mirror.site, study_of("isone", ["ME"], "ensemble"), tables, [SPRING + timedelta(1)])
+    study = study_of("isone", ["ME"], "ensemble")
+    verified = tables["real_time_prices"]
+    is_new = verified[cases.TIME] >= study.market.day_start(SPRING - timedelta(1))
+    mirror.site = IsoneSite(tables, preliminary=verified.assign(lmp=verified["lmp"] + 9 * is_new))
+    replay = Replay(warehouse, mirror.site, study, tables, [SPRING + timedelta(1)])
     (issue,) = replay.run()
     assert not [warning for warning in issue.warnings if "Download" in warning or "late inputs" in warning]
-    replay.assert_matches_backtest()
+    replay.assert_matches_backtest(read_market_data(warehouse, study.market))
+    with pytest.raises(AssertionError):
+        replay.assert_matches_backtest()
     assert replay.table("live_pnl")["pnl_usd"].notna().all()
     assert set(replay.table("real_time_prices")["status"]) == {"final"} and not mirror.library_requests
 
@@ -52,6 +59,17 @@ def test_ercot_bids_for_the_short_day_and_settles(warehouse, mirror, monkeypatch
     replay.run()
     replay.assert_matches_backtest()
     assert replay.table("live_pnl")["pnl_usd"].notna().all()
+
+
+def test_ercots_evening_bids_from_the_load_forecast_that_its_backtest_reads(warehouse, mirror, monkeypatch):
+    monkeypatch.setenv("DART_SOURCE", "direct")
+    tables = cases.simulated("ercot")
+    mirror.site = ErcotSite(tables, [], days_between(SPRING - timedelta(5), SPRING + timedelta(1)))
+    study = study_of("ercot", ["HB_WEST"], "adaptive", decide_before_gate="12h", load_forecast=True)
+    replay = Replay(warehouse, mirror.site, study, tables, [SPRING])
+    (issue,) = replay.run()
+    assert not [warning for warning in issue.warnings if "late inputs" in warning or "load forecast" in warning]
+    replay.assert_matches_backtest()
 
 
 def test_gridstatus_saves_a_morning_on_which_our_routes_are_broken(tmp_path, mirror):
@@ -85,7 +103,7 @@ def test_ercots_built_in_study_estimates_k_e_from_the_curves_of_its_dearest_days
     fetcher = Fetcher(ERCOT, warehouse.raw, ERCOT.at(date(2026, 6, 1), time(12)), source="direct")
     download(warehouse, fetcher, {"bid_stacks": stack_days_wanted(warehouse, study, study.days())})
     data = read_market_data(warehouse, ERCOT, days_between(*study.train))
-    impact = energy_impact(Panel.covering(data, study.zones, *study.train), study)
+    impact = energy_impact(Panel.covering(data, study, *study.train), study)
     estimated = impact[impact["hours"] > 0]
     assert not fetcher.problems and set(estimated["origin"]) == {"estimated (supply and demand)"}
     assert len(estimated) >= 4 and np.isfinite(impact["k_buy"]).all()

@@ -100,7 +100,7 @@ def test_the_bounds_follow_the_market():
     assert kept("ercot", "HB_WEST", 9236) and kept("nyiso", "NORTH", -2482)
     assert kept("ercot", "SOME_RN", 28_000) and not kept("ercot", "HB_WEST", 28_000)
     in_won = {"timezone": "Asia/Seoul", "gate": "10:00", "zones": ["A"], "price_cap": 100_000}
-    assert kept(load_study("nyiso", iso="mine", market=in_won), "A", 90_000)
+    assert kept(load_study("nyiso", iso="mine", market=in_won, fee_per_mwh=1), "A", 90_000)
 
 
 def test_the_two_autumn_hours_added_together_are_named_in_a_single_day():

@@ -9,8 +9,13 @@ import pandas as pd
 import pytest
 
 from dart_assets.cli.research import number_or_dash, print_summary
+from dart_assets.markets import NYISO
 from dart_assets.research import exposure, spread_quality
 from dart_assets.research.backtest import run_backtest
+from dart_assets.research.diagnostics import Diagnostics
+from dart_assets.warehouse.aggregates import figures_by_day
+from dart_assets.warehouse.frames import read_backtest_days
+from dart_assets.warehouse.writes import store_days
 from dart_assets_tests.support import cases
 
 pytestmark = pytest.mark.slow
@@ -21,6 +26,33 @@ LOSS_LIMIT = 150
 def run(tables=None, **changes):
     study = cases.short_study(**changes)
     return run_backtest(cases.as_data(study, tables or cases.simulated(study.iso)), study)
+
+
+def test_a_day_whose_positions_have_no_prices_is_unknown_and_not_zero(warehouse):
+    day = date(2024, 3, 7)
+    settings = {"strategies": ["adaptive", "unit"], "max_total_mw": 2, "cutoff_inc": 0.5}
+    positions = run(**settings).tables["pnl"].query("strategy == 'adaptive' and mw != 0")
+    prices = cases.simulated()["real_time_prices"]
+    cells = [cases.TIME, "zone"]
+    is_held = pd.MultiIndex.from_frame(prices[cells]).isin(pd.MultiIndex.from_frame(positions[cells]))
+    on_day = prices[cases.TIME].dt.tz_convert(NYISO.timezone).dt.date == day
+    backtest = run(cases.simulated() | {"real_time_prices": prices[~(is_held & on_day)]}, **settings)
+
+    daily = backtest.daily["adaptive"]
+    summary = backtest.summary()
+    assert daily.index[daily.isna()].date.tolist() == [day] and summary["settled_days"] == len(daily) - 1 == 10
+    assert summary["strategies"]["adaptive"]["sharpe"] == pytest.approx(daily.mean() / daily.std() * 365**0.5)
+    assert f"The figures of adaptive leave out {day}" in " ".join(summary["notes"])
+    tables = Diagnostics(backtest).tables
+    assert tables["performance"]["sharpe"][0] == summary["strategies"]["adaptive"]["sharpe"]
+    assert tables["strategy_comparison"]["pnl_difference"].notna().all()
+    assert tables["pnl_by_month"].query("strategy == 'adaptive'")["days"].sum() == 10
+
+    days = list(daily.index.date)
+    store_days(warehouse, NYISO, {"pnl": backtest.tables["pnl"]}, {"pnl": dict.fromkeys(days, 1.0)})
+    with warehouse.reading() as connection:
+        assert len(read_backtest_days(connection, "nyiso", days).query("strategy == 'adaptive'")) == 10
+        assert "adaptive P&L $" not in figures_by_day(connection, "pnl", "nyiso", days)[day]
 
 
 @cache

@@ -9,7 +9,8 @@ HOURS_ACROSS = ",".join(f"HE {hour}" for hour in range(1, 25))
 
 
 def own(iso, timezone, *zones):
-    return load_study("nyiso", iso=iso, market={"timezone": timezone, "gate": "10:00", "zones": list(zones)}).market
+    market = {"timezone": timezone, "gate": "10:00", "zones": list(zones)}
+    return load_study("nyiso", iso=iso, market=market, fee_per_mwh=0.4).market
 
 
 MISO = own("miso", "America/New_York", "INDIANA.HUB")

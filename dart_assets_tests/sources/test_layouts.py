@@ -19,6 +19,7 @@ OWN_MARKET = Study(
     train=("2021-01-01", "2021-12-31"),
     validation=("2022-01-01", "2022-12-31"),
     test=("2023-01-01", "2023-12-31"),
+    fee_per_mwh=0.4,
     market={"timezone": "America/Los_Angeles", "gate": "10:00:00", "zones": ["NP-15", "SP-15"]},
 ).market
 

@@ -100,7 +100,12 @@ def test_frames_join_files_and_stay_the_callers(tmp_path):
     pd.testing.assert_frame_equal(given, prices())
     given.loc[:, "lmp"] = 0.0
     assert dict(data.tables[DA][["zone", "lmp"]].values) == {"NYC": 30, "WEST": 31, "NORTH": 1}
-    assert data.tables["real_time_prices"].values.tolist()[0] == [pd.Timestamp("2024-01-10T05:00Z"), "NYC", 30, "final"]
+    assert data.tables["real_time_prices"].iloc[0].dropna().tolist() == [
+        pd.Timestamp("2024-01-10T05:00Z"),
+        "NYC",
+        30,
+        "final",
+    ]
     for name, frame in load_data("nyiso", tables=data.tables).tables.items():
         pd.testing.assert_frame_equal(frame, data.tables[name])
 

@@ -31,6 +31,8 @@ SHORT = {
     "gamma_neg": 8,
     "impact": "published",
     "fee_per_mwh": 0.1,
+    # The operator's own ceiling: bids may be issued, and none is cut.
+    "max_zone_mw": 999,
 }
 LIVE = SHORT | {"validation": ["2024-02-11", "2024-02-29"], "test": ["2024-03-01", "2024-03-03"]}
 # Changes that make every step read all that it can.

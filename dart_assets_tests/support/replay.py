@@ -61,7 +61,7 @@ class LiveDesk:
 
 @dataclass
 class Replay:
-    """Mornings in any market, without Dagster. The warehouse starts with all but the last two days before the first."""
+    """Mornings in any market, without Dagster. The warehouse lacks the days that the first bids need most."""
 
     warehouse: Warehouse
     site: object
@@ -73,9 +73,13 @@ class Replay:
         """Bid each day and store what has come out; then wait for the final prices, and settle."""
         market = self.study.market
         issues = []
-        store_market_rows(self.warehouse, market, cases.until(self.tables, market, self.days[0] - timedelta(3)))
+        store_market_rows(
+            self.warehouse,
+            market,
+            cases.until(self.tables, market, self.days[0] - timedelta(1 + market.price_lag_days)),
+        )
         for day in self.days:
-            self.site.now = market.at(day - timedelta(1), market.morning_run)
+            self.site.now = market.decision_for(day)
             issues.append(issue_bids(self.warehouse, self.study, day, lambda: self.site.now, allow_gaps)[0])
             self._store_news()
         self.site.now = market.at(self.days[-1] + timedelta(1), time(16))
@@ -86,20 +90,21 @@ class Replay:
 
     def _store_news(self):
         fetcher = Fetcher(self.study.market, self.warehouse.raw, self.site.now)
+        first_lacking = self.days[0] - timedelta(self.study.market.price_lag_days)
         # Three days back, ISO-NE's final prices have come out.
-        days = days_between(max(fetcher.today - timedelta(3), self.days[0] - timedelta(2)), fetcher.today)
+        days = days_between(max(fetcher.today - timedelta(3), first_lacking), fetcher.today)
         download(self.warehouse, fetcher, dict.fromkeys(needed_tables(self.study), days))
         assert not fetcher.problems, fetcher.problems
 
     def table(self, name):
         return read_table(name, start=self.days[0], end=self.days[-1], warehouse=self.warehouse.root)
 
-    def assert_matches_backtest(self):
+    def assert_matches_backtest(self, data=None):
         """The issued bids are those of a backtest on the whole tables, and have settled for the same money."""
         strategy = self.study.bid_strategy
         market = self.study.market
         study = self.study.model_copy(update={"test": (self.study.test[0], self.days[-1]), "strategies": (strategy,)})
-        backtest = run_backtest(cases.as_data(study, self.tables), study).tables
+        backtest = run_backtest(data or cases.as_data(study, self.tables), study).tables
         bids = files.of_day(backtest["bids"], market, self.days[0], len(self.days))
         pnl = files.of_day(backtest["pnl"], market, self.days[0], len(self.days))
         issued = self.table("issued_bids")

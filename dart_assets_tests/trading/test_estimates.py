@@ -27,7 +27,7 @@ class Location:
         zone_time = self.study.market.timezone
         self.hour = pd.Timestamp(hour, tz=zone_time)
         data = cases.as_data(self.study, tables)
-        self.panel = Panel.covering(data, self.study.zones, self.study.train[0], self.study.test[1])
+        self.panel = Panel.covering(data, self.study, self.study.train[0], self.study.test[1])
         self.day_ahead, real_time = (
             tables[name].set_index(["zone", TIME])["lmp"][self.zone].tz_convert(zone_time)["2023-01-04":]
             for name in ("day_ahead_prices", "real_time_prices")

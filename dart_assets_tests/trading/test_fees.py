@@ -1,22 +1,26 @@
 import json
+from datetime import date
 
 import pandas as pd
 import pytest
 
 from dart_assets.errors import StudyError
-from dart_assets.study import study_from
+from dart_assets.markets import MARKETS
+from dart_assets.study import load_study, parse_toml, study_from
+from dart_assets.study.template import starter_study
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
 from dart_assets.trading.fees import fee_note, fee_rate
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
-from dart_assets_tests.trading.markets import bids_of, decide, study_of
+from dart_assets_tests.trading.markets import OWN_MARKET, bids_of, decide, study_of
 
 
 @pytest.mark.parametrize(
     ("setting", "year", "inc", "dec"),
     [
-        (None, 2016, 0.106, 0.106),
-        (None, 2028, 0.212, 0.212),
+        (None, 2016, 0.085 + 0.01 + 0.007, 0.085 + 0.01),
+        # Each charge goes on rising by a third of its rise from 2023 to 2026.
+        (None, 2029, 0.2772 + 0.023 + 0.034, 0.2772 + 0.023),
         (0, 2024, 0, 0),
         ("schedule", 2011, 0.065 + 0.01 + 0.007, 0.065 + 0.01),
         ("schedule", 2018, 0.0636 + 0.01 + 0.007, 0.0636 + 0.01),
@@ -34,13 +38,22 @@ def test_fees_by_side_and_year_survive_storage(setting, year, inc, dec):
     assert [fee_rate(stored, side, year) for side in ("INC", "DEC")] == pytest.approx([inc, dec])
 
 
-def test_studies_keep_the_ids_of_the_first_release():
-    ids = [cases.short_study(fee_per_mwh=fee).id for fee in (None, 0, 0.1)]
-    assert ids == [
-        "abb4a47d8e9e",
-        "c1e8c875bf2d",
-        "ddb4491513be",
-    ]
+@pytest.mark.parametrize(("iso", "fee"), [("nyiso", "schedule"), ("isone", 1), ("ercot", 0.15), ("pjm", 1)])
+def test_a_study_without_a_fee_pays_that_of_init(iso, fee):
+    assert (
+        load_study(iso).fee_per_mwh == fee == parse_toml(starter_study(MARKETS[iso], date.today()), iso)["fee_per_mwh"]
+    )
+
+
+def test_a_market_of_ones_own_must_state_its_fee():
+    with pytest.raises(StudyError, match="fee_per_mwh: a market of your own must state its fee"):
+        load_study("pjm", market=OWN_MARKET, zones=["A"])
+
+
+def test_changing_one_year_of_the_schedule_leaves_the_later_years_rising():
+    changed = load_study("nyiso", **{"fee_per_mwh.inc.2024": 0.5})
+    assert fee_rate(changed, "INC", 2024) == 0.5
+    assert fee_rate(changed, "DEC", 2030) == fee_rate(load_study("nyiso"), "DEC", 2030)
 
 
 @pytest.mark.parametrize(
@@ -71,6 +84,7 @@ def test_a_side_that_costs_more_than_its_edge_is_not_bid_while_the_other_is(mark
 
 def test_the_note_says_what_is_paid_and_on_whose_word():
     assert fee_note(cases.short_study()) == "Fees: $0.1 per cleared MWh, as the study sets them."
+    assert "$1 per cleared MWh, which is the default and a guess" in fee_note(load_study("pjm"))
     assert "$0.1673 per cleared MWh of INC and $0.1503 of DEC, from a second-hand" in fee_note(
         cases.short_study(fee_per_mwh="schedule")
     )
@@ -78,7 +92,7 @@ def test_the_note_says_what_is_paid_and_on_whose_word():
 
 @pytest.mark.parametrize(
     ("market", "fee", "warned"),
-    [("isone", None, 1), ("isone", 0, 1), ("isone", {"inc": 1, "dec": 0}, 1), ("isone", 0.5, 0), ("ercot", 0, 0)],
+    [("isone", None, 0), ("isone", 0, 1), ("isone", {"inc": 1, "dec": 0}, 1), ("isone", 0.5, 0), ("ercot", 0, 0)],
 )
 def test_iso_ne_at_no_fee_is_warned_of(market, fee, warned):
     assert len(fee_warnings(study_of(market, fee_per_mwh=fee))) == warned

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -14,7 +15,7 @@ from dart_assets import read_table, schemas
 from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.book import read_book
-from dart_assets.pipeline.issued import build_live_pnl
+from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.tables import STALE_REPORT
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import snapshot, store, writes
@@ -229,6 +230,31 @@ def test_an_earlier_formats_live_pnl_keeps_its_rows_gains_its_study_and_takes_aw
     assert read_table("live_pnl", warehouse=warehouse.root)["awarded_mw"].abs().sum() == bids.loc[0, "mw"]
 
 
+@pytest.mark.parametrize("written_out", [{}, {"risk_aversion": 1e-5}])
+def test_a_migrated_study_has_every_key_and_its_days_stay_linked_to_it(warehouse, written_out):
+    """Earlier releases gave a study that wrote out a default an id of its own."""
+    day = date(2024, 3, 5)
+    record = BidFolder(thaw("format_2", warehouse).bids, NYISO).record_path(day)
+    if written_out:
+        kept = json.loads(record.read_text().replace("b18c22ad3033", "0123456789ab"))
+        kept["basis"]["study"] |= written_out
+        record.write_text(json.dumps(kept))
+        with duckdb.connect(warehouse.database) as connection:
+            connection.execute("UPDATE studies SET settings = ?", [json.dumps(kept["basis"]["study"])])
+            for table in ("studies", "issued_bids", "bids", "pnl"):
+                connection.execute(f"UPDATE {table} SET study_id = '0123456789ab'")
+    before = record.read_bytes()
+    with warehouse.writing():
+        pass
+    stored = ledger_of(warehouse).studies["nyiso"]
+    assert stored.settings == wanted_study(warehouse, "nyiso").to_json()
+    book = read_book(warehouse, NYISO, None, None)
+    tables = cases.contents(warehouse.root, ("issued_bids", "live_pnl", "bids", "pnl"))
+    ids = {each for table in (*tables.values(), book.days) for each in table["study_id"]}
+    assert ids == {stored.id} == {book.backtested.study_id} == {"b18c22ad3033"}
+    assert record_issued(warehouse, NYISO) == [] and record.read_bytes() == before
+
+
 def test_a_new_warehouse_has_the_layout_of_a_migrated_one(format_1, tmp_path):
     """If this fails, the layout changed: raise FORMAT_VERSION and add a migration."""
     layouts = []
@@ -255,14 +281,14 @@ def test_format_1_is_migrated_by_a_write_and_not_by_a_read(format_1):
     tables = cases.contents(format_1.root)
     assert format_1.database.read_bytes() == before
     with format_1.writing() as connection:
-        assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(3,)]
+        assert connection.execute("SELECT format_version FROM warehouse_info").fetchall() == [(4,)]
     cases.assert_same_contents(tables, cases.contents(format_1.root))
 
 
 def test_a_newer_format_is_refused(format_1):
     with duckdb.connect(format_1.database) as connection:
-        connection.execute("UPDATE warehouse_info SET format_version = 4")
-    with pytest.raises(WarehouseError, match="has format 4, and this release reads up to 3"):
+        connection.execute("UPDATE warehouse_info SET format_version = 5")
+    with pytest.raises(WarehouseError, match="has format 5, and this release reads up to 4"):
         read_table("pnl", warehouse=format_1.root)
 
 

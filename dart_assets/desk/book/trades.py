@@ -74,7 +74,7 @@ class Trades:
         rates = {}
         for day in self.awards.days:
             study = self.studies.get(day, self.working_study)
-            setting = study.fee_per_mwh if study else None
+            setting = study.fee_per_mwh if study else self.market.starter.fee
             for side in SIDES:
                 rates[day, side] = recorded.get((day, side), costs.fee_rate(setting, self.market.fees, side, day.year))
         return rates

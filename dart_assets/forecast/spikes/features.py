@@ -67,22 +67,24 @@ class SpikeFeatures:
 def build_features(panel: Panel, study: Study) -> SpikeFeatures:
     """The features of every hour of the panel.
 
-    With the gate's timing, lags are the same local hour on D-2 and D-3. With the paper's, they are 24 and 48 hours.
+    With the gate's timing, lags are the same local hour on D-2 and D-3, and D-3 stands in for an hour of D-2 that is
+    published after the decision. With the paper's timing, they are 24 and 48 hours.
     """
     hours = panel.hours
     if study.timing == "gate":
-        first_lag = hours.days_earlier(2)
+        first_lag = hours.newest_published(study.market.real_time_prices)
         second_lag = hours.days_earlier(3)
+        load_lag = hours.newest_published(study.market.actual_load)
     else:
-        first_lag = hours.hours_earlier(24)
+        first_lag = load_lag = hours.hours_earlier(24)
         second_lag = hours.hours_earlier(48)
-    grids = {"dart_lag_1": take(panel.dart, first_lag), "dart_lag_2": take(panel.dart, second_lag)}
+    grids = {"dart_lag_1": take(panel.first_dart, first_lag), "dart_lag_2": take(panel.first_dart, second_lag)}
     load = panel.load(study.load_zones)
     if study.load_forecast:
         forecast = panel.forecast(study.load_zones, study.timing)
-        grids |= {"load_forecast_mw": forecast, "load_error_mw": take(load - forecast, first_lag)}
+        grids |= {"load_forecast_mw": forecast, "load_error_mw": take(load - forecast, load_lag)}
     else:
-        grids["load_lag_mw"] = take(load, first_lag)
+        grids["load_lag_mw"] = take(load, load_lag)
     return _assemble(study, hours, grids, panel.data.tables["day_ahead_prices"]["zone"])
 
 

@@ -113,7 +113,7 @@ def _why_empty(features: SpikeFeatures, window: str, span: np.ndarray) -> StudyE
     missing = features.missing(span)
     absent = [name for name, count in missing.items() if count == span.sum()] or list(missing)
     if not absent:
-        return StudyError(f"{opening}: its only day ends after the first test day's gate.")
+        return StudyError(f"{opening}: its days are published only after the first test day is decided.")
     if all(name.startswith(("load_forecast", "load_error")) for name in absent):
         remedy = "Load forecasts issued in time, and actual load, or set load_forecast = false."
     else:

@@ -1,6 +1,6 @@
 """Forecasts of the expected spread: features, walk-forward refits and forecasters.
 
-A day's forecast depends only on what was published before its gate, and never on which other days are asked for.
+A day's forecast depends only on what was published before its decision, and never on which other days are asked for.
 """
 
 from collections.abc import Iterable, Mapping

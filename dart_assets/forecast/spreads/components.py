@@ -12,6 +12,7 @@ import numpy as np
 
 from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, rolling, smooth, zone_blocks
+from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.panel import Panel, nanmean
 
 # Floors, in $/MWh, that keep a quiet month from shrinking the scale to nothing.
@@ -37,7 +38,7 @@ def relative(cube: np.ndarray) -> np.ndarray:
 class Component:
     """The prices of one component, or of the total, and the measures of their size.
 
-    `day_ahead` and `dart` are outcomes. Everything else in a day's slice was known on the morning before.
+    `day_ahead` and `dart` are outcomes. Everything else in a day's slice was known when its bids were decided.
     """
 
     hours: Hours
@@ -50,6 +51,15 @@ class Component:
     @property
     def name(self) -> str:
         return self.split.__name__
+
+    @property
+    def lag_days(self) -> int:
+        return self.hours.market.price_lag_days
+
+    @property
+    def past_dart(self) -> np.ndarray:
+        """For each day, the spreads of the newest day that is wholly published when its bids are decided."""
+        return lag(self.dart, self.lag_days)
 
     def blocks(self) -> Iterator["Component"]:
         """The component itself or, if it has many zones, a fresh copy of each block of them."""
@@ -82,13 +92,13 @@ class Component:
 
     @cached_property
     def _volatility(self) -> np.ndarray:
-        by_hour = rolling(np.abs(lag(self.dart, 2)), 28)
+        by_hour = rolling(np.abs(self.past_dart), 28)
         return (coalesce(smooth(by_hour), daily_mean(by_hour)) + daily_mean(by_hour)) / 2 + MIN_VOLATILITY
 
     @cached_property
     def volatility_now(self) -> np.ndarray:
         """The mean absolute spread of the last three known days."""
-        return rolling(daily_mean(np.abs(lag(self.dart, 2))), 3)
+        return rolling(daily_mean(np.abs(self.past_dart)), 3)
 
     @cached_property
     def scale(self) -> np.ndarray:
@@ -105,7 +115,7 @@ class Component:
 
     @cached_property
     def can_train(self) -> np.ndarray:
-        """Where the outcome is known too, so that a model fitted two days later can learn from it."""
+        """Where the outcome is known too, so that a later model can learn from it."""
         return self.can_forecast & np.isfinite(self.dart)
 
 
@@ -121,7 +131,7 @@ class Decomposition:
     def of(cls, panel: Panel) -> "Decomposition":
         slots = panel.hours.row_by_day_and_hour
         day_ahead = panel.day_ahead[slots]
-        dart = panel.dart[slots]
+        dart = panel.first_dart[slots]
         level = price_level(day_ahead)
         splits = (total, common, relative) if len(panel.zones) > 1 else (common,)
         first, *others = (Component(panel.hours, split, split(day_ahead), split(dart), level) for split in splits)
@@ -137,6 +147,10 @@ class Decomposition:
     def has_outcomes(self) -> np.ndarray:
         """For each day, whether a model can learn from any of it."""
         return np.asarray(self.total.can_train.any(axis=(1, 2)))
+
+    def refit_days(self, months: int) -> np.ndarray:
+        """For each day, the number of the day on which its model was fitted, or -1."""
+        return refit_day_numbers(self.days, self.has_outcomes, months, self.total.lag_days)
 
 
 def price_level(day_ahead: np.ndarray) -> np.ndarray:

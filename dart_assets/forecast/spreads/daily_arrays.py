@@ -1,7 +1,7 @@
 """Arithmetic on cubes, which are arrays of days x 24 hours x zones. NaN marks a value that is not known.
 
-Day D's slice of a feature may read day-ahead prices through D-1, and real-time prices and load through D-2 and the
-hours of D-1 that are published by the morning run. An axis of length one stands for all hours, or for all zones.
+Day D's slice of a feature may read day-ahead prices through D-1. Of real-time prices and load, it may read only what
+`newest_whole_day` and `published_early` give it. An axis of length one stands for all hours, or for all zones.
 """
 
 import math
@@ -53,7 +53,13 @@ def coalesce(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(preferred), fallback, preferred)
 
 
+def newest_whole_day(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
+    """The values of the newest day that is wholly published at the decision: D-2, or D-3 for an early decision."""
+    return lag(cube, hours.market.lag_days(rule))
+
+
 def published_early(hours: Hours, cube: np.ndarray, rule: Publication) -> np.ndarray:
-    """The day before's values, where they are published by that day's morning run."""
-    published = hours.known_at(rule) <= hours.at(hours.market.morning_run, 0)
-    return lag(np.where(published[hours.row_by_day_and_hour][:, :, None], cube, np.nan), 1)
+    """The values of the day after `newest_whole_day`, in the hours that are published by the decision."""
+    days = hours.market.lag_days(rule) - 1
+    published = hours.known_at(rule) <= hours.decision_after(days)
+    return lag(np.where(published[hours.row_by_day_and_hour][:, :, None], cube, np.nan), days)

@@ -1,4 +1,4 @@
-"""The user's own series, as each gate saw them."""
+"""The user's own series, as each day's decision saw them."""
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,14 @@ from dart_assets.panel import Panel
 _CARRY_HOURS = 7 * 24
 
 
-def driver_at_gates(panel: Panel, name: str) -> np.ndarray:
-    """A driver's value for each hour, as it was known at the hour's gate.
+def driver_as_known(panel: Panel, name: str) -> np.ndarray:
+    """A driver's value for each hour, as it was known when the hour's bids were decided.
 
-    It is that of the latest interval that is not after the hour, in the newest vintage from before the gate.
+    It is that of the latest interval that is not after the hour, in the newest vintage from before then.
     """
     hours = panel.hours
     vintages = _vintages(panel, name).sort_values(["interval_start_utc", "published_at_utc"])
-    first_open_row = np.searchsorted(hours.gate, instants(vintages["published_at_utc"]), side="right")
+    first_open_row = np.searchsorted(hours.decision, instants(vintages["published_at_utc"]), side="right")
     seen_from = np.maximum(hours.locate(vintages["interval_start_utc"]), first_open_row)
     # The vintages are in order of preference, so the best one seen so far is the one with the highest index.
     best = np.full(len(hours) + 1, -1)
@@ -27,13 +27,10 @@ def driver_at_gates(panel: Panel, name: str) -> np.ndarray:
     return np.where(_is_fresh(best), vintages["value"].to_numpy()[best], np.nan)
 
 
-def often_misses_the_morning(panel: Panel, name: str) -> bool:
-    """Whether a tenth of the gates that see a new vintage see one that came after their morning run."""
-    hours = panel.hours
-    published = np.unique(instants(_vintages(panel, name)["published_at_utc"]))
-    next_run = np.searchsorted(hours.at(hours.market.morning_run, -1), published, side="left")
-    next_gate = np.searchsorted(hours.gate, published, side="right")
-    return 10 * len(np.unique(next_gate[next_run > next_gate])) >= len(np.unique(next_gate))
+def never_varies(values: np.ndarray) -> bool:
+    """Whether there are known values, and they are all the same."""
+    known = values[np.isfinite(values)]
+    return len(known) > 0 and known.min() == known.max()
 
 
 def _vintages(panel: Panel, name: str) -> pd.DataFrame:

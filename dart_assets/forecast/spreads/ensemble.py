@@ -20,7 +20,6 @@ from dart_assets.forecast.spreads.forecaster import Forecaster
 from dart_assets.forecast.spreads.members import SHRINKAGE_DAYS, walk_forward_ridge, walk_forward_trees
 from dart_assets.forecast.spreads.out_of_sample import OUT_OF_SAMPLE_DAYS, OutOfSample
 from dart_assets.forecast.spreads.reasons import USUAL_SPREAD
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS
 from dart_assets.forecast.spreads.walk_forward import WalkForward
 
 PRIOR_WEIGHTS = {"pooled ridge": 0.3, "ridge by parts": 0.3, "boosted trees": 0.25, "long-run mean": 0.15}
@@ -104,7 +103,7 @@ def _blend(weights: list[_Weights], member: int, cube: np.ndarray) -> np.ndarray
 
 def _long_run_mean(component: Component) -> np.ndarray:
     """The mean spread of each zone and hour over three years, at today's scale."""
-    past = lag(np.clip(component.dart / component.scale, -_LONG_RUN_CAP, _LONG_RUN_CAP), OUTCOME_LAG_DAYS)
+    past = lag(np.clip(component.dart / component.scale, -_LONG_RUN_CAP, _LONG_RUN_CAP), component.lag_days)
     total, count = (
         running - np.nan_to_num(lag(running, OUT_OF_SAMPLE_DAYS))
         for running in (np.nancumsum(past, axis=0), np.isfinite(past).cumsum(axis=0, dtype=float))

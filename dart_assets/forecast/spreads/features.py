@@ -1,6 +1,6 @@
 """The inputs of `ensemble` and of the user's own forecasters, as named cubes. Prices are in units of the scale."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,12 +12,13 @@ from dart_assets.forecast.spreads.daily_arrays import (
     coalesce,
     daily_mean,
     lag,
+    newest_whole_day,
     published_early,
     rolling,
     smooth,
     zone_blocks,
 )
-from dart_assets.forecast.spreads.drivers import driver_at_gates
+from dart_assets.forecast.spreads.drivers import driver_as_known, never_varies
 from dart_assets.forecast.spreads.feature_cubes import Cubes, FeatureCube, gather, keep, keep_blocks
 from dart_assets.panel import Panel, nanmean
 from dart_assets.study import Study
@@ -41,8 +42,20 @@ class FeatureSet:
 
     def without(self, *prefixes: str) -> "FeatureSet":
         """The same set, less the features whose names start with any of these prefixes."""
-        others = {name: cube for name, cube in self.cubes.items() if not name.startswith(prefixes)}
-        return FeatureSet(self.component, others, self.drivers)
+        return self.only(name for name in self.cubes if not name.startswith(prefixes))
+
+    def only(self, names: Iterable[str]) -> "FeatureSet":
+        cubes = {name: self.cubes[name] for name in names}
+        return FeatureSet(self.component, cubes, {name: own for name, own in self.drivers.items() if name in cubes})
+
+    def without_constant_drivers(self, days: int) -> "FeatureSet":
+        """The same set, less the drivers that have had just one value in its first days.
+
+        They hold no information, but their columns would change which others a tree draws at random.
+        """
+        values = {driver: np.asarray(self.cubes[f"driver_{driver}"])[:days] for driver in self.drivers.values()}
+        constant = {driver for driver, own in values.items() if never_varies(own)}
+        return self.only(name for name in self.cubes if self.drivers.get(name) not in constant)
 
     def matrix(self, cells: np.ndarray) -> np.ndarray:
         """Cells x features, for cells given as flat indices into the component's cubes."""
@@ -98,22 +111,23 @@ class SpreadFeatures:
     def _load(self, pool: Callable[[np.ndarray], np.ndarray]) -> Cubes:
         hours = self.panel.hours
         study = self.study
+        rule = study.market.actual_load
 
         def positive(load: np.ndarray) -> np.ndarray:
             return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
 
         def latest(cube: np.ndarray) -> np.ndarray:
-            return coalesce(published_early(hours, cube, study.market.actual_load), lag(cube, 2))
+            return coalesce(published_early(hours, cube, rule), newest_whole_day(hours, cube, rule))
 
         load = positive(self.panel.load(study.load_zones))
-        past = lag(load, 2)
+        past = newest_whole_day(hours, load, rule)
         week = rolling(past, 7)
         month = daily_mean(rolling(past, 28))
         year = rolling(daily_mean(past), 365)
         yield "load_trend", daily_mean(latest(load) / week) - 1
         yield "load_shape", week / month - 1
         yield "load_above_year", latest(load) / year - 1
-        yield "load_this_morning", daily_mean(published_early(hours, load, study.market.actual_load) / past) - 1
+        yield "load_this_morning", daily_mean(published_early(hours, load, rule) / past) - 1
         if study.load_forecast:
             forecast = positive(self.panel.forecast(study.load_zones, "gate"))
             yield "forecast_above_week", forecast / week - 1
@@ -142,13 +156,13 @@ def _prices(component: Component) -> Cubes:
 def _past_spreads(component: Component) -> Cubes:
     """Means of past spreads, in $/MWh. They are capped, as a spread's sign persists and a spike's size does not."""
     typical = component.volatility
-    past = np.clip(lag(component.dart, 2), -typical, typical)
+    past = np.clip(component.past_dart, -typical, typical)
     for days in (3, 7, 14, 28, 91):
         yield f"spread_{days}_days", smooth(rolling(past, days))
     yield "spread_7_days_all_hours", rolling(daily_mean(past), 7)
     yield "spread_28_days_all_hours", rolling(daily_mean(_capped_past(component)), 28)
     yield "spread_28_days_this_hour", rolling(past, 28)
-    yield "spread_week_ago", smooth(lag(past, 5))
+    yield "spread_week_ago", smooth(lag(past, 7 - component.lag_days))
 
     early = published_early(component.hours, component.dart, component.hours.market.real_time_prices)
     this_morning = np.clip(early, -typical, typical)
@@ -168,13 +182,14 @@ def _last_day_ahead(component: Component) -> Cubes:
     """D-1's day-ahead prices against earlier day-ahead and real-time prices, and their shape, in $/MWh."""
     last = component.last_day_ahead
     before = lag(component.day_ahead, 2)
-    past = lag(component.dart, 2)
+    past = component.past_dart
     for period, days in (("week", 7), ("month", 28)):
         above = last - rolling(before, days)
         yield f"day_ahead_above_{period}", above
         yield f"day_ahead_above_real_time_{period}", above + smooth(rolling(_capped_past(component), days))
     yield "day_ahead_above_week_all_hours", daily_mean(last) - rolling(daily_mean(before), 7)
-    real_time = before - np.clip(past, -3 * component.volatility, 3 * component.volatility)
+    capped = np.clip(past, -3 * component.volatility, 3 * component.volatility)
+    real_time = lag(component.day_ahead, component.lag_days) - capped
     yield "day_ahead_above_real_time", last - smooth(real_time)
     yield "day_ahead_above_real_time_all_hours", daily_mean(last - real_time)
     yield "day_ahead_change", last - before
@@ -188,11 +203,11 @@ def _last_day_ahead(component: Component) -> Cubes:
 
 
 def _capped_past(component: Component) -> np.ndarray:
-    return np.clip(lag(component.dart, 2), -OUTCOME_CAP * component.scale, OUTCOME_CAP * component.scale)
+    return np.clip(component.past_dart, -OUTCOME_CAP * component.scale, OUTCOME_CAP * component.scale)
 
 
 def _long_run(component: Component) -> Cubes:
-    past = lag(component.dart, 2) / component.scale
+    past = component.past_dart / component.scale
     capped = np.clip(past, -OUTCOME_CAP, OUTCOME_CAP)
     typical = component.volatility / component.scale
     yield "spread_quarter", smooth(rolling(capped, 91))
@@ -243,9 +258,9 @@ def _calendar(hours: Hours) -> Cubes:
 def _driver(panel: Panel, name: str) -> Cubes:
     """A driver's value, its change since the day before, and its difference from the month's mean.
 
-    Both are measured against what earlier gates saw, so a revision of an old value cannot leak in.
+    Both are measured against what earlier decisions saw, so a revision of an old value cannot leak in.
     """
-    value = driver_at_gates(panel, name)[panel.hours.row_by_day_and_hour][:, :, None]
+    value = driver_as_known(panel, name)[panel.hours.row_by_day_and_hour][:, :, None]
     yield f"driver_{name}", value
     yield f"change_{name}", value - lag(value, 1)
     yield f"anomaly_{name}", value - rolling(lag(value, 1), 28)

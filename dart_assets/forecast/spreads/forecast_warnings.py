@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dart_assets.forecast.spreads.drivers import driver_at_gates, often_misses_the_morning
+from dart_assets.forecast.spreads.drivers import driver_as_known, never_varies
 from dart_assets.forecast.spreads.forecast import SpreadForecast
 from dart_assets.forecast.spreads.refit_schedule import MIN_HISTORY_DAYS
 from dart_assets.forecast.spreads.registry import forecasters_of, get_forecaster
@@ -50,13 +50,10 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:
     notes = []
-    market = panel.hours.market
-    if (is_absent := np.isnan(driver_at_gates(panel, driver)[rows])).any():
+    values = driver_as_known(panel, driver)
+    if (is_absent := np.isnan(values[rows])).any():
         days = on_days(panel.hours.day[rows][is_absent].tolist())
-        notes.append(f"The driver {driver} has no recent value at the gate {days}; {name} takes its usual value there.")
-    if often_misses_the_morning(panel, driver):
-        notes.append(
-            f"The driver {driver} is often published between the morning run at {market.morning_run:%H:%M} and the "
-            f"gate at {market.gate:%H:%M}. A backtest uses those values; bids do so only if they are made after them."
-        )
+        notes.append(f"The driver {driver} has no recent value for the bids {days}; {name} takes its usual value.")
+    if never_varies(values):
+        notes.append(f"The driver {driver} never varies, so {name} learns nothing from it.")
     return notes

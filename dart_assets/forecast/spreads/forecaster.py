@@ -9,15 +9,13 @@ import numpy as np
 from dart_assets.forecast.spreads.components import Decomposition
 from dart_assets.forecast.spreads.forecast import SpreadForecast
 from dart_assets.forecast.spreads.out_of_sample import OutOfSample
-from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.markets import Market
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
 
 def _before_first_refit(panel: Panel, study: Study, forecast: SpreadForecast) -> np.ndarray:
-    decomposition = Decomposition.of(panel)
-    refit_days = refit_day_numbers(decomposition.days, decomposition.has_outcomes, months=1)
+    refit_days = Decomposition.of(panel).refit_days(months=1)
     return refit_days[panel.hours.day_number[forecast.rows]] < 0
 
 
@@ -49,7 +47,7 @@ class Forecaster:
     """For each hour of a forecast, whether it comes before the first model."""
     reads_drivers: bool = True
     reads_morning_hours: Callable[[Market], bool] = _in_every_market
-    """Whether it reads the real-time prices and load that are published on the morning of the gate."""
+    """Whether it reads the real-time prices and load of the day that is only partly published at the decision."""
     gap_handling: GapHandling | None = None
     """None if each zone is forecast whatever the others lack."""
     members: tuple[str, ...] = ()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.forecast.spreads import forecast_spreads
-from dart_assets.forecast.spreads.drivers import driver_at_gates
+from dart_assets.forecast.spreads.drivers import driver_as_known
 from dart_assets.forecast.spreads.forecast import SpreadForecast
 from dart_assets.forecast.spreads.reasons import driver_words
 from dart_assets.forecast.spreads.registry import get_forecaster
@@ -44,10 +44,10 @@ def forecast_insight(
 
 
 def _driver_worth(panel: Panel, driver: str, forecast: SpreadForecast) -> tuple[str, float, float, float]:
-    term = forecast.reasons[driver_words(driver)]
+    term = forecast.reasons.get(driver_words(driver), np.zeros_like(forecast.spread))
     dart = panel.dart[forecast.rows]
     error = dart - forecast.spread
     total = np.nansum(np.where(np.isnan(error), np.nan, dart) ** 2)
     skill = np.nansum((error + term) ** 2 - error**2) / total if total > 0 else np.nan
-    known = np.isfinite(driver_at_gates(panel, driver)[forecast.rows]).mean()
+    known = np.isfinite(driver_as_known(panel, driver)[forecast.rows]).mean()
     return driver, float(known), float(np.nanmean(np.abs(term))), float(skill)

@@ -14,7 +14,7 @@ import numpy as np
 from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast import SpreadForecast, variance_of
 from dart_assets.forecast.spreads.members import walk_forward_ridge
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
+from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.forecast.spreads.ridge import pass_through
 from dart_assets.forecast.spreads.walk_forward import WalkForward
 
@@ -173,19 +173,19 @@ class OutOfSample:
     def _has_errors(self) -> np.ndarray:
         """For each day, whether it was forecast and has outcomes."""
         decomposition = self.features.decomposition
-        return decomposition.has_outcomes & (
-            refit_day_numbers(decomposition.days, decomposition.has_outcomes, months=1) >= 0
-        )
+        return decomposition.has_outcomes & (decomposition.refit_days(months=1) >= 0)
 
     @cached_property
     def _fit_days(self) -> np.ndarray:
-        return refit_day_numbers(self.features.decomposition.days, self._has_errors, months=1)
+        decomposition = self.features.decomposition
+        return refit_day_numbers(decomposition.days, self._has_errors, 1, decomposition.total.lag_days)
 
     @cached_property
     def _windows(self) -> dict[int, np.ndarray]:
         """The days whose errors each monthly fit reads, by the number of the day on which it is made."""
+        lag_days = self.features.decomposition.total.lag_days
         return {
-            int(day_number): np.flatnonzero(self._has_errors[: day_number - OUTCOME_LAG_DAYS + 1])[-OUT_OF_SAMPLE_DAYS:]
+            int(day_number): np.flatnonzero(self._has_errors[: day_number - lag_days + 1])[-OUT_OF_SAMPLE_DAYS:]
             for day_number in np.unique(self._fit_days[self.asked])
             if day_number >= 0
         }

@@ -1,4 +1,4 @@
-"""WalkForward-forward refits: each day is forecast by the newest model fitted on outcomes from before its gate."""
+"""Walk-forward refits: each day is forecast by the newest model fitted on outcomes from before its decision."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
@@ -10,7 +10,6 @@ import numpy as np
 
 from dart_assets.forecast.spreads.components import Decomposition
 from dart_assets.forecast.spreads.features import FeatureSet
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
 from dart_assets.parallel import map_tasks
 
 # Neighbouring hours and zones say much the same, so a sample loses little, and a fit costs the same for any study.
@@ -48,6 +47,7 @@ class Fitted(Protocol):
 @dataclass(frozen=True, eq=False)
 class _Refit:
     model: Fitted
+    features: tuple[str, ...]
     usual: np.ndarray
     record: dict[str, Any]
 
@@ -79,11 +79,14 @@ class WalkForward:
         """Named cubes that add up to the forecast of the spread."""
         self._refit_for(days)
         shape = len(days), *self.inputs.component.dart.shape[1:]
-        terms: dict[str, np.ndarray] = defaultdict(lambda: np.full(shape, np.nan))
+        # A driver that one refit left out adds nothing to that refit's forecasts.
+        terms: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(shape))
+        is_forecast = np.zeros(shape, bool)
         for model, matrix, place, scale in self._batches(days):
+            is_forecast[place] = True
             for words, term in model.reasons(matrix).items():
                 terms[words][place] = term * scale
-        return dict(terms)
+        return {words: np.where(is_forecast, term, np.nan) for words, term in terms.items()}
 
     def record(self, days: np.ndarray) -> list[dict[str, Any]]:
         """When the models behind these days were fitted, and on how much."""
@@ -96,7 +99,7 @@ class WalkForward:
     @cached_property
     def _serving(self) -> np.ndarray:
         """For each day, the number of the day on which its model was fitted, or -1."""
-        return refit_day_numbers(self.decomposition.days, self.decomposition.has_outcomes, self.months)
+        return self.decomposition.refit_days(self.months)
 
     def _batches(self, days: np.ndarray) -> Iterator[tuple[Fitted, np.ndarray, tuple[np.ndarray, ...], np.ndarray]]:
         """Batches of cells, each with its model, its features, its place among `days` and its scale."""
@@ -108,7 +111,8 @@ class WalkForward:
                 day, hour, zone = place = tuple(axis[start : start + _ROWS_AT_ONCE] for axis in found)
                 cells = np.ravel_multi_index((days[day], hour, zone), component.dart.shape)
                 refit = self._refits[day_number]
-                yield refit.model, _filled(self.inputs.matrix(cells), refit.usual), place, component.scale.take(cells)
+                matrix = _filled(self.inputs.only(refit.features).matrix(cells), refit.usual)
+                yield refit.model, matrix, place, component.scale.take(cells)
 
     def _refit_for(self, days: np.ndarray) -> None:
         day_numbers = sorted(set(self._serving[days].tolist()) - {-1, *self._refits})
@@ -122,23 +126,24 @@ class WalkForward:
             self._refits.update(zip(day_numbers, refits, strict=True))
 
     def _sample(self, sampling_keys: np.ndarray, price_change: np.ndarray, day_number: int) -> Sample:
-        """A random sample of the cells whose outcomes were known at the gate of the refit's day."""
+        """A random sample of the cells whose outcomes were known when the refit's day was decided."""
         component = self.inputs.component
-        end = day_number - OUTCOME_LAG_DAYS + 1
+        end = day_number - component.lag_days + 1
         can_train = component.can_train[:end]
         cells = np.flatnonzero(can_train & (sampling_keys[:end] < self.max_rows / can_train.sum()))
-        matrix = self.inputs.matrix(cells)
+        inputs = self.inputs.without_constant_drivers(end)
+        matrix = inputs.matrix(cells)
         scale = component.scale.take(cells)
         usual = np.array([_median(column) for column in matrix.T])
         outcomes = component.dart.take(cells) / scale, price_change.take(cells) / scale
         days = int(self.decomposition.has_outcomes[:end].sum())
-        names = tuple(self.inputs.cubes), self.inputs.drivers
+        names = tuple(inputs.cubes), inputs.drivers
         return Sample(*names, _filled(matrix, usual), usual, *outcomes, days, self.decomposition.days[day_number])
 
 
 def _refit(fit: Callable[[Sample], Fitted], sample: Sample) -> _Refit:
     record = {"refit_day": str(sample.refit_day), "days": sample.days, "rows": len(sample.matrix)}
-    return _Refit(fit(sample), sample.usual, record)
+    return _Refit(fit(sample), sample.features, sample.usual, record)
 
 
 def _median(values: np.ndarray) -> float:

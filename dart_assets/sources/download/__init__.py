@@ -67,6 +67,7 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     if library and download.pending:
         _ask_gridstatus(download, library, is_fallback=bool(direct))
     _judge_failures(download)
+    _add_preliminary_prices(download, [route for route in (*direct, *library) if route.is_preliminary])
     rows = download.rows
     is_explained = fetcher.failures or not all(account.is_set for account in operator.accounts)
     if rows.empty and not is_explained and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
@@ -110,6 +111,15 @@ def _ask_for_absent_days(download: TableDownload, routes: Sequence[Route]) -> No
     # Older days are asked for only once gridstatus has shown that it finds what we do not.
     if any(download.hours[day] > before[day] for day in days):
         download.try_routes(routes, download.pending)
+
+
+def _add_preliminary_prices(download: TableDownload, routes: Sequence[Route]) -> None:
+    """Fetch the preliminary prices of recent days that are final already, since a morning has bid from those."""
+    fetcher = download.fetcher
+    with fetcher.failures_as_notes("The preliminary prices of recent days could not be fetched."):
+        for route in routes:
+            if days := [day for day in download.only_final if (fetcher.today - day).days <= _RECENT_DAYS]:
+                download.read(route, days, trust_cache=True)
 
 
 def _judge_failures(download: TableDownload) -> None:

@@ -28,7 +28,9 @@ class TableDownload:
         self._by_vintage = names_forecasts_by_vintage and table == "load_forecasts"
         reach = _FORECAST_DAYS if self._by_vintage else 1
         wanted = sorted({day - timedelta(back) for day in days for back in range(reach)})
-        self.posted = [day for day in wanted if fetcher.is_posted(table, day)]
+        # A forecast that is asked for by its target day exists a day before it is due, as an evening's bids need.
+        ahead = timedelta(1 if table == "load_forecasts" and not self._by_vintage else 0)
+        self.posted = [day for day in wanted if fetcher.is_posted(table, day - ahead)]
         self.hours: Counter[date] = Counter()
         """For each day, the hours that every place in it has."""
 
@@ -42,6 +44,13 @@ class TableDownload:
         """The days of which another route might have more."""
         return [day for day in self.posted if self.hours[day] < self._possible_hours(day)]
 
+    @property
+    def only_final(self) -> list[date]:
+        """The days of real-time prices that have a final price without its preliminary one."""
+        rows = self.rows
+        lacking = rows[(rows["status"] == "final") & rows["preliminary_lmp"].isna()]
+        return np.unique(operating_dates(self.fetcher.market, lacking["interval_start_utc"])).tolist()
+
     def overdue(self, moment: datetime) -> list[date]:
         """The days that lack hours which should have been public by a moment."""
         return [day for day in self.posted if self.hours[day] < self.fetcher.hours_due(self.table, day, moment)]
@@ -53,10 +62,13 @@ class TableDownload:
             for route in routes:
                 if not (pending := sorted(set(self.pending) & set(days))):
                     return
-                found = self.fetcher.read(route, self.table, pending, trust_cache)
-                if found is not None:
-                    self._rows = merge(self.table, self._rows, self._drop_far_horizons(found)).frame
-                    self.hours = self._count_hours()
+                self.read(route, pending, trust_cache)
+
+    def read(self, route: Route, days: Sequence[date], trust_cache: bool) -> None:
+        found = self.fetcher.read(route, self.table, days, trust_cache)
+        if found is not None:
+            self._rows = merge(self.table, self._rows, self._drop_far_horizons(found)).frame
+            self.hours = self._count_hours()
 
     def _possible_hours(self, day: date) -> int:
         market = self.fetcher.market

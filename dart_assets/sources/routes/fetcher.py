@@ -69,6 +69,8 @@ class Route:
 
     requests: Requests
     reports: Sequence[Report]
+    is_preliminary: bool = False
+    """Whether it gives the prices that a final report replaces later."""
 
 
 def routes_to(reports: Sequence[Report], *ways: Requests) -> list[Route]:

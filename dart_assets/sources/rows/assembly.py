@@ -15,9 +15,11 @@ from dart_assets.market_data import (
     concat,
     curve_ids,
     differs,
+    figures_held,
     row_ids,
     status_rank,
     stray_components,
+    with_preliminary_prices,
     without_stray_components,
 )
 from dart_assets.markets import SYSTEM, Market
@@ -76,7 +78,11 @@ class Assembly:
     def _take(self, kind: str) -> pd.DataFrame | None:
         if not self.frames.get(kind):
             return None
-        frame = concat(self.frames.pop(kind))
+        parts = self.frames.pop(kind)
+        if kind == "real_time_prices":
+            # Only a table that was exported from a warehouse brings this column.
+            parts = [part.assign(preliminary_lmp=part.get("preliminary_lmp", np.nan)) for part in parts]
+        frame = concat(parts)
         return frame if len(frame) else None
 
     def _put(self, kind: str, frame: pd.DataFrame) -> None:
@@ -252,7 +258,9 @@ class Assembly:
             return frame
         ids = row_ids(frame, key)
         rank = status_rank(frame)
-        detail = frame.notna().sum(axis=1).to_numpy()
+        if "preliminary_lmp" in frame:
+            frame = with_preliminary_prices(frame, ids)
+        detail = figures_held(frame)
         order = np.lexsort((-detail, -rank, ids))
         first = order[np.diff(ids[order], prepend=-1) > 0]
         best = first[ids]

@@ -13,7 +13,7 @@ from dart_assets.schemas import STATUSES
 from dart_assets.sources.files.naming import DAY_AHEAD, REAL_TIME
 from dart_assets.sources.files.sheet import Sheet, UnrelatedError, categorical
 from dart_assets.sources.files.time_columns import zoned_times
-from dart_assets.sources.rows.builders import components, curve, rows
+from dart_assets.sources.rows.builders import components, curve, optional_numbers, rows
 from dart_assets.sources.rows.locations import zone_rows
 from dart_assets.sources.rows.report import Parsed, Report, lacks_market_column, refuse_look_alike, unknown_market
 from dart_assets.sources.user_files.foreign import own_price_rows, refuse_other_iso
@@ -45,8 +45,10 @@ def _price_rows(table: str, sheet: Sheet, market: Market) -> Parsed:
     sheet, zones = own_price_rows(rows_of_market(sheet, market), "zone", market)
     times = zoned_times(sheet, _TIME)
     lmp = sheet.numbers("lmp")
-    details = {"status": status_of(sheet)} if table == REAL_TIME else components(sheet, lmp)
-    return {table: rows(sheet, zones, times, lmp=lmp, **details)}
+    if table == REAL_TIME:
+        preliminary = optional_numbers(sheet, "preliminarylmp")
+        return {table: rows(sheet, zones, times, lmp=lmp, status=status_of(sheet), preliminary_lmp=preliminary)}
+    return {table: rows(sheet, zones, times, lmp=lmp, **components(sheet, lmp))}
 
 
 def _prices(sheet: Sheet, market: Market) -> Parsed:
@@ -132,4 +134,4 @@ BY_TABLE: dict[str, tuple[tuple[str, ...], Callable[[Sheet, Market], Parsed]]] =
     "bid_stacks": (("interval_start_utc", "side", "price", "mw"), _stacks),
     "drivers": (("name", "interval_start_utc", "published_at_utc", "value"), _drivers),
 }
-OPTIONAL_COLUMNS = ("iso", "status", "loss", "congestion", "energy")
+OPTIONAL_COLUMNS = ("iso", "status", "loss", "congestion", "energy", "preliminary_lmp")

@@ -4,7 +4,7 @@
 """
 
 from dart_assets.study import Study
-from dart_assets.trading.limits.base import BidHours, Limit
+from dart_assets.trading.limits.base import BidHours, Limit, loosening
 from dart_assets.trading.limits.dollars import MaxCredit, MaxDailyLoss
 from dart_assets.trading.limits.price import MaxDecPrice, MinIncPrice
 from dart_assets.trading.limits.size import MaxTotalMw, MaxZoneMw
@@ -25,6 +25,14 @@ LIMITS: tuple[type[Limit], ...] = (
 
 def sets_limits(study: Study) -> bool:
     return any(limit.is_set(study) for limit in LIMITS)
+
+
+def loosenings(study: Study, desk: Study) -> list[str]:
+    """Phrases for each way in which a study allows more than the desk's working study does."""
+    found = [phrase for limit in LIMITS if limit.is_set(desk) for phrase in limit.loosenings(study, desk)]
+    if not set(study.sides) <= set(desk.sides):
+        found.append(loosening("sides", " and ".join(study.sides), " and ".join(desk.sides)))
+    return found
 
 
 def limits_in_force(hours: BidHours) -> list[Limit]:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -92,7 +93,7 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Limit(ABC):
-    """One limit on a strategy's bids. No limit adds MW, and none reads what became known after a day's gate."""
+    """One limit on a strategy's bids. No limit adds MW, and none reads what became known after the decision."""
 
     key: ClassVar[str]
     """Its key in a study."""
@@ -104,6 +105,17 @@ class Limit(ABC):
     @classmethod
     def is_set(cls, study: Study) -> bool:
         return getattr(study, cls.key) is not None
+
+    @classmethod
+    def loosenings(cls, study: Study, desk: Study) -> Iterator[str]:
+        """Phrases for how a study allows more than the desk's, which sets this limit."""
+        own = getattr(study, cls.key)
+        if own is None or cls._is_looser(own, getattr(desk, cls.key)):
+            yield loosening(cls.key, own, getattr(desk, cls.key))
+
+    @classmethod
+    def _is_looser(cls, one: float, other: float) -> bool:
+        return one > other
 
     @property
     def allowed(self) -> float:
@@ -123,6 +135,10 @@ class Limit(ABC):
     def is_reached(self, used: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         return used > allowed - TOLERANCE
 
+    def is_exceeded(self, orders: Orders) -> np.ndarray:
+        """For each day, whether the orders exceed the limit, or cannot be shown to keep it."""
+        return ~(self.used(orders) <= self.allowed_by_day(orders) + TOLERANCE)
+
     @abstractmethod
     def cut(self, orders: Orders) -> Cut:
         """The orders within the limit, for `in_turn`. The whole steps that are worth most are kept."""
@@ -138,6 +154,13 @@ class Limit(ABC):
     def budget(self, offers: Segments) -> Budget | None:
         """The limit as linear constraints on one day's offers, for `joint`. None if it is not linear in their MW."""
         return None
+
+
+def loosening(key: str, own: object, of_desk: object) -> str:
+    def shown(value: object) -> str:
+        return "not set" if value is None else f"{value:,.10g}" if isinstance(value, float) else str(value)
+
+    return f"{key} is {shown(own)}, where the working study's is {shown(of_desk)}"
 
 
 def share_allowed(allowed: float | np.ndarray, amount: float | np.ndarray) -> np.ndarray:

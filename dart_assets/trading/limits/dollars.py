@@ -1,15 +1,16 @@
 """The limits on what is estimated from past prices: credit, and value at risk."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
+from dart_assets.study import Study
 from dart_assets.trading.credit import Credit
-from dart_assets.trading.limits.base import Budget, Cut, Limit, segments_of, share_allowed
+from dart_assets.trading.limits.base import Budget, Cut, Limit, loosening, segments_of, share_allowed
 from dart_assets.trading.limits.rationing import MeritOrder, ration
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import Segments
@@ -65,6 +66,16 @@ class MaxCredit(EstimatedLimit):
     """For each day: sum of MW x the operator's credit rate <= max_credit_usd. `Credit` has the rates."""
 
     key = "max_credit_usd"
+
+    @classmethod
+    def loosenings(cls, study: Study, desk: Study) -> Iterator[str]:
+        """So does any change to the terms of credit that may lower a rate."""
+        yield from super().loosenings(study, desk)
+        for term, of_desk in desk.credit:
+            own = getattr(study.credit, term)
+            is_higher = isinstance(own, float) and isinstance(of_desk, float) and own > of_desk
+            if own != of_desk and not is_higher:
+                yield loosening(f"credit.{term}", own, of_desk)
 
     @cached_property
     def _credit(self) -> Credit:

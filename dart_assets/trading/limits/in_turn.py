@@ -24,7 +24,7 @@ def in_turn(hours: BidHours, wanted: Orders) -> LimitedOrders:
             is_rounded = True
         orders, effect = take_turn(limit, orders)
         effects.append(effect)
-    return LimitedOrders(hours, orders, _only_the_last_to_cut_decides(effects))
+    return LimitedOrders(hours, orders, _only_the_last_to_cut_decides(effects)).checked()
 
 
 def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, LimitEffect]:

@@ -36,4 +36,4 @@ def leave_out(limited: LimitedOrders, cells: np.ndarray) -> LimitedOrders:
         effects=effects,
         skipped_mwh=round(float(np.abs(limited.orders.mw).sum() - remaining_mwh), 6),
         cut_after_skip_mwh=round(float(remaining_mwh - np.abs(orders.mw).sum()), 6),
-    )
+    ).checked()

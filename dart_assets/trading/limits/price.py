@@ -29,6 +29,13 @@ class PriceLimit(Limit):
     def is_reached(self, used: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         return self.sign * used < self.sign * allowed + TOLERANCE
 
+    def is_exceeded(self, orders: Orders) -> np.ndarray:
+        return self.sign * self.used(orders) < self.sign * self.allowed - TOLERANCE
+
+    @classmethod
+    def _is_looser(cls, one: float, other: float) -> bool:
+        return cls.sign * one < cls.sign * other
+
     def cut(self, orders: Orders) -> Cut:
         price = self.sign * self._worst + 0.0
         too_bad = (self.sign * orders.mw > 0) & (self.sign * orders.limit < self._worst)

@@ -1,12 +1,14 @@
 """The limits on MW."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 
-from dart_assets.trading.limits.base import Budget, Cut, Limit, share_allowed
+from dart_assets.study import Study, for_zone
+from dart_assets.trading.limits.base import Budget, Cut, Limit, loosening, share_allowed
 from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder, ration
 from dart_assets.trading.orders import Orders, side_totals, zone_limits
 from dart_assets.trading.segments import Segments
@@ -26,6 +28,26 @@ class MaxZoneMw(Limit):
 
     def allowed_by_day(self, orders: Orders) -> np.ndarray:
         return self._fullest_zone(orders)[1]
+
+    def is_exceeded(self, orders: Orders) -> np.ndarray:
+        lower, upper = zone_limits(self.hours.study)
+        inc, dec = side_totals(orders.mw)
+        is_within = (inc <= upper + TOLERANCE) & (dec <= TOLERANCE - lower)
+        return self.hours.by_day(np.logical_or, ~is_within.all(axis=1))
+
+    @classmethod
+    def loosenings(cls, study: Study, desk: Study) -> Iterator[str]:
+        if not isinstance(study.max_zone_mw, dict) and not isinstance(desk.max_zone_mw, dict):
+            yield from super().loosenings(study, desk)
+            return
+        for zone in study.zones:
+            own = for_zone(study.max_zone_mw, zone)
+            of_desk = for_zone(desk.max_zone_mw, zone)
+            if of_desk is None and zone not in desk.zones:
+                # A desk that limits its zones one by one has allowed nothing in any other.
+                of_desk = 0.0
+            if of_desk is not None and (own is None or own > of_desk):
+                yield loosening(f"{cls.key}.{zone}", own, of_desk)
 
     def _fullest_zone(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
         """For each day, the MW and the limit of the zone that is nearest to its limit."""

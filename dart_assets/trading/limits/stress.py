@@ -1,5 +1,6 @@
 """The limit on what a day's bids lose in the study's shock."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -7,7 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from dart_assets.trading.limits.base import Budget, Cut, Limit, segments_of, share_allowed
+from dart_assets.errors import DartError
+from dart_assets.study import Study
+from dart_assets.trading.limits.base import Budget, Cut, Limit, loosening, segments_of, share_allowed
 from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import Segments
@@ -22,6 +25,14 @@ class MaxStressLoss(Limit):
 
     key = "max_stress_loss_usd"
     outcome_words = "what cleared would have lost {} in the study's shock"
+
+    @classmethod
+    def loosenings(cls, study: Study, desk: Study) -> Iterator[str]:
+        """A smaller or shorter shock loosens the limit too."""
+        yield from super().loosenings(study, desk)
+        for term, of_desk in desk.stress:
+            if (own := getattr(study.stress, term)) < of_desk:
+                yield loosening(f"stress.{term}", own, of_desk)
 
     def used(self, orders: Orders) -> np.ndarray:
         segments = segments_of(orders)
@@ -50,6 +61,8 @@ class MaxStressLoss(Limit):
         most = np.minimum(merit_order.steps[0, bid], allowed)
         mean_worth = np.maximum(merit_order.top[0, bid] - merit_order.decline[0, bid] * most / 2, _LEAST_WORTH)
         best = linprog(-mean_worth, use, np.full(len(use), allowed), bounds=np.c_[0 * most, most], method="highs-ds")
+        if not best.success:
+            raise DartError(f"The bids could not be fitted to {self.key}, as the solver failed: {best.message}")
         steps = np.zeros(mw.size)
         steps[bid] = np.floor(best.x + TOLERANCE)
         return np.where(steps >= merit_order.least, steps, 0.0).reshape(mw.shape)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from dart_assets.errors import DartError
 from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.orders import Orders
 from dart_assets.wording import on_days
@@ -67,6 +68,16 @@ class LimitedOrders:
                 parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
         frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(_COLUMNS))
         return frame.astype(_COLUMNS)
+
+    def checked(self) -> "LimitedOrders":
+        """The same orders, once each limit has measured them afresh and found them within it."""
+        for effect in self.effects:
+            if (is_exceeded := effect.limit.is_exceeded(self.orders)).any():
+                raise DartError(
+                    f"The bids exceed {effect.limit.key} {on_days(self.hours.dates[is_exceeded].tolist())}, although "
+                    "they were fitted to it, so they are refused. This is a fault in dart-assets: please report it."
+                )
+        return self
 
     def emptied_days(self) -> dict[str, np.ndarray]:
         """The days that have no bids left, by the limit that took the last of them."""

@@ -1,4 +1,4 @@
-"""The inputs of `adaptive`, from what is public when the morning run starts.
+"""The inputs of `adaptive`, from what is public when the bids are decided.
 
 The spread has two components that behave differently: the mean over zones, and each zone's basis. An hour in which any
 zone lacks an input is neither learned from nor traded.
@@ -11,7 +11,15 @@ import numpy as np
 
 from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.components import MIN_PRICE_LEVEL, MIN_VOLATILITY
-from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, published_early, rolling, smooth
+from dart_assets.forecast.spreads.daily_arrays import (
+    coalesce,
+    daily_mean,
+    lag,
+    newest_whole_day,
+    published_early,
+    rolling,
+    smooth,
+)
 from dart_assets.forecast.spreads.features import STRESS_RATIO
 from dart_assets.markets import Market, Publication
 from dart_assets.panel import Panel
@@ -45,16 +53,17 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     hours = panel.hours
     slots = hours.row_by_day_and_hour
     day_ahead = split(panel.day_ahead[slots])
-    dart = split(panel.dart[slots])
+    dart = split(panel.first_dart[slots])
+    past_dart = newest_whole_day(hours, dart, study.market.real_time_prices)
     yesterday = lag(day_ahead, 1)
     level = np.abs(lag(_common(panel.day_ahead[slots]), 1))
     level = np.maximum((level + daily_mean(level)) / 2, MIN_PRICE_LEVEL)
-    volatility = rolling(np.abs(lag(dart, 2)), 28)
+    volatility = rolling(np.abs(past_dart), 28)
     volatility = (smooth(volatility) + daily_mean(volatility)) / 2 + MIN_VOLATILITY
     scale = np.sqrt(level * volatility)
 
     # Past spreads are capped: their sign persists, the size of a spike does not.
-    past = np.clip(lag(dart, 2), -volatility, volatility)
+    past = np.clip(past_dart, -volatility, volatility)
     this_morning = np.clip(_published_early(hours, dart, study.market.real_time_prices), -volatility, volatility)
     latest = coalesce(this_morning, past)
     above_week = yesterday - rolling(lag(day_ahead, 2), 7)
@@ -85,21 +94,23 @@ def _build(panel: Panel, study: Study, name: str, split: Callable[[np.ndarray], 
     for column, cube in enumerate(features.values()):
         matrix[:, :, column] = by_hour(cube)
     scales = by_hour(scale), by_hour(volatility), by_hour(yesterday)
-    return ComponentInputs(name, list(features), matrix, *scales, split(panel.dart), split(panel.day_ahead))
+    return ComponentInputs(name, list(features), matrix, *scales, split(panel.first_dart), split(panel.day_ahead))
 
 
 def _load_features(panel: Panel, study: Study, pool: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
     hours = panel.hours
+    rule = study.market.actual_load
 
     def positive(load: np.ndarray) -> np.ndarray:
         return pool(np.where(load > 0, load, np.nan)[hours.row_by_day_and_hour])
 
     def latest(cube: np.ndarray) -> np.ndarray:
-        return coalesce(_published_early(hours, cube, study.market.actual_load), lag(cube, 2))
+        return coalesce(_published_early(hours, cube, rule), newest_whole_day(hours, cube, rule))
 
     load = positive(panel.load(study.load_zones))
-    week = rolling(lag(load, 2), 7)
-    month = daily_mean(rolling(lag(load, 2), 28))
+    past = newest_whole_day(hours, load, rule)
+    week = rolling(past, 7)
+    month = daily_mean(rolling(past, 28))
     features = {"load_trend": daily_mean(latest(load) / week) - 1, "load_shape": week / month - 1}
     if study.load_forecast:
         forecast = positive(panel.forecast(study.load_zones, "gate"))

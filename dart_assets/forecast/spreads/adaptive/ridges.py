@@ -7,21 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from dart_assets.clock import Hours
 from dart_assets.forecast.spreads.adaptive.features import ComponentInputs, build_components
 from dart_assets.forecast.spreads.forecast import SpreadForecast, plain_values, variance_of
 from dart_assets.forecast.spreads.reasons import ridge_reasons
-from dart_assets.forecast.spreads.refit_schedule import (
-    MIN_HISTORY_DAYS,
-    OUTCOME_LAG_DAYS,
-    period_starts,
-)
+from dart_assets.forecast.spreads.refit_schedule import MIN_HISTORY_DAYS, period_starts
 from dart_assets.forecast.spreads.ridge import RidgeFit, fit_ridge, pass_through
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 
 # The low and high price scenarios lie this many mean absolute surprises from the expected price.
 _SCENARIO_WIDTH = 1.5
-_LAG = np.timedelta64(OUTCOME_LAG_DAYS, "D")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +32,7 @@ class _Refit:
 def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: bool) -> SpreadForecast:
     """The forecast for the grid rows `rows`.
 
-    Each quarter's model learns from the days that ended before its first gate.
+    Each quarter's model learns from the days that were published before its first decision.
     """
     hours = panel.hours
     components = build_components(panel, study)
@@ -46,12 +42,13 @@ def adaptive_forecast(panel: Panel, study: Study, rows: np.ndarray, explain: boo
     reasons: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(spread.shape))
 
     days = hours.day[rows]
-    first_day = _first_day(hours.day[usable])
+    first_day = _first_day(hours, usable)
     is_ready = days >= first_day
     refit_days = np.maximum(period_starts(days, 3), np.maximum(np.datetime64(study.test[0]), first_day))
     records = []
     for refit_day in np.unique(refit_days[is_ready]):
-        refit = _refit(panel, components, scale, np.flatnonzero(usable & (hours.day <= refit_day - _LAG)))
+        is_known = hours.day <= refit_day - hours.market.price_lag_days
+        refit = _refit(panel, components, scale, np.flatnonzero(usable & is_known))
         served = is_ready & (refit_days == refit_day)
         spread[served], price[served] = _predict(components, refit.fits, rows[served])
         price_step[served] = refit.price_step * scale[rows[served]]
@@ -95,7 +92,7 @@ def _first_day_with_history(panel: Panel, study: Study) -> np.datetime64:
     hours = panel.hours
     first_months = replace(hours, last_day=min(hours.last_day, hours.first_day + timedelta(4 * MIN_HISTORY_DAYS)))
     for span in (replace(panel, hours=first_months), panel):
-        day = _first_day(span.hours.day[_usable(span, build_components(span, study))])
+        day = _first_day(span.hours, _usable(span, build_components(span, study)))
         if day <= span.hours.day[-1]:
             break
     return day
@@ -107,20 +104,21 @@ def _usable(panel: Panel, components: list[ComponentInputs]) -> np.ndarray:
         np.isfinite(component.features).all(axis=(1, 2)) & np.isfinite(component.scale).all(axis=1)
         for component in components
     ]
-    return np.logical_and.reduce(has_inputs) & np.isfinite(panel.dart).all(axis=1)
+    return np.logical_and.reduce(has_inputs) & np.isfinite(panel.first_dart).all(axis=1)
 
 
-def _first_day(usable_hours: np.ndarray) -> np.datetime64:
-    """The first day that has enough history. `usable_hours` gives the day of each hour that can be learned from."""
+def _first_day(hours: Hours, usable: np.ndarray) -> np.datetime64:
+    """The first day that has enough history. `usable` marks the hours that can be learned from."""
+    days = hours.day[usable]
     needed = 24 * MIN_HISTORY_DAYS
-    return usable_hours[needed - 1] + _LAG if len(usable_hours) >= needed else np.datetime64("9999-12-31")
+    return days[needed - 1] + hours.market.price_lag_days if len(days) >= needed else np.datetime64("9999-12-31")
 
 
 def _refit(panel: Panel, components: list[ComponentInputs], scale: np.ndarray, past: np.ndarray) -> _Refit:
     fits = [_fit_component(component, past) for component in components]
     spread, price = _predict(components, fits, past)
     surprise = (panel.day_ahead[past] - price) / scale[past]
-    residual = (panel.dart[past] - spread) / scale[past]
+    residual = (panel.first_dart[past] - spread) / scale[past]
     step = _SCENARIO_WIDTH * np.abs(surprise).mean(axis=0)
     slope = pass_through(surprise, residual, step, panel.hours.day_number[past], standard_errors=1)
     return _Refit(fits, len(past), step, slope)

@@ -123,12 +123,12 @@ def _issues(library: Library, method: str) -> Requests:
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         if days and may_ask(fetcher, library):
             for day in days:
-                for deadline in vintage_deadlines(day):
+                for deadline in vintage_deadlines(fetcher.market, day):
                     # The public call gives the last vintage before a time, and the API's all those within a span.
                     span = {"date": deadline - timedelta(hours=1), "end": deadline}
                     times = span if library.account else {"date": deadline}
                     call = Call(library, method, {name: moment.isoformat() for name, moment in times.items()})
-                    yield library_request(fetcher, "load_forecasts", call, f"{deadline:%Y%m%dT%H}", day, 0.5)
+                    yield library_request(fetcher, "load_forecasts", call, f"{deadline:%Y%m%dT%H%M}", day, 0.5)
 
     return requests
 

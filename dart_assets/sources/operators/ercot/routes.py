@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from urllib.parse import urljoin, urlsplit
+from zoneinfo import ZoneInfo
 
-from dart_assets.markets import ERCOT
+from dart_assets.markets import ERCOT, Market
 from dart_assets.sources.operators.ercot import curves
 from dart_assets.sources.operators.ercot.documents import (
     ACCOUNT,
@@ -157,14 +158,18 @@ def _interval_end(document: Document) -> datetime:
     return document.posted.replace(minute=document.posted.minute // 15 * 15, second=0, microsecond=0)
 
 
-def vintage_deadlines(day: date) -> tuple[datetime, datetime]:
-    """Of the 24 forecasts a day we take the last before the gate, and the last before the day begins."""
-    return datetime.combine(day - timedelta(1), ERCOT.gate), datetime.combine(day, time())
+def vintage_deadlines(market: Market, day: date) -> tuple[datetime, datetime]:
+    """Of the 24 forecasts a day we take the last before the decision, and the last before the day begins."""
+    decision = market.decision_for(day).astimezone(ZoneInfo(market.timezone))
+    return decision.replace(tzinfo=None), datetime.combine(day, time())
 
 
-def _two_issues(documents: Sequence[Document], day: date) -> list[Document]:
-    before = ([each for each in documents if each.posted < deadline] for deadline in vintage_deadlines(day))
-    return [vintages[-1] for vintages in before if vintages]
+def _two_issues(source: Callable[[Choose], Requests]) -> Requests:
+    def choose(market: Market, documents: Sequence[Document], day: date) -> list[Document]:
+        before = ([each for each in documents if each.posted < moment] for moment in vintage_deadlines(market, day))
+        return [vintages[-1] for vintages in before if vintages]
+
+    return lambda fetcher, days: source(partial(choose, fetcher.market))(fetcher, days)
 
 
 def with_workbook(workbook: Requests, *daily: Requests) -> list[Requests]:
@@ -190,7 +195,9 @@ ROUTES = {
     "day_ahead_prices": routes_to([DAY_AHEAD_PRICES], *_DAY_AHEAD),
     "real_time_prices": routes_to([REAL_TIME_PRICES], *_REAL_TIME),
     "actual_load": routes_to(LOAD, _yearly_load, _recent(14836, _posted_on(1)), _archived("np6-346-cd", _posted_on(1))),
-    "load_forecasts": routes_to([FORECAST], _recent(12311, _two_issues), _archived("np3-565-cd", _two_issues)),
+    "load_forecasts": routes_to(
+        [FORECAST], _two_issues(partial(_recent, 12311)), _two_issues(partial(_archived, "np3-565-cd"))
+    ),
     "bid_stacks": routes_to(
         curves.REPORTS,
         _archived("np3-907-ex", _posted_on(2), first=_FIRST_DAY_IN_907),

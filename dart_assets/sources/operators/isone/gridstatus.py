@@ -8,7 +8,7 @@ from dart_assets.sources.files.sheet import Sheet
 from dart_assets.sources.http.gridstatus_process import Library
 from dart_assets.sources.operators.isone.reports import refuse_cleared_demand
 from dart_assets.sources.operators.isone.routes import ACCOUNT
-from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, once_ended, routes_to
+from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to
 from dart_assets.sources.routes.gridstatus import day_ahead_calls, forecast_calls, load_calls, real_time_calls
 from dart_assets.sources.rows.gridstatus_frames import Frames
 
@@ -44,10 +44,7 @@ def _public_forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Reques
 FRAMES = _Frames()
 _WAYS: dict[str, list[Requests]] = {
     "day_ahead_prices": [day_ahead_calls(_PUBLIC, "get_lmp_day_ahead_hourly")],
-    "real_time_prices": [
-        once_ended(real_time_calls(_API, "get_lmp_real_time_hourly_final")),
-        real_time_calls(_PUBLIC, "get_lmp_real_time_hourly"),
-    ],
+    "real_time_prices": [once_ended(real_time_calls(_API, "get_lmp_real_time_hourly_final"))],
     "actual_load": [load_calls(_API, "get_load_hourly", "get_realtime_hourly_demand"), load_calls(_PUBLIC, "get_load")],
     "load_forecasts": [
         forecast_calls(_API, "get_load_forecast_hourly", "get_reliability_region_load_forecast"),
@@ -55,3 +52,6 @@ _WAYS: dict[str, list[Requests]] = {
     ],
 }
 ROUTES = {table: routes_to(FRAMES.reports, *ways) for table, ways in _WAYS.items()}
+ROUTES["real_time_prices"].append(
+    Route(real_time_calls(_PUBLIC, "get_lmp_real_time_hourly"), FRAMES.reports, is_preliminary=True)
+)

@@ -8,7 +8,7 @@ from dart_assets.sources.http.accounts import Account
 from dart_assets.sources.http.client import Check, Reply, StatusError
 from dart_assets.sources.operators.isone import bids
 from dart_assets.sources.operators.isone.reports import FORECAST, LOAD, PRICES
-from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, once_ended, routes_to
+from dart_assets.sources.routes.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to
 
 SITE = "https://www.iso-ne.com"
 COOKIE_PAGE = f"{SITE}/isoexpress/web/reports/operations/-/tree/gen-fuel-mix"
@@ -87,13 +87,12 @@ _FIVE_MINUTE_LOAD = (
 _HOURLY_LOAD = ("hourlysysload/day/{0}", *(f"realtimehourlydemand/day/{{0}}/location/{id_}" for id_ in _ZONE_IDS))
 ROUTES = {
     "day_ahead_prices": routes_to(PRICES, _public(_report("da-lmp/WW_DALMP_ISO_{0}.csv"))),
-    "real_time_prices": routes_to(
-        PRICES,
-        once_ended(_public(_report("rt-lmp/lmp_rt_final_{0}.csv"))),
-        once_ended(_web_services("hourlylmp/rt/final/day/{0}")),
-        _public(_report("rt-lmp/lmp_rt_prelim_{0}.csv")),
-        _web_services("hourlylmp/rt/prelim/day/{0}"),
-    ),
+    "real_time_prices": [
+        Route(once_ended(_public(_report("rt-lmp/lmp_rt_final_{0}.csv"))), PRICES),
+        Route(once_ended(_web_services("hourlylmp/rt/final/day/{0}")), PRICES),
+        Route(_public(_report("rt-lmp/lmp_rt_prelim_{0}.csv")), PRICES, is_preliminary=True),
+        Route(_web_services("hourlylmp/rt/prelim/day/{0}"), PRICES, is_preliminary=True),
+    ],
     "actual_load": routes_to(LOAD, _web_services(*_HOURLY_LOAD), _public(_FIVE_MINUTE_LOAD)),
     "load_forecasts": routes_to(
         [FORECAST], _web_services("hourlyloadforecast/all/day/{0}", "reliabilityregionloadforecast/day/{0}/all")

@@ -102,7 +102,7 @@ ROUTES = {
     DAY_AHEAD: routes_to([PRICES], _monthly_prices(DAY_AHEAD, "DAY_AHEAD_HOURLY")),
     REAL_TIME: [
         Route(_monthly_prices(REAL_TIME, "REAL_TIME_HOURLY"), [PRICES]),
-        Route(while_kept(_RECENT_DAYS, _unverified_prices), _FRAMES.reports),
+        Route(while_kept(_RECENT_DAYS, _unverified_prices), _FRAMES.reports, is_preliminary=True),
     ],
     "actual_load": [
         Route(_monthly("actual_load", "get_load_metered_hourly"), [METERED_LOAD]),

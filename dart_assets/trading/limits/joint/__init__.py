@@ -11,7 +11,7 @@ import numpy as np
 
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.parallel import map_tasks
-from dart_assets.trading.forecast_orders import DEFAULT_RISK_AVERSION, as_traded, forecast_orders, offers_of
+from dart_assets.trading.forecast_orders import as_traded, forecast_orders, offers_of
 from dart_assets.trading.limits import limits_in_force
 from dart_assets.trading.limits.base import BidHours, Limit, segments_of
 from dart_assets.trading.limits.dollars import EstimatedLimit, MaxDailyLoss
@@ -30,13 +30,14 @@ _MOST_LOSS_TOLERANCE_USD = 10_000.0
 def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> LimitedOrders:
     """The orders that are chosen together, for a forecast of the rows of `hours`.
 
-    A day that cannot be solved gets the bids of `in_turn`.
+    A day that cannot be solved, or whose solution exceeds a limit, gets the bids of `in_turn`.
     """
     if not len(hours.rows):
         return _in_turn_on(hours, forecast, moves_price, np.arange(0))
     allocation = _Allocation(hours, forecast, moves_price)
     chosen = allocation.choose()
-    solved = {day: bids for day, bids in chosen.items() if isinstance(bids, DayBids)}
+    chosen |= allocation.exceeding(_solved(chosen))
+    solved = _solved(chosen)
     orders = allocation.orders(solved)
     effects = [allocation.effect(limit, solved) for limit in allocation.limits]
     if len(solved) == len(chosen):
@@ -49,7 +50,11 @@ def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limit
         effect.takes_mw[is_unsolved] = instead.takes_mw
         effect.decides[is_unsolved] = instead.decides
     causes = {hours.dates[day]: str(cause) for day, cause in chosen.items() if day not in solved}
-    return LimitedOrders(hours, with_rows_from(orders, fallback.orders), effects, causes)
+    return LimitedOrders(hours, with_rows_from(orders, fallback.orders), effects, causes).checked()
+
+
+def _solved(chosen: Mapping[int, DayBids | UnsolvedError]) -> dict[int, DayBids]:
+    return {day: bids for day, bids in chosen.items() if isinstance(bids, DayBids)}
 
 
 def _in_turn_on(hours: BidHours, forecast: SpreadForecast, moves_price: bool, indices: np.ndarray) -> LimitedOrders:
@@ -104,7 +109,7 @@ class _Allocation:
         loss = next((limit.loss for limit in self.limits if isinstance(limit, MaxDailyLoss)), None)
         max_loss = study.max_daily_loss_usd or np.inf
         loss_tolerance = min(max_loss, _MOST_LOSS_TOLERANCE_USD)
-        aversion = DEFAULT_RISK_AVERSION if study.risk_aversion is None else study.risk_aversion
+        aversion = study.risk_aversion
         for refit_day, numbers in months.items():
             days = [self._day(self.hours.days[number], history) for number in numbers]
             yield Month(history.known_on(refit_day), days, self.hours.steps, aversion, loss_tolerance, loss, max_loss)
@@ -138,6 +143,16 @@ class _Allocation:
         spread = offers.spread[..., :1]
         score = offers.score[..., :1]
         return replace(offers, mw=mw[..., None], limit=limit[..., None], spread=spread, score=score)
+
+    def exceeding(self, solved: Mapping[int, DayBids]) -> dict[int, UnsolvedError]:
+        """The days whose chosen bids exceed a limit, such as one that gives the solver no constraint."""
+        orders = self.orders(solved)
+        return {
+            day: UnsolvedError(f"the solution exceeded {limit.key}")
+            for limit in self.limits
+            for day in np.flatnonzero(limit.is_exceeded(orders)).tolist()
+            if day in solved
+        }
 
     def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> LimitEffect:
         hours = self.hours

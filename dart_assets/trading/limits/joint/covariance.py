@@ -13,7 +13,7 @@ import pandas as pd
 
 from dart_assets.forecast.spreads.components import price_level
 from dart_assets.forecast.spreads.daily_arrays import coalesce, daily_mean, lag, smooth, zone_blocks
-from dart_assets.forecast.spreads.refit_schedule import OUTCOME_LAG_DAYS, refit_day_numbers
+from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.panel import Panel, nanmean
 from dart_assets.trading.value_at_risk import value_at_risk
 
@@ -95,33 +95,36 @@ class DayRisk:
 
 @dataclass(frozen=True, eq=False)
 class RiskHistory:
-    """A panel's spreads and their volatility, as days x 24 x zones. A day's volatility was known at its gate."""
+    """A panel's spreads and their volatility, as days x 24 x zones. A day's volatility was known at its decision."""
 
     volatility: np.ndarray
     scaled_spreads: np.ndarray
     has_outcomes: np.ndarray
     refit_day: np.ndarray
     """For each day, the number of the day on which its covariance is fitted, or -1 if there is none yet."""
+    lag_days: int
 
     @classmethod
     def of(cls, panel: Panel) -> "RiskHistory":
         slots = panel.hours.row_by_day_and_hour
-        spreads = panel.dart.astype(np.float32)[slots]
+        spreads = panel.first_dart.astype(np.float32)[slots]
+        lag_days = panel.hours.market.price_lag_days
         level = price_level(panel.day_ahead[slots])
-        blocks = [_volatility(spreads[..., zones], level) for zones in zone_blocks(spreads.shape[2])]
+        blocks = [_volatility(spreads[..., zones], level, lag_days) for zones in zone_blocks(spreads.shape[2])]
         volatility = np.concatenate(blocks, axis=2)
         scaled = spreads / volatility
         has_outcomes = np.isfinite(scaled).any(axis=2).mean(axis=1) > 0.5
-        return cls(volatility, scaled, has_outcomes, refit_day_numbers(panel.hours.day[slots[:, 0]], has_outcomes, 1))
+        refit_day = refit_day_numbers(panel.hours.day[slots[:, 0]], has_outcomes, 1, lag_days)
+        return cls(volatility, scaled, has_outcomes, refit_day, lag_days)
 
     def known_on(self, day_number: int) -> np.ndarray:
-        """The scaled spreads of the newest days that are known at that day's gate."""
-        return self.scaled_spreads[np.flatnonzero(self.has_outcomes[: day_number - OUTCOME_LAG_DAYS + 1])[-_MOST_DAYS:]]
+        """The scaled spreads of the newest days that are known at that day's decision."""
+        return self.scaled_spreads[np.flatnonzero(self.has_outcomes[: day_number - self.lag_days + 1])[-_MOST_DAYS:]]
 
 
-def _volatility(spreads: np.ndarray, level: np.ndarray) -> np.ndarray:
+def _volatility(spreads: np.ndarray, level: np.ndarray, lag_days: int) -> np.ndarray:
     """The recent size of each zone's spreads, times its shape over the day. Both follow yesterday's prices too."""
-    past = np.abs(lag(spreads, OUTCOME_LAG_DAYS))
+    past = np.abs(lag(spreads, lag_days))
     size = _recent_mean(daily_mean(past), _SIZE_HALF_LIFE) + _LEAST_SIZE_USD
     size *= daily_mean(level) / _recent_mean(daily_mean(level), _LEVEL_HALF_LIFE)
     shape = _recent_mean(smooth(np.minimum(past / (daily_mean(past) + _LEAST_SIZE_USD), _SHAPE_CAP)), _SHAPE_HALF_LIFE)

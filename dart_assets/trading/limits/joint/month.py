@@ -25,7 +25,7 @@ _GAIN_TAIL_SHARE = -0.016
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """What is known of one day at its gate. Arrays are hours x zones."""
+    """What is known of one day at its decision. Arrays are hours x zones."""
 
     offers: Segments
     """With two segments: the most that may be bid as an INC, and as a DEC."""

@@ -175,7 +175,7 @@ def _minimise_some(
         bounds=Bounds(0, most[chosen] / unit),
         options={"maxiter": _MOST_ITERATIONS, "ftol": _OBJECTIVE_TOLERANCE, "maxcor": 5},
     )
-    if not np.isfinite(found.fun) or found.nit >= _MOST_ITERATIONS:
+    if not (found.success and np.isfinite(found.fun)):
         raise UnsolvedError(_NOT_CONVERGED)
     mw[chosen] = found.x * unit
     return mw
