@@ -54,6 +54,8 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """All that has been imported by now lasts to the end, so the garbage collector need not look at it again."""
     gc.freeze()
+    # At the usual 700 new objects, it runs thousands of times in each of Dagster's runs.
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -89,6 +91,12 @@ def real_data():
 @pytest.fixture
 def warehouse(tmp_path):
     return Warehouse(tmp_path / "warehouse", patience_seconds=0.2)
+
+
+@pytest.fixture
+def short_reports(monkeypatch):
+    """Reports end after their first screen. The rest takes a second to draw, and has its own tests."""
+    monkeypatch.setattr("dart_assets.report.page._sections", lambda _: [])
 
 
 @dataclass

@@ -128,7 +128,7 @@ OPERATOR = Operator(reports=[Report("MadeUp's report", "madeup", "when where a b
 """
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_a_new_iso_needs_a_file_of_facts_a_folder_and_two_lines(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))

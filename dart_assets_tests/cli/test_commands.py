@@ -13,7 +13,7 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
 from dart_assets_tests.support.mirror import NyisoSite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 
 def test_backtest_prints_one_object_and_writes_its_tables(cli, warehouse, study_file, table_folder, tmp_path):

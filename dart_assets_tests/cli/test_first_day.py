@@ -23,7 +23,7 @@ def wording_of(text):
     return re.sub(r"-?\d[\d.]*(,\d{3}\b)*", "#", " ".join(text.split()))
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli, warehouse, mirror, table_folder):
     printed = cli("demo").out
     demo = warehouse.demo
@@ -52,7 +52,7 @@ def test_the_demo_goes_the_whole_way_offline_and_shows_what_the_readme_says(cli,
     assert len(commands) == 4 and len(list((demo.bids / "nyiso").glob("20*.csv"))) == 5
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_a_first_day_in_ercot_on_todays_date(cli, warehouse, mirror, tmp_path):
     today = ERCOT.day_of(datetime.now(UTC))
     tables = cases.simulated("ercot", today - timedelta(1140), today + timedelta(3))

@@ -28,7 +28,7 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import SPRING, TIME
 from dart_assets_tests.support.mirror import NyisoSite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
 ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents"}
@@ -69,6 +69,7 @@ def test_the_ui_can_offer_one_choice_of_partitions_for_everything_and_for_each_g
         assert len({graph.get(key).partitions_def for key in selection.roots().resolve(graph)}) == 1, selection
 
 
+@pytest.mark.system
 def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.delenv("DAGSTER_HOME", raising=False)
     for name in ("workspace.yaml", "dagster.yaml"):
@@ -252,6 +253,7 @@ def test_another_study_replaces_every_result_and_another_iso_none(finished, cli,
     assert (pnl["study_id"].nunique().tolist(), pnl["zone"].nunique().tolist()) == ([1, 1], [1, 1])
 
 
+@pytest.mark.system
 def test_two_backfills_at_once_lose_nothing(warehouse, mirror):
     mirror.site = NyisoSite.of(cases.simulated())
     halves = (("2024-01-01", "2024-02-10"), ("2024-02-01", "2024-03-16"))

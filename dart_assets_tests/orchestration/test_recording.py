@@ -32,6 +32,7 @@ def test_a_short_day_is_completed_and_changed_again(warehouse, cli, tmp_path):
     assert verdicts == [False, True, True]
 
 
+@pytest.mark.system
 def test_two_ingests_at_once(warehouse, tmp_path):
     tables = ("day_ahead_prices", "actual_load")
     folders = [cases.write_tables(tmp_path / table, {table: rows_of(table).head(55)}) for table in tables]

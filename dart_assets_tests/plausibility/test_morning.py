@@ -20,7 +20,7 @@ from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.support.faults import DA, FORECAST, LOAD, RT
 from dart_assets_tests.support.mirror import NyisoSite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 DAY = date(2024, 3, 14)
 EVE = DAY - timedelta(1)

@@ -80,9 +80,8 @@ def overwritten(tables, study, day):
 
 
 def bids_of(study, tables, day):
-    result = run_backtest(
-        cases.as_data(study, tables), study.model_copy(update={"test": (study.test[0], day + timedelta(3))})
-    )
+    around_the_day = max(study.test[0], day - timedelta(10)), day + timedelta(3)
+    result = run_backtest(cases.as_data(study, tables), study.model_copy(update={"test": around_the_day}))
     on_day = {
         name: frame[frame[TIME].dt.tz_convert(study.market.timezone).dt.date == day]
         for name, frame in result.tables.items()

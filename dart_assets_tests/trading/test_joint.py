@@ -129,7 +129,7 @@ def backtest_bids():
     return lambda: dart_assets.backtest(study, cases.as_data(study, tables)).tables["bids"]
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_a_dask_cluster_makes_the_same_bids(backtest_bids):
     distributed = pytest.importorskip("distributed")
     alone = backtest_bids()
@@ -141,7 +141,7 @@ def test_a_dask_cluster_makes_the_same_bids(backtest_bids):
     cases.assert_same("bids", alone, spread_out, tolerance=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_more_processes_make_the_same_bids(backtest_bids, monkeypatch):
     alone = backtest_bids()
     monkeypatch.setenv("DART_JOBS", "2")

@@ -29,6 +29,7 @@ def assert_recovers(warehouse, command, expected):
     assert processes.pool_is_free(warehouse)
 
 
+@pytest.mark.system
 def test_a_killed_ingest_and_a_full_disk(warehouse, finished_tables, table_folder):
     store_market_rows(warehouse, NYISO, cases.until(cases.simulated(), NYISO, date(2024, 1, 2)))
     before = cases.contents(warehouse.root)
@@ -40,12 +41,14 @@ def test_a_killed_ingest_and_a_full_disk(warehouse, finished_tables, table_folde
     assert len(cases.green(warehouse, "actual_load")) == 76
 
 
+@pytest.mark.system
 def test_a_killed_backfill_leaves_no_slot_stuck(warehouse, mirror, finished_tables):
     mirror.site = NyisoSite.of(cases.simulated())
     command = processes.backfill_command(warehouse, ["day_ahead_prices"], "2024-01-01", "2024-03-16")
     assert_recovers(warehouse, command, {"day_ahead_prices": finished_tables["day_ahead_prices"]})
 
 
+@pytest.mark.system
 def test_a_killed_morning(live, tmp_path):
     now = live.morning_of(date(2024, 3, 6))
     undisturbed = Warehouse(shutil.copytree(live.warehouse.root, tmp_path / "undisturbed"))
