@@ -65,11 +65,7 @@ def print_status(warehouse: Warehouse) -> None:
 def _print_study(study: Study) -> None:
     windows = ", ".join("{} {} to {}".format(name, *getattr(study, name)) for name in WINDOWS)
     output.print(f"Study {study.id}: {windows}" + (" (look-ahead)" if study.timing == "paper" else ""))
-    market = study.market
-    output.print(
-        f"Bids are decided at {market.morning_run:%H:%M}, {study.decide_before_gate} before the "
-        f"{market.gate:%H:%M} gate ({market.timezone})."
-    )
+    output.print(study.decision_in_words)
 
 
 def _missing_limit_in(warehouse: Warehouse, iso: str) -> str | None:

@@ -288,6 +288,14 @@ class Study(BaseModel):
         return zone in self.load_zones or (SYSTEM in self.load_zones and self.market.zonal_load)
 
     @property
+    def decision_in_words(self) -> str:
+        market = self.market
+        return (
+            f"Bids are decided at {market.morning_run:%H:%M} local time, {self.decide_before_gate} before the "
+            f"{market.gate:%H:%M} gate."
+        )
+
+    @property
     def gammas(self) -> tuple[float, float]:
         """The spike sizes for INC and DEC."""
         return self.gamma_pos, self.gamma_neg

@@ -94,7 +94,9 @@ def test_a_driver_that_never_varies_moves_no_forecast(value):
     panel = panel_of(study, tables | {"drivers": driver("flat", start, start - 2 * DAY, value)})
     made = forecast(study, panel, "ensemble", explain=True)
     assert_same_forecast(made, forecast(plain, panel_of(plain, tables), "ensemble"))
-    assert made.notes == ("The driver flat never varies, so ensemble learns nothing from it.",)
+    assert made.notes == (
+        "The driver flat never varies in what is known in time to bid, so ensemble learns nothing from it.",
+    )
     assert forecast_insight(panel, study, "ensemble", made).drivers["mean_effect"].tolist() == [0]
 
 

@@ -55,5 +55,7 @@ def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[s
         days = on_days(panel.hours.day[rows][is_absent].tolist())
         notes.append(f"The driver {driver} has no recent value for the bids {days}; {name} takes its usual value.")
     if never_varies(values):
-        notes.append(f"The driver {driver} never varies, so {name} learns nothing from it.")
+        notes.append(
+            f"The driver {driver} never varies in what is known in time to bid, so {name} learns nothing from it."
+        )
     return notes
