@@ -16,7 +16,8 @@ from dart_assets_tests.support.mirror import NyisoSite
 with workplace() as (folder, mirror):
     warehouse = Warehouse(folder / "warehouse")
     mirror.site = NyisoSite.of_years(cases.simulated("nyiso", date(2014, 12, 27), date(2026, 1, 5)))
-    run = dart_assets("run", "nyiso", "--warehouse", warehouse.root)
+    # No bids are issued without this key. At the operator's own ceiling, it cuts none.
+    run = dart_assets("run", "nyiso", "--set", "max_zone_mw=999", "--warehouse", warehouse.root)
     print("Data: simulated")
     print(f"from nothing, the mirror writing its files meanwhile: {measure(run)}, {len(mirror.requests)} requests")
     warehouse.database.unlink()

@@ -107,16 +107,16 @@ def stored_isos(ledger: Ledger) -> list[str]:
 
 def next_step(ledger: Ledger, iso: str, has_alerts: bool = False, lacks_limit: bool = False) -> str:
     step = _next_build(ledger, iso)
-    if lacks_limit and ledger.warehouse:
-        step = f"add the limits to {ledger.warehouse.study_file(iso)}, and build it with `dart-assets run`."
     if step is None and any(state.stale for state in ledger.days("live_pnl", iso).values()):
         step = f"`dart-assets settle --iso {iso}` settles the bids at the new prices."
     if has_alerts:
         look = f"look into the alerts before you bid again. `dart-assets settle --iso {iso}` shows the book."
         return f"{look} {step}" if step else look
-    return step or (
-        "all results are current. `dart-assets bids STUDY` makes the next bids; `dart-assets ui` opens Dagster."
-    )
+    if lacks_limit and ledger.warehouse:
+        to_bid = f"To issue bids, add the limits to {ledger.warehouse.study_file(iso)} and run it."
+    else:
+        to_bid = "`dart-assets bids STUDY` makes the next bids; `dart-assets ui` opens Dagster."
+    return step or f"all results are current. {to_bid}"
 
 
 def _next_build(ledger: Ledger, iso: str) -> str | None:

@@ -180,11 +180,11 @@ def _verified_price_notes(decisions: Decisions) -> Iterator[str]:
         return
     prices = panel.data.tables["real_time_prices"]
     is_verified = (prices["status"] == "final") & prices["preliminary_lmp"].isna()
-    share = pd.Series(to_grid(prices, is_verified, panel.hours, panel.zones)[decisions.wanted].ravel()).mean()
-    if share > 0:
+    tested = to_grid(prices, is_verified, panel.hours, panel.zones)[decisions.wanted]
+    if verified := int((tested == 1).sum()):
         yield (
-            f"For {share:.0%} of the test's real-time prices only {market.name}'s verified figure is stored, so the "
-            "forecasts read that. A real morning would have read the preliminary one."
+            f"For {verified:,} of the test's {np.isfinite(tested).sum():,} real-time prices, only {market.name}'s "
+            "verified figure is stored, so the forecasts read that. A real morning would have read the preliminary one."
         )
 
 

@@ -3,9 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Final, Literal, Self
 
@@ -20,11 +18,17 @@ from pydantic import (
 )
 
 from dart_assets.days import days_between
-from dart_assets.markets import DEFAULT_MARKET, MARKETS, SIDES, SYSTEM, Market, get_market, plain
+from dart_assets.markets import DEFAULT_MARKET, MARKETS, SIDES, SYSTEM, Market, plain
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
-from dart_assets.study.durations import as_duration, as_text
 from dart_assets.study.identity import study_id
+from dart_assets.study.market_keys import (
+    checked_time_before_gate,
+    default_in,
+    location_in,
+    market_of_study,
+    named_market,
+)
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.strategies import DEFAULT_STRATEGIES, PREFERENCE, SPIKE_STRATEGIES, STRATEGIES
 from dart_assets.study.upload import UploadSettings
@@ -125,15 +129,7 @@ class Study(BaseModel):
     @field_validator("decide_before_gate", mode="before")
     @classmethod
     def _in_time_for_its_inputs(cls, value: Any, info: ValidationInfo) -> str:
-        duration = as_duration(value)
-        market = _market_so_far(info)
-        if market and duration > market.longest_before_gate:
-            raise ValueError(
-                f"{market.name} allows at most {as_text(market.longest_before_gate)!r}, because the bids need the "
-                f"day-ahead prices that count as published at {market.day_ahead_posted:%H:%M} on the day before the "
-                "gate"
-            )
-        return as_text(duration)
+        return checked_time_before_gate(_market_so_far(info), value)
 
     # Pydantic runs this before the validators above it.
     @field_validator("decide_before_gate", "load_level", "gamma_pos", "gamma_neg", "fee_per_mwh", mode="before")
@@ -141,22 +137,10 @@ class Study(BaseModel):
     def _default_of_the_market(cls, value: Any, info: ValidationInfo) -> Any:
         if value is not None:
             return value
-        # A market that is invalid has its own error, so any other may stand in.
-        market = _market_so_far(info)
-        if info.field_name == "fee_per_mwh":
-            if market and not market.is_built_in:
-                raise ValueError(
-                    "a market of your own must state its fee in $ per cleared MWh. Add a line such as "
-                    "fee_per_mwh = 0.4 above the [market] table"
-                )
-            return market.starter.fee if market else 0.0
-        market = market or DEFAULT_MARKET
-        return {
-            "decide_before_gate": as_text(market.decide_before_gate),
-            "load_level": "zone" if market.zonal_load else "system",
-            "gamma_pos": market.gamma_pos,
-            "gamma_neg": market.gamma_neg,
-        }[str(info.field_name)]
+        if market := _market_so_far(info):
+            return default_in(market, str(info.field_name))
+        # The market is invalid, and has its own error. Any valid value may stand in.
+        return 0.0 if info.field_name == "fee_per_mwh" else default_in(DEFAULT_MARKET, str(info.field_name))
 
     @field_validator("zones", "strategies", "sides", "drivers", mode="before")
     @classmethod
@@ -178,14 +162,14 @@ class Study(BaseModel):
     def _known_zones(cls, zones: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
         if not (market := _market_so_far(info)):
             return zones
-        return tuple(sorted({_location(market, zone) for zone in zones})) or market.zones
+        return tuple(sorted({location_in(market, zone) for zone in zones})) or market.zones
 
     @field_validator(*BY_ZONE_KEYS)
     @classmethod
     def _known_zone_keys(cls, value: Any, info: ValidationInfo) -> Any:
         if not isinstance(value, dict) or not (market := _market_so_far(info)):
             return value
-        by_zone = {_location(market, zone): number for zone, number in value.items()}
+        by_zone = {location_in(market, zone): number for zone, number in value.items()}
         # Any name could be a node, so only this catches a misspelt limit.
         if unknown := by_zone.keys() - {*market.zones, *info.data.get("zones", by_zone)}:
             raise ValueError(f"unknown zone {min(unknown)!r}; it is not among the study's zones")
@@ -255,7 +239,7 @@ class Study(BaseModel):
     @property
     def market(self) -> Market:
         """The study's market, with its hubs and nodes among the locations that are wanted, and its decision time."""
-        return _market_of_study(self.iso, self.own_market, self.zones, self.bid_rules, self.decide_before_gate)
+        return market_of_study(self.iso, self.own_market, self.zones, self.bid_rules, self.decide_before_gate)
 
     @property
     def traded(self) -> tuple[str, ...]:
@@ -362,32 +346,10 @@ class Study(BaseModel):
         return json.dumps(self.settings(), sort_keys=True)
 
 
-@cache
-def _market(iso: str, own: OwnMarket | None) -> Market:
-    return own.build(iso) if own else get_market(iso)
-
-
-@cache
-def _market_of_study(
-    iso: str, own: OwnMarket | None, locations: tuple[str, ...], stated: BidRuleSettings, before_gate: str
-) -> Market:
-    market = _market(iso, own).with_nodes(locations)
-    terms = stated.over(market.bid_rules), as_duration(before_gate)
-    if terms == (market.bid_rules, market.decide_before_gate):
-        return market
-    return replace(market, bid_rules=terms[0], decide_before_gate=terms[1])
-
-
 def _market_so_far(info: ValidationInfo) -> Market | None:
     """The market of a study that is being validated, or None if the keys that decide it are themselves invalid."""
-    return _market(info.data["iso"], info.data["own_market"]) if {"iso", "own_market"} <= info.data.keys() else None
-
-
-def _location(market: Market, spelling: str) -> str:
-    name = market.location_for(spelling)
-    if name is None or name == SYSTEM:
-        raise ValueError(f"unknown zone {spelling!r}; {market.name} has {', '.join(market.zones)}")
-    return name
+    is_valid = {"iso", "own_market"} <= info.data.keys()
+    return named_market(info.data["iso"], info.data["own_market"]) if is_valid else None
 
 
 def for_zone(setting: float | Mapping[str, float] | None, zone: str) -> float | None:

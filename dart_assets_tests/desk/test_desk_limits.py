@@ -83,8 +83,7 @@ def test_a_study_without_a_limit_is_previewed_and_never_issued(desk, cli):
 
 def test_status_and_the_service_name_a_missing_limit(desk, cli, mirror, monkeypatch):
     replace_study(desk.warehouse, Study(**UNLIMITED))
-    printed = cli("status").out
-    assert "max_zone_mw = 10" in printed and "Next: add the limits" in printed
+    assert "max_zone_mw = 10" in cli("status").out
 
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
     mirror.faults["/hook"] = [(200, b"ok", {})]

@@ -43,7 +43,7 @@ def test_verified_prices_move_the_pnl_and_no_bid():
     np.testing.assert_array_equal(later.tables["pnl"]["dart"], backfilled.tables["pnl"]["dart"])
     assert (first.daily != later.daily).any(axis=None) and (later.daily != backfilled.daily).any(axis=None)
     said = [
-        "For 100% of the test's real-time prices only" in " ".join(run.summary()["notes"])
+        "For 213 of the test's 213 real-time prices, only" in " ".join(run.summary()["notes"])
         for run in (later, backfilled)
     ]
     assert said == [False, True]

@@ -1,0 +1,60 @@
+"""A study's market, and the keys whose defaults and bounds come from it."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+from dart_assets.markets import SYSTEM, Market, get_market
+from dart_assets.study.bid_rules import BidRuleSettings
+from dart_assets.study.durations import as_duration, as_text
+from dart_assets.study.own_market import OwnMarket
+
+
+@cache
+def named_market(iso: str, own: OwnMarket | None) -> Market:
+    return own.build(iso) if own else get_market(iso)
+
+
+@cache
+def market_of_study(
+    iso: str, own: OwnMarket | None, locations: tuple[str, ...], stated: BidRuleSettings, decide_before_gate: str
+) -> Market:
+    market = named_market(iso, own).with_nodes(locations)
+    rules = stated.over(market.bid_rules)
+    before_gate = as_duration(decide_before_gate)
+    if rules == market.bid_rules and before_gate == market.decide_before_gate:
+        return market
+    return replace(market, bid_rules=rules, decide_before_gate=before_gate)
+
+
+def default_in(market: Market, key: str) -> Any:
+    if key == "fee_per_mwh" and not market.is_built_in:
+        raise ValueError(
+            "a market of your own must state its fee in $ per cleared MWh. Add a line such as fee_per_mwh = 0.4 above "
+            "the [market] table"
+        )
+    return {
+        "decide_before_gate": as_text(market.decide_before_gate),
+        "fee_per_mwh": market.starter.fee,
+        "load_level": "zone" if market.zonal_load else "system",
+        "gamma_pos": market.gamma_pos,
+        "gamma_neg": market.gamma_neg,
+    }[key]
+
+
+def checked_time_before_gate(market: Market | None, typed: Any) -> str:
+    """`decide_before_gate` in its one spelling, if the market's day-ahead prices are out by then."""
+    duration = as_duration(typed)
+    if market and duration > market.longest_before_gate:
+        raise ValueError(
+            f"{market.name} allows at most {as_text(market.longest_before_gate)!r}, because the bids need the "
+            f"day-ahead prices that count as published at {market.day_ahead_posted:%H:%M} on the day before the gate"
+        )
+    return as_text(duration)
+
+
+def location_in(market: Market, spelling: str) -> str:
+    name = market.location_for(spelling)
+    if name is None or name == SYSTEM:
+        raise ValueError(f"unknown zone {spelling!r}; {market.name} has {', '.join(market.zones)}")
+    return name
