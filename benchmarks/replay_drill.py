@@ -51,9 +51,9 @@ def drill(data: Path, iso: str, zones: list[str], change: date, strategy: str, h
         "validation": (first - timedelta(59), first - timedelta(6)),
         "test": (first - timedelta(5), first - timedelta(3)),
     }
-    costs = {"k_buy": 0.002, "k_sell": 0.002, "k_z": 0.005, "fee_per_mwh": 0.15}
+    terms = {"k_buy": 0.002, "k_sell": 0.002, "k_z": 0.005, "fee_per_mwh": 0.15, "max_zone_mw": 999}
     study = Study(
-        iso=iso, zones=zones, load_forecast=False, strategies=[strategy], bid_strategy=strategy, **windows, **costs
+        iso=iso, zones=zones, load_forecast=False, strategies=[strategy], bid_strategy=strategy, **windows, **terms
     )
     for name in ACCOUNT_VARIABLES:
         os.environ[name] = PASSWORD if has_account else ""

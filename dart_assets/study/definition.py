@@ -27,7 +27,7 @@ from dart_assets.study.market_keys import (
     default_in,
     location_in,
     market_of_study,
-    named_market,
+    market_so_far,
 )
 from dart_assets.study.own_market import OwnMarket
 from dart_assets.study.strategies import DEFAULT_STRATEGIES, PREFERENCE, SPIKE_STRATEGIES, STRATEGIES
@@ -129,7 +129,7 @@ class Study(BaseModel):
     @field_validator("decide_before_gate", mode="before")
     @classmethod
     def _in_time_for_its_inputs(cls, value: Any, info: ValidationInfo) -> str:
-        return checked_time_before_gate(_market_so_far(info), value)
+        return checked_time_before_gate(market_so_far(info), value)
 
     # Pydantic runs this before the validators above it.
     @field_validator("decide_before_gate", "load_level", "gamma_pos", "gamma_neg", "fee_per_mwh", mode="before")
@@ -137,7 +137,7 @@ class Study(BaseModel):
     def _default_of_the_market(cls, value: Any, info: ValidationInfo) -> Any:
         if value is not None:
             return value
-        if market := _market_so_far(info):
+        if market := market_so_far(info):
             return default_in(market, str(info.field_name))
         # The market is invalid, and has its own error. Any valid value may stand in.
         return 0.0 if info.field_name == "fee_per_mwh" else default_in(DEFAULT_MARKET, str(info.field_name))
@@ -160,14 +160,14 @@ class Study(BaseModel):
     @field_validator("zones")
     @classmethod
     def _known_zones(cls, zones: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
-        if not (market := _market_so_far(info)):
+        if not (market := market_so_far(info)):
             return zones
         return tuple(sorted({location_in(market, zone) for zone in zones})) or market.zones
 
     @field_validator(*BY_ZONE_KEYS)
     @classmethod
     def _known_zone_keys(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, dict) or not (market := _market_so_far(info)):
+        if not isinstance(value, dict) or not (market := market_so_far(info)):
             return value
         by_zone = {location_in(market, zone): number for zone, number in value.items()}
         # Any name could be a node, so only this catches a misspelt limit.
@@ -183,7 +183,7 @@ class Study(BaseModel):
     @field_validator("bid_rules")
     @classmethod
     def _only_rules_that_differ(cls, stated: BidRuleSettings, info: ValidationInfo) -> BidRuleSettings:
-        market = _market_so_far(info)
+        market = market_so_far(info)
         return stated.differing_from(market.bid_rules) if market else stated
 
     @field_validator("drivers")
@@ -273,11 +273,8 @@ class Study(BaseModel):
 
     @property
     def decision_in_words(self) -> str:
-        market = self.market
-        return (
-            f"Bids are decided at {market.morning_run:%H:%M} local time, {self.decide_before_gate} before the "
-            f"{market.gate:%H:%M} gate."
-        )
+        before_gate = f"{self.decide_before_gate} before the {self.market.gate:%H:%M} gate"
+        return f"Bids are decided at {self.market.morning_run:%H:%M} local time, {before_gate}."
 
     @property
     def gammas(self) -> tuple[float, float]:
@@ -344,12 +341,6 @@ class Study(BaseModel):
 
     def to_json(self) -> str:
         return json.dumps(self.settings(), sort_keys=True)
-
-
-def _market_so_far(info: ValidationInfo) -> Market | None:
-    """The market of a study that is being validated, or None if the keys that decide it are themselves invalid."""
-    is_valid = {"iso", "own_market"} <= info.data.keys()
-    return named_market(info.data["iso"], info.data["own_market"]) if is_valid else None
 
 
 def for_zone(setting: float | Mapping[str, float] | None, zone: str) -> float | None:

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+from pydantic import ValidationInfo
+
 from dart_assets.markets import SYSTEM, Market, get_market
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.durations import as_duration, as_text
@@ -11,7 +13,7 @@ from dart_assets.study.own_market import OwnMarket
 
 
 @cache
-def named_market(iso: str, own: OwnMarket | None) -> Market:
+def _named_market(iso: str, own: OwnMarket | None) -> Market:
     return own.build(iso) if own else get_market(iso)
 
 
@@ -19,12 +21,18 @@ def named_market(iso: str, own: OwnMarket | None) -> Market:
 def market_of_study(
     iso: str, own: OwnMarket | None, locations: tuple[str, ...], stated: BidRuleSettings, decide_before_gate: str
 ) -> Market:
-    market = named_market(iso, own).with_nodes(locations)
+    market = _named_market(iso, own).with_nodes(locations)
     rules = stated.over(market.bid_rules)
     before_gate = as_duration(decide_before_gate)
     if rules == market.bid_rules and before_gate == market.decide_before_gate:
         return market
     return replace(market, bid_rules=rules, decide_before_gate=before_gate)
+
+
+def market_so_far(info: ValidationInfo) -> Market | None:
+    """The market of a study that is being validated, or None if the keys that decide it are themselves invalid."""
+    is_valid = {"iso", "own_market"} <= info.data.keys()
+    return _named_market(info.data["iso"], info.data["own_market"]) if is_valid else None
 
 
 def default_in(market: Market, key: str) -> Any:

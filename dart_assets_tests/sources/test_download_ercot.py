@@ -9,7 +9,9 @@ from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
 from dart_assets.sources.download import corrected_days
 from dart_assets.sources.http.client import LoginError
+from dart_assets.sources.operators.ercot.routes import vintage_deadlines
 from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.study import load_study
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
@@ -195,3 +197,9 @@ def test_a_document_of_the_api_is_downloaded_three_times_a_year_at_most(tmp_path
     assert count == 3 and "all that ERCOT's terms allow" in str(got.fetcher.problems[0])
     count, got = downloads_after(LATER + timedelta(366))
     assert count == 4 and len(got.rows[LOAD])
+
+
+@pytest.mark.parametrize(("before_gate", "decided"), [("25m", "2024-07-01 09:35:00"), ("12h", "2024-06-30 22:00:00")])
+def test_the_hourly_forecast_that_is_fetched_is_the_last_before_the_decision(before_gate, decided):
+    market = load_study("ercot", decide_before_gate=before_gate).market
+    assert list(map(str, vintage_deadlines(market, date(2024, 7, 2)))) == [decided, "2024-07-02 00:00:00"]

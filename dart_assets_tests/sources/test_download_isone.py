@@ -38,6 +38,22 @@ def test_history_without_an_account(tmp_path, site):
     assert len(site.cookies) == 1
 
 
+def test_recent_days_that_are_final_come_with_their_preliminary_prices(tmp_path, site):
+    site.now = ISONE.at(DAYS[-1] + timedelta(3), time(16))
+    site.preliminary = TABLES[REAL_TIME].eval("lmp = lmp + 1")
+    rows = run_round(tmp_path, ISONE, site.now, [REAL_TIME], DAYS).rows[REAL_TIME]
+    is_recent = rows[cases.TIME] >= ISONE.day_start(DAYS[-1])
+    assert set(rows["status"]) == {"final"} and rows["preliminary_lmp"].notna().equals(is_recent)
+    assert set((rows["preliminary_lmp"] - rows["lmp"])[is_recent].round(2)) == {1}
+
+
+def test_an_evening_gets_the_load_forecast_for_the_day_after_tomorrow(tmp_path, site, monkeypatch):
+    sign_in(monkeypatch)
+    site.now = ISONE.at(DAYS[-1] - timedelta(2), time(22, 30))
+    got = run_round(tmp_path, ISONE, site.now, [FORECASTS], DAYS[-1:])
+    assert not got.fetcher.problems and got.rows[FORECASTS][cases.TIME].nunique() == ISONE.hours_in(DAYS[-1])
+
+
 def test_an_account_adds_zonal_load_and_forecasts_and_is_not_stored(tmp_path, site, monkeypatch):
     sign_in(monkeypatch)
     got = run_round(tmp_path, ISONE, LATER, [LOAD, FORECASTS], DAYS)

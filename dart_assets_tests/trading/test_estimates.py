@@ -163,3 +163,15 @@ def test_no_bids_need_no_credit_and_have_no_past():
     panel = decisions.panel
     bids = with_terms(markets.bids_of(decisions, "unit")[:0], panel, study, None)
     assert credit_by_day(bids, panel, study).empty and on_past_days(bids, panel).empty
+
+
+@pytest.mark.parametrize(
+    ("before_gate", "is_verified_later", "counts"), [("25m", False, True), ("12h", False, False), ("25m", True, False)]
+)
+def test_credit_counts_a_spike_only_if_it_was_published_by_the_decision(before_gate, is_verified_later, counts):
+    def with_spike(prices):
+        spiked = prices["lmp"].mask(prices[TIME] == pd.Timestamp("2024-10-14 23:00", tz="America/Chicago"), 4000)
+        return prices.assign(lmp=spiked, preliminary_lmp=prices["lmp"] if is_verified_later else np.nan)
+
+    place = Location("ercot", "2024-10-16 23:00", with_spike, decide_before_gate=before_gate, credit={"dp": 100})
+    assert (place.credit(("INC", 1, -250)) > 3000) == counts
