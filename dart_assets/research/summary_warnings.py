@@ -43,13 +43,7 @@ def summary_notes(
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
-    notes += [
-        study.decision_in_words,
-        *_impact_notes(decisions),
-        fee_note(study),
-        *projected_fee_notes(study),
-        *fee_warnings(study),
-    ]
+    notes += [*_impact_notes(decisions), fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
         notes += [*_development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
@@ -70,6 +64,7 @@ def summary_notes(
         )
     notes += _limit_notes(decisions, statistics, daily[decisions.model.bid_strategy].count())
     notes += _volume_notes(decisions, tables["bids"])
+    notes.append(study.decision_in_words)
     return list(dict.fromkeys(notes))
 
 
