@@ -161,6 +161,7 @@ def test_real_mornings_across_the_clock_change(real_data, mirror, cli, warehouse
         "train": ["2023-11-04", "2024-01-15"],
         "validation": ["2024-01-16", "2024-02-27"],
         "gamma_neg": 15,
+        "max_zone_mw": 999,
     }
     history = cases.until(
         {name: frame[frame[TIME] >= pd.Timestamp("2023-11-01T04:00Z")] for name, frame in operator.items()},

@@ -85,7 +85,7 @@ def test_a_market_of_the_users_own_downloads_nothing_and_names_its_gaps(warehous
 
 
 def test_caiso_gives_a_bid_file(real_data, warehouse):
-    study = load_study(real_data.parent / "studies" / "caiso.toml")
+    study = load_study(real_data.parent / "studies" / "caiso.toml", max_zone_mw=10)
     day = date(2022, 9, 6)
     tables = load_data(study, real_data / "caiso" / "tables").tables
     store_market_rows(warehouse, study.market, {name: rows for name, rows in tables.items() if len(rows)})
