@@ -31,3 +31,7 @@ class WarehouseBusyError(WarehouseError):
 
 class MissingInputsError(DartError):
     """Bids cannot be made because inputs have not arrived."""
+
+
+class FormError(DartError):
+    """Something that was typed in a job's form is wrong. Whoever typed it sees that, so it raises no alarm."""

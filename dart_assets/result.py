@@ -29,8 +29,8 @@ class Result:
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
-        """The model's tables, the spread forecasts, and the tables from `bids` to `pnl_attribution`."""
-        return self._backtest.tables
+        """The study's tables, from `spike_classifiers` to `pnl_attribution`."""
+        return self._backtest.every_table
 
     @property
     def diagnostics(self) -> Mapping[str, pd.DataFrame]:

@@ -4,7 +4,7 @@ Dagster's edges, partition mappings and column lineage, the staleness of results
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Final
 
@@ -59,6 +59,8 @@ class Table:
     group: str
     grain: Grain
     inputs: tuple[Input, ...] = ()
+    stored_with: tuple[str, ...] = ()
+    """Further tables that its step writes in the same transaction. They are no assets of their own."""
 
 
 def _prices(reach: Reach, feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
@@ -85,7 +87,8 @@ def _impact(feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
 _CALIBRATION = (Input("features", Reach.TO_CALIBRATION_END), *_first_prices(Reach.TO_CALIBRATION_END))
 _CLASSIFIERS = Input("spike_classifiers", Reach.WHOLE, ("coefficient", "mean", "scale"))
 _RULES = Input("signal_rules", Reach.WHOLE, ("cutoff", "payoff", "eligible"))
-_SPIKE_MODELS = (_CLASSIFIERS, _RULES, Input("signal_buckets", Reach.WHOLE, ("significant",)))
+_BUCKETS = Input("signal_buckets", Reach.WHOLE, ("significant",))
+_SCORES = Input("spike_scores", Reach.SAME_DAY)
 
 # Each asset comes after its inputs.
 TABLES: Final[Mapping[str, Table]] = {
@@ -128,18 +131,32 @@ TABLES: Final[Mapping[str, Table]] = {
         "forecast",
         Grain.DAY,
         (*_first_prices(Reach.HISTORY), *_load(Reach.HISTORY), Input("drivers", Reach.HISTORY, only_if="drivers")),
+        stored_with=("member_weights", "driver_terms"),
+    ),
+    "spike_scores": Table("forecast", Grain.DAY, (Input("features", Reach.SAME_DAY), _CLASSIFIERS)),
+    "optimal_positions": Table(
+        "trading",
+        Grain.DAY,
+        (
+            *(replace(source, feeds=("expected_spread", "k_e", "q_star_mw")) for source in (_SCORES, _RULES, _BUCKETS)),
+            Input("spread_forecasts", Reach.SAME_DAY, ("spread",), ("expected_spread", "k_e", "q_star_mw")),
+            Input("energy_impact", Reach.WHOLE, ("k_buy", "k_sell"), ("k_e", "q_star_mw")),
+            Input("zonal_impact", Reach.WHOLE, ("k_z",), ("k_z", "q_star_mw")),
+        ),
     ),
     "bids": Table(
         "trading",
         Grain.DAY,
         (
-            Input("features", Reach.SAME_DAY),
-            *_SPIKE_MODELS,
+            Input("optimal_positions", Reach.SAME_DAY, ("expected_spread", "q_star_mw")),
+            _SCORES,
+            _RULES,
             Input("spread_forecasts", Reach.SAME_DAY),
             *_impact(),
             # The limits on loss and credit replay past prices.
             *_first_prices(Reach.HISTORY),
         ),
+        stored_with=("bid_intents", "limit_use"),
     ),
     "positions": Table(
         "trading",
@@ -173,8 +190,10 @@ TABLES: Final[Mapping[str, Table]] = {
         Grain.ISO,
         (
             Input("pnl_attribution", Reach.WHOLE),
-            *(Input(table, Reach.TO_TEST_END) for table in ("features", "spread_forecasts", "bids", "pnl")),
-            *_SPIKE_MODELS,
+            *(Input(table, Reach.TO_TEST_END) for table in ("spike_scores", "spread_forecasts", "bids", "pnl")),
+            _CLASSIFIERS,
+            _RULES,
+            _BUCKETS,
             *_impact(),
             *_prices(Reach.ALL_TO_TEST_END),
             *_load(Reach.TO_TEST_END),
@@ -197,17 +216,20 @@ TABLES: Final[Mapping[str, Table]] = {
 
 
 def stored_tables(asset: str) -> tuple[str, ...]:
-    """The tables that an asset's step writes. `bid_intents` is no asset of its own."""
-    return (asset, "bid_intents") if asset == "bids" else (asset,)
+    """The tables that an asset's step writes."""
+    return asset, *TABLES[asset].stored_with
 
 
 def _select(groups: tuple[str, ...] | None = None, grain: Grain | None = None) -> tuple[str, ...]:
     return tuple(
-        name
+        asset
         for asset, table in TABLES.items()
         if (groups is None or table.group in groups) and grain in (None, table.grain)
-        for name in stored_tables(asset)
     )
+
+
+def _tables_of(assets: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(table for asset in assets for table in stored_tables(asset))
 
 
 PRICE_TABLES: Final = ("day_ahead_prices", "real_time_prices")
@@ -216,12 +238,19 @@ DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
 MARKET_TABLES: Final = _select(("market_data",))
 MODEL_TABLES: Final = _select(("forecast", "impact"), Grain.ISO)
 SUMMARY_ASSETS: Final = _select(("trading",), Grain.ISO)
-# Built for one study, and dropped when the ISO's study changes.
+# Built for one study, and replaced when the ISO's study changes.
 STUDY_ASSETS: Final = _select(("forecast", "impact", "trading"))
+STUDY_TABLES: Final = _tables_of(STUDY_ASSETS)
 # The record of real mornings and awards, which outlives every study.
 LIVE_TABLES: Final = _select(("live",))
 DAILY_ASSETS: Final = _select(grain=Grain.DAY)
+DAILY_TABLES: Final = _tables_of(DAILY_ASSETS)
 
-# A report's opening tag. The warehouse swaps it to show the page's "out of date" banner.
-CURRENT_REPORT: Final = '<body data-state="current">'
-STALE_REPORT: Final = '<body data-state="stale">'
+
+def readers_of(asset: str) -> tuple[str, ...]:
+    """The study's assets that read this one, directly or through others."""
+    reached = [asset]
+    for name in STUDY_ASSETS:
+        if any(source.table in reached for source in TABLES[name].inputs):
+            reached.append(name)
+    return tuple(reached[1:])

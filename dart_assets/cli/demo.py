@@ -15,6 +15,7 @@ from dart_assets.cli.pipeline import build_study, print_results
 from dart_assets.days import days_between
 from dart_assets.market_data import MarketData
 from dart_assets.markets import DEFAULT_MARKET
+from dart_assets.orchestration.instance import check_home
 from dart_assets.pipeline.morning import Morning, run_morning
 from dart_assets.sources.progress import Progress
 from dart_assets.sources.simulator import simulate
@@ -46,6 +47,7 @@ def demo_study_text() -> str:
 
 def demo(parent: Warehouse) -> None:
     warehouse = parent.demo
+    check_home(warehouse)
     text = demo_study_text()
     study = study_from(parse_toml(text, "The demo"), "The demo")
     with show_progress() as progress:

@@ -8,7 +8,7 @@ _PER_RUN = 200
 _PER_STEP = 300
 _PER_DAY = 3
 # These are for each zone and day of the study.
-_ARITHMETIC = {"spike_classifiers": 0.08, "spread_forecasts": 0.1, "bids": 0.08, "report": 0.3}
+_ARITHMETIC = {"spike_classifiers": 0.08, "spread_forecasts": 0.1, "bids": 0.08, "report": 0.2}
 _ARITHMETIC_OF_TREES = 0.6
 
 
@@ -18,6 +18,6 @@ def effort(run: Run, study: Study | None) -> int:
     if study is None:
         return recording
     arithmetic = sum(_ARITHMETIC.get(asset, 0) for asset in run.assets)
-    if {"spread_forecasts", "report"} & set(run.assets):
+    if "spread_forecasts" in run.assets:
         arithmetic += _ARITHMETIC_OF_TREES * sum(forecaster.is_slow for forecaster in forecasters_of(study))
     return recording + round(arithmetic * len(study.zones) * len(study.days_in_windows()))

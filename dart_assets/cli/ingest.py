@@ -17,7 +17,9 @@ from dart_assets.clock import operating_dates
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, DownloadError, StudyError
 from dart_assets.markets import Market
+from dart_assets.orchestration.instance import check_home
 from dart_assets.pipeline import loading, status
+from dart_assets.pipeline.currency import review
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.plausibility.findings import Finding
 from dart_assets.sources.awards.statement import Statement
@@ -69,6 +71,8 @@ def ingest(
     if not paths and "awards" in only:
         raise DartError("Awards come from your own account, and cannot be downloaded. Give their files or folders.")
     selection = _Selection(only, start, end)
+    if not dry_run:
+        check_home(warehouse)
     if dry_run:
         _rehearse(warehouse, market, paths, layout, selection)
     elif paths:
@@ -158,7 +162,7 @@ def _print_changes(
     output.print("\n".join(lines) or "No gaps in these days.")
     found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in HOURLY_TABLES)
     print_findings(market, [each for own in found for each in own if each not in already_told])
-    output.print(f"Next: {status.next_step(ledger_of(warehouse), market.key)}")
+    output.print(f"Next: {status.next_step(ledger_of(warehouse), market.key, review(warehouse).get(market.key, []))}")
 
 
 def _select(

@@ -15,7 +15,8 @@ from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
 from dart_assets.errors import DartError, DownloadError, UnreachableError
 from dart_assets.markets import Market
-from dart_assets.orchestration.instance import open_instance
+from dart_assets.orchestration.checks import refresh_currency
+from dart_assets.orchestration.instance import check_home, open_instance
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
@@ -27,10 +28,9 @@ from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
 from dart_assets.study.missing_limit import missing_limit
-from dart_assets.tables import STUDY_ASSETS
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import as_held, check_replaces_nothing, save_study
+from dart_assets.warehouse.studies import check_replaces_nothing, resolve_latest, save_study
 from dart_assets.warehouse.writes import Change, store_market_rows
 
 
@@ -46,8 +46,9 @@ def run(
 ) -> None:
     """Build a study in the warehouse.
 
-    `text` is the study as TOML. Nothing of the working study changes until the new one has been tried.
+    `text` is the study as TOML. Nothing of the working study changes until the new one has its results.
     """
+    check_home(warehouse)
     loading.check_storable(study)
     if not replace:
         check_replaces_nothing(warehouse, study)
@@ -83,10 +84,9 @@ def run(
 def _try(
     warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: DownloadError | None
 ) -> None:
-    """Check that the study can be built. Without a network or an account, the stored data may still support it."""
-    errors.print("Trying the study in memory ...")
+    """Check that the data supports the study. Without a network or an account, the stored data may still support it."""
     try:
-        studies.try_study(warehouse, study, incoming)
+        studies.check_data(warehouse, study, incoming)
     except DartError as error:
         raise offline or error from None
     if offline:
@@ -136,15 +136,16 @@ def build_study(
     # Two studies of one ISO, run at once, would each drop the other's results.
     with warehouse.lock(f"study-{study.iso}"), open_instance(warehouse) as instance:
         if stored and stored.id != study.id:
-            errors.print(f"This replaces the warehouse's earlier {study.market.name} study and its results.")
+            errors.print(f"Computing the study. It then replaces the warehouse's earlier {study.market.name} study.")
+        studies.begin(warehouse, study)
         if kept := save_study(warehouse, study, text):
             errors.print(f"The schedule will bid with this study. The study file that it replaces is kept as {kept}.")
-        studies.begin(warehouse, study)
-        launcher = Launcher(WarehouseResource.of(warehouse, Caller(study=study)), instance, study.iso)
-        study = as_held(study, ledger_of(warehouse))
-        recording = launcher.recording(_days_of(changes), hurried=True)
-        runs = [*recording, *launcher.plan(STUDY_ASSETS, launcher.outdated)]
+        launcher = Launcher(WarehouseResource.of(warehouse, Caller(study=study), recompute=False), instance, study.iso)
+        study = resolve_latest(study, ledger_of(warehouse))
+        runs = [*launcher.recording(_days_of(changes), hurried=True), *launcher.whole_study()]
         _execute(launcher, runs, study, progress, "Building the study")
+        # An edit that was undone needs no run, and its warnings must go all the same.
+        refresh_currency(instance, warehouse)
 
 
 def announce(warehouse: Warehouse, market: Market, changes: Mapping[str, Change], progress: Progress) -> None:

@@ -3,6 +3,7 @@
 from datetime import date
 from functools import cache
 
+from dart_assets.advice import OFFLINE
 from dart_assets.cli.console import errors, output, print_page_table
 from dart_assets.cli.research import number_or_dash
 from dart_assets.desk.book import tables
@@ -15,7 +16,6 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.announcing import send_new_alerts
 from dart_assets.pipeline.book import book_days, read_book, recent_trades, standing_alerts, write_book_page
-from dart_assets.pipeline.loading import OFFLINE_ADVICE
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.presentation.blocks import TextTable
 from dart_assets.warehouse.store import Warehouse
@@ -36,7 +36,7 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
         _catch_up(warehouse, market, end, download)
     except UnreachableError as error:
         advice = "The book above is of the prices that are held. With --no-download, settle needs no network."
-        raise UnreachableError(f"{str(error).removesuffix(OFFLINE_ADVICE).strip()} {advice}") from None
+        raise UnreachableError(f"{str(error).removesuffix(str(OFFLINE)).strip()} {advice}") from None
     finally:
         show_book(warehouse, market, start, end)
 
@@ -45,7 +45,9 @@ def _catch_up(warehouse: Warehouse, market: Market, end: date | None, download: 
     with open_instance(warehouse) as instance:
         # Each table would repeat the same advice.
         caller = Caller(say=cache(errors.print))
-        launcher = Launcher(WarehouseResource.of(warehouse, caller, keep_study=True), instance, market.key)
+        launcher = Launcher(
+            WarehouseResource.of(warehouse, caller, keep_study=True, recompute=False), instance, market.key
+        )
         for problem in bid_file_problems(launcher):
             errors.print(problem)
         catch_up_here(launcher, min(tomorrow_in(launcher), end or date.max), download)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dart_assets.cli.console import output, print_table
 from dart_assets.markets import MARKETS, Market
 from dart_assets.pipeline import status
+from dart_assets.pipeline.currency import review
 from dart_assets.plausibility.findings import Finding, describe_findings, how_to_accept
 from dart_assets.study import WINDOWS, Study
 from dart_assets.study.missing_limit import missing_limit
@@ -40,7 +41,7 @@ def print_status(warehouse: Warehouse) -> None:
         )
         if warehouse.demo.exists():
             output.print(f"The demo's simulated data is in a warehouse of its own: --warehouse {warehouse.demo.root}")
-    for iso in status.stored_isos(ledger):
+    for iso, causes in review(warehouse).items():
         output.print(f"\n{MARKETS[iso].name if iso in MARKETS else iso.upper()}", style="bold")
         if iso in ledger.studies:
             _print_study(stored_study(ledger, iso))
@@ -54,12 +55,15 @@ def print_status(warehouse: Warehouse) -> None:
         print_findings(market, findings_in(warehouse, market))
         if absent := [table for table in DOWNLOADED_TABLES if not ledger.days(table, iso)]:
             output.print(f"Not held: {', '.join(absent)}")
-        if ledger.is_current("report", iso):
-            output.print(f"Report: {warehouse.report(iso)}")
+        if warehouse.report(iso).exists():
+            is_outdated = any("report" in cause.assets for cause in causes)
+            output.print(f"Report{' (out of date)' if is_outdated else ''}: {warehouse.report(iso)}")
+        for cause in (cause for cause in causes if not cause.is_of_rows):
+            output.print(f"Warning: {cause.text}", style="bold")
         has_alerts = _print_book(warehouse, market)
         if refusal := _missing_limit_in(warehouse, iso):
             output.print(f"Warning: {refusal}", style="bold")
-        output.print(f"Next: {status.next_step(ledger, iso, has_alerts, lacks_limit=bool(refusal))}")
+        output.print(f"Next: {status.next_step(ledger, iso, causes, has_alerts, lacks_limit=bool(refusal))}")
 
 
 def _print_study(study: Study) -> None:

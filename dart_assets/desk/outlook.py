@@ -7,16 +7,16 @@ import pandas as pd
 
 from dart_assets.desk import words
 from dart_assets.desk.book.breaks import find_breaks
-from dart_assets.desk.book.trades import Trades
-from dart_assets.desk.expectation import Expectation, expectation
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.credit import credit_by_day
+from dart_assets.trading.expectation import Expectation, expectation
 from dart_assets.trading.issue import Issue
 from dart_assets.trading.past_days import on_past_days
 from dart_assets.trading.segments import Segments
 from dart_assets.trading.shock import Shock, worst_shock
+from dart_assets.trading.trades import Trades
 from dart_assets.wording import dollars
 
 RECENT_DAYS = 20

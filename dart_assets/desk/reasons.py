@@ -7,7 +7,7 @@ import pandas as pd
 
 from dart_assets.desk import words
 from dart_assets.errors import DartError
-from dart_assets.forecast.spikes.features import feature_names
+from dart_assets.forecast.spikes.features import build_features, feature_names
 from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.markets import SIDES
 from dart_assets.trading.decisions import Decisions
@@ -94,7 +94,7 @@ def _from_spike_scores(
     follows = signal == SIGN[signalled]
     classifier = decisions.model.classifiers[SIDES.index(signalled)]
     assert classifier.coefficients is not None, "the morning takes only logistic classifiers"
-    inputs = decisions.features.matrix[rows[follows]]
+    inputs = build_features(decisions.panel, decisions.model.study).matrix[rows[follows]]
     weights = mw[follows]
     score = np.average(classifier.scores(inputs)[:, column], weights=weights)
     standard = np.average((inputs - classifier.mean) / classifier.scale, axis=0, weights=weights)

@@ -11,7 +11,6 @@ from dart_assets.orchestration.metadata import Events, show_days, show_report, s
 from dart_assets.orchestration.resources import WarehouseResource
 
 Context: TypeAlias = dg.AssetExecutionContext
-Result: TypeAlias = dg.MaterializeResult
 
 
 @dg.asset(**declared("day_ahead_prices"))
@@ -57,105 +56,126 @@ def drivers(context: Context, warehouse: WarehouseResource) -> Events:
 
 @dg.asset(**declared("features"))
 def features(context: Context, warehouse: WarehouseResource) -> Events:
-    """Lags the spread and the load to what was known when the bids were decided."""
-    building.adopt_study(context, warehouse)
-    reasons = building.store_days(context, warehouse)
-    yield from show_days(context, warehouse, reasons)
+    """Lags the spread and the load to what was known when the bids were decided.
+
+    Only the spike classifiers read these. Each forecaster makes its own inside `spread_forecasts`.
+    """
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
 
 
 @dg.asset(**declared("spike_classifiers"))
-def spike_classifiers(context: Context, warehouse: WarehouseResource) -> Result:
+def spike_classifiers(context: Context, warehouse: WarehouseResource) -> Events:
     """Fits a logistic regression of spikes for each zone and side, on the training window."""
-    building.adopt_study(context, warehouse)
-    building.update_inputs(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("signal_rules"))
-def signal_rules(context: Context, warehouse: WarehouseResource) -> Result:
+def signal_rules(context: Context, warehouse: WarehouseResource) -> Events:
     """Chooses each classifier's cutoff by its P&L on the validation window."""
-    building.update_inputs(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("signal_buckets"))
-def signal_buckets(context: Context, warehouse: WarehouseResource) -> Result:
+def signal_buckets(context: Context, warehouse: WarehouseResource) -> Events:
     """Tests each rule's edge by season and band, on the validation window."""
-    building.update_inputs(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("energy_impact"))
-def energy_impact(context: Context, warehouse: WarehouseResource) -> Result:
-    """Estimates k_E from bid stacks or from load, or takes the published values."""
-    building.adopt_study(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+def energy_impact(context: Context, warehouse: WarehouseResource) -> Events:
+    """Estimates the system-wide energy impact k_E from bid stacks or from load, or takes the published values."""
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("zonal_impact"))
-def zonal_impact(context: Context, warehouse: WarehouseResource) -> Result:
-    """Estimates k_z from each zone's load, or takes the published values."""
-    building.adopt_study(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+def zonal_impact(context: Context, warehouse: WarehouseResource) -> Events:
+    """Estimates the zonal impact k_z from each zone's load, or takes the published values.
+
+    By the paper's rule k_z falls with a zone's mean load, so it is the same in all six seasons and bands. Only
+    `k_z_method = "regression"` makes them differ.
+    """
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("spread_forecasts"))
 def spread_forecasts(context: Context, warehouse: WarehouseResource) -> Events:
-    """Forecasts the spread walk-forward, each day from what was known when its bids were decided."""
-    building.adopt_study(context, warehouse)
-    building.redo_edited_forecasters(context, warehouse)
-    reasons = building.store_days(context, warehouse)
-    yield from show_days(context, warehouse, reasons)
+    """Forecasts the spread walk-forward, each day from what was known when its bids were decided.
+
+    The tables `member_weights` and `driver_terms` are stored with it.
+    """
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
+
+
+@dg.asset(**declared("spike_scores"))
+def spike_scores(context: Context, warehouse: WarehouseResource) -> Events:
+    """Applies each zone and side's classifier to the features of every traded hour."""
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
+
+
+@dg.asset(**declared("optimal_positions"))
+def optimal_positions(context: Context, warehouse: WarehouseResource) -> Events:
+    """Solves for the optimal q* per hour, from each signal's payoff or forecast, and from k_E and k_z.
+
+    The paper's strategies bid these MW, within the limits. A forecaster's bids also count fees and risk, so they are
+    far smaller than its q*.
+    """
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
 
 
 @dg.asset(**declared("bids"))
 def bids(context: Context, warehouse: WarehouseResource) -> Events:
-    """Sizes each strategy's bids against their price impact, and fits them to the limits."""
-    building.update_inputs(context, warehouse)
-    reasons = building.store_days(context, warehouse)
-    yield from show_days(context, warehouse, reasons)
+    """Fits each strategy's positions to the limits and to the operator's steps, and gives them price limits.
+
+    The tables `bid_intents` and `limit_use` are stored with it. Like every step, it first builds what it reads if that
+    is not current, so it may refit the models.
+    """
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
 
 
 @dg.asset(**declared("positions"))
 def positions(context: Context, warehouse: WarehouseResource) -> Events:
     """Clears the bids against the day-ahead prices."""
-    building.update_inputs(context, warehouse)
-    reasons = building.store_days(context, warehouse)
-    yield from show_days(context, warehouse, reasons)
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
 
 
 @dg.asset(**declared("pnl"))
 def pnl(context: Context, warehouse: WarehouseResource) -> Events:
     """Settles the positions at the published prices, less price impact and fees."""
-    building.update_inputs(context, warehouse)
-    reasons = building.store_days(context, warehouse)
-    yield from show_days(context, warehouse, reasons)
+    yield from building.build(context, warehouse)
+    yield from show_days(context, warehouse, building.reasons(context, warehouse))
 
 
 @dg.asset(**declared("pnl_attribution"))
-def pnl_attribution(context: Context, warehouse: WarehouseResource) -> Result:
+def pnl_attribution(context: Context, warehouse: WarehouseResource) -> Events:
     """Sums the test window's P&L by strategy, zone, year and side."""
-    building.update_inputs(context, warehouse)
-    rows = building.store_table(context, warehouse)
-    return show_table(context, warehouse, rows)
+    yield from building.build(context, warehouse)
+    yield show_table(context, warehouse)
 
 
 @dg.asset(**declared("report"))
-def report(context: Context, warehouse: WarehouseResource) -> Result:
+def report(context: Context, warehouse: WarehouseResource) -> Events:
     """Writes one HTML page on the study's test window. Its link is in each materialization."""
-    building.update_inputs(context, warehouse)
-    building.write_reports(context, warehouse)
-    return show_report(context, warehouse)
+    yield from building.build(context, warehouse)
+    yield show_report(context, warehouse)
 
 
 @dg.asset(**declared("issued_bids"))
 def issued_bids(context: Context, warehouse: WarehouseResource) -> Events:
-    """Copies the morning's bid files into the table. Materializing it never issues a bid."""
+    """Copies the morning's bid files into the table. Materializing it never issues a bid.
+
+    The job `morning` makes those files by the same code as `bids`. This step reads `bids` only to compare the two.
+    """
     reasons = live.copy_issued_bids(context, warehouse)
     yield from show_days(context, warehouse, reasons)
 

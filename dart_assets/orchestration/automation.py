@@ -6,7 +6,7 @@ from typing import Any
 
 import dagster as dg
 
-from dart_assets.errors import WarehouseBusyError
+from dart_assets.errors import FormError, WarehouseBusyError
 from dart_assets.markets import Market
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.dead_runs import release_dead_runs
@@ -80,7 +80,9 @@ def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
         if not tags.is_ours(run) or tags.PARENT in run.tags:
             return
         failures = [event.step_failure_data for event in context.get_step_failure_events()]
-        if tags.CATCH_UP_OF in run.tags and failures and all(map(_met_busy_warehouse, failures)):
+        kinds = set(map(_kind_of, failures))
+        # The next catch-up makes up for one that met a notebook's hold on the warehouse.
+        if kinds == {FormError.__name__} or (tags.CATCH_UP_OF in run.tags and kinds == {WarehouseBusyError.__name__}):
             return
         errors = (failure.error for failure in failures if failure.error)
         causes = " ".join((error.cause or error).message.strip() for error in errors)
@@ -89,10 +91,10 @@ def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
     return [watchdog, failure_webhook]
 
 
-def _met_busy_warehouse(failure: Any) -> bool:
-    """Whether a step failed only because a notebook held the warehouse. The next catch-up makes up for that."""
+def _kind_of(failure: Any) -> str | None:
+    """The class of the error that a step failed with, if it is one of ours."""
     known = failure.user_failure_data
-    return bool(known) and known.metadata.get("error") == dg.MetadataValue.text(WarehouseBusyError.__name__)
+    return known.metadata["error"].value if known and "error" in known.metadata else None
 
 
 def _name_of(run: dg.DagsterRun) -> str:

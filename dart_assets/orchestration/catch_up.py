@@ -12,13 +12,15 @@ from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.book import book_days
+from dart_assets.pipeline.issued import days_to_record
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
+from dart_assets.pipeline.planner import Policy, every_result
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download import download_obstacle, has_route
 from dart_assets.sources.routes.fetcher import Fetcher
-from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS, TABLES
+from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, SUMMARY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study, working_study
@@ -26,7 +28,6 @@ from dart_assets.warehouse.studies import stored_study, working_study
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10
 _LONGEST_STACK_DELAY_DAYS = 190
-_DAILY_RESULTS = [asset for asset in TABLES if asset in STUDY_ASSETS and asset in DAILY_ASSETS]
 
 
 def tomorrow_in(planner: Planner) -> date:
@@ -84,36 +85,37 @@ def _bid_stacks(planner: Planner, last: date) -> list[Run]:
     return _runs(planner, ["bid_stacks"], due, last, every_day=True)
 
 
-def _daily_results(planner: Planner, last: date) -> list[Run]:
+def _results(planner: Planner, assets: Collection[str], last: date) -> list[Run]:
+    """Runs for what is new or corrected up to a day. Stale models wait for a recalibration."""
+    ledger = ledger_of(planner.warehouse.store)
     if not _has_models(planner):
         return []
+    study = stored_study(ledger, planner.iso)
     # A day's bids need the prices of two days before it.
-    priced = ledger_of(planner.warehouse.store).days("real_time_prices", planner.iso)
-    reach = min(max(priced, default=last) + timedelta(2), last)
-    days = sorted({day for asset in _DAILY_RESULTS for day in planner.outdated(asset, reach) if day and day <= last})
-    # One run, since each of these assets needs the days that the one before it has built.
-    return [Run(planner.iso, _DAILY_RESULTS, (days[0], days[-1]))] if days else []
+    reach = min(max(ledger.days("real_time_prices", planner.iso), default=last) + timedelta(2), last)
+    targets = {
+        # A summary covers the whole test window, so a morning for a day inside that leaves it alone.
+        asset: [day for day in days if (day or study.test_window[1]) <= last]
+        for asset, days in every_result(ledger, study, reach).items()
+        if asset in assets
+    }
+    return planner.study_runs(targets, Policy(keep_models=True))
+
+
+def _daily_results(planner: Planner, last: date) -> list[Run]:
+    return _results(planner, DAILY_ASSETS, last)
 
 
 def _summaries(planner: Planner, last: date) -> list[Run]:
-    """A window that ends at "latest" has grown by the new days. The models wait for a recalibration."""
-    if not _has_models(planner):
-        return []
-    study = stored_study(ledger_of(planner.warehouse.store), planner.iso)
-    if not (study.ends_at_latest and study.test_window[1] <= last):
-        return []
-    return list(planner.plan(SUMMARY_ASSETS, planner.outdated))
+    return _results(planner, SUMMARY_ASSETS, last)
 
 
 def _settlement(planner: Planner, last: date) -> list[Run]:
     store = planner.warehouse.store
-    settled = ledger_of(store).days("live_pnl", planner.iso)
-    days = book_days(store, planner.warehouse.market(planner.iso))
-    # Bids can be reissued until their gate, so the last days are looked at even if they seem settled.
-    unsettled = [day for day in days if day not in settled or settled[day].stale or day >= last - timedelta(2)]
-    return _runs(
-        planner, LIVE_TABLES, {*unsettled, *planner.unrecorded("awards"), *planner.unrecorded("live_pnl")}, last
-    )
+    market = planner.warehouse.market(planner.iso)
+    unsettled = ledger_of(store).pending("live_pnl", planner.iso, book_days(store, market))
+    unrecorded = (day for table in LIVE_TABLES for day in planner.unrecorded(table))
+    return _runs(planner, LIVE_TABLES, {*unsettled, *days_to_record(store, market), *unrecorded}, last)
 
 
 Stages = Mapping[str, Callable[[Planner, date], list[Run]]]

@@ -59,10 +59,5 @@ def _next_stage(planner: Planner, morning: dg.DagsterRun) -> list[dg.RunRequest]
 
 
 def _request(warehouse: WarehouseResource, run: Run, morning: dg.DagsterRun, stage: str) -> dg.RunRequest:
-    config = {"folder": warehouse.folder, "keep_study": True}
-    return dg.RunRequest(
-        asset_selection=[dg.AssetKey(asset) for asset in run.assets],
-        partition_key=run.partition_key,
-        run_config={"ops": run.ops_config, "resources": {"warehouse": {"config": config}}},
-        tags={**tags.OURS, **run.range_tags, tags.CATCH_UP_OF: morning.run_id, tags.STAGE: stage},
-    )
+    config = {"folder": warehouse.folder, "keep_study": True, "recompute": False}
+    return run.request({tags.CATCH_UP_OF: morning.run_id, tags.STAGE: stage}, {"warehouse": {"config": config}})

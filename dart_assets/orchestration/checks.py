@@ -1,7 +1,7 @@
 """Asset checks: whether a table fits its Pandera model, has whole and plausible days, and is current."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence, Set
+from itertools import product
 from typing import Any
 
 import dagster as dg
@@ -11,9 +11,11 @@ from dart_assets.orchestration.event_log import TargetMaterialization
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline.book import recent_trades, standing_alerts
+from dart_assets.pipeline.currency import Cause, review
+from dart_assets.pipeline.planner import Partitions
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.plausibility.findings import describe_findings, how_to_accept
-from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, STUDY_ASSETS, TABLES
+from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, STUDY_ASSETS, TABLES, stored_tables
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.screening import findings_in
@@ -21,14 +23,21 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets.wording import describe_days
 
 Evaluation = dg.AssetCheckEvaluation
+Verdict = dict[str, Any]
+Chosen = Mapping[str, Partitions]
+Causes = Mapping[str, Sequence[Cause]]
+"""These two are by ISO."""
 
 CHECKED_BY_DAY = (*HOURLY_TABLES, "features")
 # A hole in these follows from one in the tables above, so one warning lists their days.
-_CHECKED_AT_ONCE = ("spread_forecasts", "bids", "positions", "pnl", "live_pnl")
+_CHECKED_AT_ONCE = ("spread_forecasts", "spike_scores", "optimal_positions", "bids", "positions", "pnl", "live_pnl")
 _CAN_BE_STALE = tuple(asset for asset in TABLES if asset in (*STUDY_ASSETS, "live_pnl"))
 _CHECKS = {
     "schema": ("The stored rows fit the table's Pandera model. A failure stops what follows.", tuple(schemas.SCHEMAS)),
-    "current": ("No input has changed since this was built.", _CAN_BE_STALE),
+    "current": (
+        "Neither an input, a model, the study nor the release has changed since this was built.",
+        _CAN_BE_STALE,
+    ),
     "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", HOURLY_TABLES),
     "no_alerts": ("No recent day passed a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
@@ -54,74 +63,96 @@ def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksD
     def check(context: dg.AssetCheckExecutionContext, warehouse: WarehouseResource) -> Iterator[Any]:
         names = {key.name for key in context.selected_asset_check_keys}
         with plain_failures():
-            ledger = ledger_of(warehouse.store)
-            chosen = _chosen(context.op_execution_context, ledger, asset)
-            if "schema" in names:
-                yield _schema(warehouse.store, ledger, asset, chosen)
-            if "current" in names:
-                yield _warning("current", _staleness(ledger, asset))
-            if "plausible" in names:
-                yield _warning("plausible", _implausibility(warehouse, ledger, asset))
-            if "no_alerts" in names:
-                yield _warning("no_alerts", _alerts(warehouse, ledger))
+            run = context.op_execution_context
+            chosen = _chosen(run, ledger_of(warehouse.store), asset)
+            causes = review(warehouse.store)
+            for name, verdict in _verdicts(warehouse, asset, names, chosen, causes):
+                yield dg.AssetCheckResult(check_name=name, **verdict)
             if "whole_days" in names:
                 yield from _whole_days(context.instance, warehouse, asset, chosen)
-            yield from _changes_in_staleness(context.instance, ledger, but=asset)
+            yield from _changes_in_currency(context.instance, causes, but=asset if "current" in names else None)
 
     return check
 
 
-def _chosen(run: dg.OpExecutionContext, ledger: Ledger, asset: str) -> Mapping[str, Sequence[Any]]:
+def evaluations(
+    instance: dg.DagsterInstance, warehouse: WarehouseResource, asset: str, chosen: Chosen
+) -> Iterator[Evaluation]:
+    """All of an asset's checks, for partitions that the step of another asset has built."""
+    key = dg.AssetKey(asset)
+    names = {name for name, (_, assets) in _CHECKS.items() if asset in assets}
+    target = _latest_materialization(instance, key)
+    for name, verdict in _verdicts(warehouse, asset, names, chosen, review(warehouse.store)):
+        yield Evaluation(key, name, target_materialization_data=target, **verdict)
+    if "whole_days" in names:
+        yield from _whole_days(instance, warehouse, asset, chosen)
+
+
+def _verdicts(
+    warehouse: WarehouseResource, asset: str, names: Set[str], chosen: Chosen, causes: Causes
+) -> Iterator[tuple[str, Verdict]]:
+    """The outcomes of these checks, apart from `whole_days`, which has one for each day."""
+    ledger = ledger_of(warehouse.store)
+    if "schema" in names:
+        yield "schema", _schema(warehouse.store, ledger, asset, chosen)
+    if "current" in names:
+        yield "current", _verdict(_why_outdated(causes, asset))
+    if "plausible" in names:
+        yield "plausible", _verdict(_implausibility(warehouse, ledger, asset))
+    if "no_alerts" in names:
+        yield "no_alerts", _verdict(_alerts(warehouse, ledger))
+
+
+def _chosen(run: dg.OpExecutionContext, ledger: Ledger, asset: str) -> Chosen:
     """The run's days by ISO, or all that are held if it names none. A table without days has the one day None."""
     if not (run.has_partition_key or run.has_partition_key_range):
         return {iso: list(days) for (name, iso), days in ledger.partitions.items() if name == asset}
     return days_by_iso(run.partition_keys) if asset in DAILY_ASSETS else {run.partition_key: [None]}
 
 
-def _schema(store: Warehouse, ledger: Ledger, table: str, chosen: Mapping[str, Sequence[Any]]) -> dg.AssetCheckResult:
-    size = _DAYS_PER_READ.get(table, 366)
+def _schema(store: Warehouse, ledger: Ledger, asset: str, chosen: Chosen) -> Verdict:
+    size = _DAYS_PER_READ.get(asset, 366)
     rows = 0
-    for iso, days in chosen.items():
-        held = [day for day in days if day in ledger.partitions.get((table, iso), ())]
-        for start in range(0, len(held), size):
+    for table, (iso, days) in product(stored_tables(asset), chosen.items()):
+        built = [day for day in days if day in ledger.partitions.get((table, iso), ())]
+        for start in range(0, len(built), size):
             with store.reading() as connection:
-                frame = read_rows(connection, table, iso, held[start : start + size] if table in DAILY_ASSETS else None)
+                frame = read_rows(
+                    connection, table, iso, built[start : start + size] if asset in DAILY_ASSETS else None
+                )
             try:
                 rows += len(schemas.validate(table, frame))
             except schemas.SchemaError as error:
-                return dg.AssetCheckResult(check_name="schema", passed=False, description=f"{iso}: {error}")
-    return dg.AssetCheckResult(check_name="schema", passed=True, metadata={"rows": rows})
+                return {"passed": False, "description": f"{iso}: {error}"}
+    return {"passed": True, "metadata": {"rows": rows}}
 
 
-def _verdict(problem: str) -> dict[str, Any]:
+def _verdict(problem: str) -> Verdict:
     """A pass if `problem` is empty, and otherwise a warning."""
     details = {"description": problem, "metadata": {"problem": problem}} if problem else {}
     return {"passed": not problem, "severity": dg.AssetCheckSeverity.WARN, **details}
 
 
-def _warning(check: str, problem: str) -> dg.AssetCheckResult:
-    return dg.AssetCheckResult(check_name=check, **_verdict(problem))
+def _why_outdated(causes: Causes, asset: str) -> str:
+    """In words, over all ISOs, so that a run of another cannot clear the warning."""
+    return " ".join(cause.text for own in causes.values() for cause in own if asset in cause.assets)
 
 
-def _staleness(ledger: Ledger, asset: str) -> str:
-    named = []
-    for (name, iso), states in ledger.partitions.items():
-        if name == asset and (stale := [day for day, state in states.items() if state.stale]):
-            days = describe_days(filter(None, stale), _RUNS_OF_DAYS_NAMED)
-            named.append(f"{iso}, {days}" if asset in DAILY_ASSETS else iso)
-    return f"An input has changed since: {'; '.join(named)}." if named else ""
+def refresh_currency(instance: dg.DagsterInstance, store: Warehouse) -> None:
+    """Bring the check `current` and the reports' banners up to date, outside any run."""
+    for evaluation in _changes_in_currency(instance, review(store)):
+        instance.report_runless_asset_event(evaluation)
 
 
-def _changes_in_staleness(instance: dg.DagsterInstance, ledger: Ledger, but: str) -> Iterator[Evaluation]:
-    """Evaluations of the check `current` for the other assets that a step has outdated or built."""
+def _changes_in_currency(instance: dg.DagsterInstance, causes: Causes, but: str | None = None) -> Iterator[Evaluation]:
+    """New evaluations of the check `current`, for the materialized assets that now have another answer."""
     keys = [dg.AssetCheckKey(dg.AssetKey(asset), "current") for asset in _CAN_BE_STALE if asset != but]
     records = instance.event_log_storage.get_latest_asset_check_execution_by_key(keys)
     for key in keys:
         # A check that is only planned has no description.
         shown = getattr(records[key].evaluation, "description", None) if key in records else None
-        problem = _staleness(ledger, key.asset_key.path[0])
-        if problem != (shown or ""):
-            target = _latest_materialization(instance, key.asset_key)
+        problem = _why_outdated(causes, key.asset_key.path[0])
+        if problem != (shown or "") and (target := _latest_materialization(instance, key.asset_key)):
             yield Evaluation(key.asset_key, "current", target_materialization_data=target, **_verdict(problem))
 
 
@@ -147,7 +178,7 @@ def _alerts(warehouse: WarehouseResource, ledger: Ledger) -> str:
 
 
 def _whole_days(
-    instance: dg.DagsterInstance, warehouse: WarehouseResource, asset: str, chosen: Mapping[str, Sequence[date]]
+    instance: dg.DagsterInstance, warehouse: WarehouseResource, asset: str, chosen: Chosen
 ) -> Iterator[Evaluation]:
     """Each chosen day, and last a verdict on all the asset's days, which is the one that its Overview shows.
 

@@ -11,8 +11,7 @@ from dart_assets.orchestration.partitions import BY_DAY, BY_ISO
 from dart_assets.tables import TABLES, Grain, Reach
 from dart_assets.warehouse.layout import BOOKKEEPING_COLUMNS, sql_columns
 
-# Downloads and checks by day are slow for a long range, so these groups take a year at most in one run.
-_GROUPS_RUN_BY_YEAR = ("market_data", "forecast")
+# Downloads and checks by day are slow for a long range, so a run takes a year at most.
 DAYS_PER_RUN = 366
 
 
@@ -28,9 +27,8 @@ def declared(asset: str) -> dict[str, Any]:
         "kinds": {"duckdb" if asset in schemas.SCHEMAS else "plotly"},
     }
     if table.grain is Grain.DAY:
-        by_year = table.group in _GROUPS_RUN_BY_YEAR
-        policy = dg.BackfillPolicy.multi_run(DAYS_PER_RUN) if by_year else dg.BackfillPolicy.single_run()
-        arguments["backfill_policy"] = policy
+        # With one policy, a backfill puts every daily asset into the same runs, and waits for the daemon only once.
+        arguments["backfill_policy"] = dg.BackfillPolicy.multi_run(DAYS_PER_RUN)
     if asset in schemas.SCHEMAS:
         arguments["metadata"] = {
             "dagster/table_name": asset,

@@ -4,6 +4,7 @@ from datetime import date
 
 import dagster as dg
 
+from dart_assets import advice
 from dart_assets.errors import DownloadError
 from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
@@ -60,7 +61,7 @@ def _download(
     context: Context, config: LoadConfig, warehouse: WarehouseResource, iso: str, days: list[date]
 ) -> dict[date, str]:
     def warn(note: str) -> None:
-        context.log.warning(note)
+        context.log.warning(advice.for_form(note))
         warehouse.caller.say(note)
 
     store = warehouse.store

@@ -1,6 +1,7 @@
 """The Dagster instance that holds a warehouse's run history: the user's own, or else one inside the warehouse."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -31,6 +32,20 @@ def home_of(warehouse: Warehouse) -> Path:
     return home
 
 
+def check_home(warehouse: Warehouse) -> None:
+    """Refuse, before anything is stored, a path that Dagster would misread."""
+    _check_path(home_of(warehouse))
+
+
+def _check_path(home: Path) -> None:
+    """Dagster takes the path of its settings for a glob pattern, and puts that of its history into a URL."""
+    if found := re.search(r"\[.*\]|[*?]|%[0-9A-Fa-f]{2}", str(home)):
+        raise WarehouseError(
+            f"Dagster cannot keep its settings and history in {home}, as it would misread the {found[0]!r} in that "
+            "path. Move or rename the folder, so that its path has no square brackets, *, ? or %."
+        )
+
+
 def _has_schedule_on(warehouse: Warehouse) -> bool:
     if not (warehouse.dagster_home / "dagster.yaml").exists():
         return False
@@ -46,6 +61,7 @@ def running_schedules(instance: dg.DagsterInstance) -> set[str]:
 def _load_own(warehouse: Warehouse) -> dg.DagsterInstance:
     """Dagster never finishes tables that it was killed while creating, so such a first use starts over."""
     home = warehouse.dagster_home
+    _check_path(home)
     unfinished = warehouse.root / ".dagster.unfinished"
     # Two first uses at once would both try to create Dagster's tables.
     with warehouse.lock("dagster"):
@@ -61,6 +77,7 @@ def _load_own(warehouse: Warehouse) -> dg.DagsterInstance:
 
 
 def _load_users(warehouse: Warehouse, home: Path) -> dg.DagsterInstance:
+    _check_path(home)
     if not home.is_dir():
         raise WarehouseError(f"DAGSTER_HOME is {home}, which is not a folder. Create it, or unset the variable.")
     try:

@@ -7,23 +7,26 @@ from typing import Any
 import dagster as dg
 from pydantic import Field
 
+from dart_assets import advice
 from dart_assets.desk.skipped import describe_skip
-from dart_assets.errors import DartError, DownloadError, MissingInputsError, WarehouseBusyError, WarehouseError
+from dart_assets.errors import DownloadError, FormError, MissingInputsError, WarehouseBusyError, WarehouseError
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
 from dart_assets.orchestration.pages import page_address
-from dart_assets.orchestration.resources import WarehouseResource, plain_failures
+from dart_assets.orchestration.planning import Run
+from dart_assets.orchestration.resources import WarehouseResource, plain_failures, typed_in_form
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
 from dart_assets.pipeline.morning import Morning, run_morning
 from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
-from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS
+from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.skips import Skip
+from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import bidding_market, morning_study
+from dart_assets.warehouse.studies import bidding_market, runnable_study
 
 BID_RETRIES = 3
 
@@ -49,7 +52,7 @@ def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, wareho
         if config.bid:
             _bid(context, config, warehouse, day)
         elif config.skip or config.reissue:
-            raise DartError("skip and reissue change a day's bids, so bid must be true.")
+            raise FormError("skip and reissue change a day's bids, so bid must be true.")
     return day.isoformat()
 
 
@@ -57,7 +60,7 @@ def _parse_day(typed: str) -> date:
     try:
         return date.fromisoformat(typed.strip())
     except ValueError:
-        raise DartError(f"day must be a date such as 2025-07-01, or empty for the next; not {typed!r}.") from None
+        raise FormError(f"day must be a date such as 2025-07-01, or empty for the next; not {typed!r}.") from None
 
 
 def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource, day: date) -> None:
@@ -67,26 +70,27 @@ def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: Wareh
         day
     )
     try:
-        study, warnings = morning_study(warehouse.store, market.key)
-        skip = Skip.parse(config.skip, config.reason, study, day)
+        study = runnable_study(warehouse.store, market.key)
+        with typed_in_form():
+            skip = Skip.parse(config.skip, config.reason, study, day)
         morning = run_morning(
             warehouse.store, study, day, warehouse.now, is_last, preview=False, reissue=config.reissue, skip=skip
         )
     except (MissingInputsError, DownloadError, WarehouseError) as error:
         if is_last:
             raise
-        context.log.warning(str(error))
-        raise dg.RetryRequested(BID_RETRIES, wait) from error
-    _announce(context, warehouse.store, morning, warnings)
+        context.log.warning(advice.for_form(str(error)))
+        raise dg.RetryRequested(BID_RETRIES, wait) from None
+    _announce(context, warehouse.store, morning)
 
 
-def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning, study_warnings: list[str]) -> None:
+def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning) -> None:
     """Tell the run's log of the bids and, if they are new, the webhook too."""
     issue = morning.issue
     folder = BidFolder(store.bids, morning.issue.market)
     bid_file = folder.csv_path(issue.day)
     sheet_file = folder.sheet_path(issue.day)
-    warnings = [*(alert.text for alert in morning.new_alerts), *study_warnings, *morning.all_warnings]
+    warnings = [*(alert.text for alert in morning.new_alerts), *map(advice.for_form, morning.all_warnings)]
     if issue.late:
         warnings.append("The bids came after the gate.")
     facts: dict[str, Any] = {
@@ -121,7 +125,7 @@ def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> L
 def catch_up_warehouse(context: dg.OpExecutionContext, after_bids: str, warehouse: WarehouseResource) -> None:
     """Bring the warehouse up to the morning's own delivery day, which `after_bids` is."""
     caller = replace(warehouse.caller, say=context.log.warning)
-    launcher = _launcher(context, WarehouseResource.of(warehouse.store, caller, keep_study=True))
+    launcher = _launcher(context, WarehouseResource.of(warehouse.store, caller, keep_study=True, recompute=False))
     with plain_failures():
         last = min(date.fromisoformat(after_bids), tomorrow_in(launcher))
         for problem in bid_file_problems(launcher):
@@ -142,12 +146,15 @@ def recalibrate(context: dg.OpExecutionContext, warehouse: WarehouseResource) ->
     store = warehouse.store
     with plain_failures(), store.lock(f"study-{context.partition_key}"):
         study = warehouse.study_for(context.partition_key)
-        studies.try_study(store, study)
+        was_adopted = studies.is_adopted(ledger_of(store), study)
+        studies.check_data(store, study)
         studies.begin(store, study)
-        launcher = _launcher(context, WarehouseResource.of(store, replace(warehouse.caller, study=study)))
-        for run in launcher.plan(
-            STUDY_ASSETS, lambda asset: [None] if asset in MODEL_TABLES else launcher.outdated(asset)
-        ):
+        caller = replace(warehouse.caller, study=study)
+        if was_adopted:
+            refit = _launcher(context, WarehouseResource.of(store, caller))
+            refit.materialize(Run(study.iso, list(MODEL_TABLES), None))
+        launcher = _launcher(context, WarehouseResource.of(store, caller, recompute=False))
+        for run in launcher.whole_study():
             launcher.materialize(run)
 
 

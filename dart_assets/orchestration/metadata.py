@@ -9,10 +9,13 @@ import dagster as dg
 import pandas as pd
 
 from dart_assets.days import days_between
+from dart_assets.market_data import concat
 from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
+from dart_assets.orchestration.previews import markdown, preview
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
-from dart_assets.tables import STUDY_ASSETS
+from dart_assets.pipeline.planner import Partitions
+from dart_assets.tables import DAILY_ASSETS, STUDY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.aggregates import days_that_differ_from_backtest, figures_by_day, figures_in_all, late_days
 from dart_assets.warehouse.frames import read_rows
@@ -27,7 +30,7 @@ Reasons = dict[str, dict[date, str]]
 
 Events = Iterator[Any]
 
-_PREVIEW_ROWS = 24
+_LARGEST_COEFFICIENTS = 24
 
 
 def show_days(context: dg.AssetExecutionContext, warehouse: WarehouseResource, reasons: Reasons) -> Events:
@@ -50,11 +53,8 @@ def show_days(context: dg.AssetExecutionContext, warehouse: WarehouseResource, r
 
 
 @plain_failures()
-def show_table(
-    context: dg.AssetExecutionContext, warehouse: WarehouseResource, rows: pd.DataFrame
-) -> dg.MaterializeResult:
-    about = _of_study(ledger_of(warehouse.store), context.partition_key)
-    return dg.MaterializeResult(metadata=about | _of_table(context.asset_key.path[0], rows))
+def show_table(context: dg.AssetExecutionContext, warehouse: WarehouseResource) -> dg.MaterializeResult:
+    return dg.MaterializeResult(metadata=_of_whole(warehouse.store, context.asset_key.path[0], context.partition_key))
 
 
 @plain_failures()
@@ -62,15 +62,13 @@ def show_report(context: dg.AssetExecutionContext, warehouse: WarehouseResource)
     return dg.MaterializeResult(metadata=_of_report(warehouse.store, context.partition_key))
 
 
-def record_built(
-    instance: dg.DagsterInstance, store: Warehouse, asset: str, iso: str, days: Sequence[date] | None
-) -> None:
+def record_built(instance: dg.DagsterInstance, store: Warehouse, asset: str, iso: str, days: Partitions) -> None:
     """Tell Dagster of partitions that another asset's step has built.
 
     The events belong to no run, or a backfill would take them for its own and start the next runs too early.
     """
     facts: dict[Any, Metadata]
-    if days is not None:
+    if asset in DAILY_ASSETS:
         facts = _of_days(store, asset, iso, days)
         newest, headline = _headline(store, asset, iso, facts)
         del facts[newest]
@@ -78,12 +76,16 @@ def record_built(
     elif asset == "report":
         facts = {None: _of_report(store, iso)}
     else:
-        with store.reading() as connection:
-            facts = {None: _of_study(ledger_of(store), iso) | _of_table(asset, read_rows(connection, asset, iso))}
+        facts = {None: _of_whole(store, asset, iso)}
     for day, own in facts.items():
         instance.report_runless_asset_event(
             dg.AssetMaterialization(asset, partition=partition_key(iso, day), metadata=own)
         )
+
+
+def _of_whole(store: Warehouse, asset: str, iso: str) -> Metadata:
+    with store.reading() as connection:
+        return _of_study(ledger_of(store), iso) | _of_table(asset, read_rows(connection, asset, iso))
 
 
 def _of_study(ledger: Ledger, iso: str) -> Metadata:
@@ -124,8 +126,13 @@ def _headline(store: Warehouse, asset: str, iso: str, facts: Mapping[date, Metad
     if not held:
         return newest, facts[newest]
     with store.reading() as connection:
-        rows = read_rows(connection, asset, iso, [newest if facts[newest]["rows"] else held[-1]])
-        return newest, _of_all_days(store, asset, iso, held) | facts[newest] | {"preview": _markdown(rows.head(5))}
+        shown = [newest if facts[newest]["rows"] else held[-1]]
+        rows = read_rows(connection, asset, iso, shown)
+        if asset == "optimal_positions":
+            # The paper's signals are rare, so the newest day may have no q* of its strategy.
+            where = "AND strategy = 'optimal' AND q_star_mw <> 0 AND operating_date <= ?"
+            rows = concat([rows[rows["strategy"] != "optimal"], read_rows(connection, asset, iso, None, where, *shown)])
+        return newest, _of_all_days(store, asset, iso, held) | facts[newest] | {"preview": preview(asset, rows)}
 
 
 def _of_all_days(store: Warehouse, asset: str, iso: str, held: list[date]) -> Metadata:
@@ -153,11 +160,11 @@ def _of_table(asset: str, frame: pd.DataFrame) -> Metadata:
     """The metadata of an asset that has one partition per ISO."""
     if frame.empty:
         return {"rows": 0, "reason": "the study trades nothing that needs it"}
-    facts: Metadata = {"rows": len(frame), "preview": _markdown(frame.head(_PREVIEW_ROWS))}
+    facts: Metadata = {"rows": len(frame), "preview": preview(asset, frame)}
     if asset == "spike_classifiers":
         sizes = frame.assign(size=frame["coefficient"].abs()).query("feature != 'intercept'")
-        largest = sizes.nlargest(_PREVIEW_ROWS, "size")[["zone", "side", "feature", "coefficient"]]
-        facts["largest coefficients"] = _markdown(largest)
+        largest = sizes.nlargest(_LARGEST_COEFFICIENTS, "size")[["zone", "side", "feature", "coefficient"]]
+        facts["largest coefficients"] = markdown(largest)
     elif asset == "signal_rules":
         areas = frame.groupby("side", observed=True)["validation_auc"].mean().dropna()
         facts |= {f"{side} validation AUC": float(area) for side, area in areas.items()}
@@ -179,9 +186,3 @@ def _of_report(warehouse: Warehouse, iso: str) -> Metadata:
         known = {"P&L $": figures["pnl"], "Sharpe": figures["sharpe"]}
         facts |= {f"{strategy} {label}": round(value, 2) for label, value in known.items() if value is not None}
     return facts | _of_study(ledger_of(warehouse), iso)
-
-
-def _markdown(frame: pd.DataFrame) -> dg.MarkdownMetadataValue:
-    # Users name their own nodes and drivers, and those names must stay text.
-    texts = frame.select_dtypes(["category", "object"]).astype(str).replace(r"([\\`*\[\]<>|!])", r"\\\1", regex=True)
-    return dg.MetadataValue.md(frame.assign(**texts).to_markdown(index=False, floatfmt=".6g"))

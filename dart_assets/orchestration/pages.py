@@ -1,5 +1,6 @@
 """A small server for the reports, sheets and bid files, since browsers refuse a link from the UI to a local file."""
 
+import hashlib
 import re
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -11,12 +12,29 @@ from dart_assets.warehouse.store import Warehouse
 
 # As plain text a bid file opens in the browser, and can be saved from there.
 _CONTENT_TYPES = {".html": "text/html", ".js": "text/javascript", ".csv": "text/plain"}
+_SPARE_PORTS = range(20_000, 30_000)
 
 
 def page_address(warehouse: Warehouse, page: Path) -> str:
     """Where a report, the book, a morning sheet or a bid file is served."""
     folder = warehouse.reports if page.parent == warehouse.reports else warehouse.root
-    return f"{settings().pages_url}/{page.relative_to(folder).as_posix()}"
+    given = settings()
+    # Every warehouse of a machine has the same address by default, so a link says which of them it means.
+    which = "" if given.report_url else f"/w-{_mark_of(warehouse)}"
+    return f"{given.pages_url}{which}/{page.relative_to(folder).as_posix()}"
+
+
+def spare_port(warehouse: Warehouse) -> int:
+    """Where a warehouse is served if another has taken the usual port. That one sends our links on to here."""
+    return _spare_port(_mark_of(warehouse))
+
+
+def _mark_of(warehouse: Warehouse) -> str:
+    return hashlib.sha256(bytes(warehouse.root.resolve())).hexdigest()[:8]
+
+
+def _spare_port(mark: str) -> int:
+    return _SPARE_PORTS[int(mark, 16) % len(_SPARE_PORTS)]
 
 
 def _file_for(warehouse: Warehouse, path: str) -> Path | None:
@@ -27,17 +45,25 @@ def _file_for(warehouse: Warehouse, path: str) -> Path | None:
     return None
 
 
-def page_server(warehouse: Warehouse) -> ThreadingHTTPServer:
+def page_server(warehouse: Warehouse, port: int | None = None) -> ThreadingHTTPServer:
     given = settings()
+    port = port or given.report_port
     public = urlsplit(given.pages_url)
     # Refusing other names keeps a web page from reading the bids through a name that it points at this machine.
     own_names = {"127.0.0.1", "localhost", public.hostname}
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self) -> None:
-            # A proxy may pass on the path under which it serves us, or strip it.
-            file = _file_for(warehouse, self.path) or _file_for(warehouse, self.path.removeprefix(public.path))
             name = self.headers.get("Host", "").partition(":")[0].lower()
+            path = self.path.removeprefix(f"/w-{_mark_of(warehouse)}")
+            other = re.fullmatch(r"/w-([0-9a-f]{8})/[\w./-]+", path, re.ASCII)
+            if other and name in own_names and _spare_port(other[1]) != port:
+                self.send_response(307)
+                self.send_header("Location", f"http://{name}:{_spare_port(other[1])}{path}")
+                self.end_headers()
+                return
+            # A proxy may pass on the path under which it serves us, or strip it.
+            file = _file_for(warehouse, path) or _file_for(warehouse, path.removeprefix(public.path))
             if file is None or name not in own_names or not file.exists():
                 self.send_error(404)
                 return
@@ -51,4 +77,4 @@ def page_server(warehouse: Warehouse) -> ThreadingHTTPServer:
         def log_message(self, *_: Any) -> None:
             """Dagster's own output fills the terminal."""
 
-    return ThreadingHTTPServer((given.report_host, given.report_port), Handler)
+    return ThreadingHTTPServer((given.report_host, port), Handler)

@@ -1,6 +1,7 @@
-"""Which runs bring a selection of assets up to date."""
+"""The planner's work, and what Dagster does not show yet, as runs."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence, Set
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from itertools import groupby
@@ -14,8 +15,10 @@ from dart_assets.orchestration.declarations import DAYS_PER_RUN
 from dart_assets.orchestration.graph import first_partition_day
 from dart_assets.orchestration.partitions import PARTITION_TIMEZONE, partition_key
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.studies import pending_days
-from dart_assets.tables import DAILY_ASSETS, DOWNLOADED_TABLES, MARKET_TABLES, TABLES
+from dart_assets.orchestration.tags import OURS
+from dart_assets.pipeline.planner import Partitions, Policy, every_result
+from dart_assets.pipeline.updating import work_for
+from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, STUDY_ASSETS, TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
 
@@ -48,6 +51,18 @@ class Run:
         first, last = (str(partition_key(self.iso, day)) for day in self.span)
         return {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
 
+    def request(
+        self, tags: Mapping[str, str], resources: Mapping[str, Any] | None = None, key: str | None = None
+    ) -> dg.RunRequest:
+        """The run as a sensor asks for it."""
+        return dg.RunRequest(
+            run_key=key,
+            asset_selection=[dg.AssetKey(asset) for asset in self.assets],
+            partition_key=self.partition_key,
+            run_config={"ops": self.ops_config, "resources": resources or {}},
+            tags={**OURS, **self.range_tags, **tags},
+        )
+
     @property
     def ops_config(self) -> dict[str, Any]:
         downloading = [asset for asset in self.assets if asset in DOWNLOADED_TABLES and self.load_config]
@@ -72,21 +87,32 @@ class Planner:
             names = list(neighbours)
             yield from (Run(self.iso, names, span, load_config) for span in shared)
 
-    def outdated(self, asset: str, last: date | None = None) -> Sequence[date | None]:
-        """The partitions of a study's asset that are unbuilt or stale, or that a crash kept from Dagster."""
+    def study_runs(self, targets: Mapping[str, Partitions], policy: Policy) -> list[Run]:
+        """Runs that bring these results up to date, or record those that are."""
+        work = work_for(self.warehouse.store, self.iso, targets, policy)
+        unrecorded = {asset: set(self.unrecorded(asset)).intersection(days) for asset, days in targets.items()}
+        return list(self.plan(STUDY_ASSETS, lambda asset: {*work.get(asset, ()), *unrecorded.get(asset, ())}))
+
+    def whole_study(self) -> list[Run]:
         ledger = ledger_of(self.warehouse.store)
-        report = self.warehouse.store.report(self.iso)
-        if asset in DAILY_ASSETS:
-            return [*pending_days(ledger, stored_study(ledger, self.iso), asset, last), *self.unrecorded(asset)]
-        lacks_file = asset == "report" and not (report.exists() and report.with_suffix(".json").exists())
-        return self.unrecorded(asset) if ledger.is_current(asset, self.iso) and not lacks_file else [None]
+        return self.study_runs(every_result(ledger, stored_study(ledger, self.iso)), Policy())
 
     def unrecorded(self, asset: str) -> list[Any]:
-        """The partitions that the warehouse holds and Dagster has no record of."""
-        shown = self.instance.get_materialized_partitions(dg.AssetKey(asset))
-        held = ledger_of(self.warehouse.store).partitions.get((asset, self.iso), {})
+        """The partitions that the warehouse holds and Dagster has no record of.
+
+        For a study's results, an older record does not count, since they may have been replaced outside a run.
+        """
+        key = dg.AssetKey(asset)
+        shown = self.instance.get_materialized_partitions(key)
+        newest = self.instance.get_latest_materialization_event(key)
+        shown_until = newest.timestamp if newest and asset in STUDY_ASSETS else math.inf
+        stored = ledger_of(self.warehouse.store).partitions.get((asset, self.iso), {})
         last = last_partition_day()
-        return [day for day in held if partition_key(self.iso, day) not in shown and (day is None or day <= last)]
+        return [
+            day
+            for day, state in stored.items()
+            if (partition_key(self.iso, day) not in shown or state.built_at > shown_until) and (day or last) <= last
+        ]
 
     def recording(self, changed: Mapping[str, Set[date]], hurried: bool = False) -> list[Run]:
         """Runs that record and check market data that was stored outside a run, and download nothing.

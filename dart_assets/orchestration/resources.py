@@ -9,7 +9,8 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from dart_assets.errors import DartError
+from dart_assets import advice
+from dart_assets.errors import DartError, FormError
 from dart_assets.markets import Market
 from dart_assets.orchestration.dead_runs import mark_alive, release_dead_runs
 from dart_assets.pipeline.morning import Clock, utc_now
@@ -43,14 +44,20 @@ class WarehouseResource(dg.ConfigurableResource):
         description="Go on with the stored study and its models, even if its file or its inputs have changed. "
         "The catch-up after a morning does so.",
     )
+    recompute: bool = Field(
+        True, description="Compute the chosen partitions even if they are current. False builds only the others."
+    )
     caller: dg.ResourceDependency[Caller]
 
     @classmethod
-    def of(cls, store: Warehouse, caller: Caller | None = None, keep_study: bool = False) -> "WarehouseResource":
+    def of(
+        cls, store: Warehouse, caller: Caller | None = None, keep_study: bool = False, recompute: bool = True
+    ) -> "WarehouseResource":
         return cls(
             folder=str(store.root),
             patience_seconds=store.patience_seconds,
             keep_study=keep_study,
+            recompute=recompute,
             caller=caller or Caller(),
         )
 
@@ -81,4 +88,13 @@ def plain_failures() -> Iterator[None]:
     try:
         yield
     except DartError as error:
-        raise dg.Failure(str(error), metadata={"error": type(error).__name__}) from None
+        raise dg.Failure(advice.for_form(str(error)), metadata={"error": type(error).__name__}) from None
+
+
+@contextmanager
+def typed_in_form() -> Iterator[None]:
+    """Put an error down to what was typed in the job's form."""
+    try:
+        yield
+    except DartError as error:
+        raise FormError(str(error)) from None

@@ -7,7 +7,7 @@ from uuid import uuid4
 
 import dagster as dg
 
-from dart_assets import errors
+from dart_assets import advice, errors
 from dart_assets.orchestration.dead_runs import mark_alive
 from dart_assets.orchestration.graph import build_graph
 from dart_assets.orchestration.planning import Planner, Run
@@ -53,7 +53,8 @@ def raise_failure(result: dg.ExecuteInProcessResult) -> None:
     for event in result.get_step_failure_events():
         failure = event.step_failure_data
         if known := failure.user_failure_data:
-            raise getattr(errors, str(known.metadata["error"].value), errors.DartError)(known.description)
+            kind = getattr(errors, str(known.metadata["error"].value), errors.DartError)
+            raise kind(advice.for_command(known.description or ""))
         if failure.error and failure.error.cls_name == dg.DagsterExecutionInterruptedError.__name__:
             raise KeyboardInterrupt
         raise RuntimeError(f"{event.step_key} failed.\n{failure.error}")

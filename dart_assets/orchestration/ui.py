@@ -18,7 +18,7 @@ from dart_assets.orchestration.automation import schedule_name
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.instance import home_of, open_instance, running_schedules, users_home
-from dart_assets.orchestration.pages import page_server
+from dart_assets.orchestration.pages import page_server, spare_port
 from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import check_no_cron_line, settings
@@ -50,11 +50,7 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
             _refuse_a_second_daemon(instance, home)
         release_dead_runs(instance, warehouse)
         _warn_of_missing_limits(instance, warehouse, say)
-    try:
-        threading.Thread(target=page_server(warehouse).serve_forever, daemon=True).start()
-    except OSError as error:
-        address = f"{settings().report_host}:{settings().report_port}"
-        say(f"Links to reports will not work, as {address} cannot be used: {error.strerror}. Set DART_REPORT_PORT.")
+    _serve_pages(warehouse, say)
 
     told_to_stop = threading.Event()
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -71,6 +67,24 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         with open_instance(warehouse) as instance:
             instance.wipe_daemon_heartbeats()
     return 0 if told_to_stop.is_set() else 1
+
+
+def _serve_pages(warehouse: Warehouse, say: Callable[[str], None]) -> None:
+    given = settings()
+    try:
+        server = page_server(warehouse)
+    except OSError as error:
+        problem = f"{given.report_host}:{given.report_port} cannot be used for reports and sheets: {error.strerror}."
+        # The links would lead to whatever has that port, so the service does not start with them wrong.
+        if given.report_url:
+            raise DartError(f"{problem} Set DART_REPORT_PORT, and a DART_REPORT_URL that leads to it.") from None
+        try:
+            server = page_server(warehouse, spare_port(warehouse))
+        except OSError:
+            raise DartError(f"{problem} Set DART_REPORT_PORT.") from None
+        os.environ["DART_REPORT_PORT"] = str(server.server_port)
+        say(f"{problem} They are served on port {server.server_port} instead.")
+    threading.Thread(target=server.serve_forever, daemon=True).start()
 
 
 def _warn_of_missing_limits(instance: dg.DagsterInstance, warehouse: Warehouse, say: Callable[[str], None]) -> None:

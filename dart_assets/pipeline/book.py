@@ -9,13 +9,13 @@ from dart_assets.days import days_between
 from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts
 from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.periods import DeskBook
-from dart_assets.desk.book.trades import Trades
 from dart_assets.files import write_atomically
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
-from dart_assets.pipeline.issued import read_issues
+from dart_assets.pipeline.in_force import bids_in_force
 from dart_assets.tables import PRICE_TABLES
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_backtest_days
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -42,7 +42,7 @@ def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data
             stored = lazy_market_data(warehouse, market, list(days))
             prices = {table: stored.tables[table] for table in PRICE_TABLES}
             data = replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
-        issues = read_issues(warehouse, market, days)
+        issues = {day: bids.issue for day, bids in bids_in_force(warehouse, market, days).items()}
         awards = read_awards(warehouse, market, days)
         return Trades(issues, awards, data, working_study(warehouse, market.key))
 

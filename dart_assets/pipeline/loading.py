@@ -1,12 +1,15 @@
 """Market data into the warehouse by download."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date, timedelta
 from itertools import groupby
 from operator import attrgetter
 
+from dart_assets import advice
 from dart_assets.days import days_between
 from dart_assets.errors import DownloadError, StudyError, UnreachableError, WarehouseError
+from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
 from dart_assets.sources.download import corrected_days, download_mb, download_obstacle, download_table, has_route
@@ -18,12 +21,9 @@ from dart_assets.warehouse.frames import lazy_market_data
 from dart_assets.warehouse.gaps import hours_by_zone
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
+from dart_assets.warehouse.studies import resolve_latest
 from dart_assets.warehouse.writes import Change, store_market_rows
-from dart_assets.wording import counted
-
-OFFLINE_ADVICE = (
-    "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo."
-)
+from dart_assets.wording import counted, describe_days
 
 
 def needed_tables(study: Study) -> list[str]:
@@ -138,6 +138,25 @@ def download_failure(fetcher: Fetcher) -> DownloadError | None:
     if not fetcher.problems:
         return None
     if fetcher.unreachable:
-        return UnreachableError(f"{' '.join(map(str, fetcher.problems))} {OFFLINE_ADVICE}")
+        return UnreachableError(f"{' '.join(map(str, fetcher.problems))} {advice.OFFLINE}")
     listed = "".join(f"\n  {problem}" for problem in fetcher.problems[:6])
     return DownloadError(f"Some downloads failed. What arrived is kept; run the command again to resume.{listed}")
+
+
+@contextmanager
+def naming_days_to_backfill(warehouse: Warehouse, study: Study) -> Iterator[None]:
+    """Add to an error about missing data what the user can do about it."""
+    try:
+        yield
+    except MissingDataError as error:
+        ledger = ledger_of(warehouse)
+        tables_by_days = dict[str, list[str]]()
+        for table in needed_tables(study):
+            stored = ledger.days(table, study.iso)
+            if lacking := [day for day in resolve_latest(study, ledger).days_in_windows() if day not in stored]:
+                tables_by_days.setdefault(describe_days(lacking), []).append(table)
+        backfills = "".join(f"Backfill {', '.join(tables)} for {days}. " for days, tables in tables_by_days.items())
+        raise MissingDataError(
+            f"{error} {backfills}To use another study instead, launch the job set_study in the UI, or edit "
+            f"{warehouse.study_file(study.iso)}."
+        ) from None

@@ -5,14 +5,14 @@ It never writes the database, so a held database cannot stop it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
 
+from dart_assets import advice
 from dart_assets.awards import Awards
 from dart_assets.desk import upload, words
 from dart_assets.desk.book.alerts import Alert
-from dart_assets.desk.book.trades import Trades
 from dart_assets.desk.changes import cancellation_warning, to_cancel
 from dart_assets.desk.outlook import Outlook, assess
 from dart_assets.desk.reasons import largest_positions
@@ -25,6 +25,7 @@ from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
 from dart_assets.pipeline.morning_inputs import MorningInputs, days_to_refresh, fresh_inputs, stored_inputs
+from dart_assets.pipeline.morning_study import within_edited_limits
 from dart_assets.study import Study
 from dart_assets.study.missing_limit import missing_limit
 from dart_assets.study.upload import UploadSettings
@@ -33,12 +34,13 @@ from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue
 from dart_assets.trading.limits import loosenings
 from dart_assets.trading.skips import Skip
+from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study, wanted_study, working_study
 from dart_assets.wording import some_of
 
-__all__ = ["Clock", "Morning", "days_to_refresh", "issue_bids", "run_morning", "utc_now"]
+__all__ = ["Clock", "Morning", "days_to_refresh", "run_morning", "utc_now"]
 
 _BID_COLUMNS = ["zone", "interval_start_utc", "side", "mw", "price_limit"]
 _LIMITS_NAMED = 12
@@ -73,20 +75,6 @@ def utc_now() -> datetime:
     return datetime.now(UTC)
 
 
-def issue_bids(
-    warehouse: Warehouse,
-    study: Study,
-    day: date,
-    clock: Clock,
-    allow_gaps: bool = False,
-    preview: bool = False,
-    reissue: bool = False,
-) -> tuple[Issue, bool]:
-    """The day's bids with all the morning's warnings, and whether they are new."""
-    morning = run_morning(warehouse, study, day, clock, allow_gaps, preview, reissue)
-    return replace(morning.issue, warnings=morning.all_warnings), morning.is_new
-
-
 def run_morning(
     warehouse: Warehouse,
     study: Study,
@@ -102,6 +90,10 @@ def run_morning(
     Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing.
     """
     _check(study, day)
+    desk = working_study(warehouse, study.iso)
+    # A preview of another study may use any limits.
+    if not preview or (desk and desk.id == study.id):
+        study = within_edited_limits(warehouse, study)
     study = study.as_of(day)
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
@@ -204,8 +196,7 @@ def _prepare_reissue(warehouse: Warehouse, folder: BidFolder, day: date, now: da
 def _check_gate_is_open(folder: BidFolder, day: date, now: datetime) -> None:
     if now >= folder.market.gate_for(day):
         raise DartError(
-            f"The bids for {day} cannot be reissued. {words.time_to_gate(folder.market, day, now)} "
-            "Those that were issued stand; --preview shows what would be bid now."
+            f"The bids for {day} cannot be reissued. {words.time_to_gate(folder.market, day, now)} {advice.PREVIEW}"
         )
 
 
@@ -215,7 +206,7 @@ def _check_skip_is_in_force(folder: BidFolder, day: date, skip: Skip | None) -> 
     if skip and not (recorded and recorded.covers(skip)):
         raise DartError(
             f"Nothing was skipped: the bids for {day} were issued before, and stand as they are. To replace them with "
-            f"bids that leave out {skip.places}, add --reissue, or set reissue in the Launchpad."
+            f"bids that leave out {skip.places}, {advice.REISSUE}."
         )
 
 

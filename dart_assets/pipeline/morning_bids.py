@@ -8,29 +8,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dart_assets import schemas
+from dart_assets import advice, schemas
 from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
-from dart_assets.forecast.spikes.windows import trades_spikes
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
 from dart_assets.forecast.spreads.registry import forecaster_behind, get_forecaster
 from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.panel import Panel
-from dart_assets.pipeline.morning_checks import size_warnings, source_warnings
+from dart_assets.pipeline.forecaster_code import source_warnings
+from dart_assets.pipeline.morning_checks import size_warnings
 from dart_assets.pipeline.morning_history import history_faults
 from dart_assets.pipeline.morning_inputs import MorningInputs, absent_inputs, old_load_forecast, stale_drivers
+from dart_assets.pipeline.morning_study import morning_model
 from dart_assets.sources.download import download_obstacle
 from dart_assets.study import Study
-from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
-from dart_assets.trading.calibration import Model, calibrate
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue, plain_records
+from dart_assets.trading.limits.use import emptying_limits, limit_notes
 from dart_assets.trading.outcomes import with_terms
 from dart_assets.trading.skips import Skip
 from dart_assets.version import __version__
-from dart_assets.warehouse.frames import read_rows
-from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
 Clock = Callable[[], datetime]
@@ -50,19 +48,20 @@ def decide(
     panel = Panel.covering(inputs.data, study, study.train[0], day)
     features = build_features(panel, study)
     wanted = panel.hours.within(day, day)
-    model, model_warnings = _model(warehouse, panel, features)
+    model, model_warnings = morning_model(warehouse, panel, features)
     strategy = model.bid_strategy
     forecaster = forecaster_behind(strategy)
     forecasts = _forecasts(panel, study, np.flatnonzero(wanted), strategy) if forecaster else {}
     if forecaster and forecaster.gap_handling and allow_gaps:
         forecasts[strategy] = forecaster.gap_handling.without_incomplete_zones(panel, study, forecasts[strategy])
-    decisions = Decisions(model, panel, features, wanted, forecasts, skip)
-    bids = decisions.bid_tables([strategy])["bids"]
+    decisions = Decisions.from_features(model, panel, features, wanted, forecasts, skip)
+    tables = decisions.bid_tables([strategy])
+    bids = tables["bids"]
 
     warnings = [*inputs.warnings, *model_warnings]
     for forecast in forecasts.values():
         warnings += forecast.notes
-    warnings += decisions.limit_notes(strategy)
+    warnings += limit_notes(tables["limit_use"])
     history = history_faults(inputs.data, study, day, strategy)
     context = [*warnings, *history.findings, *inputs.notes]
     warnings += _gaps(decisions, day, allow_gaps, history.recent_gaps, context)
@@ -73,7 +72,7 @@ def decide(
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
     warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
 
-    provenance = _provenance(decisions)
+    provenance = _provenance(decisions, features, tables["limit_use"])
     provenance["notes"] = [*inputs.notes, *history.notes]
     if strategy in study.forecasters:
         provenance["source_hash"] = source_hash(strategy, study.forecasters[strategy])
@@ -87,24 +86,6 @@ def decide(
     segments = schemas.validate("issued_bids", segments)
     issue = Issue(market, day, issued_at, strategy, study.id, inputs.data.simulated, warnings, segments, provenance)
     return issue, decisions
-
-
-def _model(warehouse: Warehouse, panel: Panel, features: SpikeFeatures) -> tuple[Model, list[str]]:
-    """The stored model if it is this study's, otherwise one fitted now and kept only in the bids' record."""
-    study = features.study
-    ledger = ledger_of(warehouse)
-    stored = ledger.studies.get(study.iso)
-    if stored and stored.id == study.id and all(ledger.whole(table, study.iso) for table in MODEL_TABLES):
-        with warehouse.reading() as connection:
-            where = "AND study_id = ?"
-            tables = {table: read_rows(connection, table, study.iso, None, where, study.id) for table in MODEL_TABLES}
-        # The rows may have been dropped since the ledger was read.
-        needed = MODEL_TABLES if trades_spikes(study) else ("energy_impact", "zonal_impact")
-        if all(len(tables[table]) for table in needed):
-            is_current = all(ledger.is_current(table, study.iso) for table in MODEL_TABLES)
-            stale = [] if is_current else ["The stored model predates a correction of its training data. Recalibrate."]
-            return Model.from_tables(study, tables), stale
-    return calibrate(panel, features), ["The warehouse holds no model of this study, so one was fitted for these bids."]
 
 
 def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> dict[str, SpreadForecast]:
@@ -127,32 +108,32 @@ def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[st
     message = f"{hours - bid} of {hours} hours of {day} cannot be bid." + (f" Missing: {absent}." if absent else "")
     if bid and allow_gaps:
         return [message]
-    advice = []
+    remedies = []
     forecaster = forecaster_behind(strategy)
     if absent and (obstacle := download_obstacle(study.market)):
-        advice.append(obstacle)
+        remedies.append(obstacle)
     if bid:
-        advice.append("Pass --allow-gaps to bid the other hours.")
+        remedies.append(f"{advice.ALLOW_GAPS} the other hours.")
     elif forecaster and forecaster.gap_handling and not allow_gaps:
         rows = np.flatnonzero(decisions.wanted)
         if 0 < len(forecaster.gap_handling.complete_zones(decisions.panel, study, rows)) < len(study.zones):
-            advice.append("Pass --allow-gaps to bid the other zones.")
-    raise MissingInputsError(" ".join([message, *context, *advice, "No bid file was written."]))
+            remedies.append(f"{advice.ALLOW_GAPS} the other zones.")
+    raise MissingInputsError(" ".join([message, *context, *remedies, "No bid file was written."]))
 
 
-def _provenance(decisions: Decisions) -> dict[str, Any]:
+def _provenance(decisions: Decisions, features: SpikeFeatures, limit_use: pd.DataFrame) -> dict[str, Any]:
     """The study, model and inputs behind the bids, as plain values for their record."""
     model = decisions.model
     panel = decisions.panel
     wanted = decisions.wanted
-    features = pd.DataFrame(decisions.features.matrix[wanted], columns=feature_names(model.study))
+    inputs = pd.DataFrame(features.matrix[wanted], columns=feature_names(model.study))
     provenance = {
         "release": __version__,
         "study": model.study.settings(),
         "model": {name: plain_records(table) for name, table in model.tables.items()},
-        "features": plain_records(features.assign(interval_start_utc=panel.hours.index[wanted])),
-        "limits": plain_records(decisions.limit_use(model.bid_strategy).drop(columns="operating_date")),
-        "emptied_by": decisions.emptying_limits(model.bid_strategy),
+        "features": plain_records(inputs.assign(interval_start_utc=panel.hours.index[wanted])),
+        "limits": plain_records(limit_use[["limit", "allowed", "used", "cut_mwh", "binds"]]),
+        "emptied_by": emptying_limits(limit_use),
     }
     if decisions.skip:
         provenance["skip"] = {**decisions.skip.to_record(), **decisions.skip_effect(model.bid_strategy)}

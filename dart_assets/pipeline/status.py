@@ -1,12 +1,13 @@
 """What the warehouse holds, what is missing and what to run next. It imports nothing heavy."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from dart_assets.markets import Market
-from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, MODEL_TABLES, STUDY_ASSETS, SUMMARY_ASSETS
+from dart_assets.pipeline.currency import Cause
+from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, STUDY_ASSETS
 from dart_assets.warehouse.gaps import describe_zones, hours_by_zone
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -61,7 +62,7 @@ def holding(ledger: Ledger, asset: str, iso: str, within: tuple[date, date] | No
 
 
 def holdings(ledger: Ledger, iso: str) -> list[Holding]:
-    return [found for asset in DAILY_ASSETS if asset != "bid_intents" and (found := holding(ledger, asset, iso))]
+    return [found for asset in DAILY_ASSETS if (found := holding(ledger, asset, iso))]
 
 
 def shortfalls(
@@ -94,20 +95,11 @@ def shortfalls(
     return {day: shortfall(day) for day in days}
 
 
-def outdated(ledger: Ledger, iso: str) -> list[str]:
-    """The study's assets that are stale or were never built."""
-    unbuilt = {asset for asset in (*MODEL_TABLES, *SUMMARY_ASSETS) if not ledger.is_current(asset, iso)}
-    stale = {asset for asset in STUDY_ASSETS if any(state.stale for state in ledger.days(asset, iso).values())}
-    return [asset for asset in STUDY_ASSETS if asset in unbuilt | stale]
-
-
-def stored_isos(ledger: Ledger) -> list[str]:
-    return sorted({iso for _, iso in ledger.partitions})
-
-
-def next_step(ledger: Ledger, iso: str, has_alerts: bool = False, lacks_limit: bool = False) -> str:
-    step = _next_build(ledger, iso)
-    if step is None and any(state.stale for state in ledger.days("live_pnl", iso).values()):
+def next_step(
+    ledger: Ledger, iso: str, causes: Sequence[Cause], has_alerts: bool = False, lacks_limit: bool = False
+) -> str:
+    step = _next_build(ledger, iso, [cause for cause in causes if cause.assets[0] in STUDY_ASSETS])
+    if step is None and causes:
         step = f"`dart-assets settle --iso {iso}` settles the bids at the new prices."
     if has_alerts:
         look = f"look into the alerts before you bid again. `dart-assets settle --iso {iso}` shows the book."
@@ -119,11 +111,13 @@ def next_step(ledger: Ledger, iso: str, has_alerts: bool = False, lacks_limit: b
     return step or f"all results are current. {to_bid}"
 
 
-def _next_build(ledger: Ledger, iso: str) -> str | None:
-    if iso not in ledger.studies:
-        if ledger.warehouse and (path := ledger.warehouse.study_file(iso)).exists():
-            return f"`dart-assets run {path}` builds the study."
-        return f"`dart-assets init --iso {iso}` writes a study to edit, and `dart-assets run STUDY` builds it."
-    if assets := outdated(ledger, iso):
-        return f"`dart-assets run STUDY` brings up to date what is stale or unbuilt: {', '.join(assets)}."
-    return None
+def _next_build(ledger: Ledger, iso: str, causes: Sequence[Cause]) -> str | None:
+    path = ledger.warehouse.study_file(iso) if ledger.warehouse else None
+    has_file = path is not None and path.exists()
+    run = f"`dart-assets run {path if has_file else 'STUDY'}`"
+    if iso not in ledger.studies and not has_file:
+        return f"`dart-assets init --iso {iso}` writes a study to edit, and {run} builds it."
+    if iso not in ledger.studies or not all(cause.is_of_rows for cause in causes):
+        return f"{run} builds the study."
+    assets = dict.fromkeys(cause.assets[0] for cause in causes)
+    return f"{run} brings up to date what is stale or unbuilt: {', '.join(assets)}." if assets else None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import plotly.graph_objects as go
 
+from dart_assets.presentation.banner import opening
 from dart_assets.presentation.blocks import Section
 from dart_assets.presentation.charts import with_title
 from dart_assets.presentation.pages import badges, render
@@ -20,7 +21,6 @@ from dart_assets.report import (
 from dart_assets.report.first_screen import FirstScreen
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, summarise_market
-from dart_assets.tables import CURRENT_REPORT
 
 
 def _sections(diagnostics: Diagnostics) -> list[Section]:
@@ -63,7 +63,7 @@ def render_report(diagnostics: Diagnostics, other_markets: Sequence[MarketSummar
     summary = backtest.summary()
     return render(
         "report/page.html",
-        body_tag=CURRENT_REPORT,
+        opening=opening(causes=()),
         badges=badges(summary["simulated"], summary["look_ahead"]),
         study=study,
         # A report is passed around, and upload settings name the user's accounts.

@@ -12,8 +12,7 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
 from dart_assets.forecast.spikes.windows import check_windows
-from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads, forecasts_to_frame
-from dart_assets.forecast.spreads.registry import forecasters_of
+from dart_assets.forecast.spreads.insight import forecast_tables, study_forecasts
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
@@ -34,8 +33,6 @@ class Backtest:
     tables: Mapping[str, pd.DataFrame]
     estimator: Any = None
     """The user's own spike classifier."""
-    forecasters: Mapping[str, Any] | None = None
-    """The user's forecasters that are held in memory, and so cannot be imported by name."""
 
     @property
     def model(self) -> Model:
@@ -48,6 +45,15 @@ class Backtest:
     @property
     def panel(self) -> Panel:
         return self.decisions.panel
+
+    @cached_property
+    def every_table(self) -> dict[str, pd.DataFrame]:
+        """`tables`, and the two large ones that no figure reads."""
+        chain = {
+            "spike_scores": self.decisions.scores.to_frame(self.panel),
+            "optimal_positions": self.decisions.optimal_table(),
+        }
+        return {**self.tables, **{name: schemas.validate(name, rows) for name, rows in chain.items()}}
 
     @cached_property
     def settled_days(self) -> pd.DatetimeIndex:
@@ -164,22 +170,6 @@ def prepare(data: MarketData, study: Study) -> tuple[Panel, SpikeFeatures]:
     return panel, build_features(panel, study)
 
 
-def explainable_forecasters(study: Study) -> list[str]:
-    """The forecasters whose inner workings a report can show: those with members, and those that read drivers."""
-    return [each.name for each in forecasters_of(study) if each.members or each.reads_drivers]
-
-
-def _forecasts(
-    panel: Panel, study: Study, rows: np.ndarray, forecasters: Mapping[str, Any] | None
-) -> dict[str, SpreadForecast]:
-    # The report weighs each driver by its part of the forecast, which it could otherwise get only by a second fit.
-    explained = explainable_forecasters(study) if study.drivers else []
-    forecasts = forecast_spreads(panel, study, rows, explained, forecasters, explain=True) if explained else {}
-    others = [name for name in study.spread_strategies if name not in explained]
-    forecasts |= forecast_spreads(panel, study, rows, others, forecasters)
-    return {name: forecasts[name] for name in study.spread_strategies}
-
-
 def run_backtest(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
 ) -> Backtest:
@@ -191,9 +181,9 @@ def run_backtest(
     check_windows(features, panel.dart)
     model = calibrate(panel, features, estimator)
     wanted = panel.hours.within(*study.test_window)
-    forecasts = _forecasts(panel, study, np.flatnonzero(wanted), forecasters)
-    decisions = Decisions(model, panel, features, wanted, forecasts)
-    tables = {"spread_forecasts": forecasts_to_frame(forecasts, panel), **decisions.tables(model.strategies)}
+    forecasts = study_forecasts(panel, study, np.flatnonzero(wanted), forecasters)
+    decisions = Decisions.from_features(model, panel, features, wanted, forecasts)
+    tables = forecast_tables(panel, study, forecasts) | decisions.tables(model.strategies)
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)
     checked = {name: schemas.validate(name, table) for name, table in tables.items()}
-    return Backtest(decisions, {**model.tables, **checked}, estimator, forecasters)
+    return Backtest(decisions, {**model.tables, **checked}, estimator)

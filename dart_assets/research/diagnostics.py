@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import instants
-from dart_assets.forecast.spreads.insight import forecast_insight
+from dart_assets.forecast.spikes.features import SpikeFeatures, build_features
+from dart_assets.forecast.spreads.insight import driver_effects, weight_changes
 from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate_from_stacks
 from dart_assets.impact.load_slope import estimate_from_load
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
 from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads, storms
-from dart_assets.research.backtest import Backtest, explainable_forecasters
+from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
 
 _EXAMPLE_STACKS = 3
@@ -24,6 +25,11 @@ class Diagnostics:
     """The tables that describe one backtest. Each is worked out when it is first asked for."""
 
     backtest: Backtest
+
+    @cached_property
+    def features(self) -> SpikeFeatures:
+        """The classifiers' features in all three windows."""
+        return build_features(self.backtest.panel, self.backtest.study)
 
     @cached_property
     def daily(self) -> pd.DataFrame:
@@ -46,6 +52,7 @@ class Diagnostics:
         backtest = self.backtest
         panel = backtest.panel
         study = backtest.study
+        forecasts = backtest.decisions.forecasts
         bootstrap = Bootstrap(len(self.daily))
         timing = forecast_quality.spike_timing(backtest)
         correlations = ["load_loss_correlation", "load_congestion_correlation"]
@@ -66,12 +73,13 @@ class Diagnostics:
             "storm_days": storms.storm_days(backtest),
             "spread_skill": spread_quality.skill(backtest),
             "spread_calibration": spread_quality.calibration(backtest),
-            **self._insights(),
+            "member_weights": weight_changes(backtest.tables["member_weights"]),
+            "driver_effects": driver_effects(panel, study, forecasts, backtest.tables["driver_terms"]),
             "forecast_quality": forecast_quality.confusion(backtest),
             "trade_quality": forecast_quality.trade_quality(backtest),
             "spike_timing": timing,
             "timing_divergence": forecast_quality.timing_divergence(timing),
-            "coverage": spreads.coverage(panel, backtest.decisions.features),
+            "coverage": spreads.coverage(panel, self.features),
             "dart_means": spreads.dart_means(panel, study),
             "dart_quantiles": spreads.dart_quantiles(panel, study),
             "dart_correlations": spreads.dart_correlations(panel, study),
@@ -81,23 +89,6 @@ class Diagnostics:
                 panel.data, panel.hours, panel.energy_price, backtest.decisions.wanted
             ),
             "realised_impact": pd.concat(map(self._realised_impact, backtest.model.strategies), ignore_index=True),
-        }
-
-    def _insights(self) -> dict[str, pd.DataFrame]:
-        """Each forecaster's members and drivers, where it has any."""
-        backtest = self.backtest
-        weights = []
-        drivers = []
-        for name in explainable_forecasters(backtest.study):
-            forecast = backtest.decisions.forecasts[name]
-            insight = forecast_insight(backtest.panel, backtest.study, name, forecast, backtest.forecasters)
-            weights += insight.weights.assign(forecaster=name).to_dict("records")
-            drivers += insight.drivers.assign(forecaster=name).to_dict("records")
-        return {
-            "member_weights": pd.DataFrame(weights, columns=["forecaster", "day", "part", "member", "weight"]),
-            "driver_effects": pd.DataFrame(
-                drivers, columns=["forecaster", "driver", "hours_known", "mean_effect", "skill_added"]
-            ),
         }
 
     def _realised_impact(self, strategy: str) -> pd.DataFrame:

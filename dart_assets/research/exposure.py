@@ -57,8 +57,8 @@ def loss_breaches(backtest: Backtest) -> pd.DataFrame:
 def binding_limits(backtest: Backtest) -> pd.DataFrame:
     """For each strategy and limit that the study sets, on how many days it bound and how much it took away."""
     records = []
-    if sets_limits(backtest.study):
-        for name in backtest.model.strategies:
-            for limit, days in backtest.decisions.limit_use(name).groupby("limit", observed=True, sort=False):
-                records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum(min_count=1)))
+    for name in backtest.model.strategies if sets_limits(backtest.study) else ():
+        use = backtest.rows_of("limit_use", name).sort_values("turn")
+        for limit, days in use.groupby("limit", observed=True, sort=False):
+            records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum(min_count=1)))
     return pd.DataFrame(records, columns=["strategy", "limit", "days_bound", "cut_mwh"])

@@ -113,7 +113,7 @@ def _pnl_only(backtest: Backtest, variant: Study) -> Backtest:
     features = build_features(panel, variant)
     check_windows(features, panel.dart, ["test"])
     model = calibrate(panel, features, backtest.estimator)
-    decisions = Decisions(model, panel, features, backtest.decisions.wanted)
+    decisions = Decisions.from_features(model, panel, features, backtest.decisions.wanted)
     return Backtest(decisions, decisions.tables(model.strategies))
 
 

@@ -49,7 +49,7 @@ def sensitivity(data: MarketData, study: Study) -> dict[str, Any]:
             tables = {name: pd.concat([inc_tables[name], dec_tables[name]]) for name in inc_tables}
             model = replace(base, classifiers=[inc, dec], tables={**base.tables, **tables})
             for name, wanted in windows.items():
-                decisions = Decisions(model, panel, features, wanted)
+                decisions = Decisions.from_features(model, panel, features, wanted)
                 cell[name] = float(decisions.tables([strategy])["pnl"]["pnl_usd"].sum())
         cells.append(cell)
     best = max(

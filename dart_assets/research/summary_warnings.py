@@ -11,6 +11,8 @@ import pandas as pd
 
 from dart_assets.clock import operating_dates
 from dart_assets.days import days_between
+from dart_assets.forecast.spikes.features import build_features
+from dart_assets.forecast.spikes.windows import thin_windows
 from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
 from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.impact.energy import SUPPLY_ONLY, why_no_stacks
@@ -22,7 +24,7 @@ from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note, projected_fee_notes
-from dart_assets.trading.limits import sets_limits
+from dart_assets.trading.limits.use import limit_notes
 from dart_assets.wording import counted, describe_days
 
 Statistics = Mapping[str, Mapping[str, Any]]
@@ -47,6 +49,7 @@ def summary_notes(
     if not decisions.panel.data.simulated:
         notes += [*_development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
+    notes += thin_windows(build_features(decisions.panel, study), decisions.panel.dart)
     notes += _gap_notes(decisions, statistics)
     notes += _unpriced_notes(study, tables["pnl"], daily)
     notes += _verified_price_notes(decisions)
@@ -62,7 +65,7 @@ def summary_notes(
             f"Fractional: the results of {', '.join(fractional)} settle the paper's unrounded MW, which cannot be "
             "bid. Set whole_mw = true to settle their bids instead."
         )
-    notes += _limit_notes(decisions, statistics, daily[decisions.model.bid_strategy].count())
+    notes += _limit_notes(study, tables["limit_use"], statistics, daily[decisions.model.bid_strategy].count())
     notes += _volume_notes(decisions, tables["bids"])
     notes.append(study.decision_in_words)
     return list(dict.fromkeys(notes))
@@ -192,12 +195,9 @@ def _absent_inputs(decisions: Decisions) -> Iterator[str]:
         yield "No test hour has a load forecast from before its decision. Load those, or set load_forecast = false."
 
 
-def _limit_notes(decisions: Decisions, statistics: Statistics, settled_days: int) -> Iterator[str]:
-    study = decisions.model.study
-    # To ask what the limits did can mean sizing every bid again, which a study without any is spared.
-    if sets_limits(study) or study.allocation == "joint":
-        for name in statistics:
-            yield from decisions.limit_notes(name)
+def _limit_notes(study: Study, use: pd.DataFrame, statistics: Statistics, settled_days: int) -> Iterator[str]:
+    for name in statistics:
+        yield from limit_notes(use[use["strategy"] == name])
     if (limit := study.max_daily_loss_usd) is not None:
         breaches = ", ".join(f"{name} {found['loss_limit_breaches']:,}" for name, found in statistics.items())
         yield (

@@ -103,6 +103,10 @@ class ZoneHourly(Hourly):
     zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")
 
 
+class Daily(TableModel):
+    operating_date: pd.Timestamp = column("the delivery day, in the market's local time")
+
+
 class ZoneSide(TableModel):
     _key: ClassVar[tuple[str, ...]] = ("zone", "side")
     zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")

@@ -6,6 +6,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from dart_assets.clock import BANDS, SEASONS
+from dart_assets.markets import SIDES
 from dart_assets.schemas.base import (
     TableModel,
     Text,
@@ -39,6 +40,14 @@ class SpikeClassifiers(ZoneSide):
     scale: float = column("training standard deviation of the feature", gt=0)
     trained_from_utc: Time = column("first hour trained on")
     trained_to_utc: Time = column("last hour trained on")
+
+
+class SpikeScores(ZoneHourly):
+    """One row is a classifier's score for a DART spike in a zone and hour, whether that hour is bid or not."""
+
+    _key = ("interval_start_utc", "zone", "side")
+    side: Text = column("INC for a positive spike, DEC for a negative one", isin=SIDES)
+    score: float = column("the paper's spike probability p. With balanced classes it only ranks hours", ge=0, le=1)
 
 
 class SignalRules(ZoneSide):

@@ -1,6 +1,6 @@
-"""The table of expected spreads."""
+"""The tables of expected spreads, and of how the forecasters came to them."""
 
-from dart_assets.schemas.base import Text, ZoneHourly, column, price_column
+from dart_assets.schemas.base import Daily, Text, ZoneHourly, column, number_column, price_column
 
 
 class SpreadForecasts(ZoneHourly):
@@ -15,3 +15,22 @@ class SpreadForecasts(ZoneHourly):
     common_variance: float = column("variance of the spread that all zones share, ($/MWh)²", ge=0)
     own_variance: float = column("variance of the zone's basis, ($/MWh)²", ge=0)
     edge_per_mw: float = column("without impact, the edge that earns each MW of a bid, $/MWh; 0 bids 1 MW", ge=0)
+
+
+class MemberWeights(Daily):
+    """One row is the weight of one member of a forecaster on one day. It is stored with `spread_forecasts`."""
+
+    _key = ("forecaster", "operating_date", "part", "member")
+    forecaster: Text = column("the strategy that blends the members")
+    part: Text = column("common is the spread that all zones share, and relative is each zone's difference from it")
+    member: Text = column("the model that is weighted")
+    weight: float = column("from the member's out-of-sample record before that day", ge=0)
+
+
+class DriverTerms(ZoneHourly):
+    """One row is what a driver adds to a forecast for a zone and hour. It is stored with `spread_forecasts`."""
+
+    _key = ("forecaster", "driver", "interval_start_utc", "zone")
+    forecaster: Text = column("the strategy that reads the driver")
+    driver: Text = column("the driver's name")
+    term: float = number_column("the forecast, less that with the driver at its usual value, $/MWh")

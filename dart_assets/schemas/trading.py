@@ -8,6 +8,7 @@ import pandera.pandas as pa
 from dart_assets.markets import SIDES
 from dart_assets.schemas.base import (
     SIGNALS,
+    Daily,
     Text,
     ZoneHourly,
     ZoneSide,
@@ -20,6 +21,19 @@ from dart_assets.schemas.base import (
 class Traded(ZoneHourly):
     _key: ClassVar[tuple[str, ...]] = ("strategy", "interval_start_utc", "zone")
     strategy: Text = column("strategy name")
+
+
+class OptimalPositions(Traded):
+    """One row is the optimal position q* of a zone and hour: the paper's closed form, before fees, limits and rounding.
+
+    It maximises x.q - k_E S^2 - sum(k_z q_z^2), where S is the hour's net position over all zones.
+    """
+
+    strategy: Text = column("optimal is the paper's. A forecaster's rows apply its form to that forecaster's spreads")
+    expected_spread: float = price_column("x: a signal's validation payoff, 0 without a signal, or else the forecast")
+    k_e: float = column("k_E: k_sell if the hour's net position is INC, and else k_buy, $/MWh per MW", ge=0)
+    k_z: float = column("the zone's own impact, $/MWh per MW", gt=0)
+    q_star_mw: float = number_column("q*: positive INC, negative DEC")
 
 
 class Bids(Traded):
@@ -41,8 +55,24 @@ class BidIntents(Traded):
 
     signal: Text = column("the side forecast: INC, DEC or none", isin=SIGNALS)
     fractional_mw: float = number_column(
-        "the paper's q* before rounding; null unless that is what settles", nullable=True
+        "q* scaled down to the limits; null unless that is what settles, as with whole_mw = false", nullable=True
     )
+
+
+class LimitUse(Daily):
+    """One row is what one limit did to a strategy's bids on one day. It is stored with `bids`."""
+
+    _key = ("strategy", "operating_date", "limit")
+    strategy: Text = column("strategy name")
+    limit: Text = column("its key in the study")
+    turn: int = column("its place in the order in which the limits cut", ge=0)
+    allowed: float = number_column("the limit, in its own unit")
+    used: float = number_column("what the final bids use of it; null if no bid is subject to it", nullable=True)
+    cut_mwh: float = column("taken away or given another price; null if bids were chosen together", ge=0, nullable=True)
+    binds: bool = column("whether the final bids stand at the limit, or it decided them")
+    emptied: bool = column("whether it took the day's last bid")
+    zones_without_history: Text = column("a JSON list of the zones that it closed for want of prices", nullable=True)
+    unsolved: Text = column("why `joint` gave way to `in_turn` that day, if it did", nullable=True)
 
 
 class Positions(Traded):

@@ -34,6 +34,7 @@ _TABLES: dict[str, type[BaseModel]] = {
     "stress": Stress,
     "upload": UploadSettings,
 }
+TABLE_KEYS = tuple(_TABLES)
 _NESTED_KEYS = [f"{table}.{key}" for table, model in _TABLES.items() for key in model.model_fields]
 
 # Every hour of a window takes memory, whether it has prices or not.

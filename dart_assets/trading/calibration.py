@@ -14,7 +14,6 @@ from dart_assets.forecast.spikes.classifiers import SideModels, classifiers_from
 from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.forecast.spikes.rules import fit_classifiers, signal_buckets, signal_rules
 from dart_assets.forecast.spikes.windows import CALIBRATION_WINDOWS, check_spike_windows, check_windows, trades_spikes
-from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.impact.coefficients import Impact
 from dart_assets.impact.energy import energy_impact
 from dart_assets.impact.zonal import zonal_impact
@@ -94,14 +93,14 @@ def calibrate(panel: Panel, features: SpikeFeatures, estimator: Any = None) -> M
 def _classifiers(features: SpikeFeatures, dart: np.ndarray, estimator: Any = None) -> list[SideModels]:
     """Both sides' classifiers, or none.
 
-    They are fitted where they trade, or the user has brought one. A study of `adaptive` alone has them too if its
-    data allows, since its summary and report have always set them beside it.
+    They are fitted where they trade, or the user has brought one. Any other study has them too if its data allows,
+    so that the paper's q* stands beside its own.
     """
     study = features.study
     check_windows(features, dart, CALIBRATION_WINDOWS)
     if trades_spikes(study):
         return fit_classifiers(features, dart, estimator)
-    if estimator is None and not _describes_spikes(study):
+    if estimator is None and len(study.zones) > _MOST_ZONES_TO_DESCRIBE:
         return []
     try:
         check_spike_windows(features, dart, CALIBRATION_WINDOWS)
@@ -110,8 +109,3 @@ def _classifiers(features: SpikeFeatures, dart: np.ndarray, estimator: Any = Non
         if estimator is not None:
             raise
         return []
-
-
-def _describes_spikes(study: Study) -> bool:
-    is_compared = all(forecaster.is_compared_with_classifiers for forecaster in forecasters_of(study))
-    return is_compared and len(study.zones) <= _MOST_ZONES_TO_DESCRIBE

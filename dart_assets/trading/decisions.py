@@ -10,6 +10,7 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.forecast.spikes.rules import SideSignals, side_signals
+from dart_assets.forecast.spikes.scores import SpikeScores
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.impact.coefficients import Impact
 from dart_assets.market_data import concat
@@ -25,6 +26,7 @@ from dart_assets.trading.limits.in_turn import in_turn, scaled
 from dart_assets.trading.limits.joint import joint
 from dart_assets.trading.limits.leaving_out import leave_out
 from dart_assets.trading.limits.use import LimitedOrders
+from dart_assets.trading.optimal import OptimalPositions
 from dart_assets.trading.orders import Orders, segments_frame
 from dart_assets.trading.outcomes import clear_bids, settle_positions
 from dart_assets.trading.skips import Skip
@@ -36,24 +38,37 @@ class Decisions:
 
     model: Model
     panel: Panel
-    features: SpikeFeatures
+    scores: SpikeScores
     wanted: np.ndarray
     forecasts: Mapping[str, SpreadForecast] = field(default_factory=dict)
     """For the wanted hours, by strategy."""
     skip: Skip | None = None
     """What the trader leaves out of a morning's bids."""
+    stored_optimal: pd.DataFrame | None = None
+    """Rows of `optimal_positions`, which are then read and not worked out again."""
 
-    @cached_property
+    @classmethod
+    def from_features(
+        cls,
+        model: Model,
+        panel: Panel,
+        features: SpikeFeatures,
+        wanted: np.ndarray,
+        forecasts: Mapping[str, SpreadForecast] | None = None,
+        skip: Skip | None = None,
+    ) -> "Decisions":
+        return cls(model, panel, SpikeScores.of(model.classifiers, features, wanted), wanted, forecasts or {}, skip)
+
+    @property
     def spike_rows(self) -> np.ndarray:
-        """The wanted grid rows that have all the classifiers' features."""
-        return np.flatnonzero(self.wanted & self.features.complete)
+        """The wanted grid rows that have scores."""
+        return self.scores.rows
 
     @cached_property
     def signals(self) -> list[SideSignals]:
         """The INC and the DEC signals for `spike_rows`."""
-        matrix = self.features.matrix[self.spike_rows]
         rules = self.model.tables["signal_rules"]
-        return [side_signals(side, rules, self.model.study.zones, matrix) for side in self.model.classifiers]
+        return [side_signals(side, score, rules, self.panel.zones) for side, score in self.scores.by_side.items()]
 
     @cached_property
     def fees(self) -> SideFees:
@@ -67,26 +82,32 @@ class Decisions:
         return self._limited(strategy).orders
 
     def limit_use(self, strategy: str) -> pd.DataFrame:
-        return self._limited(strategy).use()
-
-    def limit_notes(self, strategy: str) -> list[str]:
-        return self._limited(strategy).notes(strategy)
-
-    def emptying_limits(self, strategy: str) -> list[str]:
-        """The limits that took the last bids of any day."""
-        return list(self._limited(strategy).emptied_days())
+        return self._limited(strategy).use(strategy)
 
     def skip_effect(self, strategy: str) -> Mapping[str, float]:
         """The MWh that were skipped, and those that the limits then cut from the other bids."""
         limited = self._limited(strategy)
         return {"skipped_mwh": limited.skipped_mwh, "cut_mwh": limited.cut_after_skip_mwh}
 
+    @property
+    def optimal_strategies(self) -> list[str]:
+        """The strategies that have a q*. The paper's `optimal` is among them whether the study trades it or not."""
+        study = self.model.study
+        on_spikes = ["optimal", *{"restricted"}.intersection(study.traded)] if self.signals else []
+        return [] if self.model.impact is None else [*on_spikes, *study.spread_strategies]
+
+    def optimal_table(self) -> pd.DataFrame:
+        """The table `optimal_positions`."""
+        frames = [self._optimal(name).to_frame(name, self.panel) for name in self.optimal_strategies]
+        return concat([schemas.empty("optimal_positions"), *frames])
+
     def bid_tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """The tables `bids` and `bid_intents`."""
+        """The tables `bids`, `bid_intents` and `limit_use`."""
         study = self.model.study
         hours = self.panel.hours
         bids = [schemas.empty("bids")]
         intents = [schemas.empty("bid_intents")]
+        uses = [schemas.empty("limit_use")]
         for strategy in strategies:
             bid_hours = self._limited(strategy).hours
             orders = self.orders(strategy)
@@ -99,10 +120,11 @@ class Decisions:
             frame["strategy"] = constant_text(strategy, len(frame))
             frame["signal"] = pd.Categorical.from_codes(orders.signal.ravel().astype(np.int8) + 1, schemas.SIGNALS)
             intents.append(schemas.conform("bid_intents", frame))
-        return {"bids": concat(bids), "bid_intents": concat(intents)}
+            uses.append(self.limit_use(strategy))
+        return {"bids": concat(bids), "bid_intents": concat(intents), "limit_use": concat(uses)}
 
     def tables(self, strategies: Iterable[str]) -> dict[str, pd.DataFrame]:
-        """The tables `bids`, `bid_intents`, `positions` and `pnl`."""
+        """Those of `bid_tables`, and `positions` and `pnl`."""
         tables = self.bid_tables(strategies)
         terms = (self.panel, self.model.study, self.model.impact)
         tables["positions"] = clear_bids(tables["bids"], tables["bid_intents"], *terms)
@@ -143,16 +165,29 @@ class Decisions:
         return BidHours(self.panel, self.model.study, rows, impact, self.fees[rows])
 
     def _on_spikes(self, strategy: str) -> Orders:
-        rows = self.spike_rows
         inc, dec = self.signals
+        if strategy == "unit" or self.model.impact is None:
+            return spike_strategies.unit(self.spike_rows, inc, dec)
+        optimal = self._optimal("optimal" if strategy == "clipped" else strategy)
+        return spike_strategies.sized(optimal, inc, dec, clip=strategy != "optimal")
+
+    def _optimal(self, strategy: str) -> OptimalPositions:
+        """The q* of `optimal`, of `restricted` or of a forecaster."""
+        forecast = self.forecasts.get(strategy)
+        rows = forecast.rows if forecast else self.spike_rows
+        if self.stored_optimal is not None:
+            return OptimalPositions.from_frame(self.stored_optimal, strategy, self.panel, rows)
         impact = self._impact_at(rows)
-        if strategy == "unit" or impact is None:
-            return spike_strategies.unit(rows, inc, dec)
+        assert impact is not None, "q* needs impact coefficients"
+        if forecast:
+            return OptimalPositions.of(rows, np.where(forecast.known, forecast.spread, np.nan), forecast.known, impact)
         allowed = None
         if strategy == "restricted":
             buckets = self.model.tables["signal_buckets"]
             allowed = spike_strategies.significant(buckets, self.panel.zones, self.panel.hours.bucket[rows])
-        return spike_strategies.sized(rows, inc, dec, impact, clip=strategy != "optimal", allowed=allowed)
+        inc, dec = self.signals
+        spread = spike_strategies.expected_spread(inc, dec, allowed)
+        return OptimalPositions.of(rows, spread, spread != 0, impact)
 
 
 def is_fractional(study: Study, strategy: str) -> bool:

@@ -36,8 +36,7 @@ def settle_live(issued: pd.DataFrame, awards: Awards, award_fees: FeeRates, data
     rows["day"] = operating_dates(data.market, rows["interval_start_utc"])
     has_awards = among(rows["day"].to_numpy("datetime64[D]"), awards.days)
     rows["awarded_mw"] = rows["awarded_mw"].fillna(0.0).where(has_awards)
-    # Adding zero turns a minus zero into zero.
-    rows["awarded_pnl_usd"] = rows["awarded_mw"] * rows["dart"] - rows["award_fee_usd"].fillna(0.0) + 0.0
+    rows["awarded_pnl_usd"] = awarded_pnl(rows.fillna({"award_fee_usd": 0.0}))
 
     bidders = issued.groupby(operating_dates(data.market, issued["interval_start_utc"]))
     labels = bidders[["strategy", "late", "study_id"]].first().astype(object).reindex(rows["day"]).set_axis(rows.index)
@@ -45,6 +44,12 @@ def settle_live(issued: pd.DataFrame, awards: Awards, award_fees: FeeRates, data
     rows["late"] = labels["late"].eq(True)
     rows["study_id"] = labels["study_id"]
     return schemas.conform("live_pnl", rows)
+
+
+def awarded_pnl(rows: pd.DataFrame) -> pd.Series:
+    """What awards make. The published prices already hold their impact."""
+    # Adding zero turns a minus zero into zero.
+    return rows["awarded_mw"] * rows["dart"] - rows["award_fee_usd"] + 0.0
 
 
 def panel_for(data: MarketData, *frames: pd.DataFrame) -> Panel:

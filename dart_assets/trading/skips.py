@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dart_assets import advice
 from dart_assets.errors import DartError
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -31,10 +32,10 @@ class Skip:
         reason = " ".join("".join(letter if letter.isprintable() else " " for letter in reason or "").split())
         if not entries:
             if reason:
-                raise DartError("A reason is given, but nothing to skip. Name a zone with --skip ZONE[:HOURS].")
+                raise DartError(f"A reason is given, but nothing to skip. {advice.NAME_A_ZONE}")
             return None
         if not reason:
-            raise DartError("Skipping needs a reason, which is kept with the bids. Give one with --reason TEXT.")
+            raise DartError(f"Skipping needs a reason, which is kept with the bids. {advice.GIVE_A_REASON}")
         hours_by_zone: dict[str, set[int]] = {}
         for entry in entries:
             zone, hours = _parse_entry(entry, study)

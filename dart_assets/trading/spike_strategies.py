@@ -7,10 +7,9 @@ import pandas as pd
 
 from dart_assets.clock import BUCKETS
 from dart_assets.forecast.spikes.rules import SideSignals
-from dart_assets.impact.coefficients import Impact
 from dart_assets.markets import SIDES
+from dart_assets.trading.optimal import OptimalPositions
 from dart_assets.trading.orders import Orders
-from dart_assets.trading.sizing import closed_form
 
 
 def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals) -> Orders:
@@ -19,28 +18,24 @@ def unit(rows: np.ndarray, inc: SideSignals, dec: SideSignals) -> Orders:
     return _orders(rows, mw, np.where(mw > 0, inc.payoff, dec.payoff), mw, inc, dec, moves_price=False)
 
 
-def sized(
-    rows: np.ndarray,
-    inc: SideSignals,
-    dec: SideSignals,
-    impact: Impact,
-    clip: bool,
-    allowed: tuple[np.ndarray, ...] | None = None,
-) -> Orders:
-    """q* on the zones with a signal; where both sides fire, the larger edge wins.
+def expected_spread(inc: SideSignals, dec: SideSignals, allowed: tuple[np.ndarray, ...] | None = None) -> np.ndarray:
+    """The payoff of each zone's signal, and zero without one. Where both sides fire, the larger edge wins.
 
-    `clip` zeroes positions that oppose their signal. `allowed` masks each side's signals before sizing.
+    `allowed` masks each side's signals first.
     """
     inc_payoff = inc.payoff
     dec_payoff = dec.payoff
     if allowed is not None:
         inc_payoff = np.where(allowed[0], inc_payoff, 0.0)
         dec_payoff = np.where(allowed[1], dec_payoff, 0.0)
-    spread = np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
-    mw = closed_form(spread, spread != 0, impact)
-    if clip:
-        mw = np.where(mw * spread > 0, mw, 0.0)
-    return _orders(rows, mw, spread, np.sign(spread), inc, dec, moves_price=True)
+    return np.where(inc_payoff >= -dec_payoff, inc_payoff, dec_payoff)
+
+
+def sized(optimal: OptimalPositions, inc: SideSignals, dec: SideSignals, clip: bool) -> Orders:
+    """q* as orders. `clip` zeroes positions that oppose their signal."""
+    spread = optimal.expected_spread
+    mw = np.where(optimal.q_star_mw * spread > 0, optimal.q_star_mw, 0.0) if clip else optimal.q_star_mw
+    return _orders(optimal.rows, mw, spread, np.sign(spread), inc, dec, moves_price=True)
 
 
 def significant(buckets: pd.DataFrame, zones: Sequence[str], bucket: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -17,6 +17,8 @@ _FIGURES = {
     "actual_load": {"highest MW": "max(load_mw)"},
     "load_forecasts": {"highest MW": "max(load_mw)"},
     "spread_forecasts": {"mean expected spread $/MWh": "avg(spread)"},
+    "spike_scores": {"highest score": "max(score)"},
+    "optimal_positions": {"q* MWh": "sum(abs(q_star_mw))"},
     "bids": _BIDS,
     "positions": {"MWh cleared": "sum(abs(mw))"},
     "pnl": _PNL,
@@ -25,8 +27,8 @@ _FIGURES = {
     "live_pnl": _PNL | {"P&L of awards $": "sum(awarded_pnl_usd)"},
 }
 # The column that names whose figure it is.
-_OWNER = {"spread_forecasts": "forecaster"} | dict.fromkeys(
-    ("bids", "positions", "pnl", "issued_bids", "live_pnl"), "strategy"
+_OWNER = {"spread_forecasts": "forecaster", "spike_scores": "side"} | dict.fromkeys(
+    ("optimal_positions", "bids", "positions", "pnl", "issued_bids", "live_pnl"), "strategy"
 )
 
 

@@ -14,7 +14,7 @@ from dart_assets.awards import Awards
 from dart_assets.errors import WarehouseError
 from dart_assets.market_data import IN_MEMORY_TABLES, MarketData
 from dart_assets.markets import Market
-from dart_assets.tables import DAILY_ASSETS, PRICE_TABLES
+from dart_assets.tables import DAILY_TABLES, PRICE_TABLES
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.ledger import is_simulated, ledger_of
 from dart_assets.warehouse.screening import possible_rows, records_of
@@ -64,7 +64,7 @@ def read_stored(
     """A table as it is stored, with its bookkeeping columns, in key order."""
     if table not in schemas.SCHEMAS:
         raise WarehouseError(f"There is no table {table!r}. Choose from: {', '.join(schemas.SCHEMAS)}.")
-    if (start or end) and table not in DAILY_ASSETS:
+    if (start or end) and table not in DAILY_TABLES:
         raise WarehouseError(f"{table} is not kept by day, so it takes no start or end.")
     filters = {"iso = ?": iso, "operating_date >= ?": start, "operating_date <= ?": end}
     used = {condition: value for condition, value in filters.items() if value is not None}

@@ -2,7 +2,7 @@
 
 from dart_assets import schemas
 from dart_assets.clock import UTC_TIME
-from dart_assets.tables import DAILY_ASSETS, STUDY_ASSETS
+from dart_assets.tables import DAILY_TABLES, STUDY_TABLES
 
 BOOKKEEPING_COLUMNS = {
     "iso": "the market",
@@ -16,15 +16,16 @@ _SQL_TYPES = {
     "int64": "BIGINT",
     "bool": "BOOLEAN",
     UTC_TIME: "TIMESTAMPTZ",
+    "datetime64[ns]": "DATE",
 }
 
 
 def sql_columns(table: str) -> dict[str, str]:
     """Every column of a stored table, in order, with its type."""
-    columns = {"iso": "VARCHAR"} | ({"operating_date": "DATE"} if table in DAILY_ASSETS else {})
+    columns = {"iso": "VARCHAR"} | ({"operating_date": "DATE"} if table in DAILY_TABLES else {})
     columns |= {name: _SQL_TYPES[dtype] for name, dtype in schemas.column_types(table).items()}
-    if table in STUDY_ASSETS:
+    if table in STUDY_TABLES:
         columns["study_id"] = "VARCHAR"
-    if table in (*STUDY_ASSETS, "live_pnl"):
+    if table in (*STUDY_TABLES, "live_pnl"):
         columns["stale"] = "BOOLEAN"
     return columns

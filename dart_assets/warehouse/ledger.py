@@ -20,6 +20,10 @@ class Partition(NamedTuple):
     coverage: float
     preliminary: bool
     stale: bool
+    awaits_refit: bool = False
+    """Whether it is stale only because a model is. Building it again with that model would change nothing."""
+    built_at: float = 0.0
+    """In seconds since 1970. Zero if an earlier release built it."""
 
     @property
     def good(self) -> bool:
@@ -74,7 +78,8 @@ class Ledger:
 
 def read_ledger(connection: Connection) -> Ledger:
     partitions: dict[tuple[str, str], dict[date | None, Partition]] = defaultdict(dict)
-    for asset, iso, day, *state in connection.execute("SELECT * FROM partitions ORDER BY ALL").fetchall():
+    query = "SELECT * REPLACE (coalesce(epoch(built_at), 0) AS built_at) FROM partitions ORDER BY ALL"
+    for asset, iso, day, *state in connection.execute(query).fetchall():
         partitions[asset, iso][day] = Partition(*state)
     studies = connection.execute("SELECT iso, study_id, settings, release FROM studies ORDER BY iso").fetchall()
     return Ledger(

@@ -1,9 +1,10 @@
-"""The reports' files, kept in line with the ledger. Files have no transactions, so they follow each commit."""
+"""The banners of the reports' files. Files have no transactions, so they follow each commit."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from dart_assets.files import write_atomically
-from dart_assets.tables import CURRENT_REPORT, STALE_REPORT
+from dart_assets.presentation.banner import CURRENT_REPORT, INPUT_CHANGED, opening, with_banner
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
 
@@ -11,28 +12,28 @@ from dart_assets.warehouse.store import Warehouse
 _HEAD_BYTES = 100_000
 
 
-def report_states(connection: Connection) -> dict[str, bool | None]:
-    """For each ISO with a study, whether its report is stale; None if that study has no report."""
-    query = "SELECT iso, stale FROM studies LEFT JOIN (FROM partitions WHERE asset = 'report') USING (iso)"
-    return dict(connection.execute(query).fetchall())
+def outdated_reports(connection: Connection) -> list[str]:
+    """The ISOs with a study whose report is stale, or is not known to be that study's."""
+    query = "SELECT iso FROM studies ANTI JOIN (FROM partitions WHERE asset = 'report' AND NOT stale) USING (iso)"
+    return [iso for (iso,) in connection.execute(query).fetchall()]
 
 
-def update_report_files(warehouse: Warehouse, states: dict[str, bool | None]) -> None:
-    """Delete the report of a replaced study, and show the banner of a stale one.
+def flag_reports(warehouse: Warehouse, isos: Sequence[str]) -> None:
+    """Show a banner on those of these reports that have none.
 
     Every write does this for every report, so the next write makes up for a crash.
     """
-    for iso, is_stale in states.items():
-        page = warehouse.report(iso)
-        if is_stale is None:
-            page.unlink(missing_ok=True)
-            page.with_suffix(".json").unlink(missing_ok=True)
-        elif is_stale and _looks_current(page):
-            write_atomically(page, page.read_bytes().replace(CURRENT_REPORT.encode(), STALE_REPORT.encode(), 1))
+    for page in map(warehouse.report, isos):
+        if page.exists() and _opens_with(page, CURRENT_REPORT):
+            set_banner(page, [INPUT_CHANGED])
 
 
-def _looks_current(page: Path) -> bool:
-    if not page.exists():
-        return False
+def set_banner(page: Path, causes: Sequence[str]) -> None:
+    """Name these causes on a report, or hide its banner if there is none. The caller holds the writer's lock."""
+    if page.exists() and not _opens_with(page, opening(causes)):
+        write_atomically(page, with_banner(page.read_text("utf-8"), causes).encode())
+
+
+def _opens_with(page: Path, text: str) -> bool:
     with page.open("rb") as file:
-        return CURRENT_REPORT.encode() in file.read(_HEAD_BYTES)
+        return text.encode() in file.read(_HEAD_BYTES)

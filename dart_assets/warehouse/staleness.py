@@ -1,11 +1,20 @@
 """Which results a change outdates, by the records in `tables`. They are flagged in the change's own transaction."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Collection, Iterable, Set
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from dart_assets.study import Study
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS, LIVE_TABLES, TABLES, Grain, Input, Reach, stored_tables
+from dart_assets.tables import (
+    FEATURE_LOOKBACK_DAYS,
+    LIVE_TABLES,
+    MODEL_TABLES,
+    TABLES,
+    Grain,
+    Input,
+    Reach,
+    stored_tables,
+)
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import IN_DAYS
 
@@ -34,24 +43,42 @@ def after_change(connection: Connection, iso: str, study: Study | None, asset: s
     _mark_readers(connection, iso, study, asset, DaySet(frozenset(days)))
 
 
+def after_whole_change(connection: Connection, study: Study, asset: str) -> None:
+    """The same for all of an asset's rows, as after a model was fitted again."""
+    _mark_readers(connection, study.iso, study, asset, EVERY_DAY)
+
+
 def after_forecaster_change(connection: Connection, study: Study) -> None:
-    _mark(connection, study.iso, "spread_forecasts", EVERY_DAY)
-    _mark_readers(connection, study.iso, study, "spread_forecasts", EVERY_DAY)
+    _mark(connection, study.iso, "spread_forecasts", EVERY_DAY, awaits_refit=False)
+    after_whole_change(connection, study, "spread_forecasts")
 
 
 def _mark_readers(connection: Connection, iso: str, study: Study | None, changed: str, days: DaySet) -> None:
-    outdated = {changed: days}
+    with_models_kept = _reached(study, changed, days, stops_at=MODEL_TABLES)
+    for asset, own in _reached(study, changed, days, stops_at=()).items():
+        if own != with_models_kept.get(asset):
+            _mark(connection, iso, asset, own, awaits_refit=True)
+        if asset in with_models_kept:
+            _mark(connection, iso, asset, with_models_kept[asset], awaits_refit=False)
+
+
+def _reached(study: Study | None, changed: str, days: DaySet, stops_at: Collection[str]) -> dict[str, DaySet]:
+    """The days of each asset that a change reaches. It does not go on through the assets `stops_at`."""
+    passed_on = {changed: days}
+    reached = {}
     for asset, table in TABLES.items():
         own = NO_DAY
         for source in table.inputs:
-            source_days = outdated.get(source.table, NO_DAY)
+            source_days = passed_on.get(source.table, NO_DAY)
             if asset in LIVE_TABLES:
                 own |= _days_reached(source.reach, source_days)
             elif study:
                 own |= _reached_in_study(study, source, source_days)
         if own != NO_DAY:
-            outdated[asset] = own
-            _mark(connection, iso, asset, own)
+            reached[asset] = own
+            if asset not in stops_at:
+                passed_on[asset] = own
+    return reached
 
 
 def _reached_in_study(study: Study, source: Input, days: DaySet) -> DaySet:
@@ -85,20 +112,24 @@ def _with_following_days(days: Iterable[date]) -> Iterable[date]:
     return (day + timedelta(ahead) for day in days for ahead in range(FEATURE_LOOKBACK_DAYS + 1))
 
 
-def _mark(connection: Connection, iso: str, asset: str, days: DaySet) -> None:
+def _mark(connection: Connection, iso: str, asset: str, days: DaySet, awaits_refit: bool) -> None:
     if asset == "report":
         mark_reports(connection)
         return
-    where = "WHERE iso = ? AND NOT stale"
+    where = "WHERE iso = ?"
     values: list[object] = [iso]
     if TABLES[asset].grain is Grain.DAY:
         where += f" AND (operating_date >= ? OR {IN_DAYS})"
         values += [days.since, sorted(days.listed)]
     for table in stored_tables(asset):
-        connection.execute(f"UPDATE {table} SET stale = true {where}", values)
-        connection.execute(f"UPDATE partitions SET stale = true {where} AND asset = ?", [*values, table])
+        connection.execute(f"UPDATE {table} SET stale = true {where} AND NOT stale", values)
+    connection.execute(
+        f"UPDATE partitions SET stale = true, awaits_refit = ? {where} AND (awaits_refit OR NOT stale) "
+        "AND list_contains(?, asset)",
+        [awaits_refit, *values, stored_tables(asset)],
+    )
 
 
 def mark_reports(connection: Connection) -> None:
     """Each report compares the ISOs, so all of them are outdated together, and say so on their first screen."""
-    connection.execute("UPDATE partitions SET stale = true WHERE asset = 'report'")
+    connection.execute("UPDATE partitions SET stale = true, awaits_refit = false WHERE asset = 'report'")

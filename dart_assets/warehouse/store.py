@@ -180,6 +180,9 @@ class Warehouse:
             self._migrate(connection)
             connection.commit()
             connection.checkpoint()
+        # DuckDB refuses a log that is another database's. It belongs with the one that was moved away, so it is kept.
+        if (log := self.database.with_suffix(".duckdb.wal")).exists():
+            log.replace(self.root / f"leftover-{time.time_ns()}.duckdb.wal")
         draft.replace(self.database)
 
     def _format(self, connection: Connection) -> int:

@@ -10,6 +10,7 @@ from dart_assets.errors import DartError, StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
 from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
+from dart_assets.study.changes import changed_keys
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import Ledger, ledger_of
@@ -23,7 +24,7 @@ def stored_study(ledger: Ledger, iso: str) -> Study:
             f"The warehouse has not built a study for {iso} yet. Press Materialize all in the UI, or use "
             "`dart-assets run STUDY`."
         )
-    return as_held(Study(**json.loads(ledger.studies[iso].settings)), ledger)
+    return resolve_latest(Study(**json.loads(ledger.studies[iso].settings)), ledger)
 
 
 def working_study(warehouse: Warehouse, iso: str) -> Study | None:
@@ -44,7 +45,7 @@ def upload_settings_in(warehouse: Warehouse, iso: str) -> UploadSettings:
     return study.upload if study else UploadSettings()
 
 
-def as_held(study: Study, ledger: Ledger) -> Study:
+def resolve_latest(study: Study, ledger: Ledger) -> Study:
     """The study, in which "latest" stands for the warehouse's newest day with prices."""
     return study.as_of(ledger.latest_day(study.market))
 
@@ -74,32 +75,25 @@ def wanted_study(warehouse: Warehouse, iso: str) -> Study:
     return load_study(iso)
 
 
-def morning_study(warehouse: Warehouse, iso: str) -> tuple[Study, list[str]]:
-    """The study that a schedule bids with, which is the working one, and a warning if its file asks for another."""
+def runnable_study(warehouse: Warehouse, iso: str) -> Study:
+    """The working study, for a step or a morning: from now on its own forecasters can be imported."""
     working = stored_study(ledger_of(warehouse), iso)
-    path = warehouse.study_file(iso)
     if working.forecasters:
         find_forecasters_in(warehouse.studies)
-    try:
-        wanted = wanted_study(warehouse, iso)
-    except StudyError as error:
-        return working, [f"The study's file cannot be read, so the last study that was built was used. {error}"]
-    if wanted.id != working.id:
-        return working, [f"{path} has changed, but the last study that was built was used. Launch recalibration."]
-    return wanted, []
+    return working
 
 
 def check_replaces_nothing(warehouse: Warehouse, study: Study) -> None:
     """Refuse a study that would take the working one's place, unless the ISO's own file asks for it."""
-    stored = ledger_of(warehouse).studies.get(study.iso)
+    ledger = ledger_of(warehouse)
+    stored = ledger.studies.get(study.iso)
     if stored is None or stored.id == study.id:
         return
     path = warehouse.study_file(study.iso)
     with suppress(StudyError):
         if wanted_study(warehouse, study.iso).id == study.id:
             return
-    working = json.loads(stored.settings)
-    changed = [key for key, value in study.settings().items() if key != "upload" and value != working[key]]
+    changed = changed_keys(stored_study(ledger, study.iso), study)
     raise StudyError(
         f"This would replace the working {study.market.name} study, which the schedule bids with, by one that differs "
         f"in {', '.join(changed)}. Nothing was changed. To replace it, add --replace, or edit {path} and run that. "

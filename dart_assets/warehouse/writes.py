@@ -1,9 +1,11 @@
 """Every change to the warehouse. Each checks its rows first, and is one transaction with its bookkeeping."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,14 +17,15 @@ from dart_assets.errors import WarehouseError
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import Market
 from dart_assets.study import Study
-from dart_assets.tables import STUDY_ASSETS, stored_tables
+from dart_assets.tables import STUDY_TABLES
 from dart_assets.version import __version__
 from dart_assets.warehouse import staleness
 from dart_assets.warehouse.connection import Connection
+from dart_assets.warehouse.fingerprints import day_fingerprints, fingerprint
 from dart_assets.warehouse.frames import IN_DAYS, read_rows
 from dart_assets.warehouse.layout import sql_columns
 from dart_assets.warehouse.ledger import Ledger, read_ledger
-from dart_assets.warehouse.reports import report_states, update_report_files
+from dart_assets.warehouse.reports import flag_reports, outdated_reports
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study
 
@@ -45,14 +48,33 @@ class Change:
         return Change(*counts, self.days | other.days)
 
 
+class Built(NamedTuple):
+    """A step's result. The asset's own table comes first; an asset that is a file has none."""
+
+    tables: Mapping[str, pd.DataFrame]
+    coverage: Mapping[date, float] | None = None
+    """The days that were built, each with the share of its hours that had every input. None if it has no days."""
+    notes: tuple[str, ...] = ()
+
+
+class Staleness(NamedTuple):
+    """What a result inherits from its inputs. The fields are those of the ledger's `Partition`."""
+
+    stale: bool = False
+    awaits_refit: bool = False
+
+
+CURRENT = Staleness()
+
+
 @contextmanager
 def _transaction(warehouse: Warehouse) -> Iterator[Connection]:
     """The reports' files change only once the transaction has committed."""
     with warehouse.lock():
         with warehouse.writing() as connection:
             yield connection
-            states = report_states(connection)
-        update_report_files(warehouse, states)
+            outdated = outdated_reports(connection)
+        flag_reports(warehouse, outdated)
 
 
 def store_market_rows(
@@ -96,31 +118,30 @@ def _merge_table(connection: Connection, market: Market, table: str, rows: pd.Da
             frame = merged.frame[among(operating_dates(market, merged.frame["interval_start_utc"]), touched)]
             frame = schemas.validate(table, frame)
             _replace(connection, market, table, sorted(touched), frame)
-            _record(connection, table, market.key, day_coverage(market, table, frame), stale=False)
+            _record(connection, table, market.key, day_coverage(market, table, frame))
     return total
 
 
 def store_days(
     warehouse: Warehouse,
     market: Market,
-    frames: Mapping[str, pd.DataFrame],
-    coverage: Mapping[str, Mapping[date, float]],
+    asset: str,
+    built: Built,
     study_id: str | None = None,
-    stale: bool = False,
+    inherited: Staleness = CURRENT,
 ) -> None:
-    """Replace, in each table, the days that `coverage` lists for it."""
-    checked = {table: schemas.validate(table, frame) for table, frame in frames.items()}
+    """Replace the days that were built, in each of an asset's tables, and outdate what reads those that changed."""
+    built = _checked(built)
+    days = list(built.coverage or ())
     with _transaction(warehouse) as connection:
-        for table, frame in checked.items():
-            days = list(coverage[table])
-            # What is stale has already outdated all that follows from it.
-            before = _fingerprints(connection, table, market.key, days)
-            _replace(connection, market, table, days, frame, study_id, stale)
-            after = _fingerprints(connection, table, market.key, list(before))
-            if changed := {day for day in before if before[day] != after[day]}:
-                asset = "bids" if table in stored_tables("bids") else table
-                staleness.after_change(connection, market.key, _study_in(connection, market.key), asset, changed)
-            _record(connection, table, market.key, _day_states(market, frame, coverage[table]), stale)
+        before = {table: day_fingerprints(connection, table, market.key, days) for table in built.tables}
+        _put(connection, market, asset, built, study_id, inherited)
+        changed = set()
+        for table, old in before.items():
+            new = day_fingerprints(connection, table, market.key, list(old))
+            changed |= {day for day in old if day not in new or old[day] != new[day]}
+        if changed:
+            staleness.after_change(connection, market.key, _study_in(connection, market.key), asset, changed)
 
 
 def store_awards(
@@ -130,62 +151,45 @@ def store_awards(
     awards = schemas.validate("awards", awards)
     with _transaction(warehouse) as connection:
         _keep_apart(connection, warehouse, read_ledger(connection), simulated)
-        before = _fingerprints(connection, "awards", market.key, list(days))
+        before = day_fingerprints(connection, "awards", market.key, list(days))
         _replace(connection, market, "awards", days, awards)
-        _record(connection, "awards", market.key, _day_states(market, awards, dict.fromkeys(days, 1.0)), stale=False)
-        after = _fingerprints(connection, "awards", market.key, list(days))
+        _record(connection, "awards", market.key, _day_states(market, awards, dict.fromkeys(days, 1.0)))
+        after = day_fingerprints(connection, "awards", market.key, list(days))
         changed = {day for day in days if day not in before or before[day] != after[day]}
         staleness.after_change(connection, market.key, None, "awards", changed)
     return changed
 
 
-def _day_states(market: Market, frame: pd.DataFrame, coverage: Mapping[date, float]) -> pd.DataFrame:
-    """The ledger's entries for the days that `coverage` lists."""
-    zones = frame["zone"].groupby(operating_dates(market, frame["interval_start_utc"]))
-    states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(list(coverage)), fill_value=0)
-    states = states.assign(coverage=list(coverage.values()), preliminary=False)
-    return states.set_axis(pd.Index(list(coverage), object))
-
-
-def _fingerprints(connection: Connection, table: str, iso: str, days: list[date]) -> dict[date, int | None]:
-    """A hash of the rows of each of these days that is built and current. Rounding error does not move it."""
-    types = schemas.column_types(table)
-    values = ", ".join(
-        f'round("{name}", 6) + 0.0' if kind == "float64" else f'"{name}"' for name, kind in types.items()
-    )
-    query = f"""
-        SELECT operating_date, fingerprint
-        FROM (SELECT operating_date FROM partitions WHERE asset = $1 AND iso = $2 AND NOT stale)
-        LEFT JOIN (SELECT operating_date, sum(hash({values})) AS fingerprint FROM {table} WHERE iso = $2 GROUP BY ALL)
-        USING (operating_date) WHERE operating_date IN (SELECT unnest($3::DATE[]))
-    """
-    return dict(connection.execute(query, [table, iso, days]).fetchall()) if days else {}
-
-
-def store_whole(warehouse: Warehouse, study: Study, asset: str, frame: pd.DataFrame | None, stale: bool) -> None:
-    """Replace an ISO's one partition. An asset that is a file has no frame, only its entry in the ledger."""
-    checked = None if frame is None else schemas.validate(asset, frame)
+def store_whole(warehouse: Warehouse, study: Study, asset: str, built: Built, inherited: Staleness = CURRENT) -> None:
+    """Replace an ISO's one partition, and outdate what reads it if its rows have changed."""
+    built = _checked(built)
     with _transaction(warehouse) as connection:
-        if checked is not None:
-            _replace(connection, study.market, asset, None, checked, study.id, stale)
-        connection.execute("DELETE FROM partitions WHERE asset = ? AND iso = ?", [asset, study.iso])
-        state = [asset, study.iso, 0 if checked is None else len(checked), len(study.zones), stale]
-        connection.execute("INSERT INTO partitions VALUES (?, ?, NULL, ?, ?, 1, false, ?)", state)
-        if asset == "pnl_attribution":
+        was_current = read_ledger(connection).is_current(asset, study.iso)
+        before = [fingerprint(connection, table, study.iso) for table in built.tables]
+        _put(connection, study.market, asset, built, study.id, inherited)
+        if before != [fingerprint(connection, table, study.iso) for table in built.tables]:
+            staleness.after_whole_change(connection, study, asset)
+        # A report shows another ISO only while that one's attribution is current.
+        if asset == "pnl_attribution" and not was_current:
             staleness.mark_reports(connection)
 
 
-def replace_study(warehouse: Warehouse, study: Study) -> None:
-    """Make this the ISO's study, and drop the results of the one before."""
+def replace_study(warehouse: Warehouse, study: Study, results: Mapping[str, Built] | None = None) -> None:
+    """Make this the ISO's study, and put its results, by asset, in the place of those of the one before.
+
+    The old report stays, under its banner, until the new one is written.
+    """
+    checked = {asset: _checked(built) for asset, built in (results or {}).items()}
+    tables = [table for table in STUDY_TABLES if table in schemas.SCHEMAS]
     with _transaction(warehouse) as connection:
-        for table in ("studies", *(asset for asset in STUDY_ASSETS if asset in schemas.SCHEMAS)):
+        for table in ("studies", *tables):
             connection.execute(f"DELETE FROM {table} WHERE iso = ?", [study.iso])
-        connection.execute(
-            "DELETE FROM partitions WHERE iso = ? AND list_contains(?, asset)", [study.iso, STUDY_ASSETS]
-        )
+        connection.execute("DELETE FROM partitions WHERE iso = ? AND list_contains(?, asset)", [study.iso, tables])
         connection.execute(
             "INSERT INTO studies VALUES (?, ?, ?, ?)", [study.iso, study.id, study.to_json(), __version__]
         )
+        for asset, built in checked.items():
+            _put(connection, study.market, asset, built, study.id, CURRENT)
         staleness.mark_reports(connection)
 
 
@@ -193,6 +197,43 @@ def outdate_forecasts(warehouse: Warehouse, study: Study) -> None:
     """Mark the study's forecasts as stale, since a user's forecaster may import code whose edits we cannot see."""
     with _transaction(warehouse) as connection:
         staleness.after_forecaster_change(connection, study)
+
+
+def _checked(built: Built) -> Built:
+    return built._replace(tables={table: schemas.validate(table, rows) for table, rows in built.tables.items()})
+
+
+def _put(
+    connection: Connection, market: Market, asset: str, built: Built, study_id: str | None, inherited: Staleness
+) -> None:
+    """Store a step's rows and their entries in the ledger."""
+    days = None if built.coverage is None else list(built.coverage)
+    for table, frame in built.tables.items():
+        _replace(connection, market, table, days, frame, study_id, inherited.stale)
+        if built.coverage is not None:
+            _record(connection, table, market.key, _day_states(market, frame, built.coverage), inherited)
+    if days is None:
+        rows = built.tables.get(asset, pd.DataFrame())
+        state = {"row_count": len(rows), "zones": _zone_count(rows), "coverage": 1.0, "preliminary": False}
+        _record(connection, asset, market.key, pd.DataFrame(state, pd.Index([None], object)), inherited)
+
+
+def _zone_count(rows: pd.DataFrame) -> int:
+    return rows["zone"].nunique() if "zone" in rows else 0
+
+
+def _days_of_rows(market: Market, frame: pd.DataFrame) -> np.ndarray:
+    if "operating_date" in frame:
+        return frame["operating_date"].to_numpy("datetime64[D]")
+    return operating_dates(market, frame["interval_start_utc"])
+
+
+def _day_states(market: Market, frame: pd.DataFrame, coverage: Mapping[date, float]) -> pd.DataFrame:
+    """The ledger's entries for the days that `coverage` lists."""
+    zones = frame.get("zone", pd.Series(np.nan, frame.index)).groupby(_days_of_rows(market, frame))
+    states = zones.agg(row_count="size", zones="nunique").reindex(pd.DatetimeIndex(list(coverage)), fill_value=0)
+    states = states.assign(coverage=list(coverage.values()), preliminary=False)
+    return states.set_axis(pd.Index(list(coverage), object))
 
 
 def _replace(
@@ -208,10 +249,11 @@ def _replace(
     if days is None:
         connection.execute(f"DELETE FROM {table} WHERE iso = ?", [market.key])
     else:
-        row_days = operating_dates(market, frame["interval_start_utc"])
+        row_days = _days_of_rows(market, frame)
         if not among(row_days, days).all():
             raise WarehouseError(f"{table} was given rows outside the days being replaced.")
-        rows = rows.append_column("operating_date", pa.array(row_days))
+        if "operating_date" not in frame:
+            rows = rows.append_column("operating_date", pa.array(row_days))
         connection.execute(f"DELETE FROM {table} WHERE iso = ? AND {IN_DAYS}", [market.key, list(days)])
     constants = {"iso": market.key, "study_id": study_id, "stale": stale}
     names = list(sql_columns(table))
@@ -223,17 +265,15 @@ def _replace(
     connection.unregister("incoming")
 
 
-def _record(connection: Connection, asset: str, iso: str, states: pd.DataFrame, stale: bool) -> None:
+def _record(connection: Connection, asset: str, iso: str, states: pd.DataFrame, inherited: Staleness = CURRENT) -> None:
     days = list(states.index)
-    connection.execute(f"DELETE FROM partitions WHERE asset = ? AND iso = ? AND {IN_DAYS}", [asset, iso, days])
+    connection.execute(
+        f"DELETE FROM partitions WHERE asset = ? AND iso = ? AND (operating_date IS NULL OR {IN_DAYS})",
+        [asset, iso, days],
+    )
+    figures = (states[name].tolist() for name in ("row_count", "zones", "coverage", "preliminary"))
     connection.execute(
         "INSERT INTO partitions SELECT ?, ?, unnest(?::DATE[]), unnest(?::BIGINT[]), unnest(?::INTEGER[]), "
-        "unnest(?::DOUBLE[]), unnest(?::BOOLEAN[]), ?",
-        [
-            asset,
-            iso,
-            days,
-            *(states[name].tolist() for name in ("row_count", "zones", "coverage", "preliminary")),
-            stale,
-        ],
+        "unnest(?::DOUBLE[]), unnest(?::BOOLEAN[]), ?, ?, to_timestamp(?)",
+        [asset, iso, days, *figures, *inherited, time.time()],
     )

@@ -6,12 +6,12 @@ from datetime import date, timedelta
 import pandas as pd
 
 from dart_assets import read_table, schemas
-from dart_assets.pipeline.morning import issue_bids
 from dart_assets.study import Study
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.issue import Issue
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import issue_bids
 
 DAY = date(2024, 3, 7)
 

@@ -11,7 +11,6 @@ from dart_assets import load_data, load_study, schemas
 from dart_assets.errors import MissingInputsError
 from dart_assets.markets import ISONE, NYISO
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
-from dart_assets.pipeline.morning import issue_bids
 from dart_assets.pipeline.morning_inputs import absent_inputs, stale_drivers
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
@@ -19,6 +18,7 @@ from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.desk.issues import DAY, SmallDesk
 from dart_assets_tests.support import cases
+from dart_assets_tests.support.cases import issue_bids
 
 pytestmark = pytest.mark.slow
 

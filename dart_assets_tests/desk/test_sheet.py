@@ -11,8 +11,6 @@ from scipy.optimize import OptimizeResult
 from dart_assets.awards import Awards
 from dart_assets.cli import console, settle
 from dart_assets.desk import changes, words
-from dart_assets.desk.book.trades import Trades
-from dart_assets.desk.expectation import expectation
 from dart_assets.desk.outlook import assess
 from dart_assets.desk.sheet import page, write_sheet
 from dart_assets.market_data import MarketData
@@ -21,7 +19,9 @@ from dart_assets.pipeline import morning, morning_bids
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.study import Study
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.expectation import expectation
 from dart_assets.trading.limits.joint import problem
+from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.desk.issues import DAY, issue_of
 from dart_assets_tests.support import cases

@@ -7,7 +7,7 @@ import pytest
 
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spreads.drivers import driver_as_known
-from dart_assets.forecast.spreads.insight import forecast_insight
+from dart_assets.forecast.spreads.insight import driver_effects, forecast_tables
 from dart_assets.research.backtest import run_backtest
 from dart_assets_tests.forecast.spread_cases import assert_same_forecast, case, driver, forecast, panel_of
 from dart_assets_tests.support import cases
@@ -62,9 +62,9 @@ def test_a_driver_that_holds_the_answer_pays_only_before_the_decision():
     assert (before > 100_000).all()
     assert (after < 0.02 * before).all()
 
-    made = runs["before"].decisions.forecasts["linear"]
-    insight = forecast_insight(runs["before"].panel, study, "linear", made)
-    assert insight.drivers["skill_added"].item() > 0.9
+    run = runs["before"]
+    effects = driver_effects(run.panel, study, run.decisions.forecasts, run.tables["driver_terms"])
+    assert effects.query("forecaster == 'linear'")["skill_added"].item() > 0.9
 
 
 def test_a_driver_that_is_not_held_is_an_error():
@@ -97,7 +97,8 @@ def test_a_driver_that_never_varies_moves_no_forecast(value):
     assert made.notes == (
         "The driver flat never varies in what is known in time to bid, so ensemble learns nothing from it.",
     )
-    assert forecast_insight(panel, study, "ensemble", made).drivers["mean_effect"].tolist() == [0]
+    terms = forecast_tables(panel, study, {"ensemble": made})["driver_terms"]
+    assert driver_effects(panel, study, {"ensemble": made}, terms)["mean_effect"].tolist() == [0]
 
 
 def test_a_driver_counts_from_the_first_refit_that_has_seen_it_vary():

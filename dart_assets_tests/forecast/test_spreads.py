@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from dart_assets import schemas
@@ -13,7 +14,7 @@ from dart_assets.forecast.spreads import daily_arrays, forecast_from_frame, fore
 from dart_assets.forecast.spreads.ensemble import PRIOR_WEIGHTS, fit_weights
 from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
-from dart_assets.forecast.spreads.insight import forecast_insight
+from dart_assets.forecast.spreads.insight import forecast_tables, weight_changes
 from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.forecast.spreads.ridge import PRIOR_DAYS, fit_ridge
 from dart_assets.impact.coefficients import Impact
@@ -112,11 +113,15 @@ def test_without_impact_only_the_ensemble_bids_more_than_one_mw():
     assert largest["adaptive"] == largest["linear"] == 1 < largest["ensemble"] <= 3
 
 
-def test_weights_are_the_same_for_a_forecast_from_the_table():
+def test_weights_are_stored_for_each_day_and_shown_where_they_change():
     study, panel, made = explained("ensemble")
-    held = forecast_insight(panel, study, "ensemble", made).weights
-    refitted = forecast_insight(panel, study, "ensemble", replace(made, record={})).weights
-    assert held.equals(refitted)
+    stored = forecast_tables(panel, study, {"ensemble": made})["member_weights"]
+    assert stored["operating_date"].value_counts().to_dict() == dict.fromkeys(
+        pd.date_range(*study.test_window), 2 * len(PRIOR_WEIGHTS)
+    )
+    held = weight_changes(stored.sample(frac=1, random_state=0))
+    shown = held.pivot(index=["part", "day"], columns="member", values="weight")[list(PRIOR_WEIGHTS)]
+    assert shown.to_numpy().tolist() == [[entry[name] for name in PRIOR_WEIGHTS] for entry in made.record["weights"]]
     assert len(held) == 2 * 2 * len(PRIOR_WEIGHTS)
     assert set(held["day"].dt.date) == {study.test[0], REFIT_DAY}
 

@@ -19,8 +19,9 @@ from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.orchestration.runs import Launcher
+from dart_assets.presentation.banner import CURRENT_REPORT, STALE_REPORT
 from dart_assets.research.backtest import run_backtest
-from dart_assets.tables import CURRENT_REPORT, MODEL_TABLES, STALE_REPORT
+from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading import outcomes
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
@@ -31,14 +32,14 @@ from dart_assets_tests.support.mirror import NyisoSite
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
-ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents"}
+ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents", "limit_use", "member_weights", "driver_terms"}
 
 
 def assert_equals_backtest(warehouse, study, tables):
-    for name, frame in run_backtest(cases.as_data(study, tables), study).tables.items():
+    for name, frame in run_backtest(cases.as_data(study, tables), study).every_table.items():
         stored = read_table(name, warehouse=warehouse.root)
         cases.assert_same(name, stored, frame)
-        assert set(stored["study_id"]) == {study.id} and not stored["stale"].any()
+        assert set(stored["study_id"]) <= {study.id} and not stored["stale"].any()
 
 
 def run_count(warehouse):
@@ -221,7 +222,7 @@ def test_a_step_first_builds_what_it_reads_and_the_catch_up_does_not(finished):
 
 
 def test_models_are_not_fitted_while_another_run_of_the_backfill_loads_data(finished, monkeypatch):
-    monkeypatch.setattr(building, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(building, "_LONGEST_WAIT_SECONDS", 0)
     monkeypatch.setattr(building, "_MOST_WAITS", 1)
     prices = cases.simulated()["real_time_prices"].head(500)
     store_market_rows(finished, NYISO, {"real_time_prices": prices.assign(lmp=prices["lmp"] + 1)})

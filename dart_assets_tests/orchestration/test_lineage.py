@@ -13,15 +13,16 @@ from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
-from dart_assets.pipeline.morning import issue_bids
-from dart_assets.tables import DAILY_ASSETS
+from dart_assets.tables import DAILY_ASSETS, TABLES
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import store
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.support import cases
-from dart_assets_tests.support.cases import SPRING
+from dart_assets_tests.support.cases import SPRING, issue_bids
 
 pytestmark = pytest.mark.slow
+
+ASSET_OF = {table: asset for asset, record in TABLES.items() for table in record.stored_with}
 
 
 class Listener:
@@ -70,7 +71,7 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
             asset = key.path[0]
             read.clear()
             launcher.materialize(Run("nyiso", [asset], span if asset in DAILY_ASSETS else None))
-            assets_read = {"bids" if table == "bid_intents" else table for table in read & schemas.SCHEMAS.keys()}
+            assets_read = {ASSET_OF.get(table, table) for table in read & schemas.SCHEMAS.keys()}
             found[asset] = assets_read - {asset}
             declared[asset] = {parent.path[0] for parent in graph.get(key).parent_keys}
     # The check `plausible` compares the two markets' prices. The step itself does not.

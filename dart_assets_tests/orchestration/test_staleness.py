@@ -9,12 +9,13 @@ from dart_assets import read_table, schemas
 from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
 from dart_assets.pipeline import studies
-from dart_assets.pipeline.updating import update_inputs
+from dart_assets.pipeline.planner import WHOLE, Policy
+from dart_assets.pipeline.updating import update, work_for
 from dart_assets.research.backtest import run_backtest
-from dart_assets.tables import MARKET_TABLES, STUDY_ASSETS
+from dart_assets.tables import MARKET_TABLES, STUDY_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.writes import store_market_rows, store_whole
+from dart_assets.warehouse.writes import Built, store_market_rows, store_whole
 from dart_assets_tests.conftest import built_once
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
@@ -30,8 +31,10 @@ FIGURES = {"actual_load": "load_mw", "load_forecasts": "load_mw", "bid_stacks": 
 
 def rebuild_what_is_flagged(warehouse):
     """All but the report's page, which takes long to draw and feeds nothing."""
-    rebuilt = dict(update_inputs(warehouse, "ercot", "report", None))
-    store_whole(warehouse, STUDY, "report", None, stale=False)
+    flagged = work_for(warehouse, "ercot", {"report": WHOLE}, Policy())
+    del flagged["report"]
+    rebuilt = {done.asset: done.days for done in update(warehouse, "ercot", flagged, Policy())}
+    store_whole(warehouse, STUDY, "report", Built({}))
     return rebuilt
 
 
@@ -67,13 +70,13 @@ def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
     # Stacks rise in steps that are far wider than a bid, so only a much thinner one changes its impact.
     factor = 0.02 if table == "bid_stacks" else 1.3
     tables[table] = rows.assign(**{figure: rows[figure].mask(is_changed, factor * rows[figure])})
-    before = cases.contents(built.root, [name for name in STUDY_ASSETS if name in schemas.SCHEMAS])
+    before = cases.contents(built.root, [name for name in STUDY_TABLES if name in schemas.SCHEMAS])
 
     store_market_rows(built, ERCOT, {table: tables[table][is_changed]})
     assert not ledger_of(built).is_current("report", "ercot")
     rebuilt = rebuild_what_is_flagged(built)
 
-    fresh = run_backtest(cases.as_data(STUDY, tables), STUDY).tables
+    fresh = run_backtest(cases.as_data(STUDY, tables), STUDY).every_table
     for name, frame in fresh.items():
         stored = read_table(name, warehouse=built.root)
         cases.assert_same(name, stored, frame)
@@ -81,8 +84,8 @@ def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
     after = cases.contents(built.root, before)
     assert not all(after[name].equals(before[name]) for name in before), "the change must matter"
     if window == "test":
-        assert all(days is None or min(days) >= day for days in rebuilt.values())
-        assert {asset for asset, days in rebuilt.items() if days is None} == {"pnl_attribution"}
+        assert all(None in days or min(days) >= day for days in rebuilt.values())
+        assert {asset for asset, days in rebuilt.items() if None in days} == {"pnl_attribution"}
 
 
 def test_a_change_before_the_study_outdates_only_the_report_which_looks_for_storms_there(built):

@@ -8,7 +8,7 @@ import tomlkit
 from dart_assets import load_study, read_table
 from dart_assets.markets import MARKETS, NYISO
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import morning_study, save_study, wanted_study
+from dart_assets.warehouse.studies import runnable_study, save_study, wanted_study
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING
@@ -61,7 +61,7 @@ def test_a_study_file_that_cannot_be_calibrated_fails_the_graph_and_changes_noth
     assert "SMOTE needs" in cases.failure(cases.backfill(finished, ["features"], SPRING, SPRING))
     assert "SMOTE needs" in cases.failure(cases.materialize(finished, ["spike_classifiers", "zonal_impact"]))
     assert everything_stored(finished) == before
-    study, (warning,) = morning_study(finished, "nyiso")
+    study, (warning,) = runnable_study(finished, "nyiso")
     assert study.settings() == cases.short_study().settings() and "has changed" in warning
 
 

@@ -7,10 +7,10 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.errors import MissingInputsError, StudyError
 from dart_assets.markets import NYISO
-from dart_assets.pipeline.morning import issue_bids
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
 from dart_assets_tests.support import cases, processes
+from dart_assets_tests.support.cases import issue_bids
 
 DAY = date(2024, 3, 7)
 

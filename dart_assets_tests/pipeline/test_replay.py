@@ -11,7 +11,6 @@ from dart_assets.impact.energy import energy_impact
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.panel import Panel
 from dart_assets.pipeline.loading import download, stack_days_wanted
-from dart_assets.pipeline.morning import issue_bids
 from dart_assets.sources.routes.fetcher import Fetcher
 from dart_assets.sources.simulator import SUPPLY_SLOPE
 from dart_assets.study import Study, load_study
@@ -19,7 +18,7 @@ from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
-from dart_assets_tests.support.cases import SPRING
+from dart_assets_tests.support.cases import SPRING, issue_bids
 from dart_assets_tests.support.downloads import DAY_AHEAD, sign_in
 from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
 from dart_assets_tests.support.replay import Replay

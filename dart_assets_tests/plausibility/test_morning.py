@@ -12,11 +12,10 @@ from dart_assets.errors import MissingInputsError
 from dart_assets.markets import NYISO
 from dart_assets.pipeline import steps, studies
 from dart_assets.pipeline.issued import record_issued
-from dart_assets.pipeline.morning import issue_bids
 from dart_assets.pipeline.morning_checks import size_warnings
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, faults
-from dart_assets_tests.support.cases import TIME
+from dart_assets_tests.support.cases import TIME, issue_bids
 from dart_assets_tests.support.faults import DA, FORECAST, LOAD, RT
 from dart_assets_tests.support.mirror import NyisoSite
 
@@ -187,7 +186,7 @@ def test_ingest_status_the_check_and_the_report_all_name_a_fault_until_it_is_men
     assert not check.passed and named in check.description
     assert cases.backfill(finished, [DA], DAY, DAY, download=False).success
     assert not cases.latest_check(finished, DA, "plausible").passed
-    steps.build_whole(finished, "nyiso", "report")
+    steps.build(finished, "nyiso", "report", [None])
     assert named in finished.report("nyiso").read_text()
 
     assert "Suspicious" not in ingest(sound)

@@ -11,7 +11,9 @@ import pytest
 from sklearn.linear_model import Ridge
 
 import dart_assets
+from dart_assets.forecast.spikes.scores import SpikeScores
 from dart_assets.forecast.spreads import forecast_from_frame
+from dart_assets.markets import SIDES
 from dart_assets.presentation.blocks import MINUS, dollars
 from dart_assets.report.first_screen import FirstScreen
 from dart_assets.report.page import render_report
@@ -167,7 +169,9 @@ def test_a_notebook_gets_every_figure_of_the_page():
 def test_stored_tables_give_the_page_and_summary_of_the_backtest():
     limits = {"max_daily_loss_usd": 300, "max_credit_usd": 20_000, "max_total_mw": 40}
     result = short(strategies=["clipped", "adaptive", "ensemble"], **limits)
-    stored = {name: table.sample(frac=1, random_state=0, ignore_index=True) for name, table in result.tables.items()}
+    stored = {
+        name: table.sample(frac=1, random_state=0, ignore_index=True) for name, table in result.every_table.items()
+    }
     panel = result.panel
     wanted = result.decisions.wanted
     forecasts = {
@@ -175,7 +179,8 @@ def test_stored_tables_give_the_page_and_summary_of_the_backtest():
         for name in result.study.spread_strategies
     }
     model = Model.from_tables(result.study, stored)
-    rebuilt = Backtest(Decisions(model, panel, result.decisions.features, wanted, forecasts), stored)
+    scores = SpikeScores.from_frame(stored["spike_scores"], panel, SIDES)
+    rebuilt = Backtest(Decisions(model, panel, scores, wanted, forecasts), stored)
 
     one = result.summary()
     other = rebuilt.summary()

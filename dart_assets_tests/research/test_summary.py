@@ -15,7 +15,7 @@ from dart_assets.research.backtest import run_backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.warehouse.aggregates import figures_by_day
 from dart_assets.warehouse.frames import read_backtest_days
-from dart_assets.warehouse.writes import store_days
+from dart_assets.warehouse.writes import Built, store_days
 from dart_assets_tests.support import cases
 
 pytestmark = pytest.mark.slow
@@ -49,7 +49,7 @@ def test_a_day_whose_positions_have_no_prices_is_unknown_and_not_zero(warehouse)
     assert tables["pnl_by_month"].query("strategy == 'adaptive'")["days"].sum() == 10
 
     days = list(daily.index.date)
-    store_days(warehouse, NYISO, {"pnl": backtest.tables["pnl"]}, {"pnl": dict.fromkeys(days, 1.0)})
+    store_days(warehouse, NYISO, "pnl", Built({"pnl": backtest.tables["pnl"]}, dict.fromkeys(days, 1.0)))
     with warehouse.reading() as connection:
         assert len(read_backtest_days(connection, "nyiso", days).query("strategy == 'adaptive'")) == 10
         assert "adaptive P&L $" not in figures_by_day(connection, "pnl", "nyiso", days)[day]

@@ -1,6 +1,7 @@
 """Small simulated markets and studies, and ways to run and compare the product, shared by tests and benchmarks."""
 
 import json
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,7 @@ from dart_assets.markets import get_market
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Caller, WarehouseResource
+from dart_assets.pipeline import morning
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
 from dart_assets.tables import DOWNLOADED_TABLES
@@ -134,6 +136,12 @@ def run_job(warehouse, name, iso=None, now=None, **config_by_op):
 def run_morning(warehouse, now, iso="nyiso", bid=True):
     """The job that the schedule launches, at a given time."""
     return run_job(warehouse, "morning", iso, now, write_bid_file={"bid": bid})
+
+
+def issue_bids(warehouse, study, day, clock, allow_gaps=False, preview=False, reissue=False):
+    """The day's bids with all the morning's warnings, and whether they are new."""
+    made = morning.run_morning(warehouse, study, day, clock, allow_gaps, preview, reissue)
+    return replace(made.issue, warnings=made.all_warnings), made.is_new
 
 
 def materialize(warehouse, assets, iso="nyiso", tags=None, **load_config):

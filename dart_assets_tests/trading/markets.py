@@ -68,7 +68,7 @@ def decide(market, **changes):
     """The market's decisions under settings that do not bear on its fit."""
     fitted = _fitted(market)
     model = replace(fitted.model, study=study_of(market, **changes))
-    return Decisions(model, fitted.panel, fitted.features, fitted.wanted, fitted.forecasts)
+    return Decisions(model, fitted.panel, fitted.scores, fitted.wanted, fitted.forecasts)
 
 
 def with_prices(decisions, change):

@@ -12,6 +12,7 @@ from dart_assets.trading.limits import LIMITS, stress
 from dart_assets.trading.limits.base import Cut
 from dart_assets.trading.limits.joint import problem
 from dart_assets.trading.limits.size import MaxTotalMw
+from dart_assets.trading.limits.use import limit_notes
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.trading.markets import bids_of, decide
@@ -44,14 +45,14 @@ def test_a_limit_that_gives_the_solver_no_constraint_still_holds_under_joint(mon
     monkeypatch.setattr(limits, "LIMITS", tuple(WithoutBudget if each is MaxTotalMw else each for each in LIMITS))
     decisions = decide("nyiso", allocation="joint", max_total_mw=3)
     assert bids_of(decisions, "adaptive").groupby(TIME)["mw"].sum().max() == 3
-    assert "the solution exceeded max_total_mw" in decisions.limit_notes("adaptive")[0]
+    assert "the solution exceeded max_total_mw" in limit_notes(decisions.limit_use("adaptive"))[0]
 
 
 def test_a_search_that_reports_failure_is_not_bid(monkeypatch):
     monkeypatch.setattr(problem, "minimize", lambda *a, **k: OptimizeResult(minimize(*a, **k), success=False))
     decisions = decide("nyiso", allocation="joint", max_zone_mw=5)
     cases.assert_same("bids", bids_of(decisions, "adaptive"), bids_of(decide("nyiso", max_zone_mw=5), "adaptive"))
-    assert "did not converge" in decisions.limit_notes("adaptive")[0]
+    assert "did not converge" in limit_notes(decisions.limit_use("adaptive"))[0]
 
 
 def test_a_linear_programme_that_reports_failure_is_an_error(monkeypatch):

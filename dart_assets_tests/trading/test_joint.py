@@ -10,6 +10,7 @@ import dart_assets
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.trading.limits.joint import month
 from dart_assets.trading.limits.joint.problem import UnsolvedError
+from dart_assets.trading.limits.use import limit_notes
 from dart_assets_tests.forecast import spread_cases
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
@@ -91,7 +92,7 @@ def test_a_day_that_cannot_be_solved_gets_the_bids_of_in_turn_and_a_note(monkeyp
     decisions = decide("nyiso", allocation="joint", **LIMITS)
     cases.assert_same("bids", days_of(decisions)[0], in_turn[0])
     cases.assert_same("bids", days_of(decisions)[1], joint[1])
-    assert decisions.limit_notes("adaptive") == [
+    assert limit_notes(decisions.limit_use("adaptive")) == [
         "The bids of adaptive could not be chosen together on 2024-03-10: the solver did not converge. They were cut "
         'to the limits in turn instead, as with allocation = "in_turn".'
     ]
@@ -109,7 +110,9 @@ def test_a_numerical_library_that_fails_costs_no_bids(routine, monkeypatch):
     monkeypatch.setattr(routine, failing)
     decisions = decide("nyiso", allocation="joint", **LIMITS)
     cases.assert_same("bids", bids_of(decisions, "adaptive"), bids_of(decide("nyiso", **LIMITS), "adaptive"))
-    assert "the solver failed with LinAlgError (SVD did not converge)" in decisions.limit_notes("adaptive")[0]
+    assert (
+        "the solver failed with LinAlgError (SVD did not converge)" in limit_notes(decisions.limit_use("adaptive"))[0]
+    )
 
 
 def test_too_short_a_history_for_a_covariance_is_named():
@@ -117,7 +120,8 @@ def test_too_short_a_history_for_a_covariance_is_named():
     decisions = markets.with_prices(decisions, lambda prices: prices[prices[TIME] >= pd.Timestamp("2024-02-20T00Z")])
     assert len(bids_of(decisions, "adaptive"))
     assert (
-        "too few past days are held to estimate how the spreads move together" in decisions.limit_notes("adaptive")[0]
+        "too few past days are held to estimate how the spreads move together"
+        in limit_notes(decisions.limit_use("adaptive"))[0]
     )
 
 

@@ -15,6 +15,7 @@ from dart_assets.trading.decisions import is_fractional
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.in_turn import in_turn
+from dart_assets.trading.limits.use import limit_notes
 from dart_assets.trading.orders import Orders, with_written_prices
 from dart_assets.trading.outcomes import clear_bids, pnl_as_written, settle_positions, with_terms
 from dart_assets_tests.support import cases
@@ -210,10 +211,12 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key, allo
         return prices[(prices["zone"] != "PLANT_RN") | (prices[TIME] >= pd.Timestamp("2024-03-05", tz="UTC"))]
 
     decisions = decide("node", allocation=allocation, **{key: 1e12})
-    assert "PLANT_RN" in set(bids_of(decisions, "adaptive")["zone"]) and not decisions.limit_notes("adaptive")
+    assert "PLANT_RN" in set(bids_of(decisions, "adaptive")["zone"]) and not limit_notes(
+        decisions.limit_use("adaptive")
+    )
     decisions = markets.with_prices(decisions, new_node)
     assert set(bids_of(decisions, "adaptive")["zone"]) == {"HB_WEST"}
-    assert decisions.limit_notes("adaptive") == [
+    assert limit_notes(decisions.limit_use("adaptive")) == [
         "adaptive did not bid PLANT_RN from 2024-03-09 to 2024-03-11: "
         f"too few past prices are held to estimate what {key} allows."
     ]
@@ -226,14 +229,14 @@ def test_a_limit_too_small_for_any_bid_is_named():
     decisions = decide("ercot", max_total_mw=0.5)
     assert not decide("ercot").tables(["unit"])["bids"].empty
     assert decisions.tables(["unit"])["bids"].empty
-    assert "no room for even one bid from 2024-03-09 to 2024-03-11" in decisions.limit_notes("unit")[0]
+    assert "no room for even one bid from 2024-03-09 to 2024-03-11" in limit_notes(decisions.limit_use("unit"))[0]
 
 
 def test_no_hours_give_empty_tables():
     decisions = decide("nyiso", whole_mw=False, **ALL_LIMITS)
     decisions = replace(decisions, wanted=np.zeros_like(decisions.wanted))
     assert [len(table) for table in decisions.tables(["unit", "optimal"]).values()] == [0] * 4
-    assert decisions.limit_use("unit").empty and not decisions.limit_notes("unit")
+    assert decisions.limit_use("unit").empty and not limit_notes(decisions.limit_use("unit"))
     decisions = decide("nyiso", allocation="joint", **ALL_LIMITS)
     decisions = replace(decisions, forecasts={"adaptive": decisions.forecasts["adaptive"][np.arange(0)]})
     assert bids_of(decisions, "adaptive").empty and decisions.limit_use("adaptive").empty

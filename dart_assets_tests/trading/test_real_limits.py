@@ -3,6 +3,7 @@
 import pytest
 
 from dart_assets.markets import ERCOT
+from dart_assets.trading.limits.use import limit_notes
 from dart_assets.trading.outcomes import clear_bids, settle_positions
 from dart_assets_tests.support.cases import TIME
 from dart_assets_tests.test_real_data import backtest, windows
@@ -45,4 +46,4 @@ def test_bids_chosen_together_earn_more_than_those_cut_in_turn_within_the_same_l
     figures = result.summary()["strategies"]["ensemble"]
     # in_turn makes $54,033, with a Sharpe ratio of 1.61.
     assert figures["pnl"] > 100_000 and figures["sharpe"] > 3.4 and figures["loss_limit_breaches"] <= 0.015 * 730
-    assert not result.decisions.limit_notes("ensemble")
+    assert not limit_notes(result.decisions.limit_use("ensemble"))

@@ -50,7 +50,13 @@ def test_in_turn_the_best_hours_keep_their_mw_and_the_other_side_is_left_alone()
     hours = BidHours(decisions.panel, decisions.model.study, rows, Impact.none(4, 3), SideFees(*np.zeros((2, 4))))
     limited = in_turn(hours, Orders(rows, mw, mw * np.nan, spread, spread, mw[..., 0], False))
     assert limited.orders.mw[:, :2, 0].T.tolist() == [[2, 10, 2, 10], [-3] * 4]
-    assert limited.use().iloc[0, 1:].tolist() == ["max_stress_loss_usd", 12_000, 12_000, 16, True]
+    assert limited.use("any").loc[0, ["limit", "allowed", "used", "cut_mwh", "binds"]].tolist() == [
+        "max_stress_loss_usd",
+        12_000,
+        12_000,
+        16,
+        True,
+    ]
 
 
 def test_fractional_positions_are_scaled_to_the_stress_limit():

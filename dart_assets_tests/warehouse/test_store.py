@@ -16,7 +16,7 @@ from dart_assets.errors import WarehouseBusyError, WarehouseError
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.book import read_book
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
-from dart_assets.tables import STALE_REPORT
+from dart_assets.presentation.banner import STALE_REPORT
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import snapshot, store, writes
 from dart_assets.warehouse.layout import sql_columns
@@ -29,6 +29,9 @@ from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
 pytestmark = pytest.mark.slow
 
 PRICES = "real_time_prices"
+
+
+NEW_IN_FORMAT_4 = ("spike_scores", "optimal_positions", "limit_use", "member_weights", "driver_terms")
 
 
 def prices(iso="nyiso", day=SPRING):
@@ -171,7 +174,12 @@ def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
     day = date(2024, 3, 5)
     tables = cases.contents(thaw("format_2", warehouse).root)
     counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
-    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "issued_bids": 53, "awards": 0, "live_pnl": 24}
+    assert counts == dict.fromkeys(tables, 2) | dict.fromkeys(NEW_IN_FORMAT_4, 0) | {
+        "drivers": 1,
+        "issued_bids": 53,
+        "awards": 0,
+        "live_pnl": 24,
+    }
     ledger = ledger_of(warehouse)
     assert stored_study(ledger, "nyiso").id == wanted_study(warehouse, "nyiso").id == ledger.studies["nyiso"].id
     folder = BidFolder(warehouse.bids, NYISO)
@@ -185,7 +193,7 @@ def test_format_2_opens_whole_and_takes_new_rows(warehouse, cli):
 def test_format_3_opens_whole_and_takes_new_rows(warehouse):
     tables = cases.contents(thaw("format_3", warehouse).root)
     counts = {name: len(schemas.validate(name, frame)) for name, frame in tables.items()}
-    assert counts == dict.fromkeys(tables, 2) | {"drivers": 1, "awards": 1}
+    assert counts == dict.fromkeys(tables, 2) | dict.fromkeys(NEW_IN_FORMAT_4, 0) | {"drivers": 1, "awards": 1}
     assert store_market_rows(warehouse, NYISO, {PRICES: prices()}, simulated=True)[PRICES].added == len(prices())
     # Nothing cleared on the second day, which only the ledger can tell from a day that is unknown.
     assert sorted(ledger_of(warehouse).days("awards", "nyiso")) == [date(2024, 3, 5), date(2024, 3, 6)]
@@ -196,7 +204,7 @@ def test_format_1_opens_whole_and_takes_new_rows(format_1, cli):
     tables = cases.contents(format_1.root)
     assert {name: len(schemas.validate(name, frame)) for name, frame in tables.items()} == dict.fromkeys(
         tables, 1
-    ) | dict.fromkeys(("drivers", "spread_forecasts", "bid_intents", "awards"), 0)
+    ) | dict.fromkeys(("drivers", "spread_forecasts", "bid_intents", "awards", *NEW_IN_FORMAT_4), 0)
     assert tables[PRICES].loc[0, ["zone", TIME, "lmp"]].tolist() == [
         "NYC",
         pd.Timestamp("2024-03-05T05:00Z"),

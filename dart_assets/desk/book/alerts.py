@@ -15,8 +15,8 @@ import pandas as pd
 from dart_assets.desk import words
 from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.limit_use import outcomes
-from dart_assets.desk.book.trades import Trades
 from dart_assets.trading.limits import LIMITS
+from dart_assets.trading.trades import Trades
 from dart_assets.wording import dollars
 
 STRETCH_DAYS = (1, 5, 20, 60)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours
-from dart_assets.desk.book.trades import Trades
 from dart_assets.panel import from_grid
 from dart_assets.trading.live import at_cells, panel_for
+from dart_assets.trading.trades import Trades
 
 ERRORS = ["hours", "squared_error", "squared_spread", "earned"]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.desk import words
-from dart_assets.desk.book.trades import POSITION, Trades
 from dart_assets.trading.live import at_cells, panel_for
+from dart_assets.trading.trades import POSITION, Trades
 from dart_assets.wording import counted, describe_days
 
 NO_BID = "award without a bid"

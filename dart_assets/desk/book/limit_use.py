@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours, among
-from dart_assets.desk.book.trades import Trades
 from dart_assets.impact.coefficients import Impact
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -18,6 +17,7 @@ from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.rationing import TOLERANCE
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import cells_of
+from dart_assets.trading.trades import Trades
 
 _USE_COLUMNS = ["day", "limit", "allowed", "used", "binds"]
 _OUTCOME_COLUMNS = ["day", "limit", "allowed", "outcome", "is_passed"]

@@ -11,9 +11,9 @@ from dart_assets.desk.book import limit_use
 from dart_assets.desk.book.alerts import Alert, find_alerts
 from dart_assets.desk.book.backtested import ERRORS, Backtested, forecast_errors
 from dart_assets.desk.book.breaks import find_breaks
-from dart_assets.desk.book.trades import AMOUNTS, Trades
 from dart_assets.trading import metrics
 from dart_assets.trading.limits import LIMITS
+from dart_assets.trading.trades import AMOUNTS, Trades
 
 
 @dataclass(frozen=True)

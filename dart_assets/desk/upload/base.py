@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from dart_assets import advice
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.markets.price_range import price_range
@@ -93,8 +94,7 @@ def by_location(market: Market, key: str, numbers: Mapping[str, int]) -> dict[st
 
 def missing_settings(market: Market, keys: list[str]) -> UploadError:
     return UploadError(
-        f"{market.name}'s upload file needs {', '.join(f'upload.{key}' for key in keys)}. "
-        "Put what is missing in the study's [upload] table, or pass it to `dart-assets export` with --set."
+        f"{market.name}'s upload file needs {', '.join(f'upload.{key}' for key in keys)}. {advice.UPLOAD_SETTINGS}"
     )
 
 

@@ -105,9 +105,8 @@ class SideSignals:
     """The expected spread where it fires, and zero elsewhere."""
 
 
-def side_signals(model: SideModels, rules: pd.DataFrame, zones: Sequence[str], matrix: np.ndarray) -> SideSignals:
-    own = rules[rules["side"] == model.side].set_index("zone").loc[list(zones)]
-    score = model.scores(matrix)
+def side_signals(side: str, score: np.ndarray, rules: pd.DataFrame, zones: Sequence[str]) -> SideSignals:
+    own = rules[rules["side"] == side].set_index("zone").loc[list(zones)]
     reached = score >= own["cutoff"].to_numpy()
     fires = reached & own["eligible"].to_numpy()
     return SideSignals(score, reached, fires, np.where(fires, own["payoff"].to_numpy(), 0.0))
@@ -122,7 +121,7 @@ def signal_buckets(
     bucket = features.hours.bucket[rows]
     records = []
     for model in models:
-        reached = side_signals(model, rules, study.zones, features.matrix[rows]).reached
+        reached = side_signals(model.side, model.scores(features.matrix[rows]), rules, study.zones).reached
         edges = np.where(reached, SIGN[model.side] * dart[rows], np.nan)
         for column, zone in enumerate(study.zones):
             for number, (season, band) in enumerate(BUCKETS):

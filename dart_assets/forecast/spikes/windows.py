@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
+import pandas as pd
 
 from dart_assets.errors import StudyError
 from dart_assets.forecast.spikes.features import SpikeFeatures
 from dart_assets.markets import SIDES
 from dart_assets.study import SPIKE_STRATEGIES, WINDOWS, Study
-from dart_assets.wording import some_of
+from dart_assets.wording import describe_days, some_of
 
 SIGN = {"INC": 1.0, "DEC": -1.0}
 CALIBRATION_WINDOWS = ("train", "validation")
 _NAMES_SHOWN = 4
+# A window that the models learn on is thin if less than this share of it can be used.
+_LEAST_USABLE_SHARE = 0.5
 
 
 class MissingDataError(StudyError):
@@ -56,6 +59,36 @@ def check_windows(features: SpikeFeatures, dart: np.ndarray, windows: Sequence[s
                 f"The {_named(features.study, window)} is empty: no hour has both prices. "
                 "Load prices for those days, or change the window."
             )
+
+
+def thin_windows(features: SpikeFeatures, dart: np.ndarray) -> list[str]:
+    """A sentence for each of the training and validation windows that is mostly empty.
+
+    An hour counts in a zone that has both prices. If the study bids on spikes, it must have their features too.
+    """
+    study = features.study
+    usable = np.isfinite(dart)
+    needs = "both prices"
+    if study.bidding_strategy in SPIKE_STRATEGIES:
+        usable &= features.complete[:, None]
+        needs = "both prices and every feature"
+    sentences = []
+    for window in CALIBRATION_WINDOWS:
+        rows = features.hours.within(*study.window(window))
+        if (share := usable[rows].mean()) < _LEAST_USABLE_SHARE:
+            days = pd.Series(usable[rows].mean(axis=1)).groupby(features.hours.day[rows]).mean()
+            lacking = describe_days(days.index[days < _LEAST_USABLE_SHARE].date)
+            sentences.append(
+                f"The {_named(study, window)} is {1 - share:.0%} empty: most hours of {lacking} do not have {needs}."
+            )
+    return sentences
+
+
+def check_not_thin(features: SpikeFeatures, dart: np.ndarray) -> None:
+    """Refuse a thin window, for a study that is to be bid with."""
+    if sentences := thin_windows(features, dart):
+        remedy = "Load those days or, if you mean to learn from less, shorten the window."
+        raise MissingDataError(" ".join([*sentences, remedy]))
 
 
 def check_spike_windows(features: SpikeFeatures, dart: np.ndarray, windows: Sequence[str]) -> None:

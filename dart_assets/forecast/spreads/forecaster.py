@@ -56,7 +56,5 @@ class Forecaster:
     """Whether it bids more than 1 MW on a large edge where there are no impact coefficients."""
     is_slow: bool = True
     """Whether its fits take most of a run's time."""
-    is_compared_with_classifiers: bool = False
-    """Whether a study that trades nothing else fits the paper's classifiers too, for its summary and report."""
     provenance: Callable[[SpreadForecast], dict[str, Any]] = _whole_record
     """What the record of a day's bids keeps of the model."""

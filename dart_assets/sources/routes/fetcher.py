@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from dart_assets import advice
 from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
 from dart_assets.markets.market import Market, Publication
 from dart_assets.plausibility.findings import Finding
@@ -113,7 +114,7 @@ class Fetcher:
     _started: float = field(default_factory=timer.monotonic)
 
     def __post_init__(self) -> None:
-        setting = "--source" if self.source else "DART_SOURCE"
+        setting = advice.SOURCE if self.source else "DART_SOURCE"
         given = self.source or settings().source
         self.source = given.strip().lower()
         if self.source not in SOURCES:

@@ -3,6 +3,8 @@
 `in_turn` cuts the bids that a strategy wants, limit by limit. `joint` chooses a day's bids together, within the limits.
 """
 
+from typing import Any
+
 from dart_assets.study import Study
 from dart_assets.trading.limits.base import BidHours, Limit, loosening
 from dart_assets.trading.limits.dollars import MaxCredit, MaxDailyLoss
@@ -21,6 +23,8 @@ LIMITS: tuple[type[Limit], ...] = (
     MaxStressLoss,
     MaxDailyLoss,
 )
+# The keys of a study that bear on its limits alone, and so on no model.
+LIMIT_KEYS = frozenset({*(limit.key for limit in LIMITS), "stress", "credit"})
 
 
 def sets_limits(study: Study) -> bool:
@@ -33,6 +37,16 @@ def loosenings(study: Study, desk: Study) -> list[str]:
     if not set(study.sides) <= set(desk.sides):
         found.append(loosening("sides", " and ".join(study.sides), " and ".join(desk.sides)))
     return found
+
+
+def tighter_limits(study: Study, other: Study) -> dict[str, Any]:
+    """The keys to change, with their values, so that a study allows no more than the other does."""
+    changes: dict[str, Any] = {}
+    for limit in (limit for limit in LIMITS if limit.is_set(other)):
+        changes |= limit.tighter_of(study, other)
+    if not set(study.sides) <= set(other.sides):
+        changes["sides"] = [side for side in study.sides if side in other.sides]
+    return changes
 
 
 def limits_in_force(hours: BidHours) -> list[Limit]:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -114,6 +114,13 @@ class Limit(ABC):
             yield loosening(cls.key, own, getattr(desk, cls.key))
 
     @classmethod
+    def tighter_of(cls, study: Study, other: Study) -> dict[str, Any]:
+        """The keys to change so that a study keeps the other's limit too, which is set."""
+        own = getattr(study, cls.key)
+        theirs = getattr(other, cls.key)
+        return {cls.key: theirs} if own is None or cls._is_looser(own, theirs) else {}
+
+    @classmethod
     def _is_looser(cls, one: float, other: float) -> bool:
         return one > other
 
@@ -161,6 +168,17 @@ def loosening(key: str, own: object, of_desk: object) -> str:
         return "not set" if value is None else f"{value:,.10g}" if isinstance(value, float) else str(value)
 
     return f"{key} is {shown(own)}, where the working study's is {shown(of_desk)}"
+
+
+def higher_terms(table: str, study: Study, other: Study) -> dict[str, Any]:
+    """A study's [stress] or [credit] table with each number raised to the other's, if that changes any."""
+    own = study.settings()[table]
+    higher = {
+        term: value
+        for term, value in other.settings()[table].items()
+        if isinstance(value, int | float) and own[term] is not None and value > own[term]
+    }
+    return {table: own | higher} if higher else {}
 
 
 def share_allowed(allowed: float | np.ndarray, amount: float | np.ndarray) -> np.ndarray:

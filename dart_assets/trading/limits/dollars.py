@@ -4,13 +4,14 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dart_assets.study import Study
 from dart_assets.trading.credit import Credit
-from dart_assets.trading.limits.base import Budget, Cut, Limit, loosening, segments_of, share_allowed
+from dart_assets.trading.limits.base import Budget, Cut, Limit, higher_terms, loosening, segments_of, share_allowed
 from dart_assets.trading.limits.rationing import MeritOrder, ration
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import Segments
@@ -76,6 +77,10 @@ class MaxCredit(EstimatedLimit):
             is_higher = isinstance(own, float) and isinstance(of_desk, float) and own > of_desk
             if own != of_desk and not is_higher:
                 yield loosening(f"credit.{term}", own, of_desk)
+
+    @classmethod
+    def tighter_of(cls, study: Study, other: Study) -> dict[str, Any]:
+        return super().tighter_of(study, other) | higher_terms("credit", study, other)
 
     @cached_property
     def _credit(self) -> Credit:

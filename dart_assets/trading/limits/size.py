@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -48,6 +49,17 @@ class MaxZoneMw(Limit):
                 of_desk = 0.0
             if of_desk is not None and (own is None or own > of_desk):
                 yield loosening(f"{cls.key}.{zone}", own, of_desk)
+
+    @classmethod
+    def tighter_of(cls, study: Study, other: Study) -> dict[str, Any]:
+        if not isinstance(study.max_zone_mw, dict) and not isinstance(other.max_zone_mw, dict):
+            return super().tighter_of(study, other)
+        own = {zone: for_zone(study.max_zone_mw, zone) for zone in study.zones}
+        least = {}
+        for zone in study.zones:
+            if limits := [mw for mw in (own[zone], for_zone(other.max_zone_mw, zone)) if mw is not None]:
+                least[zone] = min(limits)
+        return {cls.key: least} if any(own[zone] != mw for zone, mw in least.items()) else {}
 
     def _fullest_zone(self, orders: Orders) -> tuple[np.ndarray, np.ndarray]:
         """For each day, the MW and the limit of the zone that is nearest to its limit."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from scipy.optimize import linprog
 
 from dart_assets.errors import DartError
 from dart_assets.study import Study
-from dart_assets.trading.limits.base import Budget, Cut, Limit, loosening, segments_of, share_allowed
+from dart_assets.trading.limits.base import Budget, Cut, Limit, higher_terms, loosening, segments_of, share_allowed
 from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import Segments
@@ -33,6 +34,10 @@ class MaxStressLoss(Limit):
         for term, of_desk in desk.stress:
             if (own := getattr(study.stress, term)) < of_desk:
                 yield loosening(f"stress.{term}", own, of_desk)
+
+    @classmethod
+    def tighter_of(cls, study: Study, other: Study) -> dict[str, Any]:
+        return super().tighter_of(study, other) | higher_terms("stress", study, other)
 
     def used(self, orders: Orders) -> np.ndarray:
         segments = segments_of(orders)

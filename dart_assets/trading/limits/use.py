@@ -1,24 +1,17 @@
-"""What the limits did on each day, as a table and as sentences."""
+"""What the limits did on each day, as rows of `limit_use` and as sentences."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from dart_assets import schemas
 from dart_assets.errors import DartError
 from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.orders import Orders
 from dart_assets.wording import on_days
-
-_COLUMNS = {
-    "operating_date": "datetime64[ns]",
-    "limit": object,
-    "allowed": float,
-    "used": float,
-    "cut_mwh": float,
-    "binds": bool,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +45,44 @@ class LimitedOrders:
     cut_after_skip_mwh: float = 0.0
     """What the limits then took from the other bids."""
 
-    def use(self) -> pd.DataFrame:
-        """A row for each day and each limit that is set, and for the operator's limit on a zone if that took effect.
+    def use(self, strategy: str) -> pd.DataFrame:
+        """The rows of `limit_use`.
 
-        `used` is in the limit's unit. A limit binds if the final bids stand at it, or if it decided them.
+        Each limit that is set has one for each day. The operator's own limit on a zone has one only on a day on
+        which it took effect, or on which there is nowhere else to say that `joint` gave way.
         """
+        if not self.hours.days:
+            return schemas.empty("limit_use")
+        unsolved = np.array([self.unsolved.get(day) for day in self.hours.dates], object)
+        is_empty = ~self.hours.by_day(np.logical_or, np.asarray(self.orders.mw.any(axis=(1, 2))))
+        takes_mw = np.array([effect.takes_mw for effect in self.effects])
         parts = []
-        for effect in self.effects if self.hours.days else ():
+        for turn, effect in enumerate(self.effects):
             limit = effect.limit
-            if limit.is_set(self.hours.study) or effect.takes_mw.any():
-                used = limit.used(self.orders) if effect.used is None else effect.used
-                allowed = limit.allowed_by_day(self.orders)
-                binds = effect.decides | limit.is_reached(used, allowed)
-                values = self.hours.dates, limit.key, allowed, used, effect.cut_mwh, binds
-                parts.append(pd.DataFrame(dict(zip(_COLUMNS, values, strict=True))))
-        frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(_COLUMNS))
-        return frame.astype(_COLUMNS)
+            used = limit.used(self.orders) if effect.used is None else effect.used
+            allowed = limit.allowed_by_day(self.orders)
+            columns = {
+                "strategy": strategy,
+                "operating_date": self.hours.dates,
+                "limit": limit.key,
+                "turn": turn,
+                "allowed": allowed,
+                "used": used,
+                "cut_mwh": effect.cut_mwh,
+                "binds": effect.decides | limit.is_reached(used, allowed),
+                "emptied": is_empty & effect.takes_mw & ~takes_mw[turn + 1 :].any(axis=0),
+                "zones_without_history": self._zones_without_history(effect),
+                "unsolved": unsolved,
+            }
+            parts.append(pd.DataFrame(columns)[limit.is_set(self.hours.study) | effect.takes_mw | pd.notna(unsolved)])
+        return schemas.conform("limit_use", pd.concat(parts, ignore_index=True))
+
+    def _zones_without_history(self, effect: LimitEffect) -> list[str | None] | None:
+        if effect.lacks_history is None:
+            return None
+        zones = np.array(self.hours.study.zones)
+        by_day = self.hours.by_day(np.logical_or, effect.lacks_history)
+        return [json.dumps(zones[closed].tolist()) if closed.any() else None for closed in by_day]
 
     def checked(self) -> "LimitedOrders":
         """The same orders, once each limit has measured them afresh and found them within it."""
@@ -79,39 +94,34 @@ class LimitedOrders:
                 )
         return self
 
-    def emptied_days(self) -> dict[str, np.ndarray]:
-        """The days that have no bids left, by the limit that took the last of them."""
-        is_empty = ~self.hours.by_day(np.logical_or, np.asarray(self.orders.mw.any(axis=(1, 2))))
-        emptied = {}
-        for effect in reversed(self.effects):
-            if (is_empty & effect.takes_mw).any():
-                emptied[effect.limit.key] = self.hours.dates[is_empty & effect.takes_mw]
-                is_empty = is_empty & ~effect.takes_mw
-        return emptied
 
-    def notes(self, strategy: str) -> list[str]:
-        """Sentences on bids that are missing, or were made in another way, for a reason that may surprise."""
-        days = self.hours.panel.hours.day[self.orders.rows]
-        zones = self.hours.study.zones
-        notes = []
-        days_without_history = {}
-        for effect in self.effects:
-            if effect.lacks_history is not None and effect.lacks_history.any():
-                key = effect.limit.key
-                days_without_history[key] = days[effect.lacks_history.any(axis=1)]
-                names = ", ".join(zones[column] for column in np.flatnonzero(effect.lacks_history.any(axis=0)))
-                notes.append(
-                    f"{strategy} did not bid {names} {on_days(days_without_history[key].tolist())}: too few past "
-                    f"prices are held to estimate what {key} allows."
-                )
-        for key, emptied in self.emptied_days().items():
-            emptied = np.setdiff1d(emptied, days_without_history.get(key, days[:0]))
-            if len(emptied):
-                notes.append(f"{strategy} had no room for even one bid {on_days(emptied.tolist())}, under {key}.")
-        for cause in dict.fromkeys(self.unsolved.values()):
-            unsolved = np.array([day for day, own in self.unsolved.items() if own == cause])
-            notes.append(
-                f"The bids of {strategy} could not be chosen together {on_days(unsolved.tolist())}: {cause}. They were "
-                'cut to the limits in turn instead, as with allocation = "in_turn".'
-            )
-        return notes
+def emptying_limits(use: pd.DataFrame) -> list[str]:
+    """From one strategy's rows of `limit_use`, the limits that took the last bid of any day."""
+    return list(use[use["emptied"]].sort_values("turn", ascending=False)["limit"].unique())
+
+
+def limit_notes(use: pd.DataFrame) -> list[str]:
+    """Sentences on bids that are missing, or were made in another way, for a reason that may surprise.
+
+    `use` holds rows of `limit_use`.
+    """
+    use = use.astype(dict.fromkeys(use.select_dtypes("category"), object)).sort_values(["turn", "operating_date"])
+    lacks_history = use["zones_without_history"].notna()
+
+    def when(rows: pd.DataFrame) -> str:
+        return on_days(rows["operating_date"].dt.date)
+
+    notes = []
+    for (strategy, key), rows in use[lacks_history].groupby(["strategy", "limit"], sort=False):
+        zones = ", ".join(sorted({zone for listed in rows["zones_without_history"] for zone in json.loads(listed)}))
+        notes.append(
+            f"{strategy} did not bid {zones} {when(rows)}: too few past prices are held to estimate what {key} allows."
+        )
+    for (strategy, key), rows in use[use["emptied"] & ~lacks_history].groupby(["strategy", "limit"], sort=False):
+        notes.append(f"{strategy} had no room for even one bid {when(rows)}, under {key}.")
+    for (strategy, cause), rows in use.groupby(["strategy", "unsolved"], sort=False):
+        notes.append(
+            f"The bids of {strategy} could not be chosen together {when(rows)}: {cause}. They were cut to the limits "
+            'in turn instead, as with allocation = "in_turn".'
+        )
+    return notes

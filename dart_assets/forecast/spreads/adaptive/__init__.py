@@ -31,6 +31,5 @@ ADAPTIVE = Forecaster(
     reads_morning_hours=reads_morning_hours,
     gap_handling=GapHandling(complete_zones, without_incomplete_zones),
     is_slow=False,
-    is_compared_with_classifiers=True,
     provenance=_provenance,
 )

@@ -14,12 +14,12 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.awards import Awards
 from dart_assets.clock import operating_dates
-from dart_assets.desk.expectation import expected_by_position
 from dart_assets.market_data import MarketData, concat
 from dart_assets.markets import SIDES, Market
 from dart_assets.study import Study, costs
+from dart_assets.trading.expectation import expected_by_position
 from dart_assets.trading.issue import Issue
-from dart_assets.trading.live import CELL, FeeRates, settle_live, signed_awards
+from dart_assets.trading.live import CELL, FeeRates, awarded_pnl, settle_live, signed_awards
 
 POSITION = ["day", "zone", "side"]
 AMOUNTS = ["bid_mwh", "expected_usd", "modelled_mwh", "modelled_usd", "awarded_mwh", "awarded_usd", "pnl_usd"]
@@ -99,7 +99,7 @@ class Trades:
         """By hour, zone and side: the `mw` that the operator cleared, and its `pnl_usd`."""
         spreads = self.live_pnl[[*CELL, "dart"]].astype({"zone": str})
         rows = self.with_days(signed_awards(self.awards, self.award_fees).merge(spreads, on=CELL))
-        return rows.assign(pnl_usd=rows["awarded_mw"] * rows["dart"] - rows["award_fee_usd"])
+        return rows.assign(pnl_usd=awarded_pnl(rows))
 
     @cached_property
     def booked(self) -> pd.DataFrame:
