@@ -15,7 +15,7 @@ class Advice(NamedTuple):
 
 NAME_A_ZONE = Advice("Name a zone with --skip ZONE[:HOURS].", "Name a zone in the field skip.")
 GIVE_A_REASON = Advice("Give one with --reason TEXT.", "Give one in the field reason.")
-REISSUE = Advice("add --reissue", "set the field reissue to true")
+REISSUE = Advice("add --reissue", "set reissue in the Launchpad")
 PREVIEW = Advice("Those that were issued stand; --preview shows what would be bid now.", "The issued bids stand.")
 ALLOW_GAPS = Advice("Pass --allow-gaps to bid", "The last try before the gate will bid")
 OFFLINE = Advice(

@@ -15,6 +15,7 @@ from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline import studies
 from dart_assets.pipeline.currency import Kind, why_outdated
+from dart_assets.pipeline.forecaster_code import has_edited_forecaster
 from dart_assets.pipeline.planner import WHOLE, Partitions, Policy, with_work
 from dart_assets.pipeline.updating import Done, update, work_for
 from dart_assets.tables import DAILY_ASSETS, MARKET_TABLES, MODEL_TABLES
@@ -82,12 +83,12 @@ def _build_iso(
     if not warehouse.keep_study:
         yield from _adopt_if_asked(context, warehouse, iso)
     study = stored_study(ledger_of(store), iso)
-    causes = {cause.kind: cause.text for cause in why_outdated(store, iso) if asset in cause.assets}
-    for kind in causes.keys() & {Kind.EDIT, Kind.RELEASE}:
-        context.log.warning(f"This step keeps the study that was last built. {causes[kind]}")
+    for cause in why_outdated(store, iso):
+        if cause.kind in (Kind.EDIT, Kind.RELEASE):
+            context.log.warning(f"This step keeps the study that was last built. {cause.text}")
     if asset != "features" and with_work(study, asset, days):
         _wait_for_earlier_data(context)
-    if asset == "spread_forecasts" and Kind.FORECASTER in causes and not warehouse.keep_study:
+    if asset == "spread_forecasts" and not warehouse.keep_study and has_edited_forecaster(store, study):
         window = days_between(*study.test_window)
         if set(window).intersection(days):
             context.log.info("Forecasting the whole test window, as this code of your forecaster has not been tested.")

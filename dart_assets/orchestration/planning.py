@@ -59,7 +59,7 @@ class Run:
             run_key=key,
             asset_selection=[dg.AssetKey(asset) for asset in self.assets],
             partition_key=self.partition_key,
-            run_config={"ops": self.ops_config, "resources": resources or {}},
+            run_config={"ops": self.ops_config, **({"resources": resources} if resources else {})},
             tags={**OURS, **self.range_tags, **tags},
         )
 

@@ -1,9 +1,11 @@
 """The pieces that a page is laid out from, and how numbers are written in them."""
 
+import calendar
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from dart_assets import wording
@@ -60,6 +62,15 @@ def strategy_labels(names: pd.Series, summary: Mapping[str, Any]) -> list[str]:
     """The strategies' names for a table. Results that no bids could have made are marked as fractional."""
     fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
     return [f"{name} (fractional)" if name in fractional else name for name in names]
+
+
+def year_labels(days: pd.Index | np.ndarray) -> dict[int, str]:
+    """A label for each year of these days. That of a year which they do not fill says how many they are."""
+    counts = pd.DatetimeIndex(days).unique().year.value_counts()
+    return {
+        year: f"{year}" if held == 365 + calendar.isleap(year) else f"{year} ({wording.counted(held, 'day')})"
+        for year, held in counts.items()
+    }
 
 
 def ranges(lows: pd.Series, highs: pd.Series, write: Format) -> list[str]:

@@ -2,7 +2,19 @@
 
 import pandas as pd
 
-from dart_assets.presentation.blocks import Block, Columns, Section, cents, count, grid, number, percent, table, text
+from dart_assets.presentation.blocks import (
+    Block,
+    Columns,
+    Section,
+    cents,
+    count,
+    grid,
+    number,
+    percent,
+    table,
+    text,
+    year_labels,
+)
 from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spread_quality import ALL_YEARS
@@ -31,20 +43,20 @@ def _forecaster_blocks(diagnostics: Diagnostics, name: str) -> list[Block]:
     if groups.empty:
         return [Block("Nothing to judge", f"No test hour has both a forecast from {name} and an outcome.", width=6)]
     return [
-        *_skill_blocks(skill),
+        *_skill_blocks(skill, year_labels(diagnostics.backtest.settled_days)),
         *_calibration_blocks(name, groups),
         *_weight_blocks(name, weights),
         *_driver_blocks(name, drivers, diagnostics.backtest.study.drivers),
     ]
 
 
-def _skill_blocks(skill: pd.DataFrame) -> list[Block]:
+def _skill_blocks(skill: pd.DataFrame, years: dict[int, str]) -> list[Block]:
     def by_year(column: str) -> pd.DataFrame:
         zones = list(skill["zone"].unique())
         # The total leads, so that it is seen without scrolling past 200 nodes.
         rows = zones[:1] if len(zones) == 2 else [zones[-1], *zones[:-1]]
         cells = skill.pivot(index="zone", columns="year", values=column).loc[rows]
-        return cells.rename(columns={ALL_YEARS: "All years"})
+        return cells.rename(columns={str(year): label for year, label in years.items()} | {ALL_YEARS: "All years"})
 
     width = 3 if skill["year"].nunique() <= _MOST_YEARS_IN_HALF_A_PAGE else 6
     return [

@@ -13,6 +13,7 @@ from dart_assets.report import (
     exposure_section,
     forecast_section,
     impact_section,
+    paper_section,
     spike_section,
     spread_sections,
     storm_section,
@@ -35,7 +36,8 @@ def _sections(diagnostics: Diagnostics) -> list[Section]:
         sections.append(forecast_section.spread_forecasts(diagnostics))
     if model.classifiers:
         sections += [spike_section.spike_forecasts(diagnostics), trading_sections.unit_benchmarks(diagnostics)]
-    return [*sections, impact_section.impact(diagnostics), spread_sections.spreads(diagnostics)]
+    sections += [impact_section.impact(diagnostics), spread_sections.spreads(diagnostics)]
+    return sections + paper_section.beside_the_paper(diagnostics)
 
 
 def report_figures(diagnostics: Diagnostics) -> dict[str, go.Figure]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from dart_assets.presentation.blocks import (
@@ -16,10 +17,12 @@ from dart_assets.presentation.blocks import (
     text,
     three,
     two,
+    year_labels,
 )
 from dart_assets.report import charts
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, compare_markets
+from dart_assets.wording import some_of
 
 
 def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
@@ -28,15 +31,18 @@ def _quantile_table(quantiles: pd.DataFrame) -> pd.DataFrame:
 
 def spreads(diagnostics: Diagnostics) -> Section:
     tables = diagnostics.tables
-    zones = len(diagnostics.backtest.study.zones)
-    means = tables["dart_means"].set_index("year")
+    study = diagnostics.backtest.study
+    zones = len(study.zones)
+    panel = diagnostics.backtest.panel
+    is_priced = np.isfinite(panel.dart) & panel.hours.within(study.train[0], study.test_window[1])[:, None]
+    means = tables["dart_means"].set_index("year").rename(year_labels(panel.hours.day[is_priced.any(axis=1)]))
     quantiles = _quantile_table(tables["dart_quantiles"])
     if zones > MOST_ZONES_ACROSS:
         means = means.T.rename_axis("zone")
         quantiles = quantiles.T.rename_axis("zone")
     width = 6 if zones > 5 else 3
     blocks = [
-        Block("Mean by year", table=grid(means, two), width=width),
+        Block("Mean by year", _uneven_coverage(is_priced, study.zones), grid(means, two), width=width),
         Block("Quantiles in the training window", table=grid(quantiles, two), width=width),
     ]
     if len(tables["dart_correlations"]) > 1:
@@ -49,6 +55,17 @@ def spreads(diagnostics: Diagnostics) -> Section:
             )
         )
     return Section("spreads", "The spread itself", blocks, "Day-ahead minus real-time price, in $/MWh.")
+
+
+def _uneven_coverage(is_priced: np.ndarray, zones: Sequence[str]) -> str:
+    """A caption that names the zones whose means rest on far fewer hours than the years' labels suggest."""
+    hours = is_priced.sum(axis=0)
+    short = [
+        f"{zone} ({own / hours.max():.0%})" for zone, own in zip(zones, hours, strict=True) if own < 0.95 * hours.max()
+    ]
+    return (
+        f"Some zones have prices for only a part of these days: {some_of(short, MOST_ZONES_ACROSS)}." if short else ""
+    )
 
 
 def markets(summaries: Sequence[MarketSummary]) -> Section:

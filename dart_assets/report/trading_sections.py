@@ -20,6 +20,7 @@ from dart_assets.presentation.blocks import (
     table,
     text,
     two,
+    year_labels,
 )
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.intervals import INTERVAL_RULE
@@ -88,7 +89,7 @@ def _strategy_blocks(diagnostics: Diagnostics, strategy: str) -> list[Block]:
         Block("By zone, execution view", table=table(totals.reset_index(), zone_columns)),
         _zone_chart(strategy, zones[list(SIDES)]),
         *_season_blocks(diagnostics, strategy),
-        Block("By year", table=grid(years, dollars)),
+        Block("By year", table=grid(years.rename(year_labels(backtest.daily[strategy].dropna().index)), dollars)),
         Block(
             "From gross to net",
             caption,
@@ -165,13 +166,16 @@ def comparison(diagnostics: Diagnostics) -> Section:
 
 def unit_benchmarks(diagnostics: Diagnostics) -> Section:
     benchmarks = diagnostics.tables["unit_benchmarks"]
+    headings = {str(year): label for year, label in year_labels(diagnostics.unit_daily.index).items()} | {
+        "all": "Total"
+    }
     chart_blocks = []
     tables = []
     for side in SIDES:
         own = benchmarks[benchmarks["side"] == side]
         yearly = own.pivot(index="zone", columns="year", values="pnl")
         frame = yearly.join(own[own["year"] == "all"].set_index("zone")[["volatility", "sharpe"]]).reset_index()
-        columns = {"zone": ("Zone", text)} | {year: ("Total" if year == "all" else year, dollars) for year in yearly}
+        columns = {"zone": ("Zone", text)} | {year: (headings[year], dollars) for year in yearly}
         columns |= {"volatility": ("Volatility", dollars), "sharpe": ("Sharpe", two)}
         chart_blocks.append(_unit_chart(side, diagnostics.unit_daily[side]))
         tables.append(

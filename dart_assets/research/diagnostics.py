@@ -16,6 +16,7 @@ from dart_assets.panel import to_grid
 from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads, storms
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
+from dart_assets.research.paper_comparison import paper_comparison
 
 _EXAMPLE_STACKS = 3
 
@@ -83,6 +84,7 @@ class Diagnostics:
             "dart_means": spreads.dart_means(panel, study),
             "dart_quantiles": spreads.dart_quantiles(panel, study),
             "dart_correlations": spreads.dart_correlations(panel, study),
+            "paper_comparison": paper_comparison(backtest, self.features, self.unit_daily),
             "load_correlations": by_bucket[correlations].mean().reset_index(),
             "energy_impact_from_load": estimate_from_load(panel, panel.hours.within(*study.train)),
             "energy_impact_test_window": estimate_from_stacks(

@@ -59,16 +59,18 @@ class Decisions:
     ) -> "Decisions":
         return cls(model, panel, SpikeScores.of(model.classifiers, features, wanted), wanted, forecasts or {}, skip)
 
-    @property
+    @cached_property
     def spike_rows(self) -> np.ndarray:
         """The wanted grid rows that have scores."""
-        return self.scores.rows
+        return self.scores.rows[self.wanted[self.scores.rows]]
 
     @cached_property
     def signals(self) -> list[SideSignals]:
         """The INC and the DEC signals for `spike_rows`."""
         rules = self.model.tables["signal_rules"]
-        return [side_signals(side, score, rules, self.panel.zones) for side, score in self.scores.by_side.items()]
+        is_wanted = self.wanted[self.scores.rows]
+        by_side = self.scores.by_side.items()
+        return [side_signals(side, score[is_wanted], rules, self.panel.zones) for side, score in by_side]
 
     @cached_property
     def fees(self) -> SideFees:

@@ -27,7 +27,7 @@ def without(table):
         ({}, True),
         ({"strategies": ["adaptive"]}, True),
         ({"strategies": ["adaptive"], "gamma_neg": 5000}, False),
-        ({"strategies": ["ensemble"]}, False),
+        ({"strategies": ["ensemble"]}, True),
     ],
 )
 def test_tables_built_one_by_one_are_those_of_calibrate(changes, fitted):

@@ -195,6 +195,7 @@ def test_stored_rows_clear_alike_in_any_order_on_a_panel_of_their_day():
     day = date(2024, 3, 10)
     study = decisions.model.study
     tables = decisions.tables(["unit", "optimal", "adaptive"])
+    del tables["limit_use"]
     panel = Panel(decisions.panel.data, Hours(study.market, day, day), study.zones)
     rows = {name: f[f[TIME].isin(panel.hours.index)].sample(frac=1, random_state=0) for name, f in tables.items()}
     terms = panel, study, decisions.model.impact
@@ -224,7 +225,7 @@ def test_a_zone_without_enough_history_is_not_bid_and_the_user_is_told(key, allo
 
 def test_a_limit_too_small_for_any_bid_is_named():
     for key, allowed in {"max_total_mw": 0.5, "max_stress_loss_usd": 500, "max_daily_loss_usd": 0.01}.items():
-        notes = decide("ercot", allocation="joint", **{key: allowed}).limit_notes("adaptive")
+        notes = limit_notes(decide("ercot", allocation="joint", **{key: allowed}).limit_use("adaptive"))
         assert notes == [f"adaptive had no room for even one bid from 2024-03-09 to 2024-03-11, under {key}."]
     decisions = decide("ercot", max_total_mw=0.5)
     assert not decide("ercot").tables(["unit"])["bids"].empty
@@ -235,7 +236,7 @@ def test_a_limit_too_small_for_any_bid_is_named():
 def test_no_hours_give_empty_tables():
     decisions = decide("nyiso", whole_mw=False, **ALL_LIMITS)
     decisions = replace(decisions, wanted=np.zeros_like(decisions.wanted))
-    assert [len(table) for table in decisions.tables(["unit", "optimal"]).values()] == [0] * 4
+    assert [len(table) for table in decisions.tables(["unit", "optimal"]).values()] == [0] * 5
     assert decisions.limit_use("unit").empty and not limit_notes(decisions.limit_use("unit"))
     decisions = decide("nyiso", allocation="joint", **ALL_LIMITS)
     decisions = replace(decisions, forecasts={"adaptive": decisions.forecasts["adaptive"][np.arange(0)]})

@@ -5,6 +5,7 @@ from dart_assets import DartError, backtest, schemas
 from dart_assets.forecast.spikes.rules import SideSignals
 from dart_assets.impact.coefficients import Impact
 from dart_assets.trading import spike_strategies
+from dart_assets.trading.optimal import OptimalPositions
 from dart_assets.trading.settlement import clear, settle
 from dart_assets_tests.support import cases
 
@@ -37,11 +38,16 @@ def test_the_larger_edge_wins_and_clipping_removes_what_opposes_its_signal():
     rows = np.array([0])
     inc = signals(2, 0)
     dec = signals(-40, -0.5)
-    optimal = spike_strategies.sized(rows, inc, dec, IMPACT, False).mw[0, :, 0]
-    clipped = spike_strategies.sized(rows, inc, dec, IMPACT, True).mw[0, :, 0]
+
+    def sized(clip, allowed=None):
+        spread = spike_strategies.expected_spread(inc, dec, allowed)
+        return spike_strategies.sized(OptimalPositions.of(rows, spread, spread != 0, IMPACT), inc, dec, clip)
+
+    optimal = sized(False).mw[0, :, 0]
+    clipped = sized(True).mw[0, :, 0]
     assert (optimal[0] < 0 < optimal[1], clipped.tolist()) == (True, [optimal[0], 0])
     assert spike_strategies.unit(rows, inc, dec).mw[0, :, 0].tolist() == [0, -1]
-    alone = spike_strategies.sized(rows, inc, dec, IMPACT, True, (np.full((1, 2), True), np.full((1, 2), False)))
+    alone = sized(True, (np.full((1, 2), True), np.full((1, 2), False)))
     assert alone.mw[0, :, 0] == pytest.approx([2 / (2 * (0.03 + 0.05)), 0])
 
 

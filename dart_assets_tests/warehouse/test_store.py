@@ -65,7 +65,7 @@ def test_a_write_that_fails_to_commit_leaves_the_report_as_it_was(finished, monk
     before = finished.report("nyiso").read_bytes()
     correction = {"real_time_prices": cases.simulated()["real_time_prices"][:99].eval("lmp = lmp + 1")}
     with monkeypatch.context() as patch:
-        patch.setattr(writes, "report_states", fail)
+        patch.setattr(writes, "outdated_reports", fail)
         with pytest.raises(WarehouseError):
             store_market_rows(finished, NYISO, correction)
         with pytest.raises(WarehouseError):
