@@ -244,7 +244,10 @@ STUDY_TABLES: Final = _tables_of(STUDY_ASSETS)
 # The record of real mornings and awards, which outlives every study.
 LIVE_TABLES: Final = _select(("live",))
 DAILY_ASSETS: Final = _select(grain=Grain.DAY)
-DAILY_TABLES: Final = _tables_of(DAILY_ASSETS)
+# Work that a step keeps so as not to do it again, each with the asset whose stale days it loses. They are no results,
+# and have no entries in the ledger: a day that is there is current.
+MEMOS: Final = {"member_forecasts": "spread_forecasts", "other_timing_pnl": "pnl"}
+DAILY_TABLES: Final = (*_tables_of(DAILY_ASSETS), *MEMOS)
 
 
 def readers_of(asset: str) -> tuple[str, ...]:

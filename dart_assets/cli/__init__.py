@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from dart_assets.cli.commands import app
@@ -14,6 +15,8 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main() -> None:
+    # OpenBLAS keeps its idle threads spinning for a while after each product, and ours come in small bursts.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:

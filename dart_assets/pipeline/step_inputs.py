@@ -7,6 +7,7 @@ from functools import cached_property, partial
 
 import pandas as pd
 
+from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.days import days_between
 from dart_assets.errors import WarehouseError
@@ -73,6 +74,10 @@ class StepInputs:
         with self.warehouse.reading() as connection:
             return read_rows(connection, table, self.iso)
 
+    def memo(self, table: str) -> pd.DataFrame:
+        with self.warehouse.reading() as connection:
+            return read_rows(connection, table, self.iso)
+
     def coverage(self, asset: str) -> Mapping[date, float]:
         """For each built day of an asset, the share of its hours that had every input."""
         return {day: state.coverage for day, state in self.ledger.days(asset, self.iso).items()}
@@ -105,3 +110,6 @@ class TrialInputs(StepInputs):
 
     def coverage(self, asset: str) -> Mapping[date, float]:
         return self.results[asset].coverage or {}
+
+    def memo(self, table: str) -> pd.DataFrame:
+        return schemas.empty(table)

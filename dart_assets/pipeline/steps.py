@@ -20,6 +20,8 @@ from dart_assets.forecast.spikes.scores import SpikeScores
 from dart_assets.forecast.spikes.windows import CALIBRATION_WINDOWS, check_not_thin, check_windows
 from dart_assets.forecast.spreads import forecast_from_frame
 from dart_assets.forecast.spreads.insight import forecast_tables, study_forecasts
+from dart_assets.forecast.spreads.member_forecasts import MOST_ZONES_REMEMBERED, MemberForecasts
+from dart_assets.forecast.spreads.registry import forecasters_of
 from dart_assets.impact import energy, zonal
 from dart_assets.impact.coefficients import Impact
 from dart_assets.markets import SIDES
@@ -98,10 +100,15 @@ def zonal_impact(inputs: StepInputs) -> pd.DataFrame:
 
 def spread_forecasts(inputs: StepInputs, days: list[date]) -> Built:
     panel = inputs.history(days[-1])
-    forecasts = study_forecasts(panel, inputs.study, np.flatnonzero(among(panel.hours.day, days)))
-    tables = forecast_tables(panel, inputs.study, forecasts)
+    study = inputs.study
+    remembered = None
+    if any(forecaster.members for forecaster in forecasters_of(study)) and len(study.zones) <= MOST_ZONES_REMEMBERED:
+        remembered = MemberForecasts(panel, inputs.memo("member_forecasts"))
+    forecasts = study_forecasts(panel, study, np.flatnonzero(among(panel.hours.day, days)), remembered=remembered)
+    tables = forecast_tables(panel, study, forecasts)
+    memos = {"member_forecasts": remembered.new_rows()} if remembered else {}
     notes = tuple(note for each in forecasts.values() for note in each.notes)
-    return Built(tables, _coverage(tables["spread_forecasts"], len(forecasts), panel, days), notes)
+    return Built(tables, _coverage(tables["spread_forecasts"], len(forecasts), panel, days), notes, memos)
 
 
 def spike_scores(inputs: StepInputs, days: list[date]) -> Built:
@@ -161,15 +168,16 @@ def report(inputs: StepInputs) -> Built:
     model = Model.from_tables(study, {table: inputs.whole(table) for table in MODEL_TABLES})
     daily = (*stored_tables("bids"), "member_weights", "driver_terms", "pnl")
     tables = {name: inputs.daily(name, days) for name in daily} | {"pnl_attribution": inputs.whole("pnl_attribution")}
-    diagnostics = Diagnostics(Backtest(_decisions(inputs, model, panel, days), {**model.tables, **tables}))
+    backtest = Backtest(_decisions(inputs, model, panel, days), {**model.tables, **tables})
+    diagnostics = Diagnostics(backtest, inputs.memo("other_timing_pnl"))
     check_windows(diagnostics.features, panel.dart)
     others = (
         iso for iso in inputs.ledger.studies if iso != study.iso and inputs.ledger.is_current("pnl_attribution", iso)
     )
     page = render_report(diagnostics, [_market_summary(StepInputs(inputs.warehouse, iso)) for iso in others])
-    write_atomically(path.with_suffix(".json"), json.dumps(diagnostics.backtest.summary(), indent=1).encode())
+    write_atomically(path.with_suffix(".json"), json.dumps(backtest.summary(), indent=1).encode())
     write_atomically(path, with_banner(page, [INPUT_CHANGED] if inputs.inherited.stale else []).encode())
-    return Built({})
+    return Built({}, memos={"other_timing_pnl": diagnostics.other_timing.daily})
 
 
 _DAILY_STEPS: Mapping[str, Callable[[StepInputs, list[date]], Built]] = {

@@ -13,7 +13,16 @@ from dart_assets.impact.energy import calibration_hours, dearest_hours, estimate
 from dart_assets.impact.load_slope import estimate_from_load
 from dart_assets.impact.stacks import Stack, realised_impact, stacks_for
 from dart_assets.panel import to_grid
-from dart_assets.research import exposure, forecast_quality, performance, seasons, spread_quality, spreads, storms
+from dart_assets.research import (
+    exposure,
+    forecast_quality,
+    performance,
+    seasons,
+    spread_quality,
+    spreads,
+    storms,
+    timings,
+)
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
 from dart_assets.research.paper_comparison import paper_comparison
@@ -26,6 +35,8 @@ class Diagnostics:
     """The tables that describe one backtest. Each is worked out when it is first asked for."""
 
     backtest: Backtest
+    known_other_timing: pd.DataFrame | None = None
+    """Rows of `other_timing_pnl`, whose days are then not traded again."""
 
     @cached_property
     def features(self) -> SpikeFeatures:
@@ -41,8 +52,8 @@ class Diagnostics:
         return performance.unit_daily(self.backtest)
 
     @cached_property
-    def timings(self) -> tuple[pd.DataFrame, str]:
-        return performance.timing_comparison(self.backtest)
+    def other_timing(self) -> timings.OtherTiming:
+        return timings.other_timing(self.backtest, self.known_other_timing)
 
     @cached_property
     def credit(self) -> pd.DataFrame:
@@ -64,7 +75,7 @@ class Diagnostics:
             "pnl_by_season": seasons.pnl_by_season(backtest),
             "pnl_by_month": seasons.pnl_by_month(backtest),
             "strategy_comparison": performance.paired_comparison(self.daily, bootstrap),
-            "timing_comparison": self.timings[0],
+            "timing_comparison": timings.timing_comparison(backtest, self.other_timing),
             "unit_benchmarks": performance.unit_benchmarks(self.unit_daily),
             "exposure": exposure.exposure(backtest, self.credit),
             "daily_credit": self.credit.reset_index(),

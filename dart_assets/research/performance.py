@@ -1,19 +1,14 @@
-"""Would it have made money, and was that luck? Strategies beside naive benchmarks, look-ahead and each other."""
+"""Would it have made money, and was that luck? Strategies beside naive benchmarks and each other."""
 
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
-from dart_assets.errors import StudyError
-from dart_assets.forecast.spikes.features import build_features
-from dart_assets.forecast.spikes.windows import SIGN, check_windows
+from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
-from dart_assets.study import SPIKE_STRATEGIES, Study
 from dart_assets.trading import metrics
-from dart_assets.trading.calibration import calibrate
-from dart_assets.trading.decisions import Decisions
 
 BENCHMARKS = {"always_inc": "INC", "always_dec": "DEC"}
 
@@ -81,40 +76,6 @@ def paired_comparison(daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame
 
 def _interval(name: str, estimate: float, margin: float) -> dict[str, float]:
     return {f"{name}_low": estimate - margin, f"{name}_high": estimate + margin}
-
-
-def timing_comparison(backtest: Backtest) -> tuple[pd.DataFrame, str]:
-    """The spike strategies under both timings, and the reason if the other timing cannot be run."""
-    study = backtest.study
-    reason = ""
-    names = tuple(name for name in backtest.model.strategies if name in SPIKE_STRATEGIES)
-    runs = {study.timing: backtest} if names else {}
-    if backtest.model.classifiers:
-        # A study that has classifiers but does not trade them is compared at unit size.
-        names = names or ("unit",)
-        for timing in (timing for timing in ("gate", "paper") if timing not in runs):
-            variant = study.model_copy(update={"timing": timing, "strategies": names, "bid_strategy": None})
-            try:
-                runs[timing] = _pnl_only(backtest, variant)
-            except StudyError as error:
-                reason = str(error)
-    records = [
-        {"strategy": name, "timing": timing, **metrics.summarise(run.daily[name].dropna().to_numpy())}
-        for timing, run in runs.items()
-        for name in names
-        if name in run.daily
-    ]
-    return pd.DataFrame(records, columns=["strategy", "timing", *metrics.FIGURES]), reason
-
-
-def _pnl_only(backtest: Backtest, variant: Study) -> Backtest:
-    """The same hours and prices under other settings, without the tables that a comparison does not read."""
-    panel = backtest.panel
-    features = build_features(panel, variant)
-    check_windows(features, panel.dart, ["test"])
-    model = calibrate(panel, features, backtest.estimator)
-    decisions = Decisions.from_features(model, panel, features, backtest.decisions.wanted)
-    return Backtest(decisions, decisions.tables(model.strategies))
 
 
 def unit_daily(backtest: Backtest) -> pd.DataFrame:

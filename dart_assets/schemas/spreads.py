@@ -34,3 +34,18 @@ class DriverTerms(ZoneHourly):
     forecaster: Text = column("the strategy that reads the driver")
     driver: Text = column("the driver's name")
     term: float = number_column("the forecast, less that with the driver at its usual value, $/MWh")
+
+
+class MemberForecasts(Daily):
+    """One row is what `ensemble`'s members forecast for a zone and hour. It spares a new day the old refits.
+
+    It reaches back before the test window, and a day is deleted when one of its inputs changes.
+    """
+
+    _key = ("operating_date", "hour", "zone")
+    hour: int = column("local hour. A day with a clock change is evened out to 24", ge=0, le=23)
+    zone: Text = column("zone, hub or node; SYSTEM is the whole ISO")
+    pooled_ridge: float = number_column("that member's spread, $/MWh", nullable=True)
+    ridge_by_parts: float = number_column("that member's spread, $/MWh", nullable=True)
+    boosted_trees: float = number_column("that member's spread, $/MWh", nullable=True)
+    price_change: float = number_column("the ridges' change in the day-ahead price, $/MWh", nullable=True)

@@ -125,3 +125,14 @@ class PnlAttribution(ZoneSide):
     active_hours: int = column("settled hours with a position", ge=0)
     mwh: float = column("volume", ge=0)
     pnl_usd: float = number_column("net of impact and fees")
+
+
+class OtherTimingPnl(Daily):
+    """One row is a day's P&L of a spike strategy under the timing that the study does not use, usually look-ahead.
+
+    The report keeps these, so that it trades only new days. A day is deleted when one of its inputs changes.
+    """
+
+    _key = ("strategy", "operating_date")
+    strategy: Text = column("strategy name")
+    pnl_usd: float = number_column("net of impact and fees; null if no position has a price", nullable=True)

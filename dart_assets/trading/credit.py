@@ -93,10 +93,11 @@ class Credit:
         month = day.astype("datetime64[M]").astype("datetime64[D]")
         rates = []
         for side, (percent, blended) in enumerate(self._percentiles(day)):
-            keys = [(month, side, percent, blended, group) for group in self._group[rows]]
+            groups, group_of_row = np.unique(self._group[rows], return_inverse=True)
+            keys = [(month, side, percent, blended, group) for group in groups.tolist()]
             for key in set(keys) - self._by_month.keys():
                 self._by_month[key] = self._group_rate(*key)
-            of_group = np.stack([self._by_month[key] for key in keys])
+            of_group = np.stack([self._by_month[key] for key in keys])[group_of_row]
             rates.append(self._or_all_hours(of_group, self._losses[side], percent, day)[..., None])
         return rates[0], rates[1]
 

@@ -1,7 +1,7 @@
 """The 99% value at risk of a day's bids: historical, with volatility scaling, from the spreads known by then."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
@@ -37,6 +37,14 @@ def value_at_risk(pnl: np.ndarray) -> np.ndarray:
     return loss * np.sqrt(max(_ONE_IN / (days + 1), 1))
 
 
+class _Window(NamedTuple):
+    """The zones with enough history among those that are bid on a day, their past days, and each day's scale."""
+
+    zones: np.ndarray
+    days: np.ndarray
+    scale: np.ndarray
+
+
 class _Replay(NamedTuple):
     """The hours and zones of the segments that have enough history, and their spreads on past days."""
 
@@ -62,6 +70,7 @@ class ValueAtRisk:
     """For each day, the mean size of spreads over the last week that is known at its decision, and at least $1."""
     max_dec_price: float
     min_inc_price: float
+    _last_window: dict[tuple[int, bytes], _Window] = field(default_factory=dict)
 
     @classmethod
     def of(cls, panel: Panel, study: Study) -> "ValueAtRisk":
@@ -113,19 +122,30 @@ class ValueAtRisk:
         return alone, partial(self._loss, segments=segments, replay=replay, impact=impact, fees=fees)
 
     def _replay(self, segments: Segments) -> _Replay | None:
-        today = self.hours.day_number[segments.rows[0]]
-        days = known_days(self.hours, today, self.first_day)
-        has_history = segments.mw.any(axis=(0, 2)) & self.has_history(segments.rows[0])
-        days = days[self.priced[days][:, has_history].all(axis=1)][-_MOST_DAYS:]
+        is_bid = np.asarray(segments.mw.any(axis=2))
+        has_history, days, scale = self._window(segments.rows[0], np.asarray(is_bid.any(axis=0)))
         if len(days) < _LEAST_DAYS:
             return None
-        hour, zone = np.nonzero(segments.mw.any(axis=2) & has_history)
-        # Calm days say too little about a volatile week, so they are scaled up to it. None is scaled down.
-        scale = np.fmax(self.volatility[today] / self.volatility[days], 1)
+        hour, zone = np.nonzero(is_bid & has_history)
         spreads = self.spreads[self.hours.hour[segments.rows[hour]], zone, days[0] : days[-1] + 1]
         if spreads.shape[1] > len(days):
             spreads = spreads.take(days - days[0], axis=1)
-        return _Replay(hour, zone, spreads * scale)
+        spreads *= scale
+        return _Replay(hour, zone, spreads)
+
+    def _window(self, row: int, zones: np.ndarray) -> _Window:
+        """The last one is remembered, since a search asks for it dozens of times."""
+        key = row, zones.tobytes()
+        if (window := self._last_window.get(key)) is None:
+            today = self.hours.day_number[row]
+            days = known_days(self.hours, today, self.first_day)
+            has_history = zones & self.has_history(row)
+            days = days[self.priced[days][:, has_history].all(axis=1)][-_MOST_DAYS:]
+            # Calm days say too little about a volatile week, so they are scaled up to it. None is scaled down.
+            window = _Window(has_history, days, np.fmax(self.volatility[today] / self.volatility[days], 1))
+            self._last_window.clear()
+            self._last_window[key] = window
+        return window
 
     def _loss(self, mw: np.ndarray, segments: Segments, replay: _Replay, impact: Impact, fees: SideFees) -> float:
         """The value at risk with impact and fees, in the worst price scenario, as nobody knows what will clear."""

@@ -8,6 +8,7 @@ from dart_assets.study import Study
 from dart_assets.tables import (
     FEATURE_LOOKBACK_DAYS,
     LIVE_TABLES,
+    MEMOS,
     MODEL_TABLES,
     TABLES,
     Grain,
@@ -123,6 +124,8 @@ def _mark(connection: Connection, iso: str, asset: str, days: DaySet, awaits_ref
         values += [days.since, sorted(days.listed)]
     for table in stored_tables(asset):
         connection.execute(f"UPDATE {table} SET stale = true {where} AND NOT stale", values)
+    for memo in (memo for memo, follows in MEMOS.items() if follows == asset):
+        connection.execute(f"DELETE FROM {memo} {where}", values)
     connection.execute(
         f"UPDATE partitions SET stale = true, awaits_refit = ? {where} AND (awaits_refit OR NOT stale) "
         "AND list_contains(?, asset)",

@@ -17,7 +17,7 @@ from dart_assets.errors import WarehouseError
 from dart_assets.market_data import day_coverage, merge
 from dart_assets.markets import Market
 from dart_assets.study import Study
-from dart_assets.tables import STUDY_TABLES
+from dart_assets.tables import MEMOS, STUDY_TABLES
 from dart_assets.version import __version__
 from dart_assets.warehouse import staleness
 from dart_assets.warehouse.connection import Connection
@@ -55,6 +55,8 @@ class Built(NamedTuple):
     coverage: Mapping[date, float] | None = None
     """The days that were built, each with the share of its hours that had every input. None if it has no days."""
     notes: tuple[str, ...] = ()
+    memos: Mapping[str, pd.DataFrame] = {}
+    """New days of the tables in `MEMOS`."""
 
 
 class Staleness(NamedTuple):
@@ -182,7 +184,7 @@ def replace_study(warehouse: Warehouse, study: Study, results: Mapping[str, Buil
     checked = {asset: _checked(built) for asset, built in (results or {}).items()}
     tables = [table for table in STUDY_TABLES if table in schemas.SCHEMAS]
     with _transaction(warehouse) as connection:
-        for table in ("studies", *tables):
+        for table in ("studies", *tables, *MEMOS):
             connection.execute(f"DELETE FROM {table} WHERE iso = ?", [study.iso])
         connection.execute("DELETE FROM partitions WHERE iso = ? AND list_contains(?, asset)", [study.iso, tables])
         connection.execute(
@@ -200,7 +202,11 @@ def outdate_forecasts(warehouse: Warehouse, study: Study) -> None:
 
 
 def _checked(built: Built) -> Built:
-    return built._replace(tables={table: schemas.validate(table, rows) for table, rows in built.tables.items()})
+    tables, memos = (
+        {table: schemas.validate(table, rows) for table, rows in frames.items()}
+        for frames in (built.tables, built.memos)
+    )
+    return built._replace(tables=tables, memos=memos)
 
 
 def _put(
@@ -212,6 +218,8 @@ def _put(
         _replace(connection, market, table, days, frame, study_id, inherited.stale)
         if built.coverage is not None:
             _record(connection, table, market.key, _day_states(market, frame, built.coverage), inherited)
+    for memo, frame in built.memos.items():
+        _replace(connection, market, memo, np.unique(_days_of_rows(market, frame)).tolist(), frame)
     if days is None:
         rows = built.tables.get(asset, pd.DataFrame())
         state = {"row_count": len(rows), "zones": _zone_count(rows), "coverage": 1.0, "preliminary": False}

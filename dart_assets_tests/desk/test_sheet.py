@@ -6,7 +6,6 @@ from datetime import timedelta
 
 import pandas as pd
 import pytest
-from scipy.optimize import OptimizeResult
 
 from dart_assets.awards import Awards
 from dart_assets.cli import console, settle
@@ -268,7 +267,7 @@ def test_the_sheet_shows_the_shock_and_a_storm_from_before_the_training_window(d
 
 def test_a_morning_that_cannot_solve_bids_in_turn_and_warns(desk, monkeypatch):
     in_turn = desk.issue(max_daily_loss_usd=2000).table()
-    monkeypatch.setattr(problem, "minimize", lambda *_, **__: OptimizeResult(fun=float("nan"), success=True))
+    monkeypatch.setattr(problem, "fmin_l_bfgs_b", lambda *_, **__: (None, float("nan"), {"warnflag": 0}))
     issue = desk.issue(reissue=True, max_daily_loss_usd=2000, allocation="joint")
     columns = ["zone", "side", "mw", "price_limit"]
     assert len(in_turn) and issue.table()[columns].equals(in_turn[columns])

@@ -21,7 +21,7 @@ from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.presentation.banner import CURRENT_REPORT, STALE_REPORT
 from dart_assets.research.backtest import run_backtest
-from dart_assets.tables import MODEL_TABLES
+from dart_assets.tables import DAILY_ASSETS, MEMOS, MODEL_TABLES
 from dart_assets.trading import outcomes
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases, processes
@@ -32,14 +32,7 @@ from dart_assets_tests.support.mirror import NyisoSite
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
-ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents", "limit_use", "member_weights", "driver_terms"}
-
-
-def assert_equals_backtest(warehouse, study, tables):
-    for name, frame in run_backtest(cases.as_data(study, tables), study).every_table.items():
-        stored = read_table(name, warehouse=warehouse.root)
-        cases.assert_same(name, stored, frame)
-        assert set(stored["study_id"]) <= {study.id} and not stored["stale"].any()
+ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents", "limit_use", "member_weights", "driver_terms", *MEMOS}
 
 
 def run_count(warehouse):
@@ -58,6 +51,7 @@ def test_the_definitions_load_with_checks_and_a_pool(warehouse):
     graph = definitions.resolve_asset_graph()
     assert {key.to_user_string() for key in graph.get_all_asset_keys()} == ASSETS
     assert {key.asset_key.path[0] for key in graph.asset_check_keys if key.name == "schema"} == ASSETS - {"report"}
+    assert len({graph.get(dg.AssetKey(asset)).backfill_policy for asset in DAILY_ASSETS}) == 1
     assert {asset.op.pool for asset in definitions.assets} == {POOL}
     assert {job.name for job in definitions.jobs} == {"morning", "recalibration", "missing_bid_file", "set_study"}
     with open_instance(warehouse) as instance:
@@ -81,7 +75,7 @@ def test_dagsters_own_commands_work_in_a_checkout(tmp_path, monkeypatch):
 
 
 def test_run_and_backtest_agree(finished):
-    assert_equals_backtest(finished, cases.short_study(), cases.simulated())
+    cases.assert_equals_backtest(finished, cases.short_study(), cases.simulated())
     assert cases.green(finished, "pnl") == TEST_DAYS
     assert cases.green(finished, "actual_load") == set(days_between(date(2024, 1, 1), date(2024, 3, 16)))
     assert all(cases.green(finished, asset) == {"nyiso"} for asset in (*MODEL_TABLES, "pnl_attribution", "report"))
@@ -97,6 +91,12 @@ def test_run_and_backtest_agree(finished):
     )
     assert pnl["test window: unit P&L $"] == pytest.approx(summary["strategies"]["unit"]["pnl"], abs=0.006)
     assert rules["INC validation AUC"] == pytest.approx(summary["validation_auc"]["INC"])
+    classifiers = cases.latest_metadata(finished, "spike_classifiers")["preview"].splitlines()[2:]
+    assert [[cell.strip() for cell in row.split("|")[1:3]] for row in classifiers] == [
+        [zone, side] for zone in ("LONGIL", "NYC", "WEST") for side in ("DEC", "INC")
+    ]
+    largest = cases.latest_metadata(finished, "optimal_positions", "2024-03-14|nyiso")["preview"].splitlines()[2]
+    assert largest.split("|")[1].strip() == "optimal" and float(largest.split("|")[-2])
     assert "dart_lag" in cases.latest_metadata(finished, "spike_classifiers")["largest coefficients"]
     assert report["report"].endswith("/nyiso.html")
     for label, figure in (("P&L $", "pnl"), ("Sharpe", "sharpe")):
@@ -201,7 +201,7 @@ def test_a_correction_warns_until_it_is_rebuilt_and_wipes_no_history(finished, c
         assert cases.run_job(finished, "recalibration", "nyiso").success
     else:
         cli("run", study_file, "--no-download")
-    assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
+    cases.assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
     assert all(cases.latest_check(finished, asset, "current").passed for asset in ("signal_rules", "pnl", "report"))
     assert CURRENT_REPORT in finished.report("nyiso").read_text()
 
@@ -216,22 +216,51 @@ def test_a_step_first_builds_what_it_reads_and_the_catch_up_does_not(finished):
     assert not cases.latest_check(finished, "signal_rules", "current").passed
 
     assert cases.materialize(finished, ["pnl_attribution"]).success
-    assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
+    cases.assert_equals_backtest(finished, cases.short_study(), cases.simulated() | corrected)
     assert cases.materializations(finished, "signal_rules") == 2
     assert all(cases.latest_check(finished, asset, "current").passed for asset in ("signal_rules", "pnl"))
 
 
-def test_models_are_not_fitted_while_another_run_of_the_backfill_loads_data(finished, monkeypatch):
+def test_what_a_step_builds_first_is_checked_too(warehouse):
+    tables = dict(cases.simulated())
+    prices = tables["real_time_prices"]
+    tables["real_time_prices"] = prices[~prices[TIME].isin(files.of_day(prices, NYISO, date(2024, 1, 20))[TIME])]
+    store_market_rows(warehouse, NYISO, tables)
+    warehouse.studies.mkdir()
+    cases.write_study(warehouse.study_file("nyiso"), cases.SHORT)
+    assert cases.backfill(warehouse, ["features"], SPRING, SPRING).success
+    assert cases.latest_check(warehouse, "features", "whole_days").passed
+
+    assert cases.backfill(warehouse, ["spike_scores"], SPRING, SPRING).success
+    assert "2024-01-22 to 2024-01-23" in cases.latest_check(warehouse, "features", "whole_days").description
+    assert cases.latest_check(warehouse, "spike_classifiers", "schema").metadata["rows"].value > 0
+    assert cases.latest_check(warehouse, "spike_classifiers", "current").passed
+
+
+@pytest.mark.parametrize(("first_day", "waits"), [("2024-01-01", True), ("2024-03-12", False)])
+def test_a_backfills_run_waits_for_those_that_load_earlier_days_and_for_no_other(
+    finished, monkeypatch, first_day, waits
+):
     monkeypatch.setattr(building, "_LONGEST_WAIT_SECONDS", 0)
-    monkeypatch.setattr(building, "_MOST_WAITS", 1)
     prices = cases.simulated()["real_time_prices"].head(500)
     store_market_rows(finished, NYISO, {"real_time_prices": prices.assign(lmp=prices["lmp"] + 1)})
     backfill = {"dagster/backfill": "abc"}
+    its_days = Run("nyiso", [], (date.fromisoformat(first_day),) * 2).range_tags
+    loading = dg.DagsterRun("__ASSET_JOB", tags=backfill | its_days, asset_selection={dg.AssetKey("actual_load")})
     with open_instance(finished) as instance:
-        loading = dg.DagsterRun("__ASSET_JOB", tags=backfill, asset_selection={dg.AssetKey("actual_load")})
         instance.add_run(loading)
-    result = cases.materialize(finished, ["bids"], tags=backfill | Run("nyiso", [], (SPRING, SPRING)).range_tags)
-    assert result.retry_attempts_for_node("bids") == 1 and cases.materializations(finished, "signal_rules") == 1
+    fits_while_waiting = []
+    retry = dg.RetryRequested
+
+    def end_the_other_run(*arguments):
+        fits_while_waiting.append(cases.materializations(finished, "signal_rules"))
+        with open_instance(finished) as instance:
+            instance.report_run_failed(loading)
+        return retry(*arguments)
+
+    monkeypatch.setattr(dg, "RetryRequested", end_the_other_run)
+    assert cases.materialize(finished, ["bids"], tags=backfill | Run("nyiso", [], (SPRING, SPRING)).range_tags).success
+    assert (fits_while_waiting, cases.materializations(finished, "signal_rules")) == ([1] * waits, 2)
 
 
 def test_another_study_replaces_every_result_and_another_iso_none(finished, cli, study_file, tmp_path):

@@ -7,17 +7,23 @@ from datetime import date
 
 import dagster as dg
 import pytest
+import requests
 import sqlalchemy
 from dagster._core.storage.event_log import ConsolidatedSqliteEventLogStorage
 
 from dart_assets.errors import WarehouseError
+from dart_assets.files import write_atomically
 from dart_assets.markets import NYISO
+from dart_assets.orchestration import ui
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import home_of, open_instance
+from dart_assets.orchestration.pages import page_address, spare_port
 from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
+from dart_assets_tests.support.dagster_ui import free_port
 
 pytestmark = pytest.mark.slow
 
@@ -127,3 +133,34 @@ def test_loading_the_definitions_waits_for_neither_scikit_learn_nor_plotly(wareh
     script = "import sys, dart_assets.definitions; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "dagster" in loaded and not {"sklearn", "dart_assets.presentation.charts"} & loaded
+
+
+@pytest.mark.parametrize(("folder", "named"), [("desk [2025]", "'[2025]'"), ("Power%20Desk", "'%20'"), ("a?b", "'?'")])
+def test_a_path_that_dagster_would_misread_is_refused_before_anything_is_stored(cli, tmp_path, folder, named):
+    root = tmp_path / folder / "warehouse"
+    tables = cases.write_tables(tmp_path / "tables", FEW_DAYS)
+    assert named in cli("ingest", "--iso", "nyiso", tables, "--warehouse", root, status=1).err
+    assert named in cli("ui", "--port", free_port(), "--warehouse", root, status=1).err
+    assert not root.exists()
+
+
+def test_other_odd_paths_keep_our_settings(tmp_path):
+    with open_instance(Warehouse(tmp_path / "desk (2025) #1, 100% [ours" / "warehouse")) as instance:
+        assert (instance.telemetry_enabled, instance.global_op_concurrency_default_limit) == (False, 1)
+        assert instance.get_runs_count() == 0
+
+
+def test_each_of_two_services_links_to_its_own_report(tmp_path, monkeypatch):
+    monkeypatch.setenv("DART_REPORT_PORT", str(free_port()))
+    links = {}
+    for name in ("first", "second"):
+        warehouse = Warehouse(tmp_path / name)
+        write_atomically(warehouse.report("nyiso"), name.encode())
+        links[name] = page_address(warehouse, warehouse.report("nyiso"))
+    said = []
+    for name in links:
+        ui._serve_pages(Warehouse(tmp_path / name), said.append)
+    second = Warehouse(tmp_path / "second")
+    links["second, as its own runs write it"] = page_address(second, second.report("nyiso"))
+    assert [requests.get(link, timeout=30).text for link in links.values()] == ["first", "second", "second"]
+    assert len(said) == 1 and str(spare_port(second)) in said[0]

@@ -23,6 +23,7 @@ from dart_assets_tests.support.cases import SPRING, issue_bids
 pytestmark = pytest.mark.slow
 
 ASSET_OF = {table: asset for asset, record in TABLES.items() for table in record.stored_with}
+ASSET_OF |= {"member_forecasts": "spread_forecasts", "other_timing_pnl": "report"}
 
 
 class Listener:

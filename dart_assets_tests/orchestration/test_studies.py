@@ -1,4 +1,4 @@
-"""Setting and changing a study, from the command line and from the UI."""
+"""Setting and changing a study, by a command and through the graph."""
 
 from datetime import date
 
@@ -7,7 +7,7 @@ import tomlkit
 
 from dart_assets import load_study, read_table
 from dart_assets.markets import MARKETS, NYISO
-from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.presentation.banner import STALE_REPORT
 from dart_assets.warehouse.studies import runnable_study, save_study, wanted_study
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
@@ -16,15 +16,10 @@ from dart_assets_tests.support.cases import SPRING
 pytestmark = pytest.mark.slow
 
 CANNOT_FIT = {"smote": True, "gamma_neg": 80}
-FORM = {window: " to ".join(cases.SHORT[window]) for window in ("train", "validation", "test")}
 
 
 def everything_stored(warehouse):
     return warehouse.database.read_bytes(), warehouse.report("nyiso").read_bytes()
-
-
-def set_study(warehouse, **form):
-    return cases.run_job(warehouse, "set_study", write_study=FORM | form)
 
 
 @pytest.mark.parametrize("iso", MARKETS)
@@ -56,21 +51,41 @@ def test_a_run_whose_calibration_fails_changes_nothing(finished, cli, study_file
 
 
 def test_a_study_file_that_cannot_be_calibrated_fails_the_graph_and_changes_nothing(finished):
-    before = everything_stored(finished)
+    before = finished.database.read_bytes()
     cases.write_study(finished.study_file("nyiso"), cases.SHORT | CANNOT_FIT)
-    assert "SMOTE needs" in cases.failure(cases.backfill(finished, ["features"], SPRING, SPRING))
     assert "SMOTE needs" in cases.failure(cases.materialize(finished, ["spike_classifiers", "zonal_impact"]))
-    assert everything_stored(finished) == before
-    study, (warning,) = runnable_study(finished, "nyiso")
-    assert study.settings() == cases.short_study().settings() and "has changed" in warning
+    assert finished.database.read_bytes() == before and finished.report("nyiso").exists()
+    assert runnable_study(finished, "nyiso").settings() == cases.short_study().settings()
 
 
-def test_an_edited_study_is_built_whole_from_any_range_of_days(finished):
+def test_choosing_a_model_replaces_every_result_of_an_edited_study_at_once(finished):
+    edited = cases.short_study(zones=["NYC"])
     cases.write_study(finished.study_file("nyiso"), cases.SHORT | {"zones": ["NYC"]})
-    assert cases.backfill(finished, ["features"], SPRING, SPRING).success
-    assert ledger_of(finished).studies["nyiso"].id == cases.short_study(zones=["NYC"]).id
-    assert cases.materialize(finished, ["spike_classifiers"]).success
-    assert set(read_table("spike_classifiers", warehouse=finished.root)["zone"]) == {"NYC"}
+    assert cases.materialize(finished, ["zonal_impact"]).success
+    cases.assert_equals_backtest(finished, edited, cases.simulated())
+    assert cases.latest_metadata(finished, "pnl", "2024-03-14|nyiso")["study"] == edited.id
+    assert cases.latest_check(finished, "pnl", "current").passed
+    assert STALE_REPORT in finished.report("nyiso").read_text()
+
+
+@pytest.mark.parametrize("command", ["run", "materialize"])
+def test_a_thin_window_is_refused_with_the_days_to_backfill(finished, cli, command):
+    before = finished.database.read_bytes()
+    path = cases.write_study(finished.study_file("nyiso"), cases.SHORT | {"train": ["2023-09-23", "2024-02-10"]})
+    if command == "run":
+        message = " ".join(cli("run", path, "--no-download", status=1).err.split())
+    else:
+        message = cases.failure(cases.materialize(finished, ["spike_classifiers"]))
+    assert "train window (2023-09-23 to 2024-02-10) is 71% empty" in message and "shorten the window" in message
+    assert "load_forecasts for 2023-09-23 to 2023-12-31" in message
+    assert finished.database.read_bytes() == before
+
+
+def test_a_first_study_is_not_fitted_on_a_thin_window_either(warehouse):
+    store_market_rows(warehouse, NYISO, cases.simulated())
+    warehouse.studies.mkdir()
+    cases.write_study(warehouse.study_file("nyiso"), cases.SHORT | {"train": ["2023-09-23", "2024-02-10"]})
+    assert "71% empty" in cases.failure(cases.backfill(warehouse, ["bids"], SPRING, SPRING))
 
 
 def test_the_built_in_study_says_which_days_to_backfill(warehouse):
@@ -85,36 +100,6 @@ def test_no_study_file_is_ever_lost(warehouse):
         study = cases.short_study(max_total_mw=limit)
         save_study(warehouse, study, tomlkit.dumps(cases.SHORT | {"max_total_mw": limit}))
     assert [load_study(path).max_total_mw for path in sorted(warehouse.studies.iterdir())] == [3, 1, 2]
-
-
-def test_the_form_sets_a_first_study(warehouse):
-    assert set_study(
-        warehouse, zones="nyc, Long Island", other_keys="max_total_mw = 7\n[upload]\nuser_id = 'me'"
-    ).success
-    study = wanted_study(warehouse, "nyiso")
-    assert (study.zones, study.test, study.max_total_mw) == (("LONGIL", "NYC"), cases.short_study().test, 7)
-    assert study.max_credit_usd and study.upload.user_id == "me"
-
-
-@pytest.mark.parametrize("typed", ["2024-03-04 to latest", '[2024-03-04, "latest"]'])
-def test_the_form_takes_a_window_that_ends_at_latest(warehouse, typed):
-    assert set_study(warehouse, test=typed).success
-    assert wanted_study(warehouse, "nyiso").test == (date(2024, 3, 4), "latest")
-
-
-@pytest.mark.parametrize(
-    ("form", "words"),
-    [
-        ({"zones": "GOTHAM"}, "zones: unknown zone 'GOTHAM'"),
-        ({"test": "soon"}, "test needs a first and a last date"),
-        ({"other_keys": "max_total_mv = 5"}, "did you mean 'max_total_mw'"),
-        ({"other_keys": "smote = true\ngamma_neg = 80", "zones": "NYC, WEST, LONGIL"}, "SMOTE needs"),
-    ],
-)
-def test_the_form_refuses_a_bad_study_and_the_working_one_stays(finished, form, words):
-    before = everything_stored(finished), finished.study_file("nyiso").read_bytes()
-    assert words in cases.failure(set_study(finished, **form))
-    assert (everything_stored(finished), finished.study_file("nyiso").read_bytes()) == before
 
 
 def test_a_market_of_ones_own_runs_through_the_graph_to_a_bid_file(cli, warehouse, tmp_path):

@@ -16,6 +16,7 @@ from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.pipeline import morning
+from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
 from dart_assets.tables import DOWNLOADED_TABLES
@@ -123,6 +124,13 @@ def contents(warehouse, tables=tuple(schemas.SCHEMAS)):
 def assert_same_contents(one, other):
     for table in one:
         pd.testing.assert_frame_equal(one[table], other[table], check_categorical=False, obj=table)
+
+
+def assert_equals_backtest(warehouse, study, tables):
+    for name, frame in run_backtest(as_data(study, tables), study).every_table.items():
+        stored = read_table(name, warehouse=warehouse.root)
+        assert_same(name, stored, frame)
+        assert set(stored["study_id"]) <= {study.id} and not stored["stale"].any()
 
 
 def run_job(warehouse, name, iso=None, now=None, **config_by_op):

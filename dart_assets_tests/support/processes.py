@@ -13,7 +13,7 @@ from dart_assets.market_data import day_coverage
 from dart_assets.markets import NYISO
 from dart_assets.orchestration.dead_runs import POOL
 from dart_assets.orchestration.instance import open_instance
-from dart_assets.tables import DAILY_TABLES, HOURLY_TABLES
+from dart_assets.tables import DAILY_TABLES, HOURLY_TABLES, MEMOS
 from dart_assets.warehouse.ledger import ledger_of
 
 _MORNING = """
@@ -79,7 +79,7 @@ def assert_sound(warehouse):
     if not warehouse.exists():
         return
     ledger = ledger_of(warehouse)
-    for table in DAILY_TABLES:
+    for table in set(DAILY_TABLES) - set(MEMOS):
         rows = read_table(table, warehouse=warehouse.root)
         recorded = ledger.days(table, "nyiso")
         counted = {day.date(): count for day, count in rows.groupby("operating_date").size().items()}

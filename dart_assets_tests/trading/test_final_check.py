@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import OptimizeResult, minimize
+from scipy.optimize import OptimizeResult, fmin_l_bfgs_b
 
 from dart_assets.errors import DartError
 from dart_assets.trading import limits
@@ -49,7 +49,7 @@ def test_a_limit_that_gives_the_solver_no_constraint_still_holds_under_joint(mon
 
 
 def test_a_search_that_reports_failure_is_not_bid(monkeypatch):
-    monkeypatch.setattr(problem, "minimize", lambda *a, **k: OptimizeResult(minimize(*a, **k), success=False))
+    monkeypatch.setattr(problem, "fmin_l_bfgs_b", lambda *a, **k: (*fmin_l_bfgs_b(*a, **k)[:2], {"warnflag": 1}))
     decisions = decide("nyiso", allocation="joint", max_zone_mw=5)
     cases.assert_same("bids", bids_of(decisions, "adaptive"), bids_of(decide("nyiso", max_zone_mw=5), "adaptive"))
     assert "did not converge" in limit_notes(decisions.limit_use("adaptive"))[0]

@@ -101,7 +101,7 @@ def test_a_day_that_cannot_be_solved_gets_the_bids_of_in_turn_and_a_note(monkeyp
 
 
 @pytest.mark.parametrize(
-    "routine", ["sklearn.utils.extmath.randomized_svd", "dart_assets.trading.limits.joint.problem.minimize"]
+    "routine", ["sklearn.utils.extmath.randomized_svd", "dart_assets.trading.limits.joint.problem.fmin_l_bfgs_b"]
 )
 def test_a_numerical_library_that_fails_costs_no_bids(routine, monkeypatch):
     def failing(*_, **__):

@@ -13,6 +13,7 @@ from dart_assets.panel import Panel
 from dart_assets.trading.credit import credit_by_day
 from dart_assets.trading.decisions import is_fractional
 from dart_assets.trading.fees import SideFees
+from dart_assets.trading.limits import tighter_limits
 from dart_assets.trading.limits.base import BidHours
 from dart_assets.trading.limits.in_turn import in_turn
 from dart_assets.trading.limits.use import limit_notes
@@ -241,3 +242,19 @@ def test_no_hours_give_empty_tables():
     decisions = decide("nyiso", allocation="joint", **ALL_LIMITS)
     decisions = replace(decisions, forecasts={"adaptive": decisions.forecasts["adaptive"][np.arange(0)]})
     assert bids_of(decisions, "adaptive").empty and decisions.limit_use("adaptive").empty
+
+
+@pytest.mark.parametrize(
+    ("other", "changes"),
+    [
+        ({"max_total_mw": 9, "max_dec_price": 400, "min_inc_price": 5}, {"max_total_mw": 9, "min_inc_price": 5}),
+        (
+            {"max_stress_loss_usd": 9e6, "stress": {"hours": 6, "usd_per_mwh": 9}},
+            {"stress": {"hours": 6, "usd_per_mwh": 1000}},
+        ),
+        ({"max_zone_mw": None, "sides": ["DEC"]}, {"sides": ["DEC"]}),
+    ],
+)
+def test_only_what_is_tighter_is_taken_from_another_study(other, changes):
+    own = {"max_total_mw": 50, "max_dec_price": 300, "max_stress_loss_usd": 30_000}
+    assert tighter_limits(cases.short_study(**own), cases.short_study(**own | other)) == changes

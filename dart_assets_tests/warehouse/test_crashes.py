@@ -1,6 +1,7 @@
 """A short form of benchmarks/crash_drill.py: one kill inside a write for each kind of run, and a full disk."""
 
 import shutil
+import sys
 from datetime import date
 
 import pytest
@@ -69,3 +70,16 @@ def test_a_history_that_was_half_created_is_made_again(warehouse, monkeypatch, c
         cases.green(warehouse, "actual_load")
     cli("ingest", "--iso", "nyiso", table_folder)
     assert cases.SPRING in cases.green(warehouse, "actual_load")
+
+
+def test_a_new_database_is_made_beside_the_log_of_one_that_was_moved_away(warehouse):
+    prices = {"day_ahead_prices": cases.simulated()["day_ahead_prices"].head(11)}
+    store_market_rows(warehouse, NYISO, prices)
+    notebook = (
+        "import duckdb, os, sys; c = duckdb.connect(sys.argv[1]); c.execute('CREATE TABLE t AS SELECT 1'); os._exit(0)"
+    )
+    processes.complete([sys.executable, "-c", notebook, warehouse.database]).check_returncode()
+    log = warehouse.database.with_suffix(".duckdb.wal").read_bytes()
+    warehouse.database.rename(warehouse.root / "damaged.duckdb")
+    assert store_market_rows(warehouse, NYISO, prices)["day_ahead_prices"].added == 11
+    assert [path.read_bytes() for path in warehouse.root.glob("*.wal")] == [log]

@@ -17,6 +17,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.pipeline.book import read_book
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.presentation.banner import STALE_REPORT
+from dart_assets.tables import MEMOS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse import snapshot, store, writes
 from dart_assets.warehouse.layout import sql_columns
@@ -31,7 +32,7 @@ pytestmark = pytest.mark.slow
 PRICES = "real_time_prices"
 
 
-NEW_IN_FORMAT_4 = ("spike_scores", "optimal_positions", "limit_use", "member_weights", "driver_terms")
+NEW_IN_FORMAT_4 = ("spike_scores", "optimal_positions", "limit_use", "member_weights", "driver_terms", *MEMOS)
 
 
 def prices(iso="nyiso", day=SPRING):

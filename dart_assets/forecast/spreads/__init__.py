@@ -12,6 +12,7 @@ import numpy as np
 from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecast_from_frame, forecasts_to_frame
 from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
+from dart_assets.forecast.spreads.member_forecasts import MemberForecasts
 from dart_assets.forecast.spreads.out_of_sample import OutOfSample
 from dart_assets.forecast.spreads.own import as_regressor, import_source
 from dart_assets.forecast.spreads.registry import get_forecaster
@@ -28,6 +29,7 @@ def forecast_spreads(
     names: Iterable[str],
     estimators: Mapping[str, Any] | None = None,
     explain: bool = False,
+    remembered: MemberForecasts | None = None,
 ) -> dict[str, SpreadForecast]:
     """Each named forecaster's forecast for the grid rows `rows`.
 
@@ -42,7 +44,7 @@ def forecast_spreads(
         for name in names
         if name in study.forecasters
     }
-    out_of_sample = OutOfSample(SpreadFeatures(panel, study), rows)
+    out_of_sample = OutOfSample(SpreadFeatures(panel, study), rows, remembered)
     forecasts = {}
     for name in names:
         forecast = get_forecaster(name, regressors.get(name)).forecast(out_of_sample, explain)

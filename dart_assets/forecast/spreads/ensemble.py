@@ -80,7 +80,10 @@ def _weighed_members(
     days = out_of_sample.days
     components = out_of_sample.features.decomposition.components
     long_run = _total(component.by_blocks(lambda block: _long_run_mean(block)[days]) for component in components)
-    members = [pooled.predict(days)[0].copy(), out_of_sample.ridge_forecast[0], trees.predict(days)[0], long_run]
+    (pooled_ridge,) = out_of_sample.predicted(["pooled_ridge"], lambda some: pooled.predict(some)[:1].copy())
+    ridge_by_parts, _ = out_of_sample.ridge_forecast
+    (boosted_trees,) = out_of_sample.predicted(["boosted_trees"], trees.predict)
+    members = [pooled_ridge, ridge_by_parts, boosted_trees, long_run]
     weights = [_weigh(out_of_sample, component, members) for component in components]
     return list(_stacked(members, np.searchsorted(days, out_of_sample.asked))), weights
 

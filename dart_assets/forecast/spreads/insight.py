@@ -10,6 +10,7 @@ from dart_assets import schemas
 from dart_assets.forecast.spreads import forecast_spreads
 from dart_assets.forecast.spreads.drivers import driver_as_known
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecasts_to_frame
+from dart_assets.forecast.spreads.member_forecasts import MemberForecasts
 from dart_assets.forecast.spreads.reasons import driver_words
 from dart_assets.forecast.spreads.registry import get_forecaster
 from dart_assets.market_data import concat
@@ -18,13 +19,17 @@ from dart_assets.study import Study
 
 
 def study_forecasts(
-    panel: Panel, study: Study, rows: np.ndarray, estimators: Mapping[str, Any] | None = None
+    panel: Panel,
+    study: Study,
+    rows: np.ndarray,
+    estimators: Mapping[str, Any] | None = None,
+    remembered: MemberForecasts | None = None,
 ) -> dict[str, SpreadForecast]:
     """The forecasts of all the study's forecasters. Those that read drivers come with their reasons."""
     explained = [name for name in study.spread_strategies if _drivers_of(study, name)]
-    forecasts = forecast_spreads(panel, study, rows, explained, estimators, explain=True) if explained else {}
+    forecasts = forecast_spreads(panel, study, rows, explained, estimators, True, remembered) if explained else {}
     others = [name for name in study.spread_strategies if name not in explained]
-    forecasts |= forecast_spreads(panel, study, rows, others, estimators)
+    forecasts |= forecast_spreads(panel, study, rows, others, estimators, False, remembered)
     return {name: forecasts[name] for name in study.spread_strategies}
 
 

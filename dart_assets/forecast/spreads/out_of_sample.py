@@ -4,7 +4,7 @@
 and the risk all come from here, and are fitted again each month.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast import SpreadForecast, variance_of
+from dart_assets.forecast.spreads.member_forecasts import MemberForecasts
 from dart_assets.forecast.spreads.members import walk_forward_ridge
 from dart_assets.forecast.spreads.refit_schedule import refit_day_numbers
 from dart_assets.forecast.spreads.ridge import pass_through
@@ -45,6 +46,7 @@ class OutOfSample:
 
     features: SpreadFeatures
     rows: np.ndarray
+    remembered: MemberForecasts | None = None
 
     @cached_property
     def asked(self) -> np.ndarray:
@@ -77,12 +79,21 @@ class OutOfSample:
     @cached_property
     def ridge_forecast(self) -> tuple[np.ndarray, np.ndarray]:
         """The ridges' forecasts of the spread and of the day-ahead price, each summed over the components."""
-        *others, last = (walk.predict(self.days) for walk in self.ridges)
-        for each in others:
-            last += each
-        spread, price = last
+        spread, price = self.predicted(("ridge_by_parts", "price_change"), self._sum_of_ridges)
         price += self.features.decomposition.total.by_blocks(lambda block: block.last_day_ahead[self.days])
         return spread, price
+
+    def _sum_of_ridges(self, days: np.ndarray) -> np.ndarray:
+        *others, last = (walk.predict(days) for walk in self.ridges)
+        for each in others:
+            last += each
+        return last
+
+    def predicted(self, columns: Sequence[str], predict: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """What `predict` gives for `days`, which is remembered under these columns of `member_forecasts`."""
+        if self.remembered is None:
+            return predict(self.days)
+        return self.remembered.completed(columns, self.days, self.asked, predict)
 
     def of_asked(self, cube: np.ndarray) -> np.ndarray:
         """The slices of a cube for the days that are asked for."""

@@ -23,3 +23,8 @@ CREATE TABLE limit_use (
     cut_mwh DOUBLE, binds BOOLEAN, emptied BOOLEAN, zones_without_history VARCHAR, unsolved VARCHAR,
     study_id VARCHAR, stale BOOLEAN
 );
+CREATE TABLE member_forecasts (
+    iso VARCHAR, operating_date DATE, "hour" BIGINT, "zone" VARCHAR, pooled_ridge DOUBLE, ridge_by_parts DOUBLE,
+    boosted_trees DOUBLE, price_change DOUBLE
+);
+CREATE TABLE other_timing_pnl (iso VARCHAR, operating_date DATE, strategy VARCHAR, pnl_usd DOUBLE);

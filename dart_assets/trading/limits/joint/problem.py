@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import fmin_l_bfgs_b
 
 from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.limits.joint.covariance import DayRisk
@@ -167,15 +167,16 @@ def _minimise_some(
         cost, slope = cost_and_slope(mw)
         return cost, slope[chosen] * unit
 
-    found = minimize(
+    # `minimize` would run the same solver, but first convert the bounds one by one, which adds a tenth to the time.
+    scaled, cost, outcome = fmin_l_bfgs_b(
         in_units,
         start[chosen] / unit,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=Bounds(0, most[chosen] / unit),
-        options={"maxiter": _MOST_ITERATIONS, "ftol": _OBJECTIVE_TOLERANCE, "maxcor": 5},
+        bounds=[(0.0, highest) for highest in (most[chosen] / unit).tolist()],
+        m=5,
+        factr=_OBJECTIVE_TOLERANCE / np.finfo(float).eps,
+        maxiter=_MOST_ITERATIONS,
     )
-    if not (found.success and np.isfinite(found.fun)):
+    if outcome["warnflag"] or not np.isfinite(cost):
         raise UnsolvedError(_NOT_CONVERGED)
-    mw[chosen] = found.x * unit
+    mw[chosen] = scaled * unit
     return mw
