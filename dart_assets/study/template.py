@@ -34,7 +34,8 @@ def starter_study(market: Market, today: date) -> str:
     zones = ", ".join(f'"{zone}"' for zone in starter.study.get("zones", market.zones))
     load_forecast_note = f"Whether the features use the operator's load forecast. {starter.load_forecast_note}"
     return f"""# The {market.name} study that the Dagster graph builds and the schedule bids with.
-# After an edit, press Materialize all or launch the job recalibration. Until then the last study built stays in use.
+# After an edit, press Materialize all or launch the job recalibration. Until then the last study built stays in use,
+# but a limit that you tighten binds from the next morning.
 iso = "{market.key}"
 zones = [{zones}]
 
