@@ -49,8 +49,11 @@ def drill(page: Page, ui: Ui, warehouse: Warehouse, mirror: Mirror, pictures: Pa
     print("A tick wrote its bids, the warehouse caught up, and the alarm was raised.", flush=True)
 
     visit(f"{LOCATION}/jobs/set_study/playground", "study_form")
+    form = "ops: {write_study: {config: {other_keys: max_zone_mw = 3}}}"
+    page.evaluate("form => document.querySelector('.CodeMirror').CodeMirror.setValue(form)", form)
+    page.wait_for_timeout(3000)
     page.get_by_role("button", name="Launch Run").click()
-    wait_for("the form's study", warehouse.study_file("nyiso").with_suffix(".toml.previous-1").exists)
+    wait_for("the form's study", lambda: "max_zone_mw = 3" in warehouse.study_file("nyiso").read_text())
     print("The form set a study.", flush=True)
 
     visit("/assets/day_ahead_prices?view=checks&checkDetail=whole_days", "checks")

@@ -1,5 +1,6 @@
 """Prints docs/data-dictionary.md from the schemas."""
 
+import inspect
 from collections import Counter
 from typing import NamedTuple
 
@@ -58,7 +59,7 @@ print(INTRODUCTION)
 print_columns(sorted(shared.values()))
 for table, model in schemas.SCHEMAS.items():
     key = schemas.key_columns(table)
-    print(f"\n## {table}\n\n{model.__doc__} Its key is {listed(key)}.")
+    print(f"\n## {table}\n\n{inspect.getdoc(model)} Its key is {listed(key)}.")
     if others := [each.name for each in columns_of(table) if each in shared.values() and each.name not in key]:
         print(f"It also has {listed(others)}.")
     print_columns([column for column in columns_of(table) if column not in shared.values()])

@@ -1,6 +1,6 @@
 """Asset checks: whether a table fits its Pandera model, has whole and plausible days, and is current."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from itertools import product
 from typing import Any
 
@@ -66,8 +66,12 @@ def build_checks(asset: str, by_day: dg.PartitionsDefinition) -> dg.AssetChecksD
             run = context.op_execution_context
             chosen = _chosen(run, ledger_of(warehouse.store), asset)
             causes = review(warehouse.store)
-            for name, verdict in _verdicts(warehouse, asset, names, chosen, causes):
-                yield dg.AssetCheckResult(check_name=name, **verdict)
+            verdicts = _verdicts(warehouse, asset, names, chosen, causes)
+            if _names_partitions(run):
+                yield from (dg.AssetCheckResult(check_name=name, **verdict) for name, verdict in verdicts)
+            else:
+                # "Execute all" names none, and Dagster then fails to make a result of a step that has a daily check.
+                yield from _of_whole_asset(context.instance, asset, verdicts)
             if "whole_days" in names:
                 yield from _whole_days(context.instance, warehouse, asset, chosen)
             yield from _changes_in_currency(context.instance, causes, but=asset if "current" in names else None)
@@ -79,13 +83,18 @@ def evaluations(
     instance: dg.DagsterInstance, warehouse: WarehouseResource, asset: str, chosen: Chosen
 ) -> Iterator[Evaluation]:
     """All of an asset's checks, for partitions that the step of another asset has built."""
-    key = dg.AssetKey(asset)
     names = {name for name, (_, assets) in _CHECKS.items() if asset in assets}
-    target = _latest_materialization(instance, key)
-    for name, verdict in _verdicts(warehouse, asset, names, chosen, review(warehouse.store)):
-        yield Evaluation(key, name, target_materialization_data=target, **verdict)
+    yield from _of_whole_asset(instance, asset, _verdicts(warehouse, asset, names, chosen, review(warehouse.store)))
     if "whole_days" in names:
         yield from _whole_days(instance, warehouse, asset, chosen)
+
+
+def _of_whole_asset(
+    instance: dg.DagsterInstance, asset: str, verdicts: Iterable[tuple[str, Verdict]]
+) -> Iterator[Evaluation]:
+    key = dg.AssetKey(asset)
+    target = _latest_materialization(instance, key)
+    return (Evaluation(key, name, target_materialization_data=target, **verdict) for name, verdict in verdicts)
 
 
 def _verdicts(
@@ -103,9 +112,13 @@ def _verdicts(
         yield "no_alerts", _verdict(_alerts(warehouse, ledger))
 
 
+def _names_partitions(run: dg.OpExecutionContext) -> bool:
+    return run.has_partition_key or run.has_partition_key_range
+
+
 def _chosen(run: dg.OpExecutionContext, ledger: Ledger, asset: str) -> Chosen:
     """The run's days by ISO, or all that are held if it names none. A table without days has the one day None."""
-    if not (run.has_partition_key or run.has_partition_key_range):
+    if not _names_partitions(run):
         return {iso: list(days) for (name, iso), days in ledger.partitions.items() if name == asset}
     return days_by_iso(run.partition_keys) if asset in DAILY_ASSETS else {run.partition_key: [None]}
 

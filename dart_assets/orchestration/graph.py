@@ -1,5 +1,6 @@
 """The assets and their checks, fitted to one warehouse: it decides the ISOs and the first day of the partitions."""
 
+import inspect
 from contextlib import suppress
 from datetime import date
 
@@ -53,7 +54,7 @@ def build_graph(warehouse: WarehouseResource) -> dg.Definitions:
         model = schemas.SCHEMAS.get(spec.key.path[0])
         return spec.replace_attributes(
             partitions_def=by_iso if spec.partitions_def is BY_ISO else by_day,
-            description=f"{model.__doc__}\n\n{spec.description}" if model else spec.description,
+            description=f"{inspect.getdoc(model)}\n\n{spec.description}" if model else spec.description,
         )
 
     return dg.Definitions(

@@ -59,7 +59,7 @@ def beside_the_paper(diagnostics: Diagnostics) -> list[Section]:
             lacking.append(f"{title} ({_years(own)})")
             continue
         shown = own.assign(**{side: _written(own, side, write) for side in ("ours", "paper")})
-        blocks.append(Block(title, caption, table(shown, _columns(topic))))
+        blocks.append(Block(title, caption, table(shown, _columns(topic)), width=6 if topic == "validation" else 3))
     introduction = [
         "The paper is Hubert, Lolas and Sircar, \u201cTrading Electrons\u201d. Covered is the share of the hours of "
         "its period that our figure rests on. At 0%, ours is from other years.",

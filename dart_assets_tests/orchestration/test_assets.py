@@ -181,6 +181,18 @@ def test_the_schema_check_finds_stored_rows_that_were_spoilt_and_stops_what_foll
     }
 
 
+@pytest.mark.parametrize("asset", ["actual_load", "features", "bids"])
+def test_executing_all_checks_of_an_asset_judges_all_its_days(finished, asset):
+    job = dg.define_asset_job("execute_all", dg.AssetSelection.checks_for_assets(asset))
+    definitions = dg.Definitions.merge(build_definitions(WarehouseResource.of(finished)), dg.Definitions(jobs=[job]))
+    with open_instance(finished) as instance:
+        result = definitions.resolve_job_def(job.name).execute_in_process(cases.QUIET, instance)
+    verdicts = {check.check_name: check for check in result.get_asset_check_evaluations() if not check.partition}
+    assert set(verdicts) == {"schema", "whole_days", "plausible" if asset == "actual_load" else "current"}
+    assert verdicts["schema"].metadata["rows"].value >= len(read_table(asset, warehouse=finished.root)) > 0
+    assert all(check.target_materialization_data for check in verdicts.values())
+
+
 @pytest.mark.parametrize(("day", "refits"), [(date(2024, 2, 1), True), (date(2024, 3, 8), False)])
 def test_a_correction_warns_until_it_is_rebuilt_and_wipes_no_history(finished, cli, tmp_path, study_file, day, refits):
     prices = cases.simulated()["real_time_prices"]
