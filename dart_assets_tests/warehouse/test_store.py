@@ -75,7 +75,7 @@ def test_a_write_that_fails_to_commit_leaves_the_report_as_it_was(finished, monk
     store_market_rows(finished, NYISO, correction)
     assert STALE_REPORT in finished.report("nyiso").read_text()
     writes.replace_study(finished, cases.short_study(zones=["NYC"]))
-    assert not finished.report("nyiso").exists()
+    assert STALE_REPORT in finished.report("nyiso").read_text()
 
 
 def test_simulated_and_real_data_are_never_mixed(warehouse):
