@@ -16,9 +16,9 @@ from pathlib import Path
 from benchmarks.measuring import dart_assets, measure, workplace
 from dart_assets.days import days_between
 from dart_assets.markets import NYISO
-from dart_assets.sources.download import download_table
-from dart_assets.sources.routes.fetcher import Fetcher
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_table
+from dart_assets.sources.ingest import read_paths
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.gridstatus_on_mirror import gridstatus_on
 from dart_assets_tests.support.mirror import NyisoSite

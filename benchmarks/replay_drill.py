@@ -16,7 +16,7 @@ from benchmarks.measuring import workplace
 from dart_assets import schemas
 from dart_assets.days import days_between
 from dart_assets.markets import get_market
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets.study import Study
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import operator_files

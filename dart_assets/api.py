@@ -14,7 +14,7 @@ from dart_assets.markets import MARKETS, Market, plain
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets.study import Study, find_forecasters_in, load_study, with_forecasters
 from dart_assets.warehouse.frames import read_market_data, read_stored
 from dart_assets.warehouse.ledger import is_simulated
@@ -29,14 +29,15 @@ def load_data(
     *paths: str | Path,
     tables: Mapping[str, pd.DataFrame] | None = None,
     layout: str | Path | None = None,
+    timezone: str | None = None,
     warehouse: str | Path | None = None,
 ) -> MarketData:
     """One ISO's data from files, folders and frames or, given none of those, from the warehouse.
 
     `iso` may be a study, whose own market and nodes are then known. `tables` holds tidy frames by the name of their
     table; if a `warehouse` is named too, they are laid over its rows, and nothing is stored. `layout` is a file that
-    describes a table of your own making. It warns of tables that were skipped, of how others were read, and of figures
-    that were left out or are suspicious.
+    describes a table of your own making, and `timezone` is that of times in such files that name none. It warns of
+    tables that were skipped, of how others were read, and of figures that were left out or are suspicious.
     """
     if tables is not None and not isinstance(tables, Mapping):
         raise DartError('tables must hold frames by name, as in tables={"day_ahead_prices": frame}.')
@@ -56,7 +57,9 @@ def load_data(
     left_out = []
     if has_rows:
         files = [Path(path).expanduser() for path in paths]
-        found, intake = read_paths(market, files, layout=Path(layout).expanduser() if layout else None, frames=tables)
+        found, intake = read_paths(
+            market, files, layout=Path(layout).expanduser() if layout else None, frames=tables, timezone=timezone
+        )
         remarks = intake.remarks()
         left_out = intake.left_out
     data = _over_warehouse(market, found, warehouse) if uses_warehouse else MarketData.from_tables(market, found)

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.markets import Market
+
+
+def last_possible_day(market: Market) -> date:
+    """No later day can have awards, since it has not been bid yet."""
+    return market.next_open_day(datetime.now(UTC))
 
 
 @dataclass(frozen=True, eq=False)

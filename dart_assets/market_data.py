@@ -16,7 +16,7 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
 from dart_assets.schemas.base import ENERGY_TOLERANCE
-from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES, SCREENED_TABLES
 
 IN_MEMORY_TABLES = (*HOURLY_TABLES, "drivers")
 # Figures closer than this are the same figure, rounded differently.
@@ -83,7 +83,7 @@ class MarketData:
     @cached_property
     def findings(self) -> list[Finding]:
         """What was left out or is suspicious, and has not been accepted."""
-        return screen_frames(self.market, {name: self.tables[name] for name in HOURLY_TABLES}, self.records)
+        return screen_frames(self.market, {name: self.tables[name] for name in SCREENED_TABLES}, self.records)
 
 
 @dataclass(frozen=True)

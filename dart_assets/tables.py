@@ -234,6 +234,7 @@ def _tables_of(assets: tuple[str, ...]) -> tuple[str, ...]:
 
 PRICE_TABLES: Final = ("day_ahead_prices", "real_time_prices")
 HOURLY_TABLES: Final = (*PRICE_TABLES, "actual_load", "load_forecasts")
+SCREENED_TABLES: Final = (*HOURLY_TABLES, "drivers")
 DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
 MARKET_TABLES: Final = _select(("market_data",))
 MODEL_TABLES: Final = _select(("forecast", "impact"), Grain.ISO)

@@ -17,13 +17,13 @@ from dart_assets.desk import upload
 from dart_assets.errors import StudyError
 from dart_assets.markets import MARKETS
 from dart_assets.markets.price_range import price_range
-from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.fetch import download_obstacle
 from dart_assets.trading.bid_warnings import price_change_warnings
 from dart_assets.trading.fees import projected_fee_notes
 from dart_assets_tests.support import cases, processes
 
 PACKAGE = Path(dart_assets.__file__).parent
-REGISTRIES = ("markets/__init__.py", "sources/operators/__init__.py", "desk/upload/__init__.py")
+REGISTRIES = ("markets/__init__.py", "sources/registry.py", "desk/upload/__init__.py")
 # The paper's constants, and a model whose results must not move.
 EXEMPT = (*REGISTRIES, "impact/published.py", "forecast/spreads/adaptive/features.py")
 OWN = {"timezone": "America/New_York", "gate": "09:00", "zones": ["My Hub"]}
@@ -109,11 +109,11 @@ MADE_UP = Market(
 """
 FOLDER = """
 from math import nan
-from dart_assets.sources.files.time_columns import zoned_times
+from dart_assets.sources.tables.time_columns import zoned_times
 from dart_assets.sources.operator import Operator
-from dart_assets.sources.rows.builders import rows
-from dart_assets.sources.rows.locations import zone_rows
-from dart_assets.sources.rows.report import Report
+from dart_assets.sources.assemble.builders import rows
+from dart_assets.sources.assemble.locations import zone_rows
+from dart_assets.sources.assemble.report import Report
 
 def parse(sheet, market):
     sheet, zones = zone_rows(sheet, "where", market)
@@ -134,11 +134,11 @@ def test_a_new_iso_needs_a_file_of_facts_a_folder_and_two_lines(tmp_path, monkey
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     package = shutil.copytree(PACKAGE, tmp_path / "dart_assets")
     (package / "markets/madeup.py").write_text(FACTS)
-    (package / "sources/operators/madeup").mkdir()
-    (package / "sources/operators/madeup/__init__.py").write_text(FOLDER)
+    (package / "sources/madeup").mkdir()
+    (package / "sources/madeup/__init__.py").write_text(FOLDER)
     lines = (
         'from dart_assets.markets.madeup import MADE_UP; MARKETS["madeup"] = MADE_UP',
-        'from dart_assets.sources.operators import madeup; OPERATORS["madeup"] = madeup.OPERATOR',
+        'from dart_assets.sources import madeup; OPERATORS["madeup"] = madeup.OPERATOR',
     )
     for registry, line in zip(REGISTRIES, lines, strict=False):
         (package / registry).write_text(f"{(package / registry).read_text()}{line}\n")

@@ -15,7 +15,7 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import ISONE, NYISO, get_market
 from dart_assets.research.backtest import run_backtest
 from dart_assets.research.spreads import dart_means, dart_quantiles
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets.study import Study
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME

@@ -9,12 +9,12 @@ from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding, describe_findings
 from dart_assets.plausibility.records import add_findings, gap
-from dart_assets.tables import HOURLY_TABLES
+from dart_assets.tables import HOURLY_TABLES, SCREENED_TABLES
 from dart_assets.warehouse.gaps import hours_by_zone
-from dart_assets.warehouse.screening import findings_in, records_of
+from dart_assets.warehouse.screening import findings_in, records_of, series_in
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
-from dart_assets.wording import describe_days
+from dart_assets.wording import describe_days, some_of
 
 
 def accept(
@@ -22,12 +22,12 @@ def accept(
 ) -> None:
     warehouse.require()
     market = market_in(warehouse, iso)
-    if unknown := set(tables) - set(HOURLY_TABLES):
-        raise DartError(f"--table {unknown.pop()} is not one of: {', '.join(HOURLY_TABLES)}.")
+    if unknown := set(tables) - set(SCREENED_TABLES):
+        raise DartError(f"--table {unknown.pop()} is not one of: {', '.join(SCREENED_TABLES)}.")
     if first > last:
         raise DartError(f"--day {first} is after --end {last}.")
-    tables = tables or HOURLY_TABLES
-    names = {market.location_for(zone) for zone in zones}
+    tables = tables or SCREENED_TABLES
+    names = _held_names(warehouse, market, tables, zones)
     findings = findings_in(warehouse, market, tables, (first, last))
     gaps = records_of(warehouse, market).unaccepted(_gaps(warehouse, market, tables, first, last))
     if zones:
@@ -48,10 +48,25 @@ def accept(
     output.print(f"To undo this, delete its entries from {warehouse.accepted_file(market.key)}.")
 
 
+def _held_names(warehouse: Warehouse, market: Market, tables: Sequence[str], spellings: Sequence[str]) -> set[str]:
+    """Our names for these zones or drivers. A mistyped one would otherwise pass for one with nothing to accept."""
+    with warehouse.reading() as connection:
+        held = {name for table in tables for name in series_in(connection, market, table)}
+    held |= set(market.zone_spellings)
+    names = set()
+    for spelling in spellings:
+        if not (found := held & {spelling, market.location_for(spelling)}):
+            raise DartError(
+                f"--zone {spelling!r} is an unknown zone or driver. Choose from: {some_of(sorted(held), 20)}."
+            )
+        names |= found
+    return names
+
+
 def _gaps(warehouse: Warehouse, market: Market, tables: Sequence[str], first: date, last: date) -> Iterator[Finding]:
     """Between each table's first and last day. Later days are not missing, but still to come."""
     for table in tables:
-        if not (held := hours_by_zone(warehouse, table, market.key)):
+        if table not in HOURLY_TABLES or not (held := hours_by_zone(warehouse, table, market.key)):
             continue
         every_zone = set().union(*held.values())
         for day in days_between(max(first, min(held)), min(last, max(held) - timedelta(1))):

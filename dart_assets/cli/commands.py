@@ -100,7 +100,9 @@ def run(
     overrides: Overrides = None,
     download: Annotated[bool, typer.Option(help="Without --data, fetch what the warehouse lacks.")] = True,
     source: Source = None,
-    replace: Annotated[bool, typer.Option("--replace", help="Replace a different working study.")] = False,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace a different working study, or stored drivers or awards.")
+    ] = False,
     warehouse: Folder = None,
 ) -> None:
     """Load, calibrate, trade and report, through Dagster."""
@@ -124,26 +126,36 @@ def ingest(
     refresh: Annotated[bool, typer.Option("--refresh", help="Download again even what is held.")] = False,
     source: Source = None,
     layout: Layout = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="That of times in your tables that name none.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace stored drivers, or whole days of awards.")
+    ] = False,
     node: Annotated[list[str] | None, typer.Option(help="Keep this hub's or node's prices too. May repeat.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say how each file would be read; store nothing.")] = False,
     warehouse: Folder = None,
 ) -> None:
     """Load files or, given none, download a range of days."""
-    from dart_assets.cli.ingest import ingest
+    from dart_assets.cli.ingest import Files, Selection, ingest
 
-    days = start and start.date(), end and end.date()
-    ingest(
-        _warehouse(context, warehouse),
-        iso,
-        paths or [],
-        *days,
-        table or [],
-        refresh,
-        source,
-        layout,
-        node or [],
-        dry_run,
-    )
+    files = Files(paths or [], layout, timezone, replace, dry_run)
+    selection = Selection(table or [], start and start.date(), end and end.date())
+    ingest(_warehouse(context, warehouse), iso, files, selection, refresh, source, node or [])
+
+
+@app.command()
+def remove_awards(
+    context: typer.Context,
+    iso: Iso,
+    day: Annotated[datetime, _day_option("The day whose awards are wrong, or the first of several.")],
+    end: Annotated[datetime | None, _day_option("The last such day.")] = None,
+    warehouse: Folder = None,
+) -> None:
+    """Remove awards that were stored by mistake, so that their days are unknown again."""
+    from dart_assets.cli.awards import remove
+
+    remove(_warehouse(context, warehouse), iso, day.date(), (end or day).date())
 
 
 @app.command()
@@ -278,7 +290,7 @@ def accept(
     day: Annotated[datetime, _day_option("The day to accept, or the first of several.")],
     end: Annotated[datetime | None, _day_option("The last day to accept.")] = None,
     table: Annotated[list[str] | None, typer.Option(help="Only this table. May repeat.")] = None,
-    zone: Annotated[list[str] | None, typer.Option(help="Only this zone. May repeat.")] = None,
+    zone: Annotated[list[str] | None, typer.Option(help="Only this zone or driver. May repeat.")] = None,
     warehouse: Folder = None,
 ) -> None:
     """Accept a day's suspicious figures and gaps, so that no morning warns of them again."""

@@ -21,24 +21,25 @@ from dart_assets.orchestration.instance import check_home
 from dart_assets.pipeline import loading, status
 from dart_assets.pipeline.currency import review
 from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.overwrites import refuse_overwrites
 from dart_assets.plausibility.findings import Finding
-from dart_assets.sources.awards.statement import Statement
-from dart_assets.sources.routes.fetcher import Fetcher
-from dart_assets.sources.user_files.intake import read_paths
-from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES, MARKET_TABLES
+from dart_assets.sources.assemble.awards.statement import Statement
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.ingest import Intake, read_paths
+from dart_assets.sources.tables.layout import load_layout
+from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, SCREENED_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in, upload_settings_in
 from dart_assets.warehouse.writes import Change, store_market_rows
-from dart_assets.wording import counted
 
 Spans = Mapping[str, tuple[date, date]]
 
 _TABLES = (*MARKET_TABLES, "awards")
 
 
-class _Selection(NamedTuple):
+class Selection(NamedTuple):
     """What --table, --start and --end ask for. Whatever is not given selects all."""
 
     tables: Sequence[str]
@@ -46,70 +47,79 @@ class _Selection(NamedTuple):
     end: date | None
 
 
+class Files(NamedTuple):
+    """The files to load, and the options that only files take."""
+
+    paths: Sequence[Path]
+    layout: Path | None
+    timezone: str | None
+    replace: bool
+    dry_run: bool
+
+
 def ingest(
     warehouse: Warehouse,
     iso: str,
-    paths: Sequence[Path],
-    start: date | None,
-    end: date | None,
-    only: Sequence[str],
+    files: Files,
+    selection: Selection,
     refresh: bool,
     source: str | None,
-    layout: Path | None,
     nodes: Sequence[str],
-    dry_run: bool,
 ) -> None:
     market = market_in(warehouse, iso).with_nodes(nodes)
+    only, start, end = selection
     if unknown := set(only) - set(_TABLES):
         raise DartError(f"--table {unknown.pop()} is not one of: {', '.join(_TABLES)}.")
     if start and end and start > end:
         raise StudyError(f"--start {start} is after --end {end}.")
-    if not paths and (layout or dry_run):
-        raise DartError(f"{'--layout' if layout else '--dry-run'} is for files and folders, and none were given.")
-    if not paths and "drivers" in only:
+    if not files.paths and (option := next((name for name, value in files._asdict().items() if value), None)):
+        raise DartError(f"--{option.replace('_', '-')} is for files and folders, and none were given.")
+    if not files.paths and "drivers" in only:
         raise DartError("Drivers are your own series, and cannot be downloaded. Give their files or folders.")
-    if not paths and "awards" in only:
+    if not files.paths and "awards" in only:
         raise DartError("Awards come from your own account, and cannot be downloaded. Give their files or folders.")
-    selection = _Selection(only, start, end)
-    if not dry_run:
-        check_home(warehouse)
-    if dry_run:
-        _rehearse(warehouse, market, paths, layout, selection)
-    elif paths:
-        _load_files(warehouse, market, paths, layout, selection)
+    if files.dry_run:
+        _rehearse(warehouse, market, files, selection)
+        return
+    check_home(warehouse)
+    if files.paths:
+        _load_files(warehouse, market, files, selection)
     else:
         _download(warehouse, Fetcher(market, warehouse.raw, utc_now(), refresh, source), selection)
 
 
-def _rehearse(
-    warehouse: Warehouse, market: Market, paths: Sequence[Path], layout: Path | None, selection: _Selection
-) -> None:
-    tables, statements = rehearse(market, paths, layout, warehouse.raw, upload_settings_in(warehouse, market.key))
-    if not (tables or statements):
+def _rehearse(warehouse: Warehouse, market: Market, files: Files, selection: Selection) -> None:
+    layout = load_layout(files.layout) if files.layout else None
+    upload = upload_settings_in(warehouse, market.key)
+    intake = Intake(market, warehouse.raw, layout=layout, timezone=files.timezone, upload=upload)
+    tables = rehearse(intake, files.paths)
+    if not (tables or intake.statements):
         output.print("These files hold nothing to store.")
         return
-    tables, spans, statements = _select(market, tables, statements, selection)
+    tables, spans, statements = _select(market, tables, intake.statements, selection)
+    refuse_overwrites(warehouse, intake, tables, files.replace)
     if tables:
         sizes = ([name, f"{len(rows):,}", *map(str, spans[name])] for name, rows in tables.items())
         print_table(["Table", "Rows", "From", "To"], sizes)
     if statements:
-        output.print(describe_awards(combined_awards(warehouse, market, statements)))
+        output.print(describe_awards(combined_awards(warehouse, market, statements, files.replace)))
     output.print("This was a dry run: nothing was stored.")
 
 
-def _load_files(
-    warehouse: Warehouse, market: Market, paths: Sequence[Path], layout: Path | None, selection: _Selection
-) -> None:
+def _load_files(warehouse: Warehouse, market: Market, files: Files, selection: Selection) -> None:
     upload = upload_settings_in(warehouse, market.key)
     with show_progress() as progress:
-        tables, intake = read_paths(market, paths, progress, layout, raw=warehouse.raw, upload=upload)
+        tables, intake = read_paths(
+            market, files.paths, progress, files.layout, raw=warehouse.raw, upload=upload, timezone=files.timezone
+        )
         print_intake(intake)
         if not (tables or intake.statements):
             # The files were corrections, which wait for the prices that they correct.
             intake.remember()
             return
         tables, spans, statements = _select(market, tables, intake.statements, selection)
-        awards = combined_awards(warehouse, market, statements)
+        refuse_overwrites(warehouse, intake, tables, files.replace)
+        awards = combined_awards(warehouse, market, statements, files.replace)
         intake.remember()
         changes = store_market_rows(warehouse, market, tables) if tables else {}
         tables.clear()
@@ -121,7 +131,7 @@ def _load_files(
         _print_changes(warehouse, market, changes, spans, already_told=intake.left_out)
 
 
-def _download(warehouse: Warehouse, fetcher: Fetcher, selection: _Selection) -> None:
+def _download(warehouse: Warehouse, fetcher: Fetcher, selection: Selection) -> None:
     market = fetcher.market
     start = selection.start
     if start is None:
@@ -151,22 +161,16 @@ def _print_changes(
 ) -> None:
     counts = ([table, *(f"{n:,}" for n in (c.added, c.changed, c.unchanged))] for table, c in changes.items())
     print_table(["Table", "Rows added", "Changed", "Unchanged"], counts)
-    if replaced := changes.get("drivers", Change()).changed:
-        output.print(
-            f"Warning: {counted(replaced, 'value')} of drivers replaced others of the same name, hour and time of "
-            "issue. If this file is another series and no correction, load the first one again, and give this one a "
-            "name of its own with `location` or `locations` in a layout."
-        )
     holdings = [held for held in _holdings(warehouse, market, spans) if held.asset != "drivers"]
     lines = [f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if gaps(held)]
     output.print("\n".join(lines) or "No gaps in these days.")
-    found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in HOURLY_TABLES)
+    found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in SCREENED_TABLES)
     print_findings(market, [each for own in found for each in own if each not in already_told])
     output.print(f"Next: {status.next_step(ledger_of(warehouse), market.key, review(warehouse).get(market.key, []))}")
 
 
 def _select(
-    market: Market, tables: Mapping[str, pd.DataFrame], statements: Sequence[Statement], selection: _Selection
+    market: Market, tables: Mapping[str, pd.DataFrame], statements: Sequence[Statement], selection: Selection
 ) -> tuple[dict[str, pd.DataFrame], Spans, list[Statement]]:
     """The selected rows of market data, the span of each table's, and the selected awards."""
     names = selection.tables or _TABLES

@@ -12,12 +12,9 @@ from dart_assets.markets import Market
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
-from dart_assets.sources.awards.statement import Statement
-from dart_assets.sources.files.containers import list_files, open_path
-from dart_assets.sources.rows.locations import listed
-from dart_assets.sources.user_files.intake import Intake
-from dart_assets.sources.user_files.layout import load_layout
-from dart_assets.study.upload import UploadSettings
+from dart_assets.sources.assemble.locations import how_to_keep, listed
+from dart_assets.sources.ingest import Intake
+from dart_assets.sources.tables.containers import list_files, open_path
 
 _LINES_SHOWN = 50
 _KINDS = {
@@ -40,17 +37,15 @@ def _print_notes(intake: Intake, limit: int) -> None:
     if intake.passed_over:
         output.print(
             f"Other hubs and nodes in these reports were not kept: {listed(sorted(intake.passed_over))}. "
-            "To keep one, name it in the study's zones or with --node NAME."
+            f"{how_to_keep(intake.market)}."
         )
     for line in (*intake.note_lines(limit), *describe_findings(intake.left_out, limit)):
         output.print(line)
 
 
-def rehearse(
-    market: Market, paths: Sequence[Path], layout: Path | None, raw: Path, upload: UploadSettings
-) -> tuple[dict[str, pd.DataFrame], list[Statement]]:
-    """Say how each file would be read, and give the tables and awards. A faulty file does not stop the list."""
-    intake = Intake(market, raw, layout=load_layout(layout) if layout else None, upload=upload)
+def rehearse(intake: Intake, paths: Sequence[Path]) -> dict[str, pd.DataFrame]:
+    """Say how each file would be read, and give the tables. A faulty file does not stop the list."""
+    market = intake.market
     refusals = []
     for path in list_files(paths):
         try:
@@ -73,7 +68,7 @@ def rehearse(
     _print_notes(intake, len(intake.notes) + len(intake.files_without_rows) + len(intake.left_out))
     for line in describe_findings(screen_frames(market, tables, Records())):
         output.print(line)
-    return tables, intake.statements
+    return tables
 
 
 def _extent(rows: pd.DataFrame, market: Market) -> str:

@@ -22,10 +22,11 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
-from dart_assets.sources.download import download_obstacle
+from dart_assets.pipeline.overwrites import refuse_overwrites
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_obstacle
+from dart_assets.sources.ingest import read_paths
 from dart_assets.sources.progress import Progress
-from dart_assets.sources.routes.fetcher import Fetcher
-from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
 from dart_assets.study.missing_limit import missing_limit
 from dart_assets.warehouse.ledger import ledger_of
@@ -60,7 +61,8 @@ def run(
         if paths:
             tables, intake = read_paths(study.market, paths, progress, layout, raw=warehouse.raw, upload=study.upload)
             print_intake(intake)
-            awards = combined_awards(warehouse, study.market, intake.statements)
+            refuse_overwrites(warehouse, intake, tables, replace)
+            awards = combined_awards(warehouse, study.market, intake.statements, replace)
         elif download and study.market.is_built_in and not ledger_of(warehouse).simulated:
             offline = _download_if_possible(warehouse, study, source, progress)
         _try(warehouse, study, tables, offline)

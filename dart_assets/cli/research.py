@@ -13,8 +13,8 @@ from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.research import sensitivity as grid
 from dart_assets.research.backtest import run_backtest
+from dart_assets.sources.ingest import read_paths
 from dart_assets.sources.progress import Progress
-from dart_assets.sources.user_files.intake import read_paths
 from dart_assets.study import Study
 from dart_assets.trading.issue import plain_records
 from dart_assets.warehouse.frames import read_market_data

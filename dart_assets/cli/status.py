@@ -83,11 +83,17 @@ def _print_book(warehouse: Warehouse, market: Market) -> bool:
         return False
     # Imported late, so that a desk without bids does not wait for pandas.
     from dart_assets.desk.book.breaks import describe_breaks, find_breaks
-    from dart_assets.pipeline.book import ALERT_DAYS, recent_trades, standing_alerts
+    from dart_assets.pipeline.book import ALERT_DAYS, future_award_days, recent_trades, standing_alerts
     from dart_assets.trading.bid_folder import BidFolder
 
     if (page := BidFolder(warehouse.bids, market).book_path).exists():
         output.print(f"Book: {page}")
+    if future := future_award_days(warehouse, market):
+        output.print(
+            f"Warning: the awards for {describe_days(future)} lie in the future, and are not counted. Remove them with "
+            f"`dart-assets remove-awards --iso {market.key} --day {future[0]} --end {future[-1]}`.",
+            style="bold",
+        )
     trades = recent_trades(warehouse, market)
     if len(breaks := find_breaks(trades.on(trades.days[-ALERT_DAYS:]))):
         output.print(f"{describe_breaks(breaks)}. `dart-assets settle --iso {market.key}` lists them.")

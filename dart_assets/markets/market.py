@@ -1,6 +1,7 @@
 """What we need to know of a market: its zones, clock, gate, publication delays and peak hours."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -176,4 +177,4 @@ def _lag_days(market: Market, rule: Publication) -> int:
 
 def plain(name: str) -> str:
     """A name without letter case, spaces or punctuation."""
-    return re.sub(r"[^a-z0-9]", "", name.lower())
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name).lower())

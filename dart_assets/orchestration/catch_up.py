@@ -18,8 +18,8 @@ from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.planner import Policy, every_result
 from dart_assets.pipeline.status import shortfalls
-from dart_assets.sources.download import download_obstacle, has_route
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_obstacle, has_route
 from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, SUMMARY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of

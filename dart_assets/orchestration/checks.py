@@ -15,7 +15,7 @@ from dart_assets.pipeline.currency import Cause, review
 from dart_assets.pipeline.planner import Partitions
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.plausibility.findings import describe_findings, how_to_accept
-from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, STUDY_ASSETS, TABLES, stored_tables
+from dart_assets.tables import DAILY_ASSETS, HOURLY_TABLES, SCREENED_TABLES, STUDY_ASSETS, TABLES, stored_tables
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.screening import findings_in
@@ -38,7 +38,7 @@ _CHECKS = {
         "Neither an input, a model, the study nor the release has changed since this was built.",
         _CAN_BE_STALE,
     ),
-    "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", HOURLY_TABLES),
+    "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", SCREENED_TABLES),
     "no_alerts": ("No recent day passed a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
 }

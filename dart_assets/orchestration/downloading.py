@@ -11,8 +11,8 @@ from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline import loading
 from dart_assets.plausibility.findings import describe_findings
-from dart_assets.sources.download import download_obstacle
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_obstacle
 from dart_assets.warehouse.ledger import ledger_of
 
 Context = dg.AssetExecutionContext

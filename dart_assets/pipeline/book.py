@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from dart_assets.awards import last_possible_day
 from dart_assets.days import days_between
 from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts
 from dart_assets.desk.book.backtested import Backtested
@@ -26,10 +27,16 @@ ALERT_DAYS = 30
 
 
 def book_days(warehouse: Warehouse, market: Market) -> list[date]:
-    """The days with issued bids or known awards."""
+    """The days with issued bids or known awards. Awards that an earlier release stored for the future do not count."""
     ledger = ledger_of(warehouse)
     issued = BidFolder(warehouse.bids, market).days()
-    return sorted({*issued, *ledger.days("issued_bids", market.key), *ledger.days("awards", market.key)})
+    awarded = set(ledger.days("awards", market.key)) - set(future_award_days(warehouse, market))
+    return sorted({*issued, *ledger.days("issued_bids", market.key), *awarded})
+
+
+def future_award_days(warehouse: Warehouse, market: Market) -> list[date]:
+    last = last_possible_day(market)
+    return [day for day in ledger_of(warehouse).days("awards", market.key) if day > last]
 
 
 def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data: MarketData | None = None) -> Trades:

@@ -12,9 +12,9 @@ from dart_assets.errors import DownloadError, StudyError, UnreachableError, Ware
 from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
-from dart_assets.sources.download import corrected_days, download_mb, download_obstacle, download_table, has_route
+from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.sources.fetch import corrected_days, download_mb, download_obstacle, download_table, has_route
 from dart_assets.sources.progress import Progress, quiet
-from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.study import Study
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.frames import lazy_market_data

@@ -17,10 +17,11 @@ from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.panel import Panel
 from dart_assets.pipeline.forecaster_code import source_warnings
 from dart_assets.pipeline.morning_checks import size_warnings
+from dart_assets.pipeline.morning_drivers import stale_drivers
 from dart_assets.pipeline.morning_history import history_faults
-from dart_assets.pipeline.morning_inputs import MorningInputs, absent_inputs, old_load_forecast, stale_drivers
+from dart_assets.pipeline.morning_inputs import MorningInputs, absent_inputs, old_load_forecast
 from dart_assets.pipeline.morning_study import morning_model
-from dart_assets.sources.download import download_obstacle
+from dart_assets.sources.fetch import download_obstacle
 from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions

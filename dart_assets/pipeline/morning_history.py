@@ -7,6 +7,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from dart_assets.forecast.spreads.registry import forecaster_behind
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.panel import Panel
@@ -44,12 +45,16 @@ class HistoryFaults:
 
 
 def history_faults(data: MarketData, study: Study, day: date, strategy: str) -> HistoryFaults:
+    forecaster = forecaster_behind(strategy)
+
     def is_recent(finding: Finding) -> bool:
         reads_months = strategy not in SPIKE_STRATEGIES and finding.table != "load_forecasts"
         return (day - finding.day).days <= (RECENT_HISTORY_DAYS if reads_months else FEATURE_LOOKBACK_DAYS)
 
     def is_read(finding: Finding) -> bool:
-        last = day if finding.table == "load_forecasts" else day - timedelta(1)
+        last = day if finding.table in ("load_forecasts", "drivers") else day - timedelta(1)
+        if finding.table == "drivers" and not (forecaster and forecaster.reads_drivers):
+            return False
         return study.first_day_read <= finding.day <= last and study.reads(finding.table, finding.zone)
 
     findings = list(filter(is_read, data.findings))

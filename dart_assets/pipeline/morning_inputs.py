@@ -14,10 +14,10 @@ from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_gaps
-from dart_assets.sources.download import download_obstacle, download_table
-from dart_assets.sources.http.client import LoginError
-from dart_assets.sources.routes.fetcher import CORRECTION_DAYS, Fetcher
-from dart_assets.sources.routes.remarks import Severity
+from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
+from dart_assets.sources.download.remarks import Severity
+from dart_assets.sources.fetch import download_obstacle, download_table
 from dart_assets.study import Study
 from dart_assets.tables import FEATURE_LOOKBACK_DAYS
 from dart_assets.warehouse.frames import read_market_data
@@ -29,9 +29,6 @@ from dart_assets.wording import some_of
 _MAX_CATCH_UP_DAYS = 100
 _GAP_SEARCH_DAYS = 30
 _ZONES_NAMED = 3
-# A driver is stale once it has been silent for this multiple of its usual long pause, such as a weekend.
-_STALE_PAUSES = 1.5
-_PAUSES_SAMPLED = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,26 +144,3 @@ def old_load_forecast(panel: Panel, study: Study, day: date) -> list[str]:
         return []
     issued = pd.Timestamp(oldest, unit="s", tz="UTC").tz_convert(study.market.timezone)
     return [f"The newest load forecast is missing; the one published at {issued:%Y-%m-%d %H:%M} was used instead."]
-
-
-def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> list[str]:
-    """A warning for each driver that has been silent for too long.
-
-    Each driver is judged by its own rhythm, as one may come hourly and another on trading days only.
-    """
-    drivers = data.tables["drivers"]
-    moment = min(now, study.market.decision_for(day))
-    warnings = []
-    for name in study.drivers:
-        times = drivers.loc[(drivers["name"] == name) & (drivers["published_at_utc"] < moment), "published_at_utc"]
-        pauses = times.drop_duplicates().sort_values().diff().dropna().tail(_PAUSES_SAMPLED)
-        if pauses.empty:
-            continue
-        longest_silence = max(_STALE_PAUSES * pauses.quantile(0.9), timedelta(1))
-        if moment - times.max() > longest_silence:
-            newest = times.max().tz_convert(study.market.timezone)
-            warnings.append(
-                f"The driver {name!r} is stale: nothing has been published since {newest:%Y-%m-%d %H:%M}. "
-                "Load its newer values with `dart-assets ingest`."
-            )
-    return warnings

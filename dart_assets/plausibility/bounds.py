@@ -10,6 +10,8 @@ _FURTHEST_AHEAD = timedelta(31)
 
 
 def value_column_of(table: str) -> str:
+    if table == "drivers":
+        return "value"
     return "lmp" if table in PRICE_TABLES else "load_mw"
 
 

@@ -45,6 +45,8 @@ def impossible(market: Market, table: str, zone: str, start: datetime, value: fl
 def amount(table: str, value: float) -> str:
     digits = f"{abs(value):,.2f}".removesuffix(".00")
     sign = "-" if value < 0 else ""
+    if table == "drivers":
+        return f"{value:,.6g}"
     return f"{sign}${digits}" if table in PRICE_TABLES else f"{sign}{digits} MW"
 
 
@@ -71,10 +73,11 @@ def describe_findings(findings: Iterable[Finding], most: int = 10) -> list[str]:
 def _sentence(zones: tuple[str, ...], findings: list[Finding]) -> str:
     example = findings[-1]
     days = describe_days([finding.day for finding in findings], _RUNS_OF_DAYS_NAMED)
-    subject = f"{example.table} at {some_of(zones, _ZONES_NAMED)} for {days}"
+    at = "in" if example.table == "drivers" else "at"
+    subject = f"{example.table} {at} {some_of(zones, _ZONES_NAMED)} for {days}"
     reason = example.reason
     if len(zones) > 1 or len(findings) > 1:
-        reason = f"at {example.zone} on {example.day}, {reason}"
+        reason = f"{at} {example.zone} on {example.day}, {reason}"
     if example.is_left_out:
         return f"Left out of {subject}: {reason}."
     return f"Suspicious {subject}: {reason}."

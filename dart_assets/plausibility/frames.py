@@ -12,7 +12,7 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records
 from dart_assets.plausibility.screen import screen
-from dart_assets.tables import HOURLY_TABLES
+from dart_assets.tables import SCREENED_TABLES
 
 
 def is_impossible(market: Market, table: str, frame: pd.DataFrame) -> np.ndarray:
@@ -26,12 +26,12 @@ def is_impossible(market: Market, table: str, frame: pd.DataFrame) -> np.ndarray
 
 def screen_frames(market: Market, frames: Mapping[str, pd.DataFrame], records: Records) -> list[Finding]:
     return screen(
-        market, {table: _columns(table, frames[table]) for table in HOURLY_TABLES if table in frames}, records
+        market, {table: _columns(table, frames[table]) for table in SCREENED_TABLES if table in frames}, records
     )
 
 
 def _columns(table: str, frame: pd.DataFrame) -> Columns:
-    zones = frame["zone"].astype("category").cat
+    zones = frame["name" if table == "drivers" else "zone"].astype("category").cat
     return Columns(
         tuple(zones.categories),
         zones.codes.to_numpy(),

@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 
+from filelock import FileLock
+
 from dart_assets.errors import DartError
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
@@ -49,7 +51,9 @@ def read_findings(path: Path) -> list[Finding]:
 
 def add_findings(path: Path, findings: Iterable[Finding]) -> None:
     """Each replaces what the file holds of the same kind for its zone and day."""
-    held = read_findings(path)
-    by_key = {(each.table, each.zone, each.day, each.kind): each for each in (*held, *findings)}
-    if (merged := sorted(by_key.values())) != held:
-        write_atomically(path, json.dumps([asdict(each) for each in merged], default=str, indent=1).encode())
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(f".{path.name}.lock")):
+        held = read_findings(path)
+        by_key = {(each.table, each.zone, each.day, each.kind): each for each in (*held, *findings)}
+        if (merged := sorted(by_key.values())) != held:
+            write_atomically(path, json.dumps([asdict(each) for each in merged], default=str, indent=1).encode())

@@ -3,22 +3,28 @@
 The thresholds are set by real data from five markets, on which all rules together flag a few days a year.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 
 from dart_assets.markets.price_range import price_range
+from dart_assets.plausibility.driver_rules import driver_level, stuck_driver
 from dart_assets.plausibility.findings import amount, at_hour
-from dart_assets.plausibility.grid import DayGrid, days_before, median
+from dart_assets.plausibility.grid import (
+    LEAST_USUAL_DAYS,
+    USUAL_DAYS,
+    DayGrid,
+    Grids,
+    Suspicion,
+    Suspicions,
+    days_before,
+    median,
+    run_lengths,
+    usual,
+)
 from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
 
-Grids = Mapping[str, DayGrid]
-
-# A zone's usual level is its median over this many days, of which some must be held.
-_USUAL_DAYS = 28
-_LEAST_USUAL_DAYS = 7
 # A pattern must fill this many hours of one zone's day, or a few hours of every zone's, to be no accident.
 _MOST_OF_A_DAY = 20
 _FEW_HOURS = 3
@@ -30,6 +36,11 @@ _LEAST_PRICE_LEVEL = 10.0
 _LOWEST_LOAD_RATIO = 0.25
 _HIGHEST_LOAD_RATIO = 2.5
 _LOAD_JUMP_RATIO = 1.6
+# Real day-ahead prices rest at a floor for longer than real-time ones do.
+_STUCK_HOURS = {"day_ahead_prices": 9, "real_time_prices": 7, "actual_load": 7}
+_SCALED_DAY_RATIO = 3.5
+_MIDNIGHT_STEP_RATIO = 2.5
+_FALL_RATIO = 5
 _PRICE_JUMP_RATIO = 5
 _PRICE_JUMP_USD = 500
 _BID_PRICE_MULTIPLE = 3
@@ -40,18 +51,7 @@ _LEAST_PRICE_DIFFERENCE = 0.04
 _LEAST_LOAD_DIFFERENCE = 0.2
 _SWAPPED_SHARE_OF_HOURS = 0.9
 _LIKE_SIZE_RATIO = 3
-_MOST_ZONES_PAIRED = 20
-
-
-class Suspicion(NamedTuple):
-    """A zone's day that looks wrong, by its indices in the grid."""
-
-    day: int
-    zone: int
-    reason: str
-
-
-Suspicions = Iterator[Suspicion]
+_MANY_ZONES = 20
 
 
 def constant_day(grid: DayGrid, _: Grids) -> Suspicions:
@@ -85,6 +85,49 @@ def repeat_of_any_day(grid: DayGrid, grids: Grids) -> Suspicions:
             yield Suspicion(day, zone, f"the figures repeat those of {grid.days[original]}")
 
 
+def stuck_hours(grid: DayGrid, _: Grids) -> Suspicions:
+    """One figure for hours on end, which may reach over midnight."""
+    exists = np.arange(grid.values.shape[1]) < np.array([grid.market.hours_in(day) for day in grid.days])[:, None]
+    hourly = grid.values[exists]
+    hours = np.zeros(grid.values.shape, np.int32)
+    hours[exists] = 1 + run_lengths(np.diff(hourly, axis=0, prepend=np.nan) == 0)
+    stands = hours >= _STUCK_HOURS[grid.table]
+    all_stand = (stands == np.isfinite(grid.values)).all(axis=2, keepdims=True)
+    # A wind farm's price often rests at its floor. Among a thousand nodes, some do so on most days.
+    has_habit = (days_before(stands.sum(axis=1), USUAL_DAYS)[..., :-1] > 0).any(axis=-1)
+    alone = grid.zones if len(grid.zones) <= _MANY_ZONES else grid.market.zones
+    is_judged_alone = ~has_habit & np.isin(grid.zones, alone) & (len(alone) <= _MANY_ZONES)
+    is_stuck = stands & (is_judged_alone[:, None, :] | all_stand)
+    for day, zone in np.argwhere(is_stuck.any(axis=1)):
+        last = int(np.where(is_stuck[day, :, zone], hours[day, :, zone], 0).argmax())
+        figure = at_hour(grid.market, grid.table, grid.values[day, last, zone], grid.hour_start(day, last))
+        yield Suspicion(day, zone, f"{figure} has not changed for {hours[day, last, zone]} hours")
+
+
+def scaled_day(grid: DayGrid, grids: Grids) -> Suspicions:
+    """A day's prices that are all a few times the usual ones, or a fraction of them.
+
+    Real scarcity builds up over hours and shows in both markets, while a wrong factor sets in at midnight.
+    """
+    level = grid.size_at(0.5)
+    usual_level = np.maximum(usual(level), _LEAST_PRICE_LEVEL)
+    size = np.abs(grid.values)
+    evening = np.maximum(days_before(median(size[:, 22:], axis=1), 1)[..., 0], _LEAST_PRICE_LEVEL / 2)
+    is_sudden = np.fmin.reduce(size[:, :2], axis=1) > _MIDNIGHT_STEP_RATIO * evening
+    if grid.table == "real_time_prices" and (day_ahead := grids.get("day_ahead_prices")):
+        is_above = size > _SCALED_DAY_RATIO * np.abs(day_ahead.values_at(grid.zones))
+        is_sudden |= is_above.sum(axis=1) >= _MOST_OF_A_DAY
+    too_high = is_sudden & (level > _SCALED_DAY_RATIO * usual_level)
+    falls = _FALL_RATIO * np.fmax.reduce(size[:, :2], axis=1) < evening
+    # A lone zone's real-time prices do collapse for a day, behind a constraint.
+    too_low = _in_every_zone(grid, grid.hours_held * (falls & (_FALL_RATIO * level < usual_level)))
+    if grid.table == "real_time_prices":
+        too_low &= (grid.hours_held > 0).sum(axis=1, keepdims=True) >= 3
+    for day, zone in np.argwhere((too_high | too_low) & (grid.hours_held >= _FEW_HOURS)):
+        found, expected = (amount(grid.table, each[day, zone]) for each in (level, usual_level))
+        yield Suspicion(day, zone, f"prices are about {found} all day, against {expected} in its last weeks")
+
+
 def copy_of_day_ahead(grid: DayGrid, grids: Grids) -> Suspicions:
     if day_ahead := grids.get("day_ahead_prices"):
         matches = (grid.values == day_ahead.values_at(grid.zones)).sum(axis=1)
@@ -113,23 +156,22 @@ def lone_day_ahead_spike(grid: DayGrid, _: Grids) -> Suspicions:
 
 def price_level(grid: DayGrid, _: Grids) -> Suspicions:
     """Prices in a wrong unit, such as cents or $/kWh, which show against the zone's last weeks or the other zones."""
-    size = np.abs(grid.values)
-    level = median(size, axis=1)
-    highest = np.fmax.reduce(size, axis=1)
-    references = {"its last weeks": _usual(level)}
+    level = grid.size_at(0.5)
+    highest = grid.size_at(1)
+    references = {"its last weeks": usual(level)}
     if len(grid.zones) >= 3:
         references["the other zones"] = np.broadcast_to(median(level, axis=1)[:, None], level.shape)
-    for name, usual in references.items():
-        too_high = level > _HIGHEST_PRICE_RATIO * np.maximum(usual, _LEAST_PRICE_LEVEL)
-        too_low = highest < _LOWEST_PRICE_RATIO * usual
+    for name, reference in references.items():
+        too_high = level > _HIGHEST_PRICE_RATIO * np.maximum(reference, _LEAST_PRICE_LEVEL)
+        too_low = highest < _LOWEST_PRICE_RATIO * reference
         for day, zone in np.argwhere((too_high | too_low) & (grid.hours_held >= _FEW_HOURS)):
             found = amount(grid.table, level[day, zone])
-            expected = amount(grid.table, usual[day, zone])
+            expected = amount(grid.table, reference[day, zone])
             yield Suspicion(day, zone, f"prices are about {found}, against {expected} in {name}")
 
 
 def load_level(grid: DayGrid, _: Grids) -> Suspicions:
-    ratio = grid.values / _usual(median(grid.values, axis=1))[:, None, :]
+    ratio = grid.values / usual(median(grid.values, axis=1))[:, None, :]
     yield from _first_hours(grid, ratio > _HIGHEST_LOAD_RATIO, "is far above the zone's load in its last weeks")
     yield from _first_hours(grid, ratio < _LOWEST_LOAD_RATIO, "is far below the zone's load in its last weeks")
 
@@ -145,7 +187,7 @@ def lone_load_jump(grid: DayGrid, _: Grids) -> Suspicions:
 def swapped_zones(grid: DayGrid, _: Grids) -> Suspicions:
     """Two zones whose values have changed places. Losses decide where they are known, as they keep their order best."""
     zones = [number for number, zone in enumerate(grid.zones) if zone in grid.market.zones]
-    if len(zones) > _MOST_ZONES_PAIRED:
+    if len(zones) > _MANY_ZONES:
         return
     level = np.maximum(median(median(np.abs(grid.values), axis=1), axis=1), _LEAST_PRICE_LEVEL)
     least = _LEAST_PRICE_DIFFERENCE if grid.table in PRICE_TABLES else _LEAST_LOAD_DIFFERENCE
@@ -175,10 +217,10 @@ def _is_reversed(difference: np.ndarray, least: float) -> np.ndarray:
     # Counting signs leaves only a few days on which the medians need to be worked out.
     for has_sign in (difference > 0, difference < 0):
         hours = has_sign.sum(axis=0, dtype=np.int8)
-        had_sign = np.concatenate([np.zeros(_USUAL_DAYS + 1, int), np.cumsum(is_whole & (2 * hours > known))])
-        had_it_lately = had_sign[_USUAL_DAYS:-1] > had_sign[: len(known)]
+        had_sign = np.concatenate([np.zeros(USUAL_DAYS + 1, int), np.cumsum(is_whole & (2 * hours > known))])
+        had_it_lately = had_sign[USUAL_DAYS:-1] > had_sign[: len(known)]
         for day in np.flatnonzero(is_whole & (hours >= _SWAPPED_SHARE_OF_HOURS * known) & ~had_it_lately):
-            weeks = slice(max(day - _USUAL_DAYS, 0), day + 1)
+            weeks = slice(max(day - USUAL_DAYS, 0), day + 1)
             daily = median(difference[:, weeks], axis=0)[is_whole[weeks]]
             is_reversed[day] = _mirrors(daily[-1], daily[:-1], least)
     return is_reversed
@@ -186,10 +228,10 @@ def _is_reversed(difference: np.ndarray, least: float) -> np.ndarray:
 
 def _mirrors(today: float, before: np.ndarray, least: float) -> bool:
     """Whether today's difference has the opposite sign of every day's before it, and about their usual size."""
-    if len(before) < _LEAST_USUAL_DAYS or (before * today >= 0).any():
+    if len(before) < LEAST_USUAL_DAYS or (before * today >= 0).any():
         return False
-    usual = abs(np.median(before))
-    return bool(usual > least and 1 / _LIKE_SIZE_RATIO < abs(today) / usual < _LIKE_SIZE_RATIO)
+    size = abs(np.median(before))
+    return bool(size > least and 1 / _LIKE_SIZE_RATIO < abs(today) / size < _LIKE_SIZE_RATIO)
 
 
 def _throughout(grid: DayGrid, matching_hours: np.ndarray) -> np.ndarray:
@@ -201,11 +243,6 @@ def _in_every_zone(grid: DayGrid, matching_hours: np.ndarray) -> np.ndarray:
     held = grid.hours_held
     all_match = (matching_hours == held) & (held >= _FEW_HOURS)
     return all_match & (all_match | (held == 0)).all(axis=1, keepdims=True)
-
-
-def _usual(daily: np.ndarray) -> np.ndarray:
-    before = days_before(daily, _USUAL_DAYS)
-    return np.where(np.isfinite(before).sum(axis=-1) >= _LEAST_USUAL_DAYS, median(before, axis=-1), np.nan)
 
 
 def _neighbours(grid: DayGrid) -> tuple[np.ndarray, np.ndarray]:
@@ -234,4 +271,8 @@ RULES: Mapping[Callable[[DayGrid, Grids], Suspicions], tuple[str, ...]] = {
     load_level: _LOAD_TABLES,
     lone_load_jump: _LOAD_TABLES,
     swapped_zones: HOURLY_TABLES,
+    stuck_hours: tuple(_STUCK_HOURS),
+    scaled_day: PRICE_TABLES,
+    driver_level: ("drivers",),
+    stuck_driver: ("drivers",),
 }

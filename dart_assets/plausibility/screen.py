@@ -1,6 +1,6 @@
 """The rules applied to a market's tables."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
@@ -9,22 +9,26 @@ import numpy as np
 from dart_assets.days import days_between
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding
-from dart_assets.plausibility.grid import Columns, DayGrid
+from dart_assets.plausibility.grid import Columns, DayGrid, Grids
 from dart_assets.plausibility.records import Records
-from dart_assets.plausibility.rules import RULES, Grids
-from dart_assets.tables import HOURLY_TABLES
+from dart_assets.plausibility.rules import RULES
+from dart_assets.tables import SCREENED_TABLES
 
 
 def screen(
-    market: Market, tables: Mapping[str, Columns], records: Records, only: Container[str] = HOURLY_TABLES
+    market: Market, tables: Mapping[str, Columns], records: Records, only: Container[str] = SCREENED_TABLES
 ) -> list[Finding]:
     """The suspicious days of these tables, and what is still left out of them, unless the user has accepted it.
 
     The tables hold no impossible figure any more. Those that are not among `only` serve just for comparison.
     """
     held = {table: rows for table, rows in tables.items() if len(rows.start)}
-    days = _days_covering(market, held)
-    grids = {table: DayGrid.of(market, table, rows, days) for table, rows in held.items()}
+    # Drivers are compared with no other table, and may reach decades further back.
+    days = _days_covering(market, [rows for table, rows in held.items() if table != "drivers"])
+    grids = {
+        table: DayGrid.of(market, table, rows, _days_covering(market, [rows]) if table == "drivers" else days)
+        for table, rows in held.items()
+    }
     findings = [each for each in records.left_out if each.table in tables and not _is_mended(each, grids)]
     for grid in grids.values():
         if grid.table in only:
@@ -33,10 +37,10 @@ def screen(
     return records.unaccepted(findings)
 
 
-def _days_covering(market: Market, tables: Mapping[str, Columns]) -> list[date]:
+def _days_covering(market: Market, tables: Sequence[Columns]) -> list[date]:
     if not tables:
         return []
-    ends = [int(end) for rows in tables.values() for end in (rows.start.min(), rows.start.max())]
+    ends = [int(end) for rows in tables for end in (rows.start.min(), rows.start.max())]
     first = market.day_of(datetime.fromtimestamp(min(ends), UTC))
     last = market.day_of(datetime.fromtimestamp(max(ends), UTC))
     return days_between(first, last)

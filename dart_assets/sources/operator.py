@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from dart_assets.sources.awards.statement import AwardLayout
-from dart_assets.sources.files.sheet import Sheet
-from dart_assets.sources.http.accounts import Account
-from dart_assets.sources.routes.fetcher import Fetcher, Route
-from dart_assets.sources.rows.gridstatus_frames import Frames
-from dart_assets.sources.rows.report import Report
+from dart_assets.sources.assemble.awards.statement import AwardLayout
+from dart_assets.sources.assemble.collector import Quirks
+from dart_assets.sources.assemble.gridstatus_frames import Frames
+from dart_assets.sources.assemble.report import Report
+from dart_assets.sources.download.accounts import Account
+from dart_assets.sources.download.fetcher import Fetcher, Route
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class Operator:
     awards: AwardLayout | None = None
     names_forecasts_by_vintage: bool = False
     """Whether a forecast's file is named after its first day, so that a day's rows come from several files."""
-    settling_rows: Callable[[Sheet], Sheet] = lambda sheet: sheet
-    """Of a table of its prices, the rows at which virtuals settle."""
+    quirks: Quirks = field(default_factory=Quirks)
     keep_corrections: Callable[[Fetcher, str, Sequence[date]], None] = lambda fetcher, table, days: None
     """Where corrections are reports of their own: fetch those of a table's days, before the prices are read."""
     corrected_days: Callable[[Fetcher, str], set[date]] = lambda fetcher, table: set()

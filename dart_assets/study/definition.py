@@ -263,7 +263,9 @@ class Study(BaseModel):
         return self.zones if self.load_level == "zone" else (SYSTEM,)
 
     def reads(self, table: str, zone: str) -> bool:
-        """Whether the study's forecasts read this zone's figures from one of the hourly tables."""
+        """Whether the study's forecasts read this zone's figures, or this driver's, from a screened table."""
+        if table == "drivers":
+            return zone in self.drivers
         if table in PRICE_TABLES:
             return zone in self.zones
         if table == "load_forecasts" and not self.load_forecast:

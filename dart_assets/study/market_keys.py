@@ -10,6 +10,9 @@ from dart_assets.markets import SYSTEM, Market, get_market
 from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.durations import as_duration, as_text
 from dart_assets.study.own_market import OwnMarket
+from dart_assets.wording import some_of
+
+_ZONES_NAMED = 20
 
 
 @cache
@@ -64,5 +67,6 @@ def checked_time_before_gate(market: Market | None, typed: Any) -> str:
 def location_in(market: Market, spelling: str) -> str:
     name = market.location_for(spelling)
     if name is None or name == SYSTEM:
-        raise ValueError(f"unknown zone {spelling!r}; {market.name} has {', '.join(market.zones)}")
+        why = ": it names the whole system, at which no virtuals trade" if name else ""
+        raise ValueError(f"unknown zone {spelling!r}{why}; {market.name} has {some_of(market.zones, _ZONES_NAMED)}")
     return name

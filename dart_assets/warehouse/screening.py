@@ -12,14 +12,14 @@ from dart_assets.plausibility.findings import Finding, impossible
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records, left_out_file, read_findings
 from dart_assets.plausibility.screen import screen
-from dart_assets.tables import HOURLY_TABLES
+from dart_assets.tables import HOURLY_TABLES, SCREENED_TABLES
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
 
 _FURTHER_COLUMNS = {
     "day_ahead_prices": ", coalesce(loss, 'NaN') AS loss",
     "real_time_prices": ", coalesce(preliminary_lmp, 'NaN') AS preliminary",
-    "load_forecasts": ", epoch(published_at_utc)::BIGINT AS published",
+    **dict.fromkeys(("load_forecasts", "drivers"), ", epoch(published_at_utc)::BIGINT AS published"),
 }
 
 
@@ -35,14 +35,14 @@ def possible_rows(market: Market, table: str) -> tuple[str, list[Any]]:
 def records_of(warehouse: Warehouse, market: Market, tables: Sequence[str] = HOURLY_TABLES) -> Records:
     left_out = read_findings(left_out_file(warehouse.raw, market))
     with warehouse.reading() as connection:
-        for table in tables:
+        for table in (table for table in tables if table in HOURLY_TABLES):
             left_out += _stored_impossible(connection, market, table)
     once_each = {(finding.table, finding.zone, finding.day): finding for finding in reversed(left_out)}
     return Records(tuple(once_each.values()), frozenset(read_findings(warehouse.accepted_file(market.key))))
 
 
 def findings_in(
-    warehouse: Warehouse, market: Market, tables: Sequence[str] = HOURLY_TABLES, days: tuple[date, date] | None = None
+    warehouse: Warehouse, market: Market, tables: Sequence[str] = SCREENED_TABLES, days: tuple[date, date] | None = None
 ) -> list[Finding]:
     """What is left out of these tables or is suspicious in them, and has not been accepted."""
     if not warehouse.exists():
@@ -68,12 +68,22 @@ def _stored_impossible(connection: Connection, market: Market, table: str) -> li
     ]
 
 
+def series_in(connection: Connection, market: Market, table: str) -> list[str]:
+    """The zones that a table holds, or the names of the drivers."""
+    query = f"SELECT DISTINCT {_series_column(table)} FROM {table} WHERE iso = ? ORDER BY 1"
+    return [name for (name,) in connection.execute(query, [market.key]).fetchall()]
+
+
+def _series_column(table: str) -> str:
+    return "name" if table == "drivers" else "zone"
+
+
 def _columns(connection: Connection, market: Market, table: str) -> Columns:
-    held = connection.execute(f"SELECT DISTINCT zone FROM {table} WHERE iso = ? ORDER BY 1", [market.key]).fetchall()
-    zones = [zone for (zone,) in held]
-    condition, values = possible_rows(market, table)
+    zones = series_in(connection, market, table)
+    condition, values = possible_rows(market, table) if table in HOURLY_TABLES else ("true", [])
     query = f"""
-        SELECT list_position(?::TEXT[], zone) - 1 AS zone_number, epoch(interval_start_utc)::BIGINT AS start,
+        SELECT list_position(?::TEXT[], {_series_column(table)}) - 1 AS zone_number,
+            epoch(interval_start_utc)::BIGINT AS start,
             {value_column_of(table)} AS value {_FURTHER_COLUMNS.get(table, "")}
         FROM {table} WHERE iso = ? AND {condition}
     """

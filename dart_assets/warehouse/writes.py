@@ -162,6 +162,15 @@ def store_awards(
     return changed
 
 
+def remove_awards(warehouse: Warehouse, market: Market, days: Sequence[date]) -> None:
+    """Make these days' awards unknown again. Their P&L goes with them, until it is settled from the bids alone."""
+    with _transaction(warehouse) as connection:
+        for table in ("awards", "live_pnl"):
+            connection.execute(f"DELETE FROM {table} WHERE iso = ? AND {IN_DAYS}", [market.key, list(days)])
+            query = f"DELETE FROM partitions WHERE asset = ? AND iso = ? AND {IN_DAYS}"
+            connection.execute(query, [table, market.key, list(days)])
+
+
 def store_whole(warehouse: Warehouse, study: Study, asset: str, built: Built, inherited: Staleness = CURRENT) -> None:
     """Replace an ISO's one partition, and outdate what reads it if its rows have changed."""
     built = _checked(built)

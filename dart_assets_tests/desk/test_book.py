@@ -5,12 +5,17 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import pytest
 
+from dart_assets import schemas
+from dart_assets.days import days_between
 from dart_assets.desk.book import breaks
 from dart_assets.desk.book.page import render_book
+from dart_assets.errors import DartError
 from dart_assets.markets import NYISO
 from dart_assets.orchestration.pages import _file_for
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.writes import store_awards
 from dart_assets_tests.desk.books import LAST, ZONES
 from dart_assets_tests.desk.issues import DAY
 from dart_assets_tests.support import cases
@@ -147,6 +152,43 @@ def test_a_corrected_file_replaces_its_day_and_a_faulty_one_stores_nothing(hand,
     faulty = hand.award_file(DAY, [(1, "NYC", "INC", 3), (2, "MARS", "DEC", 1)])
     assert "line 3: 'MARS'" in cli("ingest", "--iso", "nyiso", beside, faulty, status=1).err
     cases.assert_same_contents(before, cases.contents(hand.warehouse.root))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "step", ["dart_assets.cli.awards.settle_in_dagster", "dart_assets.orchestration.live.read_book"]
+)
+def test_an_ingest_that_died_while_settling_is_finished_by_the_next(hand, cli, monkeypatch, step):
+    def die(*_, **__):
+        raise DartError("It died.")
+
+    hand.bid(DAY, BIDS)
+    awards = hand.award_file(DAY, AS_BID[:1])
+    page = BidFolder(hand.warehouse.bids, NYISO).book_path
+    with monkeypatch.context() as patch:
+        patch.setattr(step, die)
+        cli("ingest", "--iso", "nyiso", awards, status=1)
+    assert not page.exists()
+    assert f"Unchanged: {DAY}" in cli("ingest", "--iso", "nyiso", awards).out
+    assert hand.table("live_pnl")["awarded_pnl_usd"].sum() == INC_PNL and page.exists()
+
+
+@pytest.mark.slow
+def test_awards_of_the_far_future_are_not_counted_and_any_can_be_removed(hand, cli):
+    hand.bid(DAY, BIDS)
+    hand.award(DAY, AS_BID[:1])
+    future = days_between(date(2091, 1, 1), date(2091, 2, 9))
+    store_awards(hand.warehouse, NYISO, schemas.empty("awards"), future)
+    status = cli("status").out
+    assert "1 break" in status and "remove-awards --iso nyiso --day 2091-01-01 --end 2091-02-09" in status
+
+    cli("remove-awards", "--iso", "nyiso", "--day", future[0], "--end", future[-1])
+    assert "2091" not in cli("status").out
+    assert "10 MWh INC" in cli("remove-awards", "--iso", "nyiso", "--day", DAY).out
+    settled = hand.table("live_pnl")
+    assert hand.table("awards").empty and settled["awarded_pnl_usd"].isna().all()
+    assert settled["pnl_usd"].sum() == INC_PNL + DEC_PNL
+    assert "No NYISO awards are stored" in cli("remove-awards", "--iso", "nyiso", "--day", DAY, status=1).err
 
 
 @pytest.mark.slow

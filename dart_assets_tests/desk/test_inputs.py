@@ -9,9 +9,9 @@ import pytest
 
 from dart_assets import load_data, load_study, schemas
 from dart_assets.errors import MissingInputsError
-from dart_assets.markets import ISONE, NYISO
+from dart_assets.markets import ISONE
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
-from dart_assets.pipeline.morning_inputs import absent_inputs, stale_drivers
+from dart_assets.pipeline.morning_inputs import absent_inputs
 from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
 from dart_assets.trading.bid_folder import BidFolder
@@ -100,28 +100,6 @@ def test_only_a_strategy_that_reads_this_morning_misses_it():
     data = cases.as_data(study, tables | {"day_ahead_prices": cases.simulated("isone")["day_ahead_prices"]})
     assert absent_inputs(data, study, DAY, "adaptive") == absent_inputs(data, study, DAY, "unit") == []
     assert absent_inputs(data, study, DAY, "ensemble")[0].startswith("real-time prices for 2024-03-06 (")
-
-
-@pytest.mark.parametrize(
-    ("rhythm", "last", "day", "is_stale"),
-    [
-        ("B", "2024-03-01", date(2024, 3, 5), False),
-        ("B", "2024-02-16", date(2024, 2, 21), False),
-        ("B", "2024-02-27", date(2024, 3, 5), True),
-        ("D", "2024-03-03", date(2024, 3, 5), False),
-        ("D", "2024-03-02", date(2024, 3, 5), True),
-    ],
-    ids=["a weekend", "a long weekend", "three trading days", "on time", "a day missed"],
-)
-def test_a_driver_is_stale_by_its_own_rhythm(rhythm, last, day, is_stale):
-    study = Study(**cases.LIVE | {"drivers": ["gas"]})
-    after_the_gate = pd.DatetimeIndex([NYISO.gate_for(day) + timedelta(minutes=1)])
-    times = (pd.date_range("2024-01-01", last, freq=rhythm, tz="UTC") + timedelta(hours=13)).union(after_the_gate)
-    rows = pd.DataFrame({TIME: times.floor("h"), "published_at_utc": times, "name": "gas", "value": 1.0})
-    warnings = stale_drivers(cases.as_data(study, {"drivers": rows}), study, day, times[-1])
-    assert [f"'gas' is stale: nothing has been published since {last}" in text for text in warnings] == (
-        [True] if is_stale else []
-    )
 
 
 def test_the_morning_loads_no_research_and_no_plotly_before_its_bids():

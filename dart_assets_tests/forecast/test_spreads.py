@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from dart_assets.markets import NYISO
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets_tests.forecast.spread_cases import REFIT_DAY, assert_same_forecast, case, forecast, panel_of
-from dart_assets_tests.support.cases import TIME
+from dart_assets_tests.support.cases import TIME, short_study, simulated
 
 NAMES = ("adaptive", "ensemble", "linear")
 
@@ -182,3 +183,13 @@ def test_zones_worked_through_in_blocks_on_disk_get_the_same_forecast(name, monk
     assert_same_forecast(in_blocks, whole)
     for words, term in whole.reasons.items():
         np.testing.assert_allclose(in_blocks.reasons[words], term, atol=1e-9)
+
+
+def test_each_zone_that_is_left_out_is_named_with_its_own_days():
+    study = short_study()
+    panel = panel_of(study, simulated())
+    rows = np.flatnonzero(panel.hours.within(date(2024, 3, 4), date(2024, 3, 6)))
+    spread = np.zeros((len(rows), 3))
+    spread[:48, 0] = spread[48:, 2] = np.nan
+    (note,) = forecast_notes(panel, study, "ensemble", SimpleNamespace(rows=rows, spread=spread))
+    assert "LONGIL from 2024-03-04 to 2024-03-05; WEST on 2024-03-06" in note

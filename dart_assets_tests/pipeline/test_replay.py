@@ -11,7 +11,7 @@ from dart_assets.impact.energy import energy_impact
 from dart_assets.markets import ERCOT, NYISO
 from dart_assets.panel import Panel
 from dart_assets.pipeline.loading import download, stack_days_wanted
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.simulator import SUPPLY_SLOPE
 from dart_assets.study import Study, load_study
 from dart_assets.warehouse.frames import read_market_data

@@ -191,3 +191,16 @@ def test_ingest_status_the_check_and_the_report_all_name_a_fault_until_it_is_men
 
     assert "Suspicious" not in ingest(sound)
     assert cases.latest_check(finished, DA, "plausible").passed
+
+
+def test_a_driver_in_the_wrong_unit_is_named_by_those_who_read_it_until_it_is_accepted(warehouse, cli):
+    tables = cases.with_gas(history())
+    day = DAY - timedelta(5)
+    gas = tables["drivers"]
+    tables["drivers"] = gas.assign(value=gas["value"].mask(faults.on(gas, day), gas["value"] * 100))
+    reads_gas = {"drivers": ["gas"], "strategies": ["own"], "forecasters": {"own": "sklearn.linear_model:Ridge"}}
+    assert f"Suspicious drivers in gas for {day}" in morning(warehouse, tables, **reads_gas)[1]
+    assert morning(warehouse)[1] == "" and f"gas for {day}" in cli("status").out
+    assert "unknown zone or driver" in cli("accept", "--iso", "nyiso", "--day", day, "--zone", "gsa", status=1).err
+    cli("accept", "--iso", "nyiso", "--day", day, "--zone", "gas")
+    assert "Suspicious" not in morning(warehouse, **reads_gas)[1]

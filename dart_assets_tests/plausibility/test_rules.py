@@ -11,7 +11,7 @@ from dart_assets.markets import ERCOT, NYISO
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets_tests.support import cases, faults
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME
@@ -41,6 +41,12 @@ def test_a_suspicious_day_is_named_and_no_other(name):
     assert {(each.table, each.day, each.is_left_out) for each in findings} == {(table, DAY, False)}
     assert words in next(each.reason for each in findings if each.zone == "NYC")
     assert all(str(DAY) in line for line in describe_findings(findings))
+
+
+def test_a_price_that_stands_over_midnight_is_named():
+    tables = faults.changed(hourly(), RT, DAY - timedelta(1), lambda lmp: faults.standing(lmp, 20, 4, 31.5), "NYC")
+    tables = faults.changed(tables, RT, DAY, lambda lmp: faults.standing(lmp, 0, 4, 31.5), "NYC")
+    assert [(each.kind, each.day, each.zone) for each in screened(tables)] == [("stuck_hours", DAY, "NYC")]
 
 
 def test_the_first_hours_of_a_morning_are_enough_to_show_a_stuck_feed():

@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 
 from dart_assets.markets import get_market
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets_tests.support import cases
 
 
@@ -27,7 +27,7 @@ def figures(frame, zone=None):
 def read(tmp_path_factory):
     """Reads files given as names and contents, and returns the tables; `read.intake` is the last record."""
 
-    def reader(files, iso="nyiso", layout=None, raw=None):
+    def reader(files, iso="nyiso", layout=None, raw=None, timezone=None):
         folder = tmp_path_factory.mktemp("files")
         for name, content in files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +37,7 @@ def read(tmp_path_factory):
             layout = tmp_path_factory.mktemp("layout") / "mine.toml"
             layout.write_text(text)
         market = get_market(iso) if isinstance(iso, str) else iso
-        tables, reader.intake = read_paths(market, [folder], layout=layout, raw=raw)
+        tables, reader.intake = read_paths(market, [folder], layout=layout, raw=raw, timezone=timezone)
         return tables
 
     return reader

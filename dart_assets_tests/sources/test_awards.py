@@ -1,19 +1,21 @@
 """Awards in each layout, and how several files make up a day."""
 
+import gzip
 import shutil
 import subprocess
-from datetime import date
+from datetime import date, timedelta
 
 import pytest
 
 from dart_assets.awards import Awards
 from dart_assets.errors import InputError
 from dart_assets.markets import ERCOT, ISONE, NYISO
-from dart_assets.sources.awards.combining import combine
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.assemble.awards.combining import combine
+from dart_assets.sources.ingest import read_paths
 from dart_assets.study.upload import UploadSettings
 from dart_assets_tests.support import award_files as files
 from dart_assets_tests.support.cases import AUTUMN, SPRING, TIME
+from dart_assets_tests.support.operator_files import zipped
 
 DAY = date(2024, 3, 5)
 ZONES = {NYISO: ("NYC", "WEST"), ISONE: ("ME", "NEMASS"), ERCOT: ("HB_WEST", "LZ_NORTH")}
@@ -26,13 +28,13 @@ def some(market, day=DAY):
     return [(files.at(market, day, hour), *rest) for hour, *rest in rows]
 
 
-def read(market, folder, texts, held=None, **upload):
+def read(market, folder, texts, held=None, replace=False, **upload):
     for name, text in texts.items():
         (folder / name).write_text(text, newline="")
     paths = [folder / name for name in texts]
     tables, intake = read_paths(market, paths, raw=folder / "raw", upload=UploadSettings(**upload))
     assert not tables
-    return combine(intake.statements, held or Awards.unknown(market))
+    return combine(intake.statements, held or Awards.unknown(market), replace)
 
 
 def listed(combined):
@@ -157,7 +159,84 @@ def test_ercots_two_replies_make_one_day_together_or_one_after_the_other(tmp_pat
     bare = read(ERCOT, tmp_path, {"offers.xml": files.ercot(DAY, offers), "bids.xml": files.ercot(DAY, bids)})
     assert listed(second) == listed(bare) == sorted(some(ERCOT))
     alone = read(ERCOT, tmp_path, {"bids.xml": files.ercot(DAY, bids)}, held=first.awards)
-    assert listed(alone) == sorted(bids) and "no INC awards, so those that were held" in alone.notes[0]
+    assert listed(alone) == sorted(some(ERCOT))
+    of_all_products = read(ERCOT, tmp_path, {"all.xml": files.ercot(DAY, bids, "AwardSet")}, held=first.awards)
+    assert listed(of_all_products) == sorted(bids) and "does not name 12 MWh of INC" in of_all_products.notes[0]
+    with pytest.raises(InputError, match="would remove 12 MWh of INC"):
+        read(ERCOT, tmp_path, {"empty.xml": files.ercot(DAY, [])}, held=first.awards)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        files.ercot(DAY, some(ERCOT), "AwardSet", pack=gzip.compress),
+        files.ercot(DAY, some(ERCOT), "AwardedEnergyBid", pack=lambda payload: zipped({"set.xml": payload})),
+        files.ercot_notification(DAY, some(ERCOT)),
+    ],
+    ids=["gzip", "zip", "several messages"],
+)
+def test_ercots_packed_replies_and_notifications_are_read_whole(tmp_path, text):
+    assert listed(read(ERCOT, tmp_path, {"a.xml": text})) == sorted(some(ERCOT))
+
+
+def test_a_packed_reply_that_is_cut_off_is_refused(tmp_path):
+    text = files.ercot(DAY, some(ERCOT), "AwardSet", pack=lambda payload: gzip.compress(payload)[:-30])
+    with pytest.raises(InputError, match=r"a\.xml: its compressed payload is cut off"):
+        read(ERCOT, tmp_path, {"a.xml": text})
+
+
+def test_a_row_that_spills_into_the_day_before_does_not_replace_that_day(tmp_path):
+    held = read(NYISO, tmp_path, {"awards.csv": TIDY}).awards
+    next_day = DAY + timedelta(1)
+    spilled = [(files.at(NYISO, DAY, 22), "WEST", "INC", 1), *some(NYISO, next_day)]
+    texts = {"awards.csv": files.tidy(spilled)}
+    with pytest.raises(InputError, match=f"would remove 7 MWh of DEC and 12 MWh of INC that are stored for {DAY}"):
+        read(NYISO, tmp_path, texts, held)
+    assert listed(read(NYISO, tmp_path, texts, held, replace=True)) == sorted(spilled)
+    both_days = files.tidy([*some(NYISO), *some(NYISO, next_day)]).replace("INC,7", "INC,6")
+    assert len(listed(read(NYISO, tmp_path, {"awards.csv": both_days}, held))) == 8
+
+
+def test_awards_for_a_day_that_has_not_been_bid_are_refused(tmp_path):
+    with pytest.raises(InputError, match="awards for 2091-03-05, which has not been bid yet"):
+        read(NYISO, tmp_path, {"awards.csv": TIDY.replace("2024", "2091")})
+
+
+def with_column(header, *cells):
+    lines = TIDY.splitlines()
+    return "".join(f"{line},{cell}\n" for line, cell in zip(lines, [header, *cells], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "cleared"),
+    [
+        (with_column("cleared_mw", 2, 0, 3, 4), [2, 3, 4]),
+        (with_column("MW Awarded", 2, 0, 3, 4), [2, 3, 4]),
+        (with_column("Cleared", 2, 0, 3, 4), [2, 3, 4]),
+        (with_column("Cleared?", "yes", "no", "Y", "FALSE"), [5, 3]),
+        (with_column("status", "Cleared", "not cleared", "cleared", "REJECTED"), [5, 3]),
+        (with_column("bid_mw", 9, 9, 9, 9), [5, 7, 3, 4]),
+        (with_column("clearing price", 9, 9, 9, 9), [5, 7, 3, 4]),
+    ],
+)
+def test_a_column_beside_mw_that_says_what_cleared_is_believed(tmp_path, text, cleared):
+    assert [award[3] for award in listed(read(NYISO, tmp_path, {"awards.csv": text}))] == cleared
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (with_column("status", "cleared", "partial", "cleared", "cleared"), "line 3: 'partial' .* all of its mw"),
+        (with_column("status", "accepted", "accepted", "accepted", "accepted"), "line 2: 'accepted'"),
+        (with_column("cleared_mw", 2, "", 3, 4), "line 3: .* is blank"),
+        (with_column("cleared", 1, 0, 1, 1), "MW or yes and no"),
+        (with_column("sched MW", 2, 0, 3, 4), "columns mw and sched MW"),
+        (with_column("cleared_mw,status", "2,rejected", "0,", "3,", "4,"), "line 2: 'rejected' .* contradicts"),
+    ],
+)
+def test_a_column_beside_mw_that_leaves_unclear_what_cleared_is_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(NYISO, tmp_path, {"awards.csv": text})
 
 
 def test_two_files_for_a_day_must_agree_unless_the_operator_dates_them(tmp_path):

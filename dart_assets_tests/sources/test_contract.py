@@ -14,8 +14,8 @@ DAYS = {SPRING: 23, date(2024, 7, 2): 24, AUTUMN: 25}
 FINAL = partial(files.isone_prices, title=files.FINAL)
 # ISO, table, writer, a name that says no more than it must, and whether only the system total is in it.
 REPORTS = [
-    ("nyiso", "day_ahead_prices", files.damlbmp, "x.csv", False),
-    ("nyiso", "real_time_prices", files.rtlbmp, "x.csv", False),
+    ("nyiso", "day_ahead_prices", files.damlbmp, "da.csv", False),
+    ("nyiso", "real_time_prices", files.rtlbmp, "rt.csv", False),
     ("nyiso", "real_time_prices", files.realtime, "x.csv", False),
     ("nyiso", "actual_load", files.pal_integrated, "x", False),
     ("nyiso", "actual_load", files.pal, "x.txt", False),

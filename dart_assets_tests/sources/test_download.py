@@ -10,8 +10,8 @@ from dart_assets import read_table
 from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.loading import download, download_failure
-from dart_assets.sources.http import client
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download import client
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets_tests.support import cases
@@ -212,21 +212,18 @@ def test_a_proxy_error_is_named_without_the_proxys_password(warehouse, site, mon
     assert "proxy" in problem and "hidden" not in problem and not fetcher.unreachable
 
 
-@pytest.mark.parametrize("takes_https", [True, False])
-def test_the_archive_host_is_asked_over_https_first(warehouse, mirror, site, monkeypatch, takes_https):
-    """Each address is noted and then swapped for a loopback one, as a mirror would hide the scheme."""
-    schemes = []
+def test_nothing_is_asked_for_over_plain_http_even_if_https_fails(warehouse, monkeypatch):
+    """Each address is noted and then swapped for a closed loopback port, as a mirror would hide the scheme."""
+    schemes = set()
     send = requests.Session.request
     with Mirror() as closed:
-        servers = {"https": mirror.url if takes_https else closed.url, "http": mirror.url}
+        pass
 
     def request(session, method, url, **options):
-        scheme, _, _, path = url.split("/", 3)
-        schemes.append(scheme[:-1])
-        return send(session, method, f"{servers[schemes[-1]]}/{path}", **options)
+        schemes.add(url.partition(":")[0])
+        return send(session, method, closed.url, **options)
 
     monkeypatch.setattr(requests.Session, "request", request)
     monkeypatch.delenv("DART_MIRROR_URL")
-    fetcher = fetch(warehouse)
-    assert schemes == (["https"] * 2 if takes_https else ["https"] * 2 + ["http"] * 2)
-    assert (fetcher.problems, "plain HTTP" in str(fetcher.notes)) == ([], not takes_https)
+    monkeypatch.setenv("DART_SOURCE", "direct")
+    assert fetch(warehouse).unreachable and schemes == {"https"}

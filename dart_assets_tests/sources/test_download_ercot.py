@@ -7,10 +7,10 @@ import pytest
 
 from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
-from dart_assets.sources.download import corrected_days
-from dart_assets.sources.http.client import LoginError
-from dart_assets.sources.operators.ercot.routes import vintage_deadlines
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.ercot.routes import vintage_deadlines
+from dart_assets.sources.fetch import corrected_days
 from dart_assets.study import load_study
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.support import cases

@@ -7,9 +7,9 @@ import pytest
 
 from dart_assets.days import days_between
 from dart_assets.markets import ISONE
-from dart_assets.sources.download import download_table
-from dart_assets.sources.http.client import LoginError
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_table
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in

@@ -10,14 +10,13 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.errors import DartError, DownloadError
 from dart_assets.markets import ERCOT, ISONE, NYISO, get_market
-from dart_assets.sources.http import gridstatus_process
-from dart_assets.sources.http.client import Client
-from dart_assets.sources.http.gridstatus_process import Call, Gridstatus, Library
-from dart_assets.sources.routes import fetcher as fetcher_module
-from dart_assets.sources.routes import reader
-from dart_assets.sources.routes.fetcher import Fetcher
-from dart_assets.sources.routes.remarks import Severity
-from dart_assets.sources.user_files import words
+from dart_assets.sources.download import fetcher as fetcher_module
+from dart_assets.sources.download import gridstatus_process, reader
+from dart_assets.sources.download.client import Client
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.download.gridstatus_process import Call, Gridstatus, Library
+from dart_assets.sources.download.remarks import Severity
+from dart_assets.sources.tables import words
 from dart_assets.tables import DOWNLOADED_TABLES, HOURLY_TABLES
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files

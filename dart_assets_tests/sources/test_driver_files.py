@@ -5,6 +5,7 @@ The headers are those of the publishers' files as public clients and bug reports
 
 import pytest
 
+from dart_assets import read_table
 from dart_assets.errors import InputError
 from dart_assets_tests.sources.conftest import csv
 from dart_assets_tests.sources.exports import suggested
@@ -114,11 +115,16 @@ def test_drivers_are_named_after_all_that_tells_them_apart(read):
 
 
 @pytest.mark.slow
-def test_a_driver_that_replaces_another_is_warned_of(cli, tmp_path):
-    for value, is_warned in ((1.5, False), (1.5, False), (2.5, True)):
+@pytest.mark.slow
+def test_ingest_replaces_a_drivers_value_only_with_consent(cli, warehouse, tmp_path):
+    def ingest(value, *flags, status=0):
         path = tmp_path / "drivers.csv"
         path.write_text(csv("name,interval_start_utc,published_at_utc,value", ("t", *["2025-07-08T04:00Z"] * 2, value)))
-        assert ("of drivers replaced" in cli("ingest", "--iso", "nyiso", path).out) == is_warned
+        cli("ingest", "--iso", "nyiso", path, *flags, status=status)
+        return read_table("drivers", warehouse=warehouse.root)["value"].item()
+
+    assert ingest(1.5) == ingest(2.5, status=1) == ingest(2.5, "--dry-run", status=1) == 1.5
+    assert ingest(2.5, "--replace") == 2.5
 
 
 def test_a_users_layout_keeps_a_file_that_we_now_know(read):

@@ -7,7 +7,7 @@ import pytest
 
 from dart_assets.errors import InputError
 from dart_assets.markets import ERCOT, NYISO
-from dart_assets.sources.user_files.intake import read_paths
+from dart_assets.sources.ingest import read_paths
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import NyisoSite

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from dart_assets.markets import ERCOT, NYISO
-from dart_assets.sources.operators.ercot import documents as ercot_documents
-from dart_assets.sources.operators.nyiso import routes as nyiso
+from dart_assets.sources.ercot import documents as ercot_documents
+from dart_assets.sources.nyiso import routes as nyiso
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME, assert_same

@@ -1,18 +1,22 @@
 """The exports that we ship layouts for, and the user's own layouts."""
 
+import io
+import json
 import re
 from textwrap import dedent
 
+import openpyxl
 import pandas as pd
 import pytest
 
 from dart_assets.errors import InputError
-from dart_assets.sources.files import documents
-from dart_assets.sources.user_files import read as table
+from dart_assets.sources.assemble.own import read as table
+from dart_assets.sources.tables import documents
 from dart_assets.study import Study
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.sources.test_own_tables import DA, HE, RT, START, UNSETTLED, across, numbered
 from dart_assets_tests.support.cases import AUTUMN
+from dart_assets_tests.support.operator_files import workbook
 
 OWN_MARKET = Study(
     iso="caiso",
@@ -113,7 +117,7 @@ def test_ercots_web_tables(read):
 @pytest.mark.parametrize(
     ("doubt", "choices", "first_hour"),
     [
-        ("which market", ['table = "day_ahead_prices"'], {"01-10 06": 20}),
+        ("which market", ['table = "day_ahead_prices"', 'timezone = "America/Chicago"'], {"01-10 06": 20}),
         ("which quantity", ['table = "day_ahead_prices"'], {"01-10 06": 20}),
         ("which end", ['stamps = "ending"'], {"01-10 12": 20}),
         ("which zone", ['timezone = "UTC"'], {"01-10 06": 20}),
@@ -121,7 +125,6 @@ def test_ercots_web_tables(read):
         ("which location", ['location = "HB_HOUSTON"'], {"01-10 06": 5}),
         ("two prices", ['values."avg price" = "day_ahead_prices"'], {"01-10 06": 6}),
         ("a hidden dimension", ['where."run" = "b"'], {"01-10 06": 6}),
-        ("price forecasts", ['table = "day_ahead_prices"'], {"01-10 06": 20}),
     ],
 )
 def test_the_layout_in_a_skip_message_reads_the_file_once_a_line_is_chosen(read, doubt, choices, first_hour):
@@ -248,3 +251,58 @@ def test_a_layout_does_not_take_over_files_that_merely_share_its_columns(read):
         read(report, layout=layout)
     with pytest.raises(InputError, match=r"says real_time_prices, but the layout mine\.toml says day_ahead_prices"):
         read({"rt.csv": mine}, layout=layout)
+
+
+def test_a_market_of_ones_own_takes_its_zones_from_files_that_hold_others(read):
+    content = csv("zone,interval_start_utc,lmp", ["NP-15", START, 1], ["ZP-26", START, 2], ["SP-15", START, 3])
+    prices = read({"da.csv": content}, OWN_MARKET)[DA]
+    assert (prices["zone"].tolist(), read.intake.passed_over) == (["NP-15", "SP-15"], {"ZP-26"})
+
+
+def test_misos_five_minute_prices_end_their_intervals_in_standard_time(read):
+    ends = pd.date_range("2025-07-14 00:05", periods=12, freq="5min")
+    rows = [[end.isoformat(), "NP-15", str(10 + n), "0.5"] for n, end in enumerate(ends)]
+    content = json.dumps({"headers": ["INTERVAL", "CPNODE", "LMP", "MLC"], "data": rows})
+    assert figures(read({"x.json": content}, OWN_MARKET)[RT]) == {"07-14 05": 15.5}
+
+
+def test_a_suggested_layout_lists_the_marks_of_missing_figures(read):
+    files = {"x.csv": csv("start,tmpf", [START, 70], ["2024-01-10T07:00Z", "M"], ["2024-01-10T08:00Z", 71])}
+    with pytest.raises(InputError) as raised:
+        read(files)
+    layout = re.sub(
+        r'# (table = "drivers"|published_after|missing)', r"\1", dedent(str(raised.value).partition("--layout:\n")[2])
+    )
+    assert read(files, layout=layout)["drivers"]["value"].tolist() == [70, 71]
+
+
+@pytest.mark.parametrize(("days_apart", "names"), [(0, ["East", "West"]), (7, ["PX_LAST"])])
+def test_drivers_are_named_after_their_sheets_only_if_those_have_the_same_days(read, days_apart, names):
+    def sheet(first, price):
+        settings = [["Security", "X"], ["Start Date", "2024-01-01"], ["End Date", "2024-01-31"], ["Period", "D"], []]
+        return [*settings, ["Date", "PX_LAST"], *([f"2024-01-{first + n:02}", price] for n in range(3))]
+
+    files = {"gas.xlsx": workbook({"East": sheet(8, 1.25), "West": sheet(8 + days_apart, 2.75)})}
+    drivers = read(files, layout='table = "drivers"\npublished_after = "18h"')["drivers"]
+    assert sorted(drivers["name"].unique()) == names and sorted(drivers["value"]) == [1.25] * 3 + [2.75] * 3
+
+
+def test_a_stray_cell_in_a_workbooks_far_corner_is_refused_at_our_limit(read):
+    book = openpyxl.Workbook()
+    book.active["A1"] = book.active["XFD1048576"] = "x"
+    book.save(saved := io.BytesIO())
+    with pytest.raises(InputError, match=r"50,000,000 cells.*stray cells"):
+        read({"prices.xlsx": saved.getvalue()})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        csv("datetime_beginning_utc,pnode_name,total_lmp_rt", ["7/8/2025 4:00:00 AM", "PJM-RTO", 26.25]),
+        csv("start,node,rt price", [START, "PJM-RTO", 26.25]),
+    ],
+)
+def test_the_price_of_the_whole_system_is_named_and_offered_as_no_hubs(read, content):
+    with pytest.raises(InputError, match="only PJM-RTO: the price of the whole system") as raised:
+        read({"x.csv": content}, "pjm")
+    assert "HUB" not in str(raised.value)

@@ -1,6 +1,7 @@
 """A report is known by evidence of what it is. Its twins are skipped with the true reason, and stop nothing."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -101,7 +102,7 @@ def test_a_twin_is_skipped_with_its_reason(read, twin):
 @pytest.mark.parametrize(("name", "table"), [("da_lbmp.csv", "day_ahead_prices"), ("actual_load.csv", "actual_load")])
 def test_a_column_per_zone_does_not_make_nyisos_forecast(read, name, table):
     rows = ([f"2024-01-10 {hour:02}:00", 200, 210, 220, 630] for hour in range(24))
-    assert list(read({name: csv(f"{ZONES},NYISO", *rows)})) == [table]
+    assert list(read({name: csv(f"{ZONES},NYISO", *rows)}, timezone="local")) == [table]
 
 
 def test_real_time_averages_in_ercots_day_ahead_columns(read):
@@ -121,3 +122,35 @@ def test_advisory_rows_go_and_settled_rows_of_the_same_frame_stay(read):
 def test_a_file_that_covers_no_whole_hour_says_so(read):
     with pytest.raises(InputError, match="read as NYISO prices, but its intervals cover no whole hour"):
         read({"x.csv": stamped(5, 7)})
+
+
+ADVISORY = csv(
+    "RTC End Time Stamp,Zone Name,Zone PTID,RTC Zonal LBMP",
+    *([f"2024-01-10 00:{minute}:00", "N.Y.C.", 61761, 30] for minute in (15, 30, 45)),
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "reason"),
+    [
+        ("x.csv", ADVISORY, "advisory 15-minute prices"),
+        ("x.csv", csv("start,zone,node id,SCED LMP", [START, "NYC", 7, 30]), "SCED LMP"),
+        ("da_price_forecast.csv", csv("start,zone,price", [START, "NYC", 30]), "forecasts, and not the prices"),
+        ("gas.csv", csv("start,close", [START, 3]), "close"),
+        ("awards.csv", csv("Date,HE,Zone,Cleared MW", ["7/18/2025", 15, "NYC", 3]), "Awards need zone"),
+        ("x.csv", csv("Date,HE,Zone,Type,Size", ["7/18/2025", 15, "NYC", "DEC", 3]), "Awards need zone"),
+    ],
+)
+def test_no_suggested_layout_offers_awards_or_a_look_alike_as_prices_or_load(read, name, content, reason):
+    with pytest.raises(InputError, match=reason) as raised:
+        read({name: content})
+    assert not re.search(r'= "(day_ahead_prices|real_time_prices|actual_load)"', str(raised.value))
+
+
+def test_a_layout_stores_prices_that_do_not_settle_only_if_it_names_their_file(read):
+    quarters = ([f"2024-01-10T05:{minute:02}Z", "NYC", 30] for minute in (0, 15, 30, 45))
+    files = {"x.csv": csv("start,zone,figure", *quarters)}
+    layout = 'values.figure = "real_time_prices"'
+    with pytest.raises(InputError, match="do not settle"):
+        read(files, layout=layout)
+    assert figures(read(files, layout=f'files = "x.csv"\n{layout}')["real_time_prices"]) == {"01-10 05": 30}

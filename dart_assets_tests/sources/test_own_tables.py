@@ -79,7 +79,7 @@ HE = [f"HE{hour:02}" for hour in range(1, 25)]
 SHAPES = {
     "zones across": (
         WINTER,
-        csv("Time,HB_WEST,LZ_WEST", *([wall(t), 20 + n, 1] for n, t in enumerate(hours_of(WINTER)))),
+        csv("Time CPT,HB_WEST,LZ_WEST", *([wall(t), 20 + n, 1] for n, t in enumerate(hours_of(WINTER)))),
     ),
     "hours across": (WINTER, across(WINTER, HE)),
     "bare hours across": (SUMMER, across(SUMMER, map(str, range(24)))),
@@ -116,9 +116,12 @@ FORMATS = {
     "x.parquet": FRAME.set_index("ts").to_parquet(),
     "x.json": FRAME.to_json(orient="records", date_format="iso"),
     "split.json": FRAME.to_json(orient="split", date_format="iso"),
+    "rows.json": json.dumps({"headers": ["local time", "hub", "rt_lmp"], "count": 24, "data": ROWS}),
     "x.jsonl": FRAME.to_json(orient="records", date_format="iso", lines=True),
     "x.html": FRAME.to_html(),
-    "x.xlsx": workbook({"Notes": [["Mine"]], "Sheet1": [["My prices", "2024"], [], list(FRAME), *ROWS]}),
+    "x.xlsx": workbook(
+        {"Notes": [["Mine"]], "Sheet1": [["My prices", "2024"], [], ["local time", "hub", "rt_lmp"], *ROWS]}
+    ),
     "x.txt": "My prices\n\n" + FRAME.astype({"rt_lmp": float}).to_csv(sep=";", decimal=","),
 }
 
@@ -164,7 +167,7 @@ def test_a_forecast_keeps_its_issue_time(read):
 
 def test_hourly_load_in_nyisos_five_minute_columns_keeps_its_last_hour(read):
     content = csv("Time Stamp,Name,Load", *([f"2024-01-10 {hour:02}:00", "NYC", 5000 + hour] for hour in range(24)))
-    assert read({"x.csv": content})["actual_load"]["load_mw"].tolist() == list(range(5000, 5024))
+    assert read({"x.csv": content}, timezone="local")["actual_load"]["load_mw"].tolist() == list(range(5000, 5024))
 
 
 def stamps(*times, header="Timestamp"):
@@ -201,7 +204,8 @@ UNSETTLED = {
     "congestion": ("da_congestion.csv", across(WINTER, HE), "its name says congestion"),
     "wind": ("rt_wind.csv", across(WINTER, HE), "day-ahead prices, real-time prices or load"),
     "ancillary prices": ("dam_regup_prices.csv", stamps(*every_hour(WINTER)), "other than energy"),
-    "trades": ("da.csv", csv("start,hub,side,price", [START, "HB_WEST", "INC", 5]), "bids and trades"),
+    "trades": ("da.csv", csv("start,hub,strategy,price", [START, "HB_WEST", "mine", 5]), "bids and trades"),
+    "whole days": ("da.csv", stamps(*every_hour(SUMMER)), "the time zone: its times name none.*--timezone"),
     "cleared demand": ("da_load.csv", csv("start,zone,load", [START, "LZ_WEST", 5000]), "cleared in the day-ahead"),
     "an undated forecast": ("load_forecast.csv", csv("start,zone,mw", [START, "LZ_WEST", 5000]), "no publication time"),
     "prices named load": ("load.csv", across(WINTER, HE), "too small"),
@@ -258,8 +262,8 @@ def test_own_averages_never_replace_the_operators_figure(read):
 
 
 def test_a_bad_cell_in_a_settled_table_is_an_error_that_names_it(read):
-    with pytest.raises(InputError, match=r"da\.csv, line 4: '2x' in column price is not a number"):
-        read({"da.csv": stamps(*every_hour(WINTER)).replace(",22\n", ",2x\n")}, "ercot")
+    with pytest.raises(InputError, match=r"da\.csv, line 4: '2x' in column price is not a number.*missing = "):
+        read({"da.csv": stamps(*every_hour(WINTER)).replace(",22\n", ",2x\n")}, "ercot", timezone="local")
 
 
 def test_dates_that_could_be_day_first_are_read_month_first_with_a_note(read):
@@ -288,11 +292,38 @@ def test_a_name_that_mentions_the_weather_does_not_hide_plain_prices_and_load(re
     ],
 )
 def test_a_merged_table_is_not_taken_for_the_load_report_whose_columns_it_kept(read, content):
-    found = {table: set(figures(frame).values()) for table, frame in read({"x.csv": content}).items()}
+    found = {table: set(figures(frame).values()) for table, frame in read({"x.csv": content}, timezone="local").items()}
     assert found == {DA: {5}, RT: {6}, "actual_load": {900}}
 
 
 def test_nyisos_column_names_do_not_turn_hours_ending_into_hours_beginning(read):
     ends = [*every_hour(WINTER)[1:], "2024-01-11 00:00"]
-    prices = read({"rt.csv": csv("Timestamp,Name,LBMP", *([end, "WEST", n] for n, end in enumerate(ends)))})[RT]
+    content = csv("Timestamp,Name,LBMP", *([end, "WEST", n] for n, end in enumerate(ends)))
+    prices = read({"rt.csv": content}, timezone="local")[RT]
     assert figures(prices)["01-10 05"] == 0
+
+
+@pytest.mark.parametrize(("zone", "first"), [("UTC", "07-20 00"), ("local", "07-20 05"), ("CST", "07-20 06")])
+def test_a_given_time_zone_places_times_that_name_none_and_no_others(read, zone, first):
+    files = {
+        "da.csv": stamps(*every_hour(SUMMER), header="Start" if zone == "CST" else "Timestamp"),
+        "rt.csv": stamps(*every_hour(SUMMER), header="Start (Eastern)"),
+    }
+    tables = read(files, "ercot", timezone=zone)
+    assert (figures(tables[DA])[first], figures(tables[RT])["07-20 04"]) == (20, 20)
+    assert any("rt.csv: it names its own time zone" in note for note in read.intake.notes)
+
+
+def test_a_given_time_zone_must_be_one_and_agree_with_the_layout(read):
+    files = {"da.csv": stamps(*every_hour(SUMMER), header="Start")}
+    with pytest.raises(InputError, match="'Texas' is not a time zone"):
+        read(files, "ercot", timezone="Texas")
+    with pytest.raises(InputError, match=r"given as UTC, but the layout mine\.toml says local"):
+        read(files, "ercot", 'timezone = "local"', timezone="UTC")
+
+
+def test_only_utc_can_be_given_for_a_tidy_table_without_offsets(read):
+    files = {"da.csv": csv("zone,interval_start_utc,lmp", ["NYC", "2024-01-10 06:00", 5])}
+    assert figures(read(files, timezone="UTC")[DA]) == {"01-10 06": 5}
+    with pytest.raises(InputError, match="naive timestamp"):
+        read(files, timezone="local")

@@ -217,7 +217,7 @@ def test_ercot_energy_only_offers_are_kept_as_partial(read):
 def test_another_isos_report_is_skipped(read):
     read(
         {
-            "a.csv": files.damlbmp(around("nyiso", DAY), DAY),
+            "da.csv": files.damlbmp(around("nyiso", DAY), DAY),
             "b.csv": files.ercot_day_ahead(around("ercot", DAY), DAY),
         }
     )

@@ -8,8 +8,8 @@ import pytest
 from dart_assets.days import days_between
 from dart_assets.errors import InputError
 from dart_assets.markets import PJM
-from dart_assets.sources.http.client import LoginError
-from dart_assets.sources.routes.remarks import Severity
+from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.remarks import Severity
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.sources.conftest import csv, figures
 from dart_assets_tests.support import cases

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from dart_assets.errors import InputError
 from dart_assets.markets import NYISO, get_market
-from dart_assets.sources.files import containers
+from dart_assets.sources.tables import containers
 from dart_assets_tests.sources.conftest import around
 from dart_assets_tests.sources.test_contract import REPORTS
 from dart_assets_tests.support import operator_files as files
@@ -69,6 +69,11 @@ VARIANTS = {
     "zone spellings": saved(zone=lambda name: LONG_NAMES.get(name, name.lower())),
     "sorted by zone": saved(sorted(ROWS, key=lambda row: row[1])),
     "units and total rows": saved([["", "", "", "$/MWh", "$/MWh", "$/MWh"], *ROWS, ["Total", "", "", "1", "2", "3"]]),
+    "a code fence": f"```csv\n{saved()}```\n",
+    "commas after the rows alone": saved().replace("\r\n", ",\r\n").replace(",\r\n", "\r\n", 1),
+    "spaces before quotes": saved(quoting=csv.QUOTE_ALL).replace('","', '", "'),
+    "a short row of totals": saved() + "Total,1\r\n",
+    "full-width digits": saved(number=lambda text: text.replace("1", "\uff11")),
     "pasted twice": CLEAN + CLEAN,
     "gzip": gzip.compress(CLEAN),
     "workbook": workbook(
@@ -102,11 +107,14 @@ DOUBTS = {
     "reversed": (NAME, saved(ROWS[::-1]), "repeated hour of 2024-11-03 is ambiguous"),
     "sorted by price": (NAME, saved(sorted(ROWS, key=lambda row: row[3])), "repeated hour"),
     "one pass removed": (NAME, saved(ROWS[:22] + ROWS[33:]), "repeated hour"),
-    "which market": (
-        "prices.csv",
-        VARIANTS["US Excel"],
-        "day-ahead and real-time prices have the same columns",
-    ),
+    "which market": ("prices.csv", CLEAN, "day-ahead and real-time prices have the same columns"),
+    "header too far down": (NAME, b"a note\n" * 60 + CLEAN, "no header in its first 50 rows, which is the limit"),
+    "line too long": (NAME, b"a," * 70_000 + CLEAN, "longer than the limit of 128,000"),
+    "day and month swapped": (NAME, with_cell(0, "2024-13-11 00:00"), "line 5.*not a date"),
+    "no day": (NAME, with_cell(0, "November 2024 00:00"), "line 5.*not a date"),
+    "unknown time zone": (NAME, with_cell(0, "11/03/2024 00:00 BST"), "line 5.*not a date"),
+    "offset after a zone": (NAME, with_cell(0, "11/03/2024 00:00 UTC+2"), "line 5.*not a date"),
+    "a cell too many": (NAME, with_cell(3, "1").replace(",1,", ",1,1,", 1), "line 5: 7 cells where the header has 6"),
     "unknown zone": (NAME, with_cell(1, "ATLANTIS"), "line 5: 'ATLANTIS' in column name is an unknown zone"),
     "not a number": (NAME, with_cell(3, "12..5"), "line 5: '12..5' in column lbmpusdmwhr is not a number"),
     "infinite": (NAME, with_cell(3, "inf"), "line 5.*not a finite number"),
@@ -164,7 +172,7 @@ def test_a_downloads_folder(read):
     parsed = read(
         {
             "a/b/Archive.zip": files.zipped({"inner.zip": inner, "photo.png": b"\x89PNG"}),
-            "copy (1).csv": CLEAN,
+            "da copy (1).csv": CLEAN,
             "day ahead/export.csv": VARIANTS["US Excel"].replace("11/3/24", "2024-11-03"),
             "shopping.csv": "item,price\nmilk,2\n",
             "budget.xlsx": workbook({"Sheet1": [["rent", 900]]}),
@@ -213,7 +221,7 @@ def test_limits_on_size_and_nesting(read, monkeypatch):
             read({name: content})
     monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 50_000)
     with pytest.raises(InputError, match="limit for one archive"):
-        read({"x.zip": files.zipped({f"{n}.zip": files.zipped({"a": CLEAN}) for n in range(5)})})
+        read({"x.zip": files.zipped({f"{n}.zip": files.zipped({NAME: CLEAN}) for n in range(5)})})
 
 
 HOURLY_REPORTS = [

@@ -4,6 +4,7 @@ ERCOT's follows its schema and the examples in its manual. ISO-NE's follows a sa
 follows one vendor's description, and the names of its three header lines and of its statuses are guesses.
 """
 
+import base64
 from datetime import timedelta
 
 import pandas as pd
@@ -27,8 +28,15 @@ def tidy(awards):
     return "zone,interval_start_utc,side,mw\n" + "".join(rows)
 
 
-def ercot(day, awards, noun=None, code="OK"):
+def ercot(day, awards, noun=None, code="OK", pack=None):
     """With a `noun`, the set is inside the web service's reply to a request for that product."""
+    body = _award_set(day, awards)
+    if noun:
+        body = _in_envelope(ercot_message(noun, body, code, pack))
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
+
+
+def _award_set(day, awards):
     body = ""
     for number, (start, point, side, mw) in enumerate(awards, 1):
         first, end = (moment.tz_convert(ERCOT.timezone).isoformat() for moment in (start, start + timedelta(hours=1)))
@@ -37,15 +45,32 @@ def ercot(day, awards, noun=None, code="OK"):
             f"<tradingDate>{day}</tradingDate><marketType>DAM</marketType><awardedMWh>{mw:g}</awardedMWh>"
             f"<spp>0</spp><bidId>B{number}</bidId><sp>{point}</sp></{_ERCOT_TAGS[side]}>\n"
         )
-    award_set = f'<AwardSet xmlns="{EWS}"><tradingDate>{day}</tradingDate>\n{body}</AwardSet>'
-    if noun:
-        award_set = (
-            '<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>'
-            f'<m:ResponseMessage xmlns:m="{EWS}/message"><m:Header><m:Verb>reply</m:Verb><m:Noun>{noun}</m:Noun>'
-            f"</m:Header><m:Reply><m:ReplyCode>{code}</m:ReplyCode></m:Reply><m:Payload>{award_set}</m:Payload>"
-            "</m:ResponseMessage></s:Body></s:Envelope>"
-        )
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{award_set}\n'
+    return f'<AwardSet xmlns="{EWS}"><tradingDate>{day}</tradingDate>\n{body}</AwardSet>'
+
+
+def ercot_message(noun, payload, code="OK", pack=None):
+    """`pack` compresses the payload, which ERCOT's manual does with gzip, and then writes in base 64."""
+    if pack:
+        payload = f"<m:Compressed>{base64.encodebytes(pack(payload.encode())).decode()}</m:Compressed>"
+    return (
+        f'<m:ResponseMessage xmlns:m="{EWS}/message"><m:Header><m:Verb>reply</m:Verb><m:Noun>{noun}</m:Noun>'
+        f"</m:Header><m:Reply><m:ReplyCode>{code}</m:ReplyCode></m:Reply><m:Payload>{payload}</m:Payload>"
+        "</m:ResponseMessage>"
+    )
+
+
+def ercot_notification(day, awards):
+    """A message for each of three products, the first of which is not a virtual."""
+    other = f'<AwardSet xmlns="{EWS}"><tradingDate>{day}</tradingDate><AwardedPTPObligation/></AwardSet>'
+    messages = [ercot_message("AwardedPTPObligation", other)]
+    for side, noun in _ERCOT_TAGS.items():
+        messages.append(ercot_message(noun, _award_set(day, [award for award in awards if award[2] == side])))
+    held = "".join(f"<NotificationMessage><Message>{message}</Message></NotificationMessage>" for message in messages)
+    return _in_envelope(f'<Notify xmlns="http://www.ercot.com/schema/2007-06/nodal/notification">{held}</Notify>')
+
+
+def _in_envelope(body):
+    return f'<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Header/><s:Body>{body}</s:Body></s:Envelope>'
 
 
 def isone(day, awards, version="12/01/2024 13:28:20"):

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from dart_assets.sources.download import download_table
-from dart_assets.sources.operators import OPERATORS
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
+from dart_assets.sources.fetch import download_table
+from dart_assets.sources.registry import OPERATORS
 from dart_assets_tests.support import cases
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror import PASSWORD

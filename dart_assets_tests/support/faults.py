@@ -56,6 +56,11 @@ def without(tables, table, days, zone=None):
     return tables | {table: frame}
 
 
+def standing(figures, first_hour, hours, value):
+    """One zone's day, in which a figure stands for some hours."""
+    return figures.mask([first_hour <= hour < first_hour + hours for hour in range(len(figures))], value)
+
+
 def suspicious_cases(day):
     """By name: the table, the words that must describe the fault at NYC, and a function that makes it."""
 
@@ -73,6 +78,11 @@ def suspicious_cases(day):
         "real time is day-ahead": (RT, "equal the day-ahead", copy(RT, DA, 0)),
         "cents": (DA, "prices are about $", change(DA, lambda lmp: lmp * 100, "NYC")),
         "dollars per kWh": (RT, "prices are about $0.0", change(RT, lambda lmp: lmp / 1000, "NYC")),
+        "nine hours of zeros": (DA, "$0 at 16:00 E", change(DA, lambda lmp: standing(lmp, 8, 9, 0.0), "NYC")),
+        "ten hours stuck": (RT, "not changed for 10 hours", change(RT, lambda lmp: standing(lmp, 8, 10, 31.5), "NYC")),
+        "day-ahead times eight": (DA, "all day, against", change(DA, lambda lmp: lmp * 8)),
+        "real time times eight": (RT, "all day, against", change(RT, lambda lmp: lmp * 8, "NYC")),
+        "an eighth": (DA, "all day, against", change(DA, lambda lmp: lmp / 8)),
         "a placeholder": (RT, "-$999 at 17:00", change(RT, lambda _: -999.0, "NYC", 17)),
         "far past the cap": (RT, "$7,000 at 17:00", change(RT, lambda _: 7000.0, "NYC", 17)),
         "a lone day-ahead spike": (DA, "$950 at 03:00", change(DA, lambda _: 950.0, "NYC", 3)),

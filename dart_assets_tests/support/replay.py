@@ -11,7 +11,7 @@ from dart_assets.markets import NYISO
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
 from dart_assets.pipeline.loading import download, needed_tables
 from dart_assets.research.backtest import run_backtest
-from dart_assets.sources.routes.fetcher import Fetcher
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases

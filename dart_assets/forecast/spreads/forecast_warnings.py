@@ -1,5 +1,7 @@
 """What the user must be told of a forecast. Nothing is fitted here, so a forecast from the table gets the same."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from dart_assets.forecast.spreads.drivers import driver_as_known, never_varies
@@ -43,9 +45,12 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
     left_out = ~known & known.any(axis=1, keepdims=True)
     if not left_out.any():
         return []
-    zones = [panel.zones[column] for column in np.flatnonzero(left_out.any(axis=0))]
-    days = panel.hours.day[forecast.rows][left_out.any(axis=1)].tolist()
-    return [f"{name} leaves out {some_of(zones, _ZONES_NAMED)} {on_days(days)}, for want of recent prices."]
+    days = panel.hours.day[forecast.rows]
+    zones_by_days = defaultdict(list)
+    for column in np.flatnonzero(left_out.any(axis=0)):
+        zones_by_days[on_days(np.unique(days[left_out[:, column]]).tolist())].append(panel.zones[column])
+    phrases = [f"{some_of(zones, _ZONES_NAMED)} {when}" for when, zones in zones_by_days.items()]
+    return [f"{name} leaves out {some_of(phrases, _ZONES_NAMED, '; ')}, for want of recent prices."]
 
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:

@@ -1,0 +1,43 @@
+"""Requests that gridstatus serves.
+
+Each is one call, for one day or one file: over a range of days, most of its methods print their errors and go on.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
+
+from dart_assets.sources.download.fetcher import Fetcher, Request, Requests
+from dart_assets.sources.download.gridstatus_process import Call, Gridstatus, Library
+
+
+def library_request(fetcher: Fetcher, table: str, call: Call, period: str, last_day: date, days: float = 1) -> Request:
+    """A request for one call of gridstatus. Its name in the cache says what the frame is, as not all frames do."""
+    if Gridstatus not in fetcher.memo:
+        fetcher.memo[Gridstatus] = Gridstatus(fetcher.client)
+    words = [call.library.name, call.method, call.arguments.get("market"), period]
+    name = f"gridstatus/{table}/{'_'.join(filter(None, words)).lower()}.parquet"
+    fetch = partial(fetcher.memo[Gridstatus].fetch, call)
+    return Request(name, last_day, fetch, days, downloads_a_year=call.library.downloads_a_year)
+
+
+def may_ask(fetcher: Fetcher, library: Library) -> bool:
+    return library.account is None or fetcher.has(library.account)
+
+
+def daily_calls(table: str, library: Library, *methods: str, **arguments: Any) -> Requests:
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        if days and may_ask(fetcher, library):
+            for day in days:
+                for method in methods:
+                    call = Call(library, method, {"date": day.isoformat(), **arguments})
+                    yield library_request(fetcher, table, call, f"{day:%Y%m%d}", day, 1 / len(methods))
+
+    return requests
+
+
+day_ahead_calls = partial(daily_calls, "day_ahead_prices")
+real_time_calls = partial(daily_calls, "real_time_prices")
+load_calls = partial(daily_calls, "actual_load")
+forecast_calls = partial(daily_calls, "load_forecasts")

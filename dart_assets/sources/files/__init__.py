@@ -1,1 +1,0 @@
-"""The reading layer that all parsers share: containers, encodings, headers, numbers and dates."""

@@ -1,0 +1,114 @@
+"""What gridstatus is asked for PJM. Few requests a minute are allowed, so final figures come a month at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from dart_assets.markets import Market
+from dart_assets.settings import settings
+from dart_assets.sources.assemble.gridstatus_frames import INTERVAL_COLUMNS, Frames, is_frame
+from dart_assets.sources.assemble.report import Parsed, Report
+from dart_assets.sources.download.accounts import Account
+from dart_assets.sources.download.fetcher import (
+    Fetcher,
+    Request,
+    Requests,
+    Route,
+    by_month,
+    routes_to,
+    while_kept,
+)
+from dart_assets.sources.download.gridstatus_process import Call, Library
+from dart_assets.sources.download.gridstatus_routes import library_request, load_calls, may_ask
+from dart_assets.sources.pjm.reports import METERED_LOAD
+from dart_assets.sources.tables.naming import DAY_AHEAD, REAL_TIME
+from dart_assets.sources.tables.sheet import Sheet
+
+ACCOUNT = Account("PJM", ("PJM_API_KEY",), "PJM's prices and load", is_required=True)
+# For those who are no members of PJM, at second hand.
+_REQUESTS_PER_MINUTE = 6
+_LIBRARY = Library(
+    "PJM",
+    account=ACCOUNT,
+    adapter=Path(__file__).with_name("gridstatus_adapter.py"),
+    requests_per_minute=lambda: settings().requests_per_minute("pjm", _REQUESTS_PER_MINUTE),
+)
+# Unverified prices and five-minute load are kept for about this long.
+_RECENT_DAYS = 30
+_FRAMES = Frames()
+
+
+def _kinds_of_place(fetcher: Fetcher) -> list[str]:
+    """The types of node to ask for. Older prices cannot be asked for by node, but can by its type."""
+    return ["HUB", "ZONE"] if fetcher.market.nodes else ["HUB"]
+
+
+def _months(fetcher: Fetcher, days: Sequence[date]) -> Iterator[tuple[dict[str, str], date, int]]:
+    """Each month's span as the arguments of a call, its last day, and its number of wanted days."""
+    if may_ask(fetcher, _LIBRARY):
+        for first, last, count in by_month(days):
+            yield {"date": str(first), "end": str(last + timedelta(1))}, last, count
+
+
+def _monthly_prices(table: str, market: str) -> Requests:
+    """Requests for a month's prices. get_lmp is deprecated, but its successors download every node's prices."""
+
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        kinds = _kinds_of_place(fetcher)
+        for span, last, count in _months(fetcher, days):
+            for kind in kinds:
+                call = Call(_LIBRARY, "get_lmp", {**span, "market": market, "location_type": kind})
+                yield library_request(fetcher, table, call, f"{kind}_{last:%Y%m}", last, count / len(kinds))
+
+    return requests
+
+
+def _monthly(table: str, method: str) -> Requests:
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        for span, last, count in _months(fetcher, days):
+            yield library_request(fetcher, table, Call(_LIBRARY, method, span), f"{last:%Y%m}", last, count)
+
+    return requests
+
+
+def _unverified_prices(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+    kinds = _kinds_of_place(fetcher)
+    if may_ask(fetcher, _LIBRARY):
+        for day in days:
+            for kind in kinds:
+                call = Call(_LIBRARY, "get_lmp_real_time_unverified_hourly", {"date": str(day), "location_type": kind})
+                yield library_request(fetcher, REAL_TIME, call, f"{kind}_{day:%Y%m%d}", day, 1 / len(kinds))
+
+
+def _forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+    """Requests for the history of forecasts and for the newest vintage, which the history may lack.
+
+    The newest is replaced again and again, so each fetch has its own file.
+    """
+    yield from _monthly("load_forecasts", "get_load_forecast_historical")(fetcher, days)
+    if days[-1] > fetcher.today and may_ask(fetcher, _LIBRARY):
+        call = Call(_LIBRARY, "get_load_forecast", {"date": "today"})
+        yield library_request(fetcher, "load_forecasts", call, f"{fetcher.now:%Y%m%dT%H%M}", fetcher.today, 0)
+
+
+def _prices(sheet: Sheet, market: Market) -> Parsed:
+    names = ["location" if name == "locationname" else name for name in sheet.table.column_names]
+    return _FRAMES.prices(replace(sheet, table=sheet.table.rename_columns(names)), market)
+
+
+PRICES = Report("gridstatus prices", "pjm", f"{INTERVAL_COLUMNS} locationname locationid lmp", _prices, is_frame)
+ROUTES = {
+    DAY_AHEAD: routes_to([PRICES], _monthly_prices(DAY_AHEAD, "DAY_AHEAD_HOURLY")),
+    REAL_TIME: [
+        Route(_monthly_prices(REAL_TIME, "REAL_TIME_HOURLY"), [PRICES]),
+        Route(while_kept(_RECENT_DAYS, _unverified_prices), _FRAMES.reports, is_preliminary=True),
+    ],
+    "actual_load": [
+        Route(_monthly("actual_load", "get_load_metered_hourly"), [METERED_LOAD]),
+        Route(while_kept(_RECENT_DAYS, load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
+    ],
+    "load_forecasts": routes_to(_FRAMES.reports, _forecasts),
+}
+# Guesses, for the frames that are kept.
+MB_PER_DAY = {DAY_AHEAD: 0.01, REAL_TIME: 0.01, "actual_load": 0.01, "load_forecasts": 0.02}

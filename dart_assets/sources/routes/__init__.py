@@ -1,1 +1,0 @@
-"""What a download asks for, and one round of asking and reading."""
