@@ -1,5 +1,6 @@
 """Small file helpers that several layers share: decoding text, and writing without torn files."""
 
+import io
 import os
 from pathlib import Path
 
@@ -19,7 +20,8 @@ def decode_text(content: bytes) -> str:
     """Decode text as editors and spreadsheets save it, with line feeds as line ends."""
     text = UnicodeDammit(content, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup if content else ""
     # Old programs pad their text with NULs, and end it with Ctrl-Z.
-    return str(text).replace("\0", "").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    text = io.IncrementalNewlineDecoder(None, translate=True).decode(str(text).replace("\0", ""), final=True)
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from dart_assets.errors import InputError
 from dart_assets.markets import any_market
@@ -30,6 +30,7 @@ GZIP = b"\x1f\x8b"
 PARQUET = b"PAR1"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_BINARY = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\x7fELF", b"MZ", b"Rar!", b"7z\xbc\xaf")
+_CONTROL_BYTE = re.compile(rb"[\x01-\x08]")
 _ZIP_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -67,11 +68,11 @@ class Origin:
     def name(self) -> str:
         return self.names[-1].replace("\\", "/").rpartition("/")[2]
 
-    @property
+    @cached_property
     def hints(self) -> list[str]:
         """The file's name, then each enclosing archive's, then its folder's."""
-        parts = [PurePosixPath(name.replace("\\", "/")) for name in reversed(self.names)]
-        return [part.name for part in parts] + [part.parent.name for part in parts]
+        paths = [["", *name.replace("\\", "/").split("/")] for name in reversed(self.names)]
+        return [path[-1] for path in paths] + [path[-2] for path in paths]
 
     @property
     def named_as_report(self) -> bool:
@@ -130,7 +131,7 @@ def _reason_to_skip(origin: Origin, head: bytes) -> str | None:
         return HIDDEN
     if head.startswith((ZIP, GZIP, PARQUET, OLD_EXCEL)) or origin.named_as_report:
         return None
-    if head.startswith(_OTHER_BINARY) or b"\0\0\0\0" in head or sum(0 < byte < 9 for byte in head) > 8:
+    if head.startswith(_OTHER_BINARY) or b"\0\0\0\0" in head or len(_CONTROL_BYTE.findall(head)) > 8:
         return NOT_A_TABLE
     return None
 
@@ -189,8 +190,7 @@ class _Unpacker:
                 if reason := _reason_to_skip(origin, head):
                     self.skip(origin, reason)
                     continue
-                handle.seek(0)
-                content = handle.read()
+                content = head + handle.read()
             yield from self.unpack(SourceFile(origin, content))
 
     def _count(self, origin: Origin, sizes: list[int]) -> None:

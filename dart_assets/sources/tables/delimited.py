@@ -67,8 +67,9 @@ def _sheet(content: bytes, origin: Origin, head: Sequence[str], delimiter: str) 
         return "skip" if len(ragged) <= MAX_RAGGED_LINES else "error"
 
     names = tuple(headers)
-    table = pa.table(dict.fromkeys(names, pa.array([], pa.string())))
-    if len(body):
+    if not len(body):
+        table = pa.table(dict.fromkeys(names, pa.array([], pa.string())))
+    else:
         read_options, convert_options = _options(names)
         parse_options = arrow_csv.ParseOptions(
             delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside

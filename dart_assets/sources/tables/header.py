@@ -74,11 +74,10 @@ def data_rows(sheet: Sheet) -> Sheet:
     if not len(sheet) or not all(pa.types.is_string(field.type) for field in table.schema):
         return sheet
     name = next((name for name in table.column_names if "_" not in name), table.column_names[0])
-    codes, texts = sheet.distinct(name)
-    junk = np.array([not text or (text[0].isalpha() and plain(text) == name) for text in texts])[codes]
-    if junk.any():
-        blank = reduce(pc.and_, (pc.equal(pc.utf8_trim_whitespace(column), "") for column in table.columns))
-        junk &= blank.to_numpy() | np.array([bool(text) for text in texts])[codes]
+    cells = pc.utf8_trim(table[name], ' \t"\ufeff')
+    junk = pc.equal(pc.utf8_lower(cells), sheet.headers[name].lower()).to_numpy() & bool(sheet.headers[name])
+    if pc.any(pc.equal(cells, "")).as_py():
+        junk |= reduce(pc.and_, (pc.equal(pc.utf8_trim_whitespace(column), "") for column in table.columns)).to_numpy()
     firsts = np.flatnonzero(np.diff(sheet.file, prepend=-1))
     lasts = np.append(firsts[1:], len(sheet)) - 1
     for at, row in zip(firsts, table.take(firsts).to_pylist(), strict=True):

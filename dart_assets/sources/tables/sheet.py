@@ -95,7 +95,7 @@ class Sheet:
 
     def find(self, *columns: str) -> str | None:
         """The first of these columns that the sheet has."""
-        return next((column for column in columns if column in self.table.column_names), None)
+        return next((column for column in columns if self.table.schema.get_field_index(column) >= 0), None)
 
     def where(self, keep: np.ndarray) -> "Sheet":
         if keep.all():

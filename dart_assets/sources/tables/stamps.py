@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from dateutil import parser
 
 from dart_assets.sources.tables.sheet import Sheet
@@ -17,8 +18,8 @@ OFFSETS |= {"MST": -420, "MDT": -360, "PST": -480, "PDT": -420}
 _YEARS = range(1990, 2100)
 _EXCEL_EPOCH = date(1899, 12, 30)
 # A column has few distinct dates and few distinct times of day, so the two are parsed apart.
-_DATE_AND_CLOCK = re.compile(
-    r"(.*?\d)(?:[ :,_]+(\d\d?(?:[:.]\d\d| ?[AP]\.?M).*)|T(\d\d)(.*)| ?(Z|UTC|GMT|[ECMP][SD]T))?"
+_DATE_AND_CLOCK = (
+    r"^(?P<date>.*?\d)(?P<clock>[ :,_]+\d\d?(?:[:.]\d\d| ?[AP]\.?M).*|T\d\d.*| ?(?:Z|UTC|GMT|[ECMP][SD]T)|)$"
 )
 _DATE_DECORATION = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*|(?<=\d)(ST|ND|RD|TH)\b")
 # A date's format if the month comes first, and if the day does. In its shape, 9 is a digit and A a month's name.
@@ -69,8 +70,7 @@ def read_stamps(sheet: Sheet, column: str, month_first: bool = True, exact: bool
         return Stamps(wall if exact else _rounded(wall), offset, np.broadcast_to(False, len(wall)))
 
     codes, texts = sheet.distinct(column)
-    parsed = np.array([_parse(text) for text in texts], float).reshape(-1, 6)
-    as_written, swapped, seconds, offset, repeat, has_seconds = parsed.T
+    as_written, swapped, seconds, offset, repeat, has_seconds = _parse(texts).T
     readable = np.isfinite(seconds) & ((as_written != _NO_DAY) | (swapped != _NO_DAY))
     sheet.require(readable[codes], column, "is not a date or time.")
     days = as_written[codes]
@@ -100,7 +100,8 @@ def _rounded(times: np.ndarray) -> np.ndarray:
 
 def is_stamp(text: str) -> bool:
     """Whether a text is written as a date. A bare number is not, though a spreadsheet may mean one by it."""
-    return len(text) < 80 and not _SERIAL_NUMBER.fullmatch(text) and max(_parse(text)[:2]) != _NO_DAY
+    found = len(text) < 80 and re.match(_DATE_AND_CLOCK, _evened(text))
+    return bool(found and max(_parse_date(found["date"])) != _NO_DAY)
 
 
 def _is_day_first(
@@ -145,21 +146,44 @@ def _is_day_first(
     return False
 
 
-def _parse(text: str) -> tuple[float, ...]:
-    """Days since 1970 read month first and day first, seconds, offset, the repeat mark, and whether seconds show."""
-    if _SERIAL_NUMBER.fullmatch(text):
-        serial = float(text.replace(",", "."))
-        day = _day_number(_EXCEL_EPOCH + timedelta(int(serial)))
-        seconds = serial % 1 * 86400
-        # A serial number written to five decimals is up to half a second off.
-        is_whole_minute = abs((seconds + 30) % 60 - 30) < 1
-        return day, day, round(seconds / 60) * 60 if is_whole_minute else round(seconds), np.nan, 0, 1
-    if not (found := _DATE_AND_CLOCK.fullmatch(" ".join(text[:80].upper().split()))):
-        return _NO_DAY, _NO_DAY, np.nan, np.nan, 0, 0
-    written_date, clock, iso_hour, iso_rest, zone = found.groups("")
-    if iso_hour:
-        clock = iso_hour + (iso_rest if iso_rest[:1] == ":" else f":00{iso_rest}")
-    return (*_parse_date(written_date), *_parse_clock(clock or f"00:00{zone}"))
+def _parse(texts: list[str]) -> np.ndarray:
+    """A row for each text.
+
+    It holds the days since 1970 read month first and day first, seconds, offset, the repeat mark, and whether seconds
+    show.
+    """
+    evened = pa.array(map(_evened, texts), pa.string())
+    dates, clocks = (
+        part.fill_null("").dictionary_encode() for part in pc.extract_regex(evened, _DATE_AND_CLOCK).flatten()
+    )
+    days = np.array(list(map(_parse_date, dates.dictionary.to_pylist())), float).reshape(-1, 2)
+    times = np.array([_parse_clock(_clock_after_date(text)) for text in clocks.dictionary.to_pylist()], float)
+    parsed = np.hstack([days[dates.indices], times.reshape(-1, 4)[clocks.indices]])
+    for at in np.flatnonzero(parsed[:, 0] == _NO_DAY):
+        if _SERIAL_NUMBER.fullmatch(texts[at]):
+            parsed[at] = _parse_serial_number(texts[at])
+    return parsed
+
+
+def _evened(text: str) -> str:
+    return " ".join(text.upper().split())
+
+
+def _clock_after_date(text: str) -> str:
+    """The time of day, from what follows a date. It may be absent or, as in 2025-07-08T00, lack its minutes."""
+    if hour := re.match(r"T(\d\d)(?![:\d])", text):
+        return f"{hour[1]}:00{text[3:]}"
+    clock = text.lstrip("T :,_")
+    return clock if clock[:1].isdigit() else f"00:00{clock}"
+
+
+def _parse_serial_number(text: str) -> tuple[float, ...]:
+    serial = float(text.replace(",", "."))
+    day = _day_number(_EXCEL_EPOCH + timedelta(int(serial)))
+    seconds = serial % 1 * 86400
+    # A serial number written to five decimals is up to half a second off.
+    is_whole_minute = abs((seconds + 30) % 60 - 30) < 1
+    return day, day, round(seconds / 60) * 60 if is_whole_minute else round(seconds), np.nan, 0, 1
 
 
 def _day_number(day: date) -> int:
@@ -169,7 +193,7 @@ def _day_number(day: date) -> int:
 @lru_cache(maxsize=16_384)
 def _parse_date(text: str) -> tuple[int, int]:
     """The day if the month comes first, and if the day does."""
-    parts = re.findall(r"\d+|[A-Z]+|[^-/., ]", _DATE_DECORATION.sub("", text), re.ASCII)
+    parts = re.findall(r"\d+|[A-Z]+|[^-/., ]", _DATE_DECORATION.sub("", text[:80]), re.ASCII)
     shape = " ".join("A" if part.isalpha() else re.sub(r"\d", "9", part) for part in parts)
     formats = next((formats for known, formats in _DATE_FORMATS.items() if re.fullmatch(known, shape)), None)
     if formats is None or text.startswith("-"):
