@@ -50,6 +50,27 @@ def test_a_reading_by_convention_may_repeat_stored_figures_and_not_change_them(i
         ingest(shifted, replace=True)
 
 
+@pytest.mark.parametrize(
+    ("content", "taken"),
+    [
+        (csv("Start,Zone,Price", *([f"2024-03-10 {n:02}:00", "NYC", 9] for n in (0, 1, 3, 4))), "with the clocks"),
+        (csv("start,NYC", ["2024-03-10T05:00Z", 9]), "as prices, by their size"),
+        (
+            csv(
+                "start,Zone,Price",
+                *([f"03/{day}/2024 05:00Z", "NYC", 9] for day in (10, 11)),
+                ["03/10/2024 06:00Z", "NYC", 9],
+            ),
+            "follow one another",
+        ),
+    ],
+)
+def test_what_only_a_tables_shape_suggests_changes_nothing(ingest, content, taken):
+    ingest({"da.csv": csv("zone,interval_start_utc,lmp", ["NYC", "2024-03-10T05:00Z", 20])})
+    with pytest.raises(InputError, match=f"it would replace 1 stored figure.*{taken}"):
+        ingest({"da.csv": content})
+
+
 def test_load_that_is_the_systems_only_by_its_size_changes_nothing(ingest):
     ingest(STORED)
     with pytest.raises(InputError, match="by its size"):

@@ -185,6 +185,11 @@ UNSETTLED = {
     "midnight to midnight": ("da.csv", stamps(*every_hour(WINTER), "2024-01-11 00:00"), "begin or end"),
     "UTC days": ("da_utc.csv", stamps(*every_hour(WINTER)), "begin or end"),
     "which zone": ("da.csv", stamps("2024-01-10 06:00", "2024-01-10 07:00", header="Start"), "the time zone"),
+    "peak hours in spring": (
+        "da.csv",
+        stamps(*every_hour(SPRING - timedelta(1)), *every_hour(SPRING)[7:23], header="Start"),
+        "its times name none",
+    ),
     "no spring gap": ("da.csv", stamps(*every_hour(SPRING)), "clocks of America/Chicago skipped"),
     "24 hours across in spring": ("da.csv", across(SPRING, HE, range(24)[::-1]), "skipped on 2024-03-10"),
     "no autumn repeat": ("da.csv", stamps(*every_hour(AUTUMN)), "repeated on 2024-11-03"),

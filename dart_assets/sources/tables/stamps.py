@@ -132,6 +132,9 @@ def _is_day_first(
     readings = (as_written, swapped)
     firsts = [date(1970, 1, 1) + timedelta(int(days.min())) for days in readings]
     runs = [len(np.unique(days)) == np.ptp(days) + 1 for days in readings]
+    if runs[0] != runs[1] and not month_first:
+        taken = "day and month were read in the order that makes its days follow one another"
+        sheet.assume(taken, "Save dates as YYYY-MM-DD.", is_noted=False)
     # Some reports are named after the day before or after the one that they hold, or after its month.
     named = [[f"{first + timedelta(shift):%Y%m%d}" in name for first in firsts] for shift in (0, 1, -1)]
     for fits_month_first, fits_day_first in (runs, *named, [f"{first:%Y%m}" in name for first in firsts]):

@@ -212,6 +212,8 @@ def _role(sheet: Sheet, axes: Axes, column: str, own: frozenset[str], market: Ma
         return _price_role(sheet, own, around, draft)
     is_plainly_named = own & {"da", "rt"} or (around & {"da", "rt"} and _has_plain_name(sheet, market))
     if is_plainly_named and not says_load and "mw" not in own and like_prices(values):
+        if not own & {"da", "rt"}:
+            sheet.assume("its figures were read as prices, by their size", "Name the column Price.", is_noted=False)
         return _price_role(sheet, own, around, draft)
     raise _NotReadError("whether the figures are day-ahead prices, real-time prices or load")
 

@@ -81,6 +81,8 @@ def infer_timezone(sheet: Sheet, axes: Axes, written: Written, is_named: bool, m
     lengths = day_starts(days, timezone)[1]
     in_autumn = np.isin(starts.astype("datetime64[D]"), days[lengths == 25])
     repeats_an_hour = (written.is_repeat | written.counted | written.comes_again)[in_autumn].any()
+    # A table of peak hours lacks spring's skipped hour in any time zone, so the hours on both sides must be there.
+    skips_an_hour = any(np.isin(day + np.array([1, 3]) * HOUR, starts).all() for day in days[lengths == 23])
 
     titled_zone, is_titled_standard = (None, False) if is_named else _zone_in_labels(sheet)
     if titled_zone and standard_zone(titled_zone) != standard_zone(timezone):
@@ -89,7 +91,14 @@ def infer_timezone(sheet: Sheet, axes: Axes, written: Written, is_named: bool, m
         reason = (
             f"it has an hour that the clocks of {timezone} skipped on {starts[impossible][0].astype('datetime64[D]')}"
         )
-    elif repeats_an_hour or (lengths == 23).any():
+    elif repeats_an_hour or skips_an_hour:
+        if not is_named:
+            # Every zone's clocks change at the same hour, so this shows only that the times are local somewhere.
+            sheet.assume(
+                f"its times change with the clocks, and were read as {market.name}'s own",
+                _STATE_THE_ZONE,
+                is_noted=False,
+            )
         return
     elif in_autumn.any() and not axes.hour:
         reason = f"it lacks the hour that the clocks of {timezone} repeated on {days[lengths == 25][0]}"
