@@ -19,7 +19,6 @@ _GRACE = timedelta(hours=1)
 # A series without a weekly calendar is stale after this multiple of its usual long pause.
 _STALE_PAUSES = 1.5
 _PAUSES_SAMPLED = 60
-_LEAST_COVERED_DAYS = 5
 
 
 class _TradingHolidays(AbstractHolidayCalendar):
@@ -86,14 +85,16 @@ def _short_forecast(market: Market, rows: pd.DataFrame, day: date) -> str | None
     """For a series whose values for a day are usually known when that day's bids are decided."""
     first, end = (market.day_start(each) for each in (day - timedelta(weeks=_WEEKS_SAMPLED), day + timedelta(1)))
     recent = rows[rows["interval_start_utc"].between(first, end, "left")]
+    if recent.empty:
+        return None
     days, own_day = np.unique(operating_dates(market, recent["interval_start_utc"]), return_inverse=True)
     decisions = instants(pd.DatetimeIndex([market.decision_for(each) for each in days.tolist()], tz="UTC"))
     is_in_time = instants(recent["published_at_utc"]) < decisions[own_day]
     hours = recent["interval_start_utc"][is_in_time].groupby(days[own_day][is_in_time]).nunique()
     earlier = hours[hours.index < pd.Timestamp(day)]
-    if len(earlier) < _LEAST_COVERED_DAYS or len(earlier) < _USUAL_SHARE * len(pd.date_range(*earlier.index[[0, -1]])):
+    if earlier.empty or len(_usual_weekdays(earlier.index)) < 7:
         return None
-    expected = min(int(earlier.median()), market.hours_in(day))
+    expected = min(int(earlier.quantile(0.1)), market.hours_in(day))
     held = hours.get(pd.Timestamp(day), 0)
     if held >= expected:
         return None

@@ -107,6 +107,10 @@ def test_a_monthly_driver_is_stale_once_it_has_missed_a_month():
     assert warning(monthly, date(2024, 3, 30)) == "" and "is stale" in warning(monthly, date(2024, 4, 25))
 
 
+def test_a_series_of_trading_days_or_of_one_value_need_not_cover_the_delivery_day():
+    assert warning(daily(delay="-40h"), date(2024, 3, 9)) == warning(daily()[:1], date(2024, 3, 9)) == ""
+
+
 def test_a_forecast_must_cover_the_delivery_day_even_if_it_came_on_time():
     day = date(2024, 3, 8)
     assert warning(solar(), day) == ""

@@ -69,6 +69,7 @@ VARIANTS = {
     "zone spellings": saved(zone=lambda name: LONG_NAMES.get(name, name.lower())),
     "sorted by zone": saved(sorted(ROWS, key=lambda row: row[1])),
     "units and total rows": saved([["", "", "", "$/MWh", "$/MWh", "$/MWh"], *ROWS, ["Total", "", "", "1", "2", "3"]]),
+    "commas after the first rows alone": saved().replace("\r\n", ",,\r\n", 16),
     "a code fence": f"```csv\n{saved()}```\n",
     "commas after the rows alone": saved().replace("\r\n", ",\r\n").replace(",\r\n", "\r\n", 1),
     "spaces before quotes": saved(quoting=csv.QUOTE_ALL).replace('","', '", "'),

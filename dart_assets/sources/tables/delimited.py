@@ -5,7 +5,7 @@ import io
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice, repeat
 
 import numpy as np
 import pyarrow as pa
@@ -82,6 +82,9 @@ def _sheet(content: bytes, origin: Origin, head: Sequence[str], delimiter: str) 
             raise InputError(f"{origin}: {cause}. The file is cut off or damaged.") from None
     line = np.arange(table.num_rows + len(ragged)) + len(head) + 1
     line = line[~np.isin(line, list(ragged))] if ragged else line
+    table, line = _with_uneven_rows(
+        table, line, ragged, named=len(_split(head[-1].rstrip(f"\n{delimiter}"), delimiter))
+    )
     is_open_ended = len(line) and body[-1] not in b'\n"'
     return make_sheet(
         table,
@@ -93,6 +96,19 @@ def _sheet(content: bytes, origin: Origin, head: Sequence[str], delimiter: str) 
         ragged={number: cells for number, cells in ragged.items() if not is_blank_or_comment(cells)},
         open_ended=(names[-1], int(line[-1])) if is_open_ended else None,
     )
+
+
+def _with_uneven_rows(
+    table: pa.Table, line: np.ndarray, ragged: dict[int, list[str]], named: int
+) -> tuple[pa.Table, np.ndarray]:
+    """Move from `ragged` into the table the lines that differ only in empty cells at their end, as Excel's can."""
+    uneven = [at for at, cells in ragged.items() if len(cells) >= named and not "".join(cells[named:]).strip()]
+    if not uneven:
+        return table, line
+    rows = [dict(zip(table.column_names, chain(ragged.pop(at), repeat("")), strict=False)) for at in uneven]
+    line = np.append(line, uneven)
+    order = line.argsort()
+    return pa.concat_tables([table, pa.Table.from_pylist(rows, table.schema)]).take(order), line[order]
 
 
 def _end_of_rows(content: bytes, delimiter: str, width: int) -> int:
