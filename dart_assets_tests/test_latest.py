@@ -59,7 +59,7 @@ def test_the_starter_windows_hold_a_year_each_even_from_a_leap_day():
     }
 
 
-@pytest.mark.slow
+@pytest.mark.system
 @pytest.mark.usefixtures("short_reports")
 def test_new_days_extend_the_same_study_by_a_run_or_by_a_morning(cli, warehouse, mirror, tmp_path):
     path = cases.write_study(tmp_path / "study.toml", cases.SHORT | OPEN_ENDED)

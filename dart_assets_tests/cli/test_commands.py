@@ -71,6 +71,7 @@ def test_ingest_adds_to_what_is_held_and_sums_up(cli, warehouse, tmp_path):
     assert "Not held: real_time_prices" in cli("status").out
 
 
+@pytest.mark.system
 def test_run_downloads_a_study_and_only_the_stacks_that_it_needs(cli, warehouse, mirror, tmp_path):
     tables = cases.simulated("nyiso", date(2023, 8, 29), date(2024, 3, 16))
     mirror.site = NyisoSite.of(tables)

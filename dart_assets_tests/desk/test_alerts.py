@@ -91,7 +91,7 @@ def test_the_yardstick_is_the_stored_backtest_without_the_live_days(finished):
     assert len(read_backtested(finished, NYISO, day).of("adaptive")) == len(stored) - 1
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_status_the_next_sheet_and_the_webhook_name_a_breach(desk, cli, mirror, monkeypatch):
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
     lost = DAY - timedelta(2)

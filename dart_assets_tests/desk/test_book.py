@@ -191,7 +191,7 @@ def test_awards_of_the_far_future_are_not_counted_and_any_can_be_removed(hand, c
     assert "No NYISO awards are stored" in cli("remove-awards", "--iso", "nyiso", "--day", DAY, status=1).err
 
 
-@pytest.mark.slow
+@pytest.mark.system
 def test_settle_answers_for_a_period_without_a_network_and_the_ui_links_to_its_page(hand, cli, mirror):
     study_id = hand.bid(DAY, BIDS)
     hand.bid(NEXT, BIDS[:1])

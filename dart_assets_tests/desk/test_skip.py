@@ -110,6 +110,7 @@ def test_a_day_that_the_trader_emptied_is_not_blamed_on_a_limit(desk, cli):
     assert desk.folder.read(DAY).segments.empty
 
 
+@pytest.mark.system
 def test_the_morning_job_skips_and_reissues(live):
     day = DAY - timedelta(2)
     now = live.morning_of(day)

@@ -275,6 +275,7 @@ def test_a_backfills_run_waits_for_those_that_load_earlier_days_and_for_no_other
     assert (fits_while_waiting, cases.materializations(finished, "signal_rules")) == ([1] * waits, 2)
 
 
+@pytest.mark.system
 def test_another_study_replaces_every_result_and_another_iso_none(finished, cli, study_file, tmp_path):
     ercot = cases.SHORT | {"iso": "ercot", "zones": ["HB_WEST"], "impact": "estimated", "gamma_pos": 5}
     cli(

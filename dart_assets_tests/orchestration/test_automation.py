@@ -77,6 +77,7 @@ def test_the_alarm_waits_for_a_decision_in_the_last_minutes(warehouse):
     assert list(map(bool, alarms)) == [False, True]
 
 
+@pytest.mark.system
 def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):
     desk = WarehouseResource.of(live.warehouse)
     eve = DAY - timedelta(1)

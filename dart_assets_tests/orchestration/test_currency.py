@@ -77,6 +77,7 @@ def test_an_edit_shows_without_a_run_and_goes_when_it_is_undone(finished, cli):
     assert CURRENT_REPORT in finished.report("nyiso").read_text()
 
 
+@pytest.mark.system
 def test_a_tightened_limit_binds_the_next_morning_and_a_loosened_one_does_not(live, cli):
     assert most_mw_in_a_zone(issued(live, DAY).segments) > 3
     live.warehouse.study_file("nyiso").write_text(tomlkit.dumps(cases.LIVE | {"max_zone_mw": {"NYC": 3, "WEST": 1e4}}))
@@ -86,6 +87,7 @@ def test_a_tightened_limit_binds_the_next_morning_and_a_loosened_one_does_not(li
     assert len(issue.warnings) == 1 and "has changed" in issue.warnings[0]
 
 
+@pytest.mark.system
 def test_after_an_upgrade_the_morning_fits_its_own_model_and_everything_warns_until_a_rebuild(live, cli):
     k_e = read_table("energy_impact", warehouse=live.warehouse.root)["k_buy"].tolist()
     with duckdb.connect(live.warehouse.database) as connection:
@@ -120,6 +122,7 @@ def test_a_report_that_lost_its_file_is_not_current(finished, cli, study_file):
     assert finished.report("nyiso").exists()
 
 
+@pytest.mark.system
 def test_after_a_correction_of_the_training_data_only_one_catch_up_rebuilds_the_window(finished, cli, monkeypatch):
     built = []
     build = steps.build

@@ -44,6 +44,7 @@ class Listener:
         return self.connection.sql(query, params=params)
 
 
+@pytest.mark.system
 def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, mirror, monkeypatch):
     study = cases.short_study(**cases.READS_EVERYTHING)
     store_market_rows(warehouse, NYISO, cases.with_gas(cases.simulated()))

@@ -88,6 +88,7 @@ def test_a_first_study_is_not_fitted_on_a_thin_window_either(warehouse):
     assert "71% empty" in cases.failure(cases.backfill(warehouse, ["bids"], SPRING, SPRING))
 
 
+@pytest.mark.system
 def test_the_built_in_study_says_which_days_to_backfill(warehouse):
     store_market_rows(warehouse, NYISO, cases.simulated())
     assert cases.backfill(warehouse, ["features"], SPRING, SPRING).success
@@ -102,6 +103,7 @@ def test_no_study_file_is_ever_lost(warehouse):
     assert [load_study(path).max_total_mw for path in sorted(warehouse.studies.iterdir())] == [3, 1, 2]
 
 
+@pytest.mark.system
 def test_a_market_of_ones_own_runs_through_the_graph_to_a_bid_file(cli, warehouse, tmp_path):
     names = {"HB_NORTH": "Alpha", "HB_SOUTH": "Beta-2", "SYSTEM": "SYSTEM"}
     tables = {

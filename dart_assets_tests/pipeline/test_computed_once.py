@@ -100,6 +100,7 @@ def test_a_new_day_fits_only_the_newest_models_and_trades_only_itself(built, mon
 
 
 @pytest.mark.parametrize(("table", "figure"), [("real_time_prices", "lmp"), ("actual_load", "load_mw")])
+@pytest.mark.system
 def test_nothing_that_was_remembered_outlives_a_correction(built, table, figure):
     tables = cases.until(TABLES, NYISO, date(2024, 7, 7))
     rows = tables[table]

@@ -20,6 +20,7 @@ def issue(live, day=DAY, now=None, allow_gaps=False, **changes):
     return issue_bids(live.warehouse, Study(**cases.LIVE | changes), day, lambda: now or scheduled, allow_gaps)[0]
 
 
+@pytest.mark.system
 def test_replayed_mornings_equal_the_backtest_and_settle_though_a_notebook_was_open(live):
     days = days_between(date(2024, 3, 10), date(2024, 3, 11))
     with processes.notebook(live.warehouse, read_only=False):
@@ -68,6 +69,7 @@ def test_bids_that_must_not_be_made(live, change, error, message):
     assert not live.warehouse.bids.exists()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("strategy", ["adaptive", "optimal"])
 def test_missing_prices_fail_loudly(live, strategy):
     lagged = DAY - timedelta(2)
@@ -89,6 +91,7 @@ def test_a_missing_forecast_falls_back_to_the_issue_before(live):
     ]
 
 
+@pytest.mark.system
 def test_the_scheduled_run_retries_and_then_fails_without_a_file(live, mirror):
     mirror.site = None
     result = live.run(DAY)
@@ -99,6 +102,7 @@ def test_the_scheduled_run_retries_and_then_fails_without_a_file(live, mirror):
     ) == (False, 3, False)
 
 
+@pytest.mark.system
 def test_stacks_are_fetched_when_they_come_out(live, mirror, monkeypatch):
     monkeypatch.setenv("DART_FIRST_DAY", "2023-11-01")
     assert live.run(date(2024, 3, 6), bid=False).success

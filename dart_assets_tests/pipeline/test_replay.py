@@ -23,7 +23,7 @@ from dart_assets_tests.support.downloads import DAY_AHEAD, sign_in
 from dart_assets_tests.support.mirror import ErcotSite, IsoneSite, NyisoSite
 from dart_assets_tests.support.replay import Replay
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.system
 
 SETTINGS = cases.LIVE | {"impact": "estimated", "k_buy": 0.001, "k_sell": 0.001, "k_z": 0.005, "load_forecast": False}
 

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.slow
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
+@pytest.mark.system
 def test_the_notebook_runs_and_its_driver_pays_only_when_published_in_time(warehouse, monkeypatch):
     # The demo's market, for only the days that the notebook reads.
     tables = simulate(NYISO, date(2023, 6, 25), date(2024, 4, 30))

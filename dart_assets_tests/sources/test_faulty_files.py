@@ -48,7 +48,7 @@ def test_a_bid_archive_that_cannot_be_read_is_named_and_stops_nothing_else(tmp_p
     assert stacks is None and "these bids cannot be used: line 5" in remarks
 
 
-@pytest.mark.slow
+@pytest.mark.system
 @pytest.mark.usefixtures("short_reports")
 def test_run_goes_on_without_stacks_that_cannot_be_downloaded(cli, mirror, tmp_path):
     mirror.site = NyisoSite.of(cases.simulated())

@@ -141,6 +141,7 @@ def check_day(issued, decisions, limits):
 
 
 @pytest.mark.parametrize("market", markets.SETTINGS)
+@pytest.mark.system
 def test_the_written_files_make_the_reported_pnl_and_break_no_limit(market):
     day_ahead, real_time = (
         markets.tables_of(market)[name].pivot(index=TIME, columns="zone", values="lmp").to_dict("index")
