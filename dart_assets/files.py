@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from bs4.dammit import UnicodeDammit
+from filelock import FileLock
 
 from dart_assets.errors import DartError
 
@@ -22,6 +23,12 @@ def decode_text(content: bytes) -> str:
     # Old programs pad their text with NULs, and end it with Ctrl-Z.
     text = io.IncrementalNewlineDecoder(None, translate=True).decode(str(text).replace("\0", ""), final=True)
     return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def lock_for(path: Path) -> FileLock:
+    """Held from reading a file to writing it back, it keeps one process from undoing another's change."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileLock(path.with_name(f".{path.name}.lock"))
 
 
 def write_atomically(path: Path, content: bytes) -> None:

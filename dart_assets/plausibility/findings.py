@@ -43,10 +43,10 @@ def impossible(market: Market, table: str, zone: str, start: datetime, value: fl
 
 
 def amount(table: str, value: float) -> str:
-    digits = f"{abs(value):,.2f}".removesuffix(".00")
-    sign = "-" if value < 0 else ""
     if table == "drivers":
         return f"{value:,.6g}"
+    digits = f"{abs(value):,.2f}".removesuffix(".00")
+    sign = "-" if value < 0 else ""
     return f"{sign}${digits}" if table in PRICE_TABLES else f"{sign}{digits} MW"
 
 

@@ -9,10 +9,8 @@ from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 
-from filelock import FileLock
-
 from dart_assets.errors import DartError
-from dart_assets.files import write_atomically
+from dart_assets.files import lock_for, write_atomically
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding
 
@@ -51,8 +49,7 @@ def read_findings(path: Path) -> list[Finding]:
 
 def add_findings(path: Path, findings: Iterable[Finding]) -> None:
     """Each replaces what the file holds of the same kind for its zone and day."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock")):
+    with lock_for(path):
         held = read_findings(path)
         by_key = {(each.table, each.zone, each.day, each.kind): each for each in (*held, *findings)}
         if (merged := sorted(by_key.values())) != held:

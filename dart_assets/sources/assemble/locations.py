@@ -61,7 +61,7 @@ def zone_rows(sheet: Sheet, column: str, market: Market, nodes: bool = False) ->
     names = [market.zone_for(text) for text in texts]
     # A market of one's own lists only the places that it trades, and its files may hold any others.
     has_others = nodes or not market.is_built_in
-    if has_others and (market.has_nodes or not market.is_built_in):
+    if (nodes and market.has_nodes) or not market.is_built_in:
         sheet.passed_over.update(text for text, name in zip(texts, names, strict=True) if text and not name)
     if not any(names) and len(sheet):
         how = how_to_keep(market) if market.has_nodes else ""

@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from filelock import FileLock
 
 from dart_assets.clock import as_utc
 from dart_assets.errors import WarehouseError
-from dart_assets.files import write_atomically
+from dart_assets.files import lock_for, write_atomically
 from dart_assets.market_data import concat
 from dart_assets.markets import Market
 from dart_assets.sources.assemble.builders import optional_numbers, pick, rows
@@ -59,8 +58,7 @@ def kept(raw: Path | None, market: Market) -> pd.DataFrame | None:
 
 def keep(raw: Path, market: Market, fresh: pd.DataFrame) -> None:
     path = _path(raw, market)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock")):
+    with lock_for(path):
         buffer = io.BytesIO()
         latest(kept(raw, market), fresh).to_parquet(buffer, index=False)
         write_atomically(path, buffer.getvalue())

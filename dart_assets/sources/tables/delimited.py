@@ -33,10 +33,10 @@ _PROSE = (".md", ".rst", ".py", ".r", ".sql", ".toml", ".yaml", ".yml", ".ipynb"
 
 def read_delimited(text: str, origin: Origin, recognise: Recognise) -> Sheet | None:
     """The sheet under the first header that we know or, failing that, under the first row that looks like one."""
-    content = text.encode()
-    lines = [line.decode() for line in islice(io.BytesIO(content), HEADER_SEARCH_ROWS)]
     if origin.name.lower().endswith(_PROSE):
         return None
+    content = text.encode()
+    lines = [line.decode() for line in islice(io.BytesIO(content), HEADER_SEARCH_ROWS)]
     if max(map(len, lines), default=0) > MAX_LINE_LENGTH:
         raise UnrelatedError(f"it has a line that is longer than the limit of {MAX_LINE_LENGTH:,} characters")
     for number, line in enumerate(lines):
@@ -59,7 +59,8 @@ def _sheet(content: bytes, origin: Origin, head: Sequence[str], delimiter: str) 
     """`head` is the header's line and those above it."""
     end = _end_of_rows(content, delimiter, width=len(_split(head[-1], delimiter)))
     body = memoryview(content)[len("".join(head).encode()) : end]
-    headers = _headers(head[-1], body, delimiter)
+    named = _split(head[-1].rstrip(f"\n{delimiter}"), delimiter)
+    headers = _headers(head[-1], named, body, delimiter)
     ragged: dict[int, list[str]] = {}
 
     def set_aside(row: arrow_csv.InvalidRow) -> str:
@@ -82,9 +83,7 @@ def _sheet(content: bytes, origin: Origin, head: Sequence[str], delimiter: str) 
             raise InputError(f"{origin}: {cause}. The file is cut off or damaged.") from None
     line = np.arange(table.num_rows + len(ragged)) + len(head) + 1
     line = line[~np.isin(line, list(ragged))] if ragged else line
-    table, line = _with_uneven_rows(
-        table, line, ragged, named=len(_split(head[-1].rstrip(f"\n{delimiter}"), delimiter))
-    )
+    table, line = _with_uneven_rows(table, line, ragged, len(named))
     is_open_ended = len(line) and body[-1] not in b'\n"'
     return make_sheet(
         table,
@@ -121,15 +120,14 @@ def _end_of_rows(content: bytes, delimiter: str, width: int) -> int:
     return end
 
 
-def _headers(header: str, body: memoryview, delimiter: str) -> dict[str, str]:
+def _headers(header: str, named: list[str], body: memoryview, delimiter: str) -> dict[str, str]:
     """Some programs end only the header with a delimiter, and others only the rows. The first row decides."""
-    cells = _split(header.rstrip(f"\n{delimiter}"), delimiter)
     first_row = _split(
         bytes(body[:MAX_LINE_LENGTH]).lstrip(b"\n").partition(b"\n")[0].decode(errors="ignore"), delimiter
     )
-    has_spare_cells = len(first_row) > len(cells) and not "".join(first_row[header.count(delimiter) + 1 :]).strip()
-    width = len(first_row) if has_spare_cells else len(cells)
-    return headers_of(cells + [""] * (width - len(cells)))
+    has_spare_cells = len(first_row) > len(named) and not "".join(first_row[header.count(delimiter) + 1 :]).strip()
+    width = len(first_row) if has_spare_cells else len(named)
+    return headers_of(named + [""] * (width - len(named)))
 
 
 @lru_cache(maxsize=64)
