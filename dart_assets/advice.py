@@ -30,6 +30,11 @@ UPLOAD_SETTINGS = Advice(
 _ALL = (NAME_A_ZONE, GIVE_A_REASON, REISSUE, PREVIEW, ALLOW_GAPS, OFFLINE, SOURCE, UPLOAD_SETTINGS)
 
 
+def resume(iso: str) -> str:
+    """It names both ways, since an alarm is read away from either."""
+    return f"To go on, use `dart-assets resume --iso {iso} --reason TEXT`, or launch the job resume."
+
+
 def for_form(message: str) -> str:
     for advice in _ALL:
         message = message.replace(advice.for_command, advice.for_form)

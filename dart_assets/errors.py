@@ -29,9 +29,21 @@ class WarehouseBusyError(WarehouseError):
     """Another process holds the warehouse open."""
 
 
+class DamagedWarehouseError(WarehouseError):
+    """The database's file cannot be read."""
+
+
 class MissingInputsError(DartError):
     """Bids cannot be made because inputs have not arrived."""
 
 
 class FormError(DartError):
     """Something that was typed in a job's form is wrong. Whoever typed it sees that, so it raises no alarm."""
+
+
+class HaltError(DartError):
+    """Bidding is halted. `alarm_key` tells this refusal from others, so that the desk hears of it once."""
+
+    def __init__(self, message: str, alarm_key: str = "") -> None:
+        super().__init__(message)
+        self.alarm_key = alarm_key

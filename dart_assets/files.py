@@ -45,3 +45,21 @@ def write_atomically(path: Path, content: bytes) -> None:
         if draft.exists():
             draft.unlink()
         raise DartError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def remove_dead_drafts(folder: Path) -> None:
+    """Remove what `write_atomically` has left below a folder, in processes that were killed."""
+    for draft in folder.rglob(".*.draft"):
+        writer = draft.suffixes[-2][1:] if len(draft.suffixes) > 1 else ""
+        if writer.isdecimal() and not _is_running(int(writer)):
+            draft.unlink(missing_ok=True)
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except PermissionError:
+        return True
+    except (ProcessLookupError, OverflowError):
+        return False
+    return True

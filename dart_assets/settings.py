@@ -48,9 +48,10 @@ class Settings(BaseSettings):
 
     retry_seconds: Seconds = 180
     alert_seconds: Seconds = 600
-    # A fault in these two is only a warning when the webhook is called, so that it cannot hold up the bids.
+    # A fault in these three must not hold up the bids, so `ui` and `doctor` check them instead.
     webhook_url: SecretStr = SecretStr("")
     webhook_format: str = ""
+    heartbeat_url: SecretStr = SecretStr("")
 
     report_host: str = "127.0.0.1"
     report_port: int = Field(default=3001, ge=1, le=65535, description="a port, from 1 to 65535")

@@ -10,6 +10,8 @@ from typing import Final
 
 # A day's features read this many earlier days.
 FEATURE_LOOKBACK_DAYS: Final = 3
+# The longest recent mean among the features is of 91 days, and ends two days before delivery.
+RECENT_HISTORY_DAYS = 92
 
 
 class Grain(Enum):

@@ -14,6 +14,11 @@ def some_of(names: Sequence[str], most: int, separator: str = ", ") -> str:
     return f"{shown} and {rest:,} more" if rest > 0 else shown
 
 
+def one_line(text: str) -> str:
+    """What a user typed, without line ends and without the control characters that a terminal would obey."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -15,6 +15,7 @@ from dart_assets.cli import main
 from dart_assets.markets import NYISO
 from dart_assets.warehouse.store import Warehouse
 from dart_assets_tests.support import cases
+from dart_assets_tests.support.chat import Chat
 from dart_assets_tests.support.mirror import Mirror, NyisoSite
 from dart_assets_tests.support.replay import LiveDesk
 
@@ -77,6 +78,13 @@ def no_outside_world():
 def mirror(monkeypatch):
     with Mirror() as server:
         monkeypatch.setenv("DART_MIRROR_URL", server.url)
+        yield server
+
+
+@pytest.fixture
+def chat(monkeypatch):
+    with Chat() as server:
+        monkeypatch.setenv("DART_WEBHOOK_URL", server.address)
         yield server
 
 

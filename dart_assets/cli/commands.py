@@ -88,6 +88,7 @@ def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
         raise DartError(f"{path} exists already, and was left as it is. Edit it, or move it away to start again.")
     write_atomically(path, starter_study(market, market.day_of(datetime.now(UTC))).encode())
     output.print(f"Wrote {path}. Read it, and check its fee and its limits.")
+    output.print("`dart-assets doctor` tries the downloads and the rest of your set-up.")
     output.print(f"Then start `dart-assets ui` and press Materialize all, or use `dart-assets run {path}`.")
 
 
@@ -275,12 +276,13 @@ def settle(
     start: Annotated[datetime | None, _day_option("The book's first day; by default the first with bids.")] = None,
     end: Annotated[datetime | None, _day_option("The book's last day; by default the newest.")] = None,
     download: Annotated[bool, typer.Option(help="Fetch new and corrected data first.")] = True,
+    as_json: AsJson = False,
     warehouse: Folder = None,
 ) -> None:
     """Fetch new data, settle the issued bids and the awards, and show the book."""
     from dart_assets.cli.settle import settle
 
-    settle(_warehouse(context, warehouse), iso, start and start.date(), end and end.date(), download)
+    settle(_warehouse(context, warehouse), iso, start and start.date(), end and end.date(), download, as_json)
 
 
 @app.command()
@@ -300,11 +302,37 @@ def accept(
 
 
 @app.command()
-def status(context: typer.Context, warehouse: Folder = None) -> None:
-    """Show what is held, what is missing, and what to run next."""
-    from dart_assets.cli.status import print_status
+def status(context: typer.Context, as_json: AsJson = False, warehouse: Folder = None) -> None:
+    """Show whether anything needs a person, what is held and missing, and what to run next."""
+    from dart_assets.cli.status import show_status
 
-    print_status(_warehouse(context, warehouse))
+    show_status(_warehouse(context, warehouse), as_json)
+
+
+@app.command()
+def doctor(
+    context: typer.Context,
+    iso: Annotated[str, typer.Option(help="Only this market; by default each one of the warehouse.")] = "",
+    as_json: AsJson = False,
+    warehouse: Folder = None,
+) -> None:
+    """Try all that the next morning needs: downloads, accounts, study, disk, clock, schedule and webhook."""
+    from dart_assets.cli.doctor import doctor
+
+    raise typer.Exit(0 if doctor(_warehouse(context, warehouse), iso, as_json) else 1)
+
+
+@app.command()
+def resume(
+    context: typer.Context,
+    iso: Iso,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why it is safe to bid again; it is kept in the book.")],
+    warehouse: Folder = None,
+) -> None:
+    """Go on bidding after a halt, and count the drawdown afresh."""
+    from dart_assets.cli import desk
+
+    desk.resume(_warehouse(context, warehouse), iso, reason)
 
 
 @app.command()

@@ -30,6 +30,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iter
     Console(markup=False, highlight=False, emoji=False, width=400).print(table)
 
 
+def print_json(facts: object) -> None:
+    """One object. Days, times and paths become text, and an unknown figure null."""
+    from pydantic_core import to_json
+
+    output.print(to_json(facts, indent=1, inf_nan_mode="null", fallback=lambda number: number.item()).decode())
+
+
 def print_page_table(table: "TextTable") -> None:
     """A table that a page shows too, with the plain hyphen that scripts and spreadsheets read as a minus."""
     rows = ([cell.translate(_PLAIN_DASHES) for cell in row] for row in table.rows)

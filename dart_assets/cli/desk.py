@@ -1,4 +1,4 @@
-"""The desk's daily commands: `bids` and `export`."""
+"""The desk's daily commands: `bids`, `export` and `resume`."""
 
 from dataclasses import replace
 from datetime import date
@@ -14,10 +14,12 @@ from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.skipped import describe_skip
 from dart_assets.errors import DartError, WarehouseBusyError
-from dart_assets.markets import Market
+from dart_assets.markets import Market, plain
 from dart_assets.pipeline import issued
-from dart_assets.pipeline.announcing import send_new_alerts
+from dart_assets.pipeline.announcing import alarm_on_halt, heartbeat_for, send_new_alerts
+from dart_assets.pipeline.drafts import clear_drafts
 from dart_assets.pipeline.morning import Morning, run_morning, utc_now
+from dart_assets.pipeline.resuming import resume_and_announce
 from dart_assets.study import Study
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_folder import BidFolder
@@ -44,13 +46,22 @@ def bids(
     market = study.market
     day = day or market.day_to_bid(utc_now())
     skip = Skip.parse(skipped, reason, study, day)
-    morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue, skip)
+    with alarm_on_halt(warehouse, errors.print):
+        morning = run_morning(warehouse, study, day, utc_now, allow_gaps, preview, reissue, skip)
     print_morning(warehouse, study, morning, preview)
     if not preview:
+        heartbeat_for(morning.issue, utc_now(), errors.print)
         _record(warehouse, market, day)
         send_new_alerts(warehouse, market, [*morning.new_alerts, *morning.earlier_alerts], errors.print)
+        clear_drafts(warehouse, market)
     if morning.login_refused:
         raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
+
+
+def resume(warehouse: Warehouse, iso: str, reason: str) -> None:
+    market = bidding_market(warehouse, plain(iso))
+    output.print(resume_and_announce(warehouse, market, reason, utc_now(), errors.print))
+    output.print("The next morning bids again. For a gate that is still open, use `dart-assets bids STUDY` now.")
 
 
 def print_morning(warehouse: Warehouse, study: Study, morning: Morning, preview: bool) -> None:

@@ -166,7 +166,9 @@ def _print_changes(
     output.print("\n".join(lines) or "No gaps in these days.")
     found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in SCREENED_TABLES)
     print_findings(market, [each for own in found for each in own if each not in already_told])
-    output.print(f"Next: {status.next_step(ledger_of(warehouse), market.key, review(warehouse).get(market.key, []))}")
+    causes = review(warehouse).get(market.key, [])
+    step = status.next_step(ledger_of(warehouse), market.key, warehouse.study_file(market.key), causes)
+    output.print(f"Next: {step or status.ALL_CURRENT}")
 
 
 def _select(

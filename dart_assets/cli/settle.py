@@ -2,9 +2,11 @@
 
 from datetime import date
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 from dart_assets.advice import OFFLINE
-from dart_assets.cli.console import errors, output, print_page_table
+from dart_assets.cli.console import errors, output, print_json, print_page_table
 from dart_assets.cli.research import number_or_dash
 from dart_assets.desk.book import tables
 from dart_assets.desk.book.periods import DeskBook
@@ -14,10 +16,13 @@ from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here,
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
-from dart_assets.pipeline.announcing import send_new_alerts
+from dart_assets.pipeline.announcing import send_new_alerts, warn_of_halt
 from dart_assets.pipeline.book import book_days, read_book, recent_trades, standing_alerts, write_book_page
+from dart_assets.pipeline.halting import Standing, standing
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.presentation.blocks import TextTable
+from dart_assets.tables import PRICE_TABLES
+from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
 from dart_assets.wording import counted
@@ -27,18 +32,56 @@ _PERIOD_DAYS_SHOWN = 62
 _BREAKS_SHOWN = 30
 
 
-def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None, download: bool) -> None:
+def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None, download: bool, as_json: bool) -> None:
+    """The book is shown even if the catch-up fails, which is then raised last."""
     if start and end and start > end:
         raise DartError(f"--start {start} is after --end {end}.")
     warehouse.require()
     market = market_in(warehouse, iso)
+    failure = _try_to_catch_up(warehouse, market, end, download)
+    book = read_book(warehouse, market, start, end)
+    stands = standing(warehouse, market, utc_now())
+    page = None
+    try:
+        page = write_book_page(warehouse, book, utc_now(), stands.halt) if book else None
+    except DartError as error:
+        failure = f"{failure} The book's page was not written either." if failure else str(error)
+    if as_json:
+        print_json(_as_json(market, book, stands, page) | {"failure": failure})
+    elif book:
+        _print_book(book, stands, page)
+    else:
+        days = book_days(warehouse, market)
+        held = f"The book runs from {days[0]} to {days[-1]}." if days else ""
+        output.print(f"No bids or awards are in that period. {held}" if days else "No bids have been issued yet.")
+    warn_of_halt(warehouse, market, stands.halt)
+    alerts = standing_alerts(warehouse, recent_trades(warehouse, market))
+    try:
+        send_new_alerts(warehouse, market, alerts, errors.print)
+    finally:
+        if failure:
+            raise DartError(failure)
+
+
+def _try_to_catch_up(warehouse: Warehouse, market: Market, end: date | None, download: bool) -> str | None:
+    """What went wrong, and what that means for the book."""
+
+    def stored_prices() -> list[object]:
+        return [ledger_of(warehouse).days(table, market.key) for table in PRICE_TABLES]
+
+    before = stored_prices()
     try:
         _catch_up(warehouse, market, end, download)
     except UnreachableError as error:
         advice = "The book above is of the prices that are held. With --no-download, settle needs no network."
-        raise UnreachableError(f"{str(error).removesuffix(str(OFFLINE)).strip()} {advice}") from None
-    finally:
-        show_book(warehouse, market, start, end)
+        return f"{str(error).removesuffix(str(OFFLINE)).strip()} {advice}"
+    except (DartError, OSError) as error:
+        if not download:
+            return str(error)
+        has_new_prices = stored_prices() != before
+        stored = "The update was stored only in part" if has_new_prices else "Any new prices were not stored"
+        return f"{stored}, so the book above is of the prices that are held. {error}"
+    return None
 
 
 def _catch_up(warehouse: Warehouse, market: Market, end: date | None, download: bool) -> None:
@@ -53,18 +96,32 @@ def _catch_up(warehouse: Warehouse, market: Market, end: date | None, download: 
         catch_up_here(launcher, min(tomorrow_in(launcher), end or date.max), download)
 
 
-def show_book(warehouse: Warehouse, market: Market, start: date | None, end: date | None) -> None:
-    if (book := read_book(warehouse, market, start, end)) is None:
-        days = book_days(warehouse, market)
-        held = f"The book runs from {days[0]} to {days[-1]}." if days else ""
-        output.print(f"No bids or awards are in that period. {held}" if days else "No bids have been issued yet.")
-        return
-    _print_book(book)
-    output.print(f"Book: {write_book_page(warehouse, book, utc_now())}")
-    send_new_alerts(warehouse, market, standing_alerts(warehouse, recent_trades(warehouse, market)), errors.print)
+def _as_json(market: Market, book: DeskBook | None, stands: Standing, page: Path | None) -> dict[str, Any]:
+    facts = {"iso": market.key, "halted": stands.halt is not None, "standing": stands.facts(), "page": page}
+    if book is None:
+        lists = ("totals", "days", "positions", "limits", "skill", "breaks", "alerts", "halts", "notes")
+        return facts | {"simulated": None} | {name: [] for name in lists}
+    period = book.period
+    days = period.of(book.days)
+    # The sums of a day that lacks prices are not its P&L.
+    days = days.assign(
+        **days[["modelled_mwh", "modelled_usd", "awarded_usd", "pnl_usd"]].where(days["is_settled"], axis=0)
+    )
+    return facts | {
+        "simulated": book.trades.data.simulated,
+        "totals": list(map(book.totals, book.periods)),
+        "days": days.to_dict("records"),
+        "positions": book.by_position(period).to_dict("records"),
+        "limits": book.limits(period).drop(columns="turn", errors="ignore").to_dict("records"),
+        "skill": book.skill.to_dict("records"),
+        "breaks": period.of(book.breaks).to_dict("records"),
+        "alerts": [{"day": alert.day, "text": alert.text} for alert in book.alerts],
+        "halts": [halt.model_dump() | {"reason": halt.reason} for halt in book.halts],
+        "notes": list(filter(None, [*tables.coverage(book), book.unjudged])),
+    }
 
 
-def _print_book(book: DeskBook) -> None:
+def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
     period = book.period
     mark = " (SIMULATED data)" if book.trades.data.simulated else ""
     days = period.of(book.days)
@@ -86,12 +143,18 @@ def _print_book(book: DeskBook) -> None:
     _print_part("Limits used and passed", tables.limits(book, period))
     _print_part("The live forecast against its backtest", tables.skill(book))
     _print_part("Overrides", tables.skips(book))
+    _print_part("Halts", tables.halts(book))
     if days["has_awards"].any():
         _print_part("Awards against bids, on the days that have awards", tables.awards_against_bids(book))
         _print_breaks(book)
     output.print()
     for alert in book.alerts:
         output.print(f"Alert: {alert.text}")
+    if book.unjudged:
+        output.print(book.unjudged)
+    output.print(stands.describe(book.trades.market), style="bold" if stands.halt else None)
+    if page:
+        output.print(f"Book: {page}")
 
 
 def _print_breaks(book: DeskBook) -> None:

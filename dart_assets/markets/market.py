@@ -15,6 +15,7 @@ from dart_assets.markets.terms import BidRules, Bounds, ClearedVolume, CreditRul
 
 SYSTEM = "SYSTEM"
 SIDES = ("INC", "DEC")
+UPLOAD_TIME = timedelta(minutes=10)
 _ANY_DAY = date(2024, 1, 1)
 
 
@@ -119,6 +120,11 @@ class Market:
 
     def gate_for(self, delivery_day: date) -> datetime:
         return self.at(delivery_day - timedelta(1), self.gate)
+
+    def bids_due(self, delivery_day: date, now: datetime) -> datetime:
+        """When the bid file is due: in time for a person to upload it or, if that time is past, at the gate."""
+        gate = self.gate_for(delivery_day)
+        return gate - UPLOAD_TIME if now < gate - UPLOAD_TIME else gate
 
     @property
     def morning_run(self) -> time:

@@ -1,22 +1,24 @@
 """One schedule per ISO, and the sensors that watch over them."""
 
 from collections.abc import Iterator
-from datetime import datetime, time, timedelta
+from datetime import time, timedelta
 from typing import Any
 
 import dagster as dg
 
-from dart_assets.errors import FormError, WarehouseBusyError
+from dart_assets.alarm.delivery import deliver, queue
+from dart_assets.alarm.outbox import Outbox
+from dart_assets.alarm.pulse import Pulse, write_pulse
+from dart_assets.errors import FormError, HaltError, WarehouseBusyError
 from dart_assets.markets import Market
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.graph import markets_of
-from dart_assets.orchestration.instance import running_schedules
+from dart_assets.orchestration.instance import SCHEDULE_SUFFIX, scheduled_isos
 from dart_assets.orchestration.jobs import DeadlineConfig, MorningConfig, missing_bid_file
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.webhook import notify
-from dart_assets.settings import settings
-from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.pipeline.watching import MissingBids, raise_alarms
+from dart_assets.wording import counted
 
 # By then every ISO has posted tomorrow's day-ahead prices.
 SETTLEMENT_RUN = time(14, 30)
@@ -27,7 +29,7 @@ def _daily_at(local_time: time) -> str:
 
 
 def schedule_name(market: Market) -> str:
-    return f"{market.key}_morning"
+    return market.key + SCHEDULE_SUFFIX
 
 
 def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefinition:
@@ -53,42 +55,52 @@ def build_schedule(market: Market, morning: dg.JobDefinition) -> dg.ScheduleDefi
     return tick
 
 
-def overdue_bids(warehouse: WarehouseResource, market: Market, now: datetime) -> dg.RunRequest | None:
-    day = market.day_of(now) + timedelta(1)
-    deadline = market.gate_for(day) - settings().alarm_before_gate(market.decide_before_gate)
-    if now < deadline or BidFolder(warehouse.store.bids, market).is_issued(day):
-        return None
-    message = f"No {market.name} bid file for {day}. The gate closes at {market.gate:%H:%M} ({market.timezone})."
-    config = dg.RunConfig({"report_missing_bids": DeadlineConfig(message=message)})
-    return dg.RunRequest(run_key=f"{market.key}:{day}", run_config=config, tags={"delivery_day": day.isoformat()})
+def scheduled_markets(warehouse: WarehouseResource, instance: dg.DagsterInstance) -> list[Market]:
+    scheduled = scheduled_isos(instance)
+    return [market for iso, market in markets_of(warehouse).items() if iso in scheduled]
+
+
+def _failing_run(missing: MissingBids) -> dg.RunRequest:
+    config = dg.RunConfig({"report_missing_bids": DeadlineConfig(message=missing.text)})
+    return dg.RunRequest(missing.key, config, tags={"delivery_day": missing.day.isoformat(), tags.ALARM: missing.key})
 
 
 def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
     @dg.sensor(job=missing_bid_file, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
     def watchdog(context: dg.SensorEvaluationContext) -> Iterator[Any]:
         """Fails runs whose process has died, and raises the alarm if a scheduled ISO nears its gate unbid."""
+        scheduled = scheduled_markets(warehouse, context.instance)
+        write_pulse(warehouse.store, Pulse(at=warehouse.now(), scheduled=[market.key for market in scheduled]))
+        yield from map(_failing_run, raise_alarms(warehouse.store, scheduled, warehouse.now()))
         release_dead_runs(context.instance, warehouse.store)
-        running = running_schedules(context.instance)
-        scheduled = (market for market in markets_of(warehouse).values() if schedule_name(market) in running)
-        yield from filter(None, (overdue_bids(warehouse, market, warehouse.now()) for market in scheduled))
+
+    @dg.sensor(minimum_interval_seconds=15, default_status=dg.DefaultSensorStatus.RUNNING)
+    def outbox(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        """Posts each waiting message to DART_WEBHOOK_URL, until the service has accepted it."""
+        deliver(warehouse.store, context.log.warning)
+        return dg.SkipReason(f"The outbox holds {counted(len(Outbox(warehouse.store).waiting()), 'message')}.")
 
     @dg.run_failure_sensor(monitor_all_code_locations=True, default_status=dg.DefaultSensorStatus.RUNNING)
     def failure_webhook(context: dg.RunFailureSensorContext) -> None:
-        """Sends each of our failed runs to DART_WEBHOOK_URL, if that is set."""
+        """Puts each of our failed runs in the outbox, if DART_WEBHOOK_URL is set."""
         run = context.dagster_run
         # A job that executes runs of the graph fails with their message, so they need no alarm of their own.
         if not tags.is_ours(run) or tags.PARENT in run.tags:
             return
         failures = [event.step_failure_data for event in context.get_step_failure_events()]
         kinds = set(map(_kind_of, failures))
+        # Whoever typed in a form sees its error, and a halt has raised its own alarm.
+        if kinds in ({FormError.__name__}, {HaltError.__name__}):
+            return
         # The next catch-up makes up for one that met a notebook's hold on the warehouse.
-        if kinds == {FormError.__name__} or (tags.CATCH_UP_OF in run.tags and kinds == {WarehouseBusyError.__name__}):
+        if tags.CATCH_UP_OF in run.tags and kinds == {WarehouseBusyError.__name__}:
             return
         errors = (failure.error for failure in failures if failure.error)
         causes = " ".join((error.cause or error).message.strip() for error in errors)
-        notify(f"dart-assets: {_name_of(run)} failed. {causes or context.failure_event.message}", context.log.warning)
+        text = f"dart-assets: {_name_of(run)} failed. {causes or context.failure_event.message}"
+        queue(warehouse.store, run.tags.get(tags.ALARM, run.run_id), text)
 
-    return [watchdog, failure_webhook]
+    return [watchdog, failure_webhook, outbox]
 
 
 def _kind_of(failure: Any) -> str | None:

@@ -12,15 +12,15 @@ from dart_assets.errors import DartError, WarehouseBusyError
 from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.book import book_days
+from dart_assets.pipeline.drafts import clear_drafts
 from dart_assets.pipeline.issued import days_to_record
 from dart_assets.pipeline.loading import days_to_download, needed_tables
-from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.planner import Policy, every_result
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.fetch import download_obstacle, has_route
-from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, SUMMARY_ASSETS
+from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, RECENT_HISTORY_DAYS, SUMMARY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study, working_study
@@ -140,5 +140,7 @@ def catch_up_here(launcher: Launcher, last: date, download: bool = True) -> None
 
 
 def bid_file_problems(planner: Planner) -> list[str]:
+    """What is wrong with recent bid files, once the drafts that a killed process has left are cleared."""
     folder = BidFolder(planner.warehouse.store.bids, planner.warehouse.market(planner.iso))
+    clear_drafts(planner.warehouse.store, folder.market)
     return list(folder.problems(since=tomorrow_in(planner) - timedelta(31)))

@@ -5,12 +5,12 @@ from datetime import UTC, date, datetime, timedelta
 
 import dagster as dg
 
+from dart_assets.alarm.delivery import queue
 from dart_assets.errors import DartError
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import STAGES
 from dart_assets.orchestration.planning import Planner, Run
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.webhook import notify
 from dart_assets.tables import TABLES
 
 # One that is stuck must not hold up the next, which makes up for it.
@@ -35,7 +35,8 @@ def build_catch_up_sensor(warehouse: WarehouseResource) -> dg.SensorDefinition:
             except DartError as error:
                 context.instance.add_run_tags(morning.run_id, {tags.CATCH_UP: "failed"})
                 context.log.error(str(error))
-                notify(f"dart-assets: the catch-up of {iso} failed. {error}", context.log.warning)
+                text = f"dart-assets: the catch-up of {iso} failed. {error}"
+                queue(warehouse.store, f"catch-up {morning.run_id}", text)
 
     return catch_up
 

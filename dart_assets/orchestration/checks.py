@@ -7,11 +7,14 @@ from typing import Any
 import dagster as dg
 
 from dart_assets import schemas
+from dart_assets.errors import DartError
+from dart_assets.markets import Market
 from dart_assets.orchestration.event_log import TargetMaterialization
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
-from dart_assets.pipeline.book import recent_trades, standing_alerts
+from dart_assets.pipeline.book import recent_trades, standing_alerts, unjudged_days
 from dart_assets.pipeline.currency import Cause, review
+from dart_assets.pipeline.halting import halt_warnings, standing
 from dart_assets.pipeline.planner import Partitions
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.plausibility.findings import describe_findings, how_to_accept
@@ -40,6 +43,7 @@ _CHECKS = {
     ),
     "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", SCREENED_TABLES),
     "no_alerts": ("No recent day passed a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
+    "not_halted": ("No market's bidding is halted by its book's drawdown.", ("live_pnl",)),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
 }
 _DAYS_PER_READ = {"bid_stacks": 31}
@@ -109,7 +113,9 @@ def _verdicts(
     if "plausible" in names:
         yield "plausible", _verdict(_implausibility(warehouse, ledger, asset))
     if "no_alerts" in names:
-        yield "no_alerts", _verdict(_alerts(warehouse, ledger))
+        yield "no_alerts", _alerts(warehouse)
+    if "not_halted" in names:
+        yield "not_halted", _verdict(_halts(warehouse))
 
 
 def _names_partitions(run: dg.OpExecutionContext) -> bool:
@@ -160,13 +166,16 @@ def refresh_currency(instance: dg.DagsterInstance, store: Warehouse) -> None:
 def _changes_in_currency(instance: dg.DagsterInstance, causes: Causes, but: str | None = None) -> Iterator[Evaluation]:
     """New evaluations of the check `current`, for the materialized assets that now have another answer."""
     keys = [dg.AssetCheckKey(dg.AssetKey(asset), "current") for asset in _CAN_BE_STALE if asset != but]
-    records = instance.event_log_storage.get_latest_asset_check_execution_by_key(keys)
-    for key in keys:
-        # A check that is only planned has no description.
-        shown = getattr(records[key].evaluation, "description", None) if key in records else None
+    for key, shown in _descriptions(instance, keys).items():
         problem = _why_outdated(causes, key.asset_key.path[0])
-        if problem != (shown or "") and (target := _latest_materialization(instance, key.asset_key)):
+        if problem != shown and (target := _latest_materialization(instance, key.asset_key)):
             yield Evaluation(key.asset_key, "current", target_materialization_data=target, **_verdict(problem))
+
+
+def _descriptions(instance: dg.DagsterInstance, keys: Sequence[dg.AssetCheckKey]) -> dict[dg.AssetCheckKey, str]:
+    """What the UI shows for each check. One that has passed, or is only planned, has no description."""
+    records = instance.event_log_storage.get_latest_asset_check_execution_by_key(keys)
+    return {key: (getattr(records[key].evaluation, "description", "") if key in records else "") or "" for key in keys}
 
 
 def _implausibility(warehouse: WarehouseResource, ledger: Ledger, table: str) -> str:
@@ -179,15 +188,48 @@ def _implausibility(warehouse: WarehouseResource, ledger: Ledger, table: str) ->
     return " ".join(lines)
 
 
-def _alerts(warehouse: WarehouseResource, ledger: Ledger) -> str:
-    """The standing alerts in words, over all ISOs, so that a run of another cannot clear the warning."""
-    store = warehouse.store
-    markets = [warehouse.market(iso) for name, iso in ledger.partitions if name == "live_pnl"]
-    return " ".join(
-        f"{market.name}: {alert.text}"
-        for market in markets
-        for alert in standing_alerts(store, recent_trades(store, market))
-    )
+def _markets_with_books(warehouse: WarehouseResource) -> list[Market]:
+    return [warehouse.market(iso) for name, iso in ledger_of(warehouse.store).partitions if name == "live_pnl"]
+
+
+def _alerts(warehouse: WarehouseResource) -> Verdict:
+    """The standing alerts over all ISOs, so that a run of another cannot clear the warning, and what is not known."""
+    alerts = []
+    unjudged = []
+    for market in _markets_with_books(warehouse):
+        trades = recent_trades(warehouse.store, market)
+        alerts += [f"{market.name}: {alert.text}" for alert in standing_alerts(warehouse.store, trades)]
+        if why := unjudged_days(warehouse.store, trades):
+            unjudged.append(f"{market.name}: {why}")
+    verdict = _verdict(" ".join(alerts))
+    return verdict | {"description": " ".join([*alerts, *unjudged])} if unjudged else verdict
+
+
+def _halts(warehouse: WarehouseResource) -> str:
+    """The halts in words, over all ISOs."""
+    texts = []
+    for market in _markets_with_books(warehouse):
+        try:
+            if halt := standing(warehouse.store, market, warehouse.now()).halt:
+                texts.append(halt.describe(market))
+        except DartError as error:
+            texts.append(str(error))
+    return " ".join(texts)
+
+
+def refresh_halt(instance: dg.DagsterInstance, warehouse: WarehouseResource) -> None:
+    """Bring the check `not_halted` up to date, outside a run of its asset."""
+    key = dg.AssetCheckKey(dg.AssetKey("live_pnl"), "not_halted")
+    shown = _descriptions(instance, [key])[key]
+    on_record = (text for market in _markets_with_books(warehouse) for text in halt_warnings(warehouse.store, market))
+    # The record is quick to read, and the book is not.
+    if shown == " ".join(on_record) or shown == (problem := _halts(warehouse)):
+        return
+    if target := _latest_materialization(instance, key.asset_key):
+        verdict = _verdict(problem)
+        instance.report_runless_asset_event(
+            Evaluation(key.asset_key, key.name, target_materialization_data=target, **verdict)
+        )
 
 
 def _whole_days(

@@ -16,8 +16,8 @@ from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.settings import settings
 from dart_assets.study import Study
 from dart_assets.tables import TABLES
-from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study, working_study
+from dart_assets.warehouse.ledger import ledger_unless_damaged
+from dart_assets.warehouse.studies import stored_study
 
 
 def own_studies(warehouse: WarehouseResource) -> list[Study]:
@@ -25,7 +25,7 @@ def own_studies(warehouse: WarehouseResource) -> list[Study]:
 
     A broken file is passed over here, and fails the step that needs it.
     """
-    ledger = ledger_of(warehouse.store)
+    ledger = ledger_unless_damaged(warehouse.store)
     studies = [stored_study(ledger, iso) for iso in ledger.studies]
     for path in sorted(warehouse.store.studies.glob("*.toml")):
         with suppress(StudyError):
@@ -35,14 +35,16 @@ def own_studies(warehouse: WarehouseResource) -> list[Study]:
 
 def markets_of(warehouse: WarehouseResource) -> dict[str, Market]:
     """Each ISO's market, with the decision time of its working study."""
-    own = {study.iso: study.market for study in own_studies(warehouse) if study.own_market}
-    working = filter(None, (working_study(warehouse.store, iso) for iso in MARKETS | own))
+    studies = own_studies(warehouse)
+    own = {study.iso: study.market for study in studies if study.own_market}
+    # The stored studies come first, and so have the last word here.
+    working = (study for study in reversed(studies) if study is not warehouse.caller.study)
     return MARKETS | own | {study.iso: study.market for study in working}
 
 
 def first_partition_day(warehouse: WarehouseResource) -> date:
     """DART_FIRST_DAY or 2015, unless the warehouse or a study of it starts earlier."""
-    held = (day for days in ledger_of(warehouse.store).partitions.values() for day in days if day)
+    held = (day for days in ledger_unless_damaged(warehouse.store).partitions.values() for day in days if day)
     return min([settings().first_day, *held, *(study.first_day_read for study in own_studies(warehouse))])
 
 

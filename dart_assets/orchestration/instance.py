@@ -13,8 +13,10 @@ import sqlalchemy
 
 from dart_assets.errors import WarehouseError
 from dart_assets.files import write_atomically
-from dart_assets.warehouse.ledger import ledger_of
+from dart_assets.warehouse.ledger import ledger_unless_damaged
 from dart_assets.warehouse.store import Warehouse
+
+SCHEDULE_SUFFIX = "_morning"
 
 
 def users_home(warehouse: Warehouse) -> Path | None:
@@ -27,7 +29,7 @@ def users_home(warehouse: Warehouse) -> Path | None:
 def home_of(warehouse: Warehouse) -> Path:
     """Simulated results never go to a shared instance, and a variable alone never switches a schedule off."""
     home = users_home(warehouse)
-    if home is None or ledger_of(warehouse).simulated or _has_schedule_on(warehouse):
+    if home is None or ledger_unless_damaged(warehouse).simulated or _has_schedule_on(warehouse):
         return warehouse.dagster_home
     return home
 
@@ -56,6 +58,20 @@ def _has_schedule_on(warehouse: Warehouse) -> bool:
 def running_schedules(instance: dg.DagsterInstance) -> set[str]:
     states = instance.all_instigator_state()
     return {state.instigator_name for state in states if state.is_running and state.instigator_type.value == "SCHEDULE"}
+
+
+def scheduled_isos(instance: dg.DagsterInstance) -> set[str]:
+    return {
+        name.removesuffix(SCHEDULE_SUFFIX) for name in running_schedules(instance) if name.endswith(SCHEDULE_SUFFIX)
+    }
+
+
+def scheduled_isos_of(warehouse: Warehouse) -> set[str]:
+    """No instance is created for the asking."""
+    if not (home_of(warehouse) / "dagster.yaml").exists():
+        return set()
+    with open_instance(warehouse) as instance:
+        return scheduled_isos(instance)
 
 
 def _load_own(warehouse: Warehouse) -> dg.DagsterInstance:

@@ -8,18 +8,28 @@ import dagster as dg
 from pydantic import Field
 
 from dart_assets import advice
+from dart_assets.alarm.delivery import queue
 from dart_assets.desk.skipped import describe_skip
-from dart_assets.errors import DownloadError, FormError, MissingInputsError, WarehouseBusyError, WarehouseError
+from dart_assets.errors import (
+    DownloadError,
+    FormError,
+    HaltError,
+    MissingInputsError,
+    WarehouseBusyError,
+    WarehouseError,
+)
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
+from dart_assets.orchestration.checks import refresh_halt
+from dart_assets.orchestration.desk_jobs import doctor, resume
 from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures, typed_in_form
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
+from dart_assets.pipeline.announcing import alarm_on_halt, heartbeat_for, send_new_alerts
 from dart_assets.pipeline.morning import Morning, run_morning
-from dart_assets.pipeline.webhook import notify
 from dart_assets.settings import settings
 from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_folder import BidFolder
@@ -64,24 +74,38 @@ def _parse_day(typed: str) -> date:
 
 
 def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource, day: date) -> None:
-    market = warehouse.market(context.partition_key)
-    wait = settings().retry_seconds
-    is_last = context.retry_number >= BID_RETRIES or warehouse.now() + timedelta(seconds=2 * wait) >= market.gate_for(
-        day
-    )
+    store = warehouse.store
+    wait = timedelta(seconds=settings().retry_seconds)
+    due = warehouse.market(context.partition_key).bids_due(day, warehouse.now())
+    # Another try must have the time to wait, and then as much again to run.
+    last_try_from = due - 2 * wait
+    is_last = context.retry_number >= BID_RETRIES
     try:
-        study = runnable_study(warehouse.store, market.key)
+        study = runnable_study(store, context.partition_key)
         with typed_in_form():
             skip = Skip.parse(config.skip, config.reason, study, day)
-        morning = run_morning(
-            warehouse.store, study, day, warehouse.now, is_last, preview=False, reissue=config.reissue, skip=skip
-        )
+        with alarm_on_halt(store, context.log.warning):
+            morning = run_morning(
+                store,
+                study,
+                day,
+                warehouse.now,
+                allow_gaps=is_last,
+                preview=False,
+                reissue=config.reissue,
+                skip=skip,
+                gaps_allowed_from=last_try_from,
+            )
+    except HaltError:
+        refresh_halt(context.instance, warehouse)
+        raise
     except (MissingInputsError, DownloadError, WarehouseError) as error:
-        if is_last:
+        if is_last or warehouse.now() >= last_try_from:
             raise
         context.log.warning(advice.for_form(str(error)))
-        raise dg.RetryRequested(BID_RETRIES, wait) from None
-    _announce(context, warehouse.store, morning)
+        raise dg.RetryRequested(BID_RETRIES, wait.total_seconds()) from None
+    heartbeat_for(morning.issue, warehouse.now(), context.log.warning)
+    _announce(context, store, morning)
 
 
 def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning) -> None:
@@ -90,7 +114,7 @@ def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning
     folder = BidFolder(store.bids, morning.issue.market)
     bid_file = folder.csv_path(issue.day)
     sheet_file = folder.sheet_path(issue.day)
-    warnings = [*(alert.text for alert in morning.new_alerts), *map(advice.for_form, morning.all_warnings)]
+    warnings = list(map(advice.for_form, morning.all_warnings))
     if issue.late:
         warnings.append("The bids came after the gate.")
     facts: dict[str, Any] = {
@@ -111,10 +135,11 @@ def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning
         message.append(f"Morning sheet: {page_address(store, sheet_file)}")
     context.log.info(f"{'Wrote' if morning.is_new else 'Already issued:'} {bid_file} with {len(issue.segments)} bids.")
     context.add_output_metadata(facts)
-    for warning in warnings:
+    for warning in (*(alert.text for alert in morning.new_alerts), *warnings):
         context.log.warning(warning)
     if morning.is_new:
-        notify(" ".join(message), context.log.warning)
+        queue(store, f"bids {issue.market.key} {issue.day} {issue.issued_at}", " ".join(message))
+    send_new_alerts(store, issue.market, [*morning.new_alerts, *morning.earlier_alerts], context.log.warning)
 
 
 def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> Launcher:
@@ -164,7 +189,7 @@ class DeadlineConfig(dg.Config):
     message: str
 
 
-@dg.op(description="Fail, so that a missing bid file shows among the runs and reaches the webhook.")
+@dg.op(description="Fail, so that a missing bid file shows among the runs.")
 def report_missing_bids(config: DeadlineConfig) -> None:
     raise dg.Failure(config.message)
 
@@ -188,4 +213,4 @@ def build_jobs(by_iso: dg.PartitionsDefinition) -> list[dg.JobDefinition]:
         """Refit the models after a correction, or build a new study on the data held. Issued bids are not touched."""
         recalibrate()
 
-    return [morning, recalibration, set_study, missing_bid_file]
+    return [morning, recalibration, set_study, missing_bid_file, resume, doctor]

@@ -6,8 +6,9 @@ from dart_assets.orchestration.metadata import Reasons
 from dart_assets.orchestration.partitions import days_by_iso
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline import issued
-from dart_assets.pipeline.announcing import send_new_alerts
+from dart_assets.pipeline.announcing import send_new_alerts, warn_of_halt
 from dart_assets.pipeline.book import read_book, standing_alerts, write_book_page
+from dart_assets.pipeline.halting import standing
 from dart_assets.warehouse.ledger import ledger_of
 
 Context = dg.AssetExecutionContext
@@ -50,5 +51,7 @@ def publish_book(context: Context, warehouse: WarehouseResource) -> None:
             alerts = standing_alerts(store, book.trades)
             for alert in alerts:
                 context.log.warning(alert.text)
+            halt = standing(store, market, warehouse.now()).halt
+            warn_of_halt(store, market, halt)
             send_new_alerts(store, market, alerts, context.log.warning)
-            write_book_page(store, book, warehouse.now())
+            write_book_page(store, book, warehouse.now(), halt)

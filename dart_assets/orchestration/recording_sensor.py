@@ -3,7 +3,7 @@
 import dagster as dg
 
 from dart_assets.orchestration import tags
-from dart_assets.orchestration.checks import refresh_currency
+from dart_assets.orchestration.checks import refresh_currency, refresh_halt
 from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.planning import Planner
 from dart_assets.orchestration.resources import WarehouseResource
@@ -21,7 +21,7 @@ def build_recording_sensor(warehouse: WarehouseResource) -> dg.SensorDefinition:
     def record_held_days(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
         """Records and checks the days of market data that the warehouse holds and Dagster does not show yet.
 
-        It also keeps the check `current` and the reports' banners true between runs.
+        It also keeps the checks `current` and `not_halted` and the reports' banners true between runs.
         """
         instance = context.instance
         # One run at a time leaves room for a morning, and another run may be about to record these days itself.
@@ -29,6 +29,8 @@ def build_recording_sensor(warehouse: WarehouseResource) -> dg.SensorDefinition:
             return dg.SkipReason("Another run is at work on the warehouse.")
         # No run follows an edit of the study's file, or an upgrade.
         refresh_currency(instance, warehouse.store)
+        # Nor does one follow the command `resume`.
+        refresh_halt(instance, warehouse)
         for iso in markets_of(warehouse):
             runs = Planner(warehouse, instance, iso).recording({})
             for run in sorted(runs, key=lambda run: run.span or (), reverse=True):

@@ -14,7 +14,7 @@ from dart_assets.orchestration import tags
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures, typed_in_form
 from dart_assets.pipeline import studies
 from dart_assets.study import WINDOWS, Study, parse_toml, study_from, study_text
-from dart_assets.study.changes import describe_changes
+from dart_assets.study.changes import describe_change, describe_changes
 from dart_assets.study.definition import LATEST
 from dart_assets.study.files import TABLE_KEYS
 from dart_assets.study.template import starter_study, starter_windows
@@ -163,7 +163,8 @@ def _changes(before: str | None, study: Study) -> str:
     except StudyError:
         return "The study was not valid, and now is."
     upload = "the [upload] table" if old.upload != study.upload else ""
-    changes = "; ".join(filter(None, [describe_changes(old, study, most=None), upload]))
+    halt = describe_change("max_drawdown_usd", old, study)
+    changes = "; ".join(filter(None, [describe_changes(old, study, most=None), halt, upload]))
     return f"Changed: {changes}." if changes else "Nothing was changed."
 
 

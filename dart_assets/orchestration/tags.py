@@ -13,6 +13,8 @@ CATCH_UP = "dart/catch_up"
 # On a run of a catch-up: the morning's run, and the stage.
 CATCH_UP_OF = "dart/catch_up_of"
 STAGE = "dart/stage"
+# On a run that shows an alarm: the key under which the alarm is sent, and so is sent once.
+ALARM = "dart/alarm"
 
 
 def is_ours(run: dg.DagsterRun) -> bool:

@@ -13,16 +13,21 @@ from pathlib import Path
 
 import dagster as dg
 
+from dart_assets.alarm.delivery import notify
+from dart_assets.alarm.pulse import read_pulse
+from dart_assets.alarm.webhook import setting_faults
 from dart_assets.errors import DartError
-from dart_assets.orchestration.automation import schedule_name
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.graph import markets_of
-from dart_assets.orchestration.instance import home_of, open_instance, running_schedules, users_home
+from dart_assets.orchestration.instance import home_of, open_instance, scheduled_isos, users_home
 from dart_assets.orchestration.pages import page_server, spare_port
 from dart_assets.orchestration.resources import WarehouseResource
-from dart_assets.pipeline.webhook import notify
+from dart_assets.orchestration.watch import Watch
+from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.watching import database_fault
 from dart_assets.settings import check_no_cron_line, settings
 from dart_assets.study.missing_limit import missing_limit
+from dart_assets.warehouse.ledger import ledger_unless_damaged
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import working_study
 
@@ -38,9 +43,23 @@ _HEARTBEAT_SECONDS = 90
 def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     """Run until told to stop, and return 0; or until the webserver or the daemon dies, and return 1."""
     check_no_cron_line()
+    if faults := setting_faults():
+        raise DartError(" ".join(faults))
+    try:
+        return _serve(warehouse, port, say)
+    except DartError as error:
+        # Nobody reads a service's output.
+        if (pulse := read_pulse(warehouse)) and pulse.scheduled and pulse.has_stopped(utc_now()):
+            notify(warehouse, f"{utc_now():%F} {error}", f"dart-assets: the service cannot start. {error}", say)
+        raise
+
+
+def _serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise DartError(f"Port {port} is in use. Choose another with --port.")
+    # A damaged database is for the alarms to tell of, but one of a later release is refused.
+    ledger_unless_damaged(warehouse)
     home = home_of(warehouse)
     is_users = home != warehouse.dagster_home
     if users_home(warehouse) and not is_users:
@@ -49,7 +68,10 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         if is_users:
             _refuse_a_second_daemon(instance, home)
         release_dead_runs(instance, warehouse)
-        _warn_of_missing_limits(instance, warehouse, say)
+        if fault := database_fault(warehouse):
+            say(f"Warning: no bids can be made. {fault}")
+        else:
+            _warn_of_missing_limits(instance, warehouse, say)
     _serve_pages(warehouse, say)
 
     told_to_stop = threading.Event()
@@ -60,9 +82,18 @@ def serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         _start(warehouse, home, "dagster-webserver", "--host", HOST, "--port", str(port)),
         _start(warehouse, home, "dagster-daemon", "run"),
     ]
+    stop_watching = threading.Event()
+    watch = threading.Thread(target=Watch(WarehouseResource.of(warehouse), say).keep, args=[stop_watching], daemon=True)
+    watch.start()
     while not told_to_stop.wait(0.5) and all(service.poll() is None for service in services):
         pass
+    stop_watching.set()
     _stop(services)
+    # A post that is cut off would be sent again.
+    watch.join(_STOP_SECONDS)
+    if not told_to_stop.is_set():
+        text = "dart-assets: Dagster's daemon or webserver has died. No bids are made until the service is restarted."
+        notify(warehouse, f"died {utc_now():%F %H}", text, say)
     if is_users:
         with open_instance(warehouse) as instance:
             instance.wipe_daemon_heartbeats()
@@ -93,8 +124,8 @@ def _warn_of_missing_limits(instance: dg.DagsterInstance, warehouse: Warehouse, 
         study = working_study(warehouse, market.key)
         if study and (refusal := missing_limit(study)):
             say(f"Warning: {refusal}")
-            if schedule_name(market) in running_schedules(instance):
-                notify(f"dart-assets: {refusal}", say)
+            if market.key in scheduled_isos(instance):
+                notify(warehouse, f"{utc_now():%F} {refusal}", f"dart-assets: {refusal}", say)
 
 
 def _refuse_a_second_daemon(instance: dg.DagsterInstance, home: Path) -> None:

@@ -1,28 +1,57 @@
-"""Telling the desk of each alert once by webhook, and on one sheet as new. A small file remembers what was told."""
+"""What the desk is told: each alert once by webhook and on one sheet as new, each halt, and the heartbeat."""
 
 import json
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date, datetime
 from pathlib import Path
 
+from dart_assets.alarm.delivery import Warn, deliver, notify, queue
+from dart_assets.alarm.heartbeat import send_heartbeat
 from dart_assets.desk.book.alerts import Alert
+from dart_assets.desk.halts import Halt, read_halts
+from dart_assets.errors import HaltError
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
-from dart_assets.pipeline.webhook import notify
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.issue import Issue
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
 
-def send_new_alerts(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], warn: Callable[[str], None]) -> None:
-    """Send the webhook each alert that it has not had. One that does not arrive is sent again the next time."""
+def send_new_alerts(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], warn: Warn) -> None:
+    """Put each alert that the webhook has not had in its outbox, and deliver all that waits there."""
     with warehouse.lock(f"webhook-{market.key}"):
         path = _memory(warehouse, market, "sent")
         sent = _read(path)
         new = [alert for alert in alerts if alert.key not in sent]
         name = market.name + (" (SIMULATED data)" if ledger_of(warehouse).simulated else "")
-        if new and notify("\n".join([f"dart-assets alert, {name}:", *(alert.text for alert in new)]), warn):
+        text = "\n".join([f"dart-assets alert, {name}:", *(alert.text for alert in new)])
+        if new and queue(warehouse, f"{market.key} {[alert.key for alert in new]}", text):
             _write(path, sent | {alert.key: str(alert.day) for alert in new})
+    deliver(warehouse, warn)
+
+
+@contextmanager
+def alarm_on_halt(warehouse: Warehouse, warn: Warn) -> Iterator[None]:
+    """Tell the webhook, once for each delivery day, that a halt has stopped its bids."""
+    try:
+        yield
+    except HaltError as error:
+        notify(warehouse, error.alarm_key, f"dart-assets: {error}", warn)
+        raise
+
+
+def warn_of_halt(warehouse: Warehouse, market: Market, halt: Halt | None) -> None:
+    """Queue word of a halt that no morning has met yet, so that the desk can decide before the gate is near."""
+    if halt and halt not in (halts := read_halts(warehouse, market.key)):
+        queue(warehouse, f"halt {market.key} {len(halts)} {halt.first_day}", f"dart-assets: {halt.describe(market)}")
+
+
+def heartbeat_for(issue: Issue, now: datetime, warn: Warn) -> None:
+    """Only bids that can still be uploaded show the monitor that all is well."""
+    if now < issue.market.gate_for(issue.day):
+        send_heartbeat(warn)
 
 
 def new_on_sheet(warehouse: Warehouse, market: Market, alerts: Sequence[Alert], day: date) -> list[Alert]:

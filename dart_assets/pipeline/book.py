@@ -1,21 +1,25 @@
 """The desk's book, read from the bids' records and the warehouse, and its page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+import pandas as pd
+
 from dart_assets.awards import last_possible_day
 from dart_assets.days import days_between
-from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts
+from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.periods import DeskBook
+from dart_assets.desk.halts import Halt, read_halts
 from dart_assets.files import write_atomically
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
-from dart_assets.pipeline.in_force import bids_in_force
+from dart_assets.pipeline.in_force import bids_in_force, days_to_compare, stored_issues
 from dart_assets.tables import PRICE_TABLES
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.issue import Issue
 from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_backtest_days
 from dart_assets.warehouse.ledger import ledger_of
@@ -45,13 +49,28 @@ def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data
     It writes nothing, and waits for no writer.
     """
     with warehouse.reading():
-        if data is None:
-            stored = lazy_market_data(warehouse, market, list(days))
-            prices = {table: stored.tables[table] for table in PRICE_TABLES}
-            data = replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
         issues = {day: bids.issue for day, bids in bids_in_force(warehouse, market, days).items()}
-        awards = read_awards(warehouse, market, days)
-        return Trades(issues, awards, data, working_study(warehouse, market.key))
+        return _trades(warehouse, days, issues, data or _stored_prices(warehouse, market, days))
+
+
+def trades_for_pnl(
+    warehouse: Warehouse, market: Market, days: Sequence[date], downloaded: Mapping[str, pd.DataFrame]
+) -> Trades:
+    """Years of trades, quickly: older bids come from the warehouse's copy, and so lack their provenance."""
+    with warehouse.reading():
+        issues = stored_issues(warehouse, market, set(days) - days_to_compare(warehouse, market))
+        issues |= {day: bids.issue for day, bids in bids_in_force(warehouse, market, set(days) - set(issues)).items()}
+        return _trades(warehouse, days, issues, _stored_prices(warehouse, market, days).with_rows(downloaded))
+
+
+def _trades(warehouse: Warehouse, days: Sequence[date], issues: Mapping[date, Issue], data: MarketData) -> Trades:
+    return Trades(issues, read_awards(warehouse, data.market, days), data, working_study(warehouse, data.market.key))
+
+
+def _stored_prices(warehouse: Warehouse, market: Market, days: Sequence[date]) -> MarketData:
+    stored = lazy_market_data(warehouse, market, list(days))
+    prices = {table: stored.tables[table] for table in PRICE_TABLES}
+    return replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
 
 
 def read_backtested(warehouse: Warehouse, market: Market, last: date) -> Backtested | None:
@@ -76,15 +95,16 @@ def read_book(warehouse: Warehouse, market: Market, start: date | None, end: dat
         year_start = (days[-1] - timedelta(ALERT_DAYS)).replace(month=1, day=1)
         earlier = [day for day in days if day < start][-max(STRETCH_DAYS) :]
         days = [day for day in days if day >= min(start, year_start, *earlier)]
-    return DeskBook(read_trades(warehouse, market, days), read_backtested(warehouse, market, days[-1]), start, end)
+    backtested = read_backtested(warehouse, market, days[-1])
+    return DeskBook(read_trades(warehouse, market, days), backtested, start, end, read_halts(warehouse, market.key))
 
 
-def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime) -> Path:
+def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime, halt: Halt | None) -> Path:
     # Imported late, so that a morning or `status` does not wait for Plotly.
     from dart_assets.desk.book.page import render_book
 
     path = BidFolder(warehouse.bids, book.trades.market).book_path
-    write_atomically(path, render_book(book, now).encode())
+    write_atomically(path, render_book(book, now, halt).encode())
     return path
 
 
@@ -102,3 +122,10 @@ def standing_alerts(warehouse: Warehouse, trades: Trades) -> list[Alert]:
         return []
     alerts = find_alerts(trades, read_backtested(warehouse, trades.market, trades.days[-1]))
     return [alert for alert in alerts if alert.day in trades.days[-ALERT_DAYS:]]
+
+
+def unjudged_days(warehouse: Warehouse, trades: Trades) -> str:
+    """Why the newest ALERT_DAYS days could not all be set against the backtest. Empty if they could."""
+    if not trades.days:
+        return ""
+    return why_unjudged(trades.daily.tail(ALERT_DAYS), read_backtested(warehouse, trades.market, trades.days[-1]))

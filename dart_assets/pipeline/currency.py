@@ -12,8 +12,8 @@ from dart_assets.errors import DartError, StudyError
 from dart_assets.pipeline.planner import Policy, every_result, plan
 from dart_assets.presentation.banner import INPUT_CHANGED
 from dart_assets.study import Study
-from dart_assets.study.changes import describe_changes
-from dart_assets.tables import STUDY_ASSETS, readers_of
+from dart_assets.study.changes import describe_change, describe_changes
+from dart_assets.tables import MODEL_TABLES, STUDY_ASSETS, readers_of
 from dart_assets.version import __version__
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.reports import set_banner
@@ -28,6 +28,8 @@ _RUNS_OF_DAYS_NAMED = 30
 class Kind(Enum):
     EDIT = auto()
     """The study's file differs from the study that was built, or cannot be read."""
+    HALT_LIMIT = auto()
+    """The file differs only in max_drawdown_usd, on which the report's count of halts rests."""
     RELEASE = auto()
     FORECASTER = auto()
     """The code of one of the user's forecasters is not the code that was backtested."""
@@ -43,6 +45,11 @@ class Cause:
     kind: Kind
     assets: tuple[str, ...]
     text: str
+
+    @property
+    def bears_on_bids(self) -> bool:
+        """Whether the next morning would bid otherwise if the study were built again."""
+        return self.assets[0] in MODEL_TABLES if self.is_of_rows else self.kind is not Kind.HALT_LIMIT
 
     @property
     def is_of_rows(self) -> bool:
@@ -112,6 +119,8 @@ def _edit(warehouse: Warehouse, built: Study) -> Iterator[Cause]:
     if wanted.id != built.id:
         text = f"{name} has changed since the study was built: {describe_changes(built, wanted)}. {REBUILD}"
         yield Cause(Kind.EDIT, STUDY_ASSETS, text)
+    elif change := describe_change("max_drawdown_usd", built, wanted):
+        yield Cause(Kind.HALT_LIMIT, ("report",), f"{name} has changed since the report was made: {change}. {REBUILD}")
 
 
 def _release(ledger: Ledger, iso: str) -> Iterator[Cause]:

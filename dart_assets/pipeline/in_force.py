@@ -19,6 +19,9 @@ from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
+# Reading years of records each morning would be slow, and old ones change only by a reissue, which leaves a trace.
+_DAYS_COMPARED = 14
+
 
 class InForce(NamedTuple):
     """A day's bids, and which of the places that keep them has them."""
@@ -59,6 +62,14 @@ def bids_in_force(warehouse: Warehouse, market: Market, days: Iterable[date]) ->
         else:
             found[day] = InForce(records[day], in_record=True, in_warehouse=False)
     return found
+
+
+def days_to_compare(warehouse: Warehouse, market: Market) -> set[date]:
+    """The issued days on which the warehouse's copy may differ from the record."""
+    folder = BidFolder(warehouse.bids, market)
+    issued = folder.days()
+    new = ledger_of(warehouse).pending("issued_bids", market.key, issued)
+    return {*new, *issued[-_DAYS_COMPARED:], *folder.days_with_replacements()}.intersection(issued)
 
 
 def readable_records(folder: BidFolder, days: Iterable[date]) -> dict[date, Issue]:

@@ -10,25 +10,18 @@ from dart_assets import advice
 from dart_assets.clock import operating_dates
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
-from dart_assets.pipeline.in_force import InForce, bids_in_force, readable_records, stored_issues
+from dart_assets.pipeline.in_force import InForce, bids_in_force, days_to_compare, readable_records, stored_issues
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.frames import lazy_market_data, read_awards
-from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import working_study
 from dart_assets.warehouse.writes import Built, store_days
 
-# Reading years of records each morning would be slow, and old ones change only by a reissue, which leaves a trace.
-_DAYS_COMPARED = 14
-
 
 def days_to_record(warehouse: Warehouse, market: Market) -> dict[date, InForce | None]:
     """The issued days whose bids the warehouse lacks, each with those bids, or None if its record cannot be read."""
-    folder = BidFolder(warehouse.bids, market)
-    issued = folder.days()
-    new = ledger_of(warehouse).pending("issued_bids", market.key, issued)
-    compared = {*new, *issued[-_DAYS_COMPARED:], *folder.days_with_replacements()}.intersection(issued)
+    compared = days_to_compare(warehouse, market)
     in_force = bids_in_force(warehouse, market, compared)
     return {day: in_force.get(day) for day in sorted(compared) if day not in in_force or not in_force[day].in_warehouse}
 

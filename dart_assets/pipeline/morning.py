@@ -5,7 +5,7 @@ It never writes the database, so a held database cannot stop it.
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from pathlib import Path
 
@@ -21,11 +21,12 @@ from dart_assets.errors import DartError, MissingInputsError, StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.pipeline.announcing import new_on_sheet, remember_sheet
 from dart_assets.pipeline.book import recent_trades, standing_alerts
+from dart_assets.pipeline.halting import check_not_halted, halt_if_due, halt_warnings
 from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
 from dart_assets.pipeline.morning_inputs import MorningInputs, days_to_refresh, fresh_inputs, stored_inputs
-from dart_assets.pipeline.morning_study import within_edited_limits
+from dart_assets.pipeline.morning_study import with_drawdown_limit, within_edited_limits
 from dart_assets.study import Study
 from dart_assets.study.missing_limit import missing_limit
 from dart_assets.study.upload import UploadSettings
@@ -33,14 +34,15 @@ from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue
 from dart_assets.trading.limits import loosenings
+from dart_assets.trading.limits.base import loosening
 from dart_assets.trading.skips import Skip
 from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import stored_study, wanted_study, working_study
+from dart_assets.warehouse.studies import drawdown_limit, stored_study, wanted_study, working_study
 from dart_assets.wording import some_of
 
-__all__ = ["Clock", "Morning", "days_to_refresh", "run_morning", "utc_now"]
+__all__ = ["Clock", "Morning", "check_can_bid", "days_to_refresh", "run_morning", "utc_now"]
 
 _BID_COLUMNS = ["zone", "interval_start_utc", "side", "mw", "price_limit"]
 _LIMITS_NAMED = 12
@@ -84,20 +86,23 @@ def run_morning(
     preview: bool,
     reissue: bool,
     skip: Skip | None = None,
+    gaps_allowed_from: datetime | None = None,
 ) -> Morning:
     """Make one day's bids, and write their files.
 
     Bids that were issued before are kept as they were, unless `reissue` replaces them. A preview writes nothing.
+    If the downloads last until `gaps_allowed_from`, gaps are allowed after all, as no time is left for another try.
     """
-    _check(study, day)
+    check_can_bid(study, day)
     desk = working_study(warehouse, study.iso)
     # A preview of another study may use any limits.
     if not preview or (desk and desk.id == study.id):
         study = within_edited_limits(warehouse, study)
-    study = study.as_of(day)
+    study = with_drawdown_limit(warehouse, study).as_of(day)
     folder = BidFolder(warehouse.bids, study.market)
     if preview:
-        inputs, issue, _ = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
+        inputs = _inputs(warehouse, study, day, clock(), preview)
+        issue, _ = decide(warehouse, study, day, inputs, clock, allow_gaps, skip)
         warnings = [*_lifted_skip(folder, issue), *filter(None, [_why_not_issued(warehouse, study)])]
         morning = Morning(issue, is_new=True, warnings=warnings, login_refused=inputs.login_refused)
         earlier = _look_back(morning, warehouse, inputs.data)
@@ -110,10 +115,13 @@ def run_morning(
         if not replacing and (folder.is_issued(day) or recover_record(warehouse, folder, day)):
             _check_skip_is_in_force(folder, day, skip)
             return _issued_before(warehouse, folder, study, day)
+        check_not_halted(warehouse, study.market, day)
         if refusal := _why_not_issued(warehouse, study):
             raise StudyError(refusal)
         warnings = _prepare_reissue(warehouse, folder, day, clock()) if replacing else []
-        inputs, issue, decisions = _new_bids(warehouse, study, day, clock, allow_gaps, skip)
+        inputs = _inputs(warehouse, study, day, clock(), preview)
+        is_last_try = gaps_allowed_from is not None and clock() >= gaps_allowed_from
+        issue, decisions = decide(warehouse, study, day, inputs, clock, allow_gaps or is_last_try, skip)
         if replacing:
             _check_gate_is_open(folder, day, issue.issued_at)
             warnings += _lifted_skip(folder, issue)
@@ -141,7 +149,7 @@ def upload_settings(warehouse: Warehouse, study: Study) -> UploadSettings:
     return wanted_study(warehouse, study.iso).upload if has_file else stored
 
 
-def _check(study: Study, day: date) -> None:
+def check_can_bid(study: Study, day: date) -> None:
     if study.timing != "gate":
         raise StudyError('timing = "paper" uses information from after the gate, so it cannot produce bids.')
     if day < study.test[0]:
@@ -152,7 +160,11 @@ def _check(study: Study, day: date) -> None:
 def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
     """What is wrong with the study's limits. They may be tighter than the working study's, and never looser."""
     desk = working_study(warehouse, study.iso)
-    if desk and (looser := loosenings(study, desk)):
+    looser = loosenings(study, desk) if desk else []
+    halt_limit = drawdown_limit(warehouse, study.iso)
+    if halt_limit and (study.max_drawdown_usd or 0) > halt_limit:
+        looser.append(loosening("max_drawdown_usd", study.max_drawdown_usd, halt_limit))
+    if looser:
         return (
             f"Bids that loosen the desk's limits are not issued: {some_of(looser, _LIMITS_NAMED, '; ')}. To change a "
             f"limit, edit {warehouse.study_file(study.iso)} and run it. A preview may use any limits."
@@ -160,19 +172,18 @@ def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
     return missing_limit(study)
 
 
-def _new_bids(
-    warehouse: Warehouse, study: Study, day: date, clock: Clock, allow_gaps: bool, skip: Skip | None
-) -> tuple[MorningInputs, Issue, Decisions]:
+def _inputs(warehouse: Warehouse, study: Study, day: date, now: datetime, preview: bool) -> MorningInputs:
+    """What the day is bid from. Its prices may show that bidding must halt."""
     ledger = ledger_of(warehouse)
     market = study.market
-    now = clock()
     if not ledger.days("day_ahead_prices", study.iso):
         raise StudyError(f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`.")
     if day > market.day_to_bid(now):
         decision = words.local_time(market, market.decision_for(day))
         raise MissingInputsError(f"The inputs for {day} are not published yet. Its bids are decided at {decision}.")
     inputs = fresh_inputs(warehouse, ledger, study, day, now)
-    return inputs, *decide(warehouse, study, day, inputs, clock, allow_gaps, skip)
+    warnings = halt_if_due(warehouse, study, day, now, inputs.downloaded, preview)
+    return replace(inputs, warnings=[*warnings, *inputs.warnings])
 
 
 def _has_bids(warehouse: Warehouse, folder: BidFolder, day: date) -> bool:
@@ -231,7 +242,7 @@ def _look_back(morning: Morning, warehouse: Warehouse, data: MarketData) -> Trad
 
 def _issued_before(warehouse: Warehouse, folder: BidFolder, asked: Study, day: date) -> Morning:
     """The day as it was issued, with any of its files that are missing written again."""
-    warnings = repair_day(warehouse, folder, day)
+    warnings = [*repair_day(warehouse, folder, day), *halt_warnings(warehouse, folder.market)]
     issue = folder.read(day)
     morning = Morning(issue, is_new=False, warnings=warnings)
     _write_upload_files(morning, warehouse, folder, asked)

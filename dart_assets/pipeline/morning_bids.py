@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import advice, schemas
+from dart_assets.desk.halts import Person
 from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
@@ -130,6 +131,7 @@ def _provenance(decisions: Decisions, features: SpikeFeatures, limit_use: pd.Dat
     inputs = pd.DataFrame(features.matrix[wanted], columns=feature_names(model.study))
     provenance = {
         "release": __version__,
+        "issued_by": Person.here().model_dump(),
         "study": model.study.settings(),
         "model": {name: plain_records(table) for name, table in model.tables.items()},
         "features": plain_records(inputs.assign(interval_start_utc=panel.hours.index[wanted])),

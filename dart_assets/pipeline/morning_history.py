@@ -14,11 +14,9 @@ from dart_assets.panel import Panel
 from dart_assets.plausibility.findings import Finding, describe_findings, how_to_accept
 from dart_assets.plausibility.records import gap
 from dart_assets.study import SPIKE_STRATEGIES, Study
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, RECENT_HISTORY_DAYS
 from dart_assets.wording import describe_days, some_of
 
-# The longest recent mean among the features is of 91 days, and ends two days before delivery.
-RECENT_HISTORY_DAYS = 92
 _ZONES_NAMED = 4
 _RUNS_OF_DAYS_NAMED = 12
 

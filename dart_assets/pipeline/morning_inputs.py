@@ -1,6 +1,7 @@
 """What a morning bids from: the warehouse's history, what has come out since, and word of what is late or stale."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
@@ -13,13 +14,13 @@ from dart_assets.forecast.spreads.registry import forecaster_behind
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
-from dart_assets.pipeline.morning_history import RECENT_HISTORY_DAYS, history_gaps
+from dart_assets.pipeline.morning_history import history_gaps
 from dart_assets.sources.download.client import LoginError
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.download.remarks import Severity
 from dart_assets.sources.fetch import download_obstacle, download_table
 from dart_assets.study import Study
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, RECENT_HISTORY_DAYS
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger
 from dart_assets.warehouse.store import Warehouse
@@ -40,6 +41,8 @@ class MorningInputs:
     notes: list[str] = field(default_factory=list)
     """What is worth knowing but needs no action, such as what an account would unlock."""
     login_refused: bool = False
+    downloaded: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """The rows of `data` that the warehouse may not hold yet."""
 
 
 def days_to_refresh(ledger: Ledger, iso: str, last: date) -> list[date]:
@@ -75,7 +78,7 @@ def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, 
     login_refused = any(isinstance(problem, LoginError) for problem in fetcher.problems)
     data = stored.data.with_rows(fetched).with_left_out(fetcher.left_out)
     return MorningInputs(
-        data, [*failures, *fetcher.texts(Severity.FALLBACK)], fetcher.texts(Severity.NOTE), login_refused
+        data, [*failures, *fetcher.texts(Severity.FALLBACK)], fetcher.texts(Severity.NOTE), login_refused, fetched
     )
 
 

@@ -15,7 +15,7 @@ from dart_assets.trading.limits import LIMIT_KEYS, tighter_limits
 from dart_assets.warehouse.frames import read_rows
 from dart_assets.warehouse.ledger import ledger_of, read_ledger
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import stored_study, wanted_study
+from dart_assets.warehouse.studies import drawdown_limit, stored_study, wanted_study, working_study
 
 
 def within_edited_limits(warehouse: Warehouse, study: Study) -> Study:
@@ -32,6 +32,14 @@ def within_edited_limits(warehouse: Warehouse, study: Study) -> Study:
     if changes.get("sides") == []:
         raise StudyError(f"{warehouse.study_file(study.iso)} no longer allows {study.sides[0]} bids. Run that study.")
     return Study(**study.settings() | changes) if changes else study
+
+
+def with_drawdown_limit(warehouse: Warehouse, study: Study) -> Study:
+    """The study with the desk's max_drawdown_usd, unless it states one of its own. The stored one may be outdated."""
+    working = working_study(warehouse, study.iso)
+    if study.max_drawdown_usd in (None, working and working.max_drawdown_usd):
+        return study.model_copy(update={"max_drawdown_usd": drawdown_limit(warehouse, study.iso)})
+    return study
 
 
 def morning_model(warehouse: Warehouse, panel: Panel, features: SpikeFeatures) -> tuple[Model, list[str]]:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 from dart_assets.markets import Market
 from dart_assets.pipeline.currency import Cause
@@ -14,6 +15,7 @@ from dart_assets.warehouse.store import Warehouse
 
 # Assets whose days are expected to follow one another without a break.
 _CONTINUOUS = (*HOURLY_TABLES, "issued_bids")
+ALL_CURRENT = "all results are current. `dart-assets bids STUDY` makes the next bids; `dart-assets ui` opens Dagster."
 
 
 @dataclass(frozen=True)
@@ -95,28 +97,21 @@ def shortfalls(
     return {day: shortfall(day) for day in days}
 
 
-def next_step(
-    ledger: Ledger, iso: str, causes: Sequence[Cause], has_alerts: bool = False, lacks_limit: bool = False
-) -> str:
-    step = _next_build(ledger, iso, [cause for cause in causes if cause.assets[0] in STUDY_ASSETS])
+def next_step(ledger: Ledger, iso: str, study_file: Path, causes: Sequence[Cause]) -> str | None:
+    """What to run so that all results are current. None if they are."""
+    step = _next_build(ledger, iso, study_file, [cause for cause in causes if cause.assets[0] in STUDY_ASSETS])
     if step is None and causes:
-        step = f"`dart-assets settle --iso {iso}` settles the bids at the new prices."
-    if has_alerts:
-        look = f"look into the alerts before you bid again. `dart-assets settle --iso {iso}` shows the book."
-        return f"{look} {step}" if step else look
-    if lacks_limit and ledger.warehouse:
-        to_bid = f"To issue bids, add the limits to {ledger.warehouse.study_file(iso)} and run it."
-    else:
-        to_bid = "`dart-assets bids STUDY` makes the next bids; `dart-assets ui` opens Dagster."
-    return step or f"all results are current. {to_bid}"
+        return f"`dart-assets settle --iso {iso}` settles the bids at the new prices."
+    return step
 
 
-def _next_build(ledger: Ledger, iso: str, causes: Sequence[Cause]) -> str | None:
-    path = ledger.warehouse.study_file(iso) if ledger.warehouse else None
-    has_file = path is not None and path.exists()
+def _next_build(ledger: Ledger, iso: str, path: Path, causes: Sequence[Cause]) -> str | None:
+    has_file = path.exists()
     run = f"`dart-assets run {path if has_file else 'STUDY'}`"
     if iso not in ledger.studies and not has_file:
         return f"`dart-assets init --iso {iso}` writes a study to edit, and {run} builds it."
+    if not any(held_iso == iso for _, held_iso in ledger.partitions):
+        return f"`dart-assets doctor` tries the downloads, and {run} builds the study."
     if iso not in ledger.studies or not all(cause.is_of_rows for cause in causes):
         return f"{run} builds the study."
     assets = dict.fromkeys(cause.assets[0] for cause in causes)

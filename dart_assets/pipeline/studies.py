@@ -19,7 +19,7 @@ from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import days_to_read, resolve_latest, stored_study
-from dart_assets.warehouse.writes import Built, outdate_forecasts, replace_study
+from dart_assets.warehouse.writes import Built, outdate_forecasts, replace_study, restate_study
 
 
 def is_adopted(ledger: Ledger, study: Study) -> bool:
@@ -69,6 +69,8 @@ def adopt(warehouse: Warehouse, study: Study) -> list[Done]:
     with warehouse.lock():
         ledger = ledger_of(warehouse)
         if is_adopted(ledger, study):
+            if stored_study(ledger, study.iso).max_drawdown_usd != study.max_drawdown_usd:
+                restate_study(warehouse, study)
             return []
         results = trial_results(warehouse, study) if has_results(ledger, study.iso) else {}
         replace_study(warehouse, study, results)

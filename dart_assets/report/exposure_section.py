@@ -16,12 +16,20 @@ from dart_assets.presentation.blocks import (
 )
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.credit import credit_rule
+from dart_assets.wording import counted, some_of
 
+_HALTS_NAMED = 12
 _whole_percent = number(0, suffix="%", scale=100)
 
 
 def exposure(diagnostics: Diagnostics) -> Section:
-    blocks = [_overview(diagnostics), _credit(diagnostics), *_breaches(diagnostics), *_limits(diagnostics)]
+    blocks = [
+        _overview(diagnostics),
+        _credit(diagnostics),
+        *_breaches(diagnostics),
+        _halts(diagnostics),
+        *_limits(diagnostics),
+    ]
     return Section("limits", "Credit, fees and limits", blocks)
 
 
@@ -75,6 +83,26 @@ def _breaches(diagnostics: Diagnostics) -> list[Block]:
         rows = breaches.assign(day=breaches["operating_date"].dt.date)
         blocks.append(Block("Breaches of the loss limit, worst first", table=table(rows, columns)))
     return blocks
+
+
+def _halts(diagnostics: Diagnostics) -> Block:
+    backtest = diagnostics.backtest
+    strategy = backtest.model.bid_strategy
+    title = f"How often {strategy} would have halted"
+    tested = backtest.bids_daily[strategy].count()
+    if (limit := backtest.study.max_drawdown_usd) is None:
+        return Block(title, "The study sets no max_drawdown_usd, so nothing halts its live bids.")
+    if not tested:
+        return Block(title, "That is unknown, since no test day has an outcome.")
+    span = f"With max_drawdown_usd at {dollars(limit)}, its bids would"
+    if not (days := backtest.halt_days(strategy)):
+        return Block(title, f"{span} never have halted in {counted(tested, 'test day')}.")
+    return Block(
+        title,
+        f"{span} have halted {counted(len(days), 'time')} in {counted(tested, 'test day')}: after "
+        f"{some_of(list(map(str, days)), _HALTS_NAMED)}. The count assumes that you resumed at once each time, so the "
+        "figures of this report leave out no day.",
+    )
 
 
 def _limits(diagnostics: Diagnostics) -> list[Block]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -152,7 +153,14 @@ class Backtest:
             "bids_mwh": _settled_mwh(self._bids_pnl.get(strategy, pnl)),
             "break_even_fee_per_mwh": float(before_fees / mwh) if mwh else None,
             "loss_limit_breaches": None if limit is None else int((bids_daily < -limit).sum()),
+            "halts": None if self.study.max_drawdown_usd is None else len(self.halt_days(strategy)),
         }
+
+    def halt_days(self, strategy: str) -> list[date]:
+        """The days whose loss would have halted the strategy's bids, had they been resumed at once each time."""
+        daily = self.bids_daily[strategy].dropna()
+        halted = metrics.halts(daily.to_numpy(), self.study.max_drawdown_usd or np.inf)
+        return [day.date() for day in daily.index[halted]]
 
 
 def _settled_mwh(pnl: pd.DataFrame) -> float:

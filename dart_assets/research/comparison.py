@@ -14,6 +14,7 @@ from dart_assets.research.backtest import run_backtest
 from dart_assets.research.intervals import Bootstrap
 from dart_assets.research.performance import paired_comparison, risk_and_return
 from dart_assets.study import Study
+from dart_assets.study.identity import NOT_IN_THE_ID
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,9 @@ class Comparison:
     def _differences(self, study: Study) -> str:
         own = study.settings()
         baseline = self.variants[self.baseline].study.settings()
-        return ", ".join(key for key in sorted({*own, *baseline} - {"upload"}) if own.get(key) != baseline.get(key))
+        return ", ".join(
+            key for key in sorted({*own, *baseline} - {*NOT_IN_THE_ID}) if own.get(key) != baseline.get(key)
+        )
 
     @property
     def notes(self) -> list[str]:

@@ -48,16 +48,22 @@ def corrected_days(fetcher: Fetcher, table: str) -> set[date]:
     return OPERATORS[fetcher.market.key].corrected_days(fetcher, table)
 
 
+def routes_for(fetcher: Fetcher, table: str) -> tuple[Sequence[Route], Sequence[Route]]:
+    """The direct routes and those of gridstatus. A table that only one serves comes from it, whichever was chosen."""
+    operator = OPERATORS[fetcher.market.key]
+    direct = operator.routes.get(table, [])
+    library = operator.gridstatus_routes.get(table, [])
+    if direct and library and fetcher.source != "auto":
+        return (direct, []) if fetcher.source == "direct" else ([], library)
+    return direct, library
+
+
 def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.DataFrame:
     """The rows of these days that can be had. What went wrong is left in `fetcher.problems`."""
     if not has_route(fetcher.market, table):
         return schemas.empty(table)
     operator = OPERATORS[fetcher.market.key]
-    direct = operator.routes.get(table, [])
-    library = operator.gridstatus_routes.get(table, [])
-    # A table that only one source serves comes from it, whichever was chosen.
-    if direct and library and fetcher.source != "auto":
-        direct, library = (direct, []) if fetcher.source == "direct" else ([], library)
+    direct, library = routes_for(fetcher, table)
     fetcher.failures.clear()
     # Each turn takes a share of the time that is left, so a hanging server never leaves the next table without any.
     fetcher.start_turn(1 / 3 if library else 1 / 2)

@@ -4,13 +4,14 @@ import json
 from typing import Any
 
 from dart_assets.study.definition import Study
+from dart_assets.study.identity import NOT_IN_THE_ID
 from dart_assets.wording import some_of
 
 
 def changed_keys(before: Study, after: Study) -> list[str]:
     """The keys that differ and bear on results."""
     old = before.settings()
-    return [key for key, value in after.settings().items() if key != "upload" and value != old[key]]
+    return [key for key, value in after.settings().items() if key not in NOT_IN_THE_ID and value != old[key]]
 
 
 def describe_changes(before: Study, after: Study, most: int | None = 8) -> str:
@@ -19,6 +20,13 @@ def describe_changes(before: Study, after: Study, most: int | None = 8) -> str:
     new = after.settings()
     phrases = [phrase for key in changed_keys(before, after) for phrase in _phrases(key, old[key], new[key])]
     return some_of(phrases, most or len(phrases), "; ")
+
+
+def describe_change(key: str, before: Study, after: Study) -> str:
+    """One key's change, whether or not it bears on results. It is empty if there is none."""
+    old = before.settings()[key]
+    new = after.settings()[key]
+    return "; ".join(_phrases(key, old, new)) if old != new else ""
 
 
 def _phrases(key: str, old: Any, new: Any) -> list[str]:

@@ -98,6 +98,7 @@ class Study(BaseModel):
     risk_aversion: NotNegative = 1e-5
     price_limits: bool = True
     max_daily_loss_usd: Positive | None = None
+    max_drawdown_usd: Positive | None = None
     max_credit_usd: Positive | None = None
     max_dec_price: Price | None = None
     min_inc_price: Price | None = None

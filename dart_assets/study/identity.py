@@ -14,13 +14,13 @@ from typing import Any
 Settings = Mapping[str, Any]
 
 _BASELINE = json.loads(Path(__file__).with_name("baseline.json").read_bytes())
-# They bear on no result.
-_NOT_IN_THE_ID = ("upload",)
+# They bear on no bid of the backtest.
+NOT_IN_THE_ID = ("upload", "max_drawdown_usd")
 
 
 def study_id(settings: Settings) -> str:
     """A short hash of a study's resolved keys."""
-    bearing = {key: value for key, value in settings.items() if key not in _NOT_IN_THE_ID}
+    bearing = {key: value for key, value in settings.items() if key not in NOT_IN_THE_ID}
     differences = _differences(bearing, _baseline_for(settings))
     return hashlib.sha256(json.dumps(differences, sort_keys=True).encode()).hexdigest()[:12]
 

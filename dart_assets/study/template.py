@@ -12,6 +12,7 @@ max_zone_mw = 10            # in one zone and hour
 max_total_mw = 50           # in one hour, INC and DEC added together
 max_daily_loss_usd = 3000   # the estimated loss of a one-in-a-hundred day; no guarantee
 max_stress_loss_usd = 30000  # the loss if real time ends $1,000/MWh from day-ahead for 4 hours running
+max_drawdown_usd = 15000    # bidding halts once the live book is this far below its peak, until you resume it
 max_credit_usd = 50000      # the estimated credit of one day's bids; the ISO holds more than one day's
 max_dec_price = 300         # the most that a DEC may pay, in $/MWh"""
 

@@ -97,9 +97,7 @@ class BidFolder:
         """Make these the day's bids, and keep any that they replace. If this fails, the day is as it was."""
         day = issue.day
         draft = self._draft_path(issue.day)
-        self._finish(day)
-        if draft.exists():
-            self._keep_copy(draft, "unfinished")
+        self._clear_draft(day)
         write_atomically(draft, record_bytes(issue))
         try:
             # From the record as it is read back, so that the file can always be written again to the letter.
@@ -135,6 +133,17 @@ class BidFolder:
             )
         write_atomically(csv, issue.csv())
         return notes
+
+    def clear_drafts(self) -> None:
+        """Complete or undo each interrupted write. A draft whose bids never counted goes to `replaced`."""
+        for day in _dates(path.stem for path in sorted(self.path.glob("*.draft"))):
+            self._clear_draft(day)
+
+    def _clear_draft(self, day: date) -> None:
+        self._finish(day)
+        if (draft := self._draft_path(day)).exists():
+            self._keep_copy(draft, "unfinished")
+            draft.unlink()
 
     @property
     def _replaced(self) -> Path:

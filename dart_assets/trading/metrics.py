@@ -23,6 +23,18 @@ def drawdown(daily: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(np.maximum(total, 0)) - total
 
 
+def halts(daily: np.ndarray, max_drawdown: float) -> np.ndarray:
+    """Whether each day takes the drawdown beyond a limit, if it is counted afresh after every such day."""
+    halted = np.zeros(len(daily), bool)
+    depth = 0.0
+    for day, pnl in enumerate(daily):
+        depth = max(depth - pnl, 0.0)
+        if depth > max_drawdown:
+            halted[day] = True
+            depth = 0.0
+    return halted
+
+
 def skill(squared_error: np.ndarray | float, squared_spread: np.ndarray | float) -> np.ndarray:
     """A forecast's skill from two sums: 1 - sum((spread - forecast)^2) / sum(spread^2). Forecasting zero scores 0."""
     return 1 - squared_error / np.where(squared_spread > 0, squared_spread, np.nan)

@@ -12,7 +12,7 @@ from dart_assets import advice
 from dart_assets.errors import DartError
 from dart_assets.panel import Panel
 from dart_assets.study import Study
-from dart_assets.wording import some_of
+from dart_assets.wording import one_line, some_of
 
 _WHOLE_DAY = tuple(range(24))
 _HOURS_HELP = "Hours are local and named by their start, from 0 to 23, as in 17, 7-9 or 0-5,22-23."
@@ -28,8 +28,7 @@ class Skip:
     @classmethod
     def parse(cls, entries: Sequence[str], reason: str | None, study: Study, day: date) -> "Skip | None":
         """The skip that entries of the form ZONE or ZONE:HOURS describe. None if there are no entries."""
-        # One line, without the control characters that a terminal would obey.
-        reason = " ".join("".join(letter if letter.isprintable() else " " for letter in reason or "").split())
+        reason = one_line(reason or "")
         if not entries:
             if reason:
                 raise DartError(f"A reason is given, but nothing to skip. {advice.NAME_A_ZONE}")

@@ -16,7 +16,7 @@ from uuid import uuid4
 
 import duckdb
 
-from dart_assets.errors import WarehouseBusyError, WarehouseError
+from dart_assets.errors import DamagedWarehouseError, WarehouseBusyError
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -78,7 +78,16 @@ def _open_if_free(path: Path, open_file: Callable[[], Connection]) -> Connection
     except duckdb.IOException as error:
         if "could not set lock" in str(error).lower():
             return None
-        raise WarehouseError(f"Cannot open {path}: {error}") from None
+        raise DamagedWarehouseError(f"Cannot open {path}: {error}") from None
+
+
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """Damage deep in the file shows only when a query reaches it."""
+    try:
+        yield
+    except (duckdb.IOException, duckdb.SerializationException) as error:
+        raise DamagedWarehouseError(f"Cannot read {path}: {error}") from None
 
 
 def _is_open_in_this_process(path: Path) -> bool:

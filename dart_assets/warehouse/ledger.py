@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+from dart_assets.errors import DamagedWarehouseError
 from dart_assets.markets import Market
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
@@ -119,3 +120,11 @@ def _read(warehouse: Warehouse) -> Ledger:
 @lru_cache(maxsize=1)
 def _read_once(warehouse: Warehouse, revision: tuple[int, ...]) -> Ledger:
     return _read(warehouse)
+
+
+def ledger_unless_damaged(warehouse: Warehouse) -> Ledger:
+    """An empty ledger for a damaged database, so that the schedules and the alarms go on."""
+    try:
+        return ledger_of(warehouse)
+    except DamagedWarehouseError:
+        return Ledger()

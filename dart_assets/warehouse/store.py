@@ -11,9 +11,9 @@ from pathlib import Path
 import duckdb
 import filelock
 
-from dart_assets.errors import WarehouseBusyError, WarehouseError
+from dart_assets.errors import DamagedWarehouseError, WarehouseBusyError, WarehouseError
 from dart_assets.settings import settings
-from dart_assets.warehouse.connection import Connection, attached_read_only, connect, private_copy
+from dart_assets.warehouse.connection import Connection, attached_read_only, connect, naming_damage, private_copy
 from dart_assets.warehouse.migrations import STEPS_AFTER_SQL
 
 FORMAT_VERSION = 4
@@ -125,7 +125,7 @@ class Warehouse:
         if self.root in outer:
             yield outer[self.root]
             return
-        with self._view() as connection:
+        with naming_damage(self.database), self._view() as connection:
             token = _open_readings.set({**outer, self.root: connection})
             try:
                 yield connection
@@ -189,7 +189,7 @@ class Warehouse:
         try:
             ((version,),) = connection.execute("SELECT format_version FROM warehouse_info").fetchall()
         except (duckdb.CatalogException, duckdb.BinderException, ValueError):
-            raise WarehouseError(f"{self.database} is not a dart-assets warehouse.") from None
+            raise DamagedWarehouseError(f"{self.database} is not a dart-assets warehouse.") from None
         if version > FORMAT_VERSION:
             raise WarehouseError(
                 f"{self.database} has format {version}, and this release reads up to {FORMAT_VERSION}. "

@@ -1,6 +1,7 @@
 """Each ISO's study: the one that its file asks for, and the one that the stored results come from."""
 
 import json
+import math
 from contextlib import suppress
 from datetime import date
 from itertools import count
@@ -13,7 +14,7 @@ from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
 from dart_assets.study.changes import changed_keys
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import HOURLY_TABLES
-from dart_assets.warehouse.ledger import Ledger, ledger_of
+from dart_assets.warehouse.ledger import Ledger, ledger_of, ledger_unless_damaged
 from dart_assets.warehouse.store import Warehouse
 
 
@@ -25,6 +26,22 @@ def stored_study(ledger: Ledger, iso: str) -> Study:
             "`dart-assets run STUDY`."
         )
     return resolve_latest(Study(**json.loads(ledger.studies[iso].settings)), ledger)
+
+
+def isos_in(warehouse: Warehouse) -> list[str]:
+    """The ISOs with a study, with data or with bids. Only those in files are found if the database is damaged."""
+    ledger = ledger_unless_damaged(warehouse)
+    with_bids = (iso for iso in MARKETS if (warehouse.bids / iso).exists())
+    # A user may keep other studies in that folder too.
+    stems = (path.stem for path in warehouse.studies.glob("*.toml"))
+    in_files = (*with_bids, *(stem for stem in stems if stem in MARKETS or _is_study_of(warehouse, stem)))
+    return sorted({*ledger.studies, *(iso for _, iso in ledger.partitions), *in_files})
+
+
+def _is_study_of(warehouse: Warehouse, iso: str) -> bool:
+    with suppress(StudyError):
+        return load_study(warehouse.study_file(iso)).iso == iso
+    return False
 
 
 def working_study(warehouse: Warehouse, iso: str) -> Study | None:
@@ -43,6 +60,15 @@ def upload_settings_in(warehouse: Warehouse, iso: str) -> UploadSettings:
         return wanted_study(warehouse, iso).upload
     study = working_study(warehouse, iso)
     return study.upload if study else UploadSettings()
+
+
+def drawdown_limit(warehouse: Warehouse, iso: str) -> float | None:
+    """The desk's max_drawdown_usd. The file's binds at once, and a stored one binds until its removal is built."""
+    with suppress(StudyError):
+        if limit := wanted_study(warehouse, iso).max_drawdown_usd:
+            return limit
+    study = working_study(warehouse, iso)
+    return study.max_drawdown_usd if study else None
 
 
 def resolve_latest(study: Study, ledger: Ledger) -> Study:
@@ -87,13 +113,20 @@ def check_replaces_nothing(warehouse: Warehouse, study: Study) -> None:
     """Refuse a study that would take the working one's place, unless the ISO's own file asks for it."""
     ledger = ledger_of(warehouse)
     stored = ledger.studies.get(study.iso)
-    if stored is None or stored.id == study.id:
+    if stored is None:
+        return
+    changed = changed_keys(stored_study(ledger, study.iso), study) if stored.id != study.id else []
+    with suppress(StudyError):
+        wanted = wanted_study(warehouse, study.iso)
+        if wanted.id == study.id:
+            if wanted.max_drawdown_usd == study.max_drawdown_usd:
+                return
+            changed = []
+    if (study.max_drawdown_usd or math.inf) > (drawdown_limit(warehouse, study.iso) or math.inf):
+        changed.append("max_drawdown_usd")
+    if not changed:
         return
     path = warehouse.study_file(study.iso)
-    with suppress(StudyError):
-        if wanted_study(warehouse, study.iso).id == study.id:
-            return
-    changed = changed_keys(stored_study(ledger, study.iso), study)
     raise StudyError(
         f"This would replace the working {study.market.name} study, which the schedule bids with, by one that differs "
         f"in {', '.join(changed)}. Nothing was changed. To replace it, add --replace, or edit {path} and run that. "

@@ -204,6 +204,13 @@ def replace_study(warehouse: Warehouse, study: Study, results: Mapping[str, Buil
         staleness.mark_reports(connection)
 
 
+def restate_study(warehouse: Warehouse, study: Study) -> None:
+    """Store the working study again, after an edit that leaves its id alone and bears only on its report."""
+    with _transaction(warehouse) as connection:
+        connection.execute("UPDATE studies SET settings = ? WHERE iso = ?", [study.to_json(), study.iso])
+        staleness.mark_reports(connection)
+
+
 def outdate_forecasts(warehouse: Warehouse, study: Study) -> None:
     """Mark the study's forecasts as stale, since a user's forecaster may import code whose edits we cannot see."""
     with _transaction(warehouse) as connection:

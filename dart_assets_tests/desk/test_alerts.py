@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from dart_assets.days import days_between
-from dart_assets.desk.book.alerts import allowed_range, find_alerts
+from dart_assets.desk.book.alerts import allowed_range, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import Backtested
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.book import read_backtested
@@ -58,12 +58,22 @@ def test_awards_past_a_limit_on_size_are_breaches_before_any_price_is_in(hand):
 
 
 def test_the_backtest_allows_the_wider_of_its_extremes_and_its_deviations():
-    assert allowed_range(BACKTEST, 1) == pytest.approx((10 - 150, 10 + 150))
-    assert allowed_range(BACKTEST, 60) == pytest.approx((600 - 4 * 10.124 * 60**0.5, 600 + 4 * 10.124 * 60**0.5), 1e-3)
-    assert allowed_range(BACKTEST[:27], 1) is None and allowed_range(BACKTEST[:40], 60) is None
+    assert allowed_range(BACKTEST, 1) == pytest.approx((10 - 300, 10 + 500))
+    assert allowed_range(BACKTEST, 60) == pytest.approx((600 - 4 * 10.124 * 60**0.5, np.inf), 1e-3)
+    assert allowed_range(BACKTEST[:329], 1) is None and allowed_range(BACKTEST[:330], 60)
 
 
-@pytest.mark.parametrize(("spread", "words"), [(-13, None), (-14, "far below"), (17, "far above")])
+@pytest.mark.parametrize(
+    ("days", "is_own", "words"), [(330, True, None), (329, True, "has 329 days"), (330, False, "no backtest")]
+)
+def test_a_backtest_that_cannot_judge_says_so(hand, days, is_own, words):
+    study_id = hand.bid(DAY, INC)
+    tested = pd.DataFrame({"strategy": "adaptive", "pnl_usd": BACKTEST[:days]})
+    why = why_unjudged(hand.book().trades.daily, Backtested(study_id if is_own else "another study", tested))
+    assert "cannot tell" in why and words in why if words else why == ""
+
+
+@pytest.mark.parametrize(("spread", "words"), [(-28, None), (-29, "far below"), (51, None), (52, "far above")])
 def test_one_day_far_outside_its_own_studys_backtest(hand, spread, words):
     hand.price(DAY, spread=spread)
     study_id = hand.bid(DAY, INC)

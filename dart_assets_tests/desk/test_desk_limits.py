@@ -81,19 +81,17 @@ def test_a_study_without_a_limit_is_previewed_and_never_issued(desk, cli):
     assert not desk.files()
 
 
-def test_status_and_the_service_name_a_missing_limit(desk, cli, mirror, monkeypatch):
+def test_status_and_the_service_name_a_missing_limit_and_a_dead_daemon_is_told(desk, cli, chat, monkeypatch):
     replace_study(desk.warehouse, Study(**UNLIMITED))
     assert "max_zone_mw = 10" in cli("status").out
 
-    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
-    mirror.faults["/hook"] = [(200, b"ok", {})]
-    monkeypatch.setattr(ui, "running_schedules", lambda _: {"nyiso_morning"})
+    monkeypatch.setattr(ui, "scheduled_isos", lambda _: {"nyiso"})
     monkeypatch.setattr(ui, "page_server", lambda _: SimpleNamespace(serve_forever=lambda: None))
     monkeypatch.setattr(ui.signal, "signal", lambda *_: None)
     monkeypatch.setattr(ui, "_start", lambda *_: SimpleNamespace(poll=lambda: 1))
     monkeypatch.setattr(ui, "_stop", lambda _: None)
     ui.serve(desk.warehouse, free_port(), (said := []).append)
-    assert "sets no max_zone_mw" in said[0] and "sets no max_zone_mw" in mirror.posts[0][1]
+    assert "sets no max_zone_mw" in said[0] and chat.heard("sets no max_zone_mw") and chat.heard("has died")
 
 
 def test_looser_bids_are_previewed_but_neither_issued_nor_reissued(desk, cli):

@@ -105,7 +105,7 @@ def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, 
     tab.wait_for_function(f"scrollY > {before + 50}", timeout=5000)
 
 
-def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of_a_day(desk):
+def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of_a_day(desk, monkeypatch):
     on_time = DAY - timedelta(5)
     late = DAY - timedelta(4)
     unfinished = DAY - timedelta(3)
@@ -123,8 +123,9 @@ def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of
     recent = section(desk.folder.sheet_path(DAY), "recent")
     assert f"Over 1 settled day up to {on_time}" in recent and f">{words.dollars(made.iloc[0])}<" in recent
     assert "Not counted: 1 day whose bids came after the gate" in recent
+    monkeypatch.setattr(settle, "_catch_up", lambda *_: None)
     with console.output.capture() as printed:
-        settle.show_book(desk.warehouse, NYISO, None, unfinished)
+        settle.settle(desk.warehouse, "nyiso", None, unfinished, download=False, as_json=False)
     assert f"before their gate: ${made.iloc[0]:,.0f}, over 1 settled day" in printed.get()
 
 

@@ -53,7 +53,14 @@ def test_the_definitions_load_with_checks_and_a_pool(warehouse):
     assert {key.asset_key.path[0] for key in graph.asset_check_keys if key.name == "schema"} == ASSETS - {"report"}
     assert len({graph.get(dg.AssetKey(asset)).backfill_policy for asset in DAILY_ASSETS}) == 1
     assert {asset.op.pool for asset in definitions.assets} == {POOL}
-    assert {job.name for job in definitions.jobs} == {"morning", "recalibration", "missing_bid_file", "set_study"}
+    assert {job.name for job in definitions.jobs} == {
+        "morning",
+        "recalibration",
+        "missing_bid_file",
+        "set_study",
+        "resume",
+        "doctor",
+    }
     with open_instance(warehouse) as instance:
         assert (instance.telemetry_enabled, instance.global_op_concurrency_default_limit) == (False, 1)
 

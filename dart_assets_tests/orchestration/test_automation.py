@@ -1,4 +1,3 @@
-import json
 from datetime import date, datetime, time, timedelta
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
@@ -6,15 +5,16 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import pytest
 
+from dart_assets.alarm.delivery import deliver
 from dart_assets.errors import DartError
 from dart_assets.markets import MARKETS, NYISO
-from dart_assets.orchestration import tags
-from dart_assets.orchestration.automation import build_sensors, overdue_bids
+from dart_assets.orchestration import tags, watch
+from dart_assets.orchestration.automation import build_sensors
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.jobs import BID_RETRIES, missing_bid_file
 from dart_assets.orchestration.resources import Caller, WarehouseResource
-from dart_assets.pipeline.webhook import notify
+from dart_assets.pipeline.watching import missing_bids
 from dart_assets.warehouse.writes import replace_study
 from dart_assets_tests.support import cases
 
@@ -73,44 +73,61 @@ def test_a_cron_line_stops_the_service_and_names_the_key_that_replaces_it(wareho
 
 def test_the_alarm_waits_for_a_decision_in_the_last_minutes(warehouse):
     market = cases.short_study(decide_before_gate="6m").market
-    alarms = [overdue_bids(WarehouseResource.of(warehouse), market, NYISO.at(DAY, time(4, each))) for each in (56, 57)]
+    alarms = [missing_bids(warehouse, market, NYISO.at(DAY, time(4, each))) for each in (56, 57)]
     assert list(map(bool, alarms)) == [False, True]
 
 
-@pytest.mark.system
-def test_a_missing_bid_file_fails_a_run_that_reaches_the_webhook(live, mirror, monkeypatch):
-    desk = WarehouseResource.of(live.warehouse)
-    eve = DAY - timedelta(1)
-    assert overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 49))) is None
-    request = overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50)))
-    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
-    mirror.faults["/hook"] = [(500, b"", {}), (200, b"ok", {})]
-    with open_instance(live.warehouse) as instance:
-        result = missing_bid_file.execute_in_process(request.run_config | cases.QUIET, instance, raise_on_error=False)
-        context = dg.build_run_status_sensor_context(
-            "failure_webhook", result.get_run_failure_event(), instance, result.dagster_run
-        )
-        build_sensors(desk)[1](context.for_run_failure())
-    assert len(mirror.posts) == 2 and "No NYISO bid file for 2024-03-07" in json.loads(mirror.posts[-1][1])["text"]
-    assert live.run(DAY).success and overdue_bids(desk, NYISO, NYISO.at(eve, time(4, 50))) is None
-
-
-@pytest.mark.parametrize(("is_running", "alarms"), [(False, []), (True, ["nyiso:2024-03-08"])])
-def test_only_a_schedule_that_is_on_raises_the_alarm(warehouse, monkeypatch, is_running, alarms):
-    watchdog = build_sensors(WarehouseResource.of(warehouse, Caller(lambda: NYISO.at(DAY, time(12)))))[0]
+def switch_on(monkeypatch, is_running=True):
     state = SimpleNamespace(
         instigator_name="nyiso_morning", is_running=is_running, instigator_type=SimpleNamespace(value="SCHEDULE")
     )
+    monkeypatch.setattr(dg.DagsterInstance, "all_instigator_state", lambda _: [state])
+
+
+def desk_at(warehouse, local_time):
+    return WarehouseResource.of(warehouse, Caller(lambda: NYISO.at(DAY, local_time)))
+
+
+@pytest.mark.parametrize(("is_running", "at", "alarms"), [(False, 50, 0), (True, 49, 0), (True, 50, 1)])
+def test_a_missing_bid_file_fails_a_run_and_is_told_once(warehouse, chat, monkeypatch, is_running, at, alarms):
+    switch_on(monkeypatch, is_running)
+    watchdog, failure_webhook, outbox = build_sensors(desk_at(warehouse, time(4, at)))
     with open_instance(warehouse) as instance:
-        monkeypatch.setattr(instance, "all_instigator_state", lambda: [state])
-        assert [request.run_key for request in watchdog(dg.build_sensor_context(instance))] == alarms
+        requests = list(watchdog(dg.build_sensor_context(instance)))
+        for request in requests:
+            config = request.run_config | cases.QUIET
+            result = missing_bid_file.execute_in_process(config, instance, tags=request.tags, raise_on_error=False)
+            event = result.get_run_failure_event()
+            context = dg.build_run_status_sensor_context("failure_webhook", event, instance, result.dagster_run)
+            failure_webhook(context.for_run_failure())
+        outbox(dg.build_sensor_context(instance))
+    assert len(requests) == len(chat.accepted) == len(chat.heard("No NYISO bid file for 2024-03-08")) == alarms
 
 
-def test_a_broken_webhook_warns_without_its_address(mirror, monkeypatch):
-    monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/secret-token")
-    monkeypatch.setattr("time.sleep", lambda _: None)
-    notify("hello", (warnings := []).append)
-    assert warnings == ["The webhook could not be called (HTTPError)."]
+def test_a_damaged_database_stops_neither_the_schedule_nor_the_alarm(warehouse, chat, monkeypatch):
+    replace_study(warehouse, cases.short_study())
+    warehouse.database.write_bytes(warehouse.database.read_bytes()[:20_000])
+    assert schedule_ticks(warehouse)[0] == ["5 4 * * *", "30 14 * * *"]
+    switch_on(monkeypatch)
+    with open_instance(warehouse) as instance:
+        assert list(build_sensors(desk_at(warehouse, time(4, 50)))[0](dg.build_sensor_context(instance)))
+    deliver(warehouse, pytest.fail)
+    assert len(chat.heard("No NYISO bid file")) == len(chat.heard("dart.duckdb")) == 1
+
+
+def test_the_service_keeps_watch_when_dagster_does_not(warehouse, chat, monkeypatch):
+    switch_on(monkeypatch)
+    keeper = watch.Watch(desk_at(warehouse, time(4)), lambda _: None)
+    keeper.look()
+    deliver(warehouse, pytest.fail)
+    assert not chat.accepted
+    monkeypatch.setattr(dg.DagsterInstance, "all_instigator_state", lambda _: 1 / 0)
+    monkeypatch.setattr(watch, "LONGEST_SILENCE", timedelta(0))
+    keeper.warehouse = desk_at(warehouse, time(4, 50))
+    for _ in range(2):
+        keeper.look()
+        deliver(warehouse, pytest.fail)
+    assert len(chat.heard("No NYISO bid file")) == len(chat.heard("stopped ticking")) == 1
 
 
 def catch_up_requests(warehouse, instance):
@@ -146,5 +163,6 @@ def test_a_catch_up_that_cannot_be_planned_raises_the_alarm_once(warehouse, mirr
     with open_instance(warehouse) as instance:
         add_morning(instance, "2024-03-06")
         assert not catch_up_requests(warehouse, instance) and not catch_up_requests(warehouse, instance)
+    deliver(warehouse, pytest.fail)
     ((_, message),) = mirror.posts
     assert "nyiso.toml" in message

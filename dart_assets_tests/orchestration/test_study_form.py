@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import dagster as dg
 import pytest
 
+from dart_assets.alarm.outbox import Outbox
 from dart_assets.orchestration.automation import build_sensors
 from dart_assets.orchestration.instance import open_instance
 from dart_assets.orchestration.resources import WarehouseResource
@@ -106,7 +107,6 @@ def test_it_refuses_a_bad_study_and_the_working_one_stays(finished, form, words)
 )
 def test_a_typo_names_its_field_and_raises_no_alarm(warehouse, mirror, monkeypatch, job, config, words, alarms):
     monkeypatch.setenv("DART_WEBHOOK_URL", f"{mirror.url}/hook")
-    mirror.faults["/hook"] = [(200, b"ok", {})]
     replace_study(warehouse, cases.short_study())
     result = cases.run_job(warehouse, job, "nyiso" if job == "morning" else None, **config)
     assert words in cases.failure(result) and " --" not in cases.failure(result)
@@ -114,4 +114,4 @@ def test_a_typo_names_its_field_and_raises_no_alarm(warehouse, mirror, monkeypat
         event = result.get_run_failure_event()
         context = dg.build_run_status_sensor_context("failure_webhook", event, instance, result.dagster_run)
         build_sensors(WarehouseResource.of(warehouse))[1](context.for_run_failure())
-    assert len(mirror.posts) == alarms
+    assert len(Outbox(warehouse).waiting()) == alarms

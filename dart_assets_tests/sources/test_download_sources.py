@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
+from types import SimpleNamespace
 
 import pytest
 
@@ -176,15 +177,31 @@ def test_a_hanging_route_leaves_gridstatus_the_time_before_the_gate(tmp_path, mi
     monkeypatch.setattr(Fetcher, "start_turn", lambda fetcher, share: turn(fetcher, share if share > 0.4 else 0.001))
     monkeypatch.setattr(fetcher_module, "_SHORTEST_TURN_SECONDS", 0)
     mirror.broken["damlbmp"] = hang
-    got = run_round(tmp_path, NYISO, SOON, [DAY_AHEAD], DAYS, deadline=SOON + timedelta(minutes=10))
+    got = run_round(tmp_path, NYISO, SOON, [DAY_AHEAD], DAYS, deadline=SOON + timedelta(minutes=20))
     got.assert_gave(DAY_AHEAD, tables_of("nyiso"), DAYS)
     assert not got.fetcher.problems and len(mirror.requests) - len(mirror.library_requests) == 1
 
 
-def test_turns_share_the_time_to_a_deadline_and_a_past_one_sets_no_limit(tmp_path):
-    fetcher = Fetcher(NYISO, tmp_path, SOON, deadline=SOON + timedelta(minutes=31))
+@pytest.mark.parametrize(("minutes", "must_be_left"), [(55, 11), (25, 11), (12, 11), (8, 4), (2, 1)])
+def test_a_hanging_operator_leaves_ten_minutes_to_upload_where_there_are_ten(
+    tmp_path, monkeypatch, minutes, must_be_left
+):
+    clock = SimpleNamespace(now=0)
+    monkeypatch.setattr(fetcher_module, "timer", SimpleNamespace(monotonic=lambda: clock.now))
+    fetcher = Fetcher(NYISO, tmp_path, SOON, deadline=SOON + timedelta(minutes=minutes), _started=0)
+    for share in (1 / 3, 1 / 2) * 4:
+        fetcher.start_turn(share)
+        assert fetcher.client.stop_at > clock.now
+        clock.now = fetcher.client.stop_at
+    assert minutes - clock.now / 60 >= must_be_left
+
+
+def test_a_short_turn_goes_on_while_answers_come_and_a_past_gate_sets_no_limit(tmp_path):
+    fetcher = Fetcher(NYISO, tmp_path, SOON, deadline=SOON + timedelta(minutes=11))
     fetcher.start_turn(1 / 3)
-    assert 500 < fetcher.client.seconds_left <= 600
+    assert fetcher.client.seconds_left <= 5
+    fetcher.client.note_answer()
+    assert 5 < fetcher.client.seconds_left <= 15
     fetcher.deadline = SOON
     fetcher.start_turn(1 / 3)
     assert fetcher.client.seconds_left == float("inf")

@@ -1,8 +1,9 @@
 """Alerts: a limit that a real day passed, and live P&L far outside what the backtest allows.
 
-For a stretch of n days, the backtest allows its mean times n, plus or minus the larger of
-    1.5 times the furthest that any n of its own days running strayed in that direction, and
+For a stretch of n days, the backtest allows its mean times n, less the larger of
+    a multiple of the furthest that any n of its own days running fell below that, and
     4 standard deviations of its daily P&L, times the square root of n.
+Gains are questioned only for a single day, where they point to a wrong price or a wrong award.
 """
 
 from collections.abc import Iterator
@@ -17,11 +18,14 @@ from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.limit_use import outcomes
 from dart_assets.trading.limits import LIMITS
 from dart_assets.trading.trades import Trades
-from dart_assets.wording import dollars
+from dart_assets.wording import counted, dollars
 
-STRETCH_DAYS = (1, 5, 20, 60)
-LEAST_BACKTEST_DAYS = 28
-_TIMES_THE_FURTHEST = 1.5
+# By the days in a stretch. Short stretches have the heaviest tails. benchmarks/false_alerts.py measures these.
+_TIMES_THE_WORST = {1: 3.0, 5: 2.5, 20: 2.0, 60: 1.5}
+_TIMES_THE_BEST_DAY = 5.0
+STRETCH_DAYS = tuple(_TIMES_THE_WORST)
+# A backtest must have seen every season. A year of test days loses some to gaps, and to prices that are not out yet.
+LEAST_BACKTEST_DAYS = 330
 _DEVIATIONS = 4
 _OUTCOME_WORDS = {limit.key: limit.outcome_words for limit in LIMITS}
 
@@ -68,14 +72,27 @@ def _caveats(days: pd.DataFrame) -> str:
 
 def allowed_range(backtest_pnl: np.ndarray, days: int) -> tuple[float, float] | None:
     """The lowest and highest P&L of so many days running. None if the backtest is too short to say."""
-    if len(backtest_pnl) < max(LEAST_BACKTEST_DAYS, days) or not backtest_pnl.std():
+    if len(backtest_pnl) < LEAST_BACKTEST_DAYS or not backtest_pnl.std():
         return None
     usual = days * backtest_pnl.mean()
     strayed = np.convolve(backtest_pnl, np.ones(days), "valid") - usual
     least_margin = _DEVIATIONS * backtest_pnl.std(ddof=1) * np.sqrt(days)
-    below = max(-_TIMES_THE_FURTHEST * strayed.min(), least_margin)
-    above = max(_TIMES_THE_FURTHEST * strayed.max(), least_margin)
+    below = max(-_TIMES_THE_WORST[days] * strayed.min(), least_margin)
+    above = max(_TIMES_THE_BEST_DAY * strayed.max(), least_margin) if days == 1 else np.inf
     return usual - below, usual + above
+
+
+def why_unjudged(days: pd.DataFrame, backtested: Backtested | None) -> str:
+    """Why some of these rows of `Trades.daily` can raise no alert about the backtest. Empty if all can."""
+    causes = []
+    for study_id, strategy in days.dropna(subset="study_id").groupby("study_id")["strategy"].last().items():
+        if not backtested or backtested.study_id != study_id:
+            causes.append(f"the warehouse holds no backtest of the study {study_id}")
+        elif (tested := len(pnl := backtested.of(strategy)["pnl_usd"].to_numpy())) < LEAST_BACKTEST_DAYS:
+            causes.append(f"the backtest has {counted(tested, 'day')}, and it takes {LEAST_BACKTEST_DAYS}")
+        elif not pnl.std():
+            causes.append("the backtest's P&L never varies")
+    return f"We cannot tell whether live results are far from the backtest: {'; '.join(causes)}." if causes else ""
 
 
 def _outside_backtest(trades: Trades, backtested: Backtested) -> Iterator[Alert]:
@@ -103,8 +120,11 @@ def _outside_backtest(trades: Trades, backtested: Backtested) -> Iterator[Alert]
 
 def _describe(stretch: pd.DataFrame, direction: str, lowest: float, highest: float) -> str:
     days = f"the {len(stretch)} days to {stretch.index[-1]}" if len(stretch) > 1 else str(stretch.index[0])
-    advice = " Check the prices and the awards before you trust it." if direction == "above" else ""
+    if direction == "above":
+        allowed = f"at most {dollars(highest)}. Check the prices and the awards before you trust it"
+    else:
+        allowed = f"no less than {dollars(lowest)}"
     return (
         f"Live results are far {direction} the backtest: {days} made {dollars(stretch['pnl_usd'].sum())}, where "
-        f"the backtest allows {dollars(lowest)} to {dollars(highest)}.{advice}{_caveats(stretch)}"
+        f"the backtest allows {allowed}.{_caveats(stretch)}"
     )

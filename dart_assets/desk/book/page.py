@@ -6,8 +6,8 @@ import pandas as pd
 
 from dart_assets.desk import words
 from dart_assets.desk.book import tables
-from dart_assets.desk.book.alerts import LEAST_BACKTEST_DAYS
 from dart_assets.desk.book.periods import DeskBook, Period
+from dart_assets.desk.halts import Halt
 from dart_assets.markets import SIDES
 from dart_assets.presentation import charts
 from dart_assets.presentation.blocks import MOST_ZONES_ACROSS, Block, Section
@@ -15,7 +15,7 @@ from dart_assets.presentation.pages import Page, badges
 from dart_assets.wording import counted, dollars
 
 
-def render_book(book: DeskBook, now: datetime) -> str:
+def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
     market = book.trades.market
     period = book.period
     totals = book.totals(period)
@@ -30,7 +30,7 @@ def render_book(book: DeskBook, now: datetime) -> str:
         " ".join(tables.coverage(book)).replace("`", "") or "Every day has its awards and its prices.",
         [_totals(book), _positions(book), _awards(book), _forecast(book), _days(book)],
         badges(book.trades.data.simulated),
-        [alert.text for alert in book.alerts],
+        [*([halt.describe(market).replace("`", "")] if halt else []), *(alert.text for alert in book.alerts)],
         [
             f"Drawn at {words.local_time(market, now)}. This is our own settlement at the published prices, and not "
             "the operator's statement, which also holds uplift and other charges."
@@ -52,6 +52,8 @@ def _totals(book: DeskBook) -> Section:
             Block("Cumulative P&L against what was expected", figure=charts.cumulative(series, emphasise="made")),
             Block("Drawdown", figure=charts.drawdowns(series[["made"]])),
         ]
+    if halts := tables.halts(book):
+        blocks.append(Block("Halts", "Each resumption starts the drawdown that halts bidding afresh.", halts, width=6))
     return Section("totals", "Totals", blocks)
 
 
@@ -114,24 +116,7 @@ def _forecast(book: DeskBook) -> Section:
     )
     absent = "No settled day was bid on a recorded forecast of the spread."
     block = Block("Skill", caption if skill else absent, skill, width=6)
-    return Section("forecast", "The live forecast against its backtest", [block], _unjudged(book))
-
-
-def _unjudged(book: DeskBook) -> str:
-    """Why some of the period's days can raise no alert about the backtest. Empty if all can."""
-    bidders = book.period.of(book.days).dropna(subset="study_id").groupby("study_id")["strategy"].last()
-    backtested = book.backtested
-    without_backtest = [
-        study_id
-        for study_id, strategy in bidders.items()
-        if not backtested or backtested.study_id != study_id or len(backtested.of(strategy)) < LEAST_BACKTEST_DAYS
-    ]
-    if not without_backtest:
-        return ""
-    return (
-        f"The warehouse holds no backtest of {LEAST_BACKTEST_DAYS} days or more for the study "
-        f"{', '.join(without_backtest)}, so no alert sets its P&L against one."
-    )
+    return Section("forecast", "The live forecast against its backtest", [block], book.unjudged)
 
 
 def _days(book: DeskBook) -> Section:

@@ -1,5 +1,6 @@
 """The book for a period, with the month and the year to date."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from dart_assets.desk.book import limit_use
-from dart_assets.desk.book.alerts import Alert, find_alerts
+from dart_assets.desk.book.alerts import Alert, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import ERRORS, Backtested, forecast_errors
 from dart_assets.desk.book.breaks import find_breaks
+from dart_assets.desk.halts import Halt
 from dart_assets.trading import metrics
 from dart_assets.trading.limits import LIMITS
 from dart_assets.trading.trades import AMOUNTS, Trades
@@ -40,6 +42,7 @@ class DeskBook:
     backtested: Backtested | None
     start: date | None = None
     end: date | None = None
+    halts: Sequence[Halt] = ()
 
     @cached_property
     def period(self) -> Period:
@@ -76,6 +79,10 @@ class DeskBook:
         """The alerts of the book's period."""
         found = find_alerts(self.trades, self.backtested)
         return [alert for alert in found if self.period.first <= alert.day <= self.period.last]
+
+    @property
+    def unjudged(self) -> str:
+        return why_unjudged(self.period.of(self.days), self.backtested)
 
     def counted(self, period: Period) -> pd.DataFrame:
         return period.of(self.days[self.days["counts"]])

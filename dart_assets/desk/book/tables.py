@@ -129,6 +129,25 @@ def skips(book: DeskBook) -> TextTable | None:
     return table(rows, columns | _STUDY) if len(rows) else None
 
 
+def halts(book: DeskBook) -> TextTable | None:
+    """Every halt, whatever the period, since the last one decides whether anything is bid."""
+    market = book.trades.market
+    records = []
+    for halt in reversed(book.halts):
+        record = {"halted": words.local_time(market, halt.at), "cause": halt.reason, "resumed": "still halted"}
+        if ended := halt.resumption:
+            record |= {"resumed": words.local_time(market, ended.at), "by": str(ended.by), "reason": ended.reason}
+        records.append(record)
+    columns: Columns = {
+        "halted": ("Halted", text),
+        "resumed": ("Resumed", text),
+        "by": ("By", text),
+        "reason": ("Reason for resuming", text),
+        "cause": ("Reason for the halt", text),
+    }
+    return table(pd.DataFrame(records, columns=list(columns)), columns) if records else None
+
+
 def coverage(book: DeskBook) -> list[str]:
     """Which of the period's days the totals leave out, or have to model."""
     rows = book.period.of(book.days)

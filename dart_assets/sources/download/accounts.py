@@ -24,7 +24,11 @@ class Account:
 
     @property
     def is_set(self) -> bool:
-        return all(map(os.environ.get, self.variables))
+        return not self.unset
+
+    @property
+    def unset(self) -> list[str]:
+        return [name for name in self.variables if not os.environ.get(name)]
 
     @property
     def hint(self) -> str:

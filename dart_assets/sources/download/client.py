@@ -6,7 +6,7 @@ import ssl
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from email.utils import parsedate_to_datetime
 from typing import Any
 from urllib.parse import urlsplit
@@ -26,6 +26,7 @@ LONGEST_WAIT_SECONDS = 120.0
 FAILURES_PER_REPORT = 3
 FAILURES_PER_HOST = 6
 _CONNECT_SECONDS = 5.0
+_SECONDS_AFTER_AN_ANSWER = 15
 # A server that drips bytes never trips a read timeout, so the whole body has this many of them.
 _TIMEOUTS_PER_BODY = 10
 _DATE_OR_ID = re.compile(r"(?<=/)\d+|\d{8}")
@@ -57,6 +58,10 @@ class OutOfTimeError(DownloadError):
     """A source has used its share of the time before a gate."""
 
 
+class NoAnswerError(DownloadError):
+    """The answer did not come in the time that it was given."""
+
+
 class ThrottledError(DownloadError):
     """A server asked for a longer wait than we will sit out. No source may ask it again in this round."""
 
@@ -85,6 +90,11 @@ class Client:
         self.pause = given.http_pause
         self.stop_at = math.inf
         """On the monotonic clock: no request starts, or goes on, after it."""
+        self.answered_stop_at = math.inf
+        """Each answer puts `stop_at` off a little, but not beyond this."""
+        self.attempts = ATTEMPTS
+        self.clock_error: timedelta | None = None
+        """How far this machine's clock was ahead of the server's at the last answer."""
         self._session = requests.Session()
         self._session.headers["User-Agent"] = "dart-assets"
         self._last_request = 0.0
@@ -93,6 +103,9 @@ class Client:
     @property
     def seconds_left(self) -> float:
         return self.stop_at - time.monotonic()
+
+    def note_answer(self) -> None:
+        self.stop_at = max(self.stop_at, min(time.monotonic() + _SECONDS_AFTER_AN_ANSWER, self.answered_stop_at))
 
     def forget_cookies(self) -> None:
         self._session.cookies.clear()
@@ -124,7 +137,7 @@ class Client:
                 message = f"{place}: {error}, with a request to wait {error.retry_after / 60:.0f} minutes."
                 self._breaker.give_up(connection, ThrottledError(message))
             self._count_failure(parts.netloc, report)
-            raise DownloadError(f"{place}: {error}") from None
+            raise (NoAnswerError if self.seconds_left <= 0 else DownloadError)(f"{place}: {error}") from None
         self._breaker.succeeded(parts.netloc, report)
         return reply
 
@@ -134,7 +147,7 @@ class Client:
 
     def _stop(self, state: tenacity.RetryCallState) -> bool:
         error = _error_of(state)
-        attempts = 2 if error.unreachable else ATTEMPTS
+        attempts = min(2, self.attempts) if error.unreachable else self.attempts
         too_long = error.retry_after > LONGEST_WAIT_SECONDS or self._wait(state) >= self.seconds_left
         return too_long or state.attempt_number >= attempts
 
@@ -156,10 +169,11 @@ class Client:
             with self._session.request(
                 method, target, timeout=timeouts, stream=True, allow_redirects=follow, **request
             ) as response:
+                self.clock_error = _clock_error(response) or self.clock_error
                 if response.status_code == 404:
                     return None
                 if response.status_code in (408, 429) or response.status_code >= 500:
-                    raise _TransientError(f"HTTP {response.status_code}", _retry_after(response))
+                    raise _TransientError(f"HTTP {response.status_code}", retry_after(response))
                 if response.status_code != 200:
                     raise StatusError(place, response.status_code)
                 reply = Reply(self._body(response, place), _http_date(response.headers.get("Last-Modified")))
@@ -219,7 +233,14 @@ def _http_date(text: str | None) -> datetime | None:
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
-def _retry_after(response: requests.Response) -> float | None:
+def _clock_error(response: requests.Response) -> timedelta | None:
+    """A cache passes on the date of its copy, and says how old that is."""
+    sent = _http_date(response.headers.get("Date"))
+    age = response.headers.get("Age", "")
+    return datetime.now(UTC) - sent - timedelta(seconds=int(age) if age.isdecimal() else 0) if sent else None
+
+
+def retry_after(response: requests.Response) -> float | None:
     text = response.headers.get("Retry-After", "")
     if text.isdecimal():
         return float(text)

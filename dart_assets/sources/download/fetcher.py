@@ -16,7 +16,7 @@ import pandas as pd
 
 from dart_assets import advice
 from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
-from dart_assets.markets.market import Market, Publication
+from dart_assets.markets.market import UPLOAD_TIME, Market, Publication
 from dart_assets.plausibility.findings import Finding
 from dart_assets.settings import settings
 from dart_assets.sources.assemble.bid_archives import UNUSABLE_BIDS
@@ -37,9 +37,11 @@ CORRECTION_DAYS = 7
 _FORECAST_POSTED = time(7)
 _HOUR = timedelta(hours=1)
 _YEAR = timedelta(365)
-# Kept free before a deadline, for computing and writing the bids.
-_RESERVE_SECONDS = 60
-_SHORTEST_TURN_SECONDS = 10
+# Kept free before a deadline: a minute to compute and write the bids, and the shortest turn of each table and source.
+_SHORTEST_TURN_SECONDS = 5
+_RESERVE_SECONDS = 60 + 8 * _SHORTEST_TURN_SECONDS
+# A shorter turn goes on for so long while its answers keep coming, since that is no wait.
+_ANSWERED_TURN_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Request:
     """Whether it holds less than an hour, so that no table can be made of it alone."""
     downloads_a_year: int | None = None
     """The most that the operator's terms allow."""
+    is_large: bool = False
+    """Whether it holds a whole year."""
 
 
 Requests = Callable[["Fetcher", Sequence[date]], Iterable[Request]]
@@ -101,7 +105,7 @@ class Fetcher:
     source: str | None = None
     """auto, direct or gridstatus. None leaves the choice to DART_SOURCE."""
     deadline: datetime | None = None
-    """When the rows must be here, on the clock of `now`: a morning's gate. One that has passed sets no limit."""
+    """A morning's gate, on the clock of `now`. One that has passed sets no limit."""
     advance: Callable[[float], None] = lambda days: None
     remarks: list[Remark] = field(default_factory=list)
     left_out: list[Finding] = field(default_factory=list)
@@ -110,6 +114,7 @@ class Fetcher:
     """What has gone wrong with the table in hand. It becomes a problem unless another route makes up for it."""
     memo: dict[Any, Any] = field(default_factory=dict)
     """Listings, tokens and the like, which a round needs only once. Never written to disk."""
+    accounts_used: set[Account] = field(default_factory=set)
     _asked: set[str] = field(default_factory=set)
     _from_cache: set[str] = field(default_factory=set)
     _started: float = field(default_factory=timer.monotonic)
@@ -165,16 +170,26 @@ class Fetcher:
         return self.market.real_time_prices if table == "real_time_prices" else self.market.actual_load
 
     def start_turn(self, share: float) -> None:
-        """Let what follows use this share of the time to the deadline, so that some is left for what comes after."""
-        self.client.stop_at = math.inf
+        """Let what follows use this share of the spare time, so that some is left for what comes after.
+
+        The time in which a person uploads the bids is not spare. Where that is short already, half of it is kept.
+        """
+        client = self.client
+        client.stop_at = client.answered_stop_at = math.inf
         if self.deadline and self.deadline > self.now:
-            left = (self.deadline - self.now).total_seconds() - (timer.monotonic() - self._started) - _RESERVE_SECONDS
-            self.client.stop_at = timer.monotonic() + max(left * share, _SHORTEST_TURN_SECONDS)
+            to_gate = self.deadline - self.now
+            kept = UPLOAD_TIME if to_gate > UPLOAD_TIME else to_gate / 2
+            left = to_gate.total_seconds() - (timer.monotonic() - self._started)
+            spare = left - kept.total_seconds() - _RESERVE_SECONDS
+            client.stop_at = timer.monotonic() + max(spare * share, _SHORTEST_TURN_SECONDS)
+            client.answered_stop_at = timer.monotonic() + min(left * share / 2, _ANSWERED_TURN_SECONDS)
 
     def has(self, account: Account) -> bool:
         """Whether the account's variables are set. If not, the user is told what they would give."""
         if not account.is_set:
             self.note(account.hint)
+        else:
+            self.accounts_used.add(account)
         return account.is_set
 
     def note(self, text: str, severity: Severity = Severity.NOTE, error: DownloadError | None = None) -> None:
@@ -300,6 +315,7 @@ class Fetcher:
         try:
             self._check_allowance(request)
             request.fetch(check)
+            self.client.note_answer()
         except DownloadError as error:
             self.failures.append(error)
         if not found:

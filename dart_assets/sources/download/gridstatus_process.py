@@ -22,6 +22,7 @@ from dart_assets.sources.download.client import (
     LONGEST_WAIT_SECONDS,
     Check,
     Client,
+    NoAnswerError,
     OutOfTimeError,
     Reply,
     ThrottledError,
@@ -147,7 +148,8 @@ class Gridstatus:
             self._breaker.give_up(call.library.name, UnreachableError("gridstatus cannot reach the operator."))
         limit = 1 if answer["outcome"] == "lost" else FAILURES_PER_REPORT
         self._breaker.failed(call.function, limit, f"gridstatus's {call.function} was asked nothing more.")
-        raise DownloadError(f"gridstatus's {call} failed: {answer['cause']}.")
+        kind = NoAnswerError if self._client.seconds_left <= 0 else DownloadError
+        raise kind(f"gridstatus's {call} failed: {answer['cause']}.")
 
     def _message(self, call: Call, path: Path) -> dict[str, Any]:
         library = call.library

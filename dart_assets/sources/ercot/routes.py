@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from urllib.parse import urljoin, urlsplit
@@ -49,7 +50,7 @@ def _yearly_prices(report_id: int) -> Requests:
         for year, count in by_period(days, lambda day: day.year):
             documents = [each for each in public_listing(fetcher, report_id) if f"SPP_{year}" in each.name]
             if documents and documents[-1].posted.date() > min(day for day in days if day.year == year):
-                yield _public_request(fetcher, report_id, documents[-1], count)
+                yield replace(_public_request(fetcher, report_id, documents[-1], count), is_large=True)
 
     return requests
 
@@ -67,7 +68,7 @@ def _yearly_load(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
             name = link.rpartition("/")[2]
             if str(year) in name and urlsplit(url).hostname == urlsplit(SITE).hostname:
                 name = f"load/Native_Load_{year}.{name.rpartition('.')[2]}"
-                yield Request(name, last_day_of_workbook(year), partial(fetcher.client.get, url), count)
+                yield Request(name, last_day_of_workbook(year), partial(fetcher.client.get, url), count, is_large=True)
                 break
 
 
