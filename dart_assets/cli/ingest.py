@@ -21,6 +21,7 @@ from dart_assets.orchestration.instance import check_home
 from dart_assets.pipeline import loading, status
 from dart_assets.pipeline.currency import review
 from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.overruled import remember_overruled
 from dart_assets.pipeline.overwrites import refuse_overwrites
 from dart_assets.plausibility.findings import Finding
 from dart_assets.sources.assemble.awards.statement import Statement
@@ -121,6 +122,7 @@ def _load_files(warehouse: Warehouse, market: Market, files: Files, selection: S
         refuse_overwrites(warehouse, intake, tables, files.replace)
         awards = combined_awards(warehouse, market, statements, files.replace)
         intake.remember()
+        remember_overruled(warehouse, market, tables)
         changes = store_market_rows(warehouse, market, tables) if tables else {}
         tables.clear()
         if changes:

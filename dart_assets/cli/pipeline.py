@@ -22,6 +22,7 @@ from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline import loading, studies
 from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.overruled import remember_overruled
 from dart_assets.pipeline.overwrites import refuse_overwrites
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.fetch import download_obstacle
@@ -68,6 +69,7 @@ def run(
         _try(warehouse, study, tables, offline)
         changes = {}
         if paths:
+            remember_overruled(warehouse, study.market, tables)
             changes = store_market_rows(warehouse, study.market, tables)
             intake.remember()
             tables.clear()

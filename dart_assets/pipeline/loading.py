@@ -12,6 +12,7 @@ from dart_assets.errors import DownloadError, StudyError, UnreachableError, Ware
 from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.impact.energy import calibration_hours, check_published, dearest_hours
 from dart_assets.panel import Panel
+from dart_assets.pipeline.overruled import without_overruled
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.fetch import corrected_days, download_mb, download_obstacle, download_table, has_route
 from dart_assets.sources.progress import Progress, quiet
@@ -84,7 +85,10 @@ def download(
     for table, days in plan.items():
         for _, group in groupby(days, attrgetter("year", "month") if table == "bid_stacks" else attrgetter("year")):
             batch = list(group)
-            if len(rows := download_table(fetcher, table, batch)):
+            rows = download_table(fetcher, table, batch)
+            if not fetcher.refresh:
+                rows = without_overruled(warehouse, fetcher.market, table, rows)
+            if len(rows):
                 changes[table] += store_market_rows(warehouse, fetcher.market, {table: rows})[table]
             done = done + len(batch)
             ahead = 0.0

@@ -1,20 +1,21 @@
 """What a morning bids from: the warehouse's history, what has come out since, and word of what is late or stale."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import instants
+from dart_assets.clock import instants, operating_dates
 from dart_assets.days import days_between
 from dart_assets.forecast.spreads.registry import forecaster_behind
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel, to_grid
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_history import history_gaps
+from dart_assets.pipeline.overruled import replaced_by, without_overruled
 from dart_assets.sources.download.client import LoginError
 from dart_assets.sources.download.fetcher import CORRECTION_DAYS, Fetcher
 from dart_assets.sources.download.remarks import Severity
@@ -24,7 +25,7 @@ from dart_assets.tables import FEATURE_LOOKBACK_DAYS, RECENT_HISTORY_DAYS
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.wording import some_of
+from dart_assets.wording import counted, describe_days, some_of
 
 # The most history that a morning fetches before it bids; the catch-up that follows fetches the rest.
 _MAX_CATCH_UP_DAYS = 100
@@ -73,13 +74,28 @@ def fresh_inputs(warehouse: Warehouse, ledger: Ledger, study: Study, day: date, 
         table: sorted({*days_to_download(ledger, fetcher, table, days), *gap_days.get(table, ())})
         for table in needed_tables(study)
     }
-    fetched = {table: download_table(fetcher, table, own) for table, own in wanted.items()}
+    fetched = {
+        table: without_overruled(warehouse, market, table, download_table(fetcher, table, own))
+        for table, own in wanted.items()
+    }
     failures = [f"Download failed: {problem}" for problem in fetcher.problems]
     login_refused = any(isinstance(problem, LoginError) for problem in fetcher.problems)
     data = stored.data.with_rows(fetched).with_left_out(fetcher.left_out)
-    return MorningInputs(
-        data, [*failures, *fetcher.texts(Severity.FALLBACK)], fetcher.texts(Severity.NOTE), login_refused, fetched
-    )
+    notes = [*fetcher.texts(Severity.NOTE), *_revisions(stored.data, fetched)]
+    return MorningInputs(data, [*failures, *fetcher.texts(Severity.FALLBACK)], notes, login_refused, fetched)
+
+
+def _revisions(stored: MarketData, fetched: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    """A note for each table in which the operator's figures take the place of stored ones that were final."""
+    for table, rows in fetched.items():
+        held = stored.tables[table]
+        held = held[held["interval_start_utc"] >= rows["interval_start_utc"].min()] if len(rows) else held[:0]
+        if len(revised := replaced_by(table, held[held["status"] == "final"] if "status" in held else held, rows)):
+            days = np.unique(operating_dates(stored.market, revised["interval_start_utc"])).tolist()
+            yield (
+                f"The operator's figures replace {counted(len(revised), 'stored row')} of {table}, for "
+                f"{describe_days(days)}. To overrule them, run `settle` and then ingest your own."
+            )
 
 
 def _recent_gap_days(data: MarketData, study: Study, day: date) -> dict[str, set[date]]:
