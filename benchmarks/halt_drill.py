@@ -32,6 +32,8 @@ from dart_assets_tests.support.dagster_ui import running_ui, wait_for
 from dart_assets_tests.support.mirror import Mirror, NyisoSite
 
 DAYS = 7
+# libfaketime breaks Python's timed waits if it fakes the monotonic clock, and time.sleep if it does not.
+_SLEEP_BY_SELECT = "import select, time; time.sleep = lambda seconds: select.select([], [], [], seconds) and None"
 _SWITCH_ON = """mutation { startSchedule(scheduleSelector: {scheduleName: "nyiso_morning",
     repositoryName: "__repository__", repositoryLocationName: "dart_assets.definitions"}) { __typename } }"""
 
@@ -44,7 +46,9 @@ class Drill:
         self.clock = scratch / "clock"
         self.told = 0
         (library,) = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+        (scratch / "sitecustomize.py").write_text(_SLEEP_BY_SELECT)
         os.environ.update(
+            PYTHONPATH=os.pathsep.join([str(scratch), str(Path.cwd())]),
             LD_PRELOAD=str(library),
             FAKETIME_TIMESTAMP_FILE=str(self.clock),
             FAKETIME_CACHE_DURATION="1",
