@@ -11,7 +11,7 @@ from pathlib import Path
 from dart_assets.errors import DownloadError
 from dart_assets.markets import Market
 from dart_assets.sources.download.client import NoAnswerError, OutOfTimeError
-from dart_assets.sources.download.fetcher import Fetcher, Request, Route
+from dart_assets.sources.download.fetcher import OUTCOME_TABLES, Fetcher, Request, Route
 from dart_assets.sources.download.reader import Reader
 from dart_assets.sources.fetch import routes_for
 from dart_assets.sources.registry import OPERATORS
@@ -20,13 +20,13 @@ _DIRECT_SECONDS = 8
 # gridstatus must start first, and may have to wait its turn.
 _LIBRARY_SECONDS = 20
 _LEAST_SECONDS = 3
-# Where preliminary prices come first, the final ones may take a long weekend.
-_FINAL_PRICE_DAYS = 4
+# Final prices and metered load may take a long weekend, and other routes serve until then.
+_FINAL_FIGURE_DAYS = 4
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """What came of one route. Without a file or an error, `remark` says why that is unknown."""
+    """What came of one route. Without a file or an error, the time ran out or `remark` says why."""
 
     table: str
     route: str
@@ -34,6 +34,7 @@ class Attempt:
     error: DownloadError | None = None
     remark: str = ""
     was_asked: bool = True
+    is_out_of_time: bool = False
 
 
 @dataclass
@@ -68,7 +69,8 @@ class Probe:
         for routes, seconds in ((direct, _DIRECT_SECONDS), (library, _LIBRARY_SECONDS)):
             served = False
             for number, route in enumerate(routes, 1):
-                day = newest - timedelta(_FINAL_PRICE_DAYS if has_preliminary and not route.is_preliminary else 0)
+                is_final = not route.is_preliminary if has_preliminary else number == 1 and table in OUTCOME_TABLES
+                day = newest - timedelta(_FINAL_FIGURE_DAYS if is_final else 0)
                 label = f"{'direct' if routes is direct else 'gridstatus'} route {number}"
                 if attempt := self._try(fetcher, table, route, label, day, seconds):
                     served |= attempt.gave_file
@@ -84,7 +86,7 @@ class Probe:
     def _try(self, fetcher: Fetcher, table: str, route: Route, label: str, day: date, seconds: int) -> Attempt | None:
         """None if the route has nothing to ask for, as it serves other days or needs an account that is not set."""
         if self.stop_at - time.monotonic() < _LEAST_SECONDS:
-            return Attempt(table, label, remark="No time was left for it.", was_asked=False)
+            return Attempt(table, label, was_asked=False, is_out_of_time=True)
         fetcher.client.stop_at = min(time.monotonic() + seconds, self.stop_at)
         is_cut_short = fetcher.client.stop_at == self.stop_at
         fetcher.failures.clear()
@@ -116,5 +118,5 @@ def _why_not_fetched(request: Request) -> str:
 
 def _failed(table: str, route: str, error: DownloadError, is_cut_short: bool) -> Attempt:
     if isinstance(error, OutOfTimeError) or (is_cut_short and isinstance(error, NoAnswerError)):
-        return Attempt(table, route, remark="The time ran out before it had answered.", was_asked=False)
+        return Attempt(table, route, was_asked=False, is_out_of_time=True)
     return Attempt(table, route, error=error)

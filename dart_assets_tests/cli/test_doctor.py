@@ -65,7 +65,7 @@ def test_a_hanging_server_fails_every_table_in_time(examine, mirror, monkeypatch
     mirror.broken["/"] = hang
     found = examine()
     assert all(found(table, FAILED) for table in ("day_ahead", "real_time", "actual_load", "load_forecasts"))
-    assert found("Clock", NOT_TRIED)
+    assert found("Clock", NOT_TRIED) and "ran out" in found("real_time", NOT_TRIED)[0].detail
 
 
 def test_a_wrong_clock_fails(examine, mirror):

@@ -21,8 +21,8 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import bidding_market, isos_in, wanted_study, working_study
 
 # With the start of the command, that is less than a minute.
-_PROBE_SECONDS = 42
-_GRACE_SECONDS = 3
+_PROBE_SECONDS = 47
+_GRACE_SECONDS = 2
 
 Check = Callable[[], Iterable[Verdict]]
 

@@ -9,8 +9,10 @@ from dart_assets.pipeline.doctor.verdicts import FAILED, NOT_TRIED, PASSED, Verd
 from dart_assets.sources.download.client import LoginError
 from dart_assets.sources.probe import Attempt, Probe
 from dart_assets.sources.registry import OPERATORS
+from dart_assets.wording import counted
 
 _LARGEST_CLOCK_ERROR = timedelta(minutes=2)
+_PREVIEW = "`dart-assets bids STUDY --preview` fetches all that a morning does."
 _REPORT_IT = "If it still fails in an hour, put this output in a bug report."
 
 
@@ -20,11 +22,14 @@ def route_verdicts(probe: Probe, tables: Sequence[str]) -> Iterator[Verdict]:
         name = f"{probe.market.name} {table}"
         attempts = [attempt for attempt in probe.attempts if attempt.table == table]
         is_served = any(attempt.gave_file for attempt in attempts)
-        yield from (_of_route(f"{name}, {attempt.route}", attempt, is_served) for attempt in attempts)
-        if is_served or any(attempt.error for attempt in attempts):
+        for attempt in (each for each in attempts if not each.is_out_of_time):
+            yield _of_route(f"{name}, {attempt.route}", attempt, is_served)
+        if left := sum(attempt.is_out_of_time for attempt in attempts):
+            yield Verdict(name, NOT_TRIED, f"The minute ran out with {counted(left, 'route')} left.", _PREVIEW)
+        if left or is_served or any(attempt.error for attempt in attempts):
             continue
         if attempts and not any(attempt.was_asked for attempt in attempts):
-            yield Verdict(name, NOT_TRIED, "No file was fetched.", "`dart-assets bids STUDY --preview` fetches them.")
+            yield Verdict(name, NOT_TRIED, "No file was fetched.", _PREVIEW)
         else:
             advice = f"The report may have moved, or need an account. {_REPORT_IT}"
             yield Verdict(name, FAILED, "No route gave a file that should be published by now.", advice)
