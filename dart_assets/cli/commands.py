@@ -358,12 +358,14 @@ def ui(
 
 @app.command()
 def pages(context: typer.Context, warehouse: Folder = None) -> None:
-    """Serve the reports, sheets and bid files, for the links in a Dagster deployment of your own."""
+    """Serve the desk's home page, reports, sheets and books, as `ui` does, without Dagster."""
     from dart_assets.cli.console import errors
-    from dart_assets.orchestration.pages import page_server
+    from dart_assets.pipeline.site.server import page_server
     from dart_assets.settings import settings
 
     store = _warehouse(context, warehouse)
+    if not (store.studies.is_dir() or store.bids.is_dir()):
+        store.require()
     with page_server(store) as server:
-        errors.print(f"Serving the pages of {store.root} for {settings().pages_url}. Stop it with Ctrl-C.")
+        errors.print(f"Serving the pages of {store.root} at {settings().pages_url}/ until you press Ctrl-C.")
         server.serve_forever()

@@ -83,7 +83,7 @@ def _print(comparison: Comparison) -> None:
     )
     print_page_table(comparison_table(comparison))
     output.print()
-    lacks_interval = comparison.pairs["sharpe_low"].isna().any()
+    lacks_interval = comparison.pairs[["sharpe_low", "pnl_low"]].isna().any(axis=None)
     for line in (*verdicts(comparison), *([INTERVAL_RULE] if lacks_interval else []), CAUTION, *comparison.notes):
         output.print(line)
 

@@ -7,7 +7,6 @@ from typing import Any
 
 from dart_assets.advice import OFFLINE
 from dart_assets.cli.console import errors, output, print_json, print_page_table
-from dart_assets.cli.research import number_or_dash
 from dart_assets.desk.book import tables
 from dart_assets.desk.book.periods import DeskBook
 from dart_assets.errors import DartError, UnreachableError
@@ -43,6 +42,9 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
     stands = standing(warehouse, market, utc_now())
     page = None
     try:
+        # A period's page leads to the whole book, and the sheets say that this has every day.
+        if (start or end) and (whole := read_book(warehouse, market, None, None)):
+            write_book_page(warehouse, whole, utc_now(), stands.halt)
         page = write_book_page(warehouse, book, utc_now(), stands.halt) if book else None
     except DartError as error:
         failure = f"{failure} The book's page was not written either." if failure else str(error)
@@ -117,7 +119,7 @@ def _as_json(market: Market, book: DeskBook | None, stands: Standing, page: Path
         "breaks": period.of(book.breaks).to_dict("records"),
         "alerts": [{"day": alert.day, "text": alert.text} for alert in book.alerts],
         "halts": [halt.model_dump() | {"reason": halt.reason} for halt in book.halts],
-        "notes": list(filter(None, [*tables.coverage(book), book.unjudged])),
+        "notes": list(filter(None, [*tables.coverage(book), tables.breaks_remark(book), book.unjudged])),
     }
 
 
@@ -127,20 +129,17 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
     days = period.of(book.days)
     shown = days.tail(_PERIOD_DAYS_SHOWN if book.start else _NEWEST_DAYS_SHOWN)
     output.print(f"{book.trades.market.name} book, {period.first} to {period.last}{mark}", style="bold")
+    output.print(f"P&L: {tables.headline(book, period)}{mark}.\n")
     print_page_table(tables.days(shown))
-    on_time = days[days["is_settled"] & ~days["late"] & days["study_id"].notna()]
-    span = counted(len(on_time), "settled day")
-    if earlier := len(on_time.index.difference(shown.index)):
-        span += f", of which {earlier:,} came before those shown"
-    which = "The period's bids" if book.start or book.end else "All bids"
-    output.print(f"{which} made before their gate: ${number_or_dash(on_time['modelled_usd'].sum())}, over {span}{mark}")
+    if earlier := len(days) - len(shown):
+        output.print(f"Not shown: {counted(earlier, 'earlier day')}. The page lists all.")
 
     _print_part("P&L of the awards or, on days without them, as modelled", tables.totals(book))
     for sentence in tables.coverage(book):
         output.print(sentence)
     if len(book.by_position(period)):
         _print_part("By zone and side", tables.positions(book, period))
-    _print_part("Limits used and passed", tables.limits(book, period))
+    _print_part("Limits used and exceeded", tables.limits(book, period))
     _print_part("The live forecast against its backtest", tables.skill(book))
     _print_part("Overrides", tables.skips(book))
     _print_part("Halts", tables.halts(book))
@@ -159,11 +158,11 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
 
 def _print_breaks(book: DeskBook) -> None:
     breaks = book.period.of(book.breaks)
-    if breaks.empty:
-        output.print("No breaks: the awards are what the bids should have cleared.")
-        return
     more = f": the newest {_BREAKS_SHOWN} of {len(breaks):,}. The page lists all" if len(breaks) > _BREAKS_SHOWN else ""
-    _print_part(f"Breaks{more}", tables.breaks(breaks.head(_BREAKS_SHOWN)))
+    if len(breaks):
+        _print_part(f"Breaks{more}", tables.breaks(breaks.head(_BREAKS_SHOWN)))
+    if remark := tables.breaks_remark(book):
+        output.print(remark)
 
 
 def _print_part(title: str, table: TextTable | None) -> None:

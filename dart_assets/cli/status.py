@@ -104,6 +104,7 @@ def _print_book(book: "BookState") -> None:
 
     if book.page:
         output.print(f"Book: {book.page}")
+    output.print(book.month)
     if book.standing:
         output.print(book.standing.describe(book.market), style="bold" if book.is_halted else None)
     if book.is_issued:

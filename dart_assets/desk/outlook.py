@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 
 from dart_assets.desk import words
-from dart_assets.desk.book.breaks import find_breaks
+from dart_assets.desk.book.breaks import find_breaks, unchecked_days
 from dart_assets.market_data import MarketData
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -20,7 +20,7 @@ from dart_assets.trading.trades import Trades
 from dart_assets.wording import dollars
 
 RECENT_DAYS = 20
-_LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds"]
+_LIMIT_COLUMNS = ["limit", "allowed", "used", "cut_mwh", "binds", "cost_usd"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,9 @@ class Outlook:
     """Of the recent days."""
     days_without_awards: list[date] | None
     """Of the recent days; None for a desk that loads no awards."""
+    checked_days: list[date]
+    unchecked_days: list[date]
+    """The recent days with awards, by whether they have the prices that show a break."""
 
     @property
     def limits(self) -> pd.DataFrame | None:
@@ -97,6 +100,7 @@ def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Out
         shock_start = panel.hours.local[shock.first_row]
     previous = earlier.issues[max(earlier.issues)] if earlier.issues else None
     recent = earlier.on(earlier.days[-RECENT_DAYS - 1 :])
+    unchecked = unchecked_days(recent)
     return Outlook(
         issue,
         study,
@@ -110,6 +114,8 @@ def assess(issue: Issue, study: Study, data: MarketData, earlier: Trades) -> Out
         _outcomes(recent.on(day for day in recent.days if day < issue.day - timedelta(1))),
         find_breaks(recent),
         [day for day in recent.days if day not in recent.awards.days] if earlier.awards.days else None,
+        sorted(set(recent.awards.days) - set(unchecked)),
+        unchecked,
     )
 
 

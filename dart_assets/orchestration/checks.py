@@ -42,7 +42,7 @@ _CHECKS = {
         _CAN_BE_STALE,
     ),
     "plausible": ("No figure is impossible or suspicious, unless it has been accepted.", SCREENED_TABLES),
-    "no_alerts": ("No recent day passed a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
+    "no_alerts": ("No recent day exceeded a limit, or fell far outside what the backtest allows.", ("live_pnl",)),
     "not_halted": ("No market's bidding is halted by its book's drawdown.", ("live_pnl",)),
     "whole_days": ("Each past day has every hour of every zone.", (*CHECKED_BY_DAY, *_CHECKED_AT_ONCE)),
 }

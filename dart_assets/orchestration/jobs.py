@@ -22,7 +22,6 @@ from dart_assets.orchestration import tags
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
 from dart_assets.orchestration.checks import refresh_halt
 from dart_assets.orchestration.desk_jobs import doctor, resume
-from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures, typed_in_form
 from dart_assets.orchestration.runs import Launcher
@@ -30,6 +29,7 @@ from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
 from dart_assets.pipeline.announcing import alarm_on_halt, heartbeat_for, send_new_alerts
 from dart_assets.pipeline.morning import Morning, run_morning
+from dart_assets.pipeline.site.addresses import page_address
 from dart_assets.settings import settings
 from dart_assets.tables import MODEL_TABLES
 from dart_assets.trading.bid_folder import BidFolder

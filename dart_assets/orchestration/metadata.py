@@ -10,11 +10,11 @@ import pandas as pd
 
 from dart_assets.days import days_between
 from dart_assets.market_data import concat
-from dart_assets.orchestration.pages import page_address
 from dart_assets.orchestration.partitions import days_by_iso, partition_key
 from dart_assets.orchestration.previews import markdown, preview
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures
 from dart_assets.pipeline.planner import Partitions
+from dart_assets.pipeline.site.addresses import page_address
 from dart_assets.tables import DAILY_ASSETS, STUDY_ASSETS
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.aggregates import days_that_differ_from_backtest, figures_by_day, figures_in_all, late_days

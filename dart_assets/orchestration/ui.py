@@ -20,10 +20,11 @@ from dart_assets.errors import DartError
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.graph import markets_of
 from dart_assets.orchestration.instance import home_of, open_instance, scheduled_isos, users_home
-from dart_assets.orchestration.pages import page_server, spare_port
 from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.orchestration.watch import Watch
 from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.site.addresses import mark_of, spare_port
+from dart_assets.pipeline.site.server import page_server
 from dart_assets.pipeline.watching import database_fault
 from dart_assets.settings import check_no_cron_line, settings
 from dart_assets.study.missing_limit import missing_limit
@@ -78,6 +79,7 @@ def _serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
     for stop in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(stop, lambda *_: told_to_stop.set())
     say(f"Dagster is starting at http://{HOST}:{port} for {warehouse.root}. Stop it with Ctrl-C.")
+    say(f"The desk's home page is at {settings().pages_url}/")
     services = [
         _start(warehouse, home, "dagster-webserver", "--host", HOST, "--port", str(port)),
         _start(warehouse, home, "dagster-daemon", "run"),
@@ -110,7 +112,7 @@ def _serve_pages(warehouse: Warehouse, say: Callable[[str], None]) -> None:
         if given.report_url:
             raise DartError(f"{problem} Set DART_REPORT_PORT, and a DART_REPORT_URL that leads to it.") from None
         try:
-            server = page_server(warehouse, spare_port(warehouse))
+            server = page_server(warehouse, spare_port(mark_of(warehouse)))
         except OSError:
             raise DartError(f"{problem} Set DART_REPORT_PORT.") from None
         os.environ["DART_REPORT_PORT"] = str(server.server_port)

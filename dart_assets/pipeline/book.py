@@ -103,7 +103,8 @@ def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime, halt: H
     # Imported late, so that a morning or `status` does not wait for Plotly.
     from dart_assets.desk.book.page import render_book
 
-    path = BidFolder(warehouse.bids, book.trades.market).book_path
+    folder = BidFolder(warehouse.bids, book.trades.market)
+    path = folder.period_path(book.period.first, book.period.last) if book.start or book.end else folder.book_path
     write_atomically(path, render_book(book, now, halt).encode())
     return path
 

@@ -9,12 +9,15 @@ import pandas as pd
 
 from dart_assets.desk.book.alerts import Alert
 from dart_assets.desk.book.breaks import describe_newest_breaks, find_breaks
+from dart_assets.desk.book.periods import DeskBook
+from dart_assets.desk.book.tables import headline
 from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.pipeline.book import ALERT_DAYS, future_award_days, recent_trades, standing_alerts, unjudged_days
 from dart_assets.pipeline.halting import Standing, standing
 from dart_assets.pipeline.watching import missing_bids
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.trading.trades import Trades
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.wording import counted, describe_days
 
@@ -39,6 +42,7 @@ class BookState:
     unjudged: str = ""
     breaks: pd.DataFrame | None = None
     problems: Sequence[str] = ()
+    month: str = "The month's P&L is not known."
 
     @property
     def is_halted(self) -> bool:
@@ -83,7 +87,17 @@ def book_state(warehouse: Warehouse, market: Market, now: datetime, is_scheduled
         unjudged_days(warehouse, trades),
         find_breaks(trades.on(trades.days[-ALERT_DAYS:])),
         [*problems, *_future_awards(warehouse, market), *_unsettled(stands, market, today)],
+        _month(trades),
     )
+
+
+def _month(trades: Trades) -> str:
+    """The P&L of the month of the newest settled day, as the book has it."""
+    if not trades.days:
+        return "No bids or awards are in the book yet."
+    book = DeskBook(trades, backtested=None)
+    month = book.periods[1]
+    return f"{month.first:%B %Y}: {headline(book, month)}."
 
 
 def _future_awards(warehouse: Warehouse, market: Market) -> Iterator[str]:

@@ -17,6 +17,7 @@ from dart_assets.desk.changes import cancellation_warning, to_cancel
 from dart_assets.desk.outlook import Outlook, assess
 from dart_assets.desk.reasons import largest_positions
 from dart_assets.desk.skipped import lifted_skip_warnings
+from dart_assets.desk.verdict import read_verdict
 from dart_assets.errors import DartError, MissingInputsError, StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.pipeline.announcing import new_on_sheet, remember_sheet
@@ -283,11 +284,14 @@ def _write_upload_files(morning: Morning, warehouse: Warehouse, folder: BidFolde
 def _draw_sheet(morning: Morning, outlook: Outlook, warehouse: Warehouse, decisions: Decisions | None) -> None:
     # Imported late, so that loading Plotly cannot delay the bid file.
     from dart_assets.desk.sheet import write_sheet
+    from dart_assets.desk.sheet.bid_list import explain_bids
 
     positions = None
+    explained = None
     if decisions:
         with _as_warning(morning, "The reasons for the bids could not be worked out"):
             positions = largest_positions(morning.issue, decisions)
+            explained = explain_bids(morning.issue, decisions)
     issue = morning.issue
     write_sheet(
         BidFolder(warehouse.bids, issue.market),
@@ -298,6 +302,8 @@ def _draw_sheet(morning: Morning, outlook: Outlook, warehouse: Warehouse, decisi
         list(morning.upload_files),
         morning.new_alerts,
         morning.earlier_alerts,
+        explained,
+        read_verdict(warehouse, issue.market.key),
     )
     remember_sheet(warehouse, issue.market, morning.new_alerts, issue.day)
 

@@ -135,7 +135,7 @@ def _provenance(decisions: Decisions, features: SpikeFeatures, limit_use: pd.Dat
         "study": model.study.settings(),
         "model": {name: plain_records(table) for name, table in model.tables.items()},
         "features": plain_records(inputs.assign(interval_start_utc=panel.hours.index[wanted])),
-        "limits": plain_records(limit_use[["limit", "allowed", "used", "cut_mwh", "binds"]]),
+        "limits": plain_records(limit_use[["limit", "allowed", "used", "cut_mwh", "binds", "cost_usd"]]),
         "emptied_by": emptying_limits(limit_use),
     }
     if decisions.skip:

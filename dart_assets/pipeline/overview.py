@@ -44,6 +44,11 @@ class MarketOverview:
     def built_study(self) -> Study | None:
         return stored_study(self.ledger, self.iso) if self.iso in self.ledger.studies else None
 
+    @property
+    def bidding_market(self) -> Market:
+        """With the decision time that the schedule keeps."""
+        return self.built_study.market if self.built_study else self.market
+
     @cached_property
     def holdings(self) -> list[status.Holding]:
         return status.holdings(self.ledger, self.iso)
@@ -79,8 +84,7 @@ class MarketOverview:
         # Imported late, so that a desk without bids does not wait for pandas.
         from dart_assets.pipeline.book_state import book_state
 
-        market = self.built_study.market if self.built_study else self.market
-        return book_state(self.warehouse, market, self.now, self.is_scheduled)
+        return book_state(self.warehouse, self.bidding_market, self.now, self.is_scheduled)
 
     @property
     def next_step(self) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from dart_assets.clock import Hours, among, operating_dates
 from dart_assets.days import days_between
+from dart_assets.desk.verdict import BacktestVerdict, write_verdict
 from dart_assets.files import write_atomically
 from dart_assets.forecast.spikes.classifiers import classifiers_from_frame
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features
@@ -156,8 +157,9 @@ def pnl_attribution(inputs: StepInputs) -> pd.DataFrame:
 
 
 def report(inputs: StepInputs) -> Built:
-    """Write the page, and beside it the summary that `run` prints."""
+    """Write the page, and beside it the summary that `run` prints and the verdict that the sheet quotes."""
     # Imported late, so that the other steps do not wait for Plotly.
+    from dart_assets.report.first_screen import FirstScreen
     from dart_assets.report.page import render_report
 
     study = inputs.study
@@ -176,6 +178,11 @@ def report(inputs: StepInputs) -> Built:
     )
     page = render_report(diagnostics, [_market_summary(StepInputs(inputs.warehouse, iso)) for iso in others])
     write_atomically(path.with_suffix(".json"), json.dumps(backtest.summary(), indent=1).encode())
+    first = FirstScreen(diagnostics)
+    headline, doubts = first.verdict
+    test = "{} to {}".format(*study.test_window)
+    verdict = BacktestVerdict(study_id=study.id, test=test, headline=headline, doubts=doubts, has_edge=first.has_edge)
+    write_verdict(inputs.warehouse, study.iso, verdict)
     write_atomically(path, with_banner(page, [INPUT_CHANGED] if inputs.inherited.stale else []).encode())
     return Built({}, memos={"other_timing_pnl": diagnostics.other_timing.daily})
 

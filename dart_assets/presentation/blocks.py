@@ -21,6 +21,7 @@ UNKNOWN = "\u2013"
 MINUS = "\u2212"
 # Beyond this many zones, a chart shows a selection, and a table lists them downward.
 MOST_ZONES_ACROSS = 11
+_LONGEST_LABEL = 60
 
 
 def number(decimals: int, prefix: str = "", suffix: str = "", scale: float = 1.0) -> Format:
@@ -86,6 +87,19 @@ class TextTable:
     header: list[str]
     rows: list[list[str]]
     is_text: list[bool]
+    name_columns: int = 1
+    """How many of the first columns together name a row."""
+
+    def classes(self, column: int, cell: str) -> str | None:
+        """A cell's classes in a page. A small screen shows a row's name first, and then its money."""
+        applies = {
+            "text": self.is_text[column],
+            "prose": self.is_text[column] and len(cell) > _LONGEST_LABEL,
+            "negative": not self.is_text[column] and cell.startswith(MINUS) and " to " not in cell,
+            "name": column < self.name_columns,
+            "money": column >= self.name_columns and not self.is_text[column] and "$" in self.header[column] + cell,
+        }
+        return " ".join(name for name, does in applies.items() if does) or None
 
 
 @dataclass(frozen=True)
@@ -115,12 +129,13 @@ class Section:
             yield from blocks
 
 
-def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]]) -> TextTable:
+def table(frame: pd.DataFrame, columns: Mapping[Any, tuple[str, Format]], name_columns: int = 1) -> TextTable:
     cells = [[write(value) for value in frame[name]] for name, (_, write) in columns.items()]
     return TextTable(
         [heading for heading, _ in columns.values()],
         [list(row) for row in zip(*cells, strict=True)],
         [write in (text, band, yes_no) for _, write in columns.values()],
+        name_columns,
     )
 
 

@@ -1,7 +1,7 @@
 """HTML pages from Jinja templates. Every value is escaped, and a page holds Plotly and needs no network."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -26,6 +26,8 @@ class Page:
     """Warnings that stand in the header and beside every table and chart, such as `simulated`."""
     alerts: Sequence[str] = ()
     notes: Sequence[str] = ()
+    links: Mapping[str, str] = field(default_factory=dict)
+    """Files beside the page's own, by the words that lead to them."""
 
     def html(self) -> str:
         return render("presentation/page.html", page=self)
@@ -37,7 +39,7 @@ def badges(simulated: bool, look_ahead: bool = False) -> list[str]:
 
 def render(template: str, **values: Any) -> str:
     """A page's HTML. `template` is a path inside the package."""
-    return _environment().get_template(template).render(plotly=get_plotlyjs(), version=__version__, **values)
+    return _environment().get_template(template).render(plotly=get_plotlyjs, version=__version__, **values)
 
 
 @cache

@@ -16,6 +16,7 @@ from dart_assets.presentation.blocks import (
 )
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.credit import credit_rule
+from dart_assets.trading.limits.use import BINDING_RULE
 from dart_assets.wording import counted, some_of
 
 _HALTS_NAMED = 12
@@ -108,9 +109,23 @@ def _halts(diagnostics: Diagnostics) -> Block:
 def _limits(diagnostics: Diagnostics) -> list[Block]:
     if (rows := diagnostics.tables["binding_limits"]).empty:
         return []
-    columns: Columns = {"strategy": ("Strategy", text), "limit": ("Limit", text)}
-    columns |= {"days_bound": ("Days on which it bound", count), "cut_mwh": ("MWh cut or repriced", count)}
+    backtest = diagnostics.backtest
+    is_bidder = rows["strategy"] == backtest.model.bid_strategy
+    columns: Columns = {
+        "limit": ("Limit", text),
+        "expected_cost_usd": ("Expected cost", dollars),
+        "days_bound": ("Days on which it bound", count),
+    }
+    if rows["days_without_cost"].any():
+        columns["days_without_cost"] = ("Days whose cost is unknown", count)
+    expected = backtest.rows_of("bids", backtest.model.bid_strategy)["expected_pnl_usd"].sum()
     caption = (
-        "Bids that are chosen together are never cut, so those have no MWh." if rows["cut_mwh"].isna().any() else ""
+        f"{BINDING_RULE} The bids themselves were expected to make {dollars(expected)}. These are the forecast's "
+        "dollars. To see what a limit cost in fact, change it in a copy of the study, and run dart-assets compare."
     )
-    return [Block("How often each limit bound", caption, table(rows, columns))]
+    title = f"What each limit cost {backtest.model.bid_strategy}"
+    blocks = [Block(title, caption, table(rows[is_bidder], columns), width=6)]
+    if not is_bidder.all():
+        others = table(rows[~is_bidder], {"strategy": ("Strategy", text)} | columns, name_columns=2)
+        blocks.append(Block("What each limit cost the other strategies", table=others, width=6))
+    return blocks

@@ -64,6 +64,10 @@ class FirstScreen:
         return f"{self.strategy} would have {outcome} {dollars(abs(pnl))} in {span}.", " ".join(self._doubts())
 
     @property
+    def has_edge(self) -> bool:
+        return bool(self._found["sharpe_low"] > 0)
+
+    @property
     def _tradable_days(self) -> int:
         """The test days with prices on which the strategy had the inputs and the history to consider a bid."""
         backtest = self.diagnostics.backtest

@@ -11,10 +11,10 @@ import pandas as pd
 from dart_assets.errors import StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.research.backtest import run_backtest
-from dart_assets.research.intervals import Bootstrap
+from dart_assets.research.intervals import MIN_ACTIVE_DAYS, MIN_DAYS, Bootstrap, why_no_interval
 from dart_assets.research.performance import paired_comparison, risk_and_return
 from dart_assets.study import Study
-from dart_assets.study.identity import NOT_IN_THE_ID
+from dart_assets.study.changes import describe_changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +111,7 @@ class Comparison:
         return self.studies.merge(pairs.rename(columns=intervals), "left", "study")
 
     def _differences(self, study: Study) -> str:
-        own = study.settings()
-        baseline = self.variants[self.baseline].study.settings()
-        return ", ".join(
-            key for key in sorted({*own, *baseline} - {*NOT_IN_THE_ID}) if own.get(key) != baseline.get(key)
-        )
+        return describe_changes(self.variants[self.baseline].study, study)
 
     @property
     def notes(self) -> list[str]:
@@ -137,8 +133,20 @@ class Comparison:
         if self.daily[name].equals(self.daily[self.baseline]):
             return f"{name} made the same as {self.baseline} on every day."
         if np.isnan(pair["sharpe_difference_low"]):
-            return f"There are too few days to tell {name} from {self.baseline}."
+            return f"We cannot tell {name} from {self.baseline}, as {self._why_no_interval(name)}."
         if pair["sharpe_difference_low"] <= 0 <= pair["sharpe_difference_high"]:
             return f"The Sharpe ratios of {name} and {self.baseline} differ by no more than luck would explain."
         direction = "higher" if pair["sharpe_difference"] > 0 else "lower"
         return f"{name} has a {direction} Sharpe ratio than {self.baseline}, by more than luck would explain."
+
+    def _why_no_interval(self, name: str) -> str:
+        days = len(self.daily)
+        if days < MIN_DAYS:
+            return f"that takes {MIN_DAYS} test days, and they share {days}"
+        difference = (self.daily[name] - self.daily[self.baseline]).to_numpy()
+        if (differing := np.count_nonzero(difference)) < MIN_ACTIVE_DAYS:
+            return f"they differ on only {differing} of {days:,} days, and it takes {MIN_ACTIVE_DAYS}"
+        for each in (name, self.baseline):
+            if reason := why_no_interval(self.daily[each].to_numpy()):
+                return f"for {each}, {reason}"
+        return "a few days hold nearly all of the difference between them"

@@ -60,5 +60,7 @@ def binding_limits(backtest: Backtest) -> pd.DataFrame:
     for name in backtest.model.strategies if sets_limits(backtest.study) else ():
         use = backtest.rows_of("limit_use", name).sort_values("turn")
         for limit, days in use.groupby("limit", observed=True, sort=False):
-            records.append((name, limit, int(days["binds"].sum()), days["cut_mwh"].sum(min_count=1)))
-    return pd.DataFrame(records, columns=["strategy", "limit", "days_bound", "cut_mwh"])
+            sums = days[["cut_mwh", "cost_usd"]].sum(min_count=1)
+            records.append((name, limit, int(days["binds"].sum()), *sums, int(days["cost_usd"].isna().sum())))
+    columns = ["strategy", "limit", "days_bound", "cut_mwh", "expected_cost_usd", "days_without_cost"]
+    return pd.DataFrame(records, columns=columns)

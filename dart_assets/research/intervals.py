@@ -5,7 +5,7 @@ plain percentiles are far too narrow where a few days make most of the P&L. docs
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,7 +19,8 @@ MIN_DAYS = 90
 MIN_ACTIVE_DAYS = 20
 INTERVAL_RULE = (
     f"Intervals are from a block bootstrap. One is shown only with at least {MIN_DAYS} test days, of which "
-    f"{MIN_ACTIVE_DAYS} have a gain or a loss; with fewer, it would be too narrow."
+    f"{MIN_ACTIVE_DAYS} have a gain or a loss; with fewer, it would be too narrow. None is shown if a few days hold "
+    "nearly all of the P&L, or of a difference."
 )
 
 
@@ -29,7 +30,12 @@ def why_no_interval(daily: np.ndarray) -> str:
         return f"an interval needs {MIN_DAYS} test days, and there are {len(daily)}"
     if (active := np.count_nonzero(daily)) < MIN_ACTIVE_DAYS:
         return f"an interval needs {MIN_ACTIVE_DAYS} days with a gain or a loss, and there are {active}"
-    return "" if daily.std() > 0 else "its P&L never varies"
+    if not daily.std() > 0:
+        return "its P&L never varies"
+    # Resamples that miss the few large days have almost no deviation, and dividing by that blows the interval up.
+    if len(daily) * Bootstrap(len(daily)).mean_margin(daily) > np.abs(daily).sum():
+        return "a few days hold nearly all of the P&L, so an interval would be wider than all gains and losses together"
+    return ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class Bootstrap:
         return self if days == self.days else Bootstrap(days)
 
     def total_margin(self, daily: np.ndarray) -> float:
-        return np.nan if why_no_interval(daily) else self.days * self._mean_margin(daily)
+        return np.nan if why_no_interval(daily) else self.days * self.mean_margin(daily)
 
     def sharpe_margin(self, daily: np.ndarray, against: np.ndarray | None = None) -> float:
         """The margin of one series' Sharpe ratio or, given a second, of the first's less the second's."""
@@ -56,30 +62,32 @@ class Bootstrap:
         influences = _sharpe_influences(daily)
         if against is not None:
             influences -= _sharpe_influences(against)
-        return max(map(self._mean_margin, influences)) * np.sqrt(DAYS_PER_YEAR)
+        return max(map(self.mean_margin, influences)) * np.sqrt(DAYS_PER_YEAR)
 
     def share_positive(self, daily: np.ndarray) -> float:
         """The share of resamples whose total is above zero."""
         return np.nan if why_no_interval(daily) else float((self._weights @ _block_means(daily) > 0).mean())
 
     @property
-    def _blocks(self) -> int:
-        return self.days // BLOCK_DAYS
-
-    @cached_property
     def _weights(self) -> np.ndarray:
-        """Resamples x days: the share of each resample's blocks that start on that day."""
-        starts = np.random.default_rng(0).integers(self.days, size=(RESAMPLES, self._blocks))
-        cells = starts + self.days * np.arange(RESAMPLES)[:, None]
-        return np.bincount(cells.ravel(), minlength=RESAMPLES * self.days).reshape(RESAMPLES, -1) / self._blocks
+        return _resampled_weights(self.days)
 
-    def _mean_margin(self, daily: np.ndarray) -> float:
+    def mean_margin(self, daily: np.ndarray) -> float:
         blocks = _block_means(daily - daily.mean())
         if not (error := blocks.std()):
             return 0.0
         means = self._weights @ blocks
         errors = np.sqrt(np.maximum(self._weights @ blocks**2 - means**2, 1e-12 * error**2))
         return float(np.quantile(np.abs(means) / errors, LEVEL) * error)
+
+
+@lru_cache(maxsize=2)
+def _resampled_weights(days: int) -> np.ndarray:
+    """Resamples x days: the share of each resample's blocks that start on that day."""
+    blocks = days // BLOCK_DAYS
+    starts = np.random.default_rng(0).integers(days, size=(RESAMPLES, blocks))
+    cells = starts + days * np.arange(RESAMPLES)[:, None]
+    return np.bincount(cells.ravel(), minlength=RESAMPLES * days).reshape(RESAMPLES, -1) / blocks
 
 
 def _block_means(daily: np.ndarray) -> np.ndarray:

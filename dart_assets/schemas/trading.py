@@ -68,11 +68,12 @@ class LimitUse(Daily):
     turn: int = column("its place in the order in which the limits cut", ge=0)
     allowed: float = number_column("the limit, in its own unit")
     used: float = number_column("what the final bids use of it; null if no bid is subject to it", nullable=True)
-    cut_mwh: float = column("taken away or given another price; null if bids were chosen together", ge=0, nullable=True)
-    binds: bool = column("whether the final bids stand at the limit, or it decided them")
+    cut_mwh: float = column("taken away, or priced out; null if the bids were chosen together", ge=0, nullable=True)
+    binds: bool = column("whether it held back MW that the strategy wanted to trade")
     emptied: bool = column("whether it took the day's last bid")
     zones_without_history: Text = column("a JSON list of the zones that it closed for want of prices", nullable=True)
     unsolved: Text = column("why `joint` gave way to `in_turn` that day, if it did", nullable=True)
+    cost_usd: float = column("the expected P&L that it took away, as an estimate; null if unknown", ge=0, nullable=True)
 
 
 class Positions(Traded):

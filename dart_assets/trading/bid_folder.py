@@ -51,6 +51,9 @@ class BidFolder:
     def book_path(self) -> Path:
         return self.path / "book.html"
 
+    def period_path(self, first: date, last: date) -> Path:
+        return self.path / f"book-{first}-to-{last}.html"
+
     def is_issued(self, day: date) -> bool:
         return self._record_in_force(day) is not None
 

@@ -20,9 +20,8 @@ from dart_assets.study.strategies import SIZED_BY_Q_STAR
 from dart_assets.trading import spike_strategies
 from dart_assets.trading.calibration import Model
 from dart_assets.trading.fees import SideFees, hourly_fees
-from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets.trading.limits.base import BidHours
-from dart_assets.trading.limits.in_turn import in_turn, scaled
+from dart_assets.trading.limits.in_turn import forecast_in_turn, in_turn, scaled
 from dart_assets.trading.limits.joint import joint
 from dart_assets.trading.limits.leaving_out import leave_out
 from dart_assets.trading.limits.use import LimitedOrders
@@ -81,14 +80,14 @@ class Decisions:
 
     def orders(self, strategy: str) -> Orders:
         """Bids as they are written, from nothing that became known after the decision, unless timing is the paper's."""
-        return self._limited(strategy).orders
+        return self.limited(strategy).orders
 
     def limit_use(self, strategy: str) -> pd.DataFrame:
-        return self._limited(strategy).use(strategy)
+        return self.limited(strategy).use(strategy)
 
     def skip_effect(self, strategy: str) -> Mapping[str, float]:
         """The MWh that were skipped, and those that the limits then cut from the other bids."""
-        limited = self._limited(strategy)
+        limited = self.limited(strategy)
         return {"skipped_mwh": limited.skipped_mwh, "cut_mwh": limited.cut_after_skip_mwh}
 
     @property
@@ -111,7 +110,7 @@ class Decisions:
         intents = [schemas.empty("bid_intents")]
         uses = [schemas.empty("limit_use")]
         for strategy in strategies:
-            bid_hours = self._limited(strategy).hours
+            bid_hours = self.limited(strategy).hours
             orders = self.orders(strategy)
             segments = segments_frame(strategy, orders, hours, study.zones, bid_hours.impact, bid_hours.fees)
             bids.append(schemas.conform("bids", segments))
@@ -137,7 +136,7 @@ class Decisions:
     def _limited_by_strategy(self) -> dict[str, LimitedOrders]:
         return {}
 
-    def _limited(self, strategy: str) -> LimitedOrders:
+    def limited(self, strategy: str) -> LimitedOrders:
         if strategy not in self._limited_by_strategy:
             limited = self._allocate(strategy)
             if self.skip:
@@ -159,7 +158,7 @@ class Decisions:
         hours = self._bid_hours(forecast.rows, moves_price)
         if study.allocation == "joint":
             return joint(hours, forecast, moves_price)
-        return in_turn(hours, forecast_orders(forecast, hours.fees, hours.impact if moves_price else None, study))
+        return forecast_in_turn(hours, forecast, moves_price)
 
     def _bid_hours(self, rows: np.ndarray, moves_price: bool) -> BidHours:
         impact = self._impact_at(rows) if moves_price else None

@@ -61,6 +61,12 @@ def price_drops(mw: np.ndarray, impact: Impact) -> np.ndarray:
     return np.stack([impact.price_drop(position) for position in np.moveaxis(net_positions(mw), 2, 0)], axis=2)
 
 
+def expected_usd(orders: Orders, impact: Impact, fees: SideFees) -> np.ndarray:
+    """What each segment makes in its own price scenario, after impact and fees."""
+    mw = orders.mw
+    return np.abs(mw) * (np.sign(mw) * (orders.spread - price_drops(mw, impact)) - fees.on(mw))
+
+
 def with_written_prices(orders: Orders, hours: Hours) -> Orders:
     """Price limits within the day's floor and cap. A bid at any price carries the one or the other.
 
@@ -92,7 +98,6 @@ def segments_frame(
     """The rows of `bids`, from orders that are ready to be written. `impact` and `fees` are for their hours."""
     mw = orders.mw
     chosen = hour, zone, _ = np.nonzero(mw)
-    gain_per_mwh = np.sign(mw) * (orders.spread - price_drops(mw, impact)) - fees.on(mw)
     return pd.DataFrame(
         {
             "strategy": constant_text(strategy, len(hour)),
@@ -103,6 +108,6 @@ def segments_frame(
             "mw": np.abs(mw[chosen]),
             "price_limit": orders.limit[chosen],
             "score": orders.score[chosen],
-            "expected_pnl_usd": np.abs(mw[chosen]) * gain_per_mwh[chosen],
+            "expected_pnl_usd": expected_usd(orders, impact, fees)[chosen],
         }
     )

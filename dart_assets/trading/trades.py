@@ -137,6 +137,7 @@ class Trades:
         daily["strategy"] = [issue.strategy if issue else None for issue in issues]
         daily["late"] = np.array([bool(issue and issue.late) for issue in issues], bool)
         daily["has_awards"] = daily.index.isin(self.awards.days)
+        daily["is_cleared"] = daily["has_awards"] | ~daily.index.isin(rows.loc[rows["mw"].isna(), "day"])
         daily["is_settled"] = ~daily.index.isin(rows.loc[rows["pnl_usd"].isna(), "day"])
         daily["counts"] = daily["is_settled"] & (daily["has_awards"] | ~daily["late"])
         daily["pnl_usd"] = self.booked.groupby("day")["pnl_usd"].sum().reindex(daily.index, fill_value=0.0)

@@ -18,8 +18,8 @@ from dart_assets.orchestration import ui
 from dart_assets.orchestration.dead_runs import release_dead_runs
 from dart_assets.orchestration.factory import build_definitions
 from dart_assets.orchestration.instance import home_of, open_instance
-from dart_assets.orchestration.pages import page_address, spare_port
 from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.pipeline.site.addresses import mark_of, page_address, spare_port
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.writes import store_market_rows
 from dart_assets_tests.support import cases
@@ -163,4 +163,4 @@ def test_each_of_two_services_links_to_its_own_report(tmp_path, monkeypatch):
     second = Warehouse(tmp_path / "second")
     links["second, as its own runs write it"] = page_address(second, second.report("nyiso"))
     assert [requests.get(link, timeout=30).text for link in links.values()] == ["first", "second", "second"]
-    assert len(said) == 1 and str(spare_port(second)) in said[0]
+    assert len(said) == 1 and str(spare_port(mark_of(second))) in said[0]

@@ -1,4 +1,4 @@
-"""Alerts: a limit that a real day passed, and live P&L far outside what the backtest allows.
+"""Alerts: a limit that a real day exceeded, and live P&L far outside what the backtest allows.
 
 For a stretch of n days, the backtest allows its mean times n, less the larger of
     a multiple of the furthest that any n of its own days running fell below that, and
@@ -50,7 +50,7 @@ def find_alerts(trades: Trades, backtested: Backtested | None) -> list[Alert]:
 
 def _breaches(trades: Trades) -> Iterator[Alert]:
     found = outcomes(trades)
-    for row in found[found["is_passed"]].itertuples():
+    for row in found[found["is_exceeded"]].itertuples():
         what = _OUTCOME_WORDS[row.limit].format(words.limit_amount(row.limit, row.outcome))
         times = f"{row.outcome / row.allowed:,.1f} times"
         size = "just over" if times == "1.0 times" else times

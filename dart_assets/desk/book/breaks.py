@@ -43,6 +43,16 @@ def find_breaks(trades: Trades) -> pd.DataFrame:
     return pd.DataFrame(breaks, columns=COLUMNS).sort_values("day", ascending=False, kind="stable", ignore_index=True)
 
 
+def unchecked_days(trades: Trades) -> list[date]:
+    """The days with awards on which a bid lacks its day-ahead price, so that finding no break shows nothing."""
+    bids = trades.with_days(trades.bids)
+    bids = bids[bids["day"].isin(trades.awards.days)]
+    if bids.empty:
+        return []
+    panel = panel_for(trades.data, bids)
+    return sorted(set(bids.loc[np.isnan(at_cells(panel.day_ahead, bids, panel)), "day"]))
+
+
 def describe_breaks(breaks: pd.DataFrame) -> str:
     return f"{counted(len(breaks), 'break')} between the awards and the bids, on {describe_days(set(breaks['day']))}"
 

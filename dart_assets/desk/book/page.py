@@ -12,21 +12,15 @@ from dart_assets.markets import SIDES
 from dart_assets.presentation import charts
 from dart_assets.presentation.blocks import MOST_ZONES_ACROSS, Block, Section
 from dart_assets.presentation.pages import Page, badges
-from dart_assets.wording import counted, dollars
 
 
 def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
     market = book.trades.market
     period = book.period
-    totals = book.totals(period)
-    headline = f"{period.first} to {period.last}: no day counts yet"
-    if days := len(book.counted(period)):
-        made = dollars(totals["pnl_usd"])
-        expected = dollars(totals["expected_usd"])
-        headline = f"{period.first} to {period.last}: {made} over {counted(days, 'day')}, against {expected} expected"
+    is_whole = not (book.start or book.end)
     return Page(
-        f"{market.name} book",
-        headline,
+        f"{market.name} book" + ("" if is_whole else " for a period"),
+        f"{period.first} to {period.last}: {tables.headline(book, period)}",
         " ".join(tables.coverage(book)).replace("`", "") or "Every day has its awards and its prices.",
         [_totals(book), _positions(book), _awards(book), _forecast(book), _days(book)],
         badges(book.trades.data.simulated),
@@ -35,6 +29,7 @@ def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
             f"Drawn at {words.local_time(market, now)}. This is our own settlement at the published prices, and not "
             "the operator's statement, which also holds uplift and other charges."
         ],
+        {} if is_whole else {"The whole book has the other days, with their breaks and alerts.": "book.html"},
     ).html()
 
 
@@ -80,7 +75,10 @@ def _period_blocks(book: DeskBook, period: Period) -> list[Block]:
         "Nearest bids is the day on which the bids stood closest to the limit, by that morning's estimate. The outcome "
         "is what then cleared or, for the daily loss, what was lost."
     )
-    return [*blocks, Block("Limits used and passed", caption if limits else "No limit is on record.", limits, width=6)]
+    return [
+        *blocks,
+        Block("Limits used and exceeded", caption if limits else "No limit is on record.", limits, width=6),
+    ]
 
 
 def _awards(book: DeskBook) -> Section:
@@ -88,9 +86,11 @@ def _awards(book: DeskBook) -> Section:
         advice = "No awards are loaded, so what really cleared is unknown. The command dart-assets ingest loads them."
         return Section("awards", "Awards against bids", [], advice)
     caption = (
-        "Only days that count and have awards. The modelled P&L pays for price impact, and that of the awards not."
+        "The sums are of the settled days that have awards, and the breaks of all days that have awards. The modelled "
+        "P&L pays for price impact, and that of the awards does not."
     )
     breaks = book.period.of(book.breaks)
+    remark = tables.breaks_remark(book)
     explanation = (
         "Due is what should have cleared at the published day-ahead price. The difference is what the awards made "
         "beyond that, before fees. Hours are local, and named by their start."
@@ -100,9 +100,9 @@ def _awards(book: DeskBook) -> Section:
         "Awards against bids",
         [
             Block("Volume and P&L", caption, tables.awards_against_bids(book), width=6),
-            Block("Breaks", explanation, tables.breaks(breaks), width=6)
+            Block("Breaks", f"{explanation} {remark}", tables.breaks(breaks), width=6)
             if len(breaks)
-            else Block("Breaks", "There are none on the period's days with awards.", width=6),
+            else Block("Breaks", remark, width=6),
         ],
     )
 
@@ -120,7 +120,7 @@ def _forecast(book: DeskBook) -> Section:
 
 
 def _days(book: DeskBook) -> Section:
-    caption = "A dash under the awards means that none are loaded for that day. Zero means that nothing cleared."
+    caption = "A dash means not known: no awards are loaded, or prices are missing. Zero means that nothing cleared."
     blocks = [Block("Newest first", caption, tables.days(book.period.of(book.days).iloc[::-1]), width=6)]
     if skips := tables.skips(book):
         blocks.append(Block("Overrides", table=skips, width=6))

@@ -6,12 +6,13 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dart_assets.desk.book import limit_use
 from dart_assets.desk.book.alerts import Alert, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import ERRORS, Backtested, forecast_errors
-from dart_assets.desk.book.breaks import find_breaks
+from dart_assets.desk.book.breaks import find_breaks, unchecked_days
 from dart_assets.desk.halts import Halt
 from dart_assets.trading import metrics
 from dart_assets.trading.limits import LIMITS
@@ -53,22 +54,30 @@ class DeskBook:
     def periods(self) -> list[Period]:
         """The periods that are shown.
 
-        Unless an end is given, the month and year are those of the newest settled day.
+        Unless an end is given, the month and year are those of the newest settled day. They reach to their newest
+        day in the book, so that none of its breaks and breaches is left out.
         """
         daily = self.trades.daily
         last = self.end or max(daily.index[daily["is_settled"]], default=self.period.last)
-        month = Period("Month to date", last.replace(day=1), last)
-        return [self.period, month, Period("Year to date", last.replace(month=1, day=1), last)]
+        later = [day for day in self.trades.days if last < day <= self.period.last and day.year == last.year]
+        month_end = max((day for day in later if day.month == last.month), default=last)
+        month = Period("Month to date", last.replace(day=1), month_end)
+        return [self.period, month, Period("Year to date", last.replace(month=1, day=1), max(later, default=last))]
 
     @cached_property
     def days(self) -> pd.DataFrame:
-        """A row for each day, with all the AMOUNTS and the count of `breaks`. Amounts of unknown awards are NaN."""
+        """A row for each day, with all the AMOUNTS and the count of `breaks`. What is not known of its awards is NaN."""
         daily = self.trades.daily.drop(columns="pnl_usd")
         days = daily.join(self.trades.positions.groupby("day")[AMOUNTS].sum().reindex(daily.index, fill_value=0.0))
         days["breaks"] = self.breaks.groupby("day").size().reindex(days.index, fill_value=0)
         of_awards = ["awarded_mwh", "awarded_usd", "breaks"]
         days[of_awards] = days[of_awards].astype(float).where(days["has_awards"], axis=0)
+        days["breaks"] = days["breaks"].mask(days.index.isin(self.unchecked_days) & (days["breaks"] == 0))
         return days.reset_index()
+
+    @cached_property
+    def unchecked_days(self) -> list[date]:
+        return unchecked_days(self.trades)
 
     @cached_property
     def breaks(self) -> pd.DataFrame:
@@ -97,16 +106,18 @@ class DeskBook:
             "last": period.last,
             "studies": study_ids(days),
             "days": len(days),
-            "expected_usd": days["expected_usd"].sum(),
-            "pnl_usd": days["pnl_usd"].sum(),
+            "expected_usd": days["expected_usd"].sum(min_count=1),
+            "pnl_usd": days["pnl_usd"].sum(min_count=1),
             "worst_day_usd": days["pnl_usd"].min(),
-            "max_drawdown_usd": drawdown.max(initial=0.0),
-            "drawdown_usd": drawdown[-1] if len(drawdown) else 0.0,
+            "max_drawdown_usd": drawdown.max() if len(drawdown) else np.nan,
+            "drawdown_usd": drawdown[-1] if len(drawdown) else np.nan,
             "days_with_awards": len(with_awards),
             **{
                 name: with_awards[name].sum(min_count=1)
-                for name in ("bid_mwh", "modelled_mwh", "awarded_mwh", "modelled_usd", "awarded_usd", "breaks")
+                for name in ("bid_mwh", "modelled_mwh", "awarded_mwh", "modelled_usd", "awarded_usd")
             },
+            # A break shows before its day is settled.
+            "breaks": period.of(self.days)["breaks"].sum(min_count=1),
         }
 
     def by_position(self, period: Period) -> pd.DataFrame:
@@ -140,7 +151,8 @@ class DeskBook:
                     "used": nearest["used"],
                     "days_binding": days["binds"].eq(True).sum(),
                     "outcome": days["outcome"].max(),
-                    "days_passed": days["is_passed"].eq(True).sum() if has_outcome else None,
+                    "days_exceeded": days["is_exceeded"].eq(True).sum() if has_outcome else None,
+                    "days_unknown": (days["is_exceeded"].notna() & days["outcome"].isna()).sum(),
                 }
             )
         return pd.DataFrame(records).sort_values(["study_id", "turn"]) if records else pd.DataFrame()

@@ -12,32 +12,52 @@ _mwh = number(1)
 _STUDY: Columns = {"study_id": ("Study", text)}
 
 
+def headline(book: DeskBook, period: Period) -> str:
+    """The period's P&L, with the real money first."""
+    days = book.counted(period)
+    real = days[days["has_awards"]]
+    modelled = days[~days["has_awards"]]
+    awarded, as_modelled = (
+        f"{dollars(own['pnl_usd'].sum())} over {counted(len(own), 'day')}" for own in (real, modelled)
+    )
+    if days.empty:
+        return "no day counts yet"
+    if real.empty:
+        return f"{as_modelled}, modelled from the bids, as no awards are loaded"
+    if modelled.empty:
+        return f"the awards made {awarded}"
+    return (
+        f"the awards made {awarded}. Days without awards are modelled at {as_modelled}, which makes "
+        f"{dollars(days['pnl_usd'].sum())} in all"
+    )
+
+
 def totals(book: DeskBook) -> TextTable:
     columns: Columns = {
         "period": ("", text),
-        "first": ("From", text),
-        "last": ("To", text),
-        "days": ("Days", count),
-        "expected_usd": ("Expected $", count),
         "pnl_usd": ("P&L $", count),
+        "expected_usd": ("Expected $", count),
         "worst_day_usd": ("Worst day $", count),
         "max_drawdown_usd": ("Largest drawdown $", count),
         "drawdown_usd": ("Drawdown at the end $", count),
+        "first": ("From", text),
+        "last": ("To", text),
+        "days": ("Days", count),
         "studies": ("Study", text),
     }
     return table(pd.DataFrame(map(book.totals, book.periods)), columns)
 
 
 def awards_against_bids(book: DeskBook) -> TextTable:
-    """Over the days that have awards."""
+    """Over the settled days that have awards. Breaks are those of every day with awards."""
     columns: Columns = {
         "period": ("", text),
-        "days_with_awards": ("Days", count),
+        "days_with_awards": ("Settled days", count),
+        "awarded_usd": ("Awards $", count),
+        "modelled_usd": ("Modelled $", count),
         "bid_mwh": ("Bid MWh", _mwh),
         "modelled_mwh": ("Modelled MWh", _mwh),
         "awarded_mwh": ("Awarded MWh", _mwh),
-        "modelled_usd": ("Modelled $", count),
-        "awarded_usd": ("Awards $", count),
         "breaks": ("Breaks", count),
     }
     return table(pd.DataFrame(map(book.totals, book.periods)), columns)
@@ -52,11 +72,11 @@ def positions(book: DeskBook, period: Period) -> TextTable:
         "side": ("Side", text),
         "bid_mwh": ("Bid MWh", _mwh),
         "cleared_mwh": ("Cleared MWh", _mwh),
-        "expected_usd": ("Expected $", count),
         "pnl_usd": ("P&L $", count),
+        "expected_usd": ("Expected $", count),
         "surprise_usd": ("Difference $", count),
     }
-    return table(rows.assign(surprise_usd=rows["pnl_usd"] - rows["expected_usd"]), columns | _STUDY)
+    return table(rows.assign(surprise_usd=rows["pnl_usd"] - rows["expected_usd"]), columns | _STUDY, name_columns=2)
 
 
 def limits(book: DeskBook, period: Period) -> TextTable | None:
@@ -70,8 +90,10 @@ def limits(book: DeskBook, period: Period) -> TextTable | None:
         "used": ("Nearest bids", str),
         "days_binding": ("Days binding", count),
         "outcome": ("Worst outcome", str),
-        "days_passed": ("Days passed", count),
+        "days_exceeded": ("Days exceeded", count),
     }
+    if rows["days_unknown"].any():
+        columns["days_unknown"] = ("Days not known yet", count)
     return table(rows, columns | _STUDY)
 
 
@@ -98,7 +120,21 @@ def breaks(rows: pd.DataFrame) -> TextTable:
         "awarded_mwh": ("Awarded MWh", _mwh),
         "difference_usd": ("Difference $", count),
     }
-    return table(rows, columns)
+    return table(rows, columns, name_columns=3)
+
+
+def breaks_remark(book: DeskBook) -> str:
+    """What there is to say beside the period's list of breaks, or in its place."""
+    days = book.period.of(book.days)
+    unchecked = [day for day in days["day"] if day in book.unchecked_days]
+    sentences = []
+    if book.period.of(book.breaks).empty and (checked := days["has_awards"].sum() - len(unchecked)):
+        sentences.append(f"No breaks on the {counted(checked, 'day')} whose awards could be checked against the bids.")
+    if unchecked:
+        sentences.append(
+            f"The awards of {describe_days(unchecked)} cannot be wholly checked, since day-ahead prices are missing."
+        )
+    return " ".join(sentences) or ("" if days["has_awards"].any() else "No awards are loaded for these days.")
 
 
 def days(rows: pd.DataFrame) -> TextTable:
@@ -110,11 +146,11 @@ def days(rows: pd.DataFrame) -> TextTable:
     columns: Columns = {
         "day": ("Day", text),
         "state": ("State", text),
-        "expected_usd": ("Expected $", count),
-        "modelled_mwh": ("Modelled MWh", _mwh),
-        "modelled_usd": ("Modelled $", count),
-        "awarded_mwh": ("Awarded MWh", _mwh),
         "awarded_usd": ("Awards $", count),
+        "modelled_usd": ("Modelled $", count),
+        "expected_usd": ("Expected $", count),
+        "awarded_mwh": ("Awarded MWh", _mwh),
+        "modelled_mwh": ("Modelled MWh", _mwh),
         "breaks": ("Breaks", count),
     }
     return table(rows, columns | _STUDY)

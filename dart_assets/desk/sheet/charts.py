@@ -1,5 +1,6 @@
 """The sheet's Plotly charts."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,13 @@ from dart_assets.markets import SIDES
 from dart_assets.presentation.charts import AXIS, DAY_MILLISECONDS, FONT, LEGEND, label
 from dart_assets.presentation.palette import COLOURS, PALETTE
 
+# The narrowest that a grid gets on each kind of screen, by the style sheet.
+GRID_PIXELS = {"wide": 560, "narrow": 305}
 _MOST_LOCATIONS = 12
+_MOST_STRIPS = 8
+_NAME_LETTER_PIXELS = 6.5
+_DIGIT_PIXELS = 6
+_CELL_GAP_PIXELS = 4
 _ROW_PIXELS = 16
 _DOLLARS = AXIS | {"tickformat": "$,.0f", "hoverformat": "$,.0f"}
 
@@ -36,15 +43,17 @@ def change(mw: pd.DataFrame, shown: list[str]) -> go.Figure:
     return _heatmap(grid, grid.to_numpy(), (PALETTE["cut"], PALETTE["gain"]), labels)
 
 
-def halves(grid: go.Figure) -> list[go.Figure]:
-    """The first and the second half of the day, since a phone is too narrow for all its hours."""
+def strips(grid: go.Figure, pixels: int) -> list[go.Figure]:
+    """The day in as few parts as leave each figure the room that it needs, in a chart of this width."""
     (whole,) = grid.data
-    middle = (len(whole.x) + 1) // 2
+    for_hours = pixels - _NAME_LETTER_PIXELS * max(map(len, whole.y))
+    cell = _DIGIT_PIXELS * max(2, *(len(text) for row in whole.text for text in row)) + _CELL_GAP_PIXELS
+    parts = min(math.ceil(len(whole.x) * cell / max(for_hours, cell)), _MOST_STRIPS)
     return [
         go.Figure(grid).update_traces(
             x=whole.x[hours], z=[row[hours] for row in whole.z], text=[row[hours] for row in whole.text]
         )
-        for hours in (slice(middle), slice(middle, None))
+        for hours in (slice(part[0], part[-1] + 1) for part in np.array_split(np.arange(len(whole.x)), parts))
     ]
 
 

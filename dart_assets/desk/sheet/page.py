@@ -18,7 +18,9 @@ from dart_assets.desk.no_bids import why_no_bids
 from dart_assets.desk.outlook import Outlook
 from dart_assets.desk.reasons import Position
 from dart_assets.desk.sheet import charts
+from dart_assets.desk.sheet.bid_list import bid_table
 from dart_assets.desk.skipped import describe_skip
+from dart_assets.desk.verdict import BacktestVerdict
 from dart_assets.files import write_atomically
 from dart_assets.presentation.pages import render
 from dart_assets.study import SPIKE_STRATEGIES
@@ -26,6 +28,7 @@ from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.fees import fee_note
 from dart_assets.trading.limits import LIMITS
+from dart_assets.trading.limits.use import BINDING_RULE
 from dart_assets.wording import counted, describe_days, dollars
 
 # plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
@@ -46,9 +49,12 @@ def write_sheet(
     upload_files: Sequence[Path],
     new_alerts: Sequence[Alert] = (),
     earlier_alerts: Sequence[Alert] = (),
+    explained: pd.DataFrame | None = None,
+    verdict: BacktestVerdict | None = None,
 ) -> None:
-    """Write a day's sheet. `positions` is None where the reasons are not known, and `cancel` unless these bids replace
-    others.
+    """Write a day's sheet.
+
+    `positions` and `explained` are None where the reasons are not known, and `cancel` unless these bids replace others.
     """
     issue = outlook.issue
     gate = issue.market.gate_for(issue.day)
@@ -66,6 +72,11 @@ def write_sheet(
         warnings=[*issue.warnings, *warnings],
         new_alerts=new_alerts,
         earlier_alerts=earlier_alerts,
+        verdict=verdict,
+        bids=bid_table(issue, explained),
+        are_explained=explained is not None,
+        binding_rule=BINDING_RULE,
+        unchecked_days=describe_days(outlook.unchecked_days),
         skipped=describe_skip(issue),
         breaks=book_tables.breaks(outlook.breaks.head(_BREAKS_SHOWN)),
         new_breaks=describe_newest_breaks(outlook.breaks, issue.day),
@@ -86,7 +97,8 @@ def write_sheet(
         credit_rule=credit_rule(outlook.study),
         limit_keys=[limit.key for limit in LIMITS],
         fee_note=fee_note(outlook.study),
-        files=[path.name for path in (folder.csv_path(issue.day), *upload_files)],
+        bid_file=folder.csv_path(issue.day).name,
+        upload_files=[path.name for path in upload_files],
         upload_caveat=upload.caveat(issue.market) if upload_files else "",
         dollars=dollars,
         quantity=words.quantity,
@@ -105,17 +117,18 @@ def _figures(outlook: Outlook) -> dict[str, Any]:
     mw = changes.mw_by_hour(issue)
     moved = changes.change_by_hour(issue, previous) if previous else mw.iloc[:0]
     shown = charts.locations_shown(mw, moved)
-    drawn: dict[str, go.Figure] = {}
+    drawn: dict[str, list[go.Figure]] = {}
     grids = {"volume": (charts.volume, mw), "change": (charts.change, moved)}
     for name, (draw, grid) in grids.items():
         if grid.to_numpy().any():
-            drawn[name] = draw(grid, shown)
-            drawn[f"{name}_am"], drawn[f"{name}_pm"] = charts.halves(drawn[name])
+            whole_day = draw(grid, shown)
+            for screen, pixels in charts.GRID_PIXELS.items():
+                drawn[f"{name}_{screen}"] = charts.strips(whole_day, pixels)
     if len(outlook.past_days):
-        drawn["past"] = charts.past_days(outlook.past_days)
+        drawn["past"] = [charts.past_days(outlook.past_days)]
     if len(settled := outlook.recent.dropna()):
-        drawn["recent"] = charts.recent(settled)
-    return {name: json.loads(figure.to_json()) for name, figure in drawn.items()}
+        drawn["recent"] = [charts.recent(settled)]
+    return {name: [json.loads(figure.to_json()) for figure in figures] for name, figures in drawn.items()}
 
 
 def _one_in_a_hundred(past_days: pd.Series) -> float | None:

@@ -15,7 +15,7 @@ from dart_assets.panel import Panel
 from dart_assets.study import Study
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder, worth_per_mw
-from dart_assets.trading.orders import Orders
+from dart_assets.trading.orders import Orders, expected_usd
 from dart_assets.trading.segments import Segments, day_slices
 
 
@@ -45,6 +45,22 @@ class BidHours:
     rows: np.ndarray
     impact: Impact
     fees: SideFees
+    forecast_price: np.ndarray | None = None
+    """Hours x zones, if the strategy forecasts the day-ahead price."""
+
+    @cached_property
+    def expected_price(self) -> np.ndarray:
+        """The forecast or, without one, the day-ahead price of the day before. NaN where that is not held."""
+        if self.forecast_price is not None:
+            return self.forecast_price
+        days = self.panel.hours.day
+        # The last hour of a day of 25 would otherwise read its own day.
+        earlier = np.minimum(self.rows - 24, np.searchsorted(days, days[self.rows]) - 1)
+        return np.where(earlier[:, None] >= 0, self.panel.day_ahead[np.maximum(earlier, 0)], np.nan)
+
+    def expected_usd(self, orders: Orders) -> np.ndarray:
+        """What each segment is expected to make."""
+        return expected_usd(orders, self.impact, self.fees)
 
     @cached_property
     def days(self) -> list[slice]:
@@ -75,8 +91,8 @@ class Cut:
     """Orders after one limit's turn."""
 
     orders: Orders
-    repriced_mw: np.ndarray | None = None
-    """By hour: the MW that were given another price."""
+    priced_out: np.ndarray | None = None
+    """Of the orders before the turn: the segments that are not expected to clear at their new price."""
     lacks_history: np.ndarray | None = None
     """Hours x zones: where bids were dropped for want of history."""
     used: np.ndarray | None = None
@@ -139,8 +155,9 @@ class Limit(ABC):
     def allowed_by_day(self, orders: Orders) -> np.ndarray:
         return np.full(len(self.hours.days), float(self.allowed))
 
-    def is_reached(self, used: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        return used > allowed - TOLERANCE
+    def is_filled(self, orders: Orders) -> np.ndarray:
+        """The days on which the orders stand exactly at a limit on MW. A limit of another kind is not met exactly."""
+        return np.zeros(len(self.hours.days), bool)
 
     def is_exceeded(self, orders: Orders) -> np.ndarray:
         """For each day, whether the orders exceed the limit, or cannot be shown to keep it."""

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dart_assets.forecast.spreads import SpreadForecast
+from dart_assets.trading.forecast_orders import forecast_orders
 from dart_assets.trading.limits import limits_in_force
 from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.limits.price import PriceLimit
 from dart_assets.trading.limits.rationing import TOLERANCE
+from dart_assets.trading.limits.size import MaxZoneMw
 from dart_assets.trading.limits.use import LimitedOrders, LimitEffect
 from dart_assets.trading.orders import Orders, side_totals, with_written_prices, zone_limits
 
@@ -24,19 +27,47 @@ def in_turn(hours: BidHours, wanted: Orders) -> LimitedOrders:
             is_rounded = True
         orders, effect = take_turn(limit, orders)
         effects.append(effect)
-    return LimitedOrders(hours, orders, _only_the_last_to_cut_decides(effects)).checked()
+    return LimitedOrders(hours, orders, effects).checked()
+
+
+def forecast_in_turn(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> LimitedOrders:
+    """A forecast's orders. Their sizing keeps the limit on a zone already, so its cost takes a sizing without it."""
+    hours = replace(hours, forecast_price=forecast.price)
+    impact = hours.impact if moves_price else None
+    wanted = forecast_orders(forecast, hours.fees, impact, hours.study)
+    limited = in_turn(hours, wanted)
+    is_full = MaxZoneMw(hours).is_filled(wanted) if hours.days else np.zeros(0, bool)
+    if not (MaxZoneMw.is_set(hours.study) and is_full.any()):
+        return limited
+    unlimited = forecast_orders(forecast, hours.fees, impact, hours.study.model_copy(update={"max_zone_mw": None}))
+    more_usd = _by_day(hours, hours.expected_usd(_tradable(hours, unlimited)) - hours.expected_usd(wanted))
+    more_mwh = _by_day(hours, np.abs(_tradable(hours, unlimited).mw) - np.abs(wanted.mw))
+    (effect,) = (effect for effect in limited.effects if isinstance(effect.limit, MaxZoneMw))
+    effect.binds[is_full] = True
+    effect.cost_usd[is_full] += np.maximum(more_usd, 0.0)[is_full]
+    effect.cut_mwh[is_full] += np.maximum(more_mwh, 0.0)[is_full]
+    return limited
 
 
 def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, LimitEffect]:
     """The orders after one limit has cut them, and what it did."""
     hours = limit.hours
     cut = limit.cut(orders)
-    taken_mwh = hours.by_day(np.add, np.abs(orders.mw).sum(axis=(1, 2)) - np.abs(cut.orders.mw).sum(axis=(1, 2)))
+    taken_mwh = _by_day(hours, np.abs(orders.mw) - np.abs(cut.orders.mw))
     has_taken = taken_mwh > TOLERANCE
     cut_mwh = np.where(has_taken, taken_mwh, 0.0)
-    if cut.repriced_mw is not None:
-        cut_mwh = hours.by_day(np.add, cut.repriced_mw)
-    return cut.orders, LimitEffect(limit, cut_mwh, has_taken, cut_mwh > 0, cut.lacks_history, cut.used)
+    if cut.priced_out is not None:
+        cut_mwh = _by_day(hours, np.where(cut.priced_out, np.abs(orders.mw), 0.0))
+    cost_usd = np.zeros(len(cut_mwh))
+    if cut_mwh.any():
+        before = hours.expected_usd(orders)
+        lost = before - hours.expected_usd(cut.orders) if cut.priced_out is None else before * cut.priced_out
+        cost_usd = np.where(cut_mwh > 0, np.maximum(_by_day(hours, lost), 0.0), 0.0)
+    return cut.orders, LimitEffect(limit, cut_mwh, has_taken, cut_mwh > 0, cost_usd, cut.lacks_history, cut.used)
+
+
+def _by_day(hours: BidHours, by_segment: np.ndarray) -> np.ndarray:
+    return hours.by_day(np.add, by_segment.sum(axis=(1, 2)))
 
 
 def scaled(hours: BidHours, wanted: Orders) -> np.ndarray:
@@ -70,8 +101,3 @@ def _rounded(hours: BidHours, orders: Orders) -> Orders:
     at_unit_size = not orders.moves_price
     too_small = np.where((exact > TOLERANCE) & (full | at_unit_size), least, 0.0)
     return replace(orders, mw=hours.steps.as_mw(np.where(steps >= least, steps, too_small), orders.mw))
-
-
-def _only_the_last_to_cut_decides(effects: list[LimitEffect]) -> list[LimitEffect]:
-    cut = np.array([effect.decides for effect in effects])
-    return [replace(effect, decides=cut[turn] & ~cut[turn + 1 :].any(axis=0)) for turn, effect in enumerate(effects)]

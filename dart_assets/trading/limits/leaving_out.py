@@ -26,7 +26,8 @@ def leave_out(limited: LimitedOrders, cells: np.ndarray) -> LimitedOrders:
                 cut_mwh=before.cut_mwh + again.cut_mwh,
                 # A day that the trader emptied was not emptied by a limit.
                 takes_mw=(before.takes_mw & has_bids) | again.takes_mw,
-                decides=before.decides | again.decides,
+                binds=before.binds | again.binds,
+                cost_usd=before.cost_usd + again.cost_usd,
                 used=None,
             )
         )

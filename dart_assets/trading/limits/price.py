@@ -26,9 +26,6 @@ class PriceLimit(Limit):
         prices = np.where(self.sign * orders.mw > 0, self.sign * orders.limit, np.nan)
         return self.sign * self.hours.by_day(np.fmin, np.fmin.reduce(prices, axis=(1, 2)))
 
-    def is_reached(self, used: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-        return self.sign * used < self.sign * allowed + TOLERANCE
-
     def is_exceeded(self, orders: Orders) -> np.ndarray:
         return self.sign * self.used(orders) < self.sign * self.allowed - TOLERANCE
 
@@ -47,7 +44,7 @@ class PriceLimit(Limit):
         can_be_bid = price <= cap if self.sign > 0 else price >= floor
         mw = np.where(too_bad, np.where(is_worst & can_be_bid, repriced[..., None], 0.0), orders.mw)
         limited = replace(orders, mw=mw, limit=np.where(too_bad, price, orders.limit))
-        return Cut(limited, repriced_mw=np.abs(repriced).sum(axis=1))
+        return Cut(limited, priced_out=too_bad & (self.closed(orders, self.hours.expected_price) | ~can_be_bid))
 
     def scaled(self, orders: Orders) -> Orders:
         return self.cut(orders).orders

@@ -15,7 +15,13 @@ from dart_assets.trading.orders import Orders, side_totals, zone_limits
 from dart_assets.trading.segments import Segments
 
 
-class MaxZoneMw(Limit):
+class _MwLimit(Limit):
+    def is_filled(self, orders: Orders) -> np.ndarray:
+        used = self.used(orders)
+        return (used > 0) & (used > self.allowed_by_day(orders) - TOLERANCE)
+
+
+class MaxZoneMw(_MwLimit):
     """For each zone, hour and side: sum of MW over segments <= max_zone_mw, or the operator's own limit if lower.
 
     `joint` keeps it by offering no more than that.
@@ -91,7 +97,7 @@ class MaxZoneMw(Limit):
         return replace(orders, mw=orders.mw * share)
 
 
-class MaxTotalMw(Limit):
+class MaxTotalMw(_MwLimit):
     """For each hour: sum of MW over zones, sides and segments <= max_total_mw"""
 
     key = "max_total_mw"

@@ -13,6 +13,12 @@ from dart_assets.trading.limits.base import BidHours, Limit
 from dart_assets.trading.orders import Orders
 from dart_assets.wording import on_days
 
+BINDING_RULE = (
+    "A limit binds on a day if it holds back MW that the strategy wants to trade. A limit on price binds only if the "
+    "day-ahead price is expected beyond it. The cost estimates the expected P&L that the limit takes away. For bids "
+    "that are chosen together, that is with the other limits kept. Otherwise it is at the limit's own turn."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class LimitEffect:
@@ -20,11 +26,13 @@ class LimitEffect:
 
     limit: Limit
     cut_mwh: np.ndarray
-    """The MWh taken away or given another price. NaN where bids were chosen together, and so never cut."""
+    """The MWh taken away, or priced out of the expected market. NaN where bids were chosen together, and never cut."""
     takes_mw: np.ndarray
     """Whether more would have been bid without it."""
-    decides: np.ndarray
-    """Whether it shaped the final bids, though whole steps may leave them short of it."""
+    binds: np.ndarray
+    """Whether it held back MW that the strategy wanted to trade."""
+    cost_usd: np.ndarray
+    """The expected P&L that it took away. NaN if that is unknown."""
     lacks_history: np.ndarray | None = None
     """Hours x zones: where nothing was bid for want of history."""
     used: np.ndarray | None = None
@@ -69,10 +77,11 @@ class LimitedOrders:
                 "allowed": allowed,
                 "used": used,
                 "cut_mwh": effect.cut_mwh,
-                "binds": effect.decides | limit.is_reached(used, allowed),
+                "binds": effect.binds,
                 "emptied": is_empty & effect.takes_mw & ~takes_mw[turn + 1 :].any(axis=0),
                 "zones_without_history": self._zones_without_history(effect),
                 "unsolved": unsolved,
+                "cost_usd": effect.cost_usd,
             }
             parts.append(pd.DataFrame(columns)[limit.is_set(self.hours.study) | effect.takes_mw | pd.notna(unsolved)])
         return schemas.conform("limit_use", pd.concat(parts, ignore_index=True))

@@ -21,7 +21,7 @@ CREATE TABLE optimal_positions (
 CREATE TABLE limit_use (
     iso VARCHAR, operating_date DATE, strategy VARCHAR, "limit" VARCHAR, turn BIGINT, allowed DOUBLE, used DOUBLE,
     cut_mwh DOUBLE, binds BOOLEAN, emptied BOOLEAN, zones_without_history VARCHAR, unsolved VARCHAR,
-    study_id VARCHAR, stale BOOLEAN
+    cost_usd DOUBLE, study_id VARCHAR, stale BOOLEAN
 );
 CREATE TABLE member_forecasts (
     iso VARCHAR, operating_date DATE, "hour" BIGINT, "zone" VARCHAR, pooled_ridge DOUBLE, ridge_by_parts DOUBLE,

@@ -11,15 +11,16 @@ import numpy as np
 
 from dart_assets.forecast.spreads import SpreadForecast
 from dart_assets.parallel import map_tasks
-from dart_assets.trading.forecast_orders import as_traded, forecast_orders, offers_of
+from dart_assets.trading.forecast_orders import as_traded, offers_of
 from dart_assets.trading.limits import limits_in_force
 from dart_assets.trading.limits.base import BidHours, Limit, segments_of
 from dart_assets.trading.limits.dollars import EstimatedLimit, MaxDailyLoss
-from dart_assets.trading.limits.in_turn import in_turn
+from dart_assets.trading.limits.in_turn import forecast_in_turn
 from dart_assets.trading.limits.joint.covariance import RiskHistory
 from dart_assets.trading.limits.joint.month import Day, DayBids, Month, choose_month
 from dart_assets.trading.limits.joint.problem import UnsolvedError
 from dart_assets.trading.limits.price import PriceLimit
+from dart_assets.trading.limits.size import MaxZoneMw
 from dart_assets.trading.limits.use import LimitedOrders, LimitEffect
 from dart_assets.trading.orders import Orders, with_rows_from, with_written_prices
 
@@ -39,7 +40,7 @@ def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limit
     chosen |= allocation.exceeding(_solved(chosen))
     solved = _solved(chosen)
     orders = allocation.orders(solved)
-    effects = [allocation.effect(limit, solved) for limit in allocation.limits]
+    effects = [allocation.effect(limit, solved, orders) for limit in allocation.limits]
     if len(solved) == len(chosen):
         return LimitedOrders(hours, orders, effects)
 
@@ -48,7 +49,8 @@ def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limit
     fallback = _in_turn_on(hours, forecast, moves_price, indices)
     for effect, instead in zip(effects, fallback.effects, strict=True):
         effect.takes_mw[is_unsolved] = instead.takes_mw
-        effect.decides[is_unsolved] = instead.decides
+        effect.binds[is_unsolved] = instead.binds
+        effect.cost_usd[is_unsolved] = instead.cost_usd
     causes = {hours.dates[day]: str(cause) for day, cause in chosen.items() if day not in solved}
     return LimitedOrders(hours, with_rows_from(orders, fallback.orders), effects, causes).checked()
 
@@ -59,8 +61,7 @@ def _solved(chosen: Mapping[int, DayBids | UnsolvedError]) -> dict[int, DayBids]
 
 def _in_turn_on(hours: BidHours, forecast: SpreadForecast, moves_price: bool, indices: np.ndarray) -> LimitedOrders:
     hours = replace(hours, rows=hours.rows[indices], impact=hours.impact[indices], fees=hours.fees[indices])
-    wanted = forecast_orders(forecast[indices], hours.fees, hours.impact if moves_price else None, hours.study)
-    return in_turn(hours, wanted)
+    return forecast_in_turn(hours, forecast[indices], moves_price)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +121,7 @@ class _Allocation:
         volatility = history.volatility[grid.day_number[offers.rows[0]]].astype(float)
         is_closed = np.logical_or.reduce([closed[day] for closed in self._closed.values()])
         budgets = {limit.key: budget for limit in self.limits if (budget := limit.budget(offers))}
+        most_without = self._most_without(day, is_closed)
         offers = replace(offers, mw=np.where(is_closed, 0.0, offers.mw))
         # Without impact coefficients, each further MW asks for the same extra edge as it does in `in_turn`.
         size_cost = self._traded.edge_per_mw[day] * (0.0 if self.moves_price else 0.5)
@@ -132,7 +134,23 @@ class _Allocation:
             self.hours.fees[day],
             size_cost,
             budgets,
+            most_without,
         )
+
+    @cached_property
+    def _most_without_zone_limit(self) -> np.ndarray:
+        unlimited = self.hours.study.model_copy(update={"max_zone_mw": None})
+        return np.abs(offers_of(self.forecast, unlimited, self.moves_price).mw)
+
+    def _most_without(self, day: slice, is_closed: np.ndarray) -> dict[str, np.ndarray]:
+        """The MW of the day's offers without the limit on a zone, and without each limit on price."""
+        most = np.abs(self._offers.mw[day])
+        found = {MaxZoneMw.key: np.where(is_closed | (most == 0), 0.0, self._most_without_zone_limit[day])}
+        for limit in self.limits:
+            if isinstance(limit, PriceLimit):
+                by_others = [closed[day] for key, closed in self._closed.items() if key != limit.key]
+                found[limit.key] = np.where(np.logical_or.reduce(by_others), 0.0, most)
+        return found
 
     def orders(self, solved: Mapping[int, DayBids]) -> Orders:
         offers = self._offers
@@ -154,14 +172,19 @@ class _Allocation:
             if day in solved
         }
 
-    def effect(self, limit: Limit, solved: Mapping[int, DayBids]) -> LimitEffect:
+    def effect(self, limit: Limit, solved: Mapping[int, DayBids], orders: Orders) -> LimitEffect:
         hours = self.hours
         offers = self._offers
         decides = np.zeros(len(hours.days), bool)
+        cost_usd = np.zeros(len(hours.days))
         for day, bids in solved.items():
             decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.binding_budgets
+            cost_usd[day] = bids.costs_usd.get(limit.key, 0.0)
         is_wanted = (offers.mw != 0) & (np.sign(offers.mw) == offers.signal[..., None])
         refused = np.asarray((self._closed[limit.key] & is_wanted).any(axis=2))
-        takes_mw = decides | hours.by_day(np.logical_or, np.asarray(refused.any(axis=1)))
+        has_refused = hours.by_day(np.logical_or, np.asarray(refused.any(axis=1)))
+        binds = decides | has_refused | limit.is_filled(orders)
         lacks_history = refused if isinstance(limit, EstimatedLimit) else None
-        return LimitEffect(limit, np.full(len(hours.days), np.nan), takes_mw, decides, lacks_history)
+        cost_usd = np.where(has_refused & (lacks_history is not None), np.nan, np.where(binds, cost_usd, 0.0))
+        cut_mwh = np.full(len(hours.days), np.nan)
+        return LimitEffect(limit, cut_mwh, decides | has_refused, binds, cost_usd, lacks_history)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.base import Budget, Steps
+from dart_assets.trading.limits.joint.costs import limit_costs
 from dart_assets.trading.limits.joint.covariance import Covariance
 from dart_assets.trading.limits.joint.problem import SIDE_SIGNS, DayProblem, UnsolvedError
 from dart_assets.trading.limits.joint.search import choose
@@ -38,6 +39,8 @@ class Day:
     size_cost: np.ndarray
     """Added to k_z in sizing alone."""
     budgets: Mapping[str, Budget]
+    most_without: Mapping[str, np.ndarray]
+    """By limit: the MW of the offers if that one were lifted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +65,7 @@ class DayBids:
     """Net, as hours x zones."""
     binding_budgets: frozenset[str]
     loss_decided: bool
+    costs_usd: Mapping[str, float]
 
 
 def choose_month(month: Month) -> list[DayBids | UnsolvedError]:
@@ -99,12 +103,12 @@ def _choose_day(month: Month, day: Day, covariance: Covariance) -> DayBids:
         segments = replace(day.offers, mw=mw * SIDE_SIGNS)
         return month.loss.estimate(segments, day.impact, day.fees) / month.max_loss_usd
 
-    choice = choose(
-        _problem_of(day, covariance, month.loss_tolerance_usd), month.steps, month.least_aversion, loss_share
-    )
+    problem = _problem_of(day, covariance, month.loss_tolerance_usd)
+    choice = choose(problem, month.steps, month.least_aversion, loss_share)
     keys = [key for key, budget in day.budgets.items() for _ in range(budget.use.shape[0])]
     binding = frozenset(key for key, is_binding in zip(keys, choice.binding, strict=True) if is_binding)
-    return DayBids(choice.mw @ SIDE_SIGNS + 0.0, binding, choice.loss_decided)
+    costs = limit_costs(problem, choice, day.impact, keys, day.most_without, loss_share)
+    return DayBids(choice.mw @ SIDE_SIGNS + 0.0, binding, choice.loss_decided, costs)
 
 
 def _problem_of(day: Day, covariance: Covariance, loss_tolerance_usd: float) -> DayProblem:

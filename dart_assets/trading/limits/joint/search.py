@@ -26,6 +26,10 @@ class Choice:
     binding: np.ndarray
     """Which of the problem's constraints held the bids back."""
     loss_decided: bool
+    aversion: float
+    solution: Solution
+    """The fractional MW at that aversion."""
+    without_loss_limit: Solution
 
 
 def choose(
@@ -35,27 +39,27 @@ def choose(
 
     `loss_share` gives their value at risk as a share of the limit.
     """
-    aversion, solution, mw = _search(problem, steps, least_aversion, loss_share)
-    loss_decided = aversion > least_aversion
-    if loss_decided:
-        aversion = max(_FILLING_SHARE * aversion, least_aversion)
-    mw = improved(problem, mw, steps, aversion, lambda mw: loss_share(mw) <= 1)
-    return Choice(mw, solution.shadow_prices > 0, loss_decided)
+    boldest = problem.solve(least_aversion)
+    aversion, solution, mw = _search(problem, steps, least_aversion, boldest, loss_share)
+    filling_aversion = max(_FILLING_SHARE * aversion, least_aversion)
+    mw = improved(problem, mw, steps, filling_aversion, lambda mw: loss_share(mw) <= 1)
+    return Choice(mw, solution.shadow_prices > 0, aversion > least_aversion, aversion, solution, boldest)
 
 
 def _search(
-    problem: DayProblem, steps: Steps, aversion: float, loss_share: Callable[[np.ndarray], float]
+    problem: DayProblem, steps: Steps, aversion: float, solution: Solution, loss_share: Callable[[np.ndarray], float]
 ) -> tuple[float, Solution, np.ndarray]:
     """The lowest aversion found whose rounded bids fit, with its solution and those bids.
 
-    The loss falls roughly in inverse proportion to the aversion, so the search follows secants on logarithmic axes.
+    It starts from the solution at the first aversion. The loss falls roughly in inverse proportion to the aversion,
+    so the search follows secants on logarithmic axes.
     """
-    solution = None
     found = None
     too_low = None
     high_enough = None
     for tries in range(1, _MOST_TRIES + 1):
-        solution = problem.solve(aversion, solution)
+        if tries > 1:
+            solution = problem.solve(aversion, solution)
         mw = rounded(problem, solution.mw, steps)
         share = loss_share(mw)
         if share > 1:
