@@ -24,7 +24,7 @@ from dart_assets.tables import PRICE_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import market_in
-from dart_assets.wording import counted
+from dart_assets.wording import counted, dollars
 
 _NEWEST_DAYS_SHOWN = 14
 _PERIOD_DAYS_SHOWN = 62
@@ -135,6 +135,9 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
         output.print(f"Not shown: {counted(earlier, 'earlier day')}. The page lists all.")
 
     _print_part("P&L of the awards or, on days without them, as modelled", tables.totals(book))
+    if len(on_time := days[days["is_settled"] & ~days["late"] & days["study_id"].notna()]):
+        modelled = f"{dollars(on_time['modelled_usd'].sum())}, over {counted(len(on_time), 'settled day')}"
+        output.print(f"Modelled, whatever was awarded, for the bids made before their gate: {modelled}{mark}.")
     for sentence in tables.coverage(book):
         output.print(sentence)
     if len(book.by_position(period)):

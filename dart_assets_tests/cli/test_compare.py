@@ -1,10 +1,12 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import dart_assets
 from dart_assets.research.backtest import run_backtest
+from dart_assets.research.comparison import Comparison, Variant
 from dart_assets.research.intervals import Bootstrap
 from dart_assets_tests.support import cases
 
@@ -27,7 +29,8 @@ def test_studies_are_compared_on_the_days_that_they_share(cli, warehouse, long_t
     small = study(tmp_path, "=<i>small", max_zone_mw=2, test=["2024-06-01", "latest"])
     found = json.loads(cli("compare", base, small, "--data", long_tables, "--json", "--out", tmp_path / "out").out)
     assert (found["test"], found["days"], found["baseline"]) == (["2024-06-01", "2024-11-10"], 163, "base")
-    assert found["studies"][1]["differs_in"] == "max_zone_mw, test" and not warehouse.root.exists()
+    assert found["studies"][1]["differs_in"].endswith("to [2024-06-01, latest]; max_zone_mw from 10 to 2")
+    assert not warehouse.root.exists()
 
     data = dart_assets.load_data("nyiso", long_tables)
     backtests = (run_backtest(data, dart_assets.load_study(path)) for path in (base, small))
@@ -49,7 +52,7 @@ def test_it_reads_the_warehouse_and_changes_nothing_in_it(cli, finished, tmp_pat
     paths = [study(tmp_path, name, cases.SHORT, bid_strategy=name) for name in ("adaptive", "clipped")]
     printed = cli("compare", *paths, paths[0], "--set", "max_zone_mw=5").out
     assert "3 studies on the same 11 days" in printed and "clipped (fractional)" in printed
-    assert "too few days to tell clipped" in printed and "(3) made the same as" in printed
+    assert "as that takes 90 test days, and they share 11" in printed and "(3) made the same as" in printed
     assert before == {path: path.read_bytes() for path in finished.root.rglob("*") if path.is_file()}
 
 
@@ -59,3 +62,18 @@ def test_studies_that_share_no_days_are_refused(cli, table_folder, tmp_path):
     told = cli("compare", early, late, "--data", table_folder, status=1).err
     assert "share no test days" in told and "late tests 2024-03-09 to latest" in told
     assert "at least two" in cli("compare", early, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("small_days", "cause"), [(5, "differ on only 6 of 365 days"), (30, "a few days hold nearly all of the difference")]
+)
+def test_studies_that_differ_on_few_days_get_no_interval_and_the_true_cause(small_days, cause):
+    base = np.random.default_rng(0).normal(50, 500, 365)
+    other = base + np.where(np.arange(365) < small_days, 10, 0) + np.where(np.arange(365) == 200, 11_000, 0)
+    summary = {"bid_strategy": "a", "strategies": {"a": {"fractional": False}}, "look_ahead": False, "simulated": True}
+    variants = {
+        name: Variant(cases.short_study(), summary, pd.DataFrame({"pnl": pnl, "mwh": 1.0}))
+        for name, pnl in (("base", base), ("other", other))
+    }
+    comparison = Comparison(variants)
+    assert comparison.pairs["pnl_low"].isna().all() and cause in comparison.verdict("other")

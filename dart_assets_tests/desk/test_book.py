@@ -7,12 +7,12 @@ import pytest
 
 from dart_assets import schemas
 from dart_assets.days import days_between
-from dart_assets.desk.book import breaks
+from dart_assets.desk.book import breaks, tables
 from dart_assets.desk.book.page import render_book
 from dart_assets.errors import DartError
 from dart_assets.markets import NYISO
-from dart_assets.orchestration.pages import _file_for
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.pipeline.site.addresses import file_at
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.writes import store_awards
@@ -86,6 +86,29 @@ def test_before_the_prices_are_in_only_what_was_never_bid_is_a_break(hand):
     assert book.breaks[["kind", "hours"]].to_numpy().tolist() == [[breaks.NO_BID, "04"], [breaks.OTHER_MW, "01"]]
     assert not book.days["counts"].any() and settled(hand, day)["awarded_pnl_usd"].isna().all()
     assert "no day counts yet" in render_book(book, datetime.now(UTC))
+
+
+def test_a_day_without_prices_has_no_known_breaks_and_no_known_loss(hand):
+    day = LAST + timedelta(1)
+    hand.bid(day, BIDS, max_daily_loss_usd=100, max_total_mw=50)
+    assert hand.book().limits(hand.book().period)["outcome"].isna().all()
+    hand.award(day, AS_BID)
+    book = hand.book()
+    assert "No breaks" not in tables.breaks_remark(book) and f"{day} cannot be wholly" in tables.breaks_remark(book)
+    assert np.isnan([book.totals(book.period)[name] for name in ("breaks", "pnl_usd", "max_drawdown_usd")]).all()
+    limits = book.limits(book.period).set_index("limit")
+    assert limits.loc["max_total_mw", "outcome"] == 10
+    assert np.isnan(limits.loc["max_daily_loss_usd", "outcome"]) and limits.loc["max_daily_loss_usd", "days_unknown"]
+
+
+def test_every_period_counts_the_breaks_and_breaches_of_a_day_that_is_not_settled(hand):
+    for day in (LAST, LAST + timedelta(1)):
+        hand.bid(day, BIDS, max_zone_mw=10)
+        hand.award(day, [*AS_BID, (9, "NYC", "DEC", 2 if day == LAST else 11)])
+    book = hand.book()
+    assert len(book.breaks) == 2 and len(book.alerts) == 1
+    for period in book.periods:
+        assert (book.totals(period)["breaks"], book.limits(period)["days_exceeded"].sum()) == (2, 1)
 
 
 def test_the_period_the_month_and_the_year_with_each_rows_study(hand):
@@ -201,8 +224,10 @@ def test_settle_answers_for_a_period_without_a_network_and_the_ui_links_to_its_p
     for words in ("Month to date", "Year to date", breaks.NOT_CLEARED, study_id, "$18, over 1 settled day"):
         assert words in printed
     link = cases.latest_metadata(hand.warehouse, "live_pnl", f"{DAY}|nyiso")["book"]
-    assert _file_for(hand.warehouse, link[link.index("/bids") :]) == hand.folder.book_path
-    assert "$35 over 1 day" in hand.folder.book_path.read_text("utf-8")
+    assert file_at(hand.warehouse, link[link.index("/bids") :]) == ("nyiso", hand.folder.book_path)
+    assert printed.splitlines()[1] == "P&L: the awards made $35 over 1 day."
+    assert str(NEXT) not in hand.folder.period_path(DAY, DAY).read_text("utf-8")
+    assert "$70 in all" in hand.folder.book_path.read_text("utf-8")
     assert "is after --end" in cli("settle", "--iso", "nyiso", "--start", NEXT, "--end", DAY, status=1).err
 
     hand.award(DAY, AS_BID)

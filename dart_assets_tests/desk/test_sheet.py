@@ -3,7 +3,10 @@ import re
 import shutil
 from dataclasses import replace
 from datetime import timedelta
+from io import StringIO
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -12,10 +15,12 @@ from dart_assets.cli import console, settle
 from dart_assets.desk import changes, words
 from dart_assets.desk.outlook import assess
 from dart_assets.desk.sheet import page, write_sheet
+from dart_assets.desk.verdict import BacktestVerdict
 from dart_assets.market_data import MarketData
 from dart_assets.markets import NYISO
 from dart_assets.pipeline import morning, morning_bids
 from dart_assets.pipeline.issued import build_live_pnl, record_issued
+from dart_assets.research.backtest import run_backtest
 from dart_assets.study import Study
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.expectation import expectation
@@ -67,9 +72,9 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
 
     assert "42 min to the gate" in text("gate") and "Issued 55 min before it" in text("gate")
     assert "SIMULATED" in tab.inner_text("header") and "fitted for these bids" in text("warnings")
-    assert tab.locator(".js-plotly-plot").count() == 4 and "other settings" in text("change")
-    drawn = tab.evaluate("document.querySelector('#volume .figure').data[0].z")
-    assert sum(abs(mw) for row in drawn for mw in row) == issue.segments["mw"].sum()
+    assert tab.locator("section:has(.js-plotly-plot)").count() == 4 and "other settings" in text("change")
+    drawn = tab.evaluate("[...document.querySelectorAll('#volume .js-plotly-plot')].map(f => f.data[0].z).flat(2)")
+    assert sum(map(abs, drawn)) == issue.segments["mw"].sum()
     assert words.dollars(expectation(issue).usd) in text("expected")
     assert re.search(r"-\$[\d,]+\s+on 2024-", text("worst")) and re.search(r"\$[1-9]", text("credit"))
     assert text("binding").splitlines()[-1] == "max_zone_mw" and "max_credit_usd" in text("limits")
@@ -78,6 +83,64 @@ def test_the_sheet_has_all_that_a_trader_needs_and_stands_alone(desk, browser, t
         f"2 settled days up to 2024-03-05, they made {words.dollars(desk.table('live_pnl')['pnl_usd'].sum())},"
         in text("recent")
     )
+
+
+@pytest.mark.parametrize("strategy", ["adaptive", "clipped"])
+def test_every_bid_is_listed_with_what_explains_its_size(desk, strategy):
+    settings = {"max_zone_mw": 4, "bid_strategy": strategy, "allocation": "joint", "cutoff_inc": 0.1}
+    issue = desk.issue(**settings)
+    (listed,) = pd.read_html(StringIO(section(desk.folder.sheet_path(DAY), "bids").replace("\u2212", "-")))
+    bids = issue.table()
+    assert listed[["Zone", "Side", "MW"]].to_numpy().tolist() == bids[["zone", "side", "mw"]].to_numpy().tolist()
+    assert listed["Price limit"].tolist() == [words.dollars(price, 2) for price in bids["price_limit"]]
+    assert (listed["Held by"] == np.where(listed["MW"] == 4, "max_zone_mw", "no limit")).all()
+    study = desk.study(**settings, test=["2024-03-01", DAY])
+    optimal = run_backtest(cases.as_data(study, cases.simulated()), study).every_table["optimal_positions"]
+    own = optimal[optimal["strategy"] == strategy.replace("clipped", "optimal")]
+    own = issue.segments.merge(own, on=[TIME, "zone"]).astype({"zone": str}).sort_values([TIME, "zone"])
+    assert listed["q*, MW"].tolist() == pytest.approx(own["q_star_mw"].tolist(), abs=0.051)
+    assert listed["Expected spread"].tolist() == pytest.approx(own["expected_spread"].tolist(), abs=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("is_own", "has_edge", "look", "said"),
+    [
+        (True, True, "fine", "shows an edge"),
+        (True, False, "warn", "no edge that we can measure"),
+        (False, True, "warn", "have no stored backtest"),
+        (None, None, "warn", "No backtest of this study"),
+    ],
+)
+def test_the_sheet_says_what_the_backtest_has_shown(tmp_path, is_own, has_edge, look, said):
+    study = cases.short_study()
+    issue = issue_of(NYISO, DAY, [])
+    folder = BidFolder(tmp_path, NYISO)
+    texts = {"study_id": issue.study_id if is_own else "other", "test": "A to B", "headline": "It lost.", "doubts": ""}
+    verdict = None if is_own is None else BacktestVerdict(**texts, has_edge=has_edge)
+    outlook = as_traded(issue, study, cases.as_data(study, cases.simulated()), folder)
+    write_sheet(folder, outlook, None, [], None, [], verdict=verdict)
+    shown = section(folder.sheet_path(DAY), "backtest")
+    assert f'"wide {look}"' in shown and said in shown
+
+
+def test_no_two_figures_of_a_grid_touch_at_any_width(tmp_path, browser):
+    study, tables = cases.long_case("ercot")
+    folder = BidFolder(tmp_path, study.market)
+    today, before = (
+        [(hour, study.zones[0], "INC", mw(hour), 5) for hour in range(24)]
+        for mw in (lambda hour: 11.5 if hour % 3 else 1.0, lambda hour: 1.0 if hour % 3 else 11.2)
+    )
+    folder.write(issue_of(study.market, DAY - timedelta(1), before))
+    outlook = as_traded(issue_of(study.market, DAY, today), study, cases.as_data(study, tables), folder)
+    write_sheet(folder, outlook, None, [], None, [])
+    for width in (360, 761, 1251):
+        tab = opened(browser, folder.sheet_path(DAY), viewport={"width": width, "height": 800})
+        boxes = tab.eval_on_selector_all(
+            "#change .heatmap-label text", "all => all.map(t => t.getBoundingClientRect())"
+        )
+        boxes = [box for box in boxes if box["width"]]
+        gaps = [right["left"] - left["right"] for left, right in pairwise(boxes) if left["top"] == right["top"]]
+        assert len(boxes) == 24 and min(gaps) >= 2, width
 
 
 def test_on_a_phone_every_hour_is_in_view_and_a_swipe_over_a_grid_scrolls(desk, browser):
@@ -126,7 +189,7 @@ def test_late_bids_count_neither_on_the_sheet_nor_in_settle_and_nor_does_part_of
     monkeypatch.setattr(settle, "_catch_up", lambda *_: None)
     with console.output.capture() as printed:
         settle.settle(desk.warehouse, "nyiso", None, unfinished, download=False, as_json=False)
-    assert f"before their gate: ${made.iloc[0]:,.0f}, over 1 settled day" in printed.get()
+    assert f"before their gate: {words.dollars(made.iloc[0])}, over 1 settled day" in printed.get()
 
 
 def test_the_two_losses_of_one_day_in_a_hundred_are_told_apart(tmp_path):
@@ -246,7 +309,7 @@ def test_users_text_stays_text_and_older_sheets_share_one_script(browser, tmp_pa
         write_sheet(folder, as_traded(issue, study, data, folder), None, hostile, hostile, [])
         os.utime(folder.sheet_path(day), (0, pd.Timestamp(day).timestamp()))
     older, newer = (folder.sheet_path(day) for day in days)
-    assert 100 * older.stat().st_size < newer.stat().st_size
+    assert 50 * older.stat().st_size < newer.stat().st_size
     tab = opened(browser, older)
     assert tab.locator("main img, main a").count() == 0 and all(text in tab.inner_text("#warnings") for text in hostile)
     assert {f"{hostile[1]} INC", "all others INC"} <= set(tab.locator("#volume .ytick").all_text_contents())
@@ -263,7 +326,7 @@ def test_the_sheet_shows_the_shock_and_a_storm_from_before_the_training_window(d
     assert "-$3,000" in shock and "$1,500/MWh above day-ahead for 2 h" in shock and "2 MWh of INC" in shock
     assert f"{STORM}*" in section(path, "past") and "before the training window" in section(path, "past")
     limits = section(path, "limits")
-    assert '<tr class="binds"><td>max_stress_loss_usd' in limits and "MWh changed" not in limits
+    assert '<tr class="binds"><td class="name">max_stress_loss_usd' in limits
 
 
 def test_a_morning_that_cannot_solve_bids_in_turn_and_warns(desk, monkeypatch):

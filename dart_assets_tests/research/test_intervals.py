@@ -60,7 +60,7 @@ def test_a_short_test_has_no_interval_and_says_why(days):
 def test_a_few_trades_in_a_long_test_have_no_interval_nor_have_equal_strategies():
     busy = np.random.default_rng(0).normal(size=365)
     rare = np.zeros(365)
-    rare[: MIN_ACTIVE_DAYS - 1] = 100.0
+    rare[: MIN_ACTIVE_DAYS - 1] = 3.0
     bootstrap = Bootstrap(365)
     assert np.isfinite([bootstrap.sharpe_margin(busy), bootstrap.total_margin(busy - rare)]).all()
     absent = [bootstrap.sharpe_margin(rare), bootstrap.sharpe_margin(busy, rare), bootstrap.sharpe_margin(busy, busy)]

@@ -158,11 +158,11 @@ def test_credit_goes_to_what_earns_most_for_it():
     assert orders.mw.ravel().tolist() == [5, -1, 5]
 
 
-def test_a_limit_that_a_later_one_leaves_slack_does_not_bind():
+def test_every_limit_that_cuts_binds_although_a_later_one_leaves_it_slack():
     decisions = decide("nyiso", max_credit_usd=9000, max_daily_loss_usd=150)
     use = decisions.limit_use("adaptive").set_index("limit")
     assert (use["cut_mwh"] > 0).all()
-    assert (use.loc["max_credit_usd", "binds"].any(), use.loc["max_daily_loss_usd", "binds"].all()) == (False, True)
+    assert use["binds"].all() and (use.loc["max_credit_usd", "used"] < 4500).all()
     credit = credit_by_day(bids_of(decisions, "adaptive"), decisions.panel, decisions.model.study)
     assert use.loc["max_credit_usd", "used"].tolist() == pytest.approx(credit.tolist())
 

@@ -66,7 +66,7 @@ class DeskBook:
 
     @cached_property
     def days(self) -> pd.DataFrame:
-        """A row for each day, with all the AMOUNTS and the count of `breaks`. What is not known of its awards is NaN."""
+        """A row for each day, with all the AMOUNTS and the count of `breaks`. NaN is what is not known."""
         daily = self.trades.daily.drop(columns="pnl_usd")
         days = daily.join(self.trades.positions.groupby("day")[AMOUNTS].sum().reindex(daily.index, fill_value=0.0))
         days["breaks"] = self.breaks.groupby("day").size().reindex(days.index, fill_value=0)

@@ -31,7 +31,7 @@ from dart_assets.trading.limits import LIMITS
 from dart_assets.trading.limits.use import BINDING_RULE
 from dart_assets.wording import counted, describe_days, dollars
 
-# plotly.js is 5 MB and the rest of a sheet a hundredth of that, so only this many sheets carry their own copy.
+# plotly.js is 5 MB and the rest of a sheet a fiftieth of that, so only this many sheets carry their own copy.
 SELF_CONTAINED_SHEETS = 14
 _INLINE_PLOTLY = re.compile(r'<script id="plotly">(.*?plotly\.js v([\w.-]+).*?)</script>', re.DOTALL)
 _LEAST_BYTES_WITH_PLOTLY = 1_000_000

@@ -16,7 +16,8 @@ from dart_assets.wording import on_days
 BINDING_RULE = (
     "A limit binds on a day if it holds back MW that the strategy wants to trade. A limit on price binds only if the "
     "day-ahead price is expected beyond it. The cost estimates the expected P&L that the limit takes away. For bids "
-    "that are chosen together, that is with the other limits kept. Otherwise it is at the limit's own turn."
+    "that are chosen together, that is with the other limits kept. For others, each limit is judged at its own turn, "
+    "even if a later one cuts further."
 )
 
 
