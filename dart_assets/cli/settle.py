@@ -129,7 +129,8 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
     days = period.of(book.days)
     shown = days.tail(_PERIOD_DAYS_SHOWN if book.start else _NEWEST_DAYS_SHOWN)
     output.print(f"{book.trades.market.name} book, {period.first} to {period.last}{mark}", style="bold")
-    output.print(f"P&L: {tables.headline(book, period)}{mark}.\n")
+    headline, rest = tables.headline(book, period)
+    output.print(f"P&L: {headline}{mark}. {rest}".strip() + "\n")
     print_page_table(tables.days(shown))
     if earlier := len(days) - len(shown):
         output.print(f"Not shown: {counted(earlier, 'earlier day')}. The page lists all.")

@@ -97,7 +97,8 @@ def _month(trades: Trades) -> str:
         return "No bids or awards are in the book yet."
     book = DeskBook(trades, backtested=None)
     month = book.periods[1]
-    return f"{month.first:%B %Y}: {headline(book, month)}."
+    made, rest = headline(book, month)
+    return f"{month.first:%B %Y}: {made}. {rest}".strip()
 
 
 def _future_awards(warehouse: Warehouse, market: Market) -> Iterator[str]:

@@ -134,7 +134,9 @@ class Overview:
 
     def needs(self) -> list[str]:
         needs = ["the database cannot be read"] if self.damage else []
-        needs += [f"in {each.market.name}, {need}" for each in self.markets for need in each.needs()]
+        for each in self.markets:
+            where = f"in {each.market.name}, " if len(self.markets) > 1 else ""
+            needs += [where + need for need in each.needs()]
         if self.undelivered:
             needs.append(f"the webhook has not had {counted(len(self.undelivered), 'message')}")
         if self.faults and not self.damage:

@@ -35,6 +35,7 @@ from dart_assets.presentation.banner import INPUT_CHANGED, with_banner
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.spreads import MarketSummary, summarise_market
+from dart_assets.research.summary_warnings import development_notes
 from dart_assets.tables import MODEL_TABLES, stored_tables
 from dart_assets.trading.attribution import attribute
 from dart_assets.trading.calibration import Model, bucket_table, classifier_table, rule_table
@@ -180,6 +181,7 @@ def report(inputs: StepInputs) -> Built:
     write_atomically(path.with_suffix(".json"), json.dumps(backtest.summary(), indent=1).encode())
     first = FirstScreen(diagnostics)
     headline, doubts = first.verdict
+    doubts = " ".join([doubts, *development_notes(study)]) if not panel.data.simulated else doubts
     test = "{} to {}".format(*study.test_window)
     verdict = BacktestVerdict(study_id=study.id, test=test, headline=headline, doubts=doubts, has_edge=first.has_edge)
     write_verdict(inputs.warehouse, study.iso, verdict)

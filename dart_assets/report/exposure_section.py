@@ -14,6 +14,7 @@ from dart_assets.presentation.blocks import (
     table,
     text,
 )
+from dart_assets.research.backtest import Backtest
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.trading.credit import credit_rule
 from dart_assets.trading.limits.use import BINDING_RULE
@@ -88,21 +89,26 @@ def _breaches(diagnostics: Diagnostics) -> list[Block]:
 
 def _halts(diagnostics: Diagnostics) -> Block:
     backtest = diagnostics.backtest
+    return Block(f"How often {backtest.model.bid_strategy} would have halted", _count_of_halts(backtest), width=6)
+
+
+def _count_of_halts(backtest: Backtest) -> str:
     strategy = backtest.model.bid_strategy
-    title = f"How often {strategy} would have halted"
     tested = backtest.bids_daily[strategy].count()
     if (limit := backtest.study.max_drawdown_usd) is None:
-        return Block(title, "The study sets no max_drawdown_usd, so nothing halts its live bids.")
+        return "The study sets no max_drawdown_usd, so nothing halts its live bids."
     if not tested:
-        return Block(title, "That is unknown, since no test day has an outcome.")
-    span = f"With max_drawdown_usd at {dollars(limit)}, its bids would"
-    if not (days := backtest.halt_days(strategy)):
-        return Block(title, f"{span} never have halted in {counted(tested, 'test day')}.")
-    return Block(
-        title,
-        f"{span} have halted {counted(len(days), 'time')} in {counted(tested, 'test day')}: after "
-        f"{some_of(list(map(str, days)), _HALTS_NAMED)}. The count assumes that you resumed at once each time, so the "
-        "figures of this report leave out no day.",
+        return "That is unknown, since no test day has an outcome."
+    days = backtest.halt_days(strategy)
+    how_often = (
+        f"With max_drawdown_usd at {dollars(limit)}, its bids would have halted {counted(len(days), 'time')} in "
+        f"{counted(tested, 'test day')}"
+    )
+    if not days:
+        return f"{how_often}."
+    return (
+        f"{how_often}: after {some_of(list(map(str, days)), _HALTS_NAMED)}. The count assumes that you resumed at once "
+        "each time, so the figures of this report leave out no day."
     )
 
 

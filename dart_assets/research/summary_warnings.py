@@ -47,7 +47,7 @@ def summary_notes(
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
     notes += [*_impact_notes(decisions), fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
-        notes += [*_development_notes(study), *price_change_warnings(study)]
+        notes += [*development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
     notes += thin_windows(build_features(decisions.panel, study), decisions.panel.dart)
     notes += _gap_notes(decisions, statistics)
@@ -125,7 +125,7 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
         yield "A location without load of its own takes Long Island's k_z, which may not suit it. You can set k_z."
 
 
-def _development_notes(study: Study) -> Iterator[str]:
+def development_notes(study: Study) -> Iterator[str]:
     ours = [name for name in study.spread_strategies if name not in study.forecasters]
     days = _DEVELOPMENT_DAYS["forecasters"]
     if study.allocation == "joint":

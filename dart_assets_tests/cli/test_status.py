@@ -24,7 +24,7 @@ def test_after_init_the_next_step_is_to_build(cli):
     assert cli("status").out.startswith("Needs a person: nothing is set up yet.")
     cli("init", "--iso", "nyiso")
     out = cli("status").out
-    assert out.startswith("Needs a person: in NYISO, no study is built yet.") and "assets init" not in out
+    assert out.startswith("Needs a person: no study is built yet.") and "assets init" not in out
     assert "dart-assets run" in json.loads(cli("status", "--json").out)["markets"]["nyiso"]["next"]
 
 

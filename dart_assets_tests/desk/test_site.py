@@ -124,6 +124,8 @@ def test_every_page_leads_to_the_others_behind_a_proxy_and_no_figure_is_cut(trad
                     tab.set_viewport_size({"width": width, "height": 740})
                     tab.wait_for_function(f"document.documentElement.scrollWidth <= {width}", timeout=5000)
                     tab.wait_for_function(f"({CUT_FIGURES})().length == 0", timeout=5000)
+                if name == "Newest sheet":
+                    assert "2024-03-04 to 2024-03-14 shows no edge that we can measure" in tab.inner_text("#backtest")
                 if name == "Book":
                     cells = tab.locator("#totals tbody tr").first.locator("td").all()
                     in_view = sorted(cells, key=lambda cell: (cell.bounding_box()["y"], cell.bounding_box()["x"]))

@@ -15,6 +15,7 @@ from dart_assets.forecast.spikes.scores import SpikeScores
 from dart_assets.forecast.spreads import forecast_from_frame
 from dart_assets.markets import SIDES
 from dart_assets.presentation.blocks import MINUS, dollars
+from dart_assets.report.exposure_section import exposure
 from dart_assets.report.first_screen import FirstScreen
 from dart_assets.report.page import render_report
 from dart_assets.report.spike_section import spike_forecasts
@@ -218,3 +219,15 @@ def test_a_paying_dec_rule_is_not_shown_as_negative():
     table = next(block.table for block in blocks if block.title.startswith("DEC rules"))
     rows = pd.DataFrame(table.rows, columns=table.header).query("Trades == 'yes'")
     assert len(rows) and not rows["Mean $/MWh"].str.startswith(MINUS).any()
+
+
+def test_the_limits_section_counts_the_halts_and_prices_each_limit():
+    backtest = short(strategies=["adaptive"], allocation="joint", max_zone_mw=3, max_drawdown_usd=1)
+    blocks = {block.title: block for block in exposure(Diagnostics(backtest)).blocks}
+    losses = int((backtest.bids_daily["adaptive"] < -1).sum())
+    assert backtest.summary()["strategies"]["adaptive"]["halts"] == losses > 0
+    assert f"would have halted {losses} time" in blocks["How often adaptive would have halted"].caption
+    use = backtest.rows_of("limit_use", "adaptive")
+    costs = blocks["What each limit cost adaptive"]
+    assert costs.table.rows == [["max_zone_mw", dollars(use["cost_usd"].sum()), str(use["binds"].sum())]]
+    assert use["cost_usd"].sum() > 1 and "dart-assets compare" in costs.caption

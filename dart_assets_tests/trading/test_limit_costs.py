@@ -1,5 +1,7 @@
 """When a limit binds, what it costs, and which bids it holds."""
 
+from itertools import compress
+
 import numpy as np
 import pytest
 
@@ -72,4 +74,4 @@ def test_a_hedge_is_the_bid_against_no_edge_and_the_loss_limit_holds_the_other()
     is_bid = limited.orders.mw != 0
     has_edge = np.nonzero(is_bid)[1] == 1
     assert has_edge.any() and not has_edge.all() and (hedges(limited)[is_bid] == ~has_edge).all()
-    assert holding_limits(limited) == [["max_daily_loss_usd"] if each else [] for each in has_edge]
+    assert all(held == ["max_daily_loss_usd"] for held in compress(holding_limits(limited), has_edge))

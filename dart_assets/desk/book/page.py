@@ -17,11 +17,12 @@ from dart_assets.presentation.pages import Page, badges
 def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
     market = book.trades.market
     period = book.period
+    headline, rest = tables.headline(book, period)
     is_whole = not (book.start or book.end)
     return Page(
         f"{market.name} book" + ("" if is_whole else " for a period"),
-        f"{period.first} to {period.last}: {tables.headline(book, period)}",
-        " ".join(tables.coverage(book)).replace("`", "") or "Every day has its awards and its prices.",
+        f"{period.first} to {period.last}: {headline}",
+        " ".join([rest, *tables.coverage(book)]).strip().replace("`", "") or "Every day has its awards and its prices.",
         [_totals(book), _positions(book), _awards(book), _forecast(book), _days(book)],
         badges(book.trades.data.simulated),
         [*([halt.describe(market).replace("`", "")] if halt else []), *(alert.text for alert in book.alerts)],
@@ -90,6 +91,7 @@ def _awards(book: DeskBook) -> Section:
         "P&L pays for price impact, and that of the awards does not."
     )
     breaks = book.period.of(book.breaks)
+    title = f"Breaks, {book.period.first} to {book.period.last}"
     remark = tables.breaks_remark(book)
     explanation = (
         "Due is what should have cleared at the published day-ahead price. The difference is what the awards made "
@@ -100,9 +102,9 @@ def _awards(book: DeskBook) -> Section:
         "Awards against bids",
         [
             Block("Volume and P&L", caption, tables.awards_against_bids(book), width=6),
-            Block("Breaks", f"{explanation} {remark}", tables.breaks(breaks), width=6)
+            Block(title, f"{explanation} {remark}", tables.breaks(breaks), width=6)
             if len(breaks)
-            else Block("Breaks", remark, width=6),
+            else Block(title, remark, width=6),
         ],
     )
 

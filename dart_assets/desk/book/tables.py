@@ -12,8 +12,8 @@ _mwh = number(1)
 _STUDY: Columns = {"study_id": ("Study", text)}
 
 
-def headline(book: DeskBook, period: Period) -> str:
-    """The period's P&L, with the real money first."""
+def headline(book: DeskBook, period: Period) -> tuple[str, str]:
+    """The period's P&L in a phrase, which is the real money if there is any, and a sentence on the rest."""
     days = book.counted(period)
     real = days[days["has_awards"]]
     modelled = days[~days["has_awards"]]
@@ -21,15 +21,11 @@ def headline(book: DeskBook, period: Period) -> str:
         f"{dollars(own['pnl_usd'].sum())} over {counted(len(own), 'day')}" for own in (real, modelled)
     )
     if days.empty:
-        return "no day counts yet"
+        return "no day counts yet", ""
     if real.empty:
-        return f"{as_modelled}, modelled from the bids, as no awards are loaded"
-    if modelled.empty:
-        return f"the awards made {awarded}"
-    return (
-        f"the awards made {awarded}. Days without awards are modelled at {as_modelled}, which makes "
-        f"{dollars(days['pnl_usd'].sum())} in all"
-    )
+        return f"{as_modelled}, modelled from the bids", ""
+    rest = f"Days without awards are modelled at {as_modelled}, which makes {dollars(days['pnl_usd'].sum())} in all."
+    return f"the awards made {awarded}", rest if len(modelled) else ""
 
 
 def totals(book: DeskBook) -> TextTable:
@@ -129,7 +125,9 @@ def breaks_remark(book: DeskBook) -> str:
     unchecked = [day for day in days["day"] if day in book.unchecked_days]
     sentences = []
     if book.period.of(book.breaks).empty and (checked := days["has_awards"].sum() - len(unchecked)):
-        sentences.append(f"No breaks on the {counted(checked, 'day')} whose awards could be checked against the bids.")
+        sentences.append(
+            f"No breaks from {book.period.first} to {book.period.last}, on the {counted(checked, 'day')} checked."
+        )
     if unchecked:
         sentences.append(
             f"The awards of {describe_days(unchecked)} cannot be wholly checked, since day-ahead prices are missing."

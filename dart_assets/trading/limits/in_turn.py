@@ -53,7 +53,8 @@ def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, LimitEffect]:
     """The orders after one limit has cut them, and what it did."""
     hours = limit.hours
     cut = limit.cut(orders)
-    taken_mwh = _by_day(hours, np.abs(orders.mw) - np.abs(cut.orders.mw))
+    taken_mw = np.abs(orders.mw) - np.abs(cut.orders.mw)
+    taken_mwh = _by_day(hours, taken_mw)
     has_taken = taken_mwh > TOLERANCE
     cut_mwh = np.where(has_taken, taken_mwh, 0.0)
     if cut.priced_out is not None:
@@ -63,7 +64,9 @@ def take_turn(limit: Limit, orders: Orders) -> tuple[Orders, LimitEffect]:
         before = hours.expected_usd(orders)
         lost = before - hours.expected_usd(cut.orders) if cut.priced_out is None else before * cut.priced_out
         cost_usd = np.where(cut_mwh > 0, np.maximum(_by_day(hours, lost), 0.0), 0.0)
-    return cut.orders, LimitEffect(limit, cut_mwh, has_taken, cut_mwh > 0, cost_usd, cut.lacks_history, cut.used)
+    holds = taken_mw > TOLERANCE if has_taken.any() else np.zeros((len(taken_mw), 1, 1), bool)
+    effect = LimitEffect(limit, cut_mwh, has_taken, cut_mwh > 0, cost_usd, holds, cut.lacks_history, cut.used)
+    return cut.orders, effect
 
 
 def _by_day(hours: BidHours, by_segment: np.ndarray) -> np.ndarray:

@@ -28,6 +28,7 @@ def leave_out(limited: LimitedOrders, cells: np.ndarray) -> LimitedOrders:
                 takes_mw=(before.takes_mw & has_bids) | again.takes_mw,
                 binds=before.binds | again.binds,
                 cost_usd=before.cost_usd + again.cost_usd,
+                holds=before.holds | again.holds,
                 used=None,
             )
         )

@@ -36,6 +36,13 @@ class MaxZoneMw(_MwLimit):
     def allowed_by_day(self, orders: Orders) -> np.ndarray:
         return self._fullest_zone(orders)[1]
 
+    def filled_segments(self, orders: Orders) -> np.ndarray:
+        """The segments whose side of their zone has no room for another step."""
+        lower, upper = zone_limits(self.hours.study)
+        inc, dec = side_totals(orders.mw)
+        room = np.where(orders.mw > 0, (upper - inc)[..., None], (-lower - dec)[..., None])
+        return room < self.hours.steps.mw - TOLERANCE
+
     def is_exceeded(self, orders: Orders) -> np.ndarray:
         lower, upper = zone_limits(self.hours.study)
         inc, dec = side_totals(orders.mw)

@@ -34,6 +34,8 @@ class LimitEffect:
     """Whether it held back MW that the strategy wanted to trade."""
     cost_usd: np.ndarray
     """The expected P&L that it took away. NaN if that is unknown."""
+    holds: np.ndarray
+    """Hours x zones x segments, or what broadcasts to that: where it made a bid smaller."""
     lacks_history: np.ndarray | None = None
     """Hours x zones: where nothing was bid for want of history."""
     used: np.ndarray | None = None

@@ -51,6 +51,7 @@ def joint(hours: BidHours, forecast: SpreadForecast, moves_price: bool) -> Limit
         effect.takes_mw[is_unsolved] = instead.takes_mw
         effect.binds[is_unsolved] = instead.binds
         effect.cost_usd[is_unsolved] = instead.cost_usd
+        effect.holds[indices] = instead.holds.any(axis=2, keepdims=True)
     causes = {hours.dates[day]: str(cause) for day, cause in chosen.items() if day not in solved}
     return LimitedOrders(hours, with_rows_from(orders, fallback.orders), effects, causes).checked()
 
@@ -177,7 +178,9 @@ class _Allocation:
         offers = self._offers
         decides = np.zeros(len(hours.days), bool)
         cost_usd = np.zeros(len(hours.days))
+        holds = np.zeros(orders.mw.shape, bool)
         for day, bids in solved.items():
+            holds[hours.days[day], :, 0] = bids.holds.get(limit.key, False)
             decides[day] = bids.loss_decided if isinstance(limit, MaxDailyLoss) else limit.key in bids.binding_budgets
             cost_usd[day] = bids.costs_usd.get(limit.key, 0.0)
         is_wanted = (offers.mw != 0) & (np.sign(offers.mw) == offers.signal[..., None])
@@ -187,4 +190,4 @@ class _Allocation:
         lacks_history = refused if isinstance(limit, EstimatedLimit) else None
         cost_usd = np.where(has_refused & (lacks_history is not None), np.nan, np.where(binds, cost_usd, 0.0))
         cut_mwh = np.full(len(hours.days), np.nan)
-        return LimitEffect(limit, cut_mwh, decides | has_refused, binds, cost_usd, lacks_history)
+        return LimitEffect(limit, cut_mwh, decides | has_refused, binds, cost_usd, holds, lacks_history)

@@ -4,7 +4,7 @@ It is an estimate in fractional MW, from one more solution for each limit. It ne
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,36 +15,47 @@ from dart_assets.trading.limits.joint.search import Choice
 from dart_assets.trading.limits.rationing import TOLERANCE
 
 
-def limit_costs(
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """A day's positions without one limit."""
+
+    mw: np.ndarray
+    """Net, as hours x zones."""
+    more_usd: float
+    """NaN if the day could not be solved so."""
+
+
+def lift_each_limit(
     problem: DayProblem,
     choice: Choice,
     impact: Impact,
     row_keys: Sequence[str],
     most_without: Mapping[str, np.ndarray],
     loss_share: Callable[[np.ndarray], float],
-) -> dict[str, float]:
-    """The cost of each limit that is in the bids' way, or NaN if that cannot be solved.
+) -> dict[str, Lifted]:
+    """For each limit that is in the bids' way.
 
     `row_keys` names the limit of each constraint, and `most_without` has the offers' sizes without each other limit.
     """
+    chosen = choice.solution
 
     def expected_usd(mw: np.ndarray) -> float:
         net = mw @ SIDE_SIGNS
         return float((problem.gain * mw).sum() - (impact.price_drop(net) * net).sum())
 
-    chosen = choice.solution
-    with_all = expected_usd(chosen.mw)
-    costs = {MaxDailyLoss.key: expected_usd(choice.without_loss_limit.mw) - with_all}
+    def lifted(mw: np.ndarray) -> Lifted:
+        return Lifted(mw @ SIDE_SIGNS, max(expected_usd(mw) - expected_usd(chosen.mw), 0.0))
+
+    found = {MaxDailyLoss.key: lifted(choice.without_loss_limit.mw)} if choice.loss_decided else {}
     for key, (relaxed, start) in _relaxations(problem, chosen, row_keys, most_without).items():
         try:
             mw = relaxed.solve(choice.aversion, start).mw
         except (UnsolvedError, ArithmeticError, RuntimeError, ValueError):
-            costs[key] = np.nan
-            continue
-        # The loss limit still holds, and value at risk shrinks with the bids.
-        excess = max(loss_share(mw), TOLERANCE) / max(loss_share(chosen.mw), 1.0)
-        costs[key] = expected_usd(mw / max(excess, 1.0)) - with_all
-    return {key: float(np.maximum(cost, 0.0)) for key, cost in costs.items()}
+            found[key] = Lifted(chosen.mw @ SIDE_SIGNS, np.nan)
+        else:
+            # The loss limit still holds, and value at risk shrinks with the bids.
+            found[key] = lifted(mw / max(loss_share(mw) / max(loss_share(chosen.mw), 1.0), 1.0))
+    return found
 
 
 def _relaxations(

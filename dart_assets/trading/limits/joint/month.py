@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from dart_assets.impact.coefficients import Impact
 from dart_assets.trading.fees import SideFees
 from dart_assets.trading.limits.base import Budget, Steps
-from dart_assets.trading.limits.joint.costs import limit_costs
+from dart_assets.trading.limits.joint.costs import lift_each_limit
 from dart_assets.trading.limits.joint.covariance import Covariance
 from dart_assets.trading.limits.joint.problem import SIDE_SIGNS, DayProblem, UnsolvedError
 from dart_assets.trading.limits.joint.search import choose
@@ -66,6 +66,8 @@ class DayBids:
     binding_budgets: frozenset[str]
     loss_decided: bool
     costs_usd: Mapping[str, float]
+    holds: Mapping[str, np.ndarray]
+    """By limit, as hours x zones: the positions that would round to more steps without it."""
 
 
 def choose_month(month: Month) -> list[DayBids | UnsolvedError]:
@@ -107,8 +109,11 @@ def _choose_day(month: Month, day: Day, covariance: Covariance) -> DayBids:
     choice = choose(problem, month.steps, month.least_aversion, loss_share)
     keys = [key for key, budget in day.budgets.items() for _ in range(budget.use.shape[0])]
     binding = frozenset(key for key, is_binding in zip(keys, choice.binding, strict=True) if is_binding)
-    costs = limit_costs(problem, choice, day.impact, keys, day.most_without, loss_share)
-    return DayBids(choice.mw @ SIDE_SIGNS + 0.0, binding, choice.loss_decided, costs)
+    lifted = lift_each_limit(problem, choice, day.impact, keys, day.most_without, loss_share)
+    mw = choice.mw @ SIDE_SIGNS + 0.0
+    costs = {key: each.more_usd for key, each in lifted.items()}
+    holds = {key: np.sign(mw) * (each.mw - mw) > month.steps.mw / 2 for key, each in lifted.items()}
+    return DayBids(mw, binding, choice.loss_decided, costs, holds)
 
 
 def _problem_of(day: Day, covariance: Covariance, loss_tolerance_usd: float) -> DayProblem:
