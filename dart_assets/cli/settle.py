@@ -81,7 +81,9 @@ def _try_to_catch_up(warehouse: Warehouse, market: Market, end: date | None, dow
         if not download:
             return str(error)
         has_new_prices = stored_prices() != before
-        stored = "The update was stored only in part" if has_new_prices else "Any new prices were not stored"
+        stored = (
+            "The update was stored only in part" if has_new_prices else "New prices, if there are any, were not stored"
+        )
         return f"{stored}, so the book above is of the prices that are held. {error}"
     return None
 

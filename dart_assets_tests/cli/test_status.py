@@ -58,7 +58,7 @@ def test_settle_says_that_prices_were_not_stored_and_unknown_pnl_is_null(finishe
     monkeypatch.setattr("dart_assets.cli.settle.write_book_page", full_disk)
     outcome = cli("settle", "--iso", "nyiso", "--json", status=1)
     answer = json.loads(outcome.out)
-    assert "new prices were not stored" in answer["failure"] and answer["failure"] in outcome.err
+    assert "were not stored" in answer["failure"] and answer["failure"] in outcome.err
     assert [(day["is_settled"], day["pnl_usd"]) for day in answer["days"]] == [(False, None)]
 
 

@@ -1,11 +1,10 @@
 """Calls to gridstatus, which one child process serves for a whole round, each within a time limit."""
 
 import json
-import queue
+import select
 import subprocess
 import sys
 import tempfile
-import threading
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -77,17 +76,16 @@ class _Child:
         )
         assert process.stdin and process.stdout
         self._input = process.stdin
-        self._lines: queue.SimpleQueue[str] = queue.SimpleQueue()
-        threading.Thread(target=_pass_lines, args=(process.stdout, self._lines), daemon=True).start()
-        self.stop = weakref.finalize(self, _end, process, process.stdin)
+        self._output = process.stdout
+        self.stop = weakref.finalize(self, _end, process, process.stdin, process.stdout)
         self._tell(settings)
 
     def ask(self, message: dict[str, Any], seconds: float) -> dict[str, Any]:
         self._tell(message)
-        try:
-            line = self._lines.get(timeout=seconds)
-        except queue.Empty:
+        # The child writes each answer as one line.
+        if not select.select([self._output], [], [], seconds)[0]:
             return {"outcome": "lost", "cause": f"no answer within {seconds:.0f} s"}
+        line = self._output.readline()
         return json.loads(line) if line else {"outcome": "lost", "cause": "its process ended"}
 
     def _tell(self, message: dict[str, Any]) -> None:
@@ -96,18 +94,12 @@ class _Child:
             print(json.dumps(message), file=self._input, flush=True)
 
 
-def _pass_lines(output: IO[str], lines: queue.SimpleQueue[str]) -> None:
-    with output:
-        for line in output:
-            lines.put(line)
-    lines.put("")
-
-
-def _end(process: subprocess.Popen[str], pipe: IO[str]) -> None:
+def _end(process: subprocess.Popen[str], *pipes: IO[str]) -> None:
     process.kill()
     process.wait()
-    with suppress(OSError):
-        pipe.close()
+    for pipe in pipes:
+        with suppress(OSError):
+            pipe.close()
 
 
 class Gridstatus:
