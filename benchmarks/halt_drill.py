@@ -143,7 +143,7 @@ def main(folder: Path, today: date, warehouse: Warehouse, overrides: list[str]) 
     repeats = sum(count - 1 for count in Counter(chat.accepted).values())
     bid_files = len(list(warehouse.bids.glob("nyiso/*.csv")))
     print(f"{len(chat.accepted)} messages, {repeats} repeated.")
-    print(f"{bid_files} bid files, {chat.requests.count('/beat')} heartbeats.")
+    print(f"{bid_files} bid files, {chat.heartbeats} heartbeats taken. The monitor is down while the webhook is.")
 
 
 if __name__ == "__main__":

@@ -95,8 +95,7 @@ def build_sensors(warehouse: WarehouseResource) -> list[dg.SensorDefinition]:
         # The next catch-up makes up for one that met a notebook's hold on the warehouse.
         if tags.CATCH_UP_OF in run.tags and kinds == {WarehouseBusyError.__name__}:
             return
-        errors = (failure.error for failure in failures if failure.error)
-        causes = " ".join((error.cause or error).message.strip() for error in errors)
+        causes = " ".join(filter(None, map(_cause_of, failures)))
         text = f"dart-assets: {_name_of(run)} failed. {causes or context.failure_event.message}"
         queue(warehouse.store, run.tags.get(tags.ALARM, run.run_id), text)
 
@@ -107,6 +106,13 @@ def _kind_of(failure: Any) -> str | None:
     """The class of the error that a step failed with, if it is one of ours."""
     known = failure.user_failure_data
     return known.metadata["error"].value if known and "error" in known.metadata else None
+
+
+def _cause_of(failure: Any) -> str | None:
+    """Our own words, without the name of Dagster's class before them."""
+    if failure.user_failure_data and failure.user_failure_data.description:
+        return str(failure.user_failure_data.description)
+    return (failure.error.cause or failure.error).message.strip() if failure.error else None
 
 
 def _name_of(run: dg.DagsterRun) -> str:

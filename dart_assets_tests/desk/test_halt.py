@@ -183,6 +183,6 @@ def test_a_halt_and_a_resume_by_command_and_by_job(live, cli, chat, monkeypatch)
     assert cases.latest_check(warehouse, "live_pnl", "not_halted").passed and len(chat.heard("was resumed")) == 1
     page = (warehouse.bids / "nyiso/book.html").read_text("utf-8")
     assert "&lt;b&gt;Checked" in page and "drawdown of $600" in page and "bidding is halted" not in page
-    assert live.run(day).success and chat.requests.count("/beat") == 1
+    assert live.run(day).success and chat.heartbeats == 1
     record = json.loads(live.bid_file(day).with_suffix(".json").read_bytes())
     assert record["basis"]["issued_by"] == {"user": getpass.getuser(), "host": socket.gethostname()}

@@ -25,12 +25,15 @@ class Chat(Mirror):
         self.replies = self.faults["/hook"]
         self.is_down = False
         self.accepted = []
+        self.heartbeats = 0
 
     def _accept(self, path, headers):
         if self.is_down:
             return 503, b"", {}
         if path.startswith("/hook"):
             self.accepted.append(json.loads(headers.body)["text"])
+        else:
+            self.heartbeats += 1
         return b"ok"
 
     def heard(self, words):

@@ -14,7 +14,7 @@ _STUDY: Columns = {"study_id": ("Study", text)}
 
 def headline(book: DeskBook, period: Period) -> tuple[str, str]:
     """The period's P&L in a phrase, which is the real money if there is any, and a sentence on the rest."""
-    days = book.counted(period)
+    days = period.of(book.trades.daily.reset_index()).query("counts")
     real = days[days["has_awards"]]
     modelled = days[~days["has_awards"]]
     awarded, as_modelled = (
