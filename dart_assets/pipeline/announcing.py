@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date, datetime
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from dart_assets.alarm.delivery import Warn, deliver, notify, queue
 from dart_assets.alarm.heartbeat import send_heartbeat
 from dart_assets.desk.book.alerts import Alert
 from dart_assets.desk.halts import Halt, read_halts
-from dart_assets.errors import HaltError
+from dart_assets.errors import DartError, HaltError
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
 from dart_assets.trading.bid_folder import BidFolder
@@ -28,7 +28,9 @@ def send_new_alerts(warehouse: Warehouse, market: Market, alerts: Sequence[Alert
         name = market.name + (" (SIMULATED data)" if ledger_of(warehouse).simulated else "")
         text = "\n".join([f"dart-assets alert, {name}:", *(alert.text for alert in new)])
         if new and queue(warehouse, f"{market.key} {[alert.key for alert in new]}", text):
-            _write(path, sent | {alert.key: str(alert.day) for alert in new})
+            # A full disk must not fail a morning whose bids are out.
+            with suppress(DartError):
+                _write(path, sent | {alert.key: str(alert.day) for alert in new})
     deliver(warehouse, warn)
 
 

@@ -165,7 +165,7 @@ class FirstScreen:
         if len(self.other_timing):
             gate_timed = self.diagnostics.backtest.study.timing == "gate"
             timing = "the paper's timing, which sees past the gate" if gate_timed else "the gate's timing"
-            sentences.append(f"The last two columns rerun the spike strategies with {timing}.")
+            sentences.append(f"The shaded figures rerun the spike strategies with {timing}.")
         if reason := self.diagnostics.other_timing.why_not:
             sentences.append(f"The other timing cannot be shown. {reason}")
         return " ".join([*sentences, INTERVAL_RULE])

@@ -6,6 +6,7 @@ from datetime import date, datetime
 from itertools import groupby
 
 from dart_assets.desk import words
+from dart_assets.errors import DartError
 from dart_assets.pipeline.overview import MarketOverview, overview
 from dart_assets.pipeline.site.addresses import market_links, path_of, sheets_of
 from dart_assets.presentation.pages import render
@@ -29,7 +30,10 @@ class MarketCard:
         folder = BidFolder(self.state.warehouse.bids, self.state.market)
         subject = f"The bids for {self.day:%A} {self.day}"
         if folder.is_issued(self.day):
-            return f"{subject} are out" + (", but came after the gate." if folder.read(self.day).late else ".")
+            try:
+                return f"{subject} are out" + (", but came after the gate." if folder.read(self.day).late else ".")
+            except DartError:
+                return f"{subject} were issued, but their record cannot be read."
         decision = self.state.bidding_market.decision_for(self.day)
         is_coming = self.state.is_scheduled and self.state.now < decision
         when = f" The schedule runs at {words.local_time(self.state.market, decision)}." if is_coming else ""
