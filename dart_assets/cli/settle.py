@@ -44,8 +44,8 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
     try:
         # A period's page leads to the whole book, and the sheets say that this has every day.
         if (start or end) and (whole := read_book(warehouse, market, None, None)):
-            write_book_page(warehouse, whole, utc_now(), stands.halt)
-        page = write_book_page(warehouse, book, utc_now(), stands.halt) if book else None
+            write_book_page(warehouse, whole, utc_now(), stands.notice(market))
+        page = write_book_page(warehouse, book, utc_now(), stands.notice(market)) if book else None
     except DartError as error:
         failure = f"{failure} The book's page was not written either." if failure else str(error)
     if as_json:
@@ -56,7 +56,7 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
         days = book_days(warehouse, market)
         held = f"The book runs from {days[0]} to {days[-1]}." if days else ""
         output.print(f"No bids or awards are in that period. {held}" if days else "No bids have been issued yet.")
-    warn_of_halt(warehouse, market, stands.halt)
+    warn_of_halt(warehouse, market, stands)
     alerts = standing_alerts(warehouse, recent_trades(warehouse, market))
     try:
         send_new_alerts(warehouse, market, alerts, errors.print)

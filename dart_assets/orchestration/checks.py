@@ -210,11 +210,10 @@ def _halts(warehouse: WarehouseResource) -> str:
     texts = []
     for market in _markets_with_books(warehouse):
         try:
-            if halt := standing(warehouse.store, market, warehouse.now()).halt:
-                texts.append(halt.describe(market))
+            texts.append(standing(warehouse.store, market, warehouse.now()).notice(market))
         except DartError as error:
             texts.append(str(error))
-    return " ".join(texts)
+    return " ".join(filter(None, texts))
 
 
 def refresh_halt(instance: dg.DagsterInstance, warehouse: WarehouseResource) -> None:

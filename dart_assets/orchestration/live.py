@@ -51,7 +51,7 @@ def publish_book(context: Context, warehouse: WarehouseResource) -> None:
             alerts = standing_alerts(store, book.trades)
             for alert in alerts:
                 context.log.warning(alert.text)
-            halt = standing(store, market, warehouse.now()).halt
-            warn_of_halt(store, market, halt)
+            stands = standing(store, market, warehouse.now())
+            warn_of_halt(store, market, stands)
             send_new_alerts(store, market, alerts, context.log.warning)
-            write_book_page(store, book, warehouse.now(), halt)
+            write_book_page(store, book, warehouse.now(), stands.notice(market))

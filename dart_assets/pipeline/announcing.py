@@ -9,10 +9,10 @@ from pathlib import Path
 from dart_assets.alarm.delivery import Warn, deliver, notify, queue
 from dart_assets.alarm.heartbeat import send_heartbeat
 from dart_assets.desk.book.alerts import Alert
-from dart_assets.desk.halts import Halt, read_halts
 from dart_assets.errors import DartError, HaltError
 from dart_assets.files import write_atomically
 from dart_assets.markets import Market
+from dart_assets.pipeline.halting import Standing
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.issue import Issue
 from dart_assets.warehouse.ledger import ledger_of
@@ -44,10 +44,10 @@ def alarm_on_halt(warehouse: Warehouse, warn: Warn) -> Iterator[None]:
         raise
 
 
-def warn_of_halt(warehouse: Warehouse, market: Market, halt: Halt | None) -> None:
+def warn_of_halt(warehouse: Warehouse, market: Market, stands: Standing) -> None:
     """Queue word of a halt that no morning has met yet, so that the desk can decide before the gate is near."""
-    if halt and halt not in (halts := read_halts(warehouse, market.key)):
-        queue(warehouse, f"halt {market.key} {len(halts)} {halt.first_day}", f"dart-assets: {halt.describe(market)}")
+    if stands.halt and not stands.is_on_record:
+        queue(warehouse, f"halt {market.key} from {stands.halt.first_day}", f"dart-assets: {stands.notice(market)}")
 
 
 def heartbeat_for(issue: Issue, now: datetime, warn: Warn) -> None:

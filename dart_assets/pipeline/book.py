@@ -12,7 +12,7 @@ from dart_assets.days import days_between
 from dart_assets.desk.book.alerts import STRETCH_DAYS, Alert, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import Backtested
 from dart_assets.desk.book.periods import DeskBook
-from dart_assets.desk.halts import Halt, read_halts
+from dart_assets.desk.halts import read_halts
 from dart_assets.files import write_atomically
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
@@ -99,13 +99,13 @@ def read_book(warehouse: Warehouse, market: Market, start: date | None, end: dat
     return DeskBook(read_trades(warehouse, market, days), backtested, start, end, read_halts(warehouse, market.key))
 
 
-def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime, halt: Halt | None) -> Path:
+def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime, halt_notice: str) -> Path:
     # Imported late, so that a morning or `status` does not wait for Plotly.
     from dart_assets.desk.book.page import render_book
 
     folder = BidFolder(warehouse.bids, book.trades.market)
     path = folder.period_path(book.period.first, book.period.last) if book.start or book.end else folder.book_path
-    write_atomically(path, render_book(book, now, halt).encode())
+    write_atomically(path, render_book(book, now, halt_notice).encode())
     return path
 
 

@@ -50,7 +50,8 @@ class BookState:
 
     def needs(self) -> Iterator[str]:
         if self.is_halted:
-            yield "bidding is halted"
+            is_coming = self.standing and not self.standing.is_on_record
+            yield "bidding will be halted by the next morning" if is_coming else "bidding is halted"
         if self.missing_bids:
             yield "tomorrow has no bid file"
         if self.alerts:

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from dart_assets import advice
 from dart_assets.desk.book.drawdown import Drawdown, drawdown_of
 from dart_assets.desk.halts import (
     Halt,
@@ -35,11 +36,22 @@ class Standing:
     limit_usd: float | None
     drawdown: Drawdown
     halt: Halt | None
-    """The one that is on record or, failing that, the one that the next morning will record."""
+    """The one that is on record or, failing that, the one that the next morning would record at these prices."""
+    is_on_record: bool
+
+    def notice(self, market: Market) -> str:
+        """The halt in words. It is empty if there is none."""
+        if not self.halt or self.is_on_record:
+            return self.halt.describe(market) if self.halt else ""
+        return (
+            f"{market.name} bidding will be halted by the next morning, unless newer prices mend the drawdown. "
+            f"{self.halt.reason} {advice.resume(market.key)}"
+        )
 
     def facts(self) -> dict[str, Any]:
         return {
             "halted": self.halt is not None,
+            "is_on_record": self.is_on_record,
             "reason": self.halt and self.halt.reason,
             "drawdown_usd": self.drawdown.usd,
             "max_drawdown_usd": self.limit_usd,
@@ -48,7 +60,7 @@ class Standing:
 
     def describe(self, market: Market) -> str:
         if self.halt:
-            return self.halt.describe(market)
+            return self.notice(market)
         limit = "The study sets no max_drawdown_usd, so nothing halts its bids."
         if self.limit_usd:
             limit = f"Bidding halts beyond {dollars(self.limit_usd)}."
@@ -81,7 +93,7 @@ def _standing(
             last_day=drawdown.days[-1],
             last_hour=drawdown.last_hour,
         )
-    return Standing(limit, drawdown, halt)
+    return Standing(limit, drawdown, halt, is_on_record=standing_halt(halts) is not None)
 
 
 def check_not_halted(warehouse: Warehouse, market: Market, day: date) -> None:
@@ -102,7 +114,7 @@ def halt_if_due(
         return []
     found = _standing(warehouse, market, now, study.max_drawdown_usd, downloaded)
     if found.halt and preview:
-        return [f"These bids would not be issued. {found.halt.describe(market)}"]
+        return [f"These bids would not be issued. {found.notice(market)}"]
     if found.halt:
         with lock_for(halts_file(warehouse, market.key)):
             if not standing_halt(halts := read_halts(warehouse, market.key)):

@@ -20,7 +20,7 @@ def resume_and_announce(warehouse: Warehouse, market: Market, reason: str, now: 
     notify(warehouse, f"{now} {done}", f"dart-assets: {done}", warn)
     try:
         if warehouse.exists() and (book := read_book(warehouse, market, None, None)):
-            write_book_page(warehouse, book, now, halt=None)
+            write_book_page(warehouse, book, now, halt_notice="")
     except DartError as error:
         warn(f"The book's page still shows the halt. {error}")
     return done

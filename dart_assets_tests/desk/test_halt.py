@@ -169,7 +169,7 @@ def test_a_halt_and_a_resume_by_command_and_by_job(live, cli, chat, monkeypatch)
 
     settled = json.loads(cli("settle", "--iso", "nyiso", "--no-download", "--json").out)
     assert settled["halted"] and settled["totals"][0]["pnl_usd"] == pytest.approx(-600)
-    assert len(chat.heard("bidding is halted")) == 1
+    assert len(chat.heard("will be halted by the next morning")) == 1
     assert not live.run(day).success
     assert "drawdown of $600" in cli("bids", study, "--day", day, status=1).err
     assert len(chat.heard(f"No new bids were written for {day}")) == 1

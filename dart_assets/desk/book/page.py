@@ -7,14 +7,13 @@ import pandas as pd
 from dart_assets.desk import words
 from dart_assets.desk.book import tables
 from dart_assets.desk.book.periods import DeskBook, Period
-from dart_assets.desk.halts import Halt
 from dart_assets.markets import SIDES
 from dart_assets.presentation import charts
 from dart_assets.presentation.blocks import MOST_ZONES_ACROSS, Block, Section
 from dart_assets.presentation.pages import Page, badges
 
 
-def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
+def render_book(book: DeskBook, now: datetime, halt_notice: str = "") -> str:
     market = book.trades.market
     period = book.period
     headline, rest = tables.headline(book, period)
@@ -25,7 +24,7 @@ def render_book(book: DeskBook, now: datetime, halt: Halt | None = None) -> str:
         " ".join([rest, *tables.coverage(book)]).strip().replace("`", "") or "Every day has its awards and its prices.",
         [_totals(book), _positions(book), _awards(book), _forecast(book), _days(book)],
         badges(book.trades.data.simulated),
-        [*([halt.describe(market).replace("`", "")] if halt else []), *(alert.text for alert in book.alerts)],
+        [*([halt_notice.replace("`", "")] if halt_notice else []), *(alert.text for alert in book.alerts)],
         [
             f"Drawn at {words.local_time(market, now)}. This is our own settlement at the published prices, and not "
             "the operator's statement, which also holds uplift and other charges."
