@@ -11,7 +11,7 @@ import pandas as pd
 from dart_assets.errors import StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.research.backtest import run_backtest
-from dart_assets.research.intervals import MIN_ACTIVE_DAYS, MIN_DAYS, Bootstrap, why_no_interval
+from dart_assets.research.intervals import MIN_ACTIVE_DAYS, MIN_DAYS, Bootstrap, why_too_thin
 from dart_assets.research.performance import paired_comparison, risk_and_return
 from dart_assets.study import Study
 from dart_assets.study.changes import describe_changes
@@ -147,6 +147,6 @@ class Comparison:
         if (differing := np.count_nonzero(difference)) < MIN_ACTIVE_DAYS:
             return f"they differ on only {differing} of {days:,} days, and it takes {MIN_ACTIVE_DAYS}"
         for each in (name, self.baseline):
-            if reason := why_no_interval(self.daily[each].to_numpy()):
+            if reason := why_too_thin(self.daily[each].to_numpy()):
                 return f"for {each}, {reason}"
         return "a few days hold nearly all of the difference between them"

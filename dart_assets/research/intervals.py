@@ -24,14 +24,19 @@ INTERVAL_RULE = (
 )
 
 
-def why_no_interval(daily: np.ndarray) -> str:
-    """Why this series of daily P&L can have no interval, or an empty string if it can."""
+def why_too_thin(daily: np.ndarray) -> str:
+    """Why this series of daily P&L is too short or too idle to resample, or an empty string if it is not."""
     if len(daily) < MIN_DAYS:
         return f"an interval needs {MIN_DAYS} test days, and there are {len(daily)}"
     if (active := np.count_nonzero(daily)) < MIN_ACTIVE_DAYS:
         return f"an interval needs {MIN_ACTIVE_DAYS} days with a gain or a loss, and there are {active}"
-    if not daily.std() > 0:
-        return "its P&L never varies"
+    return "" if daily.std() > 0 else "its P&L never varies"
+
+
+def why_no_interval(daily: np.ndarray) -> str:
+    """Why this series, or this difference of two, can have no interval. It is empty if it can."""
+    if reason := why_too_thin(daily):
+        return reason
     # Resamples that miss the few large days have almost no deviation, and dividing by that blows the interval up.
     if len(daily) * Bootstrap(len(daily)).mean_margin(daily) > np.abs(daily).sum():
         return "a few days hold nearly all of the P&L, so an interval would be wider than all gains and losses together"
@@ -56,8 +61,9 @@ class Bootstrap:
 
     def sharpe_margin(self, daily: np.ndarray, against: np.ndarray | None = None) -> float:
         """The margin of one series' Sharpe ratio or, given a second, of the first's less the second's."""
-        needed = [daily] if against is None else [daily, against, daily - against]
-        if any(map(why_no_interval, needed)):
+        if why_no_interval(daily if against is None else daily - against):
+            return np.nan
+        if against is not None and (why_too_thin(daily) or why_too_thin(against)):
             return np.nan
         influences = _sharpe_influences(daily)
         if against is not None:
