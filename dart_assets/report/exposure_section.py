@@ -126,12 +126,13 @@ def _limits(diagnostics: Diagnostics) -> list[Block]:
         columns["days_without_cost"] = ("Days whose cost is unknown", count)
     expected = backtest.rows_of("bids", backtest.model.bid_strategy)["expected_pnl_usd"].sum()
     caption = (
-        f"{BINDING_RULE} The bids themselves were expected to make {dollars(expected)}. These are the forecast's "
-        "dollars. To see what a limit cost in fact, change it in a copy of the study, and run dart-assets compare."
+        f"{BINDING_RULE} These are the dollars of {backtest.model.bid_strategy}'s forecast, by which its bids were "
+        f"expected to make {dollars(expected)}. "
+        "To see what a limit cost in fact, change it in a copy of the study, and run dart-assets compare."
     )
-    title = f"What each limit cost {backtest.model.bid_strategy}"
+    title = f"How often each limit bound, and what it cost {backtest.model.bid_strategy}"
     blocks = [Block(title, caption, table(rows[is_bidder], columns), width=6)]
     if not is_bidder.all():
         others = table(rows[~is_bidder], {"strategy": ("Strategy", text)} | columns, name_columns=2)
-        blocks.append(Block("What each limit cost the other strategies", table=others, width=6))
+        blocks.append(Block("The same for the other strategies", table=others, width=6))
     return blocks

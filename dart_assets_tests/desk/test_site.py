@@ -48,7 +48,7 @@ def test_the_home_page_says_whether_the_bids_are_out_and_what_the_month_made(han
     hand.bid(DAY, INC)
     hand.award(DAY, [(1, "NYC", "INC", 4)])
     text = home_text(hand.warehouse, NYISO.at(eve, time(4, 55)))
-    assert "Saturday 2024-03-09 are not out. The gate closes in 5 min" in text and "tomorrow has no bid file" in text
+    assert "Saturday 2024-03-09 are not out. The gate closes in 5 min" in text and "Tomorrow has no bid file" in text
     assert "March 2024: the awards made $14 over 1 day." in text
     hand.bid(eve + timedelta(1), INC)
     text = home_text(hand.warehouse, NYISO.at(eve, time(4, 55)))

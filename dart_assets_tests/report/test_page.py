@@ -222,12 +222,12 @@ def test_a_paying_dec_rule_is_not_shown_as_negative():
 
 
 def test_the_limits_section_counts_the_halts_and_prices_each_limit():
-    backtest = short(strategies=["adaptive"], allocation="joint", max_zone_mw=3, max_drawdown_usd=1)
+    backtest = short(strategies=["adaptive"], allocation="joint", max_zone_mw=1, max_drawdown_usd=1)
     blocks = {block.title: block for block in exposure(Diagnostics(backtest)).blocks}
     losses = int((backtest.bids_daily["adaptive"] < -1).sum())
     assert backtest.summary()["strategies"]["adaptive"]["halts"] == losses > 0
     assert f"would have halted {losses} time" in blocks["How often adaptive would have halted"].caption
     use = backtest.rows_of("limit_use", "adaptive")
-    costs = blocks["What each limit cost adaptive"]
+    costs = blocks["How often each limit bound, and what it cost adaptive"]
     assert costs.table.rows == [["max_zone_mw", dollars(use["cost_usd"].sum()), str(use["binds"].sum())]]
     assert use["cost_usd"].sum() > 1 and "dart-assets compare" in costs.caption

@@ -68,4 +68,4 @@ def test_a_closed_zone_and_a_closed_side_are_checked_too():
     orders = decide("nyiso").orders("clipped")
     for settings in ({"sides": ["INC"]}, {"max_zone_mw": {"LONGIL": 0, "NYC": 999, "WEST": 999}}):
         with pytest.raises(DartError, match="exceed max_zone_mw"):
-            replace(decide("nyiso", **settings)._limited("clipped"), orders=orders).checked()
+            replace(decide("nyiso", **settings).limited("clipped"), orders=orders).checked()
