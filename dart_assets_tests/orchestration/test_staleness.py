@@ -20,7 +20,7 @@ from dart_assets_tests.conftest import built_once
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.system
 
 # ERCOT's stacks are public within days, so even a short study reads them for k_E.
 STUDY = cases.short_study(

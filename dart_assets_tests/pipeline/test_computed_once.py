@@ -22,7 +22,7 @@ from dart_assets_tests.conftest import built_once
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.system
 
 LAST = date(2024, 7, 8)
 TABLES = cases.with_gas(cases.simulated("nyiso", date(2024, 1, 1), LAST))

@@ -222,7 +222,9 @@ def test_a_paying_dec_rule_is_not_shown_as_negative():
 
 
 def test_the_limits_section_counts_the_halts_and_prices_each_limit():
-    backtest = short(strategies=["adaptive"], allocation="joint", max_zone_mw=1, max_drawdown_usd=1)
+    backtest = short(
+        strategies=["adaptive"], allocation="joint", max_zone_mw=1, max_drawdown_usd=1, risk_aversion=0, k_z=0.0001
+    )
     blocks = {block.title: block for block in exposure(Diagnostics(backtest)).blocks}
     losses = int((backtest.bids_daily["adaptive"] < -1).sum())
     assert backtest.summary()["strategies"]["adaptive"]["halts"] == losses > 0
