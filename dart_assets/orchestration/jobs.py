@@ -39,6 +39,8 @@ from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import bidding_market, runnable_study
 
 BID_RETRIES = 3
+# Gaps are allowed this much before the last try, so that a try never fails on them too late for another.
+_TIME_TO_DECIDE = timedelta(minutes=2)
 
 
 class MorningConfig(dg.Config):
@@ -94,7 +96,7 @@ def _bid(context: dg.OpExecutionContext, config: MorningConfig, warehouse: Wareh
                 preview=False,
                 reissue=config.reissue,
                 skip=skip,
-                gaps_allowed_from=last_try_from,
+                gaps_allowed_from=last_try_from - _TIME_TO_DECIDE,
             )
     except HaltError:
         refresh_halt(context.instance, warehouse)

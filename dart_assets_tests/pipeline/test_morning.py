@@ -1,6 +1,7 @@
 import json
 from datetime import date, time, timedelta
 
+import dagster as dg
 import pandas as pd
 import pytest
 
@@ -82,6 +83,17 @@ def test_missing_prices_fail_loudly(live, strategy):
     assert not live.bid_file(DAY).exists()
     partial = issue(live, allow_gaps=True, bid_strategy=strategy, cutoff_inc=0.05)
     assert "cannot be bid" in partial.warnings[-1] and partial.segments[cases.TIME].max() < NYISO.at(DAY, time(13))
+
+
+@pytest.mark.system
+def test_the_last_try_comes_early_enough_to_leave_time_for_the_upload(live, monkeypatch):
+    monkeypatch.setenv("DART_RETRY_SECONDS", "180")
+    monkeypatch.setattr(dg, "RetryRequested", lambda *_: pytest.fail("another try would end too late"))
+    lagged = DAY - timedelta(2)
+    live.site.replaced["rtlbmp_zone", lagged] = b"".join(live.site.daily("rtlbmp_zone", lagged).splitlines(True)[:133])
+    live.site.now = NYISO.gate_for(DAY) - timedelta(minutes=17)
+    assert cases.run_morning(live.warehouse, live.site.now).success
+    assert "cannot be bid" in live.bid_file(DAY).with_suffix(".json").read_text()
 
 
 def test_a_missing_forecast_falls_back_to_the_issue_before(live):
