@@ -75,3 +75,8 @@ def test_a_hedge_is_the_bid_against_no_edge_and_the_loss_limit_holds_the_other()
     has_edge = np.nonzero(is_bid)[1] == 1
     assert has_edge.any() and not has_edge.all() and (hedges(limited)[is_bid] == ~has_edge).all()
     assert all(held == ["max_daily_loss_usd"] for held in compress(holding_limits(limited), has_edge))
+
+
+def test_a_spike_strategys_bid_is_no_hedge_merely_because_its_fee_is_high():
+    limited = decide("nyiso", fee_per_mwh=900).limited("clipped")
+    assert hedges(limited).any() and not hedges(limited, counts_fees=False).any()

@@ -5,6 +5,7 @@ import pandas as pd
 
 from dart_assets.desk import words
 from dart_assets.presentation.blocks import Columns, TextTable, cents, number, table, text, two, yes_no
+from dart_assets.study import SPIKE_STRATEGIES
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue
 from dart_assets.trading.limits.holding import hedges, holding_limits
@@ -27,7 +28,7 @@ def explain_bids(issue: Issue, decisions: Decisions) -> pd.DataFrame:
     bids = bids[_BID].astype({"zone": str})
     bids["expected_spread"] = np.broadcast_to(orders.spread, is_bid.shape)[is_bid]
     bids["held_by"] = [", ".join(keys) or "no limit" for keys in holding_limits(limited)]
-    bids["is_hedge"] = hedges(limited)[is_bid]
+    bids["is_hedge"] = hedges(limited, counts_fees=issue.strategy not in SPIKE_STRATEGIES)[is_bid]
     optimal = decisions.optimal_table().astype({"zone": str})
     # `unit` and `clipped` are cut from the q* of `optimal`.
     is_own = optimal["strategy"] == (issue.strategy if issue.strategy in decisions.optimal_strategies else "optimal")

@@ -6,10 +6,13 @@ from dart_assets.trading.limits.size import MaxZoneMw
 from dart_assets.trading.limits.use import LimitedOrders
 
 
-def hedges(limited: LimitedOrders) -> np.ndarray:
-    """The segments whose expected spread does not pay their fee. They are bid for what they do to the other bids."""
+def hedges(limited: LimitedOrders, counts_fees: bool = True) -> np.ndarray:
+    """The segments that are bid only for what they do to the others, as their expected spread does not pay their fee.
+
+    The paper's strategies are sized without fees, so theirs are those without any spread in their favour.
+    """
     mw = limited.orders.mw
-    return (mw != 0) & (np.sign(mw) * limited.orders.spread < limited.hours.fees.on(mw))
+    return (mw != 0) & (np.sign(mw) * limited.orders.spread <= limited.hours.fees.on(mw) * counts_fees)
 
 
 def holding_limits(limited: LimitedOrders) -> list[list[str]]:
