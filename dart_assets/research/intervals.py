@@ -19,8 +19,8 @@ MIN_DAYS = 90
 MIN_ACTIVE_DAYS = 20
 INTERVAL_RULE = (
     f"Intervals are from a block bootstrap. One is shown only with at least {MIN_DAYS} test days, of which "
-    f"{MIN_ACTIVE_DAYS} have a gain or a loss; with fewer, it would be too narrow. None is shown if a few days hold "
-    "nearly all of the P&L, or of a difference."
+    f"{MIN_ACTIVE_DAYS} have a gain or a loss; with fewer, it would be too narrow. Nor is one shown if a few days "
+    "hold nearly all of the P&L, or of a difference."
 )
 
 

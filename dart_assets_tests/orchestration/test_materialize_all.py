@@ -23,7 +23,7 @@ TUTORIAL = Path(__file__).parents[2] / "docs/tutorial.md"
 
 def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, mirror, tmp_path, monkeypatch):
     blocks = re.findall(r"```sh\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
-    init, start_ui, *later = (shlex.split(line)[1:] for block in blocks for line in block.splitlines())
+    init, doctor, start_ui, *later = (shlex.split(line)[1:] for block in blocks for line in block.splitlines())
     today = NYISO.day_of(datetime.now(UTC))
     days = days_between(today - timedelta(75), today - timedelta(4))
     mirror.site = NyisoSite.of(cases.simulated("nyiso", days[0] - timedelta(5), today + timedelta(4)))
@@ -33,6 +33,7 @@ def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, m
     monkeypatch.chdir(tmp_path)
 
     cli(*init)
+    cli(*doctor)
     study = warehouse.study_file("nyiso")
     for window, (first, last) in {"train": (3, 42), "validation": (43, 62), "test": (63, -1)}.items():
         study.write_text(re.sub(f"(?m)^{window} = .*", f"{window} = [{days[first]}, {days[last]}]", study.read_text()))

@@ -63,6 +63,7 @@ def shop(warehouse, mirror, tmp_path, monkeypatch):
     port = free_port()
     pages_port = free_port()
     home.mkdir()
+    warehouse.studies.mkdir(parents=True)
     (home / "their_code.py").write_text(THEIR_CODE)
     (home / "workspace.yaml").write_text(
         re.sub(r" *executable_path.*\n", "", workspace) + "  - python_file: their_code.py\n"
@@ -115,7 +116,6 @@ def test_a_backfill_and_a_morning_on_postgres_beside_other_peoples_jobs(shop, wa
     mirror.site = NyisoSite.of(cases.simulated())
     mirror.site.replaced["palIntegrated", ABSENT_DAY] = None
     mirror.faults["/hook"] = [(200, b"ok", {})] * 10
-    warehouse.studies.mkdir(parents=True)
     cases.write_study(warehouse.study_file("nyiso"), STUDY)
     their_slow_run = instance.add_run(dg.DagsterRun("their_slow_job", status=dg.DagsterRunStatus.STARTED))
     their_failure = ui.launch("their_code.py", "theirs")
