@@ -20,9 +20,13 @@ _DISCORD_HOSTS = (".discord.com", ".discordapp.com")
 _SPARE = 400
 
 
+def stated_form() -> str:
+    return settings().webhook_format.strip().lower()
+
+
 def form_for(url: str) -> str:
     """DART_WEBHOOK_FORMAT or, if that names none, the form that the address shows."""
-    if (form := settings().webhook_format.strip().lower()) in LONGEST_POST:
+    if (form := stated_form()) in LONGEST_POST:
         return form
     address = urlsplit(url)
     host = f".{address.hostname}"

@@ -14,9 +14,13 @@ _RETRY = urllib3.Retry(
 )
 
 
+def address() -> str:
+    return settings().heartbeat_url.get_secret_value().strip()
+
+
 def send_heartbeat(warn: Callable[[str], None]) -> None:
     """Say that the day's bid file is there. It is never sent later, when that might no longer be true."""
-    if not (url := settings().heartbeat_url.get_secret_value().strip()):
+    if not (url := address()):
         return
     with requests.Session() as session:
         for scheme in ("http://", "https://"):

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import requests
 
-from dart_assets.alarm import forms
+from dart_assets.alarm import forms, heartbeat
 from dart_assets.settings import settings
 from dart_assets.sources.download.client import retry_after
 
@@ -38,16 +38,15 @@ def address() -> str:
 
 def setting_faults() -> list[str]:
     """What is wrong with the settings of the alarm. They stop the service as it starts, but never a morning."""
-    given = settings()
     faults = []
     if address() and not (is_web_address(address()) or _apprise(address())):
         faults.append(
             "DART_WEBHOOK_URL must be an address that starts with https:// or http://, or one that Apprise knows, such "
             "as mailtos://."
         )
-    if (form := given.webhook_format.strip().lower()) and form not in forms.LONGEST_POST:
+    if (form := forms.stated_form()) and form not in forms.LONGEST_POST:
         faults.append(f"DART_WEBHOOK_FORMAT must be text, teams or discord, not {form!r}.")
-    if (heartbeat := given.heartbeat_url.get_secret_value().strip()) and not is_web_address(heartbeat):
+    if heartbeat.address() and not is_web_address(heartbeat.address()):
         faults.append("DART_HEARTBEAT_URL must be an address that starts with https:// or http://.")
     return faults
 

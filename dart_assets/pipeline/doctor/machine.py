@@ -4,12 +4,12 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 
-from dart_assets.alarm import webhook
+from dart_assets.alarm import heartbeat, webhook
 from dart_assets.alarm.outbox import Outbox
 from dart_assets.errors import DartError
 from dart_assets.pipeline.doctor.verdicts import FAILED, NOT_TRIED, PASSED, Verdict
 from dart_assets.pipeline.watching import database_fault
-from dart_assets.settings import check_no_cron_line, settings
+from dart_assets.settings import check_no_cron_line
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.wording import counted
 
@@ -68,7 +68,7 @@ def alarm_verdicts(warehouse: Warehouse) -> Iterator[Verdict]:
         yield Verdict(
             "Outbox", FAILED, detail, "`dart-assets status` shows them, and the service or `settle` sends them."
         )
-    if settings().heartbeat_url.get_secret_value().strip():
+    if heartbeat.address():
         detail = "A request would tell its monitor that the day's bids are out."
         yield Verdict("Heartbeat", NOT_TRIED, detail, "Look at the monitor after the next bid file.")
     else:
