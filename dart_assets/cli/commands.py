@@ -196,6 +196,24 @@ def compare(
 
 
 @app.command()
+def capacity(
+    context: typer.Context,
+    study: StudyName,
+    data: Data = None,
+    layout: Layout = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the page and its table here.")] = None,
+    warehouse: Folder = None,
+) -> None:
+    """Backtest the bidding strategy at 0.5 to 30 times the study's size. Nothing is stored."""
+    from dart_assets.cli.capacity import show_capacity
+
+    store = _warehouse(context, warehouse)
+    show_capacity(_study(study, overrides, store), data or [], layout, store, as_json, out)
+
+
+@app.command()
 def sensitivity(
     context: typer.Context,
     study: StudyName,

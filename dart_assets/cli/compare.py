@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dart_assets.cli.console import errors, output, print_page_table, show_progress
-from dart_assets.cli.research import load, marks
+from dart_assets.cli.research import check_out_folder, load, marks
 from dart_assets.errors import DartError
 from dart_assets.files import as_spreadsheet_text, write_atomically
 from dart_assets.market_data import MarketData
@@ -36,8 +36,7 @@ def compare(
     """
     if len(given) < 2:
         raise DartError("Give at least two studies to compare. For one, use `dart-assets backtest`.")
-    if out and out.exists() and not out.is_dir():
-        raise DartError(f"--out {out} is a file. Give a folder.")
+    check_out_folder(out)
     studies = dict(zip(_names([typed for typed, _ in given]), (study for _, study in given), strict=True))
     check_shared_days(studies)
     comparison = Comparison(_backtest_each(studies, paths, layout, warehouse))

@@ -49,6 +49,12 @@ def load(
     return MarketData.from_tables(market, tables).with_left_out(intake.left_out)
 
 
+def check_out_folder(out: Path | None) -> None:
+    """Before the work, and not after it."""
+    if out and out.exists() and not out.is_dir():
+        raise DartError(f"--out {out} is a file. Give a folder.")
+
+
 def number_or_dash(value: float | None, decimals: int = 0) -> str:
     return "-" if value is None else number(value, decimals)
 
@@ -83,6 +89,7 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
 def backtest(
     study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, as_json: bool, out: Path | None
 ) -> None:
+    check_out_folder(out)
     with show_progress() as progress:
         data = load(study.market, paths, layout, warehouse, study, progress)
         progress("Fitting and trading", 0, 1)

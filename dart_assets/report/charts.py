@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from dart_assets.impact.energy import SHIFT_MW
 from dart_assets.impact.stacks import PRICE_TAKING, Stack
-from dart_assets.presentation.charts import chart, colours_of, label, titled
+from dart_assets.presentation.charts import DOLLAR_AXIS, chart, colours_of, label, titled
 from dart_assets.presentation.palette import COLOURS
 from dart_assets.research.forecast_quality import REFERENCES
 
@@ -110,3 +110,14 @@ def member_weights(weights: pd.DataFrame) -> go.Figure:
         for member, colour in colours_of(weights).items()
     ]
     return chart(traces, {"type": "date", "showgrid": False}, {"rangemode": "tozero", "hoverformat": ".2f"})
+
+
+def capacity(scales: pd.DataFrame) -> go.Figure:
+    """The net P&L and the cost of impact at each multiple of a study's size."""
+    lines = {"pnl": ("net P&L", COLOURS["INC"]), "impact_usd": ("paid for impact", COLOURS["DEC"])}
+    traces = [
+        go.Scatter(mode="lines+markers", name=name, x=scales["scale"], y=scales[column], line={"color": colour})
+        for column, (name, colour) in lines.items()
+    ]
+    size = titled("times the study's size", type="log", tickvals=scales["scale"].tolist(), ticksuffix="x")
+    return chart(traces, size, DOLLAR_AXIS | {"rangemode": "tozero"})

@@ -17,9 +17,11 @@ from dart_assets.presentation.blocks import (
     by_bucket,
     cents,
     count,
+    dollars,
     grid,
     number,
     starred,
+    strategy_labels,
     table,
     text,
     three,
@@ -40,11 +42,50 @@ def impact(diagnostics: Diagnostics) -> Section:
     blocks = _energy_blocks(diagnostics)
     introduction = "There is no k_E for this market, so positions are small, and were settled without impact."
     if diagnostics.backtest.model.impact:
+        blocks = _sensitivity_blocks(diagnostics) + blocks
         blocks += _realised_blocks(diagnostics) + _zonal_blocks(diagnostics.backtest.tables["zonal_impact"])
         introduction = (
             "A net position S moves every day-ahead price by k_E x S, and a zone's position q moves its own by k_z x q."
         )
     return Section("impact", "Price impact", blocks + _load_blocks(diagnostics), introduction)
+
+
+def _sensitivity_blocks(diagnostics: Diagnostics) -> list[Block]:
+    costs = diagnostics.tables["impact_break_even"]
+    costs = costs[costs["k_z_usd"] > 0]
+    if costs.empty:
+        return []
+    paying = list(costs["strategy"])
+    bidding = diagnostics.backtest.model.bid_strategy
+    strategy = bidding if bidding in paying else paying[0]
+    cells = diagnostics.tables["impact_sensitivity"].query("strategy == @strategy")
+    cells = cells.pivot(index="k_z_times", columns="k_e_times", values="pnl_usd")
+    cells = cells.rename(index="k_z x {:g}".format, columns="k_E x {:g}".format).rename_axis("impact")
+    times = number(1, suffix="x")
+    columns: Columns = {
+        "strategy": ("Strategy", text),
+        "pnl_usd": ("Net P&L", dollars),
+        "k_z_usd": ("Paid through k_z", dollars),
+        "k_z_times": ("Profit gone at k_z", times),
+        "k_e_usd": ("Paid through k_E", dollars),
+        "k_e_times": ("Profit gone at k_E", times),
+    }
+    return [
+        Block(
+            "If the coefficients are wrong",
+            "The multiple of one coefficient at which the profit is gone, with the other as it is. A dash means that "
+            "there is no profit to lose, or that nothing was paid through that coefficient.",
+            table(costs.assign(strategy=strategy_labels(costs["strategy"], diagnostics.backtest.summary())), columns),
+            width=6,
+        ),
+        Block(
+            f"Net P&L of {strategy} with other coefficients",
+            "The same cleared positions, settled again. A desk that knew the true coefficients would have sized "
+            "its bids for them.",
+            grid(cells, dollars),
+            width=6,
+        ),
+    ]
 
 
 def _zonal_blocks(zonal: pd.DataFrame) -> list[Block]:

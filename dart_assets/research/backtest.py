@@ -17,13 +17,14 @@ from dart_assets.forecast.spreads.insight import forecast_tables, study_forecast
 from dart_assets.market_data import MarketData
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
+from dart_assets.research.impact_sensitivity import ImpactCosts
 from dart_assets.research.summary_warnings import summary_notes
 from dart_assets.study import Study
 from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
 from dart_assets.trading.calibration import Model, calibrate
 from dart_assets.trading.decisions import Decisions, is_fractional
-from dart_assets.trading.outcomes import pnl_as_written, rows_of_strategy
+from dart_assets.trading.outcomes import impact_paid_by, pnl_as_written, rows_of_strategy
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,13 @@ class Backtest:
         """The daily P&L of the bids as written. It differs from `daily` only for the fractional strategies."""
         return self.daily.assign(**{name: self.daily_of(pnl) for name, pnl in self._bids_pnl.items()})
 
+    @cached_property
+    def impact_costs(self) -> dict[str, ImpactCosts]:
+        return {
+            name: ImpactCosts.of(self.pnl_of(name), self.panel, impact_paid_by(name, self.model.impact))
+            for name in self.model.strategies
+        }
+
     def summary(self) -> dict[str, Any]:
         """The summary as plain values for JSON, with None for what is undefined. Each caller gets a copy of its own."""
         return deepcopy(self._summary)
@@ -132,7 +140,7 @@ class Backtest:
             "settled_days": int(self.daily[self.model.bid_strategy].count()),
             "bid_strategy": self.model.bid_strategy,
             "strategies": strategies,
-            "notes": summary_notes(self.decisions, self.tables, strategies, self.daily),
+            "notes": summary_notes(self.decisions, self.tables, strategies, self.daily, self.impact_costs),
         }
 
     def _statistics(self, strategy: str) -> dict[str, Any]:
@@ -178,10 +186,10 @@ def prepare(data: MarketData, study: Study) -> tuple[Panel, SpikeFeatures]:
     return panel, build_features(panel, study)
 
 
-def run_backtest(
+def decide_test_window(
     data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
-) -> Backtest:
-    """Calibrate the study, forecast and trade its test window, and check every table."""
+) -> Decisions:
+    """Calibrate the study, and forecast its test window."""
     # The summary needs the screen's findings. They are worked out now, while little else takes up memory.
     _ = data.findings
     panel, features = prepare(data, study)
@@ -190,8 +198,16 @@ def run_backtest(
     model = calibrate(panel, features, estimator)
     wanted = panel.hours.within(*study.test_window)
     forecasts = study_forecasts(panel, study, np.flatnonzero(wanted), forecasters)
-    decisions = Decisions.from_features(model, panel, features, wanted, forecasts)
-    tables = forecast_tables(panel, study, forecasts) | decisions.tables(model.strategies)
+    return Decisions.from_features(model, panel, features, wanted, forecasts)
+
+
+def run_backtest(
+    data: MarketData, study: Study, estimator: Any = None, forecasters: Mapping[str, Any] | None = None
+) -> Backtest:
+    """Trade the study's test window, and check every table."""
+    decisions = decide_test_window(data, study, estimator, forecasters)
+    model = decisions.model
+    tables = forecast_tables(decisions.panel, model.study, decisions.forecasts) | decisions.tables(model.strategies)
     tables["pnl_attribution"] = attribute(tables["pnl"], study.market)
     checked = {name: schemas.validate(name, table) for name, table in tables.items()}
     return Backtest(decisions, {**model.tables, **checked}, estimator)

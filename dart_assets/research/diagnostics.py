@@ -24,6 +24,7 @@ from dart_assets.research import (
     timings,
 )
 from dart_assets.research.backtest import Backtest
+from dart_assets.research.impact_sensitivity import impact_break_even, impact_sensitivity
 from dart_assets.research.intervals import Bootstrap
 from dart_assets.research.paper_comparison import paper_comparison
 
@@ -101,6 +102,8 @@ class Diagnostics:
             "energy_impact_test_window": estimate_from_stacks(
                 panel.data, panel.hours, panel.energy_price, backtest.decisions.wanted
             ),
+            "impact_sensitivity": impact_sensitivity(backtest.impact_costs),
+            "impact_break_even": impact_break_even(backtest.impact_costs),
             "realised_impact": pd.concat(map(self._realised_impact, backtest.model.strategies), ignore_index=True),
         }
 

@@ -20,6 +20,7 @@ from dart_assets.impact.load_slope import SELL_TO_BUY_RATIO
 from dart_assets.impact.origins import Source
 from dart_assets.panel import to_grid
 from dart_assets.plausibility.findings import describe_findings
+from dart_assets.research.impact_sensitivity import ImpactCosts, break_even_notes
 from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
@@ -36,7 +37,11 @@ _DEVELOPMENT_DAYS = tomllib.loads(Path(__file__).with_name("development_days.tom
 
 
 def summary_notes(
-    decisions: Decisions, tables: Mapping[str, pd.DataFrame], statistics: Statistics, daily: pd.DataFrame
+    decisions: Decisions,
+    tables: Mapping[str, pd.DataFrame],
+    statistics: Statistics,
+    daily: pd.DataFrame,
+    impact_costs: Mapping[str, ImpactCosts],
 ) -> list[str]:
     """The summary's sentences, each given once. `daily` has each strategy's P&L on the days with any prices."""
     study = decisions.model.study
@@ -45,7 +50,9 @@ def summary_notes(
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
-    notes += [*_impact_notes(decisions), fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
+    notes += _impact_notes(decisions)
+    notes += break_even_notes(decisions.model.bid_strategy, impact_costs[decisions.model.bid_strategy])
+    notes += [fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
     if not decisions.panel.data.simulated:
         notes += [*development_notes(study), *price_change_warnings(study)]
     notes += _screen_notes(decisions)
@@ -121,6 +128,8 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
         )
     if Source.STACKS.origin(SUPPLY_ONLY) in origins:
         yield f"Where stacks have no priced demand bids, k_sell is set to {SELL_TO_BUY_RATIO:g} times k_buy."
+    if sources & {Source.ZONE_LOAD, Source.SYSTEM_LOAD}:
+        yield "k_z by load is scaled from one figure of the paper's, that of Long Island, and was not measured here."
     if Source.LONG_ISLAND in sources:
         yield "A location without load of its own takes Long Island's k_z, which may not suit it. You can set k_z."
 

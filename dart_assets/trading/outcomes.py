@@ -17,11 +17,15 @@ from dart_assets.trading.segments import Segments, cells_of, recorded_terms, row
 from dart_assets.trading.settlement import settle
 
 
+def impact_paid_by(strategy: str, impact: Impact | None) -> Impact | None:
+    """`unit` settles without any."""
+    return None if strategy == "unit" else impact
+
+
 def _settlement_impact(strategy: str, impact: Impact | None, panel: Panel, rows: np.ndarray) -> Impact:
-    """The impact at which a strategy settles in these grid rows. `unit` settles without any."""
-    if strategy == "unit" or impact is None:
-        return Impact.none(len(rows), len(panel.zones))
-    return impact[panel.hours.bucket[rows]]
+    """The impact at which a strategy settles in these grid rows."""
+    paid = impact_paid_by(strategy, impact)
+    return Impact.none(len(rows), len(panel.zones)) if paid is None else paid[panel.hours.bucket[rows]]
 
 
 def rows_of_strategy(frame: pd.DataFrame, strategy: str) -> pd.DataFrame:
@@ -79,7 +83,7 @@ def settle_positions(positions: pd.DataFrame, panel: Panel, study: Study, impact
         mw = np.zeros((len(rows), len(panel.zones)))
         energy_drop = np.full(len(rows), np.nan)
         mw[cells] = own["mw"]
-        if study.settles_on_stacks and strategy != "unit" and impact is not None:
+        if study.settles_on_stacks and impact_paid_by(strategy, impact):
             moves = realised_impact(panel.data, panel.hours.start[rows], panel.energy_price[rows], mw.sum(axis=1))
             energy_drop[moves.index] = -moves["realised_move"]
         hourly_impact = _settlement_impact(strategy, impact, panel, rows)
