@@ -22,12 +22,13 @@ OFFLINE = Advice(
     "Without a network, pass files that you already have with --data PATH, or try the simulated market: make demo.",
     "Without a network, load your own files with `dart-assets ingest`, and set the field download to false.",
 )
+REPLACE = Advice("use `dart-assets run STUDY --replace`", "materialize those days with the field replace set")
 SOURCE = Advice("--source", "The field source")
 UPLOAD_SETTINGS = Advice(
     "Put what is missing in the study's [upload] table, or pass it to `dart-assets export` with --set.",
     "Put what is missing in the [upload] table of the study's file, or in the field other_keys of set_study.",
 )
-_ALL = (NAME_A_ZONE, GIVE_A_REASON, REISSUE, PREVIEW, ALLOW_GAPS, OFFLINE, SOURCE, UPLOAD_SETTINGS)
+_ALL = (NAME_A_ZONE, GIVE_A_REASON, REISSUE, PREVIEW, ALLOW_GAPS, OFFLINE, REPLACE, SOURCE, UPLOAD_SETTINGS)
 
 
 def resume(iso: str) -> str:

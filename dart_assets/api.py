@@ -11,11 +11,13 @@ import pandas as pd
 from dart_assets.errors import DartError, StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.markets import MARKETS, Market, plain
+from dart_assets.pipeline.feeds import with_fed_rows
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.backtest import run_backtest
 from dart_assets.result import Result
 from dart_assets.sources.ingest import read_paths
-from dart_assets.study import Study, find_forecasters_in, load_study, with_forecasters
+from dart_assets.study import Study, find_user_code_in, load_study, with_forecasters
+from dart_assets.tables import SERIES_TABLES
 from dart_assets.warehouse.frames import read_market_data, read_stored
 from dart_assets.warehouse.ledger import is_simulated
 from dart_assets.warehouse.store import Warehouse
@@ -34,10 +36,11 @@ def load_data(
 ) -> MarketData:
     """One ISO's data from files, folders and frames or, given none of those, from the warehouse.
 
-    `iso` may be a study, whose own market and nodes are then known. `tables` holds tidy frames by the name of their
-    table; if a `warehouse` is named too, they are laid over its rows, and nothing is stored. `layout` is a file that
-    describes a table of your own making, and `timezone` is that of times in such files that name none. It warns of
-    tables that were skipped, of how others were read, and of figures that were left out or are suspicious.
+    `iso` may be a study, whose own market and nodes are then known, and whose feeds are called. `tables` holds tidy
+    frames by the name of their table; if a `warehouse` is named too, they are laid over its rows, and nothing is
+    stored. `layout` is a file that describes a table of your own making, and `timezone` is that of times in such files
+    that name none. It warns of tables that were skipped, of how others were read, and of figures that were left out or
+    are suspicious.
     """
     if tables is not None and not isinstance(tables, Mapping):
         raise DartError('tables must hold frames by name, as in tables={"day_ahead_prices": frame}.')
@@ -63,6 +66,9 @@ def load_data(
         remarks = intake.remarks()
         left_out = intake.left_out
     data = _over_warehouse(market, found, warehouse) if uses_warehouse else MarketData.from_tables(market, found)
+    if isinstance(iso, Study) and iso.feeds:
+        # What the caller has given comes before what a feed says.
+        data = with_fed_rows(data, iso).with_rows({name: found[name] for name in SERIES_TABLES if name in found})
     data = data.with_left_out(left_out)
     if remarks := remarks + describe_findings(data.findings):
         warnings.warn("\n".join(remarks), stacklevel=2)
@@ -75,7 +81,7 @@ def _over_warehouse(market: Market, tables: Mapping[str, pd.DataFrame], warehous
     store = Warehouse.at(warehouse)
     store.require()
     if store.studies.is_dir():
-        find_forecasters_in(store.studies)
+        find_user_code_in(store.studies)
     return read_market_data(store, market).with_rows(tables)
 
 

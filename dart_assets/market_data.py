@@ -16,11 +16,19 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.frames import screen_frames
 from dart_assets.plausibility.records import Records
 from dart_assets.schemas.base import ENERGY_TOLERANCE
-from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES, SCREENED_TABLES
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES, SCREENED_TABLES, SERIES_TABLES
 
-IN_MEMORY_TABLES = (*HOURLY_TABLES, "drivers")
+IN_MEMORY_TABLES = (*HOURLY_TABLES, *SERIES_TABLES)
 # Figures closer than this are the same figure, rounded differently.
-TOLERANCE = {"lmp": 0.0051, "loss": 0.0051, "congestion": 0.0051, "load_mw": 0.051, "mw": 1e-6, "value": 1e-9}
+TOLERANCE = {
+    "lmp": 0.0051,
+    "loss": 0.0051,
+    "congestion": 0.0051,
+    "load_mw": 0.051,
+    "mw": 1e-6,
+    "value": 1e-9,
+    "spread": 1e-6,
+}
 # Weakest first. The operator's own hourly price, even a preliminary one, outranks our average of shorter intervals.
 _PRICE_STATUSES = ("partial", "derived", "preliminary", "final")
 _SHIPPED_ZONES = [zone for market in MARKETS.values() for zone in market.zones]
@@ -68,9 +76,11 @@ class MarketData:
         return MarketData.from_tables(self.market, earlier)
 
     def with_rows(self, incoming: Mapping[str, pd.DataFrame]) -> "MarketData":
-        """The prices and load that the warehouse would hold after taking these rows."""
+        """The data that the warehouse would hold after taking these rows."""
         tables = {
-            name: merge(name, stored, incoming[name]).frame if name in incoming else stored
+            name: merge(name, *own_rows_first(self.market, name, stored, incoming[name])).frame
+            if name in incoming
+            else stored
             for name, stored in self.tables.items()
         }
         return replace(self, tables=tables)
@@ -136,8 +146,8 @@ def day_coverage(market: Market, table: str, frame: pd.DataFrame) -> pd.DataFram
     )
     days.index = pd.Index([day.date() for day in days.index], object)
     days["coverage"] = days.pop("known") / days["zones"] / np.array([market.hours_in(day) for day in days.index])
-    # A driver may have one value a day, or fewer.
-    return days.assign(coverage=1.0) if table == "drivers" else days
+    # A driver may have one value a day, and a forecast of one's own may be of a few hours.
+    return days.assign(coverage=1.0) if table in SERIES_TABLES else days
 
 
 def _is_first(frame: pd.DataFrame, columns: Iterable[str]) -> np.ndarray:
@@ -198,6 +208,19 @@ def without_stray_components(prices: pd.DataFrame, stray: pd.Series) -> pd.DataF
     return (
         prices.assign(**{name: prices[name].mask(stray) for name in ("loss", "congestion")}) if stray.any() else prices
     )
+
+
+def own_rows_first(
+    market: Market, table: str, stored: pd.DataFrame, incoming: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Both frames, without the operator's rows of a driver on any day on which the user has rows of that name."""
+    if table != "drivers" or not (stored["downloaded"].any() or incoming["downloaded"].any()):
+        return stored, incoming
+    both = concat([stored, incoming])
+    ids = row_ids(both.assign(day=operating_dates(market, both["interval_start_utc"])), ("name", "day"))
+    is_downloaded = both["downloaded"].to_numpy()
+    keep = ~(is_downloaded & np.isin(ids, ids[~is_downloaded]))
+    return stored[keep[: len(stored)]], incoming[keep[len(stored) :]]
 
 
 def merge(table: str, stored: pd.DataFrame, incoming: pd.DataFrame) -> Merged:

@@ -45,6 +45,8 @@ class Settings(BaseSettings):
     http_timeout: Seconds = 30
     http_pause: Seconds = 0.5
     gridstatus_timeout: Seconds = 600
+    feed_timeout: Seconds = 60
+    shadow_timeout: Seconds = 600
 
     retry_seconds: Seconds = 180
     alert_seconds: Seconds = 600
@@ -62,7 +64,7 @@ class Settings(BaseSettings):
     def _check_mirror(cls, address: SecretStr) -> SecretStr:
         return SecretStr(_web_address(address.get_secret_value()))
 
-    @field_validator("http_timeout", "gridstatus_timeout")
+    @field_validator("http_timeout", "gridstatus_timeout", "feed_timeout", "shadow_timeout")
     @classmethod
     def _default_for_zero(cls, seconds: float, info: ValidationInfo) -> float:
         return seconds or cls.model_fields[str(info.field_name)].default

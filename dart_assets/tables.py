@@ -62,7 +62,7 @@ class Table:
     grain: Grain
     inputs: tuple[Input, ...] = ()
     stored_with: tuple[str, ...] = ()
-    """Further tables that its step writes in the same transaction. They are no assets of their own."""
+    """Further tables that its step writes. They are no assets of their own."""
 
 
 def _prices(reach: Reach, feeds: tuple[str, ...] = ()) -> tuple[Input, ...]:
@@ -100,6 +100,7 @@ TABLES: Final[Mapping[str, Table]] = {
     "load_forecasts": Table("market_data", Grain.DAY),
     "bid_stacks": Table("market_data", Grain.DAY, (Input("day_ahead_prices", Reach.CONSULTED),)),
     "drivers": Table("market_data", Grain.DAY),
+    "own_forecasts": Table("market_data", Grain.DAY),
     "features": Table(
         "forecast",
         Grain.DAY,
@@ -132,7 +133,12 @@ TABLES: Final[Mapping[str, Table]] = {
     "spread_forecasts": Table(
         "forecast",
         Grain.DAY,
-        (*_first_prices(Reach.HISTORY), *_load(Reach.HISTORY), Input("drivers", Reach.HISTORY, only_if="drivers")),
+        (
+            *_first_prices(Reach.HISTORY),
+            *_load(Reach.HISTORY),
+            Input("drivers", Reach.HISTORY, ("value",), only_if="drivers"),
+            Input("own_forecasts", Reach.SAME_DAY, ("spread",), feeds=("spread",), only_if="own_forecasts"),
+        ),
         stored_with=("member_weights", "driver_terms"),
     ),
     "spike_scores": Table("forecast", Grain.DAY, (Input("features", Reach.SAME_DAY), _CLASSIFIERS)),
@@ -200,6 +206,7 @@ TABLES: Final[Mapping[str, Table]] = {
             *_prices(Reach.ALL_TO_TEST_END),
             *_load(Reach.TO_TEST_END),
             Input("drivers", Reach.TO_TEST_END, only_if="drivers"),
+            Input("own_forecasts", Reach.TO_TEST_END, only_if="own_forecasts"),
             Input("bid_stacks", Reach.TO_TEST_END),
         ),
     ),
@@ -213,6 +220,7 @@ TABLES: Final[Mapping[str, Table]] = {
             Input("awards", Reach.SAME_DAY, ("side", "mw"), feeds=("awarded_mw", "awarded_pnl_usd")),
             *_prices(Reach.SAME_DAY, feeds=("mw", "dart", "gross_usd", "pnl_usd", "awarded_pnl_usd")),
         ),
+        stored_with=("shadow_pnl",),
     ),
 }
 
@@ -236,7 +244,13 @@ def _tables_of(assets: tuple[str, ...]) -> tuple[str, ...]:
 
 PRICE_TABLES: Final = ("day_ahead_prices", "real_time_prices")
 HOURLY_TABLES: Final = (*PRICE_TABLES, "actual_load", "load_forecasts")
-SCREENED_TABLES: Final = (*HOURLY_TABLES, "drivers")
+# Series that have a name, and whose rows say when they were published.
+SERIES_TABLES: Final = ("drivers", "own_forecasts")
+# The screen knows a series of `own_forecasts` by its name and its zone, as in "mine at NYC".
+SERIES_SEPARATOR: Final = " at "
+# The drivers that are downloaded, where the operator publishes them.
+RENEWABLES: Final = ("wind_forecast", "solar_forecast")
+SCREENED_TABLES: Final = (*HOURLY_TABLES, *SERIES_TABLES)
 DOWNLOADED_TABLES: Final = (*HOURLY_TABLES, "bid_stacks")
 MARKET_TABLES: Final = _select(("market_data",))
 MODEL_TABLES: Final = _select(("forecast", "impact"), Grain.ISO)
@@ -249,7 +263,7 @@ LIVE_TABLES: Final = _select(("live",))
 DAILY_ASSETS: Final = _select(grain=Grain.DAY)
 # Work that a step keeps so as not to do it again, each with the asset whose stale days it loses. They are no results,
 # and have no entries in the ledger: a day that is there is current.
-MEMOS: Final = {"member_forecasts": "spread_forecasts", "other_timing_pnl": "pnl"}
+MEMOS: Final = {"member_forecasts": "spread_forecasts", "other_timing_pnl": "pnl", "zero_forecast_pnl": "pnl"}
 DAILY_TABLES: Final = (*_tables_of(DAILY_ASSETS), *MEMOS)
 
 
@@ -260,3 +274,9 @@ def readers_of(asset: str) -> tuple[str, ...]:
         if any(source.table in reached for source in TABLES[name].inputs):
             reached.append(name)
     return tuple(reached[1:])
+
+
+def split_series(series: str) -> tuple[str, str]:
+    """The name and the zone of an own forecast."""
+    name, _, zone = series.rpartition(SERIES_SEPARATOR)
+    return name, zone

@@ -9,7 +9,7 @@ from dart_assets.errors import DartError
 from dart_assets.markets import Market
 from dart_assets.plausibility.findings import Finding, describe_findings
 from dart_assets.plausibility.records import add_findings, gap
-from dart_assets.tables import HOURLY_TABLES, SCREENED_TABLES
+from dart_assets.tables import HOURLY_TABLES, SCREENED_TABLES, split_series
 from dart_assets.warehouse.gaps import hours_by_zone
 from dart_assets.warehouse.screening import findings_in, records_of, series_in
 from dart_assets.warehouse.store import Warehouse
@@ -55,7 +55,8 @@ def _held_names(warehouse: Warehouse, market: Market, tables: Sequence[str], spe
     held |= set(market.zone_spellings)
     names = set()
     for spelling in spellings:
-        if not (found := held & {spelling, market.location_for(spelling)}):
+        meant = {spelling, market.location_for(spelling)}
+        if not (found := {series for series in held if meant & {series, *split_series(series)}}):
             raise DartError(
                 f"--zone {spelling!r} is an unknown zone or driver. Choose from: {some_of(sorted(held), 20)}."
             )

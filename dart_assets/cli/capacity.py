@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dart_assets.cli.console import errors, output, print_json, print_page_table, show_progress
-from dart_assets.cli.research import check_out_folder, load, marks
+from dart_assets.cli.research import check_out_folder, load_for, marks
 from dart_assets.files import write_atomically
 from dart_assets.report.capacity import capacity_table, headline, render_capacity
 from dart_assets.research.capacity import capacity
@@ -20,7 +20,7 @@ def show_capacity(
 ) -> None:
     check_out_folder(out)
     with show_progress() as progress:
-        found = capacity(load(study.market, paths, layout, warehouse, study, progress), study, progress)
+        found = capacity(load_for(study, paths, layout, warehouse, progress), study, progress)
     summary = found.summary
     if as_json:
         facts = {key: summary[key] for key in _ABOUT} | {"strategy": found.strategy}

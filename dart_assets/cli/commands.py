@@ -1,6 +1,6 @@
 """The commands and their options."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -43,11 +43,11 @@ def _warehouse(context: typer.Context, folder: Path | None) -> "Warehouse":
 
 
 def _study(name: str, overrides: list[str] | None, warehouse: "Warehouse") -> "Study":
-    from dart_assets.study import find_forecasters_in, load_study, parse_override
+    from dart_assets.study import find_user_code_in, load_study, parse_override
 
     study = load_study(name, **dict(map(parse_override, overrides or ())))
-    if study.forecasters:
-        find_forecasters_in(warehouse.studies)
+    if study.names_user_code:
+        find_user_code_in(warehouse.studies)
     return study
 
 
@@ -78,18 +78,9 @@ def demo(context: typer.Context, warehouse: Folder = None) -> None:
 @app.command()
 def init(context: typer.Context, iso: Iso, warehouse: Folder = None) -> None:
     """Write a commented study of the last three years, with a fee and cautious limits."""
-    from dart_assets.cli.console import output
-    from dart_assets.files import write_atomically
-    from dart_assets.study.template import starter_study
+    from dart_assets.cli.first_study import write_first_study
 
-    market = get_market(iso)
-    path = _warehouse(context, warehouse).study_file(market.key)
-    if path.exists():
-        raise DartError(f"{path} exists already, and was left as it is. Edit it, or move it away to start again.")
-    write_atomically(path, starter_study(market, market.day_of(datetime.now(UTC))).encode())
-    output.print(f"Wrote {path}. Read it, and check its fee and its limits.")
-    output.print("`dart-assets doctor` tries the downloads and the rest of your set-up.")
-    output.print(f"Then start `dart-assets ui` and press Materialize all, or use `dart-assets run {path}`.")
+    write_first_study(_warehouse(context, warehouse), get_market(iso))
 
 
 @app.command()
@@ -99,10 +90,10 @@ def run(
     data: Data = None,
     layout: Layout = None,
     overrides: Overrides = None,
-    download: Annotated[bool, typer.Option(help="Without --data, fetch what the warehouse lacks.")] = True,
+    download: Annotated[bool, typer.Option(help="Call the feeds and, without --data, fetch what is lacking.")] = True,
     source: Source = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Replace a different working study, or stored drivers or awards.")
+        bool, typer.Option("--replace", help="Replace a different working study, or stored series or awards.")
     ] = False,
     warehouse: Folder = None,
 ) -> None:
@@ -131,7 +122,7 @@ def ingest(
         str | None, typer.Option(metavar="ZONE", help="That of times in your tables that name none.")
     ] = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Replace stored drivers, or whole days of awards.")
+        bool, typer.Option("--replace", help="Replace stored drivers or own forecasts, or whole days of awards.")
     ] = False,
     node: Annotated[list[str] | None, typer.Option(help="Keep this hub's or node's prices too. May repeat.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say how each file would be read; store nothing.")] = False,
@@ -262,13 +253,21 @@ def bids(
         ),
     ] = None,
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why you skip; it is kept with the bids.")] = None,
+    shadow: Annotated[bool, typer.Option("--shadow", help="Bid on paper only, under the name of the file.")] = False,
     warehouse: Folder = None,
 ) -> None:
-    """Write the bid file for a delivery day. Nothing is submitted."""
-    from dart_assets.cli import desk
+    """Write the bid file for a delivery day, and then bid the shadow studies on paper. Nothing is submitted."""
+    from dart_assets.cli import desk, shadows
 
     store = _warehouse(context, warehouse)
     settings = _study(study, overrides, store)
+    if shadow and not preview:
+        if skip or reason:
+            raise DartError("--skip is for live bids. A shadow is bid as its study says.")
+        shadows.bid_one_shadow(store, study, settings, day and day.date(), allow_gaps, reissue)
+        return
+    if not preview:
+        shadows.refuse_live_bids_of_shadow(store, study)
     desk.bids(store, settings, day and day.date(), allow_gaps, preview, reissue, skip or [], reason)
 
 

@@ -14,6 +14,7 @@ from dart_assets.errors import DartError
 from dart_assets.files import as_spreadsheet_text, write_atomically
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
+from dart_assets.pipeline.feeds import with_fed_rows
 from dart_assets.report.comparison import CAUTION, comparison_table, headline, render_comparison, verdicts
 from dart_assets.research.comparison import Comparison, Variant, check_shared_days
 from dart_assets.research.intervals import INTERVAL_RULE
@@ -67,7 +68,7 @@ def _backtest_each(
             progress("Backtesting the studies", done, len(studies))
             try:
                 data = from_files.get(study.market) or load(study.market, paths, layout, warehouse, study, progress)
-                variants[name] = Variant.backtest(data, study)
+                variants[name] = Variant.backtest(with_fed_rows(data, study), study)
             except DartError as error:
                 raise DartError(f"{name}: {error}") from None
             if paths:

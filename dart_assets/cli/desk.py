@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from dart_assets.cli.console import errors, output, print_table
+from dart_assets.cli.shadows import bid_all_shadows
 from dart_assets.desk import upload, words
 from dart_assets.desk.book.breaks import describe_newest_breaks
 from dart_assets.desk.changes import cancellation_advice, mwh_by_side, to_cancel
@@ -54,6 +55,7 @@ def bids(
         _record(warehouse, market, day)
         send_new_alerts(warehouse, market, [*morning.new_alerts, *morning.earlier_alerts], errors.print)
         clear_drafts(warehouse, market)
+        bid_all_shadows(warehouse, morning.issue)
     if morning.login_refused:
         raise DartError(f"{market.name} refused the login. The bids above were made without the account.")
 

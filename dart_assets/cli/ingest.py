@@ -23,16 +23,17 @@ from dart_assets.pipeline.currency import review
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.pipeline.overruled import remember_overruled
 from dart_assets.pipeline.overwrites import refuse_overwrites
+from dart_assets.pipeline.series import download_renewables, renewables_read_by
 from dart_assets.plausibility.findings import Finding
 from dart_assets.sources.assemble.awards.statement import Statement
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.ingest import Intake, read_paths
 from dart_assets.sources.tables.layout import load_layout
-from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, SCREENED_TABLES
+from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, SCREENED_TABLES, SERIES_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in, upload_settings_in
+from dart_assets.warehouse.studies import market_in, shadow_studies, upload_settings_in, wanted_study
 from dart_assets.warehouse.writes import Change, store_market_rows
 
 Spans = Mapping[str, tuple[date, date]]
@@ -75,8 +76,13 @@ def ingest(
         raise StudyError(f"--start {start} is after --end {end}.")
     if not files.paths and (option := next((name for name, value in files._asdict().items() if value), None)):
         raise DartError(f"--{option.replace('_', '-')} is for files and folders, and none were given.")
-    if not files.paths and "drivers" in only:
-        raise DartError("Drivers are your own series, and cannot be downloaded. Give their files or folders.")
+    if not files.paths and "own_forecasts" in only:
+        raise DartError("Own forecasts cannot be downloaded. Give their files or folders, or give the study a feed.")
+    if not files.paths and "drivers" in only and not _renewables(warehouse, market):
+        raise DartError(
+            "Drivers cannot be downloaded, except the operator's wind_forecast and solar_forecast for a study of the "
+            "warehouse that names them. Give their files or folders."
+        )
     if not files.paths and "awards" in only:
         raise DartError("Awards come from your own account, and cannot be downloaded. Give their files or folders.")
     if files.dry_run:
@@ -140,8 +146,12 @@ def _download(warehouse: Warehouse, fetcher: Fetcher, selection: Selection) -> N
         raise DartError("Give files or folders to load, or --start (and --end) to download those days.")
     spans = dict.fromkeys(selection.tables or DOWNLOADED_TABLES, (start, selection.end or max(start, fetcher.today)))
     wanted = {table: days_between(*span) for table, span in spans.items()}
+    driver_days = wanted.pop("drivers", None)
     with show_progress() as progress:
         changes = loading.download(warehouse, fetcher, wanted, progress)
+        if driver_days:
+            names = _renewables(warehouse, market)
+            changes["drivers"] = download_renewables(warehouse, fetcher, names, driver_days, progress)
         for note in fetcher.notes:
             output.print(f"Note: {note}")
         announce(warehouse, market, changes, progress)
@@ -151,6 +161,10 @@ def _download(warehouse: Warehouse, fetcher: Fetcher, selection: Selection) -> N
     _print_changes(warehouse, market, changes, spans, already_told=())
     if failure:
         raise failure
+
+
+def _renewables(warehouse: Warehouse, market: Market) -> list[str]:
+    return renewables_read_by([wanted_study(warehouse, market.key), *shadow_studies(warehouse, market.key).values()])
 
 
 def _holdings(warehouse: Warehouse, market: Market, spans: Spans) -> list[status.Holding]:
@@ -163,7 +177,7 @@ def _print_changes(
 ) -> None:
     counts = ([table, *(f"{n:,}" for n in (c.added, c.changed, c.unchanged))] for table, c in changes.items())
     print_table(["Table", "Rows added", "Changed", "Unchanged"], counts)
-    holdings = [held for held in _holdings(warehouse, market, spans) if held.asset != "drivers"]
+    holdings = [held for held in _holdings(warehouse, market, spans) if held.asset not in SERIES_TABLES]
     lines = [f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if gaps(held)]
     output.print("\n".join(lines) or "No gaps in these days.")
     found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in SCREENED_TABLES)

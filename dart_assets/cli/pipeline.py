@@ -13,7 +13,8 @@ from dart_assets.cli.console import Tally, errors, output, show_progress
 from dart_assets.cli.effort import effort
 from dart_assets.cli.intake import print_intake
 from dart_assets.cli.research import print_summary
-from dart_assets.errors import DartError, DownloadError, UnreachableError
+from dart_assets.errors import DartError, DownloadError, InputError, UnreachableError
+from dart_assets.market_data import MarketData, merge
 from dart_assets.markets import Market
 from dart_assets.orchestration.checks import refresh_currency
 from dart_assets.orchestration.instance import check_home, open_instance
@@ -21,9 +22,11 @@ from dart_assets.orchestration.planning import Run
 from dart_assets.orchestration.resources import Caller, WarehouseResource
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline import loading, studies
+from dart_assets.pipeline.feeds import call_feeds, without_changes
 from dart_assets.pipeline.morning import utc_now
 from dart_assets.pipeline.overruled import remember_overruled
 from dart_assets.pipeline.overwrites import refuse_overwrites
+from dart_assets.pipeline.series import can_download, download_renewables, renewables_read_by
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.fetch import download_obstacle
 from dart_assets.sources.ingest import read_paths
@@ -66,35 +69,71 @@ def run(
             awards = combined_awards(warehouse, study.market, intake.statements, replace)
         elif download and study.market.is_built_in and not ledger_of(warehouse).simulated:
             offline = _download_if_possible(warehouse, study, source, progress)
-        _try(warehouse, study, tables, offline)
+        feed_failure = _add_fed_rows(warehouse, study, tables, replace, progress) if download else None
+        _try(warehouse, study, tables, list(filter(None, [offline, feed_failure])))
         changes = {}
-        if paths:
+        if tables or paths:
             remember_overruled(warehouse, study.market, tables)
-            changes = store_market_rows(warehouse, study.market, tables)
-            intake.remember()
+            is_simulated = not paths and ledger_of(warehouse).simulated
+            changes = store_market_rows(warehouse, study.market, tables, is_simulated)
             tables.clear()
+        if paths:
+            intake.remember()
+        elif download and not offline and can_download(warehouse, study.market):
+            changes["drivers"] = changes.get("drivers", Change()) + _download_renewables(warehouse, study, progress)
         build_study(warehouse, study, text, changes, progress)
     if paths and awards.days:
         store_and_settle(warehouse, awards)
     print_results(warehouse, study)
     if refusal := missing_limit(study):
         output.print(f"Warning: {refusal}")
-    if study.forecasters:
-        output.print(
-            f"For the UI and its schedules, keep your forecasters' modules installed or in {warehouse.studies}."
-        )
+    if study.names_user_code:
+        output.print(f"For the UI and its schedules, keep your modules installed or in {warehouse.studies}.")
+
+
+def _add_fed_rows(
+    warehouse: Warehouse, study: Study, tables: dict[str, pd.DataFrame], replace: bool, progress: Progress
+) -> DartError | None:
+    """Add the feeds' rows for all the study's days to `tables`. Returns the error if a feed gave no answer."""
+    if not study.feeds:
+        return None
+    progress("Calling the feeds", 0, 1)
+    newest = ledger_of(warehouse).latest_day(study.market), MarketData.from_tables(study.market, tables).latest_day
+    fed = call_feeds(study, study.first_day_read, study.as_of(max(filter(None, newest), default=None)).test_window[1])
+    if refused := [failure for failure in fed.failures if isinstance(failure, InputError)]:
+        raise refused[0]
+    for table, rows in fed.tables.items():
+        if not replace and (complaint := without_changes(warehouse, study, table, rows)[1]):
+            raise InputError(f"{complaint} Nothing was stored.")
+        # The files that were given for this run come before what a feed says.
+        tables[table] = merge(table, rows, tables[table]).frame if table in tables else rows
+    return fed.failure
+
+
+def _download_renewables(warehouse: Warehouse, study: Study, progress: Progress) -> Change:
+    """The operator's forecasts of wind and sun, on the days for which the user has no rows of those names."""
+    fetcher = Fetcher(study.market, warehouse.raw, utc_now())
+    days = resolve_latest(study, ledger_of(warehouse)).days()
+    change = download_renewables(warehouse, fetcher, renewables_read_by([study]), days, progress)
+    for note in fetcher.notes:
+        errors.print(note)
+    if isinstance(failure := loading.download_failure(fetcher), UnreachableError):
+        errors.print(f"Warning: {failure} Going on with what the warehouse holds.")
+    elif failure:
+        raise failure
+    return change
 
 
 def _try(
-    warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], offline: DownloadError | None
+    warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.DataFrame], failures: Sequence[DartError]
 ) -> None:
-    """Check that the data supports the study. Without a network or an account, the stored data may still support it."""
+    """Check that the data supports the study. Where a download or a feed has failed, the stored data still may."""
     try:
         studies.check_data(warehouse, study, incoming)
     except DartError as error:
-        raise offline or error from None
-    if offline:
-        errors.print(f"Warning: {offline} Going on with what the warehouse holds.")
+        raise failures[0] if failures else error from None
+    for failure in failures:
+        errors.print(f"Warning: {failure} Going on with what the warehouse holds.")
 
 
 def _download_if_possible(

@@ -11,6 +11,7 @@ from dart_assets.errors import DartError, WarehouseError
 from dart_assets.impact.energy import ESTIMATES, estimate_stored_stacks
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
+from dart_assets.pipeline.feeds import with_fed_rows
 from dart_assets.research import sensitivity as grid
 from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.ingest import read_paths
@@ -22,6 +23,13 @@ from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import days_to_read, market_in
 from dart_assets.wording import number
+
+
+def load_for(
+    study: Study, paths: Sequence[Path], layout: Path | None, warehouse: Warehouse, progress: Progress
+) -> MarketData:
+    """The study's market data, with the rows of its feeds laid over it."""
+    return with_fed_rows(load(study.market, paths, layout, warehouse, study, progress), study)
 
 
 def load(
@@ -71,12 +79,21 @@ def print_summary(study: Study, summary: Mapping[str, Any]) -> None:
         areas = ", ".join(f"{side} {number_or_dash(area, 3)}" for side, area in summary["validation_auc"].items())
         output.print(f"{summary['features']} features; validation AUC {areas}")
     output.print()
-    columns = {"pnl": 0, "sharpe": 2, "without_best_5": 0, "max_drawdown": 0, "mwh": 0}
-    header = ["Strategy", "Net P&L $", "Sharpe", "Without best 5", "Drawdown", "MWh"]
+    strategies = summary["strategies"]
+    columns = {
+        "pnl": "Net P&L $",
+        "sharpe": "Sharpe",
+        "without_best_5": "Without best 5",
+        "max_drawdown": "Drawdown",
+        "mwh": "MWh",
+    }
+    if any(found["own_gain"] is not None for found in strategies.values()):
+        columns |= {"zero_forecast_pnl": "At a forecast of 0", "own_gain": "Own gain $"}
+    header = ["Strategy", *columns.values()]
     rows = []
-    fractional = [name for name, found in summary["strategies"].items() if found["fractional"]]
-    for name, found in summary["strategies"].items():
-        row = [name, *(number_or_dash(found[key], places) for key, places in columns.items())]
+    fractional = [name for name, found in strategies.items() if found["fractional"]]
+    for name, found in strategies.items():
+        row = [name, *(number_or_dash(found[key], 2 if key == "sharpe" else 0) for key in columns)]
         if name in fractional:
             row = [f"{name} (fractional)", *row[1:], number_or_dash(found["bids_pnl"])]
         rows.append(row)
@@ -91,7 +108,7 @@ def backtest(
 ) -> None:
     check_out_folder(out)
     with show_progress() as progress:
-        data = load(study.market, paths, layout, warehouse, study, progress)
+        data = load_for(study, paths, layout, warehouse, progress)
         progress("Fitting and trading", 0, 1)
         result = Result(run_backtest(data, study))
         report = result.write(out) if out else None

@@ -9,6 +9,7 @@ from dart_assets.advice import OFFLINE
 from dart_assets.cli.console import errors, output, print_json, print_page_table
 from dart_assets.desk.book import tables
 from dart_assets.desk.book.periods import DeskBook
+from dart_assets.desk.book.shadows import ShadowBook
 from dart_assets.errors import DartError, UnreachableError
 from dart_assets.markets import Market
 from dart_assets.orchestration.catch_up import bid_file_problems, catch_up_here, tomorrow_in
@@ -19,6 +20,7 @@ from dart_assets.pipeline.announcing import send_new_alerts, warn_of_halt
 from dart_assets.pipeline.book import book_days, read_book, recent_trades, standing_alerts, write_book_page
 from dart_assets.pipeline.halting import Standing, standing
 from dart_assets.pipeline.morning import utc_now
+from dart_assets.pipeline.shadow_book import read_shadow_book
 from dart_assets.presentation.blocks import TextTable
 from dart_assets.tables import PRICE_TABLES
 from dart_assets.warehouse.ledger import ledger_of
@@ -39,6 +41,7 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
     market = market_in(warehouse, iso)
     failure = _try_to_catch_up(warehouse, market, end, download)
     book = read_book(warehouse, market, start, end)
+    shadows = book.shadows if book else read_shadow_book(warehouse, market, None, start, end)
     stands = standing(warehouse, market, utc_now())
     page = None
     try:
@@ -49,13 +52,14 @@ def settle(warehouse: Warehouse, iso: str, start: date | None, end: date | None,
     except DartError as error:
         failure = f"{failure} The book's page was not written either." if failure else str(error)
     if as_json:
-        print_json(_as_json(market, book, stands, page) | {"failure": failure})
+        print_json(_as_json(market, book, stands, page) | _shadows_as_json(shadows) | {"failure": failure})
     elif book:
         _print_book(book, stands, page)
     else:
         days = book_days(warehouse, market)
         held = f"The book runs from {days[0]} to {days[-1]}." if days else ""
         output.print(f"No bids or awards are in that period. {held}" if days else "No bids have been issued yet.")
+        _print_shadows(shadows, ledger_of(warehouse).simulated)
     warn_of_halt(warehouse, market, stands)
     alerts = standing_alerts(warehouse, recent_trades(warehouse, market))
     try:
@@ -152,6 +156,7 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
     if days["has_awards"].any():
         _print_part("Awards against bids, on the days that have awards", tables.awards_against_bids(book))
         _print_breaks(book)
+    _print_shadows(book.shadows, book.trades.data.simulated)
     output.print()
     for alert in book.alerts:
         output.print(f"Alert: {alert.text}")
@@ -160,6 +165,17 @@ def _print_book(book: DeskBook, stands: Standing, page: Path | None) -> None:
     output.print(stands.describe(book.trades.market), style="bold" if stands.halt else None)
     if page:
         output.print(f"Book: {page}")
+
+
+def _shadows_as_json(shadows: ShadowBook) -> dict[str, Any]:
+    return {"shadows": shadows.comparison.to_dict("records"), "shadow_notes": shadows.problems}
+
+
+def _print_shadows(shadows: ShadowBook, simulated: bool) -> None:
+    mark = " (SIMULATED data)" if simulated else ""
+    _print_part(f"Shadow studies, on paper, against the live study's modelled P&L{mark}", shadows.table)
+    for problem in shadows.problems:
+        output.print(problem)
 
 
 def _print_breaks(book: DeskBook) -> None:

@@ -4,7 +4,7 @@ from datetime import date, time, timedelta
 
 from dart_assets.markets.conventions import Conventions, SettlingIntervals
 from dart_assets.markets.market import SYSTEM, Market, Publication
-from dart_assets.markets.starter import NEEDS_AN_ACCOUNT, SHORT_WINDOWS, UPLOAD_HEADING, Starter
+from dart_assets.markets.starter import NEEDS_AN_ACCOUNT, SHORT_WINDOWS, UPLOAD_HEADING, Starter, WithAccount
 from dart_assets.markets.terms import BidRules, Bounds, EarlierPrices
 
 ERCOT = Market(
@@ -72,6 +72,15 @@ ERCOT = Market(
         study={"zones": ["HB_WEST"], "load_forecast": False, **SHORT_WINDOWS},
         fee=0.15,
         load_forecast_note=NEEDS_AN_ACCOUNT,
+        with_account=WithAccount(
+            ("wind_forecast", "solar_forecast"),
+            if_set="Your ERCOT account is set, so the study reads ERCOT's forecasts of load, wind and sun. At the rate "
+            "that ERCOT allows, their history takes about four hours to download. If you stop, the next run resumes.",
+            if_unset="This study reads only past prices and load, which have shown no reliable edge in ERCOT. A free "
+            "account for ERCOT's public API would add the history of its forecasts of load, wind and sun. Set "
+            "ERCOT_API_USERNAME, ERCOT_API_PASSWORD and ERCOT_PUBLIC_API_SUBSCRIPTION_KEY, and then set load_forecast "
+            "and drivers in the study.",
+        ),
         last_lines=f"""{UPLOAD_HEADING}\n# qse = "your QSE's short name\"""",
     ),
 )

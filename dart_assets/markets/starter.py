@@ -6,6 +6,16 @@ from typing import Any, Literal
 
 
 @dataclass(frozen=True)
+class WithAccount:
+    """What the first study reads where the operator's account is set: the load forecast, and these drivers."""
+
+    drivers: tuple[str, ...]
+    if_set: str
+    if_unset: str
+    """What `init` says in either case."""
+
+
+@dataclass(frozen=True)
 class Starter:
     """What `init` writes into a market's first study."""
 
@@ -15,6 +25,7 @@ class Starter:
     """Also the fee of a study that states none."""
     fee_note: str = "A cautious guess in $/MWh: take yours from a statement."
     load_forecast_note: str = ""
+    with_account: WithAccount | None = None
     last_lines: str = ""
     """The end of the study that `init` writes, as TOML."""
 

@@ -4,11 +4,12 @@ from typing import TypeAlias
 
 import dagster as dg
 
-from dart_assets.orchestration import building, downloading, live
+from dart_assets.orchestration import building, downloading, live, series
 from dart_assets.orchestration.declarations import declared
 from dart_assets.orchestration.downloading import LoadConfig, StackConfig
 from dart_assets.orchestration.metadata import Events, show_days, show_report, show_table
 from dart_assets.orchestration.resources import WarehouseResource
+from dart_assets.orchestration.series import SeriesConfig
 
 Context: TypeAlias = dg.AssetExecutionContext
 
@@ -49,9 +50,17 @@ def bid_stacks(context: Context, config: StackConfig, warehouse: WarehouseResour
 
 
 @dg.asset(**declared("drivers"))
-def drivers(context: Context, warehouse: WarehouseResource) -> Events:
-    """Records the days that `dart-assets ingest` has loaded. Drivers cannot be downloaded."""
-    yield from show_days(context, warehouse, downloading.not_downloaded(context))
+def drivers(context: Context, config: SeriesConfig, warehouse: WarehouseResource) -> Events:
+    """Calls the study's feeds, and downloads the operator's forecasts of wind and sun if the study names them."""
+    reasons = series.fetch_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
+
+
+@dg.asset(**declared("own_forecasts"))
+def own_forecasts(context: Context, config: SeriesConfig, warehouse: WarehouseResource) -> Events:
+    """Calls the study's feeds, and records the days that they or `dart-assets ingest` have loaded."""
+    reasons = series.fetch_days(context, config, warehouse)
+    yield from show_days(context, warehouse, reasons)
 
 
 @dg.asset(**declared("features"))
@@ -188,7 +197,10 @@ def awards(context: Context, warehouse: WarehouseResource) -> Events:
 
 @dg.asset(**declared("live_pnl"))
 def live_pnl(context: Context, warehouse: WarehouseResource) -> Events:
-    """Settles the issued bids and the awards at the published prices. Each materialization links to the book."""
+    """Settles the issued bids and the awards at the published prices. Each materialization links to the book.
+
+    The table `shadow_pnl`, of the shadow studies' paper bids, is stored with it.
+    """
     reasons = live.settle(context, warehouse)
     live.publish_book(context, warehouse)
     yield from show_days(context, warehouse, reasons)

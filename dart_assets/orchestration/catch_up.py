@@ -13,17 +13,30 @@ from dart_assets.orchestration.planning import Planner, Run, last_partition_day
 from dart_assets.orchestration.runs import Launcher
 from dart_assets.pipeline.book import book_days
 from dart_assets.pipeline.drafts import clear_drafts
+from dart_assets.pipeline.feeds import first_day_to_feed
 from dart_assets.pipeline.issued import days_to_record
 from dart_assets.pipeline.loading import days_to_download, needed_tables
 from dart_assets.pipeline.morning_inputs import days_to_refresh
 from dart_assets.pipeline.planner import Policy, every_result
+from dart_assets.pipeline.series import can_download, renewable_days_lacking, renewables_read_by
+from dart_assets.pipeline.shadow_book import unsettled_shadow_days
 from dart_assets.pipeline.status import shortfalls
 from dart_assets.sources.download.fetcher import Fetcher
-from dart_assets.sources.fetch import download_obstacle, has_route
-from dart_assets.tables import DAILY_ASSETS, LIVE_TABLES, MODEL_TABLES, RECENT_HISTORY_DAYS, SUMMARY_ASSETS
+from dart_assets.sources.fetch import has_route
+from dart_assets.study import Study
+from dart_assets.tables import (
+    DAILY_ASSETS,
+    FEATURE_LOOKBACK_DAYS,
+    LIVE_TABLES,
+    MODEL_TABLES,
+    RECENT_HISTORY_DAYS,
+    SERIES_TABLES,
+    SUMMARY_ASSETS,
+)
 from dart_assets.trading.bid_folder import BidFolder
+from dart_assets.warehouse.aggregates import newest_days_of_series
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import stored_study, working_study
+from dart_assets.warehouse.studies import shadow_studies, stored_study, working_study
 
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10
@@ -37,8 +50,15 @@ def tomorrow_in(planner: Planner) -> date:
 
 
 def _is_downloaded(planner: Planner) -> bool:
-    market = planner.warehouse.market(planner.iso)
-    return not download_obstacle(market) and not ledger_of(planner.warehouse.store).simulated
+    return can_download(planner.warehouse.store, planner.warehouse.market(planner.iso))
+
+
+def _live_study(planner: Planner) -> Study:
+    return working_study(planner.warehouse.store, planner.iso) or planner.warehouse.study_for(planner.iso)
+
+
+def _with_shadows(planner: Planner) -> list[Study]:
+    return [_live_study(planner), *shadow_studies(planner.warehouse.store, planner.iso).values()]
 
 
 def _has_models(planner: Planner) -> bool:
@@ -56,18 +76,36 @@ def _market_data(planner: Planner, last: date) -> list[Run]:
     store = planner.warehouse.store
     market = planner.warehouse.market(planner.iso)
     ledger = ledger_of(store)
-    study = working_study(store, planner.iso) or planner.warehouse.study_for(planner.iso)
+    study = _live_study(planner)
+    tables = list(dict.fromkeys(table for each in _with_shadows(planner) for table in needed_tables(each)))
     fetcher = Fetcher(market, store.raw, planner.warehouse.now())
     recent = days_to_refresh(ledger, planner.iso, last)
     # The morning has just asked for the gaps in the history that its forecast reads.
     history = days_between(max(study.train[0], last - timedelta(RECENT_HISTORY_DAYS)), recent[0] - timedelta(1))
     lacking = set()
-    for table in needed_tables(study):
+    for table in tables:
         lacking.update(days_to_download(ledger, fetcher, table, recent))
         lacking.update(day for day in planner.unrecorded(table) if day >= recent[0])
         short = shortfalls(store, table, market, history, fetcher.now)
         lacking.update(day for day in history if short[day])
-    return _runs(planner, needed_tables(study), lacking, last)
+    return _runs(planner, tables, lacking, last)
+
+
+def _series(planner: Planner, last: date) -> list[Run]:
+    """Runs that call the live study's feeds, and fetch the operator's newest forecasts of wind and sun."""
+    store = planner.warehouse.store
+    if planner.iso not in ledger_of(store).studies:
+        return []
+    study = _live_study(planner)
+    days = set(days_between(first_day_to_feed(store, study, last), last) if study.feeds else ())
+    if _is_downloaded(planner):
+        fetcher = Fetcher(study.market, store.raw, planner.warehouse.now())
+        newest = newest_days_of_series(store, "drivers", planner.iso)
+        earliest = last - timedelta(RECENT_HISTORY_DAYS)
+        for name in renewables_read_by(_with_shadows(planner)):
+            first = max(min(newest.get(name, earliest), last - timedelta(FEATURE_LOOKBACK_DAYS)), earliest)
+            days.update(renewable_days_lacking(store, fetcher, name, days_between(first, last)))
+    return _runs(planner, SERIES_TABLES if study.feeds else ["drivers"], days, last)
 
 
 def _bid_stacks(planner: Planner, last: date) -> list[Run]:
@@ -114,13 +152,14 @@ def _settlement(planner: Planner, last: date) -> list[Run]:
     store = planner.warehouse.store
     market = planner.warehouse.market(planner.iso)
     unsettled = ledger_of(store).pending("live_pnl", planner.iso, book_days(store, market))
+    unsettled += unsettled_shadow_days(store, market)
     unrecorded = (day for table in LIVE_TABLES for day in planner.unrecorded(table))
     return _runs(planner, LIVE_TABLES, {*unsettled, *days_to_record(store, market), *unrecorded}, last)
 
 
 Stages = Mapping[str, Callable[[Planner, date], list[Run]]]
 _OFFLINE_STAGES: Stages = {"daily results": _daily_results, "summaries": _summaries, "settlement": _settlement}
-STAGES: Stages = {"market data": _market_data, "bid stacks": _bid_stacks, **_OFFLINE_STAGES}
+STAGES: Stages = {"market data": _market_data, "series": _series, "bid stacks": _bid_stacks, **_OFFLINE_STAGES}
 
 
 def catch_up_here(launcher: Launcher, last: date, download: bool = True) -> None:

@@ -36,14 +36,10 @@ class StackConfig(LoadConfig):
     """Fetch the stacks of all the selected days, not only of those that the study reads."""
 
 
-def not_downloaded(context: Context) -> Reasons:
-    reason = "none is held; `dart-assets ingest` loads your own files"
-    return {iso: dict.fromkeys(days, reason) for iso, days in days_by_iso(context.partition_keys).items()}
-
-
 @plain_failures()
 def download_days(context: Context, config: LoadConfig, warehouse: WarehouseResource) -> Reasons:
-    reasons = not_downloaded(context)
+    reason = "none is held; `dart-assets ingest` loads your own files"
+    reasons = {iso: dict.fromkeys(days, reason) for iso, days in days_by_iso(context.partition_keys).items()}
     if config.download and not ledger_of(warehouse.store).simulated:
         for iso in reasons:
             market = warehouse.market(iso)

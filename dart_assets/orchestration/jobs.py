@@ -1,5 +1,6 @@
 """The jobs: the morning, which bids and then catches up; recalibration; setting a study; and the missing-bids alarm."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
@@ -29,14 +30,16 @@ from dart_assets.orchestration.study_form import set_study
 from dart_assets.pipeline import studies
 from dart_assets.pipeline.announcing import alarm_on_halt, heartbeat_for, send_new_alerts
 from dart_assets.pipeline.morning import Morning, run_morning
+from dart_assets.pipeline.series import renewables_read_by
+from dart_assets.pipeline.shadows import bid_shadows
 from dart_assets.pipeline.site.addresses import page_address
 from dart_assets.settings import settings
-from dart_assets.tables import MODEL_TABLES
+from dart_assets.tables import MODEL_TABLES, SERIES_TABLES
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.skips import Skip
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import bidding_market, runnable_study
+from dart_assets.warehouse.studies import bidding_market, resolve_latest, runnable_study, stored_study
 
 BID_RETRIES = 3
 # Gaps are allowed this much before the last try, so that a try never fails on them too late for another.
@@ -55,9 +58,14 @@ class MorningConfig(dg.Config):
     reissue: bool = Field(default=False, description="Replace bids that were issued already. It works until the gate.")
 
 
-@dg.op(description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.")
-def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource) -> str:
-    """Make the day's bids, and return the delivery day."""
+@dg.op(
+    description="Write the bid file. It takes no pool slot and only reads the database, so nothing can hold it up.",
+    out={"result": dg.Out(str), "day_bid": dg.Out(str, is_required=False)},
+)
+def write_bid_file(
+    context: dg.OpExecutionContext, config: MorningConfig, warehouse: WarehouseResource
+) -> Iterator[dg.Output[str]]:
+    """Make the day's bids. Both outputs are the delivery day, and the second comes only if the run was to bid."""
     with plain_failures():
         usual_day = bidding_market(warehouse.store, context.partition_key).day_to_bid(warehouse.now())
         day = _parse_day(config.day) if config.day.strip() else usual_day
@@ -65,7 +73,9 @@ def write_bid_file(context: dg.OpExecutionContext, config: MorningConfig, wareho
             _bid(context, config, warehouse, day)
         elif config.skip or config.reissue:
             raise FormError("skip and reissue change a day's bids, so bid must be true.")
-    return day.isoformat()
+    yield dg.Output(day.isoformat())
+    if config.bid:
+        yield dg.Output(day.isoformat(), "day_bid")
 
 
 def _parse_day(typed: str) -> date:
@@ -136,12 +146,27 @@ def _announce(context: dg.OpExecutionContext, store: Warehouse, morning: Morning
         facts["morning_sheet"] = dg.MetadataValue.url(page_address(store, sheet_file))
         message.append(f"Morning sheet: {page_address(store, sheet_file)}")
     context.log.info(f"{'Wrote' if morning.is_new else 'Already issued:'} {bid_file} with {len(issue.segments)} bids.")
-    context.add_output_metadata(facts)
+    context.add_output_metadata(facts, "result")
     for warning in (*(alert.text for alert in morning.new_alerts), *warnings):
         context.log.warning(warning)
     if morning.is_new:
         queue(store, f"bids {issue.market.key} {issue.day} {issue.issued_at}", " ".join(message))
     send_new_alerts(store, issue.market, [*morning.new_alerts, *morning.earlier_alerts], context.log.warning)
+
+
+@dg.op(description="Bid each study in studies/shadow on paper. The live bids are out.", tags={"dagster/priority": "1"})
+def bid_on_paper(context: dg.OpExecutionContext, day_bid: str, warehouse: WarehouseResource) -> None:
+    """A shadow that fails is reported, and does not fail the morning."""
+    store = warehouse.store
+    day = date.fromisoformat(day_bid)
+    with plain_failures():
+        study = stored_study(ledger_of(store), context.partition_key)
+    for outcome in bid_shadows(store, study.market, study.id, day, warehouse.now):
+        (context.log.warning if outcome.has_failed else context.log.info)(advice.for_form(outcome.text))
+        for warning in outcome.warnings:
+            context.log.warning(f"{outcome.name}: {advice.for_form(warning)}")
+        if outcome.has_failed:
+            queue(store, f"shadow {study.iso} {outcome.name} {day}", f"The live bids stand. {outcome.text}")
 
 
 def _launcher(context: dg.OpExecutionContext, warehouse: WarehouseResource) -> Launcher:
@@ -174,9 +199,13 @@ def recalibrate(context: dg.OpExecutionContext, warehouse: WarehouseResource) ->
     with plain_failures(), store.lock(f"study-{context.partition_key}"):
         study = warehouse.study_for(context.partition_key)
         was_adopted = studies.is_adopted(ledger_of(store), study)
+        caller = replace(warehouse.caller, study=study)
+        if study.feeds or renewables_read_by([study]):
+            fetching = _launcher(context, WarehouseResource.of(store, caller))
+            for run in fetching.plan(SERIES_TABLES, lambda _: resolve_latest(study, ledger_of(store)).days()):
+                fetching.materialize(run)
         studies.check_data(store, study)
         studies.begin(store, study)
-        caller = replace(warehouse.caller, study=study)
         if was_adopted:
             refit = _launcher(context, WarehouseResource.of(store, caller))
             refit.materialize(Run(study.iso, list(MODEL_TABLES), None))
@@ -207,8 +236,10 @@ def missing_bid_file() -> None:
 def build_jobs(by_iso: dg.PartitionsDefinition) -> list[dg.JobDefinition]:
     @dg.job(partitions_def=by_iso, tags=tags.OURS | {"dagster/priority": "10"})
     def morning() -> None:
-        """The next bid file, then settlement."""
-        catch_up_warehouse(write_bid_file())
+        """The next bid file, then the shadows' paper bids, and then settlement."""
+        day, day_bid = write_bid_file()
+        bid_on_paper(day_bid)
+        catch_up_warehouse(day)
 
     @dg.job(partitions_def=by_iso, tags=tags.OURS)
     def recalibration() -> None:

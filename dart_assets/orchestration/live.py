@@ -9,6 +9,7 @@ from dart_assets.pipeline import issued
 from dart_assets.pipeline.announcing import send_new_alerts, warn_of_halt
 from dart_assets.pipeline.book import read_book, standing_alerts, write_book_page
 from dart_assets.pipeline.halting import standing
+from dart_assets.pipeline.shadow_book import build_shadow_pnl
 from dart_assets.warehouse.ledger import ledger_of
 
 Context = dg.AssetExecutionContext
@@ -38,6 +39,7 @@ def settle(context: Context, warehouse: WarehouseResource) -> Reasons:
     reasons = {}
     for iso, days in days_by_iso(context.partition_keys).items():
         issued.build_live_pnl(warehouse.store, warehouse.market(iso), days)
+        build_shadow_pnl(warehouse.store, warehouse.market(iso), days)
         reasons[iso] = dict.fromkeys(days, "no bids issued")
     return reasons
 

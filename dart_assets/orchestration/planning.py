@@ -18,7 +18,7 @@ from dart_assets.orchestration.resources import WarehouseResource
 from dart_assets.orchestration.tags import OURS
 from dart_assets.pipeline.planner import Partitions, Policy, every_result
 from dart_assets.pipeline.updating import work_for
-from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, STUDY_ASSETS, TABLES
+from dart_assets.tables import MARKET_TABLES, STUDY_ASSETS, TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.studies import stored_study
 
@@ -65,7 +65,7 @@ class Run:
 
     @property
     def ops_config(self) -> dict[str, Any]:
-        downloading = [asset for asset in self.assets if asset in DOWNLOADED_TABLES and self.load_config]
+        downloading = [asset for asset in self.assets if asset in MARKET_TABLES and self.load_config]
         return {asset: {"config": dict(self.load_config)} for asset in downloading}
 
 

@@ -13,6 +13,7 @@ from dart_assets.markets import DEFAULT_MARKET, MARKETS, plain
 from dart_assets.orchestration import tags
 from dart_assets.orchestration.resources import WarehouseResource, plain_failures, typed_in_form
 from dart_assets.pipeline import studies
+from dart_assets.sources.fetch import has_accounts
 from dart_assets.study import WINDOWS, Study, parse_toml, study_from, study_text
 from dart_assets.study.changes import describe_change, describe_changes
 from dart_assets.study.definition import LATEST
@@ -124,7 +125,7 @@ def _without_unset(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _first_text(iso: str, today: date, cautious_limits: bool) -> str:
     if cautious_limits and iso in MARKETS:
-        return starter_study(MARKETS[iso], today)
+        return starter_study(MARKETS[iso], today, has_accounts(MARKETS[iso]))
     return tomlkit.dumps({name: list(days) for name, days in starter_windows(today).items()})
 
 

@@ -1,7 +1,6 @@
 """The desk's book, read from the bids' records and the warehouse, and its page."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
@@ -17,11 +16,11 @@ from dart_assets.files import write_atomically
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.pipeline.in_force import bids_in_force, days_to_compare, stored_issues
-from dart_assets.tables import PRICE_TABLES
+from dart_assets.pipeline.shadow_book import read_shadow_book
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.issue import Issue
 from dart_assets.trading.trades import Trades
-from dart_assets.warehouse.frames import lazy_market_data, read_awards, read_backtest_days
+from dart_assets.warehouse.frames import read_awards, read_backtest_days, stored_prices
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import stored_study, working_study
@@ -50,7 +49,7 @@ def read_trades(warehouse: Warehouse, market: Market, days: Sequence[date], data
     """
     with warehouse.reading():
         issues = {day: bids.issue for day, bids in bids_in_force(warehouse, market, days).items()}
-        return _trades(warehouse, days, issues, data or _stored_prices(warehouse, market, days))
+        return _trades(warehouse, days, issues, data or stored_prices(warehouse, market, days))
 
 
 def trades_for_pnl(
@@ -60,17 +59,11 @@ def trades_for_pnl(
     with warehouse.reading():
         issues = stored_issues(warehouse, market, set(days) - days_to_compare(warehouse, market))
         issues |= {day: bids.issue for day, bids in bids_in_force(warehouse, market, set(days) - set(issues)).items()}
-        return _trades(warehouse, days, issues, _stored_prices(warehouse, market, days).with_rows(downloaded))
+        return _trades(warehouse, days, issues, stored_prices(warehouse, market, days).with_rows(downloaded))
 
 
 def _trades(warehouse: Warehouse, days: Sequence[date], issues: Mapping[date, Issue], data: MarketData) -> Trades:
     return Trades(issues, read_awards(warehouse, data.market, days), data, working_study(warehouse, data.market.key))
-
-
-def _stored_prices(warehouse: Warehouse, market: Market, days: Sequence[date]) -> MarketData:
-    stored = lazy_market_data(warehouse, market, list(days))
-    prices = {table: stored.tables[table] for table in PRICE_TABLES}
-    return replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
 
 
 def read_backtested(warehouse: Warehouse, market: Market, last: date) -> Backtested | None:
@@ -96,7 +89,9 @@ def read_book(warehouse: Warehouse, market: Market, start: date | None, end: dat
         earlier = [day for day in days if day < start][-max(STRETCH_DAYS) :]
         days = [day for day in days if day >= min(start, year_start, *earlier)]
     backtested = read_backtested(warehouse, market, days[-1])
-    return DeskBook(read_trades(warehouse, market, days), backtested, start, end, read_halts(warehouse, market.key))
+    trades = read_trades(warehouse, market, days)
+    shadows = read_shadow_book(warehouse, market, trades, start, end)
+    return DeskBook(trades, backtested, start, end, read_halts(warehouse, market.key), shadows)
 
 
 def write_book_page(warehouse: Warehouse, book: DeskBook, now: datetime, halt_notice: str) -> Path:

@@ -4,7 +4,7 @@ import json
 
 from dart_assets.files import write_atomically
 from dart_assets.forecast.spreads.source_hash import source_hash
-from dart_assets.study import Study, find_forecasters_in
+from dart_assets.study import Study, find_user_code_in
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 
@@ -30,7 +30,7 @@ def record_backtested_sources(warehouse: Warehouse, study: Study) -> None:
 def has_edited_forecaster(warehouse: Warehouse, study: Study) -> bool:
     """Whether the code of one of the user's forecasters is not the code that was backtested."""
     if study.forecasters:
-        find_forecasters_in(warehouse.studies)
+        find_user_code_in(warehouse.studies)
     return not _source_hashes(study).items() <= _backtested_hashes(warehouse, study.iso).items()
 
 

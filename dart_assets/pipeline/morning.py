@@ -18,7 +18,7 @@ from dart_assets.desk.outlook import Outlook, assess
 from dart_assets.desk.reasons import largest_positions
 from dart_assets.desk.skipped import lifted_skip_warnings
 from dart_assets.desk.verdict import read_verdict
-from dart_assets.errors import DartError, MissingInputsError, StudyError
+from dart_assets.errors import DartError, StudyError
 from dart_assets.market_data import MarketData
 from dart_assets.pipeline.announcing import new_on_sheet, remember_sheet
 from dart_assets.pipeline.book import recent_trades, standing_alerts
@@ -26,7 +26,13 @@ from dart_assets.pipeline.halting import check_not_halted, halt_if_due, halt_war
 from dart_assets.pipeline.issued import recover_record, repair_day
 from dart_assets.pipeline.loading import check_storable
 from dart_assets.pipeline.morning_bids import Clock, decide
-from dart_assets.pipeline.morning_inputs import MorningInputs, days_to_refresh, fresh_inputs, stored_inputs
+from dart_assets.pipeline.morning_inputs import (
+    MorningInputs,
+    check_inputs_can_exist,
+    days_to_refresh,
+    fresh_inputs,
+    stored_inputs,
+)
 from dart_assets.pipeline.morning_study import with_drawdown_limit, within_edited_limits
 from dart_assets.study import Study
 from dart_assets.study.missing_limit import missing_limit
@@ -176,12 +182,7 @@ def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
 def _inputs(warehouse: Warehouse, study: Study, day: date, now: datetime, preview: bool) -> MorningInputs:
     """What the day is bid from. Its prices may show that bidding must halt."""
     ledger = ledger_of(warehouse)
-    market = study.market
-    if not ledger.days("day_ahead_prices", study.iso):
-        raise StudyError(f"{warehouse.root} holds no {market.name} history. Load it with `dart-assets run STUDY`.")
-    if day > market.day_to_bid(now):
-        decision = words.local_time(market, market.decision_for(day))
-        raise MissingInputsError(f"The inputs for {day} are not published yet. Its bids are decided at {decision}.")
+    check_inputs_can_exist(warehouse, ledger, study, day, now)
     inputs = fresh_inputs(warehouse, ledger, study, day, now)
     warnings = halt_if_due(warehouse, study, day, now, inputs.downloaded, preview)
     return replace(inputs, warnings=[*warnings, *inputs.warnings])

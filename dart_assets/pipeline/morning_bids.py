@@ -12,7 +12,9 @@ from dart_assets import advice, schemas
 from dart_assets.desk.halts import Person
 from dart_assets.errors import MissingInputsError
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
+from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.forecast.spreads import SpreadForecast, forecast_spreads
+from dart_assets.forecast.spreads.given import given_spreads
 from dart_assets.forecast.spreads.registry import forecaster_behind, get_forecaster
 from dart_assets.forecast.spreads.source_hash import source_hash
 from dart_assets.panel import Panel
@@ -25,6 +27,7 @@ from dart_assets.pipeline.morning_study import morning_model
 from dart_assets.sources.fetch import download_obstacle
 from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
+from dart_assets.trading.calibration import calibrate
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.issue import Issue, plain_records
 from dart_assets.trading.limits.use import emptying_limits, limit_notes
@@ -44,16 +47,24 @@ def decide(
     clock: Clock,
     allow_gaps: bool,
     skip: Skip | None,
+    on_paper: bool = False,
 ) -> tuple[Issue, Decisions]:
-    """The day's bids, stamped with the time at which they were ready. Nothing is written."""
+    """The day's bids, stamped with the time at which they were ready. Nothing is written.
+
+    Those of a shadow are `on_paper`, and are not set against the warehouse's study.
+    """
     market = study.market
     panel = Panel.covering(inputs.data, study, study.train[0], day)
     features = build_features(panel, study)
     wanted = panel.hours.within(day, day)
-    model, model_warnings = morning_model(warehouse, panel, features)
+    model, model_warnings = (calibrate(panel, features), []) if on_paper else morning_model(warehouse, panel, features)
     strategy = model.bid_strategy
     forecaster = forecaster_behind(strategy)
-    forecasts = _forecasts(panel, study, np.flatnonzero(wanted), strategy) if forecaster else {}
+    try:
+        forecasts = _forecasts(panel, study, np.flatnonzero(wanted), strategy) if forecaster else {}
+    except MissingDataError as error:
+        # A driver has no rows at all, and a feed or a download that has failed may be why.
+        raise MissingInputsError(" ".join([str(error), *inputs.warnings])) from None
     if forecaster and forecaster.gap_handling and allow_gaps:
         forecasts[strategy] = forecaster.gap_handling.without_incomplete_zones(panel, study, forecasts[strategy])
     decisions = Decisions.from_features(model, panel, features, wanted, forecasts, skip)
@@ -66,19 +77,21 @@ def decide(
     warnings += limit_notes(tables["limit_use"])
     history = history_faults(inputs.data, study, day, strategy)
     context = [*warnings, *history.findings, *inputs.notes]
-    warnings += _gaps(decisions, day, allow_gaps, history.recent_gaps, context)
+    unforecast = 0 if inputs.has_failed_feed else _hours_not_forecast(decisions)
+    warnings += _gaps(decisions, day, allow_gaps, unforecast, history.recent_gaps, context)
     warnings += history.warnings
     warnings += old_load_forecast(panel, study, day)
     if forecaster and forecaster.reads_drivers:
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
-    warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
+    if not on_paper:
+        warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
 
     provenance = _provenance(decisions, features, tables["limit_use"])
     provenance["notes"] = [*inputs.notes, *history.notes]
     if strategy in study.forecasters:
         provenance["source_hash"] = source_hash(strategy, study.forecasters[strategy])
-        warnings += source_warnings(warehouse, study, strategy, provenance["source_hash"])
+        warnings += [] if on_paper else source_warnings(warehouse, study, strategy, provenance["source_hash"])
     issued_at = clock()
     segments = with_terms(bids, panel, study, model.impact).assign(
         issued_at_utc=pd.Timestamp(issued_at).tz_convert("UTC").floor("s"),
@@ -97,14 +110,27 @@ def _forecasts(panel: Panel, study: Study, rows: np.ndarray, strategy: str) -> d
     return forecast_spreads(panel, study, rows, [strategy])
 
 
-def _gaps(decisions: Decisions, day: date, allow_gaps: bool, older_gaps: list[str], context: list[str]) -> list[str]:
-    """A warning of inputs that are late, or an error if what is absent costs hours that may not be left out."""
+def _hours_not_forecast(decisions: Decisions) -> int:
+    """How many hours the user's own forecast leaves out in every zone. Its notes name them."""
+    strategy = decisions.model.bid_strategy
+    if strategy not in decisions.model.study.own_forecasts:
+        return 0
+    return int(np.isnan(given_spreads(decisions.panel, strategy)[decisions.wanted]).all(axis=1).sum())
+
+
+def _gaps(
+    decisions: Decisions, day: date, allow_gaps: bool, unforecast: int, older_gaps: list[str], context: list[str]
+) -> list[str]:
+    """A warning of inputs that are late, or an error if what is absent costs hours that may not be left out.
+
+    The `unforecast` hours may be left out, unless they are the whole day.
+    """
     study = decisions.model.study
     strategy = decisions.model.bid_strategy
     late = absent_inputs(decisions.panel.data, study, day, strategy)
     hours = study.market.hours_in(day)
     bid = len(decisions.orders(strategy).rows)
-    if bid == hours:
+    if bid and bid + unforecast == hours:
         return [f"Bid without these late inputs, using the hours before them: {'; '.join(late)}."] if late else []
     absent = "; ".join([*late, *older_gaps])
     message = f"{hours - bid} of {hours} hours of {day} cannot be bid." + (f" Missing: {absent}." if absent else "")

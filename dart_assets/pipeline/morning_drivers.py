@@ -40,7 +40,9 @@ def stale_drivers(data: MarketData, study: Study, day: date, now: datetime) -> l
     for name in study.drivers:
         rows = drivers[(drivers["name"] == name) & (drivers["published_at_utc"] < moment)]
         if len(rows) and (fault := _silence(market, rows, moment) or _short_forecast(market, rows, day)):
-            warnings.append(f"The driver {name!r} {fault}. Load its newer values with `dart-assets ingest`.")
+            is_fetched = study.feeds or rows["downloaded"].any()
+            remedy = "" if is_fetched else " Load its newer values with `dart-assets ingest`."
+            warnings.append(f"The driver {name!r} {fault}.{remedy}")
     return warnings
 
 

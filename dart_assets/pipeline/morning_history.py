@@ -14,7 +14,7 @@ from dart_assets.panel import Panel
 from dart_assets.plausibility.findings import Finding, describe_findings, how_to_accept
 from dart_assets.plausibility.records import gap
 from dart_assets.study import SPIKE_STRATEGIES, Study
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS, RECENT_HISTORY_DAYS
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, RECENT_HISTORY_DAYS, SERIES_TABLES, split_series
 from dart_assets.wording import describe_days, some_of
 
 _ZONES_NAMED = 4
@@ -46,12 +46,14 @@ def history_faults(data: MarketData, study: Study, day: date, strategy: str) -> 
     forecaster = forecaster_behind(strategy)
 
     def is_recent(finding: Finding) -> bool:
-        reads_months = strategy not in SPIKE_STRATEGIES and finding.table != "load_forecasts"
+        reads_months = strategy not in SPIKE_STRATEGIES and finding.table not in ("load_forecasts", "own_forecasts")
         return (day - finding.day).days <= (RECENT_HISTORY_DAYS if reads_months else FEATURE_LOOKBACK_DAYS)
 
     def is_read(finding: Finding) -> bool:
-        last = day if finding.table in ("load_forecasts", "drivers") else day - timedelta(1)
+        last = day if finding.table in ("load_forecasts", *SERIES_TABLES) else day - timedelta(1)
         if finding.table == "drivers" and not (forecaster and forecaster.reads_drivers):
+            return False
+        if finding.table == "own_forecasts" and split_series(finding.zone)[0] != strategy:
             return False
         return study.first_day_read <= finding.day <= last and study.reads(finding.table, finding.zone)
 

@@ -26,7 +26,7 @@ def remember_overruled(warehouse: Warehouse, market: Market, tables: Mapping[str
             continue
         recent = [day for day in held if day >= max(held) - timedelta(RECENT_HISTORY_DAYS)]
         rows = tables[table][among(operating_dates(market, tables[table]["interval_start_utc"]), recent)]
-        if len(overruled := replaced_by(table, _stored_beside(warehouse, market, table, rows), rows)):
+        if len(overruled := replaced_by(table, stored_beside(warehouse, market, table, rows), rows)):
             path = _file(warehouse, market, table)
             with lock_for(path):
                 write_atomically(
@@ -43,7 +43,7 @@ def without_overruled(warehouse: Warehouse, market: Market, table: str, download
     repeats = np.unique(new[~differs(both, old, new) & (rank[new] <= rank[old])])
     # A rebuilt database has lost the correction, and needs the operator's figure again.
     rows = both.iloc[repeats]
-    _, corrected, _ = _pairs(table, rows, _stored_beside(warehouse, market, table, rows))
+    _, corrected, _ = _pairs(table, rows, stored_beside(warehouse, market, table, rows))
     dropped = repeats[corrected] - (len(both) - len(downloaded))
     return downloaded.iloc[np.setdiff1d(np.arange(len(downloaded)), dropped)].reset_index(drop=True)
 
@@ -63,7 +63,8 @@ def _pairs(table: str, first: pd.DataFrame, second: pd.DataFrame) -> tuple[pd.Da
     return both, pairs["index_x"].to_numpy(), pairs["index_y"].to_numpy()
 
 
-def _stored_beside(warehouse: Warehouse, market: Market, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+def stored_beside(warehouse: Warehouse, market: Market, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """The stored rows of the days that these rows are of."""
     if rows.empty or not warehouse.exists():
         return schemas.empty(table)
     days = np.unique(operating_dates(market, rows["interval_start_utc"])).tolist()

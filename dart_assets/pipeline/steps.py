@@ -171,7 +171,8 @@ def report(inputs: StepInputs) -> Built:
     model = Model.from_tables(study, {table: inputs.whole(table) for table in MODEL_TABLES})
     daily = (*stored_tables("bids"), "member_weights", "driver_terms", "pnl")
     tables = {name: inputs.daily(name, days) for name in daily} | {"pnl_attribution": inputs.whole("pnl_attribution")}
-    backtest = Backtest(_decisions(inputs, model, panel, days), {**model.tables, **tables})
+    decisions = _decisions(inputs, model, panel, days)
+    backtest = Backtest(decisions, {**model.tables, **tables}, known_at_zero=inputs.memo("zero_forecast_pnl"))
     diagnostics = Diagnostics(backtest, inputs.memo("other_timing_pnl"))
     check_windows(diagnostics.features, panel.dart)
     others = (
@@ -186,7 +187,7 @@ def report(inputs: StepInputs) -> Built:
     verdict = BacktestVerdict(study_id=study.id, test=test, headline=headline, doubts=doubts, has_edge=first.has_edge)
     write_verdict(inputs.warehouse, study.iso, verdict)
     write_atomically(path, with_banner(page, [INPUT_CHANGED] if inputs.inherited.stale else []).encode())
-    return Built({}, memos={"other_timing_pnl": diagnostics.other_timing.daily})
+    return Built({}, memos={"other_timing_pnl": diagnostics.other_timing.daily, "zero_forecast_pnl": backtest.at_zero})
 
 
 _DAILY_STEPS: Mapping[str, Callable[[StepInputs, list[date]], Built]] = {

@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from dart_assets.forecast.spikes.windows import check_not_thin, check_windows
+from dart_assets.forecast.spreads.given import check_forecasts_are_held
 from dart_assets.pipeline import steps
 from dart_assets.pipeline.forecaster_code import has_edited_forecaster, record_backtested_sources
 from dart_assets.pipeline.loading import check_storable, naming_days_to_backfill
@@ -13,7 +14,7 @@ from dart_assets.pipeline.planner import Policy, every_result, plan
 from dart_assets.pipeline.step_inputs import TrialInputs
 from dart_assets.pipeline.updating import Done
 from dart_assets.research.backtest import prepare
-from dart_assets.study import Study, find_forecasters_in
+from dart_assets.study import Study, find_user_code_in
 from dart_assets.version import __version__
 from dart_assets.warehouse.frames import read_market_data
 from dart_assets.warehouse.ledger import Ledger, ledger_of
@@ -40,6 +41,7 @@ def check_data(warehouse: Warehouse, study: Study, incoming: Mapping[str, pd.Dat
     with naming_days_to_backfill(warehouse, study):
         check_windows(features, panel.dart)
         check_not_thin(features, panel.dart)
+        check_forecasts_are_held(panel, study)
 
 
 def trial_results(warehouse: Warehouse, study: Study) -> dict[str, Built]:
@@ -48,7 +50,7 @@ def trial_results(warehouse: Warehouse, study: Study) -> dict[str, Built]:
     ledger = ledger_of(warehouse)
     study = resolve_latest(study, ledger)
     if study.forecasters:
-        find_forecasters_in(warehouse.studies)
+        find_user_code_in(warehouse.studies)
     # The days that were traded after the test window are replaced too, unless that window has been moved.
     keeps_window = study.iso in ledger.studies and stored_study(ledger, study.iso).test == study.test
     last = max(ledger.days("bids", study.iso) if keeps_window else (), default=date.min)

@@ -3,15 +3,15 @@
 from datetime import UTC, datetime, timedelta
 
 from dart_assets.markets import Market
-from dart_assets.tables import PRICE_TABLES
+from dart_assets.tables import PRICE_TABLES, SERIES_TABLES
 
 # No operator prices a day, or forecasts its load by the hour, further ahead than this.
 _FURTHEST_AHEAD = timedelta(31)
 
 
 def value_column_of(table: str) -> str:
-    if table == "drivers":
-        return "value"
+    if table in SERIES_TABLES:
+        return "value" if table == "drivers" else "spread"
     return "lmp" if table in PRICE_TABLES else "load_mw"
 
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from dart_assets.markets import Market
 from dart_assets.plausibility.bounds import last_possible_hour
-from dart_assets.tables import PRICE_TABLES
+from dart_assets.tables import PRICE_TABLES, SERIES_TABLES
 from dart_assets.wording import describe_days, some_of
 
 IMPOSSIBLE = "impossible"
@@ -47,7 +47,7 @@ def amount(table: str, value: float) -> str:
         return f"{value:,.6g}"
     digits = f"{abs(value):,.2f}".removesuffix(".00")
     sign = "-" if value < 0 else ""
-    return f"{sign}${digits}" if table in PRICE_TABLES else f"{sign}{digits} MW"
+    return f"{sign}${digits}" if table in (*PRICE_TABLES, "own_forecasts") else f"{sign}{digits} MW"
 
 
 def at_hour(market: Market, table: str, value: float, start: datetime) -> str:
@@ -73,7 +73,7 @@ def describe_findings(findings: Iterable[Finding], most: int = 10) -> list[str]:
 def _sentence(zones: tuple[str, ...], findings: list[Finding]) -> str:
     example = findings[-1]
     days = describe_days([finding.day for finding in findings], _RUNS_OF_DAYS_NAMED)
-    at = "in" if example.table == "drivers" else "at"
+    at = "in" if example.table in SERIES_TABLES else "at"
     subject = f"{example.table} {at} {some_of(zones, _ZONES_NAMED)} for {days}"
     reason = example.reason
     if len(zones) > 1 or len(findings) > 1:

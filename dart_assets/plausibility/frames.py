@@ -12,7 +12,7 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records
 from dart_assets.plausibility.screen import screen
-from dart_assets.tables import SCREENED_TABLES
+from dart_assets.tables import SCREENED_TABLES, SERIES_SEPARATOR
 
 
 def is_impossible(market: Market, table: str, frame: pd.DataFrame) -> np.ndarray:
@@ -31,16 +31,23 @@ def screen_frames(market: Market, frames: Mapping[str, pd.DataFrame], records: R
 
 
 def _columns(table: str, frame: pd.DataFrame) -> Columns:
-    zones = frame["name" if table == "drivers" else "zone"].astype("category").cat
     return Columns(
-        tuple(zones.categories),
-        zones.codes.to_numpy(),
+        *_series(table, frame),
         _seconds(frame["interval_start_utc"]),
         frame[value_column_of(table)].to_numpy(),
         frame["loss"].to_numpy() if "loss" in frame else None,
         _seconds(frame["published_at_utc"]) if "published_at_utc" in frame else None,
         frame["preliminary_lmp"].to_numpy() if "preliminary_lmp" in frame else None,
     )
+
+
+def _series(table: str, frame: pd.DataFrame) -> tuple[tuple[str, ...], np.ndarray]:
+    """The table's series, and the number of each row's."""
+    if table == "own_forecasts":
+        groups = frame.groupby(["name", "zone"], observed=True)
+        return tuple(map(SERIES_SEPARATOR.join, groups.size().index)), groups.ngroup().to_numpy()
+    series = frame["name" if table == "drivers" else "zone"].astype("category").cat
+    return tuple(series.categories), series.codes.to_numpy()
 
 
 def _seconds(times: pd.Series) -> np.ndarray:

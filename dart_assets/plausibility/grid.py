@@ -28,7 +28,7 @@ class Columns(NamedTuple):
     loss: np.ndarray | None = None
     """Only day-ahead prices have it."""
     published: np.ndarray | None = None
-    """Only load forecasts and drivers have it."""
+    """Only forecasts and drivers have it."""
     preliminary: np.ndarray | None = None
     """Only real-time prices have it."""
 

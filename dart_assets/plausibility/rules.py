@@ -11,6 +11,7 @@ import numpy as np
 from dart_assets.markets.price_range import price_range
 from dart_assets.plausibility.driver_rules import driver_level, stuck_driver
 from dart_assets.plausibility.findings import amount, at_hour
+from dart_assets.plausibility.forecast_rules import copy_of_outcome, forecast_size
 from dart_assets.plausibility.grid import (
     LEAST_USUAL_DAYS,
     USUAL_DAYS,
@@ -23,7 +24,7 @@ from dart_assets.plausibility.grid import (
     run_lengths,
     usual,
 )
-from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES, SERIES_TABLES
 
 # A pattern must fill this many hours of one zone's day, or a few hours of every zone's, to be no accident.
 _MOST_OF_A_DAY = 20
@@ -274,5 +275,7 @@ RULES: Mapping[Callable[[DayGrid, Grids], Suspicions], tuple[str, ...]] = {
     stuck_hours: tuple(_STUCK_HOURS),
     scaled_day: PRICE_TABLES,
     driver_level: ("drivers",),
-    stuck_driver: ("drivers",),
+    forecast_size: ("own_forecasts",),
+    copy_of_outcome: ("own_forecasts",),
+    stuck_driver: SERIES_TABLES,
 }

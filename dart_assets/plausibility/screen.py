@@ -12,7 +12,7 @@ from dart_assets.plausibility.findings import Finding
 from dart_assets.plausibility.grid import Columns, DayGrid, Grids
 from dart_assets.plausibility.records import Records
 from dart_assets.plausibility.rules import RULES
-from dart_assets.tables import SCREENED_TABLES
+from dart_assets.tables import SCREENED_TABLES, SERIES_TABLES
 
 
 def screen(
@@ -23,10 +23,10 @@ def screen(
     The tables hold no impossible figure any more. Those that are not among `only` serve just for comparison.
     """
     held = {table: rows for table, rows in tables.items() if len(rows.start)}
-    # Drivers are compared with no other table, and may reach decades further back.
-    days = _days_covering(market, [rows for table, rows in held.items() if table != "drivers"])
+    # The user's series may reach decades further back, or months ahead.
+    days = _days_covering(market, [rows for table, rows in held.items() if table not in SERIES_TABLES])
     grids = {
-        table: DayGrid.of(market, table, rows, _days_covering(market, [rows]) if table == "drivers" else days)
+        table: DayGrid.of(market, table, rows, _days_covering(market, [rows]) if table in SERIES_TABLES else days)
         for table, rows in held.items()
     }
     findings = [each for each in records.left_out if each.table in tables and not _is_mended(each, grids)]

@@ -24,6 +24,7 @@ from dart_assets.presentation.blocks import (
 from dart_assets.research.diagnostics import Diagnostics
 from dart_assets.research.intervals import INTERVAL_RULE, why_no_interval
 from dart_assets.research.performance import BENCHMARKS
+from dart_assets.research.zero_forecast import baseline_name, describe_own_gain
 from dart_assets.study import SPIKE_STRATEGIES
 from dart_assets.trading.metrics import DAYS_PER_YEAR
 
@@ -84,6 +85,8 @@ class FirstScreen:
             yield "It used information from after the gate, so nobody could have traded it."
         if (own := summary["strategies"][self.strategy])["fractional"]:
             yield f"That is in fractional MW; its bids as written would net {dollars(own['bids_pnl'])}."
+        if own["own_gain"] is not None:
+            yield describe_own_gain(own)
         if reason := why_no_interval(daily[self.strategy].to_numpy()):
             yield f"Skill cannot be told from luck here: {reason}."
         elif found["sharpe_low"] <= 0 <= found["sharpe_high"]:
@@ -162,6 +165,10 @@ class FirstScreen:
             "The headline is the strategy that this study bids with, not the best in hindsight.",
             "always_inc and always_dec hold 1 MWh in every zone and hour, and pay fees but no impact.",
         ]
+        for name in self.diagnostics.backtest.study.own_strategies[:1]:
+            sentences.append(
+                f'"{baseline_name(name)}" is {name} with a forecast of zero, and so its price limits alone.'
+            )
         if len(self.other_timing):
             gate_timed = self.diagnostics.backtest.study.timing == "gate"
             timing = "the paper's timing, which sees past the gate" if gate_timed else "the gate's timing"

@@ -13,12 +13,14 @@ import pandas as pd
 from dart_assets import schemas
 from dart_assets.forecast.spikes.features import SpikeFeatures, build_features, feature_names
 from dart_assets.forecast.spikes.windows import check_windows
+from dart_assets.forecast.spreads.given import check_forecasts_are_held
 from dart_assets.forecast.spreads.insight import forecast_tables, study_forecasts
-from dart_assets.market_data import MarketData
+from dart_assets.market_data import MarketData, concat
 from dart_assets.markets import SIDES
 from dart_assets.panel import Panel
 from dart_assets.research.impact_sensitivity import ImpactCosts
 from dart_assets.research.summary_warnings import summary_notes
+from dart_assets.research.zero_forecast import with_zero_forecasts
 from dart_assets.study import Study
 from dart_assets.trading import metrics
 from dart_assets.trading.attribution import attribute
@@ -35,6 +37,8 @@ class Backtest:
     tables: Mapping[str, pd.DataFrame]
     estimator: Any = None
     """The user's own spike classifier."""
+    known_at_zero: pd.DataFrame | None = None
+    """Rows of `zero_forecast_pnl`, whose days are then not traded again."""
 
     @property
     def model(self) -> Model:
@@ -95,6 +99,29 @@ class Backtest:
             {name: self.daily_of(self.pnl_of(name)) for name in self.model.strategies}, self.settled_days
         )
 
+    def daily_mwh(self, strategy: str) -> np.ndarray:
+        """The MWh that have settled on each of the settled days."""
+        settled = self.pnl_of(strategy).dropna(subset="pnl_usd")
+        return self.by_day(self.panel.hours.locate(settled["interval_start_utc"]), settled["mw"].abs().to_numpy())
+
+    @cached_property
+    def at_zero(self) -> pd.DataFrame:
+        """Rows of `zero_forecast_pnl`, for each of the user's own strategies and each settled day."""
+        known = schemas.empty("zero_forecast_pnl") if self.known_at_zero is None else self.known_at_zero
+        frames = [known[known["operating_date"].isin(self.settled_days)]]
+        days = self.settled_days.difference(known["operating_date"])
+        if self.study.own_strategies and len(days):
+            decisions = with_zero_forecasts(self.decisions, days)
+            baseline = Backtest(decisions, decisions.tables(self.study.own_strategies))
+            for name, pnl in baseline.daily.items():
+                rows = pnl.reset_index(name="pnl_usd").assign(strategy=name, mwh=baseline.daily_mwh(name))
+                frames.append(schemas.conform("zero_forecast_pnl", rows))
+        return concat(frames)
+
+    def at_zero_of(self, strategy: str) -> pd.DataFrame:
+        """The baseline's `pnl_usd` and `mwh`, by settled day."""
+        return rows_of_strategy(self.at_zero, strategy).set_index("operating_date").reindex(self.settled_days)
+
     @cached_property
     def _bids_pnl(self) -> dict[str, pd.DataFrame]:
         """For each fractional strategy, rows like those of `pnl` from its bids as written."""
@@ -151,6 +178,7 @@ class Backtest:
         settled = pnl["pnl_usd"].notna()
         mwh = _settled_mwh(pnl)
         before_fees = (pnl["pnl_usd"] + pnl["fee_usd"]).sum()
+        at_zero = float(self.at_zero_of(strategy)["pnl_usd"].sum()) if strategy in self.study.own_strategies else None
         return {
             **{key: _or_none(value) for key, value in metrics.summarise(daily).items()},
             "mwh": mwh,
@@ -159,6 +187,8 @@ class Backtest:
             "fractional": strategy in self._bids_pnl,
             "bids_pnl": float(bids_daily.to_numpy().sum()),
             "bids_mwh": _settled_mwh(self._bids_pnl.get(strategy, pnl)),
+            "zero_forecast_pnl": at_zero,
+            "own_gain": None if at_zero is None else float(daily.sum()) - at_zero,
             "break_even_fee_per_mwh": float(before_fees / mwh) if mwh else None,
             "loss_limit_breaches": None if limit is None else int((bids_daily < -limit).sum()),
             "halts": None if self.study.max_drawdown_usd is None else len(self.halt_days(strategy)),
@@ -195,6 +225,7 @@ def decide_test_window(
     panel, features = prepare(data, study)
     study = features.study
     check_windows(features, panel.dart)
+    check_forecasts_are_held(panel, study)
     model = calibrate(panel, features, estimator)
     wanted = panel.hours.within(*study.test_window)
     forecasts = study_forecasts(panel, study, np.flatnonzero(wanted), forecasters)

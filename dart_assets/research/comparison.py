@@ -30,10 +30,8 @@ class Variant:
     def backtest(cls, data: MarketData, study: Study) -> "Variant":
         backtest = run_backtest(data, study)
         strategy = backtest.model.bid_strategy
-        settled = backtest.pnl_of(strategy).dropna(subset="pnl_usd")
-        rows = backtest.panel.hours.locate(settled["interval_start_utc"])
-        mwh = backtest.by_day(rows, settled["mw"].abs().to_numpy())
-        return cls(study, backtest.summary(), pd.DataFrame({"pnl": backtest.daily[strategy], "mwh": mwh}).dropna())
+        daily = pd.DataFrame({"pnl": backtest.daily[strategy], "mwh": backtest.daily_mwh(strategy)})
+        return cls(study, backtest.summary(), daily.dropna())
 
     @property
     def strategy(self) -> str:

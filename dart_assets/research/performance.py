@@ -8,6 +8,7 @@ import pandas as pd
 from dart_assets.forecast.spikes.windows import SIGN
 from dart_assets.research.backtest import Backtest
 from dart_assets.research.intervals import Bootstrap
+from dart_assets.research.zero_forecast import baseline_name
 from dart_assets.trading import metrics
 
 BENCHMARKS = {"always_inc": "INC", "always_dec": "DEC"}
@@ -19,23 +20,24 @@ def _unit_edges(backtest: Backtest, side: str, rows: np.ndarray) -> np.ndarray:
 
 
 def daily_pnl(backtest: Backtest) -> pd.DataFrame:
-    """The daily P&L of each strategy, and of 1 MWh on one side in every zone and hour."""
+    """The daily P&L of each strategy, of the baselines of the user's own, and of 1 MWh on one side everywhere."""
     rows = np.flatnonzero(backtest.decisions.wanted)
     naive = {
         name: backtest.by_day(rows, np.nansum(_unit_edges(backtest, side, rows), axis=1))
         for name, side in BENCHMARKS.items()
     }
-    return backtest.daily.assign(**naive)
+    at_zero = {baseline_name(name): backtest.at_zero_of(name)["pnl_usd"] for name in backtest.study.own_strategies}
+    return backtest.daily.assign(**at_zero, **naive)
 
 
 def performance(backtest: Backtest, daily: pd.DataFrame, bootstrap: Bootstrap) -> pd.DataFrame:
-    statistics = backtest.summary()["strategies"]
+    mwh = {name: found["mwh"] for name, found in backtest.summary()["strategies"].items()}
+    mwh |= {baseline_name(name): backtest.at_zero_of(name)["mwh"].sum() for name in backtest.study.own_strategies}
     naive_mwh = float(np.isfinite(backtest.panel.dart[backtest.decisions.wanted]).sum())
     records = []
     for name in daily:
-        mwh = statistics[name]["mwh"] if name in statistics else naive_mwh
         found = risk_and_return(daily[name].dropna().to_numpy(), bootstrap)
-        records.append({"strategy": name, **found, "mwh": mwh})
+        records.append({"strategy": name, **found, "mwh": mwh.get(name, naive_mwh)})
     return pd.DataFrame(records)
 
 

@@ -21,6 +21,7 @@ from dart_assets.impact.origins import Source
 from dart_assets.panel import to_grid
 from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.impact_sensitivity import ImpactCosts, break_even_notes
+from dart_assets.research.zero_forecast import own_gain_notes
 from dart_assets.study import Study
 from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
@@ -50,6 +51,7 @@ def summary_notes(
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
+    notes += own_gain_notes(statistics)
     notes += _impact_notes(decisions)
     notes += break_even_notes(decisions.model.bid_strategy, impact_costs[decisions.model.bid_strategy])
     notes += [fee_note(study), *projected_fee_notes(study), *fee_warnings(study)]
@@ -135,7 +137,7 @@ def _rough_coefficient_notes(origins: set[str]) -> Iterator[str]:
 
 
 def development_notes(study: Study) -> Iterator[str]:
-    ours = [name for name in study.spread_strategies if name not in study.forecasters]
+    ours = [name for name in study.spread_strategies if name not in study.own_strategies]
     days = _DEVELOPMENT_DAYS["forecasters"]
     if study.allocation == "joint":
         ours = list(study.spread_strategies)

@@ -10,6 +10,7 @@ SCHEMAS: dict[str, type[TableModel]] = {
     "load_forecasts": market.LoadForecasts,
     "bid_stacks": market.BidStacks,
     "drivers": market.Drivers,
+    "own_forecasts": market.OwnForecasts,
     "features": calibration.Features,
     "spike_classifiers": calibration.SpikeClassifiers,
     "signal_rules": calibration.SignalRules,
@@ -29,7 +30,9 @@ SCHEMAS: dict[str, type[TableModel]] = {
     "pnl": trading.Pnl,
     "pnl_attribution": trading.PnlAttribution,
     "other_timing_pnl": trading.OtherTimingPnl,
+    "zero_forecast_pnl": trading.ZeroForecastPnl,
     "issued_bids": live.IssuedBids,
     "awards": live.Awards,
     "live_pnl": live.LivePnl,
+    "shadow_pnl": live.ShadowPnl,
 }

@@ -34,3 +34,15 @@ class LivePnl(Settled):
         "awarded_mw x dart - fees, with no modelled impact; null without awards or prices", nullable=True
     )
     study_id: Text = column("the study that bid that day; null for awards on a day without bids", nullable=True)
+
+
+class ShadowPnl(Settled):
+    """One row is the modelled outcome of a shadow study's paper bids in a zone and hour.
+
+    It is stored with `live_pnl`.
+    """
+
+    _key = ("shadow", "interval_start_utc", "zone")
+    shadow: Text = column("the name of the shadow study's file")
+    late: bool = column("whether the paper bids came after the gate")
+    study_id: Text = column("the shadow's study on that day")

@@ -67,9 +67,19 @@ class BidStacks(Hourly):
 
 
 class Drivers(Hourly):
-    """One row is one published value of a series of your own, such as a gas price or a temperature forecast."""
+    """One row is one published value of a series, such as a gas price or a forecast of wind."""
 
     _key = ("interval_start_utc", "name", "published_at_utc")
     name: Text = column("the series")
     published_at_utc: Time = column("when the value became known")
     value: float = number_column("in the series' own unit")
+    downloaded: bool = column("whether it came from the operator, and not from a file or a feed of yours")
+
+
+class OwnForecasts(ZoneHourly):
+    """One row is one published forecast of yours, of the spread in a zone and hour."""
+
+    _key = ("interval_start_utc", "name", "zone", "published_at_utc")
+    name: Text = column("the forecast, and the strategy that trades on it")
+    published_at_utc: Time = column("when the forecast became known")
+    spread: float = price_column("expected day-ahead minus real-time price, so that a positive one favours an INC")

@@ -137,3 +137,15 @@ class OtherTimingPnl(Daily):
     _key = ("strategy", "operating_date")
     strategy: Text = column("strategy name")
     pnl_usd: float = number_column("net of impact and fees; null if no position has a price", nullable=True)
+
+
+class ZeroForecastPnl(Daily):
+    """One row is a day's P&L of a strategy of yours, had its forecast been zero in every hour that it forecast.
+
+    The report keeps these, so that it trades only new days. A day is deleted when one of its inputs changes.
+    """
+
+    _key = ("strategy", "operating_date")
+    strategy: Text = column("strategy name")
+    pnl_usd: float = number_column("net of impact and fees; null if no position has a price", nullable=True)
+    mwh: float = column("cleared and settled", ge=0)

@@ -9,7 +9,7 @@ from dart_assets.clock import UTC_TIME
 from dart_assets.errors import InputError
 from dart_assets.schemas.catalog import SCHEMAS
 
-_NULL_UNLESS_GIVEN = ("preliminary_lmp",)
+_UNLESS_GIVEN = {"preliminary_lmp": None, "downloaded": False}
 
 
 class SchemaError(InputError):
@@ -48,9 +48,9 @@ def conform(table: str, frame: pd.DataFrame) -> pd.DataFrame:
     """The table's columns, in order and type. A time without a zone is never taken for UTC."""
     columns = {}
     for name, dtype in column_types(table).items():
-        if name not in frame and name not in _NULL_UNLESS_GIVEN:
+        if name not in frame and name not in _UNLESS_GIVEN:
             raise SchemaError(f"{table} lacks the column {name}.")
-        values = frame[name] if name in frame else pd.Series(index=frame.index, dtype=dtype)
+        values = frame[name] if name in frame else pd.Series(_UNLESS_GIVEN[name], frame.index, dtype)
         if dtype == UTC_TIME and len(frame) and not isinstance(values.dtype, pd.DatetimeTZDtype):
             raise SchemaError(f"{table}.{name} holds naive timestamps: they need a time zone.")
         # Even where there is nothing to convert, astype takes long over times and categories.

@@ -31,6 +31,15 @@ def download_obstacle(market: Market) -> str | None:
     return None
 
 
+def has_accounts(market: Market) -> bool:
+    """Whether the variables of all the operator's accounts are set."""
+    return all(account.is_set for account in OPERATORS[market.key].accounts)
+
+
+def has_refused_login(market: Market) -> bool:
+    return market.is_built_in and any(account.is_refused for account in OPERATORS[market.key].accounts)
+
+
 def has_route(market: Market, table: str) -> bool:
     if not market.is_built_in:
         return False
@@ -75,7 +84,7 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     _judge_failures(download)
     _add_preliminary_prices(download, [route for route in (*direct, *library) if route.is_preliminary])
     rows = download.rows
-    is_explained = fetcher.failures or not all(account.is_set for account in operator.accounts)
+    is_explained = fetcher.failures or not has_accounts(fetcher.market)
     if rows.empty and not is_explained and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
         fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {describe_days(due)}.")
     if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):

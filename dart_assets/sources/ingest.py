@@ -95,8 +95,8 @@ class Intake(Collector):
         else:
             yield from super()._sheets_of(file)
 
-    def add_frame(self, table: str, frame: pd.DataFrame) -> None:
-        sheet, parsed = parse_frame(table, frame, self.market)
+    def add_frame(self, table: str, frame: pd.DataFrame, label: str) -> None:
+        sheet, parsed = parse_frame(table, frame, self.market, label)
         self._collect(sheet, "a frame in memory", parsed)
 
     def _parse(self, sheet: Sheet) -> tuple[str, Parsed]:
@@ -247,7 +247,7 @@ def read_paths(
         progress("Reading files", len(files), len(files))
 
     for table, frame in (frames or {}).items():
-        intake.add_frame(table, frame)
+        intake.add_frame(table, frame, f"tables[{table!r}]")
     intake.add(contents())
     intake.require_layout_used()
     # Arrow's allocator would otherwise keep the parsed files' memory for itself.

@@ -10,6 +10,7 @@ from dart_assets.sources.assemble.gridstatus_frames import Frames
 from dart_assets.sources.assemble.report import Report
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.fetcher import Fetcher, Route
+from dart_assets.sources.download.renewable_routes import Renewables
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Operator:
     routes: Mapping[str, Sequence[Route]] = field(default_factory=dict)
     """For each table, the direct routes to try in turn: large archives first, then ever smaller pieces."""
     gridstatus_routes: Mapping[str, Sequence[Route]] = field(default_factory=dict)
+    """These are by table too, or by the name of a driver that the operator publishes."""
+    renewables: Renewables = field(default_factory=Renewables)
     frames: Frames = field(default_factory=Frames)
     mb_per_day: Mapping[str, float] = field(default_factory=dict)
     """Roughly the size of each table's downloads."""

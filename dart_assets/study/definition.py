@@ -30,12 +30,11 @@ from dart_assets.study.market_keys import (
     market_so_far,
 )
 from dart_assets.study.own_market import OwnMarket
-from dart_assets.study.strategies import DEFAULT_STRATEGIES, PREFERENCE, SPIKE_STRATEGIES, STRATEGIES
+from dart_assets.study.strategies import DEFAULT_STRATEGIES, PREFERENCE, SPIKE_STRATEGIES, STRATEGIES, check_own_name
 from dart_assets.study.upload import UploadSettings
-from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES
+from dart_assets.study.user_code import SOURCE_FORM
+from dart_assets.tables import FEATURE_LOOKBACK_DAYS, PRICE_TABLES, split_series
 
-# A report sets these beside the strategies.
-_BENCHMARKS = ("always_inc", "always_dec", "operating_date")
 WINDOWS = ("train", "validation", "test")
 # Each is one number, or a table by zone.
 BY_ZONE_KEYS = ("cutoff_inc", "cutoff_dec", "k_z", "max_zone_mw")
@@ -88,7 +87,9 @@ class Study(BaseModel):
     fee_per_mwh: FeeSetting = _depends_on_the_market()
 
     drivers: tuple[str, ...] = ()
+    feeds: tuple[str, ...] = ()
     forecasters: dict[str, str] = {}
+    own_forecasts: tuple[str, ...] = ()
     strategies: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     bid_strategy: str | None = None
     sides: Annotated[tuple[Literal["INC", "DEC"], ...], Field(min_length=1)] = ("INC", "DEC")
@@ -143,7 +144,7 @@ class Study(BaseModel):
         # The market is invalid, and has its own error. Any valid value may stand in.
         return 0.0 if info.field_name == "fee_per_mwh" else default_in(DEFAULT_MARKET, str(info.field_name))
 
-    @field_validator("zones", "strategies", "sides", "drivers", mode="before")
+    @field_validator("zones", "strategies", "sides", "drivers", "feeds", "own_forecasts", mode="before")
     @classmethod
     def _bare_words_as_list(cls, value: Any) -> Any:
         return [word.strip() for word in value.strip("[]").split(",")] if isinstance(value, str) else value
@@ -187,34 +188,49 @@ class Study(BaseModel):
         market = market_so_far(info)
         return stated.differing_from(market.bid_rules) if market else stated
 
-    @field_validator("drivers")
+    @field_validator("drivers", "feeds", "own_forecasts")
     @classmethod
-    def _each_driver_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+    def _each_once(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(dict.fromkeys(names))
+
+    @field_validator("feeds")
+    @classmethod
+    def _usable_feeds(cls, sources: tuple[str, ...]) -> tuple[str, ...]:
+        for source in sources:
+            if not re.fullmatch(SOURCE_FORM, source):
+                raise ValueError(f'a feed must be given as "module:function", not {source!r}')
+        return sources
 
     @field_validator("forecasters")
     @classmethod
     def _usable_forecasters(cls, forecasters: dict[str, str]) -> dict[str, str]:
         for name, source in forecasters.items():
-            if name in (*STRATEGIES, *_BENCHMARKS):
-                raise ValueError(f"the name {name!r} is taken; choose another")
-            if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,39}", name):
-                raise ValueError(f"the name {name!r} must start with a letter, and hold only letters, digits, _ and -")
-            if not re.fullmatch(r"[\w.]+:[\w.]+", source):
+            check_own_name(name)
+            if not re.fullmatch(SOURCE_FORM, source):
                 raise ValueError(f'{name} must be given as "module:attribute", not {source!r}')
         # Sorted, as in the stored settings, so that a study lists its strategies alike wherever it was read from.
         return dict(sorted(forecasters.items()))
 
+    @field_validator("own_forecasts")
+    @classmethod
+    def _usable_forecasts(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        for name in names:
+            check_own_name(name, taken=info.data.get("forecasters", ()))
+        return names
+
     @field_validator("strategies", "bid_strategy")
     @classmethod
     def _known_strategies(cls, value: Any, info: ValidationInfo) -> Any:
-        if value is None or "forecasters" not in info.data:
+        if value is None or not {"forecasters", "own_forecasts"} <= info.data.keys():
             return value
-        known = (*STRATEGIES, *info.data["forecasters"])
+        known = (*STRATEGIES, *info.data["forecasters"], *info.data["own_forecasts"])
         for name in [value] if isinstance(value, str) else value:
             if name not in known:
-                raise ValueError(f"unknown strategy {name!r}; choose from {', '.join(known)}, or add it to forecasters")
-        return value
+                raise ValueError(
+                    f"unknown strategy {name!r}; choose from {', '.join(known)}, or add it to forecasters or to "
+                    "own_forecasts"
+                )
+        return value if isinstance(value, str) else tuple(dict.fromkeys((*value, *info.data["own_forecasts"])))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -244,8 +260,8 @@ class Study(BaseModel):
 
     @property
     def traded(self) -> tuple[str, ...]:
-        """The strategies that the study names, or else the default ones and its own forecasters."""
-        unnamed = (*DEFAULT_STRATEGIES, *filter(None, [self.bid_strategy]), *self.forecasters)
+        """The strategies that the study names, or else the default ones and the user's own."""
+        unnamed = (*DEFAULT_STRATEGIES, *filter(None, [self.bid_strategy]), *self.forecasters, *self.own_forecasts)
         return tuple(dict.fromkeys(self.strategies or unnamed))
 
     @property
@@ -259,14 +275,26 @@ class Study(BaseModel):
         return tuple(name for name in self.traded if name not in SPIKE_STRATEGIES)
 
     @property
+    def own_strategies(self) -> tuple[str, ...]:
+        """The strategies that trade on a regressor or a forecast of the user's."""
+        return tuple(name for name in self.traded if name not in STRATEGIES)
+
+    @property
+    def names_user_code(self) -> bool:
+        return bool(self.forecasters or self.feeds)
+
+    @property
     def load_zones(self) -> tuple[str, ...]:
         """The zones whose load the features read."""
         return self.zones if self.load_level == "zone" else (SYSTEM,)
 
     def reads(self, table: str, zone: str) -> bool:
-        """Whether the study's forecasts read this zone's figures, or this driver's, from a screened table."""
+        """Whether the study's forecasts read this zone's figures, or this series', from a screened table."""
         if table == "drivers":
             return zone in self.drivers
+        if table == "own_forecasts":
+            name, zone = split_series(zone)
+            return name in self.own_forecasts and zone in self.zones
         if table in PRICE_TABLES:
             return zone in self.zones
         if table == "load_forecasts" and not self.load_forecast:

@@ -49,9 +49,14 @@ def load_study(source: str | Path, /, **overrides: Any) -> Study:
     """Read a TOML file, or take a market's built-in study by its name, such as `nyiso`. Keywords override its keys."""
     built_in = _built_in(source)
     study = study_from(_overridden(built_in or parse_toml(_read(Path(source)), source), overrides, source), str(source))
-    if study.forecasters and not built_in:
-        find_forecasters_in(Path(source).parent)
+    if study.names_user_code and not built_in:
+        find_user_code_in(Path(source).parent)
     return study
+
+
+def read_study(path: Path) -> Study:
+    """A study from its file. Unlike `load_study`, it leaves alone where modules are looked for."""
+    return study_from(parse_toml(_read(path), path), str(path))
 
 
 def study_text(source: str | Path, overrides: Mapping[str, Any]) -> str:
@@ -63,8 +68,8 @@ def study_text(source: str | Path, overrides: Mapping[str, Any]) -> str:
     return tomlkit.dumps(document)
 
 
-def find_forecasters_in(folder: Path) -> None:
-    """Let forecasters' modules be imported from this folder, since one may lie beside its study."""
+def find_user_code_in(folder: Path) -> None:
+    """Let the modules of forecasters and feeds be imported from this folder, since one may lie beside its study."""
     if (path := str(folder.resolve())) not in sys.path:
         sys.path.append(path)
 

@@ -29,8 +29,16 @@ def starter_windows(today: date) -> dict[str, tuple[date, date | str]]:
     }
 
 
-def starter_study(market: Market, today: date) -> str:
+def starter_study(market: Market, today: date, has_account: bool = False) -> str:
     starter = market.starter
+    load_forecast = starter.study.get("load_forecast", True)
+    drivers = ""
+    if starter.with_account:
+        load_forecast |= has_account
+        drivers = (
+            "\n\n# The operator's forecasts of wind and sun, which ensemble reads. Their history needs an account."
+            f"\n{'' if has_account else '# '}drivers = {json.dumps(starter.with_account.drivers)}"
+        )
     train, validation, test = starter_windows(today).values()
     zones = ", ".join(f'"{zone}"' for zone in starter.study.get("zones", market.zones))
     load_forecast_note = f"Whether the features use the operator's load forecast. {starter.load_forecast_note}"
@@ -47,7 +55,7 @@ validation = [{validation[0]}, {validation[1]}]
 test = [{test[0]}, "{test[1]}"]
 
 # {load_forecast_note.rstrip()}
-load_forecast = {str(starter.study.get("load_forecast", True)).lower()}
+load_forecast = {json.dumps(load_forecast)}{drivers}
 
 # How long before the {market.gate:%H:%M} gate the bids are decided. The schedule runs then, and the backtest knows only
 # what is published by then. With "12h" you bid the evening before.

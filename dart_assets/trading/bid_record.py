@@ -22,14 +22,16 @@ class DamagedRecordError(DartError):
     """A day's record cannot be read."""
 
 
-def read_record(path: Path, market: Market, day: date) -> Issue:
-    """The bids in a record, which must be that of this market and day."""
+def read_record(path: Path, market: Market, day: date, is_shadow: bool = False) -> Issue:
+    """The bids in a record, which must be that of this market and day. A shadow's never passes for a live one."""
     try:
         record = json.loads(path.read_bytes())
         if record["format"] > _RECORD_FORMAT:
             raise DartError(f"{path} was written by a later release. Upgrade dart-assets to read it.")
         if (record["iso"], record["delivery_date"]) != (market.key, day.isoformat()):
             raise ValueError(f"it is the record of {record['iso']} for {record['delivery_date']}")
+        if ("shadow" in record["basis"]) != is_shadow:
+            raise ValueError("it holds live bids" if is_shadow else "it holds a shadow's bids, which are on paper only")
         if record["format"] == 1:
             record = _from_format_1(record)
         segments = pd.DataFrame(record["segments"], columns=list(schemas.column_types("issued_bids")))

@@ -6,6 +6,7 @@ from typing import Any
 
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.frames import HAS_KNOWN_PNL, IN_DAYS
+from dart_assets.warehouse.store import Warehouse
 
 _PRICES = {"mean $/MWh": "avg(lmp)", "highest $/MWh": "max(lmp)"}
 _BIDS = {"MWh bid": "sum(mw)"}
@@ -16,6 +17,7 @@ _FIGURES = {
     "real_time_prices": _PRICES,
     "actual_load": {"highest MW": "max(load_mw)"},
     "load_forecasts": {"highest MW": "max(load_mw)"},
+    "own_forecasts": {"mean expected spread $/MWh": "avg(spread)"},
     "spread_forecasts": {"mean expected spread $/MWh": "avg(spread)"},
     "spike_scores": {"highest score": "max(score)"},
     "optimal_positions": {"q* MWh": "sum(abs(q_star_mw))"},
@@ -27,7 +29,7 @@ _FIGURES = {
     "live_pnl": _PNL | {"P&L of awards $": "sum(awarded_pnl_usd)"},
 }
 # The column that names whose figure it is.
-_OWNER = {"spread_forecasts": "forecaster", "spike_scores": "side"} | dict.fromkeys(
+_OWNER = {"own_forecasts": "name", "spread_forecasts": "forecaster", "spike_scores": "side"} | dict.fromkeys(
     ("optimal_positions", "bids", "positions", "pnl", "issued_bids", "live_pnl"), "strategy"
 )
 
@@ -69,6 +71,15 @@ def mwh_by_day(connection: Connection, table: str, iso: str, strategy: str, days
     """The volume of a strategy's `bids` or `issued_bids`, on the days on which it bid."""
     query = f"SELECT operating_date, sum(mw) FROM {table} WHERE iso = ? AND strategy = ? AND {IN_DAYS} GROUP BY ALL"
     return dict(connection.execute(query, [iso, strategy, days]).fetchall())
+
+
+def newest_days_of_series(warehouse: Warehouse, table: str, iso: str) -> dict[str, date]:
+    """By name, the last day that has a row of `drivers` or of `own_forecasts`."""
+    if not warehouse.exists():
+        return {}
+    query = f"SELECT name, max(operating_date) FROM {table} WHERE iso = ? GROUP BY ALL"
+    with warehouse.reading() as connection:
+        return dict(connection.execute(query, [iso]).fetchall())
 
 
 def days_that_differ_from_backtest(connection: Connection, iso: str, days: list[date]) -> dict[date, bool]:

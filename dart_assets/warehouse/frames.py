@@ -98,12 +98,14 @@ def _read_market_table(connection: Connection, table: str, market: Market, days:
     if table == "drivers":
         # A driver's latest value may be much older than the days asked for.
         return read_rows(connection, table, market.key)
+    if table == "own_forecasts":
+        return read_rows(connection, table, market.key, days)
     condition, values = possible_rows(market, table)
     return read_rows(connection, table, market.key, days, f"AND {condition}", *values)
 
 
 def read_market_data(warehouse: Warehouse, market: Market, days: Iterable[date] | None = None) -> MarketData:
-    """Prices, load and drivers for these days. Stacks are fetched later, for the hours that turn out to be needed."""
+    """The market data of these days. Stacks are fetched later, for the hours that turn out to be needed."""
     if not warehouse.exists():
         return MarketData.from_tables(market, {})
     days = None if days is None else list(days)
@@ -143,8 +145,15 @@ def lazy_market_data(warehouse: Warehouse, market: Market, days: list[date]) -> 
     return replace(MarketData.from_tables(market, {}), tables=tables, read_prices_before=earlier)
 
 
+def stored_prices(warehouse: Warehouse, market: Market, days: Sequence[date]) -> MarketData:
+    """Only these days' prices, at which bids are settled."""
+    stored = lazy_market_data(warehouse, market, list(days))
+    prices = {table: stored.tables[table] for table in PRICE_TABLES}
+    return replace(stored, tables=prices, simulated=ledger_of(warehouse).simulated)
+
+
 class _LazyTables(Mapping[str, pd.DataFrame]):
-    """Prices, load and drivers, each read when it is first used. Hold the writer's lock, so that they agree."""
+    """The tables of market data, each read when it is first used. Hold the writer's lock, so that they agree."""
 
     def __init__(self, warehouse: Warehouse, market: Market, days: list[date]) -> None:
         self._warehouse = warehouse

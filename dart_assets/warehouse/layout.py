@@ -2,7 +2,7 @@
 
 from dart_assets import schemas
 from dart_assets.clock import UTC_TIME
-from dart_assets.tables import DAILY_TABLES, STUDY_TABLES
+from dart_assets.tables import DAILY_TABLES, STUDY_TABLES, stored_tables
 
 BOOKKEEPING_COLUMNS = {
     "iso": "the market",
@@ -26,6 +26,6 @@ def sql_columns(table: str) -> dict[str, str]:
     columns |= {name: _SQL_TYPES[dtype] for name, dtype in schemas.column_types(table).items()}
     if table in STUDY_TABLES:
         columns["study_id"] = "VARCHAR"
-    if table in (*STUDY_TABLES, "live_pnl"):
+    if table in (*STUDY_TABLES, *stored_tables("live_pnl")):
         columns["stale"] = "BOOLEAN"
     return columns

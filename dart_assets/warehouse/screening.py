@@ -12,14 +12,14 @@ from dart_assets.plausibility.findings import Finding, impossible
 from dart_assets.plausibility.grid import Columns
 from dart_assets.plausibility.records import Records, left_out_file, read_findings
 from dart_assets.plausibility.screen import screen
-from dart_assets.tables import HOURLY_TABLES, SCREENED_TABLES
+from dart_assets.tables import HOURLY_TABLES, PRICE_TABLES, SCREENED_TABLES, SERIES_SEPARATOR, SERIES_TABLES
 from dart_assets.warehouse.connection import Connection
 from dart_assets.warehouse.store import Warehouse
 
 _FURTHER_COLUMNS = {
     "day_ahead_prices": ", coalesce(loss, 'NaN') AS loss",
     "real_time_prices": ", coalesce(preliminary_lmp, 'NaN') AS preliminary",
-    **dict.fromkeys(("load_forecasts", "drivers"), ", epoch(published_at_utc)::BIGINT AS published"),
+    **dict.fromkeys(("load_forecasts", *SERIES_TABLES), ", epoch(published_at_utc)::BIGINT AS published"),
 }
 
 
@@ -50,6 +50,8 @@ def findings_in(
     # Real-time prices are compared with the day-ahead ones.
     read = {*tables, "day_ahead_prices"} if "real_time_prices" in tables else set(tables)
     with warehouse.reading() as connection:
+        if "own_forecasts" in tables and series_in(connection, market, "own_forecasts"):
+            read.update(PRICE_TABLES)
         columns = {table: _columns(connection, market, table) for table in sorted(read)}
         findings = screen(market, columns, records_of(warehouse, market, tables), only=tables)
     first, last = days or (date.min, date.max)
@@ -69,13 +71,13 @@ def _stored_impossible(connection: Connection, market: Market, table: str) -> li
 
 
 def series_in(connection: Connection, market: Market, table: str) -> list[str]:
-    """The zones that a table holds, or the names of the drivers."""
+    """The zones that a table holds, the names of the drivers, or each own forecast at each of its zones."""
     query = f"SELECT DISTINCT {_series_column(table)} FROM {table} WHERE iso = ? ORDER BY 1"
     return [name for (name,) in connection.execute(query, [market.key]).fetchall()]
 
 
 def _series_column(table: str) -> str:
-    return "name" if table == "drivers" else "zone"
+    return {"drivers": "name", "own_forecasts": f"name || '{SERIES_SEPARATOR}' || zone"}.get(table, "zone")
 
 
 def _columns(connection: Connection, market: Market, table: str) -> Columns:

@@ -53,6 +53,11 @@ class Warehouse:
         return self.root / "bids"
 
     @property
+    def shadow(self) -> Path:
+        """The records of the shadow studies' paper bids."""
+        return self.root / "shadow"
+
+    @property
     def reports(self) -> Path:
         return self.root / "reports"
 
@@ -71,6 +76,10 @@ class Warehouse:
     @property
     def studies(self) -> Path:
         return self.root / "studies"
+
+    @property
+    def shadow_studies(self) -> Path:
+        return self.studies / "shadow"
 
     def study_file(self, iso: str) -> Path:
         return self.studies / f"{iso}.toml"

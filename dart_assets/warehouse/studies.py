@@ -10,7 +10,7 @@ from pathlib import Path
 from dart_assets.errors import DartError, StudyError
 from dart_assets.files import write_atomically
 from dart_assets.markets import MARKETS, Market, get_market, plain
-from dart_assets.study import BUILT_IN, Study, find_forecasters_in, load_study
+from dart_assets.study import BUILT_IN, Study, find_user_code_in, load_study, read_study
 from dart_assets.study.changes import changed_keys
 from dart_assets.study.upload import UploadSettings
 from dart_assets.tables import HOURLY_TABLES
@@ -102,11 +102,25 @@ def wanted_study(warehouse: Warehouse, iso: str) -> Study:
 
 
 def runnable_study(warehouse: Warehouse, iso: str) -> Study:
-    """The working study, for a step or a morning: from now on its own forecasters can be imported."""
+    """The working study, for a step or a morning: from now on its forecasters and feeds can be imported."""
     working = stored_study(ledger_of(warehouse), iso)
-    if working.forecasters:
-        find_forecasters_in(warehouse.studies)
+    if working.names_user_code:
+        find_user_code_in(warehouse.studies)
     return working
+
+
+def shadow_files(warehouse: Warehouse) -> dict[str, Path]:
+    """By the shadow's name. Editors leave hidden copies beside a file."""
+    return {path.stem: path for path in sorted(warehouse.shadow_studies.glob("[!.]*.toml"))}
+
+
+def shadow_studies(warehouse: Warehouse, iso: str) -> dict[str, Study]:
+    """The ISO's shadows by name. One that cannot be read is passed over here, and named after the morning's bids."""
+    studies = {}
+    for name, path in shadow_files(warehouse).items():
+        with suppress(StudyError):
+            studies[name] = read_study(path)
+    return {name: study for name, study in studies.items() if study.iso == iso}
 
 
 def check_replaces_nothing(warehouse: Warehouse, study: Study) -> None:
@@ -167,7 +181,8 @@ def market_in(warehouse: Warehouse, iso: str) -> Market:
         if stored is None and key not in MARKETS:
             raise
         market = stored.market if stored else get_market(key)
-    return market.with_nodes(stored.zones if stored else ())
+    others = [*filter(None, [stored]), *shadow_studies(warehouse, key).values()]
+    return market.with_nodes(zone for study in others for zone in study.zones)
 
 
 def describes_market(warehouse: Warehouse, iso: str) -> bool:

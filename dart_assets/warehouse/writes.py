@@ -14,7 +14,7 @@ import pyarrow as pa
 from dart_assets import schemas
 from dart_assets.clock import among, operating_dates
 from dart_assets.errors import WarehouseError
-from dart_assets.market_data import day_coverage, merge
+from dart_assets.market_data import day_coverage, merge, own_rows_first
 from dart_assets.markets import Market
 from dart_assets.study import Study
 from dart_assets.tables import MEMOS, STUDY_TABLES
@@ -113,7 +113,8 @@ def _merge_table(connection: Connection, market: Market, table: str, rows: pd.Da
     total = Change()
     for days in np.array_split(np.unique(row_days), len(rows) // _BATCH_ROWS + 1):
         incoming = rows[np.isin(row_days, days)]
-        merged = merge(table, read_rows(connection, table, market.key, days.tolist()), incoming)
+        stored = read_rows(connection, table, market.key, days.tolist())
+        merged = merge(table, *own_rows_first(market, table, stored, incoming))
         touched = frozenset(np.unique(operating_dates(market, merged.touched)).tolist())
         total += Change(merged.added, merged.changed, len(incoming) - merged.added - merged.changed, touched)
         if touched:

@@ -32,7 +32,14 @@ from dart_assets_tests.support.mirror import NyisoSite
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("short_reports")]
 
 TEST_DAYS = set(days_between(date(2024, 3, 4), date(2024, 3, 14)))
-ASSETS = {*schemas.SCHEMAS, "report"} - {"bid_intents", "limit_use", "member_weights", "driver_terms", *MEMOS}
+ASSETS = {*schemas.SCHEMAS, "report"} - {
+    "bid_intents",
+    "limit_use",
+    "member_weights",
+    "driver_terms",
+    "shadow_pnl",
+    *MEMOS,
+}
 
 
 def run_count(warehouse):
@@ -135,7 +142,7 @@ def test_a_day_without_rows_is_materialized_with_its_reason(finished):
     reasons = {asset: facts["reason"] for (asset, _), facts in metadata_by_partition(result).items()}
     assert result.success and reasons == {
         "bid_stacks": "no stack wanted: the study does not read this day's",
-        "drivers": "none is held; `dart-assets ingest` loads your own files",
+        "drivers": "none is held; they come from the study's feeds, or from `dart-assets ingest`",
         "bids": "outside the study's windows",
         "live_pnl": "no bids issued",
     }

@@ -44,7 +44,7 @@ def test_the_tutorial_leads_from_nothing_to_tomorrows_bid_file(cli, warehouse, m
     assert start_ui == ["ui"] and [path.name for path in warehouse.root.iterdir()] == ["studies"]
     with running_ui(warehouse, tmp_path / "ui.log") as ui:
         assert ui.materialize_all("nyiso", days) == "COMPLETED_SUCCESS"
-        assert len(ui.assets()) == 23 and all(cases.green(warehouse, asset) for asset in ui.assets())
+        assert len(ui.assets()) == 24 and all(cases.green(warehouse, asset) for asset in ui.assets())
         assert cases.green(warehouse, "bids") == cases.green(warehouse, "live_pnl") == set(days)
         assert ui.days_by_verdict("actual_load", "nyiso") == {"failed": bad_days, "passed": set(days) - bad_days}
         headlines = [

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from dart_assets import schemas
 from dart_assets.days import days_between
 from dart_assets.markets import NYISO
 from dart_assets.pipeline.morning_drivers import stale_drivers
@@ -76,7 +77,11 @@ def test_a_sound_driver_is_left_alone(frame):
 
 def warning(frame, day):
     study = cases.short_study(drivers=list(frame["name"].unique()))
-    return " ".join(stale_drivers(cases.as_data(study, {"drivers": frame}), study, day, datetime.now(UTC)))
+    return " ".join(
+        stale_drivers(
+            cases.as_data(study, {"drivers": schemas.conform("drivers", frame)}), study, day, datetime.now(UTC)
+        )
+    )
 
 
 @pytest.mark.parametrize(

@@ -171,7 +171,7 @@ def test_a_layout_reads_drivers(read):
     layout = 'time = "day"\npublished = "known"\ntimezone = "local"\nvalues = {gas = "drivers"}'
     drivers = read({"x.csv": csv("day,known,gas", ["2024-01-10", "2024-01-09 18:00", 3.1])}, layout=layout)["drivers"]
     assert drivers.values.tolist() == [
-        [pd.Timestamp("2024-01-10T05:00Z"), "gas", pd.Timestamp("2024-01-09T23:00Z"), 3.1]
+        [pd.Timestamp("2024-01-10T05:00Z"), "gas", pd.Timestamp("2024-01-09T23:00Z"), 3.1, False]
     ]
     with pytest.raises(InputError, match="no time of day"):
         read({"x.csv": csv("day,known,gas", ["2024-01-10", "2024-01-09", 3.1])}, layout=layout)

@@ -19,7 +19,7 @@ from dart_assets.pipeline import morning
 from dart_assets.research.backtest import run_backtest
 from dart_assets.sources.simulator import simulate
 from dart_assets.study import Study
-from dart_assets.tables import DOWNLOADED_TABLES
+from dart_assets.tables import MARKET_TABLES
 
 TIME = "interval_start_utc"
 SPRING = date(2024, 3, 10)
@@ -99,8 +99,12 @@ def write_tables(folder, tables):
     return folder
 
 
+def _as_toml(value):
+    return json.dumps(value, separators=(", ", " = "))
+
+
 def write_study(path, settings):
-    Path(path).write_text("".join(f"{key} = {json.dumps(value)}\n" for key, value in settings.items()))
+    Path(path).write_text("".join(f"{key} = {_as_toml(value)}\n" for key, value in settings.items()))
     return path
 
 
@@ -156,7 +160,7 @@ def materialize(warehouse, assets, iso="nyiso", tags=None, **load_config):
     job = dg.define_asset_job("selection", dg.AssetSelection.assets(*assets))
     definitions = dg.Definitions.merge(build_definitions(WarehouseResource.of(warehouse)), dg.Definitions(jobs=[job]))
     config = QUIET | {
-        "ops": {asset: {"config": load_config} for asset in assets if load_config and asset in DOWNLOADED_TABLES}
+        "ops": {asset: {"config": load_config} for asset in assets if load_config and asset in MARKET_TABLES}
     }
     with open_instance(warehouse) as instance:
         return definitions.resolve_job_def(job.name).execute_in_process(

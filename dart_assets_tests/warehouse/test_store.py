@@ -32,7 +32,16 @@ pytestmark = pytest.mark.slow
 PRICES = "real_time_prices"
 
 
-NEW_IN_FORMAT_4 = ("spike_scores", "optimal_positions", "limit_use", "member_weights", "driver_terms", *MEMOS)
+NEW_IN_FORMAT_4 = (
+    "spike_scores",
+    "optimal_positions",
+    "limit_use",
+    "member_weights",
+    "driver_terms",
+    "own_forecasts",
+    "shadow_pnl",
+    *MEMOS,
+)
 
 
 def prices(iso="nyiso", day=SPRING):

@@ -5,7 +5,7 @@ from datetime import datetime
 import pandas as pd
 
 from dart_assets.desk import words
-from dart_assets.desk.book import tables
+from dart_assets.desk.book import shadows, tables
 from dart_assets.desk.book.periods import DeskBook, Period
 from dart_assets.markets import SIDES
 from dart_assets.presentation import charts
@@ -22,7 +22,7 @@ def render_book(book: DeskBook, now: datetime, halt_notice: str = "") -> str:
         f"{market.name} book" + ("" if is_whole else " for a period"),
         f"{period.first} to {period.last}: {headline}",
         " ".join([rest, *tables.coverage(book)]).strip().replace("`", "") or "Every day has its awards and its prices.",
-        [_totals(book), _positions(book), _awards(book), _forecast(book), _days(book)],
+        [_totals(book), _positions(book), _awards(book), _forecast(book), *_shadows(book.shadows), _days(book)],
         badges(book.trades.data.simulated),
         [*([halt_notice.replace("`", "")] if halt_notice else []), *(alert.text for alert in book.alerts)],
         [
@@ -118,6 +118,16 @@ def _forecast(book: DeskBook) -> Section:
     absent = "No settled day was bid on a recorded forecast of the spread."
     block = Block("Skill", caption if skill else absent, skill, width=6)
     return Section("forecast", "The live forecast against its backtest", [block], book.unjudged)
+
+
+def _shadows(book: shadows.ShadowBook) -> list[Section]:
+    blocks = []
+    if book.table:
+        blocks.append(Block("Each shadow against the live study", shadows.CAPTION, book.table, width=6))
+        if len(lead := book.lead_by_day):
+            blocks.append(Block("Cumulative lead over the live study", figure=charts.cumulative(lead), width=6))
+    introduction = " ".join(["These bids were never submitted, and are in no total above.", *book.problems])
+    return [Section("shadows", "Shadow studies, on paper", blocks, introduction)] if blocks or book.problems else []
 
 
 def _days(book: DeskBook) -> Section:

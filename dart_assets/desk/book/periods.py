@@ -1,7 +1,7 @@
 """The book for a period, with the month and the year to date."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from dart_assets.desk.book import limit_use
 from dart_assets.desk.book.alerts import Alert, find_alerts, why_unjudged
 from dart_assets.desk.book.backtested import ERRORS, Backtested, forecast_errors
 from dart_assets.desk.book.breaks import find_breaks, unchecked_days
+from dart_assets.desk.book.shadows import ShadowBook
 from dart_assets.desk.halts import Halt
 from dart_assets.trading import metrics
 from dart_assets.trading.limits import LIMITS
@@ -44,6 +45,7 @@ class DeskBook:
     start: date | None = None
     end: date | None = None
     halts: Sequence[Halt] = ()
+    shadows: ShadowBook = field(default_factory=ShadowBook)
 
     @cached_property
     def period(self) -> Period:

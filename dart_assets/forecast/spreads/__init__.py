@@ -12,9 +12,10 @@ import numpy as np
 from dart_assets.forecast.spreads.features import SpreadFeatures
 from dart_assets.forecast.spreads.forecast import SpreadForecast, forecast_from_frame, forecasts_to_frame
 from dart_assets.forecast.spreads.forecast_warnings import forecast_notes
+from dart_assets.forecast.spreads.given import given_forecaster
 from dart_assets.forecast.spreads.member_forecasts import MemberForecasts
 from dart_assets.forecast.spreads.out_of_sample import OutOfSample
-from dart_assets.forecast.spreads.own import as_regressor, import_source
+from dart_assets.forecast.spreads.own import as_regressor, import_regressor
 from dart_assets.forecast.spreads.registry import get_forecaster
 from dart_assets.panel import Panel
 from dart_assets.study import Study
@@ -40,13 +41,16 @@ def forecast_spreads(
     given = estimators or {}
     # Before any fitting, so that a misspelt module fails at once.
     regressors = {
-        name: as_regressor(name, given[name] if name in given else import_source(name, study.forecasters[name]))
+        name: as_regressor(name, given[name] if name in given else import_regressor(name, study.forecasters[name]))
         for name in names
         if name in study.forecasters
     }
     out_of_sample = OutOfSample(SpreadFeatures(panel, study), rows, remembered)
     forecasts = {}
     for name in names:
-        forecast = get_forecaster(name, regressors.get(name)).forecast(out_of_sample, explain)
+        forecaster = (
+            given_forecaster(name) if name in study.own_forecasts else get_forecaster(name, regressors.get(name))
+        )
+        forecast = forecaster.forecast(out_of_sample, explain)
         forecasts[name] = replace(forecast, notes=forecast_notes(panel, study, name, forecast))
     return forecasts

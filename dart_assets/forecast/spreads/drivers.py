@@ -1,11 +1,12 @@
-"""The user's own series, as each day's decision saw them."""
+"""The drivers, as each day's decision saw them."""
 
 import numpy as np
 import pandas as pd
 
 from dart_assets.clock import Hours, instants
-from dart_assets.errors import StudyError
+from dart_assets.forecast.spikes.windows import MissingDataError
 from dart_assets.panel import Panel
+from dart_assets.wording import describe_days
 
 # A value is carried forward for a week, or for twice the time that its series last took to bring a new one.
 _CARRY_HOURS = 7 * 24
@@ -33,12 +34,35 @@ def never_varies(values: np.ndarray) -> bool:
     return len(known) > 0 and known.min() == known.max()
 
 
+def download_notes(panel: Panel, name: str) -> list[str]:
+    """What the user must know of a driver that came, wholly or in part, from the operator."""
+    vintages = _vintages(panel, name)
+    downloaded = vintages[vintages["downloaded"]]
+    if downloaded.empty:
+        return []
+    notes = []
+    market = panel.hours.market
+    rows = panel.hours.locate(downloaded["interval_start_utc"])
+    if len(downloaded) < len(vintages):
+        days = describe_days(np.unique(panel.hours.day[rows]).tolist())
+        notes.append(
+            f"The driver {name} is {market.name}'s own forecast, in MW, on the days for which you have no rows: "
+            f"{days}. If yours is another series, give it another name."
+        )
+    if (instants(downloaded["published_at_utc"]) >= panel.hours.decision[rows]).all():
+        notes.append(
+            f"{market.name}'s {name} for a day was published after that day's bids were decided, so they see only "
+            "the last hour of the day before."
+        )
+    return notes
+
+
 def _vintages(panel: Panel, name: str) -> pd.DataFrame:
     table = panel.data.tables["drivers"]
     vintages = table[table["name"] == name]
     vintages = vintages[panel.hours.locate(vintages["interval_start_utc"]) >= 0]
     if vintages.empty:
-        raise StudyError(_not_stored(name, table, panel.hours))
+        raise MissingDataError(_not_stored(name, table, panel.hours))
     return vintages
 
 

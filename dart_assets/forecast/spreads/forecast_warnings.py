@@ -4,8 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from dart_assets.forecast.spreads.drivers import driver_as_known, never_varies
+from dart_assets.forecast.spreads.drivers import download_notes, driver_as_known, never_varies
 from dart_assets.forecast.spreads.forecast import SpreadForecast
+from dart_assets.forecast.spreads.given import given_spreads, missing_forecast_notes
 from dart_assets.forecast.spreads.refit_schedule import MIN_HISTORY_DAYS
 from dart_assets.forecast.spreads.registry import forecasters_of, get_forecaster
 from dart_assets.panel import Panel
@@ -18,7 +19,12 @@ _ZONES_NAMED = 5
 def forecast_notes(panel: Panel, study: Study, name: str, forecast: SpreadForecast) -> tuple[str, ...]:
     if not len(forecast.rows):
         return ()
-    notes = [*_short_history(panel, study, name, forecast), *_zones_left_out(panel, name, forecast)]
+    notes = _short_history(panel, study, name, forecast)
+    is_wanted = np.ones(forecast.spread.shape, bool)
+    if name in study.own_forecasts:
+        notes += missing_forecast_notes(panel, name, forecast.rows)
+        is_wanted = np.isfinite(given_spreads(panel, name)[forecast.rows])
+    notes += _zones_left_out(panel, name, forecast, is_wanted)
     if get_forecaster(name).reads_drivers:
         notes += [note for driver in study.drivers for note in _of_driver(panel, name, driver, forecast.rows)]
     elif study.drivers and not any(forecaster.reads_drivers for forecaster in forecasters_of(study)):
@@ -40,9 +46,9 @@ def _short_history(panel: Panel, study: Study, name: str, forecast: SpreadForeca
     ]
 
 
-def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[str]:
+def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast, is_wanted: np.ndarray) -> list[str]:
     known = np.isfinite(forecast.spread)
-    left_out = ~known & known.any(axis=1, keepdims=True)
+    left_out = is_wanted & ~known & known.any(axis=1, keepdims=True)
     if not left_out.any():
         return []
     days = panel.hours.day[forecast.rows]
@@ -54,7 +60,7 @@ def _zones_left_out(panel: Panel, name: str, forecast: SpreadForecast) -> list[s
 
 
 def _of_driver(panel: Panel, name: str, driver: str, rows: np.ndarray) -> list[str]:
-    notes = []
+    notes = download_notes(panel, driver)
     values = driver_as_known(panel, driver)
     if (is_absent := np.isnan(values[rows])).any():
         days = on_days(panel.hours.day[rows][is_absent].tolist())

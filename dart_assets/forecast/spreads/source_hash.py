@@ -9,12 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from dart_assets.forecast.spreads.own import import_source, is_users_file
+from dart_assets.forecast.spreads.own import import_regressor
+from dart_assets.study.user_code import is_users_file
 
 
 def source_hash(name: str, source: str) -> str:
     """A hash of the module that "module:attribute" names, and of every module of the user's own that it imports."""
-    import_source(name, source)
+    import_regressor(name, source)
     texts: dict[str, bytes] = {}
     waiting = [sys.modules[source.partition(":")[0]]]
     while waiting:

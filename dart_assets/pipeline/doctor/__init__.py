@@ -9,12 +9,14 @@ from functools import partial
 
 from dart_assets.errors import DamagedWarehouseError, DartError
 from dart_assets.markets import MARKETS, Market, plain
-from dart_assets.pipeline.doctor import desk, downloads, machine
+from dart_assets.pipeline.doctor import desk, downloads, machine, series
 from dart_assets.pipeline.doctor.verdicts import FAILED, NOT_TRIED, Verdict
 from dart_assets.pipeline.loading import needed_tables
+from dart_assets.pipeline.series import renewables_read_by
 from dart_assets.settings import settings
 from dart_assets.sources.fetch import download_obstacle
 from dart_assets.sources.probe import Probe
+from dart_assets.study import Study, find_user_code_in
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets.warehouse.ledger import ledger_unless_damaged
 from dart_assets.warehouse.store import Warehouse
@@ -39,18 +41,28 @@ def examine(warehouse: Warehouse, iso: str, now: datetime, scheduled: Callable[[
     markets = _markets(warehouse, iso)
     stop_at = time.monotonic() + _PROBE_SECONDS
     downloaded = [market for market in markets if _is_downloaded(warehouse, market)]
+    studies = {market.key: _study(warehouse, market.key) for market in markets}
     probes = {market.key: Probe(market, now, stop_at) for market in downloaded}
     # The servers are asked side by side, so that one that hangs leaves the others their time.
     alarm = _Background("Webhook", partial(machine.alarm_verdicts, warehouse))
     routes = {
-        key: _Background(f"{probe.market.name} routes", partial(_routes, probe, _tables(warehouse, key)))
+        key: _Background(f"{probe.market.name} routes", partial(_routes, probe, _tables(studies[key])))
         for key, probe in probes.items()
+    }
+    fed = {
+        key: _Background(
+            f"{study.market.name} feeds", partial(series.series_verdicts, study, now, _PROBE_SECONDS - _GRACE_SECONDS)
+        )
+        for key, study in studies.items()
+        if study
     }
     verdicts = [machine.settings_verdict(), machine.disk_verdict(warehouse), machine.database_verdict(warehouse)]
     if not markets:
         verdicts.append(Verdict("Study", FAILED, "The warehouse has none.", "`dart-assets init --iso ISO` writes one."))
     for market in markets:
         verdicts += _of_desk(warehouse, market, now, scheduled)
+        if market.key in fed:
+            verdicts += fed[market.key].verdicts(stop_at + _GRACE_SECONDS)
         if market.key in routes:
             verdicts += routes[market.key].verdicts(stop_at + _GRACE_SECONDS)
         else:
@@ -58,6 +70,7 @@ def examine(warehouse: Warehouse, iso: str, now: datetime, scheduled: Callable[[
             verdicts.append(Verdict(f"{market.name} routes", NOT_TRIED, why))
         if market.is_built_in:
             verdicts += downloads.account_verdicts(market, probes.get(market.key))
+    verdicts += series.shadow_verdicts(warehouse, now)
     return [*verdicts, downloads.clock_verdict(list(probes.values())), *alarm.verdicts(stop_at + _GRACE_SECONDS)]
 
 
@@ -86,9 +99,17 @@ def _is_downloaded(warehouse: Warehouse, market: Market) -> bool:
     return not (download_obstacle(market) or ledger_unless_damaged(warehouse).simulated)
 
 
-def _tables(warehouse: Warehouse, iso: str) -> Sequence[str]:
+def _study(warehouse: Warehouse, iso: str) -> Study | None:
+    """The one that the next morning would bid with. Why there is none is another check's to say."""
     with suppress(DartError):
-        return needed_tables(working_study(warehouse, iso) or wanted_study(warehouse, iso))
+        find_user_code_in(warehouse.studies)
+        return working_study(warehouse, iso) or wanted_study(warehouse, iso)
+    return None
+
+
+def _tables(study: Study | None) -> Sequence[str]:
+    if study:
+        return [*needed_tables(study), *renewables_read_by([study])]
     return [table for table in HOURLY_TABLES if table != "load_forecasts"]
 
 

@@ -42,9 +42,6 @@ def study_verdicts(warehouse: Warehouse, market: Market, now: datetime) -> Itera
         yield _results_verdict(warehouse, study, run)
     else:
         yield Verdict(f"{market.name} models", NOT_TRIED, "The study is not built yet.", f"{run} builds it.")
-    if study.drivers:
-        detail = f"They are not downloaded: {', '.join(study.drivers)}."
-        yield Verdict(f"{market.name} drivers", NOT_TRIED, detail, "`ingest` them before each morning.")
 
 
 def _results_verdict(warehouse: Warehouse, study: Study, run: str) -> Verdict:

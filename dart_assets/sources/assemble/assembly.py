@@ -30,13 +30,22 @@ from dart_assets.plausibility.frames import is_impossible
 from dart_assets.sources.assemble.hourly import matching_rows, mean_load, time_weighted_prices
 from dart_assets.sources.tables.containers import Origin
 from dart_assets.sources.tables.naming import LOAD_TABLES
-from dart_assets.tables import HOURLY_TABLES, MARKET_TABLES
+from dart_assets.tables import HOURLY_TABLES, MARKET_TABLES, SERIES_SEPARATOR, SERIES_TABLES
 
 _KEY = ["zone", "interval_start_utc"]
 # A thousandth of the load of the largest system, and of a large zone. No real median is as low.
 _LEAST_SYSTEM_MW = 200
 _LEAST_ZONE_MW = 30
-NAME_EACH_DRIVER = "If they are two series, give each a name of its own: in its header, or with `location` in a layout."
+# By the column in which two rows disagree.
+HOW_TO_NAME = {
+    "value": "If they are two series, give each a name of its own: in its header, or with `location` in a layout.",
+    "spread": "Give a revised forecast its own published_at_utc, and another model its own name.",
+}
+
+
+def series_of(row: pd.Series) -> str:
+    """A row's zone, its name, or both."""
+    return SERIES_SEPARATOR.join(row[column] for column in ("name", "zone") if column in row)
 
 
 @dataclass
@@ -58,7 +67,7 @@ class Assembly:
     assumed_files: Sequence[int] = ()
     """Those whose reading rests on a convention."""
     unconfirmed: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """By table, with their files and lines: the rows of those files, and of drivers, whose names may be shared."""
+    """By table, with their files and lines: the rows of those files, and of the user's named series."""
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that have rows."""
@@ -103,8 +112,10 @@ class Assembly:
         frame = self._curves(frame) if table == "bid_stacks" else self._distinct(frame, schemas.key_columns(table))
         if table == "day_ahead_prices":
             frame = self._consistent(frame)
-        if table == "drivers" or self.assumed_files:
-            self.unconfirmed[table] = frame if table == "drivers" else frame[frame["file"].isin(self.assumed_files)]
+        if table in SERIES_TABLES:
+            self.unconfirmed[table] = frame
+        elif self.assumed_files:
+            self.unconfirmed[table] = frame[frame["file"].isin(self.assumed_files)]
         try:
             return schemas.validate(table, frame)
         except schemas.SchemaError as error:
@@ -227,7 +238,7 @@ class Assembly:
             row = int(conflict.argmax())
             one = frame.iloc[best[row]]
             other = frame.iloc[row]
-            series = other["zone" if "zone" in frame else "name"]
+            series = series_of(other)
             figure = next(
                 name for name in TOLERANCE if name in frame and abs(one[name] - other[name]) > TOLERANCE[name]
             )
@@ -235,7 +246,7 @@ class Assembly:
             raise InputError(
                 f"Conflicting duplicates for {series} at {other['interval_start_utc']}: {figure} is "
                 f"{one[figure]} in {self._place(frame, best[row])}, and {other[figure]} in {self._place(frame, row)} "
-                f"({conflict.sum():,} in all). {NAME_EACH_DRIVER if 'name' in frame else remedy}"
+                f"({conflict.sum():,} in all). {HOW_TO_NAME.get(figure, remedy)}"
             )
         return frame.iloc[np.sort(first)]
 

@@ -34,10 +34,15 @@ class Account:
     def hint(self) -> str:
         return f"Set {', '.join(self.variables)} to download {self.unlocks}."
 
+    @property
+    def is_refused(self) -> bool:
+        """Whether the operator has just refused it."""
+        refused_at = _refused_at.get(self._fingerprint)
+        return refused_at is not None and time.monotonic() < refused_at + _REFUSAL_SECONDS
+
     def credentials(self) -> tuple[str, ...]:
         """The variables' values, for one more login. It is an error if the operator has just refused them."""
-        refused_at = _refused_at.get(self._fingerprint)
-        if refused_at is not None and time.monotonic() < refused_at + _REFUSAL_SECONDS:
+        if self.is_refused:
             raise self._refusal
         return tuple(os.environ[name] for name in self.variables)
 

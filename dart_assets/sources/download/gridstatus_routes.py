@@ -12,7 +12,9 @@ from dart_assets.sources.download.fetcher import Fetcher, Request, Requests
 from dart_assets.sources.download.gridstatus_process import Call, Gridstatus, Library
 
 
-def library_request(fetcher: Fetcher, table: str, call: Call, period: str, last_day: date, days: float = 1) -> Request:
+def library_request(
+    fetcher: Fetcher, table: str, call: Call, period: str, last_day: date | None, days: float = 1
+) -> Request:
     """A request for one call of gridstatus. Its name in the cache says what the frame is, as not all frames do."""
     if Gridstatus not in fetcher.memo:
         fetcher.memo[Gridstatus] = Gridstatus(fetcher.client)

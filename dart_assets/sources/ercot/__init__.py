@@ -13,6 +13,7 @@ OPERATOR = Operator(
     corrected_days=correction_routes.corrected_days,
     routes=routes.ROUTES,
     gridstatus_routes=gridstatus.ROUTES,
+    renewables=gridstatus.RENEWABLES,
     frames=gridstatus.FRAMES,
     mb_per_day=routes.MB_PER_DAY,
     awards=AwardLayout(awards.NAME, awards.is_awards, awards.read),

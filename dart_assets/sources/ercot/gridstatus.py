@@ -18,6 +18,7 @@ from dart_assets.sources.download.fetcher import (
     Fetcher,
     Request,
     Requests,
+    Route,
     by_period,
     routes_to,
     while_kept,
@@ -30,6 +31,7 @@ from dart_assets.sources.download.gridstatus_routes import (
     may_ask,
     real_time_calls,
 )
+from dart_assets.sources.download.renewable_routes import Renewables, issues_before_decision, renewable_report
 from dart_assets.sources.ercot.corrections import correction_rows
 from dart_assets.sources.ercot.documents import ACCOUNT, DOWNLOADS_A_YEAR, REQUESTS_PER_MINUTE
 from dart_assets.sources.ercot.reports import DISPATCH, in_use
@@ -51,6 +53,8 @@ _API = Library(
     requests_per_minute=lambda: REQUESTS_PER_MINUTE,
     downloads_a_year=DOWNLOADS_A_YEAR,
 )
+# The documents stay public for a week, and a day's issue comes on the day before it.
+_RENEWABLES_PUBLIC_DAYS = 5
 _CORRECTED = ("pricecorrectiontime", "pricecorrectiontimeutc", "pricecorrectiontimelocal")
 
 
@@ -140,7 +144,19 @@ def _issues(library: Library, method: str) -> Requests:
     return requests
 
 
+def _renewable(name: str, method: str, column: str) -> list[Route]:
+    """ERCOT issues a week's forecast every hour. If the newest is missing, a few earlier ones may serve."""
+    return routes_to(
+        [renewable_report(name, column)],
+        while_kept(_RENEWABLES_PUBLIC_DAYS, issues_before_decision(_PUBLIC, method, hours=3)),
+        issues_before_decision(_API, method, hours=1),
+        issues_before_decision(_API, method, hours=6),
+        while_kept(_RENEWABLES_PUBLIC_DAYS - 1, issues_before_decision(_PUBLIC, method, hours=3, days_earlier=1)),
+    )
+
+
 FRAMES = _Frames()
+RENEWABLES = Renewables(longest_pause=timedelta(minutes=65), history="Without an account it keeps only a week.")
 REPORTS = (
     Report(
         "gridstatus price corrections",
@@ -171,3 +187,5 @@ _WAYS: dict[str, list[Requests]] = {
     ],
 }
 ROUTES = {table: routes_to(FRAMES.reports, *ways) for table, ways in _WAYS.items()}
+ROUTES["wind_forecast"] = _renewable("wind_forecast", "get_wind_actual_and_forecast_hourly", "stwpfsystemwide")
+ROUTES["solar_forecast"] = _renewable("solar_forecast", "get_solar_actual_and_forecast_hourly", "stppfsystemwide")

@@ -1,19 +1,32 @@
 """What gridstatus is asked for ISO New England, and how its frames differ from others."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, time, timedelta
 
-from dart_assets.markets import Market
+import numpy as np
+import pandas as pd
+
+from dart_assets.clock import as_utc, instants
+from dart_assets.markets import ISONE, Market
 from dart_assets.sources.assemble.gridstatus_frames import Frames
 from dart_assets.sources.download.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to
-from dart_assets.sources.download.gridstatus_process import Library
-from dart_assets.sources.download.gridstatus_routes import day_ahead_calls, forecast_calls, load_calls, real_time_calls
+from dart_assets.sources.download.gridstatus_process import Call, Library
+from dart_assets.sources.download.gridstatus_routes import (
+    day_ahead_calls,
+    forecast_calls,
+    library_request,
+    load_calls,
+    real_time_calls,
+)
+from dart_assets.sources.download.renewable_routes import Renewables, renewable_report
 from dart_assets.sources.isone.reports import refuse_cleared_demand
 from dart_assets.sources.isone.routes import ACCOUNT
 from dart_assets.sources.tables.sheet import Sheet
 
 _PUBLIC = Library("ISONE")
 _API = Library("ISONEAPI", "gridstatus.isone_api.isone_api", ACCOUNT)
+# ISO-NE says that a day's forecasts of wind and sun are out by then. gridstatus drops the line with the exact time.
+_RENEWABLES_POSTED = time(10)
 
 
 class _Frames(Frames):
@@ -41,7 +54,33 @@ def _public_forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Reques
         yield from forecast_calls(_PUBLIC, "get_load_forecast")(fetcher, days)
 
 
+def _renewable_issue_times(stated: np.ndarray) -> np.ndarray:
+    """gridstatus adds ten hours to midnight, which is an hour too early on the day on which the clocks go back."""
+    days = as_utc(stated).tz_convert(ISONE.timezone).date
+    return instants(pd.DatetimeIndex([ISONE.at(day, _RENEWABLES_POSTED) for day in days], tz="UTC"))
+
+
+def _renewable_reports(method: str, days_earlier: int) -> Requests:
+    """Requests for the last daily report before each day's decision, or for an earlier one. Each covers a week."""
+
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        for day in days:
+            deadline = min(fetcher.market.decision_for(day), fetcher.now)
+            issued = ISONE.day_of(deadline)
+            issued -= timedelta(days_earlier + (ISONE.at(issued, _RENEWABLES_POSTED) >= deadline))
+            call = Call(_PUBLIC, method, {"date": issued.isoformat()})
+            yield library_request(fetcher, "drivers", call, f"{issued:%Y%m%d}", None)
+
+    return requests
+
+
+def _renewable(name: str, method: str, column: str) -> list[Route]:
+    report = renewable_report(name, column, _renewable_issue_times)
+    return routes_to([report], _renewable_reports(method, 0), _renewable_reports(method, 1))
+
+
 FRAMES = _Frames()
+RENEWABLES = Renewables(longest_pause=timedelta(hours=25))
 _WAYS: dict[str, list[Requests]] = {
     "day_ahead_prices": [day_ahead_calls(_PUBLIC, "get_lmp_day_ahead_hourly")],
     "real_time_prices": [once_ended(real_time_calls(_API, "get_lmp_real_time_hourly_final"))],
@@ -55,3 +94,5 @@ ROUTES = {table: routes_to(FRAMES.reports, *ways) for table, ways in _WAYS.items
 ROUTES["real_time_prices"].append(
     Route(real_time_calls(_PUBLIC, "get_lmp_real_time_hourly"), FRAMES.reports, is_preliminary=True)
 )
+ROUTES["wind_forecast"] = _renewable("wind_forecast", "get_wind_forecast", "windforecast")
+ROUTES["solar_forecast"] = _renewable("solar_forecast", "get_solar_forecast", "solarforecast")

@@ -9,6 +9,7 @@ OPERATOR = Operator(
     names_forecasts_by_vintage=True,
     routes=routes.ROUTES,
     gridstatus_routes=gridstatus.ROUTES,
+    renewables=gridstatus.RENEWABLES,
     frames=gridstatus.FRAMES,
     mb_per_day=routes.MB_PER_DAY,
     awards=AwardLayout(awards.NAME, awards.is_awards, awards.read),

@@ -21,6 +21,7 @@ from dart_assets.sources.download.fetcher import (
 )
 from dart_assets.sources.download.gridstatus_process import Call, Library
 from dart_assets.sources.download.gridstatus_routes import library_request, load_calls, may_ask
+from dart_assets.sources.download.renewable_routes import Renewables, issues_before_decision, renewable_report
 from dart_assets.sources.pjm.reports import METERED_LOAD
 from dart_assets.sources.tables.naming import DAY_AHEAD, REAL_TIME
 from dart_assets.sources.tables.sheet import Sheet
@@ -34,7 +35,7 @@ _LIBRARY = Library(
     adapter=Path(__file__).with_name("gridstatus_adapter.py"),
     requests_per_minute=lambda: settings().requests_per_minute("pjm", _REQUESTS_PER_MINUTE),
 )
-# Unverified prices and five-minute load are kept for about this long.
+# Unverified prices, five-minute load and the forecasts of wind and sun are kept for about this long.
 _RECENT_DAYS = 30
 _FRAMES = Frames()
 
@@ -97,6 +98,13 @@ def _prices(sheet: Sheet, market: Market) -> Parsed:
     return _FRAMES.prices(replace(sheet, table=sheet.table.rename_columns(names)), market)
 
 
+def _renewable(name: str, method: str, column: str) -> list[Route]:
+    """If the newest issue is missing, that of the day before may still reach into the day."""
+    spans = (issues_before_decision(_LIBRARY, method, hours=2, days_earlier=days) for days in (0, 1))
+    return routes_to([renewable_report(name, column)], *(while_kept(_RECENT_DAYS - 2, span) for span in spans))
+
+
+RENEWABLES = Renewables(longest_pause=timedelta(hours=2), history="It keeps only the last 30 days.")
 PRICES = Report("gridstatus prices", "pjm", f"{INTERVAL_COLUMNS} locationname locationid lmp", _prices, is_frame)
 ROUTES = {
     DAY_AHEAD: routes_to([PRICES], _monthly_prices(DAY_AHEAD, "DAY_AHEAD_HOURLY")),
@@ -109,6 +117,8 @@ ROUTES = {
         Route(while_kept(_RECENT_DAYS, load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
     ],
     "load_forecasts": routes_to(_FRAMES.reports, _forecasts),
+    "wind_forecast": _renewable("wind_forecast", "get_wind_forecast_hourly", "windforecast"),
+    "solar_forecast": _renewable("solar_forecast", "get_solar_forecast_hourly", "solarforecast"),
 }
 # Guesses, for the frames that are kept.
 MB_PER_DAY = {DAY_AHEAD: 0.01, REAL_TIME: 0.01, "actual_load": 0.01, "load_forecasts": 0.02}

@@ -28,3 +28,14 @@ CREATE TABLE member_forecasts (
     boosted_trees DOUBLE, price_change DOUBLE
 );
 CREATE TABLE other_timing_pnl (iso VARCHAR, operating_date DATE, strategy VARCHAR, pnl_usd DOUBLE);
+ALTER TABLE drivers ADD COLUMN downloaded BOOLEAN DEFAULT false;
+CREATE TABLE own_forecasts (
+    iso VARCHAR, operating_date DATE, interval_start_utc TIMESTAMPTZ, "name" VARCHAR, "zone" VARCHAR,
+    published_at_utc TIMESTAMPTZ, spread DOUBLE
+);
+CREATE TABLE zero_forecast_pnl (iso VARCHAR, operating_date DATE, strategy VARCHAR, pnl_usd DOUBLE, mwh DOUBLE);
+CREATE TABLE shadow_pnl (
+    iso VARCHAR, operating_date DATE, shadow VARCHAR, interval_start_utc TIMESTAMPTZ, "zone" VARCHAR, strategy VARCHAR,
+    mw DOUBLE, dart DOUBLE, gross_usd DOUBLE, impact_usd DOUBLE, fee_usd DOUBLE, pnl_usd DOUBLE, late BOOLEAN,
+    study_id VARCHAR, stale BOOLEAN
+);

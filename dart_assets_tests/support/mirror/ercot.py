@@ -13,6 +13,7 @@ from dart_assets.days import days_between
 from dart_assets.markets import ERCOT
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import PASSWORD, days_held
+from dart_assets_tests.support.operator_files.renewables import ercot_renewables, hours_from
 
 LISTING_CACHE = timedelta(minutes=15)
 PAGE_SIZE = 200
@@ -22,6 +23,8 @@ PRODUCTS = {
     "np6-905-cd": (12301, 7),
     "np6-346-cd": (14836, 31),
     "np3-560-cd": (12311, 7),
+    "np4-732-cd": (13028, 7),
+    "np4-737-cd": (13483, 7),
     "np4-196-m": (13044, 180),
     "np4-197-m": (13045, 180),
     "np4-180-er": (13060, 9999),
@@ -92,6 +95,16 @@ class ErcotSite:
 
     def add(self, product, name, posted, write):
         self.documents.append(Document(product, name, posted, write))
+
+    def issue_renewables(self, days):
+        """A forecast of wind and one of sun, at five to every hour of these days."""
+        for start in (start for day in days for start in hours_from(ERCOT, day, 1)):
+            posted = (start + timedelta(minutes=55)).to_pydatetime().astimezone(UTC)
+            mark = "_xhr" if start.fold else ""
+            self.add("np4-732-cd", f"WPPHRLYAVGACTNP4732{mark}_csv", posted, partial(ercot_renewables, "wind", posted))
+            self.add(
+                "np4-737-cd", f"PVGRHRLYAVGACTNP4737{mark}_csv", posted, partial(ercot_renewables, "solar", posted)
+            )
 
     def correct(self, day, hour_ending, point, original, corrected, posted, quarter=None):
         """Post a correction, beside one of bus prices that is not ours to read."""

@@ -9,6 +9,7 @@ from dart_assets.markets import ISONE
 from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.mirror.server import PASSWORD, parse_day
 from dart_assets_tests.support.operator_files.isone import LOCATIONS
+from dart_assets_tests.support.operator_files.renewables import isone_renewables
 
 COOKIE_LIFE = timedelta(hours=11)
 LOGINS_BEFORE_THROTTLING = 5
@@ -51,8 +52,14 @@ class IsoneSite:
         cookie = re.search(r"isox_token=(\d+)", headers.get("Cookie", ""))
         if not cookie or self.clock - self.cookies[int(cookie[1])] > COOKIE_LIFE:
             return 403, b"<html><body>fof</body></html>", {"Content-Type": "text/html"}
+        if re.search("/[ws]phf", path):
+            return self._renewables(parse_day(stamp[0]))
         report = self._report(path, parse_day(stamp[0]))
         return (200, report, {"Content-Type": "text/csv"}) if report and b'"D"' in report else NO_DATA
+
+    def _renewables(self, day):
+        is_posted = ISONE.at(day, time(9, 40)) <= self.clock
+        return (200, isone_renewables(day), {"Content-Type": "text/csv"}) if is_posted else NO_DATA
 
     def _refusal(self, headers):
         if self.failed_logins >= LOGINS_BEFORE_THROTTLING:

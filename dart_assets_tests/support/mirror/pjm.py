@@ -12,6 +12,7 @@ import pandas as pd
 from dart_assets.markets import PJM
 from dart_assets_tests.support.mirror.server import PASSWORD
 from dart_assets_tests.support.operator_files import TIME
+from dart_assets_tests.support.operator_files.renewables import forecast_mw
 
 HUBS = {"WESTERN_HUB": (51288, "WESTERN HUB"), "AEP_DAYTON_HUB": (34497127, "AEP-DAYTON HUB")}
 UNVERIFIED_ERROR = 0.25
@@ -133,3 +134,20 @@ class PjmSite:
         }
         times = pd.concat([stamps(each, prefix) for prefix, each in columns.items()], axis="columns")
         return times.assign(forecast_area="RTO_COMBINED", forecast_load_mw=newest["load_mw"])
+
+    def hourly_wind_power_forecast(self, now):
+        """An issue at ten past each hour of the last days, for the next 48 hours."""
+        last = pd.Timestamp(now).floor("h")
+        pairs = [
+            (hour + timedelta(minutes=10), hour + ahead * _HOUR)
+            for hour in pd.date_range(last - timedelta(3), last, freq="h")
+            for ahead in range(1, 49)
+            if hour + timedelta(minutes=10) <= now
+        ]
+        issued, start = (pd.Series(times) for times in zip(*pairs, strict=True))
+        times = [stamps(issued, "evaluated_at"), stamps(start), stamps(start + _HOUR, "datetime_ending")]
+        return pd.concat(times, axis="columns").assign(wind_forecast_mwh=[forecast_mw(*pair) for pair in pairs])
+
+    def hourly_solar_power_forecast(self, now):
+        rows = self.hourly_wind_power_forecast(now).rename(columns={"wind_forecast_mwh": "solar_forecast_mwh"})
+        return rows.assign(solar_forecast_btm_mwh=1.0)

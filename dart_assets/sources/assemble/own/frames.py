@@ -13,9 +13,9 @@ from dart_assets.sources.tables.header import headers_of, plain_column
 from dart_assets.sources.tables.sheet import Sheet, UnrelatedError, make_sheet
 
 
-def parse_frame(table: str, frame: pd.DataFrame, market: Market) -> tuple[Sheet, Parsed]:
-    """Messages count rows from 0, as `iloc` does."""
-    origin = Origin((f"tables[{table!r}]",))
+def parse_frame(table: str, frame: pd.DataFrame, market: Market, label: str) -> tuple[Sheet, Parsed]:
+    """Messages call the frame `label`, and count its rows from 0, as `iloc` does."""
+    origin = Origin((label,))
     if table not in tidy.BY_TABLE:
         raise InputError(f"{origin}: unknown table. Choose from: {', '.join(tidy.BY_TABLE)}.")
     if not isinstance(frame, pd.DataFrame):

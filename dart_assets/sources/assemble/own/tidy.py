@@ -103,6 +103,16 @@ def _drivers(sheet: Sheet, market: Market) -> Parsed:
     return {"drivers": frame.rename(columns={"zone": "name"})}
 
 
+def _own_forecasts(sheet: Sheet, market: Market) -> Parsed:
+    if not sheet.find("name"):
+        sheet.fail(0, "the column name is missing, by which a study names a forecast.")
+    sheet, zones = own_price_rows(rows_of_market(sheet, market), "zone", market)
+    codes, texts = sheet.distinct("name")
+    sheet.require(np.array([bool(text) for text in texts])[codes], "name", "is blank: each forecast needs a name.")
+    figures = {"spread": sheet.numbers("spread"), "published_at_utc": _published(sheet)}
+    return {"own_forecasts": rows(sheet, zones, zoned_times(sheet, _TIME), **figures, name=categorical(codes, texts))}
+
+
 def _stacks(sheet: Sheet, market: Market) -> Parsed:
     sheet = rows_of_market(sheet, market)
     sheet.require(sheet.among("side", "SUPPLY", "DEMAND"), "side", "is neither supply nor demand.")
@@ -119,6 +129,7 @@ def _stacks(sheet: Sheet, market: Market) -> Parsed:
 
 
 REPORTS = (
+    Report("tidy own forecasts", None, f"zone {_TIME} spread name|{_PUBLISHED}", _own_forecasts),
     Report("tidy prices", None, f"zone {_TIME} lmp", _prices, lacks_market_column),
     Report("tidy load", None, f"zone {_TIME} loadmw", _load),
     Report(
@@ -137,5 +148,6 @@ BY_TABLE: dict[str, tuple[tuple[str, ...], Callable[[Sheet, Market], Parsed]]] =
     ),
     "bid_stacks": (("interval_start_utc", "side", "price", "mw"), _stacks),
     "drivers": (("name", "interval_start_utc", "published_at_utc", "value"), _drivers),
+    "own_forecasts": (("name", "zone", "interval_start_utc", "published_at_utc", "spread"), _own_forecasts),
 }
 OPTIONAL_COLUMNS = ("iso", "status", "loss", "congestion", "energy", "preliminary_lmp")
