@@ -179,7 +179,8 @@ def _print_changes(
     print_table(["Table", "Rows added", "Changed", "Unchanged"], counts)
     holdings = [held for held in _holdings(warehouse, market, spans) if held.asset not in SERIES_TABLES]
     lines = [f"Gaps in {held.asset}, in days: {gaps(held)}" for held in holdings if gaps(held)]
-    output.print("\n".join(lines) or "No gaps in these days.")
+    if holdings:
+        output.print("\n".join(lines) or "No gaps in these days.")
     found = (findings_in(warehouse, market, [table], span) for table, span in spans.items() if table in SCREENED_TABLES)
     print_findings(market, [each for own in found for each in own if each not in already_told])
     causes = review(warehouse).get(market.key, [])

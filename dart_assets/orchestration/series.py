@@ -72,4 +72,8 @@ def _download(
     for note in fetcher.notes:
         context.log.warning(advice.for_form(note))
         warehouse.caller.say(note)
-    return download_failure(fetcher)
+    failure = download_failure(fetcher)
+    if failure and not renewables_read_by([study]):
+        context.log.warning(f"Only a shadow reads these forecasts, so the live study goes on. {failure}")
+        return None
+    return failure
