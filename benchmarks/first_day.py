@@ -1,10 +1,10 @@
 """A new user's first day on real data: `init`, `run`, the next morning's `bids`, and `settle`.
 
-Usage: python -m benchmarks.first_day ISO TABLES_FOLDER TODAY WAREHOUSE [DECIDE_BEFORE_GATE]
+Usage: python -m benchmarks.first_day ISO TABLES_FOLDER TODAY WAREHOUSE [KEY=VALUE ...]
 
 The tables are served as the operator's files from a local mirror. The product's clock is set to TODAY by `faketime`,
 which must be installed. The data must reach two days past TODAY.
-Given a time such as 12h, the study's `decide_before_gate` is edited to that before it is run.
+Each KEY=VALUE, such as decide_before_gate=12h, is edited into the study before it is run.
 """
 
 import os
@@ -19,15 +19,19 @@ import pandas as pd
 from benchmarks.measuring import dart_assets, workplace
 from dart_assets import load_data, load_study
 from dart_assets.markets import get_market
-from dart_assets.study import study_text
-from dart_assets_tests.support.mirror import PASSWORD, ErcotSite, IsoneSite, NyisoSite, PjmSite
+from dart_assets.study import parse_override, study_text
+from dart_assets_tests.support.mirror import PASSWORD, CaisoSite, ErcotSite, IsoneSite, NyisoSite, PjmSite
 
 
-def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite | IsoneSite | ErcotSite | PjmSite:
+def site_of(
+    iso: str, tables: dict[str, pd.DataFrame], today: date
+) -> NyisoSite | IsoneSite | ErcotSite | PjmSite | CaisoSite:
     if iso == "nyiso":
         return NyisoSite.of_years(tables)
     if iso == "isone":
         return IsoneSite(tables)
+    if iso == "caiso":
+        return CaisoSite(tables)
     if iso == "pjm":
         os.environ["PJM_API_KEY"] = PASSWORD
         return PjmSite(tables)
@@ -38,7 +42,7 @@ def site_of(iso: str, tables: dict[str, pd.DataFrame], today: date) -> NyisoSite
     return site
 
 
-def main(iso: str, folder: Path, today: date, warehouse: Path, before_gate: str | None = None) -> None:
+def main(iso: str, folder: Path, today: date, warehouse: Path, *edits: str) -> None:
     market = get_market(iso)
     study = warehouse / "studies" / f"{iso}.toml"
     tables = {name: frame for name, frame in load_data(iso, folder).tables.items() if len(frame)}
@@ -55,8 +59,8 @@ def main(iso: str, folder: Path, today: date, warehouse: Path, before_gate: str 
 
         afternoon = market.at(today, time(16))
         at(afternoon, "init", "--iso", iso)
-        if before_gate:
-            study.write_text(study_text(study, {"decide_before_gate": before_gate}))
+        if edits:
+            study.write_text(study_text(study, dict(map(parse_override, edits))))
         at(afternoon, "run", study)
         at(load_study(study).market.decision_for(today + timedelta(2)), "bids", study)
         at(afternoon + timedelta(3), "settle", "--iso", iso)

@@ -18,6 +18,7 @@ from dart_assets.errors import StudyError
 from dart_assets.markets import MARKETS
 from dart_assets.markets.price_range import price_range
 from dart_assets.sources.fetch import download_obstacle
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.trading.bid_warnings import price_change_warnings
 from dart_assets.trading.fees import projected_fee_notes
 from dart_assets_tests.support import cases, processes
@@ -72,6 +73,31 @@ def test_a_study_can_set_the_rules_for_bids():
     assert study.id != load_study("ercot").id == load_study("ercot", bid_rules={}).id
     with pytest.raises(StudyError, match="price_floor must be below price_cap"):
         load_study("pjm", bid_rules={"price_floor": 1500})
+
+
+def test_a_study_can_set_an_unchecked_gate():
+    study = load_study("caiso", bid_rules={"gate": "09:30"})
+    day = date(2024, 7, 2)
+    assert [f"{at:%F %R}" for at in (study.market.decision_for(day), study.market.gate_for(day))] == [
+        "2024-07-01 15:45",
+        "2024-07-01 16:30",
+    ]
+    assert study.id != load_study("caiso").id == load_study("caiso", bid_rules={"gate": "10:00"}).id
+    for gate, cause in [(10, "local time"), ("03:00", "local time"), ("14:00", "before 14:00")]:
+        with pytest.raises(StudyError, match=cause):
+            load_study("caiso", bid_rules={"gate": gate})
+    with pytest.raises(StudyError, match="at most '15h'"):
+        load_study("caiso", bid_rules={"gate": "05:00"}, decide_before_gate="16h")
+
+
+@pytest.mark.parametrize("spelling", ["PECO", "peco zone", "51297", "MID-ATL/APS"])
+def test_pjm_takes_no_virtuals_at_a_transmission_zone(spelling):
+    assert "since 22 February 2018" in why_no_bids(load_study("pjm", zones=["WESTERN_HUB", spelling], max_zone_mw=1))
+    assert why_no_bids(load_study("pjm", zones=["PECO_RESID_AGG", "DOMINION HUB"], max_zone_mw=1)) is None
+
+
+def test_ercots_split_of_its_dispatch_prices_is_noted():
+    assert "2026-08-27" in price_change_warnings(load_study("ercot", test=["2024-01-01", "2026-08-27"]))[-1]
 
 
 @pytest.mark.parametrize(("iso", "change"), [("ercot", date(2025, 12, 5)), ("isone", date(2025, 3, 1))])

@@ -32,7 +32,7 @@ from dart_assets.sources.fetch import download_obstacle
 from dart_assets.sources.ingest import read_paths
 from dart_assets.sources.progress import Progress
 from dart_assets.study import Study
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import check_replaces_nothing, resolve_latest, save_study
@@ -85,7 +85,7 @@ def run(
     if paths and awards.days:
         store_and_settle(warehouse, awards)
     print_results(warehouse, study)
-    if refusal := missing_limit(study):
+    if refusal := why_no_bids(study):
         output.print(f"Warning: {refusal}")
     if study.names_user_code:
         output.print(f"For the UI and its schedules, keep your modules installed or in {warehouse.studies}.")

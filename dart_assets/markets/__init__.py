@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 
 from dart_assets.errors import StudyError
+from dart_assets.markets.caiso import CAISO
 from dart_assets.markets.conventions import Conventions
 from dart_assets.markets.ercot import ERCOT
 from dart_assets.markets.isone import ISONE
@@ -13,6 +14,7 @@ from dart_assets.markets.pjm import PJM
 from dart_assets.markets.terms import BidRules
 
 __all__ = [
+    "CAISO",
     "DEFAULT_MARKET",
     "ERCOT",
     "ISONE",
@@ -29,7 +31,7 @@ __all__ = [
     "plain",
 ]
 
-MARKETS: dict[str, Market] = {market.key: market for market in (NYISO, ISONE, ERCOT, PJM)}
+MARKETS: dict[str, Market] = {market.key: market for market in (NYISO, ISONE, ERCOT, PJM, CAISO)}
 DEFAULT_MARKET = NYISO
 """The one that the demo simulates, and that forms offer first."""
 

@@ -51,7 +51,10 @@ ERCOT = Market(
     ),
     bounds=Bounds(load_mw=300_000),
     credit_rule="by_recent_days",
-    price_changes={date(2025, 12, 5): "began to co-optimise energy, reserves and batteries in real time (RTC+B)"},
+    price_changes={
+        date(2025, 12, 5): "began to co-optimise energy, reserves and batteries in real time (RTC+B)",
+        date(2026, 8, 27): "split its dispatch prices into capped and uncapped ones (NPRR1290 and NPRR1323)",
+    },
     conventions=Conventions(
         report_names=r"Native_Load_\d{4}|[\w.]*LZHBSPP_\d{4}",
         piece_names="SPPHLZNP6905",

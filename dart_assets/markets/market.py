@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from dart_assets.days import days_between
 from dart_assets.markets.conventions import Conventions
 from dart_assets.markets.starter import Starter
-from dart_assets.markets.terms import BidRules, Bounds, ClearedVolume, CreditRule, Fees
+from dart_assets.markets.terms import BidRules, Bounds, ClearedVolume, ClosedPlaces, CreditRule, Fees
 
 SYSTEM = "SYSTEM"
 SIDES = ("INC", "DEC")
@@ -64,6 +64,7 @@ class Market:
     """Places that stand beside the zones in the operator's reports."""
     has_nodes: bool = False
     """Whether virtuals may also clear at hubs and nodes that are not among the zones."""
+    closed_places: ClosedPlaces = field(default_factory=ClosedPlaces)
     node_spellings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     nodes: frozenset[str] = frozenset()
     """The hubs and nodes that are wanted beside the zones. A report lists a thousand, so the others are passed over."""
@@ -95,6 +96,10 @@ class Market:
         """Our name for any usual spelling of a zone, or of a node that is wanted."""
         name = self.location_for(spelling)
         return name if name in self.zone_spellings or name in self.nodes else None
+
+    def takes_virtuals_at(self, location: str) -> bool:
+        """As far as we know. We hold no operator's whole list of nodes."""
+        return plain(location) not in self.closed_places.spellings
 
     def with_nodes(self, spellings: Iterable[str]) -> "Market":
         """The same market, with these locations wanted too."""

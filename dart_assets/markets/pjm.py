@@ -3,11 +3,37 @@
 from datetime import time, timedelta
 
 from dart_assets.markets.conventions import Conventions
-from dart_assets.markets.market import SYSTEM, Market, Publication
-from dart_assets.markets.starter import NEEDS_AN_ACCOUNT, SHORT_WINDOWS, Starter
-from dart_assets.markets.terms import BidRules, Bounds, Fees
+from dart_assets.markets.market import SYSTEM, Market, Publication, plain
+from dart_assets.markets.starter import NEEDS_AN_ACCOUNT, SHORT_WINDOWS, Starter, unchecked_rules
+from dart_assets.markets.terms import BidRules, Bounds, ClosedPlaces, Fees
 
 _RULES = BidRules(step_mw=0.1, min_mw=0.1, max_mw=999, price_floor=-150, price_cap=1000)
+_GATE = time(11)
+# With their pnode IDs.
+_TRANSMISSION_ZONES = {
+    "AECO": 51291,
+    "AEP": 8445784,
+    "APS": 8394954,
+    "ATSI": 116013753,
+    "BGE": 51292,
+    "COMED": 33092371,
+    "DAY": 34508503,
+    "DEOK": 124076095,
+    "DOM": 34964545,
+    "DPL": 51293,
+    "DUQ": 37737283,
+    "EKPC": 970242670,
+    "JCPL": 51295,
+    "METED": 51296,
+    "MID-ATL/APS": 3,
+    "OVEC": 1709725933,
+    "PECO": 51297,
+    "PENELEC": 51300,
+    "PEPCO": 51298,
+    "PPL": 51299,
+    "PSEG": 51301,
+    "RECO": 7633629,
+}
 
 PJM = Market(
     key="pjm",
@@ -29,7 +55,16 @@ PJM = Market(
         SYSTEM: ("RTO", "PJM RTO", "RTO Combined", "PJM", "Total"),
     },
     has_nodes=True,
-    gate=time(11),
+    closed_places=ClosedPlaces(
+        frozenset(
+            plain(spelling)
+            for zone, pnode in _TRANSMISSION_ZONES.items()
+            for spelling in (zone, f"{zone} zone", str(pnode))
+        ),
+        reason="PJM has taken no INCs or DECs at its transmission zones since 22 February 2018",
+        instead="a hub, or the aggregate of a zone's residual load, such as PECO_RESID_AGG or COMED_RESID_AGG",
+    ),
+    gate=_GATE,
     decide_before_gate=timedelta(minutes=45),
     day_ahead_posted=time(13, 30),
     # Unverified prices and five-minute load are posted as the day goes on. The final figures come days later.
@@ -47,18 +82,13 @@ PJM = Market(
     has_preliminary_prices=True,
     conventions=Conventions(
         report_names="(da|rt|rt_unverified)_hrl_lmps|hrl_load_metered",
-        node_names="(?i)pjm|(comed|pseg|peco|bge|pepco)$",
+        node_names="(?i)pjm|(comed|pseg|peco|bge|pepco)$|.*_RESID_AGG$",
         usual_load_mw=(55_000, 200_000),
     ),
     starter=Starter(
         study={"zones": ["WESTERN_HUB"], "load_forecast": False, **SHORT_WINDOWS},
         fee_note="A cautious guess in $/MWh. PJM charges uplift on virtuals: take yours from a statement.",
         load_forecast_note=NEEDS_AN_ACCOUNT,
-        last_lines=f"""# These rules for bids are not checked with PJM, and nor is where it takes virtuals.
-# [bid_rules]
-# step_mw = {_RULES.step_mw}
-# min_mw = {_RULES.min_mw}
-# price_floor = {_RULES.price_floor}
-# price_cap = {_RULES.price_cap}""",
+        last_lines=unchecked_rules("PJM", _GATE, _RULES),
     ),
 )

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import time
 from typing import Any, Literal
+
+from dart_assets.markets.terms import BidRules
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,17 @@ class Starter:
     with_account: WithAccount | None = None
     last_lines: str = ""
     """The end of the study that `init` writes, as TOML."""
+
+
+def unchecked_rules(operator: str, gate: time, rules: BidRules) -> str:
+    """A study's [bid_rules] table, as comments that show the values in force."""
+    return f"""# These rules for bids are not checked with {operator}. If yours differ, remove the # signs and set them.
+# [bid_rules]
+# gate = {gate}
+# step_mw = {rules.step_mw}
+# min_mw = {rules.min_mw}
+# price_floor = {rules.price_floor}
+# price_cap = {rules.price_cap}"""
 
 
 SHORT_WINDOWS = {

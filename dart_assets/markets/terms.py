@@ -62,6 +62,16 @@ class Fees:
 
 
 @dataclass(frozen=True)
+class ClosedPlaces:
+    """Places that have prices, and take no virtuals."""
+
+    spellings: frozenset[str] = frozenset()
+    """In lower case, without spaces or punctuation."""
+    reason: str = ""
+    instead: str = ""
+
+
+@dataclass(frozen=True)
 class Bounds:
     """What no real figure reaches. Offer caps, shortage prices and congestion together stay well inside these."""
 

@@ -27,7 +27,7 @@ from dart_assets.pipeline.site.addresses import mark_of, spare_port
 from dart_assets.pipeline.site.server import page_server
 from dart_assets.pipeline.watching import database_fault
 from dart_assets.settings import check_no_cron_line, settings
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.warehouse.ledger import ledger_unless_damaged
 from dart_assets.warehouse.store import Warehouse
 from dart_assets.warehouse.studies import working_study
@@ -72,7 +72,7 @@ def _serve(warehouse: Warehouse, port: int, say: Callable[[str], None]) -> int:
         if fault := database_fault(warehouse):
             say(f"Warning: no bids can be made. {fault}")
         else:
-            _warn_of_missing_limits(instance, warehouse, say)
+            _warn_of_refused_studies(instance, warehouse, say)
     _serve_pages(warehouse, say)
 
     told_to_stop = threading.Event()
@@ -120,11 +120,11 @@ def _serve_pages(warehouse: Warehouse, say: Callable[[str], None]) -> None:
     threading.Thread(target=server.serve_forever, daemon=True).start()
 
 
-def _warn_of_missing_limits(instance: dg.DagsterInstance, warehouse: Warehouse, say: Callable[[str], None]) -> None:
+def _warn_of_refused_studies(instance: dg.DagsterInstance, warehouse: Warehouse, say: Callable[[str], None]) -> None:
     """Say now which studies the morning will refuse. Nobody reads a service's output, so a schedule's goes further."""
     for market in markets_of(WarehouseResource.of(warehouse)).values():
         study = working_study(warehouse, market.key)
-        if study and (refusal := missing_limit(study)):
+        if study and (refusal := why_no_bids(study)):
             say(f"Warning: {refusal}")
             if market.key in scheduled_isos(instance):
                 notify(warehouse, f"{utc_now():%F} {refusal}", f"dart-assets: {refusal}", say)

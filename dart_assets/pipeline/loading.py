@@ -105,7 +105,7 @@ def days_lacking(warehouse: Warehouse, fetcher: Fetcher, table: str, days: list[
         wanted = (*market.zones, *market.nodes)
         lacking.update(day for day in days if day in stored and not all(stored[day].get(place) for place in wanted))
     if days and days[-1] >= fetcher.today:
-        # ERCOT corrects prices months later, so catching up to today includes the old days that it has just corrected.
+        # Some figures are corrected months later, so catching up to today includes those old days.
         lacking.update(corrected_days(fetcher, table) & ledger_of(warehouse).days(table, market.key).keys())
     return sorted(lacking)
 

@@ -35,7 +35,7 @@ from dart_assets.pipeline.morning_inputs import (
 )
 from dart_assets.pipeline.morning_study import with_drawdown_limit, within_edited_limits
 from dart_assets.study import Study
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.study.upload import UploadSettings
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.trading.decisions import Decisions
@@ -165,7 +165,7 @@ def check_can_bid(study: Study, day: date) -> None:
 
 
 def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
-    """What is wrong with the study's limits. They may be tighter than the working study's, and never looser."""
+    """What is wrong with the study. Its limits may be tighter than the working study's, and never looser."""
     desk = working_study(warehouse, study.iso)
     looser = loosenings(study, desk) if desk else []
     halt_limit = drawdown_limit(warehouse, study.iso)
@@ -176,7 +176,7 @@ def _why_not_issued(warehouse: Warehouse, study: Study) -> str | None:
             f"Bids that loosen the desk's limits are not issued: {some_of(looser, _LIMITS_NAMED, '; ')}. To change a "
             f"limit, edit {warehouse.study_file(study.iso)} and run it. A preview may use any limits."
         )
-    return missing_limit(study)
+    return why_no_bids(study)
 
 
 def _inputs(warehouse: Warehouse, study: Study, day: date, now: datetime, preview: bool) -> MorningInputs:

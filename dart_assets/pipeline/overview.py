@@ -15,7 +15,7 @@ from dart_assets.pipeline import status
 from dart_assets.pipeline.currency import Cause, review
 from dart_assets.plausibility.findings import Finding
 from dart_assets.study import Study
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.tables import DOWNLOADED_TABLES, RECENT_HISTORY_DAYS
 from dart_assets.warehouse.ledger import Ledger, ledger_of
 from dart_assets.warehouse.screening import findings_in
@@ -70,7 +70,7 @@ class MarketOverview:
         except DartError as error:
             return str(error)
         study = working_study(self.warehouse, self.iso)
-        return missing_limit(study) if study else None
+        return why_no_bids(study) if study else None
 
     @property
     def is_scheduled(self) -> bool:

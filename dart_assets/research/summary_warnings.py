@@ -23,6 +23,7 @@ from dart_assets.plausibility.findings import describe_findings
 from dart_assets.research.impact_sensitivity import ImpactCosts, break_even_notes
 from dart_assets.research.zero_forecast import own_gain_notes
 from dart_assets.study import Study
+from dart_assets.study.refusal import closed_locations
 from dart_assets.trading.bid_warnings import fee_warnings, price_change_warnings, volume_warnings
 from dart_assets.trading.decisions import Decisions
 from dart_assets.trading.fees import fee_note, projected_fee_notes
@@ -51,6 +52,7 @@ def summary_notes(
         notes.append("Simulated data: these figures say nothing about any real market.")
     if study.timing == "paper":
         notes.append("Look-ahead: the paper's timing gives the spike strategies inputs from after the gate.")
+    notes += filter(None, [closed_locations(study)])
     notes += own_gain_notes(statistics)
     notes += _impact_notes(decisions)
     notes += break_even_notes(decisions.model.bid_strategy, impact_costs[decisions.model.bid_strategy])

@@ -53,7 +53,7 @@ def download_mb(market: Market, table: str, days: Sequence[date]) -> float:
 
 
 def corrected_days(fetcher: Fetcher, table: str) -> set[date]:
-    """The days whose prices were corrected in the last weeks, and so are worth downloading again however old."""
+    """The days that the operator may have corrected lately, and so are worth downloading again however old."""
     return OPERATORS[fetcher.market.key].corrected_days(fetcher, table)
 
 
@@ -84,8 +84,7 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     _judge_failures(download)
     _add_preliminary_prices(download, [route for route in (*direct, *library) if route.is_preliminary])
     rows = download.rows
-    is_explained = fetcher.failures or not has_accounts(fetcher.market)
-    if rows.empty and not is_explained and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
+    if rows.empty and not fetcher.failures and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
         fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {describe_days(due)}.")
     if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):
         fetcher.note(f"{fetcher.market.name}'s reports gave no {table} for {', '.join(sorted(absent))}.")

@@ -33,4 +33,4 @@ class Operator:
     keep_corrections: Callable[[Fetcher, str, Sequence[date]], None] = lambda fetcher, table, days: None
     """Where corrections are reports of their own: fetch those of a table's days, before the prices are read."""
     corrected_days: Callable[[Fetcher, str], set[date]] = lambda fetcher, table: set()
-    """The days whose prices were corrected lately, and so are worth downloading again however old."""
+    """The days that may have been corrected lately, and so are worth downloading again however old."""

@@ -1,6 +1,6 @@
 """The operators that we know. Each has a folder beside this file."""
 
-from dart_assets.sources import ercot, isone, nyiso, pjm
+from dart_assets.sources import caiso, ercot, isone, nyiso, pjm
 from dart_assets.sources.operator import Operator
 
 OPERATORS: dict[str, Operator] = {
@@ -8,4 +8,5 @@ OPERATORS: dict[str, Operator] = {
     "isone": isone.OPERATOR,
     "ercot": ercot.OPERATOR,
     "pjm": pjm.OPERATOR,
+    "caiso": caiso.OPERATOR,
 }

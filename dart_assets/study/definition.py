@@ -23,6 +23,7 @@ from dart_assets.study.bid_rules import BidRuleSettings
 from dart_assets.study.costs import LARGEST_NUMBER, CreditSettings, FeeSetting, Stress
 from dart_assets.study.identity import study_id
 from dart_assets.study.market_keys import (
+    check_gate,
     checked_time_before_gate,
     default_in,
     location_in,
@@ -186,7 +187,7 @@ class Study(BaseModel):
     @classmethod
     def _only_rules_that_differ(cls, stated: BidRuleSettings, info: ValidationInfo) -> BidRuleSettings:
         market = market_so_far(info)
-        return stated.differing_from(market.bid_rules) if market else stated
+        return stated.differing_from(market) if market else stated
 
     @field_validator("drivers", "feeds", "own_forecasts")
     @classmethod
@@ -247,6 +248,8 @@ class Study(BaseModel):
                 )
         if self.market.bid_rules.price_floor >= self.market.bid_rules.price_cap:
             raise ValueError("bid_rules: price_floor must be below price_cap")
+        if self.bid_rules.gate:
+            check_gate(self.market)
         if (self.k_buy is None) != (self.k_sell is None):
             raise ValueError("give both k_buy and k_sell, or neither")
         if self.bid_strategy and self.strategies and self.bid_strategy not in self.strategies:

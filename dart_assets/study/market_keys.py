@@ -24,12 +24,9 @@ def _named_market(iso: str, own: OwnMarket | None) -> Market:
 def market_of_study(
     iso: str, own: OwnMarket | None, locations: tuple[str, ...], stated: BidRuleSettings, decide_before_gate: str
 ) -> Market:
-    market = _named_market(iso, own).with_nodes(locations)
-    rules = stated.over(market.bid_rules)
+    market = stated.over(_named_market(iso, own).with_nodes(locations))
     before_gate = as_duration(decide_before_gate)
-    if rules == market.bid_rules and before_gate == market.decide_before_gate:
-        return market
-    return replace(market, bid_rules=rules, decide_before_gate=before_gate)
+    return market if before_gate == market.decide_before_gate else replace(market, decide_before_gate=before_gate)
 
 
 def market_so_far(info: ValidationInfo) -> Market | None:
@@ -62,6 +59,15 @@ def checked_time_before_gate(market: Market | None, typed: Any) -> str:
             f"day-ahead prices that count as published at {market.day_ahead_posted:%H:%M} on the day before the gate"
         )
     return as_text(duration)
+
+
+def check_gate(market: Market) -> None:
+    """Refuse a gate of the study's own that the day-ahead prices do not fit."""
+    if market.gate >= market.day_ahead_posted:
+        raise ValueError(
+            f"bid_rules: the gate must be before {market.day_ahead_posted:%H:%M}, when its prices come out"
+        )
+    checked_time_before_gate(market, as_text(market.decide_before_gate))
 
 
 def location_in(market: Market, spelling: str) -> str:

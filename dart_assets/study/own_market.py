@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from dart_assets.markets import SYSTEM, BidRules, Market, Publication, plain
 from dart_assets.markets.terms import Bounds
+from dart_assets.study.bid_rules import EARLIEST_GATE
 
 _TIME_TO_BID = timedelta(minutes=45)
 # We know nothing of its reports, so a day's outcomes count as known only once the day is over.
@@ -20,7 +21,7 @@ class OwnMarket(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     timezone: str
-    gate: Annotated[time, Field(ge=time(4))]
+    gate: Annotated[time, Field(ge=EARLIEST_GATE)]
     zones: Annotated[tuple[str, ...], Field(min_length=1)]
     step_mw: Annotated[float, Field(gt=0)] = 0.1
     min_mw: Annotated[float, Field(gt=0)] = 0.1

@@ -63,6 +63,22 @@ def test_a_node_is_bid_exported_and_settled_after_its_study_is_gone(warehouse):
     assert set(desk.table("live_pnl").dropna(subset="pnl_usd")["zone"]) == {"A_RN"}
 
 
+def test_a_pjm_zone_is_backtested_and_previewed_with_a_warning_and_never_bid(warehouse, cli, monkeypatch):
+    desk = SmallDesk(warehouse, PLAIN | {"iso": "pjm", "zones": ["PECO"]})
+    tables = relabelled("pjm", {"WESTERN_HUB": "PECO"})
+    store_market_rows(warehouse, desk.study().market, tables, simulated=True)
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("dart_assets.pipeline.morning.why_no_bids", lambda study: None)
+        desk.issue(DAY - timedelta(1))
+    before = desk.files()
+    reason = "no INCs or DECs at its transmission zones"
+    assert reason in cli("bids", desk.study_file(), "--day", DAY, status=1).err
+    assert reason in cli("bids", desk.study_file(), "--day", DAY, "--preview").out
+    assert reason in cli("backtest", desk.study_file()).out
+    cli("bids", desk.study_file(), "--day", DAY - timedelta(1))
+    assert desk.files() == before
+
+
 def test_a_market_of_the_users_own_downloads_nothing_and_names_its_gaps(warehouse, mirror, cli):
     own = {"timezone": "America/Chicago", "gate": "10:00", "zones": ["N-1", "S-2"]}
     desk = SmallDesk(warehouse, PLAIN | {"iso": "mine", "zones": [], "market": own})

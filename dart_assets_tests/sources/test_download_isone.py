@@ -31,7 +31,10 @@ def site(mirror):
 def test_history_without_an_account(tmp_path, site):
     got = run_round(tmp_path, ISONE, LATER, DOWNLOADED_TABLES, DAYS)
     assert not got.fetcher.problems and got.rows[FORECASTS].empty
-    assert [note[:42] for note in got.fetcher.notes] == ["Set ISONE_API_USERNAME, ISONE_API_PASSWORD"]
+    assert [note[:42] for note in got.fetcher.notes] == [
+        "Set ISONE_API_USERNAME, ISONE_API_PASSWORD",
+        "No route gave ISO-NE's load_forecasts for ",
+    ]
     for table in (DAY_AHEAD, REAL_TIME, "bid_stacks"):
         got.assert_gave(table, TABLES, DAYS)
     got.assert_gave(LOAD, TABLES, DAYS, ["SYSTEM"])
@@ -138,3 +141,16 @@ def test_a_404_is_asked_again_and_demand_bids_have_a_second_address(tmp_path, mi
     for table in (DAY_AHEAD, "bid_stacks"):
         got.assert_gave(table, TABLES, DAYS)
     assert f"/transform/csv/hbdayaheaddemandbid?start={DAYS[0]:%Y%m%d}" in mirror.requests
+
+
+def test_prices_that_did_not_come_are_named_whether_or_not_the_account_is_set(tmp_path, site):
+    got = run_round(tmp_path, ISONE, LATER, [REAL_TIME], [date(2024, 5, 1)], source="direct")
+    assert got.fetcher.notes[-1] == "No route gave ISO-NE's real_time_prices for 2024-05-01."
+
+
+def test_prices_of_more_than_seven_years_ago_are_not_asked_for(tmp_path, site, mirror):
+    got = run_round(
+        tmp_path, ISONE, LATER, [DAY_AHEAD, REAL_TIME], days_between(date(2017, 11, 20), date(2017, 11, 30))
+    )
+    assert mirror.requests == []
+    assert "before 2017-12-01" in got.fetcher.notes[0] and "SMD workbooks" in got.fetcher.notes[0]

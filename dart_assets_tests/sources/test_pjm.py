@@ -1,14 +1,17 @@
 """PJM: Data Miner's exports, and downloads through the real gridstatus."""
 
-from datetime import date, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 
 import pandas as pd
 import pytest
 
+from dart_assets import read_table
 from dart_assets.days import days_between
-from dart_assets.errors import InputError
+from dart_assets.errors import InputError, UnreachableError
 from dart_assets.markets import PJM
+from dart_assets.pipeline.loading import download
 from dart_assets.sources.download.client import LoginError
+from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.sources.download.remarks import Severity
 from dart_assets.tables import HOURLY_TABLES
 from dart_assets_tests.sources.conftest import csv, figures
@@ -17,11 +20,11 @@ from dart_assets_tests.support import operator_files as files
 from dart_assets_tests.support.cases import AUTUMN, TIME
 from dart_assets_tests.support.downloads import DAY_AHEAD, FORECASTS, LOAD, REAL_TIME, run_round, sign_in
 from dart_assets_tests.support.mirror import PjmSite
-from dart_assets_tests.support.mirror.pjm import UNVERIFIED_ERROR, metered_rows, price_rows
+from dart_assets_tests.support.mirror.pjm import LOAD_REVISION_MW, UNVERIFIED_ERROR, metered_rows, price_rows
 
 TABLES = cases.simulated("pjm", date(2024, 10, 29), date(2024, 11, 6))
 DAYS = days_between(date(2024, 10, 31), AUTUMN)
-LATER = PJM.at(date(2025, 2, 1), time(9))
+LATER = PJM.at(date(2025, 4, 1), time(9))
 VERIFIED = "datetime_beginning_utc,pnode_id,pnode_name,system_energy_price_rt,total_lmp_rt,row_is_current"
 UNVERIFIED = "datetime_beginning_utc,pnode_name,type,total_lmp_rt"
 FIVE = "1/10/2024 5:00:00 AM"
@@ -45,7 +48,7 @@ def test_exports_under_any_name_give_their_tables(read, without):
     tables = read(given, "pjm")
     for table in (DAY_AHEAD, REAL_TIME):
         cases.assert_same(table, tables[table], TABLES[table])
-    cases.assert_same(LOAD, tables[LOAD], TABLES[LOAD].query("zone == 'SYSTEM'"))
+    cases.assert_same(LOAD, tables[LOAD], TABLES[LOAD].query("zone == 'SYSTEM'").assign(status="preliminary"))
 
 
 def test_a_superseded_or_unverified_price_gives_way_to_the_current_one(read):
@@ -116,3 +119,60 @@ def test_a_wrong_key_is_tried_once_and_never_shown(tmp_path, mirror, monkeypatch
 @pytest.mark.parametrize("command", [["ingest", "--iso", "pjm", "--start", "2024-11-01"], ["run", "pjm"]])
 def test_without_the_key_the_error_says_what_to_set(cli, mirror, command):
     assert "Set PJM_API_KEY" in cli(*command, status=1).err and not mirror.requests
+
+
+@pytest.mark.slow
+def test_a_residual_aggregate_is_downloaded_and_no_transmission_zone(tmp_path, mirror, monkeypatch):
+    sign_in(monkeypatch)
+    market = PJM.with_nodes(["peco_resid_agg"])
+    prices = TABLES[DAY_AHEAD].astype({"zone": str})
+    west = prices[prices["zone"] == "WESTERN_HUB"]
+    tables = {DAY_AHEAD: pd.concat([prices, west.assign(zone="PECO_RESID_AGG"), west.assign(zone="PECO")])}
+    mirror.site = PjmSite({DAY_AHEAD: tables[DAY_AHEAD].reset_index(drop=True)}, LATER)
+    got = run_round(tmp_path, market, LATER, [DAY_AHEAD], [AUTUMN])
+    got.assert_gave(DAY_AHEAD, tables, [AUTUMN], ["PECO_RESID_AGG"])
+    assert not any("ZONE" in path for path in mirror.requests)
+
+
+@pytest.mark.slow
+def test_a_month_that_gridstatus_splits_comes_whole_or_is_an_error(tmp_path, mirror, monkeypatch):
+    """It splits a range where PJM's archive begins, 731 days before the true clock's today."""
+    sign_in(monkeypatch)
+    first_current = PJM.day_of(datetime.now(UTC)) - timedelta(731)
+    days = days_between(first_current - timedelta(1), first_current + timedelta(1))
+    tables = cases.simulated("pjm", days[0], days[-1])
+    mirror.site = PjmSite(tables)
+    second_part = f"ept={first_current:%m%%2F%d%%2F%Y}"
+    for folder, replies in enumerate([[(502, b"", {})] * 4, [(400, b"{}", {})], [(200, b"<html></html>", {})] * 4]):
+        mirror.faults[second_part] = replies
+        got = run_round(tmp_path / str(folder), PJM, datetime.now(UTC), [DAY_AHEAD], days)
+        assert got.fetcher.problems and not mirror.faults[second_part]
+    mirror.faults[second_part] = [(502, b"", {})] * 3
+    got = run_round(tmp_path / "0", PJM, datetime.now(UTC), [DAY_AHEAD], days)
+    assert got.fetcher.remarks == []
+    got.assert_gave(DAY_AHEAD, tables, days)
+
+
+@pytest.mark.slow
+def test_without_a_connection_the_error_says_so(tmp_path, monkeypatch):
+    sign_in(monkeypatch)
+    (problem,) = run_round(tmp_path, PJM, LATER, [DAY_AHEAD], DAYS).fetcher.problems
+    assert isinstance(problem, UnreachableError)
+
+
+@pytest.mark.slow
+def test_catching_up_brings_load_that_was_revised_weeks_later(warehouse, mirror, monkeypatch):
+    sign_in(monkeypatch)
+    first = files.of_day(TABLES[LOAD].query("zone == 'SYSTEM'"), PJM, DAYS[0])
+    mirror.site = PjmSite(TABLES, revises_load=True)
+    for days_later, revision, status in [
+        (20, 0, "preliminary"),
+        (70, LOAD_REVISION_MW, "preliminary"),
+        (93, LOAD_REVISION_MW, "final"),
+    ]:
+        today = DAYS[0] + timedelta(days_later)
+        mirror.site.now = PJM.at(today, time(12))
+        download(warehouse, Fetcher(PJM, warehouse.raw, mirror.site.now), {LOAD: [today] if revision else DAYS[:1]})
+        stored = read_table(LOAD, "pjm", warehouse=warehouse.root).sort_values(TIME)
+        assert stored["load_mw"].tolist() == pytest.approx((first["load_mw"] + revision).tolist())
+        assert set(stored["status"]) == {status}

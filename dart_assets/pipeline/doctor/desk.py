@@ -12,7 +12,7 @@ from dart_assets.pipeline.doctor.verdicts import FAILED, NOT_TRIED, PASSED, Verd
 from dart_assets.pipeline.halting import standing
 from dart_assets.pipeline.morning import check_can_bid
 from dart_assets.study import Study
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.tables import MODEL_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.store import Warehouse
@@ -34,7 +34,7 @@ def study_verdicts(warehouse: Warehouse, market: Market, now: datetime) -> Itera
     except DartError as error:
         yield Verdict(name, FAILED, str(error))
         return
-    if refusal := missing_limit(study):
+    if refusal := why_no_bids(study):
         yield Verdict(name, FAILED, refusal)
     else:
         yield Verdict(name, PASSED, f"It is valid, and may issue bids. {study.decision_in_words}")

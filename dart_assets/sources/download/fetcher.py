@@ -62,6 +62,8 @@ class Request:
     """The most that the operator's terms allow."""
     is_large: bool = False
     """Whether it holds a whole year."""
+    correction_days: int = CORRECTION_DAYS
+    """For how long after its last day the operator may rewrite it."""
 
 
 Requests = Callable[["Fetcher", Sequence[date]], Iterable[Request]]
@@ -91,6 +93,21 @@ def once_ended(requests: Requests) -> Requests:
 def while_kept(days_kept: int, requests: Requests) -> Requests:
     """The same requests, but only for days whose reports the operator has not yet taken down."""
     return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= days_kept])
+
+
+def within_years(years: int, requests: Requests, remedy: str) -> Requests:
+    """The same for an operator's only history, so the user is told of the days that are too old."""
+
+    def kept(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
+        first = fetcher.today - timedelta(math.ceil(365.25 * years))
+        if days and days[0] < first:
+            fetcher.note(
+                f"{fetcher.market.name} keeps its reports for at most {years} years, so days before {first} were not "
+                f"asked for. {remedy}"
+            )
+        return requests(fetcher, [day for day in days if day >= first])
+
+    return kept
 
 
 @dataclass
@@ -285,7 +302,7 @@ class Fetcher:
 
         One whose downloads are limited always is, once it is whole.
         """
-        return self._days_since_its_end(request, file) > (0 if request.downloads_a_year else CORRECTION_DAYS)
+        return self._days_since_its_end(request, file) > (0 if request.downloads_a_year else request.correction_days)
 
     def _days_since_its_end(self, request: Request, file: SourceFile) -> float:
         """From the last day that a file covers to the day on which it was fetched."""

@@ -24,25 +24,47 @@ import requests
 import urllib3
 
 _ARCHIVES_KEPT = 4
-_WAITS_PER_REQUEST = 3
 _NOTHING_BYTES = 300
 # ISO-NE's answers for a day without data: a sentence, or JSON with nothing in it.
 _NOTHING = re.compile(rb'no data|:\s*(""|\{\}|\[\])\s*\}', re.IGNORECASE)
-# PJM's, whose error the library swallows when it is asked for a range of days.
-_NO_ROWS = re.compile(rb'"totalRows":\s*0\b')
+
+
+class _GaveUp(BaseException):
+    """A request has failed for good. It is no Exception, which the library would swallow, or take for "no data"."""
+
+    def __init__(self, outcome: str, cause: str) -> None:
+        self.answer = {"outcome": outcome, "cause": cause}
+
+
+class _TransientError(Exception):
+    def __init__(
+        self, cause: str, retry_after: float = 0, is_throttle: bool = False, is_unreachable: bool = False
+    ) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
+        self.is_throttle = is_throttle
+        self.is_unreachable = is_unreachable
 
 
 class Traffic:
-    """All that the library sends: to the mirror if there is one, with a timeout, and with pauses."""
+    """All that the library sends: to the mirror if there is one, with a timeout, with pauses, and again if it fails."""
 
-    def __init__(self, mirror: str, timeout: float, longest_wait: float) -> None:
+    def __init__(self, mirror: str, timeout: float, backoff: float, longest_wait: float) -> None:
         self.mirror = mirror
         self.timeout = timeout
+        self.backoff = backoff
         self.longest_wait = longest_wait
-        self.pause = 0.0
-        self.last: requests.Response | None = None
         self._sent_at = 0.0
         self._archives: dict[str, requests.Response] = {}
+        self.start_call(0, 1, None)
+
+    def start_call(self, pause: float, attempts: int, has_rows: Callable[[bytes], bool] | None) -> None:
+        self.pause = pause
+        self.attempts = attempts
+        self.has_rows = has_rows
+        self.last: requests.Response | None = None
+        self.gave_rows: list[bool] = []
+        """What `has_rows` said of each answer."""
 
     def take_over(self) -> None:
         """Replace the two ways by which the library sends, since it has no setting for any of this."""
@@ -64,28 +86,50 @@ class Traffic:
             parts = urlsplit(url)
             target = self.mirror + parts._replace(scheme="", netloc="").geturl() if self.mirror else url
             self.last = self._send_patiently(lambda: send(target))
-        if self.last.request.method == "GET" and self.last.content.startswith(b"PK"):
+        if not self.has_rows and self.last.request.method == "GET" and self.last.content.startswith(b"PK"):
             self._archives = dict(list(self._archives.items())[1 - _ARCHIVES_KEPT :]) | {url: self.last}
         return self.last
 
     def _send_patiently(self, send: Callable[[], requests.Response]) -> requests.Response:
-        """Send, and obey Retry-After, which the library ignores."""
+        """Send, by the rules of the direct routes. The library ignores Retry-After, and seldom tries again."""
         wait = self.pause
-        for _ in range(1 + _WAITS_PER_REQUEST):
+        attempt = 1
+        while True:
             time.sleep(max(0.0, self._sent_at + wait - time.monotonic()))
+            try:
+                return self._attempt(send)
+            except _TransientError as error:
+                if error.retry_after > self.longest_wait:
+                    raise _GaveUp("throttled", f"{error.retry_after / 60:.0f} minutes") from None
+                if attempt >= (min(2, self.attempts) if error.is_unreachable else self.attempts):
+                    raise _GaveUp("unreachable" if error.is_unreachable else "failed", str(error)) from None
+                backoff = (self.pause if error.is_throttle else self.backoff) * 2**attempt
+                wait = max(error.retry_after or backoff, self.pause)
+            attempt += 1
+
+    def _attempt(self, send: Callable[[], requests.Response]) -> requests.Response:
+        try:
             response = send()
+        except requests.RequestException as error:
+            reason = getattr(error.args[0], "reason", None) if error.args else None
+            is_unreachable = isinstance(reason, urllib3.exceptions.ConnectTimeoutError)
+            raise _TransientError(type(error).__name__, is_unreachable=is_unreachable) from None
+        finally:
             self._sent_at = time.monotonic()
+        status = response.status_code
+        if status in (408, 429) or status >= 500:
             asked = response.headers.get("Retry-After", "")
-            if response.status_code not in (429, 503) or not asked.isdecimal():
-                break
-            if float(asked) > self.longest_wait:
-                raise _Throttled(f"{float(asked) / 60:.0f} minutes")
-            wait = max(float(asked), self.pause)
+            raise _TransientError(f"HTTP {status}", float(asked) if asked.isdecimal() else 0, is_throttle=status == 429)
+        if self.has_rows:
+            if status != 200:
+                raise _GaveUp("refused" if status == 401 else "failed", f"HTTP {status}")
+            try:
+                self.gave_rows.append(self.has_rows(response.content))
+            except Exception as error:
+                # Only the adapter's own words are safe to pass on.
+                cause = str(error) if type(error) is ValueError else type(error).__name__
+                raise _TransientError(f"the answer is not the report ({cause})") from None
         return response
-
-
-class _Throttled(BaseException):
-    """A server asked for too long a wait. It is no Exception, which the library would catch and then ask again."""
 
 
 class _ThroughRequests(urllib.request.BaseHandler):
@@ -114,10 +158,15 @@ def _only_to(mirror: str) -> Callable[[str, tuple[Any, ...]], None]:
 
 
 @cache
+def _adapter(path: str) -> dict[str, Any]:
+    return runpy.run_path(path) if path else {}
+
+
+@cache
 def _library_client(module: str, name: str, adapter: str) -> Any:
     client = getattr(importlib.import_module(module), name)()
     if adapter:
-        runpy.run_path(adapter)["adapt"](client)
+        _adapter(adapter)["adapt"](client)
     return client
 
 
@@ -130,38 +179,37 @@ def _answer(call: dict[str, Any], traffic: Traffic) -> dict[str, Any]:
 
 
 def _try(call: dict[str, Any], traffic: Traffic) -> dict[str, Any]:
-    traffic.last = None
-    traffic.pause = call["pause"]
+    traffic.start_call(call["pause"], call["attempts"], _adapter(call["client"][-1]).get("has_rows"))
     try:
         frame = getattr(_library_client(*call["client"]), call["method"])(**call["arguments"])
         if frame.empty:
             return {"outcome": "nothing"}
         frame.to_parquet(call["path"], index=False)
-    except _Throttled as wait:
-        return {"outcome": "throttled", "cause": str(wait)}
+    except _GaveUp as error:
+        return error.answer
     except Exception as error:
-        return _failure(error, traffic.last)
+        kind = type(error).__name__
+        return _failure_or_nothing(kind, traffic) if traffic.has_rows else _failure(kind, traffic.last)
     return {"outcome": "frame"}
 
 
-def _failure(error: Exception, last: requests.Response | None) -> dict[str, Any]:
+def _failure_or_nothing(cause: str, traffic: Traffic) -> dict[str, Any]:
+    """A call that raised gave nothing only if the operator said so in every answer."""
+    is_nothing = traffic.gave_rows and not any(traffic.gave_rows)
+    return {"outcome": "nothing"} if is_nothing else {"outcome": "failed", "cause": cause}
+
+
+def _failure(kind: str, last: requests.Response | None) -> dict[str, Any]:
     """The outcome of a call that raised. The library raises all kinds of errors, so the last answer is what tells."""
-    kind = type(error).__name__
     if last is None:
-        reason = getattr(error.args[0], "reason", None) if error.args else None
-        is_unreachable = isinstance(reason, urllib3.exceptions.ConnectTimeoutError)
-        return {"outcome": "unreachable" if is_unreachable else "failed", "cause": kind}
+        return {"outcome": "failed", "cause": kind}
     if last.status_code == 401 or (last.status_code == 400 and urlsplit(last.url).path.endswith("/token")):
         return {"outcome": "refused", "cause": f"HTTP {last.status_code}"}
     if last.status_code == 404:
         return {"outcome": "nothing"}
     if not last.ok:
         return {"outcome": "failed", "cause": f"HTTP {last.status_code}"}
-    if (
-        kind == "NoDataFoundException"
-        or _NO_ROWS.search(last.content)
-        or (len(last.content) < _NOTHING_BYTES and _NOTHING.search(last.content))
-    ):
+    if kind == "NoDataFoundException" or (len(last.content) < _NOTHING_BYTES and _NOTHING.search(last.content)):
         return {"outcome": "nothing"}
     return {"outcome": "failed", "cause": kind}
 

@@ -42,7 +42,10 @@ class Library:
     signs_in: bool = False
     """Whether it holds a token, so that a 401 may only mean that the token is stale."""
     adapter: Path | None = None
-    """A script whose function `adapt` is given the client before its first call."""
+    """A script whose function `adapt` is given the client before its first call.
+
+    It may also have `has_rows`, which is given the body of each answer and raises for one that is not the report.
+    """
     requests_per_minute: Callable[[], float] | None = None
     downloads_a_year: int | None = None
     """Of one file."""
@@ -150,6 +153,7 @@ class Gridstatus:
             "client": [library.module, library.name, str(library.adapter or "")],
             "signs_in": library.signs_in,
             "pause": self._client.pause * pauses,
+            "attempts": self._client.attempts,
             "method": call.method,
             "arguments": call.arguments,
             "path": str(path),
@@ -160,7 +164,12 @@ class Gridstatus:
         if (seconds := min(self._seconds, client.seconds_left)) <= 0:
             raise OutOfTimeError("The downloads through gridstatus were cut short, to leave time before the gate.")
         self._child = self._child or _Child(
-            {"mirror": client.mirror, "timeout": client.timeout, "longest_wait": LONGEST_WAIT_SECONDS}
+            {
+                "mirror": client.mirror,
+                "timeout": client.timeout,
+                "backoff": client.pause,
+                "longest_wait": LONGEST_WAIT_SECONDS,
+            }
         )
         answer = self._child.ask(message, seconds)
         if answer["outcome"] == "lost":

@@ -1,14 +1,11 @@
-"""Requests that gridstatus serves.
-
-Each is one call, for one day or one file: over a range of days, most of its methods print their errors and go on.
-"""
+"""Requests that gridstatus serves."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
-from dart_assets.sources.download.fetcher import Fetcher, Request, Requests
+from dart_assets.sources.download.fetcher import Fetcher, Request, Requests, by_month
 from dart_assets.sources.download.gridstatus_process import Call, Gridstatus, Library
 
 
@@ -35,6 +32,23 @@ def daily_calls(table: str, library: Library, *methods: str, **arguments: Any) -
                 for method in methods:
                     call = Call(library, method, {"date": day.isoformat(), **arguments})
                     yield library_request(fetcher, table, call, f"{day:%Y%m%d}", day, 1 / len(methods))
+
+    return requests
+
+
+def monthly_calls(
+    table: str, library: Library, method: str, label: str = "", share: float = 1, **arguments: Any
+) -> Requests:
+    """A call for each month. `label` tells its file from those of calls with other arguments, which share the month.
+
+    Over a range of days gridstatus swallows errors, so the library's adapter must have `has_rows`.
+    """
+
+    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+        if days and may_ask(fetcher, library):
+            for first, last, count in by_month(days):
+                call = Call(library, method, {"date": str(first), "end": str(last + timedelta(1)), **arguments})
+                yield library_request(fetcher, table, call, f"{label}_{last:%Y%m}".lstrip("_"), last, count * share)
 
     return requests
 

@@ -20,7 +20,7 @@ from dart_assets.sources.download.gridstatus_routes import (
 )
 from dart_assets.sources.download.renewable_routes import Renewables, renewable_report
 from dart_assets.sources.isone.reports import refuse_cleared_demand
-from dart_assets.sources.isone.routes import ACCOUNT
+from dart_assets.sources.isone.routes import ACCOUNT, while_prices_are_kept
 from dart_assets.sources.tables.sheet import Sheet
 
 _PUBLIC = Library("ISONE")
@@ -82,7 +82,7 @@ def _renewable(name: str, method: str, column: str) -> list[Route]:
 FRAMES = _Frames()
 RENEWABLES = Renewables(longest_pause=timedelta(hours=25))
 _WAYS: dict[str, list[Requests]] = {
-    "day_ahead_prices": [day_ahead_calls(_PUBLIC, "get_lmp_day_ahead_hourly")],
+    "day_ahead_prices": [while_prices_are_kept(day_ahead_calls(_PUBLIC, "get_lmp_day_ahead_hourly"))],
     "real_time_prices": [once_ended(real_time_calls(_API, "get_lmp_real_time_hourly_final"))],
     "actual_load": [load_calls(_API, "get_load_hourly", "get_realtime_hourly_demand"), load_calls(_PUBLIC, "get_load")],
     "load_forecasts": [
@@ -92,7 +92,9 @@ _WAYS: dict[str, list[Requests]] = {
 }
 ROUTES = {table: routes_to(FRAMES.reports, *ways) for table, ways in _WAYS.items()}
 ROUTES["real_time_prices"].append(
-    Route(real_time_calls(_PUBLIC, "get_lmp_real_time_hourly"), FRAMES.reports, is_preliminary=True)
+    Route(
+        while_prices_are_kept(real_time_calls(_PUBLIC, "get_lmp_real_time_hourly")), FRAMES.reports, is_preliminary=True
+    )
 )
 ROUTES["wind_forecast"] = _renewable("wind_forecast", "get_wind_forecast", "windforecast")
 ROUTES["solar_forecast"] = _renewable("solar_forecast", "get_solar_forecast", "solarforecast")

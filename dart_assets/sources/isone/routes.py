@@ -6,7 +6,7 @@ from functools import partial
 
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.client import Check, Reply, StatusError
-from dart_assets.sources.download.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to
+from dart_assets.sources.download.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to, within_years
 from dart_assets.sources.isone import bids
 from dart_assets.sources.isone.reports import FORECAST, LOAD, PRICES
 
@@ -17,6 +17,15 @@ ACCOUNT = Account(
     "ISO-NE", ("ISONE_API_USERNAME", "ISONE_API_PASSWORD"), "ISO-NE's hourly and zonal load, and its load forecasts"
 )
 _ZONE_IDS = range(4001, 4009)
+_YEARS_OF_PRICES = 7
+
+
+def while_prices_are_kept(requests: Requests) -> Requests:
+    return within_years(_YEARS_OF_PRICES, requests, "For older prices, ingest ISO-NE's yearly SMD workbooks.")
+
+
+def _public_prices(path: str) -> Requests:
+    return while_prices_are_kept(_public(_report(path)))
 
 
 def _from_any(fetcher: Fetcher, urls: Sequence[str], check: Check) -> None:
@@ -86,11 +95,11 @@ _FIVE_MINUTE_LOAD = (
 )
 _HOURLY_LOAD = ("hourlysysload/day/{0}", *(f"realtimehourlydemand/day/{{0}}/location/{id_}" for id_ in _ZONE_IDS))
 ROUTES = {
-    "day_ahead_prices": routes_to(PRICES, _public(_report("da-lmp/WW_DALMP_ISO_{0}.csv"))),
+    "day_ahead_prices": routes_to(PRICES, _public_prices("da-lmp/WW_DALMP_ISO_{0}.csv")),
     "real_time_prices": [
-        Route(once_ended(_public(_report("rt-lmp/lmp_rt_final_{0}.csv"))), PRICES),
+        Route(once_ended(_public_prices("rt-lmp/lmp_rt_final_{0}.csv")), PRICES),
         Route(once_ended(_web_services("hourlylmp/rt/final/day/{0}")), PRICES),
-        Route(_public(_report("rt-lmp/lmp_rt_prelim_{0}.csv")), PRICES, is_preliminary=True),
+        Route(_public_prices("rt-lmp/lmp_rt_prelim_{0}.csv"), PRICES, is_preliminary=True),
         Route(_web_services("hourlylmp/rt/prelim/day/{0}"), PRICES, is_preliminary=True),
     ],
     "actual_load": routes_to(LOAD, _web_services(*_HOURLY_LOAD), _public(_FIVE_MINUTE_LOAD)),

@@ -9,4 +9,5 @@ OPERATOR = Operator(
     renewables=gridstatus.RENEWABLES,
     mb_per_day=gridstatus.MB_PER_DAY,
     accounts=(gridstatus.ACCOUNT,),
+    corrected_days=gridstatus.revised_days,
 )

@@ -5,24 +5,25 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
+from dart_assets.days import days_between
 from dart_assets.markets import Market
 from dart_assets.settings import settings
 from dart_assets.sources.assemble.gridstatus_frames import INTERVAL_COLUMNS, Frames, is_frame
 from dart_assets.sources.assemble.report import Parsed, Report
 from dart_assets.sources.download.accounts import Account
 from dart_assets.sources.download.fetcher import (
+    CORRECTION_DAYS,
     Fetcher,
     Request,
     Requests,
     Route,
-    by_month,
     routes_to,
     while_kept,
 )
 from dart_assets.sources.download.gridstatus_process import Call, Library
-from dart_assets.sources.download.gridstatus_routes import library_request, load_calls, may_ask
+from dart_assets.sources.download.gridstatus_routes import library_request, load_calls, may_ask, monthly_calls
 from dart_assets.sources.download.renewable_routes import Renewables, issues_before_decision, renewable_report
-from dart_assets.sources.pjm.reports import METERED_LOAD
+from dart_assets.sources.pjm.reports import LOAD_REVISION_DAYS, METERED_LOAD
 from dart_assets.sources.tables.naming import DAY_AHEAD, REAL_TIME
 from dart_assets.sources.tables.sheet import Sheet
 
@@ -42,14 +43,14 @@ _FRAMES = Frames()
 
 def _kinds_of_place(fetcher: Fetcher) -> list[str]:
     """The types of node to ask for. Older prices cannot be asked for by node, but can by its type."""
-    return ["HUB", "ZONE"] if fetcher.market.nodes else ["HUB"]
-
-
-def _months(fetcher: Fetcher, days: Sequence[date]) -> Iterator[tuple[dict[str, str], date, int]]:
-    """Each month's span as the arguments of a call, its last day, and its number of wanted days."""
-    if may_ask(fetcher, _LIBRARY):
-        for first, last, count in by_month(days):
-            yield {"date": str(first), "end": str(last + timedelta(1))}, last, count
+    market = fetcher.market
+    is_wanted = {
+        "HUB": True,
+        "RESIDUAL_METERED_EDC": any(node.endswith("_RESID_AGG") for node in market.nodes),
+        # Only research can name a transmission zone, or a study whose earlier bids are still to be settled.
+        "ZONE": not all(map(market.takes_virtuals_at, market.nodes)),
+    }
+    return [kind for kind, wanted in is_wanted.items() if wanted]
 
 
 def _monthly_prices(table: str, market: str) -> Requests:
@@ -57,20 +58,22 @@ def _monthly_prices(table: str, market: str) -> Requests:
 
     def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
         kinds = _kinds_of_place(fetcher)
-        for span, last, count in _months(fetcher, days):
-            for kind in kinds:
-                call = Call(_LIBRARY, "get_lmp", {**span, "market": market, "location_type": kind})
-                yield library_request(fetcher, table, call, f"{kind}_{last:%Y%m}", last, count / len(kinds))
+        for kind in kinds:
+            calls = monthly_calls(table, _LIBRARY, "get_lmp", kind, 1 / len(kinds), market=market, location_type=kind)
+            yield from calls(fetcher, days)
 
     return requests
 
 
-def _monthly(table: str, method: str) -> Requests:
-    def requests(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
-        for span, last, count in _months(fetcher, days):
-            yield library_request(fetcher, table, Call(_LIBRARY, method, span), f"{last:%Y%m}", last, count)
+def _metered_load(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
+    for request in monthly_calls("actual_load", _LIBRARY, "get_load_metered_hourly")(fetcher, days):
+        yield replace(request, correction_days=LOAD_REVISION_DAYS)
 
-    return requests
+
+def revised_days(fetcher: Fetcher, table: str) -> set[date]:
+    """The days whose load may have changed. They reach a week further back, so that each is seen in its last state."""
+    first = fetcher.today - timedelta(LOAD_REVISION_DAYS + CORRECTION_DAYS)
+    return set(days_between(first, fetcher.today)) if table == "actual_load" else set()
 
 
 def _unverified_prices(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
@@ -87,7 +90,7 @@ def _forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
 
     The newest is replaced again and again, so each fetch has its own file.
     """
-    yield from _monthly("load_forecasts", "get_load_forecast_historical")(fetcher, days)
+    yield from monthly_calls("load_forecasts", _LIBRARY, "get_load_forecast_historical")(fetcher, days)
     if days[-1] > fetcher.today and may_ask(fetcher, _LIBRARY):
         call = Call(_LIBRARY, "get_load_forecast", {"date": "today"})
         yield library_request(fetcher, "load_forecasts", call, f"{fetcher.now:%Y%m%dT%H%M}", fetcher.today, 0)
@@ -113,7 +116,7 @@ ROUTES = {
         Route(while_kept(_RECENT_DAYS, _unverified_prices), _FRAMES.reports, is_preliminary=True),
     ],
     "actual_load": [
-        Route(_monthly("actual_load", "get_load_metered_hourly"), [METERED_LOAD]),
+        Route(_metered_load, [METERED_LOAD]),
         Route(while_kept(_RECENT_DAYS, load_calls(_LIBRARY, "get_load")), _FRAMES.reports),
     ],
     "load_forecasts": routes_to(_FRAMES.reports, _forecasts),

@@ -1,5 +1,7 @@
 """Data Miner's exports of prices, metered load and load forecasts. Price = energy + congestion + loss."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,8 @@ from dart_assets.sources.tables.sheet import Sheet, UnrelatedError, categorical
 from dart_assets.sources.tables.stamps import read_stamps
 from dart_assets.sources.tables.time_columns import issue_times, local_times, zoned_times
 
+# PJM adjusts metered load for this long.
+LOAD_REVISION_DAYS = 90
 _STARTS = ("datetimebeginningutc", "datetimebeginningept")
 _NODES = ("pnodename", "pnodeid")
 _FIVE_MINUTES = np.timedelta64(5, "m")
@@ -83,8 +87,11 @@ def _system_rows(sheet: Sheet, column: str) -> Sheet:
 def _load(sheet: Sheet, market: Market) -> Parsed:
     sheet = _system_rows(sheet, "loadarea")
     is_verified = _is_true(sheet, "isverified") if sheet.find("isverified") else np.zeros(len(sheet), bool)
-    status = categorical(is_verified.astype(int), ["preliminary", "final"])
     starts = _starts(sheet, market, np.zeros(len(sheet)))
+    # The row of the whole system may never be marked as verified.
+    if fetched := sheet.origin.fetched:
+        is_verified = is_verified | (as_utc(starts) < fetched - timedelta(LOAD_REVISION_DAYS))
+    status = categorical(is_verified.astype(int), ["preliminary", "final"])
     return {"actual_load": rows(sheet, SYSTEM, starts, load_mw=sheet.numbers("mw"), status=status)}
 
 

@@ -32,7 +32,7 @@ _SYNONYMS = [
 ]
 PRICE_WORDS = frozenset({"price", "lmp"})
 TABLE_WORDS = PRICE_WORDS | {"da", "rt", "load"}
-ISO_WORDS = frozenset({*MARKETS, "caiso", "miso", "ieso", "aeso"})
+ISO_WORDS = frozenset({*MARKETS, "miso", "ieso", "aeso"})
 
 
 def word_set(text: str) -> frozenset[str]:

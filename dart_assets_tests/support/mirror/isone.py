@@ -20,6 +20,7 @@ FINAL_POSTED = time(14, 52)
 PRELIMINARY_DELAY = timedelta(minutes=30)
 SYSTEM_LOAD_DELAY = timedelta(hours=2)
 ZONAL_LOAD_DAYS = 2
+PRICES_KEPT = timedelta(7 * 365)
 _ZONES = {number: zone for zone, (number, _) in LOCATIONS.items()}
 
 
@@ -54,6 +55,8 @@ class IsoneSite:
             return 403, b"<html><body>fof</body></html>", {"Content-Type": "text/html"}
         if re.search("/[ws]phf", path):
             return self._renewables(parse_day(stamp[0]))
+        if "-lmp/" in path and ISONE.day_of(self.clock) - parse_day(stamp[0]) > PRICES_KEPT:
+            return None
         report = self._report(path, parse_day(stamp[0]))
         return (200, report, {"Content-Type": "text/csv"}) if report and b'"D"' in report else NO_DATA
 

@@ -1,6 +1,6 @@
 """PJM's Data Miner API. Its fields are those of real exports, and its parameters and envelope those of gridstatus.
 
-When each feed gets its rows is a guess.
+Each feed keeps and revises its rows as PJM's metadata says. How soon it gets them is a guess.
 """
 
 import json
@@ -16,7 +16,14 @@ from dart_assets_tests.support.operator_files.renewables import forecast_mw
 
 HUBS = {"WESTERN_HUB": (51288, "WESTERN HUB"), "AEP_DAYTON_HUB": (34497127, "AEP-DAYTON HUB")}
 UNVERIFIED_ERROR = 0.25
+LOAD_REVISION_MW = 50
 _HOUR = timedelta(hours=1)
+_RECENT = timedelta(30)
+_REVISED_AFTER = timedelta(60)
+
+
+def _type_of(zone):
+    return "HUB" if zone.endswith("HUB") else "RESIDUAL_METERED_EDC" if zone.endswith("_RESID_AGG") else "ZONE"
 
 
 def stamps(times, prefix="datetime_beginning"):
@@ -31,10 +38,10 @@ def price_rows(prices, market):
     congestion = prices.get("congestion", 0.0)
     return stamps(prices[TIME]).assign(
         pnode_id=[HUBS.get(zone, (1,))[0] for zone in zones],
-        pnode_name=[HUBS.get(zone, (1, zone.replace("_", " ")))[1] for zone in zones],
+        pnode_name=[HUBS.get(zone, (1, zone.replace("_", " ") if zone.endswith("HUB") else zone))[1] for zone in zones],
         voltage=None,
         equipment=None,
-        type=["HUB" if zone.endswith("HUB") else "ZONE" for zone in zones],
+        type=[_type_of(zone) for zone in zones],
         zone=None,
         **{
             f"system_energy_price_{market}": prices["lmp"] - loss - congestion,
@@ -57,7 +64,7 @@ def metered_rows(load):
             zone=zone,
             load_area=area,
             mw=system["load_mw"] * share,
-            is_verified=True,
+            is_verified=area != "RTO",
         )
         for nerc, region, zone, area, share in areas
     )
@@ -69,7 +76,8 @@ def _next_business_noon(times):
 
 
 class PjmSite:
-    def __init__(self, tables, now=None):
+    def __init__(self, tables, now=None, revises_load=False):
+        self.revises_load = revises_load
         self.tables = tables
         self.now = now
 
@@ -103,17 +111,21 @@ class PjmSite:
 
     def rt_unverified_hrl_lmps(self, now):
         prices = self.tables["real_time_prices"]
-        rows = price_rows(prices[prices[TIME] + 2 * _HOUR <= now].eval(f"lmp = lmp + {UNVERIFIED_ERROR}"), "rt")
+        rows = price_rows(
+            prices[prices[TIME].between(now - _RECENT, now - 2 * _HOUR)].eval(f"lmp = lmp + {UNVERIFIED_ERROR}"), "rt"
+        )
         return rows.filter(regex="^datetime|pnode_name|^type|total_lmp|congestion|loss")
 
     def hrl_load_metered(self, now):
         load = self.tables["actual_load"]
+        if self.revises_load:
+            load = load.assign(load_mw=load["load_mw"] + LOAD_REVISION_MW * (load[TIME] + _REVISED_AFTER <= now))
         return metered_rows(load[_next_business_noon(load[TIME]) <= now])
 
     def inst_load(self, now):
         load = self.tables["actual_load"].query("zone == 'SYSTEM'")
         readings = pd.concat(load.assign(**{TIME: load[TIME] + timedelta(minutes=each)}) for each in range(0, 60, 5))
-        readings = readings[readings[TIME] <= now].reset_index(drop=True)
+        readings = readings[readings[TIME].between(now - _RECENT, now)].reset_index(drop=True)
         return stamps(readings[TIME]).assign(area="PJM RTO", instantaneous_load=readings["load_mw"])
 
     def _issues(self, now):

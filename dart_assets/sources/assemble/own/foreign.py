@@ -20,10 +20,8 @@ from dart_assets.sources.assemble.locations import (
 from dart_assets.sources.tables.sheet import Sheet, UnrelatedError
 from dart_assets.sources.tables.words import other_iso
 
-# The best-known places of the markets that we do not ship: CAISO, MISO and SPP.
-_ELSEWHERE = re.compile(
-    r"(th)?(np15|sp15|zp26).*|.*apnd|miso.*|spp(north|south)hub|(indiana|illinois|michigan|minn|arkansas|louisiana)hub"
-)
+# The best-known places of the markets that we do not ship: MISO and SPP.
+_ELSEWHERE = re.compile(r"miso.*|spp(north|south)hub|(indiana|illinois|michigan|minn|arkansas|louisiana)hub")
 
 
 def is_foreign(spelling: str, market: Market) -> bool:
