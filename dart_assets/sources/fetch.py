@@ -84,7 +84,8 @@ def download_table(fetcher: Fetcher, table: str, days: Sequence[date]) -> pd.Dat
     _judge_failures(download)
     _add_preliminary_prices(download, [route for route in (*direct, *library) if route.is_preliminary])
     rows = download.rows
-    if rows.empty and not fetcher.failures and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
+    is_explained = fetcher.failures or any(table in each.tables and not each.is_set for each in operator.accounts)
+    if rows.empty and not is_explained and (due := sorted(set(download.overdue(fetcher.now - _GRACE)) & set(days))):
         fetcher.note(f"No route gave {fetcher.market.name}'s {table} for {describe_days(due)}.")
     if len(rows) and table.endswith("prices") and (absent := fetcher.market.nodes - set(rows["zone"].unique())):
         fetcher.note(f"{fetcher.market.name}'s reports gave no {table} for {', '.join(sorted(absent))}.")

@@ -1,6 +1,5 @@
 """CAISO on real data, from `init` to settled bids, with every figure downloaded from the mirror."""
 
-import json
 from datetime import date, time, timedelta
 
 import pandas as pd
@@ -27,7 +26,7 @@ def real_tables(real_data):
 
 def test_a_scheduled_morning_bids_what_the_backtest_does_and_is_settled(real_data, cli, warehouse, mirror, monkeypatch):
     site = mirror.site = CaisoSite(real_tables(real_data), CAISO.at(DAY - timedelta(2), time(16)))
-    for clock in ("cli.pipeline.utc_now", "cli.settle.utc_now"):
+    for clock in ("cli.pipeline.utc_now", "cli.desk.utc_now", "cli.settle.utc_now"):
         monkeypatch.setattr(f"dart_assets.{clock}", lambda: site.now)
     monkeypatch.setattr("dart_assets.orchestration.resources.WarehouseResource.now", lambda _: site.now)
     cli("init", "--iso", "caiso")
@@ -37,15 +36,14 @@ def test_a_scheduled_morning_bids_what_the_backtest_does_and_is_settled(real_dat
 
     site.now = CAISO.decision_for(DAY)
     mirror.faults["PRC_RTPD_LMP"] = [THROTTLED] * 100
-    throttled = cases.run_morning(warehouse, site.now, "caiso")
-    assert not throttled.success and "HTTP 429" in cases.failure(throttled)
-    assert not (warehouse.bids / "caiso" / f"{DAY}.csv").exists()
+    throttled = cli("bids", path, "--preview").out
+    assert "HTTP 429" in throttled and "late inputs" in throttled
     mirror.faults.clear()
     morning = cases.run_morning(warehouse, site.now, "caiso")
     assert morning.success, cases.failure(morning)
 
     site.now = CAISO.at(DAY + timedelta(1), time(12))
-    json.loads(cli("settle", "--iso", "caiso", "--json").out)
+    cli("settle", "--iso", "caiso")
     study = load_study(path, test=[WINDOWS["test"][0], DAY], strategies=["ensemble"])
     with pytest.warns(UserWarning, match="Suspicious"):
         expected = backtest(study, load_data(study, real_data / "caiso" / "tables")).daily["ensemble"].iloc[-1]

@@ -9,7 +9,7 @@ import pytest
 from dart_assets.errors import StudyError
 from dart_assets.orchestration import ui
 from dart_assets.study import Study, load_study
-from dart_assets.study.missing_limit import missing_limit
+from dart_assets.study.refusal import why_no_bids
 from dart_assets.trading.limits import LIMITS, loosenings
 from dart_assets.warehouse.studies import check_replaces_nothing
 from dart_assets.warehouse.writes import replace_study
@@ -66,10 +66,10 @@ def test_a_desk_that_limits_each_zone_allows_no_other():
 
 def test_the_lines_that_a_refusal_offers_mend_the_study_and_repeat_no_key():
     settings = UNLIMITED | {"max_total_mw": 7}
-    lines = tomllib.loads(missing_limit(Study(**settings)).partition("\n")[2])
+    lines = tomllib.loads(why_no_bids(Study(**settings)).partition("\n")[2])
     assert lines["max_zone_mw"] == 10 and lines.keys().isdisjoint(settings)
-    assert missing_limit(Study(**settings | lines)) is None
-    assert "no max_zone_mw for LONGIL, WEST" in missing_limit(Study(**settings, max_zone_mw={"NYC": 5}))
+    assert why_no_bids(Study(**settings | lines)) is None
+    assert "no max_zone_mw for LONGIL, WEST" in why_no_bids(Study(**settings, max_zone_mw={"NYC": 5}))
 
 
 def test_a_study_without_a_limit_is_previewed_and_never_issued(desk, cli):

@@ -19,11 +19,12 @@ from dart_assets.warehouse import store
 from dart_assets.warehouse.writes import store_awards, store_market_rows
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import SPRING, issue_bids
+from dart_assets_tests.support.signals import with_every_series
 
 pytestmark = pytest.mark.slow
 
 ASSET_OF = {table: asset for asset, record in TABLES.items() for table in record.stored_with}
-ASSET_OF |= {"member_forecasts": "spread_forecasts", "other_timing_pnl": "report"}
+ASSET_OF |= {"member_forecasts": "spread_forecasts", "other_timing_pnl": "report", "zero_forecast_pnl": "report"}
 
 
 class Listener:
@@ -47,7 +48,7 @@ class Listener:
 @pytest.mark.system
 def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, mirror, monkeypatch):
     study = cases.short_study(**cases.READS_EVERYTHING)
-    store_market_rows(warehouse, NYISO, cases.with_gas(cases.simulated()))
+    store_market_rows(warehouse, NYISO, with_every_series(study))
     issue_bids(warehouse, study, SPRING, lambda: NYISO.day_start(date(2024, 6, 1)))
 
     store_awards(warehouse, NYISO, BidFolder(warehouse.bids, NYISO).read(SPRING).segments.iloc[:1], [SPRING])
@@ -78,9 +79,11 @@ def test_declared_dependencies_are_the_tables_that_each_asset_reads(warehouse, m
             declared[asset] = {parent.path[0] for parent in graph.get(key).parent_keys}
     # The check `plausible` compares the two markets' prices. The step itself does not.
     found["real_time_prices"].remove("day_ahead_prices")
+    # It also looks for an own forecast that is a copy of the outcome.
+    found["own_forecasts"] -= {"day_ahead_prices", "real_time_prices"}
     # The book's page, which the step draws after it has written its table, sets the live days against the backtest.
     found["live_pnl"] -= {"pnl", "spread_forecasts"}
-    assert found == declared
+    assert {asset: found[asset] ^ declared[asset] for asset in found if found[asset] != declared[asset]} == {}
 
 
 def test_every_column_is_described_and_its_lineage_names_real_columns(warehouse):

@@ -19,6 +19,7 @@ from dart_assets.warehouse.writes import Built, store_market_rows, store_whole
 from dart_assets_tests.conftest import built_once
 from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
+from dart_assets_tests.support.signals import with_every_series
 
 pytestmark = pytest.mark.system
 
@@ -26,7 +27,20 @@ pytestmark = pytest.mark.system
 STUDY = cases.short_study(
     **cases.READS_EVERYTHING, iso="ercot", zones=["HB_WEST", "LZ_WEST"], gamma_pos=5, load_forecast=True
 )
-FIGURES = {"actual_load": "load_mw", "load_forecasts": "load_mw", "bid_stacks": "mw", "drivers": "value"}
+FIGURES = {
+    "actual_load": "load_mw",
+    "load_forecasts": "load_mw",
+    "bid_stacks": "mw",
+    "drivers": "value",
+    "own_forecasts": "spread",
+}
+# Nothing learns from an own forecast, so only its test days matter.
+CHANGES = [
+    (table, window)
+    for table in MARKET_TABLES
+    for window in ("train", "test")
+    if (table, window) != ("own_forecasts", "train")
+]
 
 
 def rebuild_what_is_flagged(warehouse):
@@ -41,7 +55,7 @@ def rebuild_what_is_flagged(warehouse):
 @pytest.fixture(scope="module")
 def _built(tmp_path_factory):
     def build(folder):
-        store_market_rows(Warehouse(folder), ERCOT, cases.with_gas(cases.simulated("ercot")))
+        store_market_rows(Warehouse(folder), ERCOT, with_every_series(STUDY))
         studies.begin(Warehouse(folder), STUDY)
         rebuild_what_is_flagged(Warehouse(folder))
 
@@ -59,11 +73,10 @@ def day_with_stacks(window):
     return min(days & set(days_between(*window)))
 
 
-@pytest.mark.parametrize("window", ["train", "test"])
-@pytest.mark.parametrize("table", MARKET_TABLES)
+@pytest.mark.parametrize(("table", "window"), CHANGES)
 def test_what_is_flagged_is_all_that_a_change_moves(built, table, window):
     day = day_with_stacks(getattr(STUDY, window))
-    tables = cases.with_gas(cases.simulated("ercot"))
+    tables = with_every_series(STUDY)
     figure = FIGURES.get(table, "lmp")
     rows = tables[table]
     is_changed = rows[TIME].dt.tz_convert(ERCOT.timezone).dt.date == day

@@ -31,10 +31,7 @@ def site(mirror):
 def test_history_without_an_account(tmp_path, site):
     got = run_round(tmp_path, ISONE, LATER, DOWNLOADED_TABLES, DAYS)
     assert not got.fetcher.problems and got.rows[FORECASTS].empty
-    assert [note[:42] for note in got.fetcher.notes] == [
-        "Set ISONE_API_USERNAME, ISONE_API_PASSWORD",
-        "No route gave ISO-NE's load_forecasts for ",
-    ]
+    assert [note[:42] for note in got.fetcher.notes] == ["Set ISONE_API_USERNAME, ISONE_API_PASSWORD"]
     for table in (DAY_AHEAD, REAL_TIME, "bid_stacks"):
         got.assert_gave(table, TABLES, DAYS)
     got.assert_gave(LOAD, TABLES, DAYS, ["SYSTEM"])

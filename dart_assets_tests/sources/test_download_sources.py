@@ -154,7 +154,8 @@ def test_auto_asks_gridstatus_for_what_our_routes_do_not_deliver(tmp_path, mirro
 
 
 def test_an_error_inside_gridstatus_is_not_swallowed(tmp_path, mirror, nyiso):
-    mirror.faults["20241103"] = [(500, b"", {})]
+    mirror.faults["20241103"] = [(500, b"", {})] * 4
+    mirror.faults["20241104"] = [(500, b"", {})] * 3
     got = run_round(tmp_path, NYISO, LATER, [DAY_AHEAD], DAYS, source="gridstatus")
     got.assert_gave(DAY_AHEAD, tables_of("nyiso"), DAYS[1:])
     assert list(map(str, got.fetcher.problems)) == [
@@ -223,7 +224,7 @@ def test_no_child_for_what_is_not_published_a_hole_or_an_unreachable_mirror(tmp_
 
 @pytest.mark.parametrize("market", [NYISO, ISONE, ERCOT], ids=lambda market: market.key)
 def test_days_that_the_operator_lacks_cost_one_child_and_no_problem(tmp_path, mirror, children, market):
-    got = run_round(tmp_path, market, LATER, DOWNLOADED_TABLES, days_between(date(2016, 1, 1), date(2016, 1, 20)))
+    got = run_round(tmp_path, market, LATER, DOWNLOADED_TABLES, days_between(date(2019, 1, 1), date(2019, 1, 20)))
     assert all(rows.empty for rows in got.rows.values()) and not got.fetcher.problems
     assert len(children) == 1 and len(mirror.library_requests) <= 18
     assert got.fetcher.notes and all(note.startswith(("Set ", "No route gave")) for note in got.fetcher.notes)

@@ -48,6 +48,7 @@ READS_EVERYTHING = {
     "forecasters": {"own": "sklearn.linear_model:Ridge"},
     "bid_strategy": "own",
     "drivers": ["gas"],
+    "own_forecasts": ["mine"],
 }
 LONG = {
     "train": ["2023-01-04", "2023-09-30"],

@@ -7,6 +7,7 @@ import pandas as pd
 
 from dart_assets import schemas
 from dart_assets.clock import operating_dates
+from dart_assets_tests.support import cases
 from dart_assets_tests.support.cases import TIME
 
 SERVE = """
@@ -51,3 +52,9 @@ def write_feed(folder, module, source):
 
 def calls_of(folder, module):
     return [tuple(line.split()) for line in (folder / f"{module}.calls").read_text().splitlines()]
+
+
+def with_every_series(study):
+    """The simulated market, with the driver and the forecast that a study needs in order to read every table."""
+    tables = cases.with_gas(cases.simulated(study.iso))
+    return tables | {"own_forecasts": own_forecast(study, tables)}

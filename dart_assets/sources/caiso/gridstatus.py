@@ -53,7 +53,7 @@ FRAMES = _CaisoFrames()
 
 
 def _kept(requests: Requests) -> Requests:
-    return within_years(_YEARS_KEPT, requests, "Load older days from files.")
+    return within_years(_YEARS_KEPT, requests, "reports", "Load older days from files.")
 
 
 def _prices(table: str, market: str) -> list[Route]:

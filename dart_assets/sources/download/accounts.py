@@ -21,6 +21,8 @@ class Account:
     unlocks: str
     is_required: bool = False
     """Whether nothing at all can be downloaded without it."""
+    tables: tuple[str, ...] = ()
+    """Those of which no history comes without it."""
 
     @property
     def is_set(self) -> bool:

@@ -95,14 +95,14 @@ def while_kept(days_kept: int, requests: Requests) -> Requests:
     return lambda fetcher, days: requests(fetcher, [day for day in days if (fetcher.today - day).days <= days_kept])
 
 
-def within_years(years: int, requests: Requests, remedy: str) -> Requests:
+def within_years(years: int, requests: Requests, reports: str, remedy: str) -> Requests:
     """The same for an operator's only history, so the user is told of the days that are too old."""
 
     def kept(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
         first = fetcher.today - timedelta(math.ceil(365.25 * years))
         if days and days[0] < first:
             fetcher.note(
-                f"{fetcher.market.name} keeps its reports for at most {years} years, so days before {first} were not "
+                f"{fetcher.market.name} keeps its {reports} for at most {years} years, so days before {first} were not "
                 f"asked for. {remedy}"
             )
         return requests(fetcher, [day for day in days if day >= first])

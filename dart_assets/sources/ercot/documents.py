@@ -26,6 +26,7 @@ ACCOUNT = Account(
     "ERCOT",
     ("ERCOT_API_USERNAME", "ERCOT_API_PASSWORD", "ERCOT_PUBLIC_API_SUBSCRIPTION_KEY"),
     "ERCOT's older daily reports and forecasts, and its bid curves",
+    tables=("load_forecasts", "bid_stacks"),
 )
 
 

@@ -14,14 +14,19 @@ SITE = "https://www.iso-ne.com"
 COOKIE_PAGE = f"{SITE}/isoexpress/web/reports/operations/-/tree/gen-fuel-mix"
 WEB_SERVICES = "https://webservices.iso-ne.com/api/v1.1"
 ACCOUNT = Account(
-    "ISO-NE", ("ISONE_API_USERNAME", "ISONE_API_PASSWORD"), "ISO-NE's hourly and zonal load, and its load forecasts"
+    "ISO-NE",
+    ("ISONE_API_USERNAME", "ISONE_API_PASSWORD"),
+    "ISO-NE's hourly and zonal load, and its load forecasts",
+    tables=("load_forecasts",),
 )
 _ZONE_IDS = range(4001, 4009)
 _YEARS_OF_PRICES = 7
 
 
 def while_prices_are_kept(requests: Requests) -> Requests:
-    return within_years(_YEARS_OF_PRICES, requests, "For older prices, ingest ISO-NE's yearly SMD workbooks.")
+    return within_years(
+        _YEARS_OF_PRICES, requests, "daily prices", "For older prices, ingest ISO-NE's yearly SMD workbooks."
+    )
 
 
 def _public_prices(path: str) -> Requests:
