@@ -44,8 +44,11 @@ def test_a_scheduled_morning_bids_what_the_backtest_does_and_is_settled(real_dat
 
     site.now = CAISO.at(DAY + timedelta(1), time(12))
     cli("settle", "--iso", "caiso")
+    stored = read_table("real_time_prices", "caiso", warehouse=warehouse.root)
+    true = site.tables["real_time_prices"].merge(stored, on=["zone", cases.TIME], suffixes=("_true", ""))
+    assert len(true) == len(stored) and true["lmp"].tolist() == pytest.approx(true["lmp_true"].tolist(), abs=1e-4)
     study = load_study(path, test=[WINDOWS["test"][0], DAY], strategies=["ensemble"])
-    with pytest.warns(UserWarning, match="Suspicious"):
-        expected = backtest(study, load_data(study, real_data / "caiso" / "tables")).daily["ensemble"].iloc[-1]
+    pnl = backtest(study, load_data(study, warehouse=warehouse.root)).tables["pnl"]
+    expected = pnl.loc[pnl[cases.TIME] >= CAISO.day_start(DAY), "pnl_usd"].sum()
     settled = read_table("live_pnl", "caiso", warehouse=warehouse.root)["pnl_usd"]
     assert settled.notna().all() and settled.sum() == pytest.approx(expected, abs=0.05) != 0

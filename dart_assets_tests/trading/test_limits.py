@@ -33,9 +33,11 @@ ALL_LIMITS = {
 }
 
 
-def one_hour(market, mw, spread, limit=np.nan, k_z=0.0, **settings):
+def one_hour(market, mw, spread, limit=np.nan, k_z=0.0, change=None, **settings):
     """The orders that are written for one hour's wishes, given by zone or by zone and segment."""
     decisions = decide(market, **settings)
+    if change:
+        decisions = markets.with_prices(decisions, change)
     mw = np.array(mw, float).reshape(1, 3, -1)
     spread = np.reshape(spread, mw.shape).astype(float)
     limit = np.broadcast_to(limit, mw.shape)
@@ -150,6 +152,23 @@ def test_a_dollar_limit_is_used_and_not_passed(market, key):
     allowed = free["used"].min() / 2
     use = decide(market, **{key: allowed}).limit_use("adaptive")
     assert use["binds"].all() and use["used"].between(0.9 * allowed, allowed + 1e-5).all()
+
+
+def test_the_loss_limit_holds_on_the_days_that_only_a_dropped_zone_lacked():
+    def storm_while_west_is_missing(prices):
+        is_storm = prices[TIME].between("2024-02-10 05:00Z", "2024-02-13 04:00Z")
+        is_real_time = "status" in prices
+        # One MW at WEST is past the limit, so it is dropped.
+        prices = prices.assign(lmp=prices["lmp"] + is_real_time * (300 * is_storm + 5000 * (prices["zone"] == "WEST")))
+        return prices[~(is_storm & (prices["zone"] == "WEST"))]
+
+    def bid(west_mw):
+        wishes = [50, 0, west_mw], [9, 0, 0.001]
+        return (
+            one_hour("nyiso", *wishes, change=storm_while_west_is_missing, max_daily_loss_usd=1000).mw.ravel().tolist()
+        )
+
+    assert bid(1) == bid(0) and 0 < bid(0)[0] < 4
 
 
 def test_credit_goes_to_what_earns_most_for_it():

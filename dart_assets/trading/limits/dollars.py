@@ -12,7 +12,7 @@ from scipy import sparse
 from dart_assets.study import Study
 from dart_assets.trading.credit import Credit
 from dart_assets.trading.limits.base import Budget, Cut, Limit, higher_terms, loosening, segments_of, share_allowed
-from dart_assets.trading.limits.rationing import MeritOrder, ration
+from dart_assets.trading.limits.rationing import TOLERANCE, MeritOrder, ration
 from dart_assets.trading.orders import Orders
 from dart_assets.trading.segments import Segments
 from dart_assets.trading.value_at_risk import ValueAtRisk
@@ -37,9 +37,11 @@ class EstimatedLimit(Limit):
             per_mw, measure = self._measures(segments[day], day)
             lacks_history[day] = np.isnan(per_mw) & (kept[day] != 0)
             kept[day] = np.where(lacks_history[day], 0.0, kept[day])
-            if measure(kept[day]) > self.allowed:
+            while (usd := measure(kept[day])) > self.allowed + TOLERANCE:
                 kept[day] = self._best_mw(merit_order.part(day, 1), kept[day], per_mw, measure)
-            used.append(measure(kept[day]))
+                # Only past days with prices in every zone that is bid count, so dropping a zone changes the measure.
+                per_mw, measure = self._measures(replace(segments[day], mw=kept[day]), day)
+            used.append(usd)
         return Cut(replace(orders, mw=kept), lacks_history=np.asarray(lacks_history.any(axis=2)), used=np.array(used))
 
     def _best_mw(self, merit_order: MeritOrder, mw: np.ndarray, per_mw: np.ndarray, measure: Measure) -> np.ndarray:
