@@ -37,7 +37,7 @@ CAISO = Market(
     bounds=Bounds(load_mw=150_000),
     conventions=Conventions(
         other_names="ca iso|california iso",
-        node_names=r"(?i)(th_?)?(np|sp|zp)[ -]?\d\d|.*-APND$",
+        node_names=r"(?i)(th_?)?(np-?15|sp-?15|zp-?26)|.*-APND$",
         usual_load_mw=(12_000, 55_000),
         intervals=SettlingIntervals(
             range(15, 60), "prices of the five-minute dispatch, while virtuals settle at the 15-minute prices"

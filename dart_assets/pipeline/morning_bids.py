@@ -26,6 +26,7 @@ from dart_assets.pipeline.morning_inputs import MorningInputs, absent_inputs, ol
 from dart_assets.pipeline.morning_study import morning_model
 from dart_assets.sources.fetch import download_obstacle
 from dart_assets.study import Study
+from dart_assets.study.refusal import closed_locations
 from dart_assets.trading.bid_warnings import fee_warnings, volume_warnings
 from dart_assets.trading.calibration import calibrate
 from dart_assets.trading.decisions import Decisions
@@ -84,7 +85,9 @@ def decide(
     if forecaster and forecaster.reads_drivers:
         warnings += stale_drivers(inputs.data, study, day, clock())
     warnings += [*fee_warnings(study), *volume_warnings(bids, panel)]
-    if not on_paper:
+    if on_paper:
+        warnings += filter(None, [closed_locations(study)])
+    else:
         warnings += size_warnings(warehouse, study, day, strategy, bids["mw"].sum())
 
     provenance = _provenance(decisions, features, tables["limit_use"])

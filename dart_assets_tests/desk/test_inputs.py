@@ -74,6 +74,7 @@ def test_a_pjm_zone_is_backtested_and_previewed_with_a_warning_and_never_bid(war
     reason = "no INCs or DECs at its transmission zones"
     assert reason in cli("bids", desk.study_file(), "--day", DAY, status=1).err
     assert reason in cli("bids", desk.study_file(), "--day", DAY, "--preview").out
+    assert reason in cli("bids", desk.study_file(), "--day", DAY, "--shadow").out
     assert reason in cli("backtest", desk.study_file()).out
     cli("bids", desk.study_file(), "--day", DAY - timedelta(1))
     assert desk.files() == before
