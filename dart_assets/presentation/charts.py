@@ -13,7 +13,9 @@ from dart_assets.trading.metrics import drawdown
 
 DAY_MILLISECONDS = 86_400_000
 _FEW_DAYS = 7
-DOLLAR_AXIS = {"tickformat": "$~s", "hoverformat": "$,.0f"}
+# Half a dollar would otherwise read "$500m".
+_CENTS = [{"dtickrange": [None, 0.99], "value": "$.2f"}]
+DOLLAR_AXIS = {"tickformat": "$~s", "tickformatstops": _CENTS, "hoverformat": "$,.0f"}
 AXIS = {"gridcolor": PALETTE["grid"], "zerolinecolor": PALETTE["grey"], "automargin": True}
 FONT = {"family": "system-ui, sans-serif", "size": 12, "color": PALETTE["slate"]}
 LEGEND = {"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0}

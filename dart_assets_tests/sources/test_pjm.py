@@ -142,6 +142,8 @@ def test_a_month_that_gridstatus_splits_comes_whole_or_is_an_error(tmp_path, mir
     days = days_between(first_current - timedelta(1), first_current + timedelta(1))
     tables = cases.simulated("pjm", days[0], days[-1])
     mirror.site = PjmSite(tables)
+    # That day may be the first of a month, so the span around it stands for the month.
+    monkeypatch.setattr("dart_assets.sources.download.gridstatus_routes.by_month", lambda _: [(days[0], days[-1], 3)])
     second_part = f"ept={first_current:%m%%2F%d%%2F%Y}"
     for folder, replies in enumerate([[(502, b"", {})] * 4, [(400, b"{}", {})], [(200, b"<html></html>", {})] * 4]):
         mirror.faults[second_part] = replies
