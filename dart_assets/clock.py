@@ -1,8 +1,8 @@
 """The hourly grid of an ISO: local days of 23, 24 or 25 hours, calendar buckets, and publication times."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,12 @@ def operating_dates(market: Market, times: pd.Series | pd.DatetimeIndex) -> np.n
     """The ISO's local day of each time."""
     codes, distinct = pd.factorize(pd.DatetimeIndex(times))
     return distinct.tz_convert(market.timezone).tz_localize(None).to_numpy("datetime64[D]")[codes]
+
+
+def moments_on(days: np.ndarray, moment_of: Callable[[date], datetime]) -> np.ndarray:
+    """An instant for each of these days, such as its decision. It is worked out once for a day that repeats."""
+    distinct, place = np.unique(days, return_inverse=True)
+    return instants(pd.DatetimeIndex([moment_of(day) for day in distinct.tolist()], tz="UTC"))[place]
 
 
 def among(days: np.ndarray, wanted: Iterable[date]) -> np.ndarray:

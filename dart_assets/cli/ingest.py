@@ -33,7 +33,7 @@ from dart_assets.tables import DOWNLOADED_TABLES, MARKET_TABLES, SCREENED_TABLES
 from dart_assets.warehouse.ledger import ledger_of
 from dart_assets.warehouse.screening import findings_in
 from dart_assets.warehouse.store import Warehouse
-from dart_assets.warehouse.studies import market_in, shadow_studies, upload_settings_in, wanted_study
+from dart_assets.warehouse.studies import market_in, upload_settings_in, wanted_study, with_shadows
 from dart_assets.warehouse.writes import Change, store_market_rows
 
 Spans = Mapping[str, tuple[date, date]]
@@ -164,7 +164,7 @@ def _download(warehouse: Warehouse, fetcher: Fetcher, selection: Selection) -> N
 
 
 def _renewables(warehouse: Warehouse, market: Market) -> list[str]:
-    return renewables_read_by([wanted_study(warehouse, market.key), *shadow_studies(warehouse, market.key).values()])
+    return renewables_read_by(with_shadows(warehouse, wanted_study(warehouse, market.key)))
 
 
 def _holdings(warehouse: Warehouse, market: Market, spans: Spans) -> list[status.Holding]:

@@ -36,7 +36,7 @@ from dart_assets.tables import (
 from dart_assets.trading.bid_folder import BidFolder
 from dart_assets.warehouse.aggregates import newest_days_of_series
 from dart_assets.warehouse.ledger import ledger_of
-from dart_assets.warehouse.studies import shadow_studies, stored_study, working_study
+from dart_assets.warehouse.studies import stored_study, with_shadows, working_study
 
 # Stacks are looked for during this many days after they are due.
 _STACK_SEARCH_DAYS = 10
@@ -57,10 +57,6 @@ def _live_study(planner: Planner) -> Study:
     return working_study(planner.warehouse.store, planner.iso) or planner.warehouse.study_for(planner.iso)
 
 
-def _with_shadows(planner: Planner) -> list[Study]:
-    return [_live_study(planner), *shadow_studies(planner.warehouse.store, planner.iso).values()]
-
-
 def _has_models(planner: Planner) -> bool:
     return all(ledger_of(planner.warehouse.store).whole(table, planner.iso) for table in MODEL_TABLES)
 
@@ -77,7 +73,7 @@ def _market_data(planner: Planner, last: date) -> list[Run]:
     market = planner.warehouse.market(planner.iso)
     ledger = ledger_of(store)
     study = _live_study(planner)
-    tables = list(dict.fromkeys(table for each in _with_shadows(planner) for table in needed_tables(each)))
+    tables = list(dict.fromkeys(table for each in with_shadows(store, study) for table in needed_tables(each)))
     fetcher = Fetcher(market, store.raw, planner.warehouse.now())
     recent = days_to_refresh(ledger, planner.iso, last)
     # The morning has just asked for the gaps in the history that its forecast reads.
@@ -102,7 +98,7 @@ def _series(planner: Planner, last: date) -> list[Run]:
         fetcher = Fetcher(study.market, store.raw, planner.warehouse.now())
         newest = newest_days_of_series(store, "drivers", planner.iso)
         earliest = last - timedelta(RECENT_HISTORY_DAYS)
-        for name in renewables_read_by(_with_shadows(planner)):
+        for name in renewables_read_by(with_shadows(store, study)):
             first = max(min(newest.get(name, earliest), last - timedelta(FEATURE_LOOKBACK_DAYS)), earliest)
             days.update(renewable_days_lacking(store, fetcher, name, days_between(first, last)))
     return _runs(planner, SERIES_TABLES if study.feeds else ["drivers"], days, last)

@@ -15,7 +15,7 @@ from dart_assets.pipeline.loading import download_failure
 from dart_assets.pipeline.series import can_download, download_renewables, renewables_read_by, store_fed_rows
 from dart_assets.sources.download.fetcher import Fetcher
 from dart_assets.study import Study, find_user_code_in
-from dart_assets.warehouse.studies import shadow_studies, working_study
+from dart_assets.warehouse.studies import with_shadows, working_study
 
 Context = dg.AssetExecutionContext
 
@@ -64,7 +64,7 @@ def _download(
     context: Context, config: SeriesConfig, warehouse: WarehouseResource, study: Study, days: list[date]
 ) -> DartError | None:
     store = warehouse.store
-    names = renewables_read_by([study, *shadow_studies(store, study.iso).values()])
+    names = renewables_read_by(with_shadows(store, study))
     if not (names and can_download(store, study.market)):
         return None
     fetcher = Fetcher(study.market, store.raw, warehouse.now(), config.refresh, config.source or None)

@@ -2,11 +2,10 @@
 
 from datetime import date, datetime, timedelta
 
-import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import AbstractHolidayCalendar, GoodFriday, Holiday, USFederalHolidayCalendar
 
-from dart_assets.clock import instants, operating_dates
+from dart_assets.clock import instants, moments_on, operating_dates
 from dart_assets.market_data import MarketData
 from dart_assets.markets import Market
 from dart_assets.study import Study
@@ -89,10 +88,9 @@ def _short_forecast(market: Market, rows: pd.DataFrame, day: date) -> str | None
     recent = rows[rows["interval_start_utc"].between(first, end, "left")]
     if recent.empty:
         return None
-    days, own_day = np.unique(operating_dates(market, recent["interval_start_utc"]), return_inverse=True)
-    decisions = instants(pd.DatetimeIndex([market.decision_for(each) for each in days.tolist()], tz="UTC"))
-    is_in_time = instants(recent["published_at_utc"]) < decisions[own_day]
-    hours = recent["interval_start_utc"][is_in_time].groupby(days[own_day][is_in_time]).nunique()
+    days = operating_dates(market, recent["interval_start_utc"])
+    is_in_time = instants(recent["published_at_utc"]) < moments_on(days, market.decision_for)
+    hours = recent["interval_start_utc"][is_in_time].groupby(days[is_in_time]).nunique()
     earlier = hours[hours.index < pd.Timestamp(day)]
     if earlier.empty or len(_usual_weekdays(earlier.index)) < 7:
         return None

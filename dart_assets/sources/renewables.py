@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dart_assets import schemas
-from dart_assets.clock import among, instants, operating_dates
+from dart_assets.clock import among, instants, moments_on, operating_dates
 from dart_assets.market_data import concat
 from dart_assets.markets import Market
 from dart_assets.sources.download.client import LoginError
@@ -50,7 +50,7 @@ def days_without_newest_issue(market: Market, name: str, drivers: pd.DataFrame, 
     own_days = set(operating_dates(market, rows.loc[~rows["downloaded"], "interval_start_utc"]).tolist())
     kept = _newest_issues(market, rows[rows["downloaded"]], days)
     row_days = operating_dates(market, kept["interval_start_utc"])
-    age = _decisions(market, row_days) - instants(kept["published_at_utc"])
+    age = moments_on(row_days, market.decision_for) - instants(kept["published_at_utc"])
     is_newest = age <= np.timedelta64(OPERATORS[market.key].renewables.longest_pause)
     held, hours = np.unique(row_days[is_newest], return_counts=True)
     whole = {day for day, count in zip(held.tolist(), hours, strict=True) if count >= market.hours_in(day)}
@@ -62,10 +62,5 @@ def _newest_issues(market: Market, rows: pd.DataFrame, days: Sequence[date]) -> 
     row_days = operating_dates(market, rows["interval_start_utc"])
     usable = among(row_days, days)
     if not OPERATORS[market.key].renewables.come_after_the_gate:
-        usable &= instants(rows["published_at_utc"]) < _decisions(market, row_days)
+        usable &= instants(rows["published_at_utc"]) < moments_on(row_days, market.decision_for)
     return rows[usable].sort_values("published_at_utc").drop_duplicates("interval_start_utc", keep="last")
-
-
-def _decisions(market: Market, days: np.ndarray) -> np.ndarray:
-    distinct, place = np.unique(days, return_inverse=True)
-    return instants(pd.DatetimeIndex([market.decision_for(day) for day in distinct.tolist()], tz="UTC"))[place]

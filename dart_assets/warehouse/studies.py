@@ -123,6 +123,11 @@ def shadow_studies(warehouse: Warehouse, iso: str) -> dict[str, Study]:
     return {name: study for name, study in studies.items() if study.iso == iso}
 
 
+def with_shadows(warehouse: Warehouse, live: Study) -> list[Study]:
+    """The studies whose inputs the warehouse must hold."""
+    return [live, *shadow_studies(warehouse, live.iso).values()]
+
+
 def check_replaces_nothing(warehouse: Warehouse, study: Study) -> None:
     """Refuse a study that would take the working one's place, unless the ISO's own file asks for it."""
     ledger = ledger_of(warehouse)

@@ -22,8 +22,8 @@ def forecast_notes(panel: Panel, study: Study, name: str, forecast: SpreadForeca
     notes = _short_history(panel, study, name, forecast)
     is_wanted = np.ones(forecast.spread.shape, bool)
     if name in study.own_forecasts:
-        notes += missing_forecast_notes(panel, name, forecast.rows)
         is_wanted = np.isfinite(given_spreads(panel, name)[forecast.rows])
+        notes += missing_forecast_notes(panel, name, forecast.rows, ~is_wanted)
     notes += _zones_left_out(panel, name, forecast, is_wanted)
     if get_forecaster(name).reads_drivers:
         notes += [note for driver in study.drivers for note in _of_driver(panel, name, driver, forecast.rows)]

@@ -52,9 +52,8 @@ def check_forecasts_are_held(panel: Panel, study: Study) -> None:
             )
 
 
-def missing_forecast_notes(panel: Panel, name: str, rows: np.ndarray) -> list[str]:
+def missing_forecast_notes(panel: Panel, name: str, rows: np.ndarray, is_missing: np.ndarray) -> list[str]:
     """A sentence that names what is not bid for want of a forecast, and one on the forecasts that came too late."""
-    is_missing = np.isnan(given_spreads(panel, name)[rows])
     if not is_missing.any():
         return []
     notes = [

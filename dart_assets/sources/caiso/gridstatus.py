@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dart_assets.clock import as_utc, instants, operating_dates
+from dart_assets.clock import as_utc, moments_on, operating_dates
 from dart_assets.markets import SYSTEM, Market
 from dart_assets.markets.caiso import HUB_NODES
 from dart_assets.settings import settings
@@ -29,7 +29,7 @@ _LIBRARY = Library(
     adapter=Path(__file__).with_name("gridstatus_adapter.py"),
     requests_per_minute=lambda: settings().requests_per_minute("caiso", _REQUESTS_PER_MINUTE),
 )
-# OASIS promises 39 months, and has been seen to hold some more.
+# By second-hand accounts OASIS keeps 39 months, and at times a few more.
 _YEARS_KEPT = 4
 # OASIS limits the nodes of a request. gridstatus asks for this many by default, so that is known to work.
 _NODES_PER_REQUEST = 3
@@ -70,11 +70,10 @@ def _prices(table: str, market: str) -> list[Route]:
     return routes_to(FRAMES.reports, _kept(requests))
 
 
-def _posted(market: Market, starts: np.ndarray, days_before: int, at: time) -> np.ndarray:
+def _posted(market: Market, starts: np.ndarray, days_before: int, at: time) -> pd.DatetimeIndex:
     """When each hour's forecast was published. gridstatus's own sums are up to a day early around a clock change."""
-    days, place = np.unique(operating_dates(market, as_utc(starts)), return_inverse=True)
-    moments = [market.at(day - timedelta(days_before), at) for day in days.tolist()]
-    return instants(pd.DatetimeIndex(moments, tz="UTC"))[place]
+    days = operating_dates(market, as_utc(starts))
+    return as_utc(moments_on(days, lambda day: market.at(day - timedelta(days_before), at)))
 
 
 def _load_forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Request]:
@@ -88,7 +87,7 @@ def _load_forecast(sheet: Sheet, market: Market) -> Parsed:
     starts = frame_times(sheet, START)
     # Nothing in the frame says which issue it is, but its name in the cache does.
     days_before = 2 if "two_day_ahead" in sheet.origin.name else 1
-    published = as_utc(_posted(market, starts, days_before, _LOAD_FORECAST_POSTED))
+    published = _posted(market, starts, days_before, _LOAD_FORECAST_POSTED)
     load = sheet.numbers("loadforecast")
     return {"load_forecasts": rows(sheet, SYSTEM, starts, load_mw=load, published_at_utc=published)}
 
@@ -98,7 +97,7 @@ def _renewable(name: str, column: str) -> list[Route]:
         """The sum of the three hubs. gridstatus's own total would include any area outside CAISO."""
         sheet = sheet.where(sheet.among("location", "NP15", "SP15", "ZP26"))
         starts = frame_times(sheet, START)
-        published = as_utc(_posted(market, starts, 1, _RENEWABLES_POSTED))
+        published = _posted(market, starts, 1, _RENEWABLES_POSTED)
         hubs = rows(sheet, name, starts, value=sheet.numbers(column), published_at_utc=published, downloaded=True)
         total = hubs.assign(value=hubs.groupby("interval_start_utc")["value"].transform("sum"))
         return {"drivers": total.drop_duplicates("interval_start_utc").rename(columns={"zone": "name"})}

@@ -97,15 +97,16 @@ def while_kept(days_kept: int, requests: Requests) -> Requests:
 
 def within_years(years: int, requests: Requests, reports: str, remedy: str) -> Requests:
     """The same for an operator's only history, so the user is told of the days that are too old."""
+    days_kept = math.ceil(365.25 * years)
 
     def kept(fetcher: Fetcher, days: Sequence[date]) -> Iterable[Request]:
-        first = fetcher.today - timedelta(math.ceil(365.25 * years))
+        first = fetcher.today - timedelta(days_kept)
         if days and days[0] < first:
             fetcher.note(
                 f"{fetcher.market.name} keeps its {reports} for at most {years} years, so days before {first} were not "
                 f"asked for. {remedy}"
             )
-        return requests(fetcher, [day for day in days if day >= first])
+        return while_kept(days_kept, requests)(fetcher, days)
 
     return kept
 

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
 
 import numpy as np
-import pandas as pd
 
-from dart_assets.clock import as_utc, instants
+from dart_assets.clock import as_utc, moments_on, operating_dates
 from dart_assets.markets import ISONE, Market
 from dart_assets.sources.assemble.gridstatus_frames import Frames
 from dart_assets.sources.download.fetcher import Fetcher, Request, Requests, Route, once_ended, routes_to
@@ -56,8 +55,7 @@ def _public_forecasts(fetcher: Fetcher, days: Sequence[date]) -> Iterator[Reques
 
 def _renewable_issue_times(stated: np.ndarray) -> np.ndarray:
     """gridstatus adds ten hours to midnight, which is an hour too early on the day on which the clocks go back."""
-    days = as_utc(stated).tz_convert(ISONE.timezone).date
-    return instants(pd.DatetimeIndex([ISONE.at(day, _RENEWABLES_POSTED) for day in days], tz="UTC"))
+    return moments_on(operating_dates(ISONE, as_utc(stated)), lambda day: ISONE.at(day, _RENEWABLES_POSTED))
 
 
 def _renewable_reports(method: str, days_earlier: int) -> Requests:
